@@ -1,0 +1,143 @@
+"""TOML documents checked against models, with errors that name the key and the likely fix."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails
+
+from chamberd.config.problems import Problems, quoted, refusal, suggest
+from chamberd.config.text import UNDECODED, UNDECODED_FIX, decode, read_bytes
+
+MOST_BYTES = 2**20
+MOST_DEPTH = 24
+MOST_NAME_LENGTH = 100
+
+Table = dict[str, Any]
+
+
+class Section(BaseModel):
+    """A TOML table. Unknown keys are errors, and nothing is coerced."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
+
+
+S = TypeVar("S", bound=Section)
+
+
+def check_name(text: str) -> str:
+    text = text.strip()
+    if not 0 < len(text) <= MOST_NAME_LENGTH or not text.replace("\xa0", " ").isprintable():
+        raise ValueError(f"{quoted(text)} must be 1 to {MOST_NAME_LENGTH} printable characters on one line")
+    return text
+
+
+Name = Annotated[str, AfterValidator(check_name)]
+
+
+def read_document(path: Path) -> str:
+    return decode(read_bytes(path, MOST_BYTES))
+
+
+def parse_document(text: str, source: object) -> Table:
+    try:
+        table = tomllib.loads(text)
+    except RecursionError:
+        raise refusal(source, f"is nested deeper than the limit of {MOST_DEPTH}") from None
+    except ValueError as error:
+        raise refusal(source, f"is not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
+    problems = Problems(source)
+    for place, value, depth in _walk(table, "", 0):
+        if depth > MOST_DEPTH:
+            raise refusal(source, f"is nested deeper than the limit of {MOST_DEPTH}", place[:80])
+        if isinstance(value, str) and UNDECODED in place + value:
+            problems.add(place, f"{quoted(value)} {UNDECODED_FIX}")
+    problems.raise_any()
+    return table
+
+
+def _syntax_hint(text: str, error: str) -> str:
+    number = re.search(r"line (\d+)", error)
+    line = text.split("\n")[int(number[1]) - 1 if number else -1].strip()
+    if re.search("[“”„‘’]", line):
+        return f'; replace the curly quotes in {quoted(line)} with straight ones (")'
+    if re.search("[\xa0\u200b\u3000]", line):
+        return f"; replace the special space in {quoted(line)} with a plain one"
+    if "\\" in line:
+        return f"; write the path in {quoted(line)} with / or in single quotes"
+    if re.search(r"=\s*[^\s\"'\[{]", line):
+        return f'; in {quoted(line)}, text and quantities need quotes, as in "65 °C"'
+    return f"; see {quoted(line)}" if line else ""
+
+
+def _walk(value: object, place: str, depth: int) -> Iterator[tuple[str, object, int]]:
+    yield place, value, depth
+    if isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _walk(item, join(place, key), depth + 1)
+
+
+def join(place: str, *keys: str | int) -> str:
+    """A key's path as people count: the first entry of a list is [1]."""
+    for key in keys:
+        if isinstance(key, int):
+            place += f"[{key + 1}]"
+        else:
+            place += ("." if place else "") + (key if key.isprintable() and len(key) < 60 else quoted(key))
+    return place
+
+
+def validate(model: type[S], table: object, place: str, problems: Problems) -> S | None:
+    try:
+        return model.model_validate(table)
+    except ValidationError as error:
+        for detail in error.errors():
+            problems.add(join(place, *detail["loc"]), _explain(model, detail))
+        return None
+
+
+def valid_part(model: type[S], table: object, place: str, problems: Problems) -> S | None:
+    """Like `validate`, but an unknown key does not keep the known ones from further checks."""
+    found = validate(model, table, place, problems)
+    if found is None and isinstance(table, dict):
+        known = {key: value for key, value in table.items() if key in _keys(model)}
+        return validate(model, known, place, Problems())
+    return found
+
+
+def _keys(model: type[BaseModel]) -> Mapping[str, Any]:
+    return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
+
+
+def _model_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_model_in, get_args(annotation))), None)
+
+
+_KINDS = {
+    "string_type": "text in quotes",
+    "int_type": "a whole number without quotes",
+    "float_type": "a number without quotes",
+    "bool_type": "true or false, without quotes",
+    "list_type": "a list in [ ]",
+    "dict_type": "a table",
+    "model_type": "a table",
+}
+
+
+def _explain(model: type[BaseModel], detail: ErrorDetails) -> str:
+    kind = detail["type"]
+    if kind == "extra_forbidden":
+        for key in detail["loc"][:-1]:
+            model = _model_in(_keys(model).get(str(key))) or model
+        return f"unknown key; {suggest(str(detail['loc'][-1]), _keys(model))}"
+    if kind == "missing":
+        return "is missing; add it"
+    if kind == "value_error":
+        return str(detail["ctx"]["error"])
+    wanted = _KINDS.get(kind) or re.sub(r"^\w+ should (be|have) ", "", detail["msg"])
+    return f"found {quoted(detail['input'])}; expected {wanted}"

@@ -1,0 +1,110 @@
+"""Whether a chamber can run a profile."""
+
+from collections.abc import Collection, Iterable
+
+from chamberd.config.chamber import Bank, Chamber
+from chamberd.config.document import join
+from chamberd.config.problems import Problems, suggest
+from chamberd.config.profile import Profile
+from chamberd.config.quantities import Dimension, Quantity, format_duration
+from chamberd.config.ranges import Channel
+from chamberd.config.site import Site, describe
+from chamberd.config.steps import Ramp, Soak, Stage, temperature_of, written_stages
+from chamberd.reliability.assembly import hottest_ambient
+
+
+def check_fit(site: Site, name: str, profile: Profile, loaded: Collection[str] | None = None) -> None:
+    """Only banks with a `loaded` slot must suit the profile; without a lot, all of them."""
+    chamber = site.chambers[name]
+    problems = Problems(profile.source)
+    temperature_c = chamber.safe_temperature_c
+    for place, stage in written_stages(profile.steps):
+        temperature_c = temperature_of(stage, temperature_c)
+        if isinstance(stage, Ramp) or stage.at_c is not None:
+            key = f"{place}.{'ramp' if isinstance(stage, Ramp) else 'at'}"
+            _check_temperature(temperature_c, key, site, name, problems)
+        _check_power(stage, temperature_c, place, chamber, profile, problems)
+    for index, bank in enumerate(chamber.banks):
+        if loaded is None or any(slot in loaded for slot in bank.slots):
+            _check_bank(bank, join("chambers", name, "banks", index), site, profile, problems)
+    problems.raise_any()
+
+
+def _check_temperature(wanted_c: float, place: str, site: Site, name: str, problems: Problems) -> None:
+    chamber = site.chambers[name]
+    if wanted_c >= chamber.max_temperature_c:
+        problems.add(
+            place,
+            f"{wanted_c:g} °C is not below chambers.{name}.max_temperature ({chamber.max_temperature_c:g} °C), "
+            "where the chamber trips; lower it",
+        )
+    elif chamber.min_temperature_c is not None and wanted_c <= chamber.min_temperature_c:
+        problems.add(
+            place,
+            f"{wanted_c:g} °C is not above chambers.{name}.min_temperature ({chamber.min_temperature_c:g} °C), "
+            "where the chamber trips; raise it",
+        )
+    else:
+        wanted = Quantity(wanted_c, Dimension.TEMPERATURE)
+        _check_range(wanted, place, [Channel(chamber.controller, 1)], site, problems)
+
+
+def _check_range(wanted: Quantity, place: str, channels: Iterable[Channel], site: Site, problems: Problems) -> None:
+    for name in dict.fromkeys(channel.instrument for channel in channels):
+        lowest, highest = site.instruments[name].setting_range(wanted.dimension)
+        if not lowest <= wanted.value <= highest:
+            unit = wanted.dimension
+            problems.add(
+                place,
+                f"{name} cannot be set to {wanted.value:g} {unit}; use {lowest:g} to {highest:g} {unit}",
+            )
+
+
+def _check_power(
+    stage: Stage, temperature_c: float, place: str, chamber: Chamber, profile: Profile, problems: Problems
+) -> None:
+    power = stage.power
+    if not power.on_s:
+        return
+    if profile.coverage and profile.coverage.measured_at_c is not None:
+        hottest = hottest_ambient(profile.parts, profile.coverage.measured_at_c)
+        if hottest and temperature_c > hottest[0] + 1e-9:
+            problems.add(
+                place,
+                f"powered at {temperature_c:g} °C, part {hottest[1].ref} passes its max_temperature_c; "
+                f"use at most {hottest[0]:g} °C",
+            )
+    if power.cycles and min(power.on_s, power.off_s) < chamber.scan_s:
+        problems.add(f"{place}.power", f"a phase is shorter than the scan of {chamber.scan_s:g} s; lengthen it")
+    on_s = power.on_s if power.cycles else stage.duration_s if isinstance(stage, Soak) else float("inf")
+    if profile.limits and on_s <= profile.detection.settle_s:
+        problems.add(
+            f"{place}.power",
+            f"units are on for {format_duration(on_s)}, too short to be judged after detection.settle "
+            f"({format_duration(profile.detection.settle_s)}); lengthen it",
+        )
+
+
+def _check_bank(bank: Bank, where: str, site: Site, profile: Profile, problems: Problems) -> None:
+    if profile.powered and not (bank.supply or bank.switch):
+        problems.add("steps", f"power the units, but {where} has neither a supply nor a switch; add one")
+    if profile.powered and bank.supply and not profile.supply:
+        problems.add("supply", f"is missing, and {where} has a supply; give its voltage and current_limit")
+    if supply := profile.supply:
+        _check_range(Quantity(supply.voltage_v, Dimension.VOLTAGE), "supply.voltage", bank.supply, site, problems)
+        limit = Quantity(supply.current_limit_a, Dimension.CURRENT)
+        _check_range(limit, "supply.current_limit", bank.supply, site, problems)
+    if profile.load:
+        if not bank.load:
+            problems.add("load", f"{where} has no load to set; add one to the site, or remove [load]")
+        _check_range(profile.load.level, "load", bank.load, site, problems)
+    if profile.protection.model_fields_set and not bank.temperature:
+        problems.add("protection", f"{where} has no unit sensors; add temperature to it, or remove [protection]")
+    for name, limit_of in profile.limits.items():
+        if name not in bank.measure:
+            problems.add(join("limits", name), f"{where} does not measure it; {suggest(name, bank.measure)}")
+        for channel in bank.measure.get(name, ()):
+            measured = site.instruments[channel.instrument].dimension(channel.number)
+            if measured is not limit_of.dimension:
+                problems.add(join("limits", name), f"{channel} measures {describe(measured)}; use that unit")
+                break

@@ -1,0 +1,64 @@
+"""What every `[instruments.NAME]` table has. Drivers extend it with their own keys."""
+
+from collections.abc import Iterator
+from enum import StrEnum
+from typing import ClassVar, Protocol
+
+from pydantic import Field, field_validator
+
+from chamberd.config.address import Address, InstrumentAddress, Transport
+from chamberd.config.document import Section
+from chamberd.config.quantities import Dimension, Duration
+from chamberd.config.ranges import MOST_IN_RANGE
+
+
+class Role(StrEnum):
+    CONTROLLER = "temperature controller"
+    INPUTS = "set of inputs"
+    SWITCHES = "switch bank"
+    SUPPLY = "supply"
+    LOAD = "load"
+
+
+class InstrumentSettings(Section):
+    role: ClassVar[Role]
+    transports: ClassVar[tuple[Transport, ...]] = tuple(Transport)
+
+    driver: str
+    address: InstrumentAddress
+    channels: int = Field(default=1, ge=1, le=MOST_IN_RANGE)
+    timeout_s: Duration = Field(default=1.0, alias="timeout", le=60)
+    period_s: Duration | None = Field(default=None, alias="period", le=600)
+
+    @field_validator("address")
+    @classmethod
+    def _reachable_by_this_driver(cls, address: Address) -> Address:
+        if address.transport not in cls.transports:
+            forms = ("a VISA resource" if kind is Transport.VISA else f"{kind}://" for kind in cls.transports)
+            raise ValueError(f"this driver cannot use {address.text!r}; write " + " or ".join(forms))
+        return address
+
+    def dimension(self, channel: int) -> Dimension:
+        """What an input channel measures."""
+        return Dimension.NUMBER
+
+    @property
+    def has_humidity(self) -> bool:
+        return False
+
+    @property
+    def event_count(self) -> int:
+        """How many event outputs a controller has."""
+        return 0
+
+    def setting_range(self, dimension: Dimension) -> tuple[float, float]:
+        """The lowest and highest value that the instrument can be set to."""
+        return -float("inf"), float("inf")
+
+
+class Catalog(Protocol):
+    """The installed drivers: their names, and the model of each one's settings."""
+
+    def __iter__(self) -> Iterator[str]: ...
+
+    def settings_model(self, driver: str) -> type[InstrumentSettings]: ...

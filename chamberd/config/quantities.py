@@ -1,0 +1,197 @@
+"""Quantities written with their unit, such as "65 °C" or "1h30m"."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Annotated
+
+from pydantic import AfterValidator, BeforeValidator, PlainValidator
+
+from chamberd.config.problems import quoted
+from chamberd.reliability.acceleration import ZERO_C_K
+
+LARGEST = 1e12
+
+
+class Dimension(StrEnum):
+    """What a number measures. The value is the unit in which chamberd holds it."""
+
+    TEMPERATURE = "°C"
+    DIFFERENCE = "K"
+    RATE = "K/s"
+    DURATION = "s"
+    VOLTAGE = "V"
+    CURRENT = "A"
+    POWER = "W"
+    RESISTANCE = "Ω"
+    FREQUENCY = "Hz"
+    ENERGY = "eV"
+    PERCENT = "%"
+    ILLUMINANCE = "lx"
+    SPEED = "rpm"
+    NUMBER = ""
+
+
+@dataclass(frozen=True)
+class Unit:
+    dimension: Dimension
+    scale: float = 1.0
+    zero: float = 0.0
+
+    def to_base(self, value: float) -> float:
+        return (value - self.zero) * self.scale
+
+    def from_base(self, value: float) -> float:
+        return value / self.scale + self.zero
+
+
+@dataclass(frozen=True)
+class Quantity:
+    value: float
+    dimension: Dimension
+
+
+CELSIUS = Unit(Dimension.TEMPERATURE)
+FAHRENHEIT = Unit(Dimension.TEMPERATURE, 5 / 9, 32.0)
+KELVIN = Unit(Dimension.TEMPERATURE, 1.0, ZERO_C_K)
+
+_DEGREES = {"c": CELSIUS, "celsius": CELSIUS, "f": FAHRENHEIT, "fahrenheit": FAHRENHEIT, "k": KELVIN}
+_SECONDS = {
+    name: seconds
+    for names, seconds in (
+        ("ms", 0.001),
+        ("s sec secs second seconds", 1.0),
+        ("m min mins minute minutes", 60.0),
+        ("h hr hrs hour hours", 3600.0),
+        ("d day days", 86400.0),
+        ("y year years", 8760 * 3600.0),
+    )
+    for name in names.split()
+}
+_PREFIXES = {"": 1.0, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6}
+_SYMBOLS = {
+    **{dimension.lower(): dimension for dimension in list(Dimension)[4:]},
+    "ohm": Dimension.RESISTANCE,
+    "ohms": Dimension.RESISTANCE,
+    "%rh": Dimension.PERCENT,
+}
+_EXAMPLES = {
+    Dimension.TEMPERATURE: 'a temperature such as "65 °C"',
+    Dimension.DIFFERENCE: 'a temperature difference such as "2 K"',
+    Dimension.RATE: 'a rate such as "2 K/min"',
+    Dimension.DURATION: 'a duration such as "45 min" or "1h30m"',
+    Dimension.ENERGY: 'an activation energy such as "0.6 eV"',
+}
+_NUMBER = r"[+-]?(?:\d{1,3}(?:[ _']\d{3})+(?!\d)|\d+|(?=[.,]\d))(?:[.,]\d*)?(?:[eE][+-]?\d+)?"
+_TERM = re.compile(rf"({_NUMBER})\s*([^\d\s.,+-][^\d.,+-]*|)\s*", re.ASCII)
+
+
+def tidy(text: str) -> str:
+    """Typographic signs and spaces, as word processors write them, in their plain forms."""
+    text = text.replace("º", "°").replace("˚", "°").replace("−", "-").replace("–", "-").replace("’", "'")
+    return unicodedata.normalize("NFKC", text).strip()
+
+
+def _number(text: str) -> float:
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
+        raise ValueError(f"{text!r} is ambiguous; write {text.replace(',', '')} or {text.replace(',', '.')}")
+    value = float(re.sub("[ _']", "", text).replace(",", "."))
+    if not abs(value) <= LARGEST:
+        raise ValueError(f"{quoted(text)} is beyond the limit of {LARGEST:g}")
+    return value
+
+
+def find_unit(symbol: str, wanted: Dimension | None = None) -> Unit | None:
+    symbol = tidy(symbol).replace(" ", "")
+    lower = symbol.lower()
+    if "/" in lower:
+        degrees, _, time = lower.partition("/")
+        step = find_unit(degrees, Dimension.DIFFERENCE)
+        if step and step.dimension is Dimension.DIFFERENCE and time in _SECONDS:
+            return Unit(Dimension.RATE, step.scale / _SECONDS[time])
+        return None
+    if degree := _DEGREES.get(lower.removeprefix("°").removeprefix("deg")):
+        return Unit(Dimension.DIFFERENCE, degree.scale) if wanted is Dimension.DIFFERENCE else degree
+    if lower in _SECONDS:
+        return Unit(Dimension.DURATION, _SECONDS[lower])
+    for prefix, scale in _PREFIXES.items():
+        rest = lower[len(prefix) :]
+        if symbol.startswith(prefix) and rest in _SYMBOLS and (rest or not prefix):
+            return Unit(_SYMBOLS[rest], scale)
+    return None
+
+
+def parse_quantity(written: object, wanted: Dimension | None = None) -> Quantity:
+    expected = 'a number with its unit, such as "4.75 V"'
+    if wanted:
+        expected = _EXAMPLES.get(wanted, f'a {wanted.name.lower()} such as "5 {wanted}"')
+    if isinstance(written, int | float) and not isinstance(written, bool):
+        if wanted is None and abs(written) <= LARGEST:
+            return Quantity(float(written), Dimension.NUMBER)
+        raise ValueError(f"{quoted(written)} has no unit; write {expected}, in quotes")
+    text = tidy(written) if isinstance(written, str) and len(written) < 100 else ""
+    terms = list(_TERM.finditer(text))
+    if not terms or "".join(term[0] for term in terms) != text:
+        raise ValueError(f"cannot read {quoted(written)}; write {expected}")
+    units = [unit for term in terms if (unit := find_unit(term[2], wanted))]
+    found = {unit.dimension for unit in units}
+    if len(units) < len(terms) or (wanted and found != {wanted}):
+        fault = "the wrong unit" if terms[-1][2] else "no unit"
+        raise ValueError(f"{quoted(written)} has {fault}; write {expected}")
+    if len(terms) > 1 and (found != {Dimension.DURATION} or re.search("[+-]", text)):
+        raise ValueError(f"cannot read {quoted(written)}; write {expected}")
+    value = math.fsum(unit.to_base(_number(term[1])) for term, unit in zip(terms, units, strict=True))
+    if units[0].dimension is Dimension.TEMPERATURE and not -200 <= value <= 2000:
+        raise ValueError(f"{quoted(written)} is {value:g} °C, outside -200 to 2000 °C; check the unit")
+    return Quantity(float(f"{value:.14g}"), units[0].dimension)
+
+
+def _in(dimension: Dimension) -> BeforeValidator:
+    return BeforeValidator(lambda written: parse_quantity(written, dimension).value)
+
+
+def _above_zero(value: float) -> float:
+    if value <= 0:
+        raise ValueError("must be above zero")
+    return value
+
+
+def _not_negative(value: float) -> float:
+    if value < 0:
+        raise ValueError("must not be negative")
+    return value
+
+
+def _unit(written: object) -> Unit:
+    if isinstance(written, str) and (unit := find_unit(written)):
+        return unit
+    raise ValueError(f'{quoted(written)} is not a known unit; write one such as "°C", "°F", "V", "mV" or "A"')
+
+
+Positive = AfterValidator(_above_zero)
+NotNegative = AfterValidator(_not_negative)
+
+Temperature = Annotated[float, _in(Dimension.TEMPERATURE)]
+Difference = Annotated[float, _in(Dimension.DIFFERENCE), NotNegative]
+Rate = Annotated[float, _in(Dimension.RATE), Positive]
+Delay = Annotated[float, _in(Dimension.DURATION), NotNegative]
+Duration = Annotated[float, _in(Dimension.DURATION), Positive]
+Voltage = Annotated[float, _in(Dimension.VOLTAGE), Positive]
+Current = Annotated[float, _in(Dimension.CURRENT), Positive]
+Power = Annotated[float, _in(Dimension.POWER), Positive]
+Resistance = Annotated[float, _in(Dimension.RESISTANCE), Positive]
+Energy = Annotated[float, _in(Dimension.ENERGY), Positive]
+Percent = Annotated[float, _in(Dimension.PERCENT), NotNegative]
+AnyQuantity = Annotated[Quantity, PlainValidator(lambda written: parse_quantity(written))]
+AnyUnit = Annotated[Unit, PlainValidator(_unit)]
+
+
+def format_duration(seconds: float) -> str:
+    """The two largest units that matter, as in "24 h 20 min"."""
+    if seconds < 59.95:
+        return f"{round(seconds, 2 if seconds < 1 else 1):g} s"
+    large, small, step = ("min", "s", 1) if seconds < 3599.5 else ("h", "min", 60)
+    whole, rest = divmod(round(seconds / step), 60)
+    return f"{whole} {large}" + (f" {rest} {small}" if rest else "")

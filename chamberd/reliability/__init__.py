@@ -1,0 +1,1 @@
+"""Reliability maths. Nothing here does I/O or reads a clock."""
