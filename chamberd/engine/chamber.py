@@ -1,0 +1,152 @@
+"""The engine of one chamber: readings in, commands out, with or without a run."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from chamberd.config.profile import Profile
+from chamberd.engine.alarms import Action, Alarms, Condition
+from chamberd.engine.climate import Climate, read_climate
+from chamberd.engine.equipment import Equipment
+from chamberd.engine.events import EventLog, NotNowError
+from chamberd.engine.power import Power, read_power
+from chamberd.engine.run import Run, change_status
+from chamberd.engine.safety import Interlocks
+from chamberd.engine.signals import Commands, Moment, Readings
+from chamberd.engine.state import RunState, Status
+from chamberd.engine.switching import Switching
+from chamberd.engine.wiring import Wiring
+from chamberd.hardware.readings import Flags
+
+
+class Engine:
+    def __init__(self, wiring: Wiring, lines: Mapping[str, str], id_prefix: str, *, end_on_trip: bool) -> None:
+        """With `end_on_trip`, nobody is there to clear a trip, so it ends the run instead of holding it."""
+        self.wiring = wiring
+        self.log = EventLog()
+        self.alarms = Alarms(self.log, id_prefix)
+        self.switching = Switching(wiring)
+        self.state: RunState | None = None
+        """The present run's. It is here without a `_run` while that run is interrupted."""
+        self._run: Run | None = None
+        self.climate: Climate | None = None
+        self.power: Power | None = None
+        self._interlocks = Interlocks(wiring)
+        self._equipment = Equipment(wiring, lines)
+        self._end_on_trip = end_on_trip
+        self._clear_trips = False
+        self._slot_index = {slot: index for index, slot in enumerate(wiring.slots)}
+
+    @property
+    def _active(self) -> Run | None:
+        return self._run if self._run and self._run.state.status.active else None
+
+    def step(self, readings: Readings, now: Moment, external: Sequence[Condition] = ()) -> Commands:
+        self.log.now = now
+        run = self._active
+        profile, state = (run.profile, run.state) if run else (None, None)
+        self.climate = climate = read_climate(self.wiring, readings)
+        self.power = power = read_power(self.wiring, readings, profile)
+        in_test = state.in_test if state else None
+        conditions = [
+            *external,
+            *self._interlocks.check(readings, climate, now.clock_s, profile, state),
+            *self._equipment.check(readings, climate, power, self.switching, in_test, now.clock_s),
+        ]
+        if run:
+            not_witnesses = self.affected(but="shared_fault")
+            conditions += run.observe(readings, climate, power, self.switching.wanted, not_witnesses)
+        self.alarms.update(conditions)
+        if run:
+            troubled = self.affected()
+            run.follow_alarms(end_on_trip=self._end_on_trip)
+            if self._active:
+                run.proceed(readings, climate, power, troubled)
+            if self._active:
+                run.follow_alarms(end_on_trip=self._end_on_trip)
+            desired = run.desired(self.switching.wanted, troubled) & ~self.affected(cut_only=True)
+            self.switching.step(desired, power, now.clock_s)
+        return self.commands()
+
+    def affected(self, *, but: str = "", cut_only: bool = False) -> Flags:
+        """The slots that open alarms name."""
+        slots = np.zeros(len(self._slot_index), dtype=np.bool_)
+        for alarm in self.alarms.open.values():
+            if alarm.kind != but and (alarm.cuts_power or not cut_only):
+                slots[[self._slot_index[slot] for slot in alarm.slots if slot in self._slot_index]] = True
+        return slots
+
+    def commands(self) -> Commands:
+        """The wanted state. Ask after an action too, so that it need not wait for the next scan."""
+        run, wiring, switching = self._active, self.wiring, self.switching
+        if not run or run.state.status is not Status.RUNNING:
+            switching.all_off()
+        worst = self.alarms.worst
+        if not run or (worst and worst.action > Action.ALARM):
+            return wiring.safe_commands()
+        clear_trips, self._clear_trips = self._clear_trips, False
+        setpoint_c = run.state.setpoint_c
+        return Commands(
+            setpoint_c=wiring.chamber.safe_temperature_c if setpoint_c is None else setpoint_c,
+            supplies=wiring.supplies.demand(switching.fed),
+            switches=wiring.switches.demand(switching.wanted),
+            loads=wiring.loads.demand(switching.wanted & bool(run.profile.load)),
+            supply=run.profile.supply,
+            load=run.profile.load,
+            clear_trips=clear_trips,
+        )
+
+    def check_ready(self) -> None:
+        if self.state and not self.state.status.ended:
+            raise NotNowError(f"the chamber has a run that is {self.state.status}; let it end or abort it")
+        self.check_untripped()
+
+    def check_untripped(self) -> None:
+        if (worst := self.alarms.worst) and worst.action is Action.TRIP:
+            raise NotNowError(f"the chamber has tripped; clear it first ({worst.message})")
+
+    def load(self, profile: Profile, state: RunState) -> None:
+        """Take on a new run, or an interrupted one that is about to be resumed."""
+        self.state, self._run = state, Run(self.wiring, profile, state, self.alarms, self.log)
+        self._equipment.watch(profile)
+        self._clear_trips = True
+
+    def _state_if(self, *allowed: Status) -> RunState:
+        if self.state is None or self.state.status not in allowed:
+            raise NotNowError(f"the run is {self.state.status if self.state else 'over'}")
+        return self.state
+
+    def hold(self) -> None:
+        """Unit power goes off and the clocks stop. The chamber keeps its temperature."""
+        state = self._state_if(Status.RUNNING, Status.HELD)
+        if state.needs_person:
+            raise NotNowError("the run is already held")
+        state.needs_person, state.reached = True, False
+        change_status(state, self.log, Status.HELD, "Held by an operator.")
+
+    def resume(self) -> None:
+        state = self._state_if(Status.HELD, Status.INTERRUPTED)
+        self.check_untripped()
+        if state.status is Status.HELD and (worst := self.alarms.worst) and worst.action is Action.HOLD:
+            raise NotNowError(f"an alarm holds the chamber ({worst.message})")
+        state.needs_person, state.stalled_s = False, 0.0
+        change_status(state, self.log, Status.RUNNING, None)
+
+    def abort(self, reason: str) -> None:
+        state = self._state_if(Status.RUNNING, Status.HELD, Status.INTERRUPTED)
+        change_status(state, self.log, Status.ABORTED, reason)
+
+    def interrupt(self, reason: str) -> None:
+        if self.state and self.state.status.active:
+            self.state.setpoint_c, self.state.reached = None, False
+            change_status(self.state, self.log, Status.INTERRUPTED, reason)
+
+    def clear(self) -> None:
+        self.alarms.clear_latched()
+        self._clear_trips = True
+
+    def stop(self, why: Condition) -> None:
+        """Trip the chamber for a reason that no sensor shows."""
+        self.alarms.raise_now(why)
+        if run := self._active:
+            run.follow_alarms(end_on_trip=self._end_on_trip)

@@ -1,0 +1,208 @@
+"""Judges units against their limits, and tells a failed unit from a failed fixture."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from chamberd.config.profile import Profile
+from chamberd.engine.events import EventLog
+from chamberd.engine.signals import Readings
+from chamberd.engine.state import EPSILON_S, NEVER, Excursion, Failure, FailureKind, RunState
+from chamberd.engine.wiring import Wiring
+from chamberd.hardware.readings import Flags, Floats
+
+MOST_LOGGED_INTERMITTENTS = 20
+_LATER_S = 10 * EPSILON_S
+
+Context = Callable[[int], tuple[int, float | None]]
+"""A slot's cycle and temperature."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    """One scan's readings. Two-dimensional arrays have a row for each limit and a column for each slot."""
+
+    values: Floats
+    age_s: Floats
+    passed: Flags
+    broke: Flags
+    outside: Flags  # like `broke`, but also while a slow scanner's last reading still stands
+    shared: Flags  # by slot: outside together with too many others to be the unit's own fault
+    monitored: Flags
+    available: Flags  # by slot: could be powered and read, as a witness
+
+
+class Detector:
+    def __init__(self, wiring: Wiring, profile: Profile, state: RunState, log: EventLog) -> None:
+        self._wiring, self._state, self._log = wiring, state, log
+        self._rules = profile.detection
+        self._limits = list(profile.limits.items())
+        shape = (len(self._limits), len(wiring.slots))
+        self._points = np.array([wiring.measure[name] for name in profile.limits], dtype=np.intp).reshape(shape)
+        low, high = np.array([(limit.low, limit.high) for _, limit in self._limits]).reshape(-1, 2).T[..., None]
+        # 4750 counts of 0.001 V must not fall below 4.75 V by rounding.
+        self._low, self._high = low - abs(low) * 1e-12, high + abs(high) * 1e-12
+        instruments = np.unique(wiring.instrument_of, return_inverse=True)[1]
+        self._group = instruments[self._points] * len(wiring.banks) + wiring.bank_of
+        self._read_s = np.full(shape, -np.inf)
+        self._passed_s = np.full(shape, -np.inf)
+        self._clocks = (state.powered_s, state.equivalent_h, state.on_s)
+        self._when_good = [clock.copy() for clock in self._clocks]
+        state.excursions = [replace(excursion, seen_s=log.now.clock_s) for excursion in state.excursions]
+
+    def survey(self, readings: Readings, powered: Flags, since_s: Floats, troubled: Flags) -> Survey:
+        values, good, at_s = (
+            readings.values[self._points],
+            readings.good[self._points],
+            readings.at_s[self._points],
+        )
+        settled = good & (powered & self._state.surviving) & (at_s - since_s >= self._rules.settle_s - EPSILON_S)
+        fresh, self._read_s = at_s > self._read_s, at_s
+        inside = (values >= self._low) & (values <= self._high)
+        outside = settled & ~inside
+        monitored = np.asarray(good.all(axis=0))
+        available = self._state.in_test & monitored & ~troubled
+        shared = self._shared(outside, available)
+        age_s = np.maximum(self._log.now.clock_s - at_s, 0.0)
+        passed, broke = settled & fresh & inside, outside & fresh & ~shared
+        return Survey(values, age_s, passed, broke, outside, shared, monitored & ~shared, available)
+
+    def _shared(self, outside: Flags, available: Flags) -> Flags:
+        """Units do not fail together. Those that share a bank and a scanner can seem to."""
+        shared = np.zeros_like(available)
+        for row in np.flatnonzero(outside.any(axis=1)):
+            for group in np.unique(self._group[row, outside[row]]):
+                members = self._group[row] == group
+                bad = members & outside[row]
+                count, total = int(bad.sum()), int((bad | (members & available)).sum())
+                if count == total >= 2 or count >= max(3, total * self._rules.shared_fault_pct / 100):
+                    shared |= bad
+        return shared
+
+    def judge(self, survey: Survey, powered: Flags, power_at_s: Floats, finished_s: float, context: Context) -> None:
+        """Call after the clocks have advanced to this scan."""
+        state, now_s = self._state, self._log.now.clock_s
+        if survey.shared.any():
+            self._void(survey.shared)
+        if state.excursions or survey.broke.any():
+            self._follow(survey, powered, power_at_s, finished_s, context)
+        passed = survey.passed & ~state.failed
+        np.copyto(state.last_good_s, np.maximum(state.powered_s - survey.age_s, 0.0), where=passed)
+        self._passed_s[passed] = now_s
+        sound = survey.passed.all(axis=0) | ~state.unverified
+        for clock, saved in zip(self._clocks, self._when_good, strict=True):
+            np.copyto(saved, clock, where=sound)
+        for excursion in state.excursions:
+            if excursion.readings >= self._rules.confirm and self._is_own_fault(excursion, survey):
+                self._fail(excursion.slot, excursion.failure)
+        state.excursions = [excursion for excursion in state.excursions if not state.failed[excursion.slot]]
+        for excursion in state.excursions:
+            self._demand_good_reading(excursion.slot)
+
+    def _void(self, shared: Flags) -> None:
+        """The fixture may have been dead since these units were last seen good."""
+        state = self._state
+        for clock, saved in zip(self._clocks, self._when_good, strict=True):
+            np.minimum(clock, saved, out=clock, where=shared)
+        np.minimum(state.last_good_s, state.powered_s, out=state.last_good_s, where=shared)
+        state.excursions = [excursion for excursion in state.excursions if not shared[excursion.slot]]
+        self._demand_good_reading(shared)
+
+    def _demand_good_reading(self, slots: Flags | int) -> None:
+        self._state.due_s[slots] = self._state.powered_s[slots] + _LATER_S
+
+    def _follow(self, survey: Survey, powered: Flags, power_at_s: Floats, finished_s: float, context: Context) -> None:
+        state = self._state
+        still_open: dict[tuple[int, int], Excursion] = {}
+        ended: dict[int, Excursion] = {}
+        for excursion in state.excursions:
+            slot, cell = excursion.slot, (excursion.row, excursion.slot)
+            # A reading counts against a unit only once its power has been seen on after it.
+            confirmed = excursion.power_confirmed or bool(powered[slot] and power_at_s[slot] > excursion.seen_s)
+            if not (confirmed or powered[slot]):
+                continue
+            if survey.passed[cell] and excursion.readings < self._rules.confirm:
+                ended.setdefault(slot, excursion)
+            else:
+                readings = excursion.readings + int(survey.broke[cell])
+                still_open[cell] = replace(excursion, readings=readings, power_confirmed=confirmed)
+        for row, slot in np.argwhere(survey.broke).tolist():
+            if (row, slot) not in still_open:
+                failure = self._describe(row, slot, survey, finished_s, context)
+                still_open[row, slot] = Excursion(slot, row, failure, finished_s)
+        state.excursions = list(still_open.values())
+        for slot, excursion in ended.items():
+            if all(other.slot != slot for other in state.excursions):
+                self._count_intermittent(excursion)
+
+    def _describe(self, row: int, slot: int, survey: Survey, finished_s: float, context: Context) -> Failure:
+        state, now = self._state, self._log.now
+        last_good_s = float(state.last_good_s[row, slot])
+        cycle, temperature_c = context(slot)
+        return Failure(
+            kind=FailureKind.DEAD_ON_ARRIVAL if last_good_s == NEVER else FailureKind.LIMIT,
+            channel=self._limits[row][0],
+            value=float(f"{survey.values[row, slot]:.12g}"),
+            last_good_s=max(last_good_s, 0.0),
+            first_bad_s=float(state.powered_s[slot]) + finished_s - now.clock_s,
+            equivalent_h=float(state.equivalent_h[slot]),
+            utc_s=now.utc_s,
+            step=state.index + 1,
+            cycle=cycle,
+            temperature_c=temperature_c,
+        )
+
+    def _is_own_fault(self, excursion: Excursion, survey: Survey) -> bool:
+        """Blame needs a neighbour seen good since. If none is powered, they are called on as witnesses."""
+        row, slot = excursion.row, excursion.slot
+        if not excursion.power_confirmed or self._state.failed[slot]:
+            return False
+        others = (self._group[row] == self._group[row, slot]) & survey.available & ~self._state.failed
+        others[slot] = False
+        witnesses = others & (self._passed_s[row] >= excursion.seen_s - self._wiring.chamber.scan_s * 0.75)
+        also_bad = others & survey.outside[row]
+        unheard = others & ~witnesses & ~also_bad
+        if unheard.any() and (also_bad.any() or not witnesses.any()):
+            self._demand_good_reading(unheard)
+            return False
+        return True
+
+    def _count_intermittent(self, excursion: Excursion) -> None:
+        slot, failure = excursion.slot, excursion.failure
+        self._state.intermittents[slot] += 1
+        count = int(self._state.intermittents[slot])
+        if count <= MOST_LOGGED_INTERMITTENTS:
+            self._log.add(
+                "intermittent",
+                f"{self._reading(failure)} for {excursion.readings} reading(s), then recovered.",
+                self._wiring.slots[slot],
+                channel=failure.channel,
+                value=failure.value,
+                powered_hours=failure.first_bad_s / 3600,
+                count=count,
+            )
+        if self._rules.max_intermittents is not None and count > self._rules.max_intermittents:
+            self._fail(slot, replace(failure, kind=FailureKind.INTERMITTENT))
+
+    def _reading(self, failure: Failure) -> str:
+        return f"{failure.channel} read {failure.value:g} {dict(self._limits)[failure.channel].dimension}".strip()
+
+    def _fail(self, slot: int, failure: Failure) -> None:
+        state = self._state
+        state.failed[slot] = True
+        state.failures[slot] = failure
+        state.powered_s[slot], state.equivalent_h[slot] = failure.first_bad_s, failure.equivalent_h
+        detail = {
+            FailureKind.LIMIT: f"after {failure.first_bad_s / 3600:.4f} powered hours",
+            FailureKind.INTERMITTENT: f"in dropout {state.intermittents[slot]:.0f}, one more than allowed",
+            FailureKind.DEAD_ON_ARRIVAL: "from the start: dead on arrival, or not seated",
+        }[failure.kind]
+        self._log.add(
+            "unit_failed",
+            f"{self._reading(failure)} {detail}.",
+            self._wiring.slots[slot],
+            kind=failure.kind,
+            channel=failure.channel,
+            value=failure.value,
+        )

@@ -1,0 +1,56 @@
+"""Turns "these units should be on" into outputs, a few units at a time against inrush."""
+
+import numpy as np
+
+from chamberd.engine.power import Power
+from chamberd.engine.signals import Outcome
+from chamberd.engine.state import EPSILON_S
+from chamberd.engine.wiring import Wiring, is_ganged
+from chamberd.hardware.readings import Flags
+
+RETRY_S = 10.0
+
+
+class Switching:
+    """An output that falls off is withdrawn and asked for again, so nothing comes on but through the stagger."""
+
+    def __init__(self, wiring: Wiring) -> None:
+        self._wiring = wiring
+        size = len(wiring.slots)
+        self.wanted: Flags = np.zeros(size, dtype=np.bool_)
+        self.stuck_open: Flags = np.zeros(size, dtype=np.bool_)
+        self.fed: Flags = self.wanted
+        """The slots whose supply is wanted on."""
+        self._admitted_s = np.full(size, -np.inf)
+
+    def all_off(self) -> None:
+        self.wanted = self.fed = self.stuck_open = np.zeros_like(self.wanted)
+
+    def step(self, desired: Flags, power: Power, now_s: float) -> None:
+        wiring = self._wiring
+        fell_open = self.wanted & (power.switches.outcome != Outcome.OBEYED)[wiring.switches.of_slot]
+        dropped = (power.supplies.outcome == Outcome.DROPPED)[wiring.supplies.of_slot]
+        dropped |= (power.loads.outcome == Outcome.DROPPED)[wiring.loads.of_slot]
+        self.stuck_open = (self.stuck_open | fell_open) & desired & ~power.switches.on[wiring.switches.of_slot]
+        waiting = desired & ~(self.wanted | dropped)
+        self.wanted = self.wanted & desired & ~(fell_open | dropped)
+        if waiting.any():
+            waiting &= ~self.stuck_open | (now_s - self._admitted_s >= RETRY_S)
+            self._admit(waiting, power, now_s)
+        self.fed = (self.wanted | self.stuck_open) & ~dropped
+
+    def _admit(self, waiting: Flags, power: Power, now_s: float) -> None:
+        supply_on = power.supplies.on[self._wiring.supplies.of_slot]
+        for bank, slots in self._wiring.banks:
+            queue = np.flatnonzero(waiting[slots]) + slots.start
+            if not len(queue):
+                continue
+            if not is_ganged(bank):
+                too_soon = now_s - self._admitted_s[slots].max() < bank.stagger.every_s - EPSILON_S
+                # Closing more switches ahead of a slow supply would start them all at once.
+                ahead_of_supply = len(bank.supply) == 1 and (self.wanted[slots] & ~supply_on[slots]).any()
+                if too_soon or ahead_of_supply:
+                    continue
+                queue = queue[np.argsort(self._admitted_s[queue], kind="stable")[: bank.stagger.units]]
+            self.wanted[queue] = True
+            self._admitted_s[queue] = now_s

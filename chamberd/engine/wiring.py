@@ -1,0 +1,108 @@
+"""A chamber's wiring as index arrays, so that a scan works on all slots at once."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from chamberd.config.chamber import Bank, Chamber
+from chamberd.config.ranges import Channel, listed
+from chamberd.engine.signals import ABSENT, ABSENT_SINCE, ABSENT_ZERO, Commands, Point, Signal
+from chamberd.hardware.readings import Flags, Indices
+
+Pick = Callable[[Bank], Sequence[Channel]]
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """All supplies, switches or loads. One more entry follows them, for the slots that have none."""
+
+    channels: tuple[Channel, ...]
+    of_slot: Indices
+    points: dict[Signal, slice]
+
+    def demand(self, slots: Flags) -> Flags:
+        """The channels that serve any of the slots."""
+        wanted = np.zeros(len(self.channels) + 1, dtype=np.bool_)
+        wanted[self.of_slot[slots]] = True
+        return wanted[:-1]
+
+
+class Wiring:
+    def __init__(self, chamber: Chamber) -> None:
+        self.chamber = chamber
+        self.slots = chamber.slots
+        self.points: list[Point] = [ABSENT]
+        self.temperature = self._add([Point(chamber.controller, Signal.VALUE, 1)]).start
+        self.air = self._add(Point(name, Signal.VALUE, number) for name, number in chamber.air)
+        self.setpoint, self.running, self.setpoint_outcome = (
+            self._add([Point(chamber.controller, signal, 1)]).start
+            for signal in (Signal.SETPOINT, Signal.ON, Signal.OUTCOME)
+        )
+        self.guards = {
+            name: self._add([Point(contact.input.instrument, Signal.VALUE, contact.input.number)]).start
+            for name, contact in chamber.guards.items()
+        }
+        self.unit_temperature = self._inputs(lambda bank: bank.temperature)
+        self.present = self._inputs(lambda bank: bank.present)
+        self.measure = {
+            name: self._inputs(lambda bank, name=name: bank.measure.get(name, ()))  # type: ignore[misc]
+            for name in dict.fromkeys(name for bank in chamber.banks for name in bank.measure)
+        }
+        self.supplies = self._outputs(lambda bank: bank.supply, Signal.TRIPPED, Signal.VOLTAGE, Signal.CURRENT)
+        self.switches = self._outputs(lambda bank: bank.switch)
+        self.loads = self._outputs(lambda bank: bank.load, Signal.TRIPPED, Signal.CURRENT)
+        self.instrument_of = np.array([point.instrument for point in self.points])
+
+        self.banks: list[tuple[Bank, slice]] = []
+        for bank in chamber.banks:
+            start = self.banks[-1][1].stop if self.banks else 0
+            self.banks.append((bank, slice(start, start + len(bank.slots))))
+        self.bank_of = np.repeat(np.arange(len(chamber.banks)), [len(bank.slots) for bank in chamber.banks])
+        self.has_own_sensor: Flags = self.unit_temperature != 0
+        self.can_power: Flags = np.array([bool(bank.supply or bank.switch) for bank in chamber.banks])[self.bank_of]
+
+    def _add(self, points: Iterable[Point]) -> slice:
+        start = len(self.points)
+        self.points.extend(points)
+        return slice(start, len(self.points))
+
+    def _inputs(self, pick: Pick) -> Indices:
+        """Each slot's point, or 0 (ABSENT) where it has none."""
+        indices: list[int] = []
+        for bank in self.chamber.banks:
+            added = self._add(Point(name, Signal.VALUE, number) for name, number in pick(bank))
+            indices.extend(range(added.start, added.stop) or [0] * len(bank.slots))
+        return np.array(indices, dtype=np.intp)
+
+    def _outputs(self, pick: Pick, *more: Signal) -> Outputs:
+        channels = tuple(channel for bank in self.chamber.banks for channel in pick(bank))
+        index_of = {channel: index for index, channel in enumerate(channels)}
+        of_slot: list[int] = []
+        for bank in self.chamber.banks:
+            own = [index_of[channel] for channel in pick(bank)] or [len(channels)]
+            of_slot.extend(own * (len(bank.slots) // len(own)))
+        absent = {Signal.ON: ABSENT, Signal.SINCE: ABSENT_SINCE}
+        points = {
+            signal: self._add([*(Point(name, signal, n) for name, n in channels), absent.get(signal, ABSENT_ZERO)])
+            for signal in (Signal.ON, Signal.SINCE, Signal.OUTCOME, *more)
+        }
+        return Outputs(channels, np.array(of_slot, dtype=np.intp), points)
+
+    def safe_commands(self) -> Commands:
+        """The safe state: unit power off, loads off, and the chamber at its safe temperature."""
+        supplies, switches, loads = (
+            np.zeros(len(outputs.channels), dtype=np.bool_) for outputs in (self.supplies, self.switches, self.loads)
+        )
+        return Commands(self.chamber.safe_temperature_c, supplies, switches, loads, safe=True)
+
+    def names(self, slots: Flags) -> tuple[str, ...]:
+        return tuple(self.slots[index] for index in np.flatnonzero(slots))
+
+    def label(self, points: Iterable[int]) -> str:
+        return listed(f"{self.points[index].instrument}:{self.points[index].channel}" for index in points)
+
+
+def is_ganged(bank: Bank) -> bool:
+    """Whether the bank's units can only be switched together."""
+    return not bank.switch and len(bank.supply) < len(bank.slots)

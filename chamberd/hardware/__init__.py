@@ -1,0 +1,40 @@
+"""What a driver needs: the roles to fill, the readings to return and the errors to raise."""
+
+from chamberd.config.instrument import InstrumentSettings, Role
+from chamberd.hardware.readings import (
+    ControllerReading,
+    InputReadings,
+    LoadReading,
+    Quality,
+    Resolution,
+    SupplyReading,
+)
+from chamberd.hardware.roles import (
+    Inputs,
+    InstrumentError,
+    Links,
+    Load,
+    RefusedError,
+    Supply,
+    SwitchBank,
+    TemperatureController,
+)
+
+__all__ = [
+    "ControllerReading",
+    "InputReadings",
+    "Inputs",
+    "InstrumentError",
+    "InstrumentSettings",
+    "Links",
+    "Load",
+    "LoadReading",
+    "Quality",
+    "RefusedError",
+    "Resolution",
+    "Role",
+    "Supply",
+    "SupplyReading",
+    "SwitchBank",
+    "TemperatureController",
+]

@@ -1,0 +1,68 @@
+"""What drivers read. Values are in °C, V, A, W and Ω, whatever the wire carries."""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+Qualities = NDArray[np.uint8]
+
+
+class Quality(IntEnum):
+    """Only a GOOD reading is evidence. The numbers are stored with the samples."""
+
+    GOOD = 0
+    MISSING = 1
+    STALE = 2
+    OPEN = 3
+    OVERLOAD = 4
+    INVALID = 5
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """A channel's values are `offset + step * n` for whole n. Samples are stored without loss on that grid."""
+
+    step: float = 1e-6
+    offset: float = 0.0
+
+
+@dataclass(frozen=True)
+class InputReadings:
+    """One value and one quality for each channel."""
+
+    values: Floats
+    quality: Qualities
+
+
+@dataclass(frozen=True)
+class ControllerReading:
+    """NaN is no humidity reading, and a `humidity_setpoint_pct` of None a humidity loop that is off."""
+
+    temperature_c: float
+    setpoint_c: float
+    quality: Quality = Quality.GOOD
+    running: bool = True
+    humidity_pct: float = math.nan
+    humidity_setpoint_pct: float | None = None
+    events: tuple[bool, ...] = ()
+
+
+@dataclass(frozen=True)
+class SupplyReading:
+    on: bool
+    voltage_v: float
+    current_a: float
+    tripped: bool = False
+
+
+@dataclass(frozen=True)
+class LoadReading:
+    on: bool
+    current_a: float
+    tripped: bool = False

@@ -1,0 +1,130 @@
+"""The five roles that a driver can fill. Channels count from 1.
+
+A driver sends what it is told and reports what it reads. Retries, back-off, reading commands back and
+restoring outputs after a lost link are the daemon's job. A write may start while a read is under way.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, Protocol, TypeVar, cast
+
+from chamberd.config.address import Address
+from chamberd.config.instrument import InstrumentSettings
+from chamberd.config.quantities import Quantity
+from chamberd.hardware.readings import (
+    ControllerReading,
+    InputReadings,
+    LoadReading,
+    Resolution,
+    SupplyReading,
+)
+
+
+class InstrumentError(Exception):
+    """No usable answer came. The daemon calls `connect` again before it goes on."""
+
+
+class RefusedError(InstrumentError):
+    """The instrument answered, and the answer was no."""
+
+
+class Link(Protocol):
+    async def close(self) -> None: ...
+
+
+L = TypeVar("L", bound=Link)
+
+
+class Links:
+    """One link for each socket, bus or resource, shared by all the instruments on it."""
+
+    def __init__(self) -> None:
+        self._open: dict[tuple[object, str], Link] = {}
+
+    def share(self, kind: Callable[[Address], L], address: Address) -> L:
+        key = (kind, address.line)
+        if key not in self._open:
+            self._open[key] = kind(address)
+        return cast(L, self._open[key])
+
+    async def close(self) -> None:
+        for link in self._open.values():
+            await link.close()
+
+
+class Driver(ABC):
+    Settings: ClassVar[type[InstrumentSettings]]
+
+    @abstractmethod
+    def __init__(self, settings: Any, links: Links) -> None:
+        """Keep the settings and pick a link. No I/O happens here."""
+
+    async def connect(self) -> str:
+        """Learn and check whatever must be known before a write, and return the identity, if there is one."""
+        return ""
+
+    def resolution(self, channel: int) -> Resolution:
+        return Resolution()
+
+
+class TemperatureController(Driver):
+    ramp_step_k = 0.0
+    """During a ramp the setpoint is written only after it has moved this far, to spare an EEPROM."""
+
+    @abstractmethod
+    async def read(self) -> ControllerReading: ...
+
+    @abstractmethod
+    async def set_setpoint(self, temperature_c: float) -> None: ...
+
+    async def set_humidity(self, humidity_pct: float | None) -> None:
+        """None turns the loop off. Called only if the settings' `has_humidity` is true."""
+        raise RefusedError("it has no humidity loop")
+
+    async def set_event(self, number: int, on: bool) -> None:
+        """Called only for numbers up to the settings' `event_count`."""
+        raise RefusedError("it has no event outputs")
+
+
+class Inputs(Driver):
+    """Analog inputs, or contacts that read 0 and 1."""
+
+    @abstractmethod
+    async def read(self) -> InputReadings: ...
+
+
+class SwitchBank(Driver):
+    @abstractmethod
+    async def read(self) -> Sequence[bool]: ...
+
+    @abstractmethod
+    async def switch(self, closed: Mapping[int, bool]) -> None: ...
+
+
+class Source(Driver):
+    """What supplies and loads have in common."""
+
+    @abstractmethod
+    async def set_output(self, channels: Sequence[int], on: bool) -> None: ...
+
+    @abstractmethod
+    async def clear_trip(self, channels: Sequence[int]) -> None:
+        """Clear latched protection. The outputs have been switched off first and must stay off."""
+
+
+class Supply(Source):
+    @abstractmethod
+    async def read(self) -> Sequence[SupplyReading]: ...
+
+    @abstractmethod
+    async def configure(self, channels: Sequence[int], voltage_v: float, current_limit_a: float) -> None:
+        """Set both and read them back; raise RefusedError if they did not take."""
+
+
+class Load(Source):
+    @abstractmethod
+    async def read(self) -> Sequence[LoadReading]: ...
+
+    @abstractmethod
+    async def configure(self, channels: Sequence[int], level: Quantity) -> None:
+        """Set a constant current, power or resistance and read it back; raise RefusedError if it did not take."""
