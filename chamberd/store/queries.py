@@ -1,0 +1,85 @@
+"""Reads the record. Each call is one short transaction."""
+
+from pathlib import Path
+
+from sqlalchemy import Connection, RowMapping, func, select
+
+from chamberd.config.profile import parse_profile
+from chamberd.reliability.assembly import Part
+from chamberd.store import schema
+from chamberd.store.blocks import Series
+from chamberd.store.database import Database
+from chamberd.store.records import AlarmRecord, FailureRecord, RunRecord, RunSummary, StoredEvent, UnitRecord
+from chamberd.store.snapshot import RunHeader, Snapshot, Uptime, unpack_state
+
+
+def list_runs(database: Database, limit: int, offset: int = 0) -> list[RunSummary]:
+    """Newest first."""
+    query = select(schema.runs).order_by(schema.runs.c.seq.desc()).limit(limit).offset(offset)
+    with database.reading() as connection:
+        return [RunSummary.of_row(row) for row in connection.execute(query).mappings()]
+
+
+def find_run(database: Database, run_id: str) -> RunRecord | None:
+    with database.reading() as connection:
+        row = connection.execute(select(schema.runs).where(schema.runs.c.id == run_id)).mappings().first()
+        if row is None:
+            return None
+        failed = connection.execute(select(schema.failures).where(schema.failures.c.run_id == run_id)).mappings()
+        failures = {failure["slot"]: FailureRecord.of_row(failure) for failure in failed}
+        units = [UnitRecord.of_row(unit, failure=failures.get(unit["slot"])) for unit in _units(connection, run_id)]
+        return RunRecord.of_row(row, units=units)
+
+
+def _units(connection: Connection, run_id: str) -> list[RowMapping]:
+    query = select(schema.units).where(schema.units.c.run_id == run_id).order_by(schema.units.c.position)
+    return list(connection.execute(query).mappings())
+
+
+def list_events(database: Database, run_id: str, after: int, limit: int) -> list[StoredEvent]:
+    table = schema.events
+    query = select(table).where(table.c.run_id == run_id, table.c.seq > after).order_by(table.c.seq).limit(limit)
+    with database.reading() as connection:
+        return [StoredEvent.of_row(row) for row in connection.execute(query).mappings()]
+
+
+def list_alarms(database: Database, limit: int, offset: int = 0, run_id: str | None = None) -> list[AlarmRecord]:
+    """Newest first."""
+    query = select(schema.alarms).order_by(schema.alarms.c.seq.desc()).limit(limit).offset(offset)
+    if run_id is not None:
+        query = query.where(schema.alarms.c.run_id == run_id)
+    with database.reading() as connection:
+        return [AlarmRecord.of_row(row) for row in connection.execute(query).mappings()]
+
+
+def open_alarms(connection: Connection, simulated: bool) -> list[AlarmRecord]:
+    table = schema.alarms
+    query = select(table).where(table.c.simulated == simulated, table.c.cleared_at.is_(None)).order_by(table.c.seq)
+    return [AlarmRecord.of_row(row) for row in connection.execute(query).mappings()]
+
+
+def latest_snapshots(connection: Connection, simulated: bool) -> list[Snapshot]:
+    """Each chamber's latest run, as it was last saved."""
+    runs = schema.runs
+    latest = select(func.max(runs.c.seq)).where(runs.c.simulated == simulated).group_by(runs.c.chamber)
+    query = select(*runs.c, *schema.run_inputs.c, *schema.checkpoints.c["utc_s", "boot_id", "uptime_s"])
+    query = query.add_columns(schema.checkpoints.c.state.label("checkpoint"))
+    query = query.select_from(runs.join(schema.run_inputs).join(schema.checkpoints)).where(runs.c.seq.in_(latest))
+    return [_snapshot(connection, row) for row in connection.execute(query).mappings().all()]
+
+
+def _snapshot(connection: Connection, row: RowMapping) -> Snapshot:
+    parts = tuple(Part(**part) for part in row["parts"])
+    header = RunHeader(
+        id=row["id"],
+        site=row["site"],
+        chamber=row["chamber"],
+        simulated=row["simulated"],
+        started_at=row["started_at"],
+        software_version=row["software_version"],
+        site_toml=row["site_toml"],
+        profile=parse_profile(row["profile_toml"], Path(row["profile"] + ".toml"), parts),
+        units={unit["position"]: (unit["slot"], unit["serial"]) for unit in _units(connection, row["id"])},
+        series=tuple(Series(**series) for series in row["series"]),
+    )
+    return Snapshot(header, unpack_state(row["checkpoint"]), row["utc_s"], Uptime(row["boot_id"], row["uptime_s"]))

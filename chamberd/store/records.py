@@ -1,0 +1,148 @@
+"""The record as its readers see it. These fields are the JSON keys and the column names."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from datetime import UTC, datetime
+from typing import Any, Self
+
+from chamberd.engine.alarms import SEVERITIES, Action, Alarm
+from chamberd.engine.state import FailureKind, Status, Verdict
+
+
+def stamp(utc_s: float) -> str:
+    return datetime.fromtimestamp(utc_s, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def _seconds(text: str | None) -> float | None:
+    return None if text is None else datetime.fromisoformat(text).timestamp()
+
+
+def hours(seconds: float) -> float:
+    return round(float(seconds) / 3600, 9)
+
+
+@dataclass(frozen=True)
+class Record:
+    @classmethod
+    def of_row(cls, row: Mapping[Any, Any], **more: object) -> Self:
+        return cls(**{field.name: row[field.name] for field in fields(cls) if field.name not in more}, **more)
+
+
+@dataclass(frozen=True)
+class FailureRecord(Record):
+    kind: FailureKind
+    channel: str
+    value: float
+    last_good_hours: float
+    first_bad_hours: float
+    at: str
+    step: int
+    cycle: int
+    temperature_c: float | None
+
+
+@dataclass(frozen=True)
+class UnitRecord(Record):
+    serial: str
+    slot: str
+    verdict: Verdict
+    powered_hours: float
+    equivalent_hours: float | None
+    intermittents: int
+    failure: FailureRecord | None
+
+
+@dataclass(frozen=True)
+class RunSummary(Record):
+    """`equivalent_hours` is that of the least covered surviving unit."""
+
+    id: str
+    state: Status
+    reason: str | None
+    simulated: bool
+    site: str
+    chamber: str
+    profile: str
+    started_at: str
+    ended_at: str | None
+    elapsed_hours: float
+    units_total: int
+    units_failed: int
+    units_passed: int
+    equivalent_hours: float | None
+    target_hours: float | None
+    software_version: str
+
+
+@dataclass(frozen=True)
+class RunRecord(RunSummary):
+    units: list[UnitRecord]
+
+
+@dataclass(frozen=True)
+class EventRecord(Record):
+    id: str
+    at: str
+    chamber: str
+    simulated: bool
+    run_id: str | None
+    elapsed_hours: float | None
+    kind: str
+    slot: str | None
+    message: str
+    actor: str | None
+    data: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class StoredEvent(EventRecord):
+    seq: int
+
+
+@dataclass(frozen=True)
+class AlarmRecord(Record):
+    id: str
+    chamber: str
+    simulated: bool
+    run_id: str | None
+    cause: str
+    kind: str
+    severity: str
+    action: str
+    latched: bool
+    message: str
+    slots: list[str]
+    cuts_power: bool
+    raised_at: str
+    acknowledged_at: str | None
+    cleared_at: str | None
+
+    @classmethod
+    def of_alarm(cls, alarm: Alarm, chamber: str, simulated: bool, run_id: str | None) -> Self:
+        return cls.of_row(
+            vars(alarm),
+            chamber=chamber,
+            simulated=simulated,
+            run_id=run_id,
+            severity=SEVERITIES[alarm.action],
+            action=alarm.action.name.lower(),
+            latched=alarm.latched,
+            slots=list(alarm.slots),
+            raised_at=stamp(alarm.raised_utc_s),
+            acknowledged_at=None if alarm.acknowledged_utc_s is None else stamp(alarm.acknowledged_utc_s),
+            cleared_at=None if alarm.cleared_utc_s is None else stamp(alarm.cleared_utc_s),
+        )
+
+    def to_alarm(self) -> Alarm:
+        return Alarm(
+            id=self.id,
+            cause=self.cause,
+            kind=self.kind,
+            action=Action[self.action.upper()],
+            message=self.message,
+            slots=tuple(self.slots),
+            cuts_power=self.cuts_power,
+            raised_utc_s=_seconds(self.raised_at) or 0.0,
+            acknowledged_utc_s=_seconds(self.acknowledged_at),
+            cleared_utc_s=_seconds(self.cleared_at),
+        )

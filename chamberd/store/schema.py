@@ -1,0 +1,145 @@
+"""The tables. Times are UTC text. A change here needs a migration, and REVISION set to it."""
+
+from sqlalchemy import (
+    JSON,
+    Boolean,
+    Column,
+    Float,
+    ForeignKey,
+    ForeignKeyConstraint,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+REVISION = "0001"
+
+metadata = MetaData()
+
+runs = Table(
+    "runs",
+    metadata,
+    Column("seq", Integer, primary_key=True),
+    Column("id", Text, nullable=False, unique=True),
+    Column("site", Text, nullable=False),
+    Column("chamber", Text, nullable=False),
+    Column("profile", Text, nullable=False),
+    Column("simulated", Boolean, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("reason", Text),
+    Column("started_at", Text, nullable=False),
+    Column("ended_at", Text),
+    Column("elapsed_hours", Float, nullable=False),
+    Column("units_total", Integer, nullable=False),
+    Column("units_failed", Integer, nullable=False),
+    Column("units_passed", Integer, nullable=False),
+    Column("equivalent_hours", Float),
+    Column("target_hours", Float),
+    Column("software_version", Text, nullable=False),
+)
+
+run_inputs = Table(
+    "run_inputs",
+    metadata,
+    Column("run_id", Text, ForeignKey("runs.id"), primary_key=True),
+    Column("site_toml", Text, nullable=False),
+    Column("profile_toml", Text, nullable=False),
+    Column("parts", JSON, nullable=False),
+    Column("series", JSON, nullable=False),
+)
+
+checkpoints = Table(
+    "checkpoints",
+    metadata,
+    Column("run_id", Text, ForeignKey("runs.id"), primary_key=True),
+    Column("utc_s", Float, nullable=False),
+    Column("boot_id", Text, nullable=False),
+    Column("uptime_s", Float, nullable=False),
+    Column("state", LargeBinary, nullable=False),
+)
+
+units = Table(
+    "units",
+    metadata,
+    Column("run_id", Text, ForeignKey("runs.id"), primary_key=True),
+    Column("slot", Text, primary_key=True),
+    Column("position", Integer, nullable=False),
+    Column("serial", Text, nullable=False, index=True),
+    Column("verdict", Text, nullable=False),
+    Column("powered_hours", Float, nullable=False),
+    Column("equivalent_hours", Float),
+    Column("intermittents", Integer, nullable=False),
+)
+
+failures = Table(
+    "failures",
+    metadata,
+    Column("run_id", Text, primary_key=True),
+    Column("slot", Text, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("channel", Text, nullable=False),
+    Column("value", Float, nullable=False),
+    Column("last_good_hours", Float, nullable=False),
+    Column("first_bad_hours", Float, nullable=False),
+    Column("at", Text, nullable=False),
+    Column("step", Integer, nullable=False),
+    Column("cycle", Integer, nullable=False),
+    Column("temperature_c", Float),
+    ForeignKeyConstraint(["run_id", "slot"], ["units.run_id", "units.slot"]),
+)
+
+events = Table(
+    "events",
+    metadata,
+    Column("seq", Integer, primary_key=True),
+    Column("id", Text, nullable=False, unique=True),
+    Column("at", Text, nullable=False),
+    Column("chamber", Text, nullable=False),
+    Column("simulated", Boolean, nullable=False),
+    Column("run_id", Text, ForeignKey("runs.id"), index=True),
+    Column("elapsed_hours", Float),
+    Column("kind", Text, nullable=False),
+    Column("slot", Text),
+    Column("message", Text, nullable=False),
+    Column("actor", Text),
+    Column("data", JSON, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+alarms = Table(
+    "alarms",
+    metadata,
+    Column("seq", Integer, primary_key=True),
+    Column("id", Text, nullable=False, unique=True),
+    Column("chamber", Text, nullable=False),
+    Column("simulated", Boolean, nullable=False),
+    Column("run_id", Text, ForeignKey("runs.id"), index=True),
+    Column("cause", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("severity", Text, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("latched", Boolean, nullable=False),
+    Column("message", Text, nullable=False),
+    Column("slots", JSON, nullable=False),
+    Column("cuts_power", Boolean, nullable=False),
+    Column("raised_at", Text, nullable=False),
+    Column("acknowledged_at", Text),
+    Column("cleared_at", Text),
+)
+
+sample_blocks = Table(
+    "sample_blocks",
+    metadata,
+    Column("seq", Integer, primary_key=True),
+    Column("run_id", Text, ForeignKey("runs.id"), nullable=False),
+    Column("sealed", Boolean, nullable=False),
+    Column("first_s", Float, nullable=False),
+    Column("last_s", Float, nullable=False),
+    Column("scans", Integer, nullable=False),
+    Column("envelope", LargeBinary),
+    Column("data", LargeBinary, nullable=False),
+    Index("ix_sample_blocks_run", "run_id", "sealed", "first_s"),
+)
