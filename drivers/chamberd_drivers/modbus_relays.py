@@ -1,0 +1,51 @@
+"""Any bank of relays at consecutive Modbus coils."""
+
+from collections.abc import Mapping, Sequence
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from chamberd.config.ranges import MOST_IN_RANGE
+from chamberd.hardware import Links, RefusedError, Role, SwitchBank
+from chamberd_drivers.links.modbus import MOST_COILS_WRITTEN
+from chamberd_drivers.links.turns import Priority
+from chamberd_drivers.modbus_inputs import MOST_BITS_READ
+from chamberd_drivers.registers import LAST_ADDRESS, ModbusSettings
+from chamberd_drivers.spans import spans
+
+
+class RelaysSettings(ModbusSettings):
+    role = Role.SWITCHES
+
+    channels: int = Field(ge=1, le=MOST_IN_RANGE)
+    start: int = Field(default=0, ge=0)
+    max_write: int = Field(default=MOST_COILS_WRITTEN, ge=1, le=MOST_COILS_WRITTEN)
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.start + self.channels > LAST_ADDRESS + 1:
+            raise ValueError(f"the channels run past coil {LAST_ADDRESS}; start is the 0-based wire address")
+        return self
+
+
+class ModbusRelays(SwitchBank):
+    Settings = RelaysSettings
+
+    def __init__(self, settings: RelaysSettings, links: Links) -> None:
+        self._settings, self._device = settings, settings.device(links)
+
+    async def read(self) -> Sequence[bool]:
+        coils = await self._device.read("coil", self._settings.start, self._settings.channels, MOST_BITS_READ)
+        return list(map(bool, coils))
+
+    async def switch(self, closed: Mapping[int, bool]) -> None:
+        refusal = None
+        for span in spans(closed, self._settings.max_write):
+            states = [closed[channel] for channel in span]
+            priority = Priority.WRITE if any(states) else Priority.OFF
+            try:
+                await self._device.write_coils(self._settings.start + span.start - 1, states, priority)
+            except RefusedError as error:  # the other relays must still be tried
+                refusal = error
+        if refusal:
+            raise refusal

@@ -1,0 +1,132 @@
+"""The production daemon and a twin of its site, together on simulated time, for tests."""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+from chamberd.config.fit import check_fit
+from chamberd.config.lot import Lot
+from chamberd.config.profile import Profile, find_profile, load_profile, parse_profile
+from chamberd.config.site import load_site, parse_site
+from chamberd.daemon.lock import SiteLock
+from chamberd.daemon.service import Daemon
+from chamberd.daemon.view import ChamberStatus
+from chamberd.hardware.registry import DRIVERS
+from chamberd.store import queries
+from chamberd.store.records import AlarmRecord, RunRecord, StoredEvent
+from chamberd_simulators.clock import REPEATABLE_START_UTC_S
+from chamberd_simulators.plant import Plant
+from chamberd_simulators.twin import Twin
+
+ACTOR = "test"
+_ALL = 10**9
+
+
+class Bench:
+    """Use it with `async with`, on a SimulatedLoop. A site or a profile is a path, or its TOML text.
+
+    The database is always a new one in `folder`. Methods that take no chamber mean the site's first.
+    """
+
+    def __init__(
+        self, site: Path | str, folder: Path, *, seed: int = 0, attended: bool = True, commit_every_s: float = 2.0
+    ) -> None:
+        """Rarer commits make a long run quicker, and a crash lose more."""
+        loaded = load_site(site, DRIVERS) if isinstance(site, Path) else parse_site(site, folder / "site.toml", DRIVERS)
+        self.site = replace(loaded, database=folder / "bench.db")
+        self.twin = Twin(self.site, seed)
+        self.twin.clock.start_utc_s = REPEATABLE_START_UTC_S
+        self.inject = self.twin.inject
+        self.chamber = next(iter(self.site.chambers))
+        self.run_id = ""
+        self._attended, self._commit_every_s = attended, commit_every_s
+        self._alive = False
+
+    async def __aenter__(self) -> Self:
+        self._lock = SiteLock(self.site.database, simulated=True)
+        self._addresses = await self.twin.start()
+        await self.restart()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.stop()
+        await self.twin.stop()
+        self._lock.close()
+
+    async def restart(self) -> None:
+        """Start a new daemon, after `crash` or `stop`."""
+        self.daemon = Daemon(self.site, self._lock, twin=(self.twin, self._addresses), attended=self._attended)
+        self.daemon.recorder.flush_s = self._commit_every_s
+        self._alive = True
+        await self.daemon.start()
+
+    async def stop(self) -> None:
+        if self._alive:
+            self._alive = False
+            await self.daemon.stop("Stopped by the test.")
+
+    async def crash(self) -> None:
+        """As kill -9: no output is changed, and whatever was not yet committed is lost."""
+        self._alive = False
+        await self.daemon.close()
+
+    def read_profile(self, profile: Path | str) -> Profile:
+        if isinstance(profile, str) and "\n" in profile:
+            return parse_profile(profile, self.site.path.with_name("profile.toml"))
+        return load_profile(find_profile(str(profile)))
+
+    async def start(self, profile: Path | str, lot: Lot | None = None, chamber: str | None = None) -> str:
+        """Without a lot, every slot is filled."""
+        chamber = chamber or self.chamber
+        lot = lot or {slot: f"{chamber}-{slot}" for slot in self.site.chambers[chamber].slots}
+        loaded = self.read_profile(profile)
+        check_fit(self.site, chamber, loaded, lot)
+        self.run_id = await self.daemon.start_run(chamber, loaded, lot, ACTOR)
+        return self.run_id
+
+    async def advance(self, seconds: float) -> None:
+        await asyncio.sleep(seconds)
+        self.twin.sync()
+
+    async def until(self, reached: Callable[[], object], within_s: float) -> float:
+        """Look once a scan. Returns the simulated seconds that it took."""
+        scan_s, waited_s = self.site.chambers[self.chamber].scan_s, 0.0
+        while not reached():
+            if waited_s >= within_s:
+                raise TimeoutError(f"not reached within {within_s:g} simulated seconds: {self.status()}")
+            await self.advance(scan_s)
+            waited_s += scan_s
+        return waited_s
+
+    async def finish(self, within_s: float = 6 * 3600.0) -> RunRecord:
+        """Wait until the latest run has ended and its chamber is safe."""
+        runner = self.daemon.runners[self.record().chamber]
+        await self.until(lambda: runner.view.run and runner.view.run.state.status.ended, within_s)
+        await runner.safe()
+        await self.daemon.recorder.committed()
+        return self.record()
+
+    @property
+    def plant(self) -> Plant:
+        """The truth."""
+        return self.twin.plants[self.chamber]
+
+    def status(self, chamber: str | None = None) -> ChamberStatus:
+        return self.daemon.runners[chamber or self.chamber].view.status()
+
+    def record(self, run_id: str | None = None) -> RunRecord:
+        """The run as the database has it."""
+        record = queries.find_run(self.daemon.database, run_id or self.run_id)
+        if record is None:
+            raise LookupError("no run has been started")
+        return record
+
+    def events(self, *kinds: str) -> list[StoredEvent]:
+        events = queries.list_events(self.daemon.database, self.run_id, 0, _ALL)
+        return [event for event in events if not kinds or event.kind in kinds]
+
+    def alarms(self) -> list[AlarmRecord]:
+        """Every alarm so far, oldest first."""
+        return queries.list_alarms(self.daemon.database, _ALL)[::-1]

@@ -1,0 +1,140 @@
+"""What each kind of instrument is inside, apart from the protocol that it speaks. Channels count from 0."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from chamberd.config.quantities import Dimension
+from chamberd.hardware.readings import Flags, Floats, Indices
+
+if TYPE_CHECKING:
+    from chamberd_simulators.thermal import Thermal
+
+
+class Core:
+    def __init__(self, channels: int) -> None:
+        self.channels = channels
+        self.sync: Callable[[], None] = lambda: None
+        """Brings the plant up to now. Call it before a read or a change."""
+        self.changed: Callable[[], None] = lambda: None
+        """Call it after a change that can affect the units' power."""
+
+    def heard(self) -> None:
+        """A request has arrived."""
+        self.sync()
+
+    def power_cycle(self) -> None:
+        """Come back as after a power cut."""
+
+
+class Sensing(Core):
+    """Faults between the truth and the reading. NaN is an open sensor."""
+
+    def __init__(self, channels: int) -> None:
+        super().__init__(channels)
+        self.offset: Floats = np.zeros(channels)
+        self.forced: dict[int, float] = {}
+        self._sources: list[tuple[Indices, Callable[[], Floats], float]] = []
+        self._random = np.random.default_rng(0)
+
+    def seed(self, seed: tuple[int, ...]) -> None:
+        self._random = np.random.default_rng(seed)
+
+    def connect(self, channels: Indices, source: Callable[[], Floats], noise: float = 0.0) -> None:
+        self._sources.append((channels, source, noise))
+
+    def read(self) -> Floats:
+        values = self.offset.copy()
+        for channels, source, noise in self._sources:
+            values[channels] += source() + (self._random.normal(0.0, noise, len(channels)) if noise else 0.0)
+        for channel, value in self.forced.items():
+            values[channel] = value
+        return values
+
+
+class ControllerCore(Sensing):
+    thermal: "Thermal"
+
+    def __init__(self, channels: int) -> None:
+        super().__init__(channels)
+        self.locked = False
+        self.setpoint_writes = 0
+        self.events: dict[int, bool] = {}
+
+    def set_setpoint(self, setpoint_c: float) -> None:
+        """A locked panel takes the write and ignores it."""
+        self.setpoint_writes += 1
+        if not self.locked:
+            self.thermal.setpoint_c = setpoint_c
+
+    def set_humidity(self, humidity_pct: float | None) -> None:
+        if not self.locked:
+            self.thermal.humidity_setpoint_pct = humidity_pct
+
+    def set_event(self, index: int, on: bool) -> None:
+        if not self.locked:
+            self.events[index] = on
+            self.changed()
+
+
+class OutputCore(Core):
+    def __init__(self, channels: int) -> None:
+        super().__init__(channels)
+        self.on: Flags = np.zeros(channels, dtype=np.bool_)
+        self.stuck: dict[int, bool] = {}
+        self.switch_ons = np.zeros(channels, dtype=np.int64)
+
+    def switch(self, channels: Indices | list[int], on: Flags | bool) -> None:
+        before = self.on.copy()
+        self.on[channels] = on
+        for channel, state in self.stuck.items():
+            self.on[channel] = state
+        self.switch_ons += self.on & ~before
+        self.changed()
+
+    def power_cycle(self) -> None:
+        self.switch(list(range(self.channels)), False)
+
+
+class SourceCore(OutputCore):
+    """A supply or a load. A trip latches: the output stays dead until the trip is cleared."""
+
+    def __init__(self, channels: int) -> None:
+        super().__init__(channels)
+        self.tripped: Flags = np.zeros(channels, dtype=np.bool_)
+        self.levels = {dimension: np.zeros(channels) for dimension in Dimension}
+        self.mode = [Dimension.CURRENT] * channels
+        self.locked = False
+        self.voltage_v: Floats = np.zeros(channels)
+        self.current_a: Floats = np.zeros(channels)
+        self.forced_v: dict[int, float] = {}
+        self.forced_a: dict[int, float] = {}
+        self.watchdog_s = math.inf
+        self.heard_s = 0.0
+        self.now: Callable[[], float] = lambda: 0.0
+
+    @property
+    def delivering(self) -> Flags:
+        return self.on & ~self.tripped
+
+    def heard(self) -> None:
+        super().heard()
+        self.heard_s = self.now()
+
+    def set_level(self, channels: list[int], dimension: Dimension, value: float) -> None:
+        if not self.locked:
+            self.levels[dimension][channels] = value
+            self.changed()
+
+    def trip(self, channels: Indices | list[int] | slice, tripped: bool = True) -> None:
+        """Clearing restores the programmed state, as on the N6700: a driver must switch off first."""
+        self.tripped[channels] = tripped
+        self.changed()
+
+    def power_cycle(self) -> None:
+        self.tripped[:], self.watchdog_s = False, math.inf
+        for level in self.levels.values():
+            level[:] = 0.0
+        super().power_cycle()

@@ -1,0 +1,118 @@
+"""The generic Modbus devices, laid out as their entry in the site file says."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chamberd.config.document import Table
+from chamberd.config.quantities import find_unit
+from chamberd.hardware.readings import Floats
+from chamberd_simulators.cores import ControllerCore, OutputCore, Sensing
+from chamberd_simulators.modbus import ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, ModbusDevice, ModbusError
+
+_LAYOUTS = {"int16": ">i2", "uint16": ">u2", "int32": ">i4", "uint32": ">u4", "float32": ">f4"}
+
+
+class Converter:
+    """Between real values and register words. An open sensor reads as the first `invalid` value, or full scale."""
+
+    def __init__(self, table: Table) -> None:
+        self._layout = np.dtype(_LAYOUTS[table.get("type", "int16")])
+        self.words = self._layout.itemsize // 2
+        self._order = -1 if table.get("word_order") == "low_first" else 1
+        unit = find_unit(table.get("unit", ""))
+        assert unit is not None
+        self._step = table.get("scale", 1) * unit.scale
+        self._zero = unit.to_base(table.get("offset", 0))
+        self._open = next(iter(table.get("invalid", ())), None)
+
+    def to_words(self, values: Floats) -> NDArray[Any]:
+        counts = (values - self._zero) / self._step
+        if self._layout.kind == "f":
+            raw = counts if self._open is None else np.where(np.isnan(counts), self._open, counts)
+        else:
+            limits = np.iinfo(self._layout)
+            marker = limits.max if self._open is None else self._open
+            raw = np.where(np.isnan(counts), marker, np.rint(counts).clip(limits.min, limits.max)).astype(np.int64)
+        return np.ravel(raw.astype(self._layout).view(">u2").reshape(-1, self.words)[:, :: self._order])
+
+    def to_value(self, words: Sequence[int]) -> float:
+        raw = np.array(words[:: self._order], ">u2").view(self._layout)[0]
+        return float(float(raw) * self._step + self._zero)
+
+
+def _window(values: NDArray[Any], offset: int, count: int) -> NDArray[Any]:
+    if offset < 0 or offset + count > len(values):
+        raise ModbusError(ILLEGAL_ADDRESS)
+    return values[offset : offset + count]
+
+
+class Controller(ModbusDevice):
+    core: ControllerCore
+
+    def __init__(self, core: ControllerCore, table: Table) -> None:
+        super().__init__(core, table)
+        self._converter = Converter(table)
+        self._process_value = (table.get("table", "holding"), table["process_value"])
+        self._setpoint = ("holding", table["setpoint"])
+
+    def holds(self, table: str, start: int) -> bool:
+        return (table, start) in (self._process_value, self._setpoint)
+
+    def read(self, table: str, start: int, count: int) -> NDArray[Any]:
+        if not self.holds(table, start):
+            raise ModbusError(ILLEGAL_ADDRESS)
+        values = self.core.read() if (table, start) == self._process_value else np.array([self.core.thermal.setpoint_c])
+        return _window(self._converter.to_words(values), 0, count)
+
+    def write(self, table: str, start: int, values: Sequence[int]) -> None:
+        if (table, start) != self._setpoint or len(values) != self._converter.words:
+            raise ModbusError(ILLEGAL_ADDRESS)
+        self.core.set_setpoint(self._converter.to_value(values))
+
+
+class Inputs(ModbusDevice):
+    core: Sensing
+
+    def __init__(self, core: Sensing, table: Table) -> None:
+        super().__init__(core, table)
+        self._converter = Converter(table)
+        self._table: str = table.get("table", "input")
+        self._start: int = table.get("start", 0)
+        self.most_registers = table.get("max_read", 125)
+
+    def holds(self, table: str, start: int) -> bool:
+        return table == self._table and 0 <= start - self._start < self.core.channels * self._converter.words
+
+    def read(self, table: str, start: int, count: int) -> NDArray[Any]:
+        if table != self._table:
+            raise ModbusError(ILLEGAL_ADDRESS)
+        words = self._converter.words
+        first, last = max(start - self._start, 0) // words, -(-(start - self._start + count) // words)
+        values = self.core.read()[first:last]
+        data = values > 0 if table in ("coil", "discrete") else self._converter.to_words(values)
+        return _window(data, start - self._start - first * words, count)
+
+
+class Relays(ModbusDevice):
+    core: OutputCore
+
+    def __init__(self, core: OutputCore, table: Table) -> None:
+        super().__init__(core, table)
+        self._start: int = table.get("start", 0)
+
+    def holds(self, table: str, start: int) -> bool:
+        return table == "coil" and 0 <= start - self._start < self.core.channels
+
+    def read(self, table: str, start: int, count: int) -> NDArray[Any]:
+        if table != "coil":
+            raise ModbusError(ILLEGAL_FUNCTION)
+        return _window(self.core.on, start - self._start, count)
+
+    def write(self, table: str, start: int, values: Sequence[int]) -> None:
+        if table != "coil":
+            raise ModbusError(ILLEGAL_FUNCTION)
+        channels = _window(np.arange(self.core.channels), start - self._start, len(values))
+        self.core.switch(channels, np.array(values, dtype=np.bool_))

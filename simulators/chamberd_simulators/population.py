@@ -1,0 +1,94 @@
+"""The units in a chamber: a seeded population with a weak share, and the truth about each."""
+
+import math
+import re
+from collections.abc import Mapping
+from enum import IntEnum
+
+import numpy as np
+
+from chamberd.config.profile import Limit
+from chamberd.hardware.readings import Flags, Floats
+from chamberd_simulators.settings import Simulation
+
+AGEING_K = 0.7 / 8.617333262e-5  # an activation energy of 0.7 eV
+AGEING_AT_K = 298.15
+SOUND_SHAPE, SOUND_LIFE_S = 3.0, 200_000 * 3600.0
+DROPOUT_GROWTH_S = 4.0
+
+
+class Mode(IntEnum):
+    DIES = 0
+    DRIFTS = 1
+    INTERMITTENT = 2
+
+
+MODE_SHARES = (0.6, 0.25, 0.15)
+
+
+def guess_output(name: str) -> float:
+    """A channel's normal value from its name: v5 is 5, v3_3 and 3v3 are 3.3, vn12 and v12n are -12."""
+    found = re.search(r"(\d+)(?:[._vp](\d+))?", name.lower())
+    value = float(f"{found[1]}.{found[2] or 0}") if found else 1.0
+    return -value if re.search(r"-\d|neg|minus|(^|[v_])[nm]\d|\d[nm]$", name.lower()) else value
+
+
+class Output:
+    """One measured channel of every unit: what is normal, how far the limits are, and how a dead one reads."""
+
+    def __init__(self, name: str, limit: Limit | None, settings: Simulation) -> None:
+        low, high = (limit.low, limit.high) if limit else (-math.inf, math.inf)
+        if name in settings.outputs:
+            self.normal = settings.outputs[name].value
+        elif math.isfinite(low) and math.isfinite(high):
+            self.normal = (low + high) / 2
+        elif limit:
+            self.normal = low + (abs(low) / 5 or 1.0) if limit.min else high - (abs(high) / 5 or 1.0)
+        else:
+            self.normal = guess_output(name)
+        below, above = self.normal - low, high - self.normal
+        # Signed: a unit drifts towards its nearer limit.
+        self.margin = (-below if below <= above else above) if limit else -self.normal / 20
+        self.dead = self.normal + 3 * self.margin if limit and low <= 0 <= high else 0.0
+
+
+class Population:
+    def __init__(self, size: int, outputs: Mapping[str, Output], settings: Simulation, seed: tuple[int, ...]) -> None:
+        random = np.random.default_rng(seed)
+        self.outputs = outputs
+        self.weak: Flags = random.random(size) < settings.weak_share_pct / 100
+        weak_life_s = settings.weak_life_s * random.weibull(settings.weak_shape, size)
+        self._life_s = np.where(self.weak, weak_life_s, SOUND_LIFE_S * random.weibull(SOUND_SHAPE, size))
+        self.mode = random.choice(len(Mode), size, p=MODE_SHARES)
+        self._drift_time_s = random.uniform(0.5, 3.0, size) * 3600
+        self._dropout_period_s = random.uniform(300.0, 1200.0, size)
+        self._bias = {name: random.uniform(-0.25, 0.25, size) for name in outputs}
+        self._age_s = np.zeros(size)
+        self.powered_s: Floats = np.zeros(size)
+        self.onset_s: Floats = np.full(size, np.inf)
+        """The powered time at which each unit began to fail."""
+
+    def advance(self, seconds: float, powered: Flags, temperature_c: Floats) -> None:
+        pace = np.exp(AGEING_K * (1 / AGEING_AT_K - 1 / (temperature_c + 273.15))) * powered
+        age_s = self._age_s + pace * seconds
+        for slot in np.flatnonzero((age_s >= self._life_s) & np.isinf(self.onset_s) & powered):
+            self.onset_s[slot] = self.powered_s[slot] + (self._life_s[slot] - self._age_s[slot]) / pace[slot]
+        self._age_s = age_s
+        self.powered_s += powered * seconds
+
+    def spoil(self, slot: int, mode: Mode) -> None:
+        if np.isinf(self.onset_s[slot]):
+            self.mode[slot], self.onset_s[slot] = mode, self.powered_s[slot]
+
+    def levels(self, rise: Floats) -> dict[str, Floats]:
+        """Each output now. `rise` runs from 0, unpowered, to 1, started up."""
+        ill_s = np.maximum(self.powered_s - self.onset_s, 0.0)
+        ill = self.powered_s >= self.onset_s
+        dropouts, within_s = np.divmod(ill_s, self._dropout_period_s)
+        dropped = (self.mode == Mode.INTERMITTENT) & (within_s < (dropouts + 1) * DROPOUT_GROWTH_S)
+        dead = ill & ((self.mode == Mode.DIES) | dropped)
+        drift = np.minimum(ill_s / self._drift_time_s, 10.0) * (self.mode == Mode.DRIFTS)
+        return {
+            name: np.where(dead, output.dead, output.normal + output.margin * (self._bias[name] + drift)) * rise
+            for name, output in self.outputs.items()
+        }

@@ -1,0 +1,103 @@
+"""Faults with a place and a time, from a scenario file or from a test."""
+
+import asyncio
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pydantic import Field
+
+from chamberd.config.document import Section, join, parse_document, read_document, valid_part
+from chamberd.config.problems import Problems, quoted, suggest
+from chamberd.config.quantities import Delay, Dimension, Duration, parse_quantity
+from chamberd.config.ranges import parse_channels, parse_slots
+from chamberd_simulators.faults import KINDS, Aim, Kind, Target
+
+if TYPE_CHECKING:
+    from chamberd_simulators.twin import Twin
+
+
+class _Entry(Section):
+    kind: str
+    target: str = ""
+    value: str | float | None = None
+    at_s: Delay = Field(default=0.0, alias="at")
+    lasts_s: Duration | None = Field(default=None, alias="for")
+
+
+class _Scenario(Section):
+    faults: list[Any] = Field(max_length=10_000)
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: Kind
+    target: Target
+    at_s: float
+    lasts_s: float | None
+
+    async def play(self) -> None:
+        twin = self.target.twin
+        await asyncio.sleep(self.at_s)
+        twin.sync()
+        async with self.kind.effect(self.target):
+            twin.rewire()
+            await (asyncio.Event().wait() if self.lasts_s is None else asyncio.sleep(self.lasts_s))
+            twin.sync()
+        twin.rewire()
+
+
+def load_scenario(path: Path, twin: "Twin") -> list[Fault]:
+    problems = Problems(path)
+    scenario = valid_part(_Scenario, parse_document(read_document(path), path), "", problems)
+    tables = scenario.faults if scenario else []
+    faults = [parse_fault(table, join("faults", index), twin, problems) for index, table in enumerate(tables)]
+    problems.raise_any()
+    return [fault for fault in faults if fault]
+
+
+def parse_fault(table: object, place: str, twin: "Twin", problems: Problems) -> Fault | None:
+    if (entry := valid_part(_Entry, table, place, problems)) is None:
+        return None
+    key = "kind"
+    try:
+        if entry.kind not in KINDS:
+            raise ValueError(f"there is no fault {quoted(entry.kind)}; {suggest(entry.kind, KINDS)}")
+        kind, key = KINDS[entry.kind], "target"
+        name, indices = _aim(entry, kind, twin)
+        key = "value"
+        if (entry.value is None) != (kind.value is None):
+            raise ValueError("is missing; add it" if entry.value is None else f"{entry.kind} takes none; remove it")
+        wanted = None if kind.value is Dimension.NUMBER else kind.value
+        value = 0.0 if entry.value is None else parse_quantity(entry.value, wanted).value
+    except ValueError as error:
+        problems.add(join(place, key), str(error))
+        return None
+    return Fault(kind, Target(twin, name, indices, value), entry.at_s, entry.lasts_s)
+
+
+def _aim(entry: _Entry, kind: Kind, twin: "Twin") -> tuple[str, list[int]]:
+    site, written = twin.site, entry.target.strip()
+    if kind.aim is Aim.SITE and not written:
+        return "", []
+    if kind.aim is Aim.CHANNELS and (name := written.partition(":")[0].strip()) in site.instruments:
+        settings = site.instruments[name]
+        numbers = [
+            channel.number for channel in parse_channels(written if ":" in written else f"{name}:1-{settings.channels}")
+        ]
+        if settings.role not in kind.roles:
+            raise ValueError(f"{name} is a {settings.role}; name a {' or a '.join(kind.roles)}")
+        if max(numbers) > settings.channels:
+            raise ValueError(f"{name} has no channel {max(numbers)}; use 1 to {settings.channels}")
+        return name, [number - 1 for number in numbers]
+    name, _, slots = written.rpartition("/") if kind.aim is Aim.SLOTS else (written, "", "")
+    name = name or (next(iter(site.chambers)) if len(site.chambers) == 1 else "")
+    if kind.aim is Aim.CHAMBER and name in site.chambers:
+        if entry.kind in ("door", "smoke", "emergency_stop") and entry.kind not in site.chambers[name].guards:
+            raise ValueError(f"{name} has no {entry.kind} input; add one to the site")
+        return name, []
+    if kind.aim is Aim.SLOTS and slots and name in site.chambers:
+        known = site.chambers[name].slots
+        if set(parse_slots(slots)) <= set(known):
+            return name, [known.index(slot) for slot in parse_slots(slots)]
+    raise ValueError(f"{quoted(written)} is not in the site; {entry.kind} takes {kind.aim.value}")

@@ -1,0 +1,48 @@
+"""A chamber's air: one thermal mass, a heater and cooler of limited power, and a PI controller with lag."""
+
+import math
+
+from chamberd_simulators.settings import Simulation
+
+LOSS_TIME_S = 4 * 3600.0
+HEATER_LAG_S = 8.0
+SENSOR_LAG_S = 5.0
+RESPONSE_S = 35.0
+INTEGRAL_TIME_S = 140.0
+LONGEST_STEP_S = 2.5
+ROOM_HUMIDITY_PCT = 40.0
+
+
+class Thermal:
+    def __init__(self, settings: Simulation, slots: int) -> None:
+        self._settings = settings
+        self.capacity_j_k = 20_000.0 + 1_500.0 * slots
+        self.air_c = self.sensed_c = self.setpoint_c = settings.room_c
+        self.running = True
+        self.humidity_pct = ROOM_HUMIDITY_PCT
+        self.humidity_setpoint_pct: float | None = None
+        self.forced_k_s: float | None = None
+        """What a dead or stuck heater does, whatever the controller asks."""
+        self._drive_k_s = self._integral_k_s = 0.0
+
+    def advance(self, seconds: float, unit_heat_w: float) -> None:
+        settings = self._settings
+        steps = math.ceil(seconds / LONGEST_STEP_S)
+        step_s = seconds / steps
+        for _ in range(steps):
+            error_k = self.setpoint_c - self.sensed_c
+            asked_k_s = error_k / RESPONSE_S + self._integral_k_s
+            allowed_k_s = max(-settings.cooling_k_s, min(settings.heating_k_s, asked_k_s)) if self.running else 0.0
+            if allowed_k_s == asked_k_s:
+                self._integral_k_s += error_k / RESPONSE_S / INTEGRAL_TIME_S * step_s
+            if self.forced_k_s is not None:
+                allowed_k_s = self.forced_k_s
+            self._drive_k_s += (allowed_k_s - self._drive_k_s) * step_s / HEATER_LAG_S
+            loss_k_s = (self.air_c - settings.room_c) / LOSS_TIME_S
+            self.air_c += (self._drive_k_s + unit_heat_w / self.capacity_j_k - loss_k_s) * step_s
+            self.sensed_c += (self.air_c - self.sensed_c) * step_s / SENSOR_LAG_S
+
+    @property
+    def gradient_k(self) -> float:
+        """How much warmer the top shelf is than the bottom one, where the control sensor sits."""
+        return self._settings.gradient_k * min(abs(self.air_c - self._settings.room_c) / 40, 1.0)

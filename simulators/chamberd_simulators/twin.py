@@ -1,0 +1,179 @@
+"""A simulated twin of any site: one plant for each chamber, and a server for each address."""
+
+import asyncio
+import tempfile
+from collections.abc import Coroutine, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import cast
+
+from chamberd.config.address import Address, Transport, is_loopback
+from chamberd.config.document import valid_part
+from chamberd.config.instrument import Role
+from chamberd.config.lot import Lot
+from chamberd.config.problems import Problems, refusal, suggest
+from chamberd.config.profile import Profile
+from chamberd.config.site import Site
+from chamberd.hardware.registry import installed, load_plugin
+from chamberd_simulators.clock import REPEATABLE_START_UTC_S, SimulatedClock, SimulatedLoop
+from chamberd_simulators.cores import ControllerCore, Core, OutputCore, Sensing, SourceCore
+from chamberd_simulators.lines import Device, Line
+from chamberd_simulators.plant import Plant
+from chamberd_simulators.scenario import Fault, load_scenario, parse_fault
+from chamberd_simulators.settings import Simulation
+from chamberd_simulators.thermal import Thermal
+
+GROUP = "chamberd.simulators"
+_CORES: dict[Role, type[Core]] = {
+    Role.CONTROLLER: ControllerCore,
+    Role.INPUTS: Sensing,
+    Role.SWITCHES: OutputCore,
+    Role.SUPPLY: SourceCore,
+    Role.LOAD: SourceCore,
+}
+
+
+class Twin:
+    demo_folder = Path(__file__).with_name("demo")
+
+    def __init__(self, site: Site, seed: int = 0, scenario: Path | None = None) -> None:
+        self.site = site
+        self.clock = SimulatedClock()
+        problems = Problems(site.path)
+        self.settings = valid_part(Simulation, site.table.get("simulation", {}), "simulation", problems) or Simulation()
+        measured = {name for chamber in site.chambers.values() for bank in chamber.banks for name in bank.measure}
+        for name in self.settings.outputs.keys() - measured:
+            problems.add(f"simulation.outputs.{name}", f"no bank measures it; {suggest(name, sorted(measured))}")
+        self._scenario: list[Fault] = []
+        with problems.gathering():
+            self._scenario = load_scenario(scenario, self) if scenario else []
+        problems.raise_any()
+
+        self.cores = {name: _CORES[settings.role](settings.channels) for name, settings in site.instruments.items()}
+        self.plants = {
+            name: Plant(chamber, self.cores, self.settings, (seed, 0, index))
+            for index, (name, chamber) in enumerate(site.chambers.items())
+        }
+        for index, (name, core) in enumerate(self.cores.items()):
+            self._attach(core, [plant for plant in self.plants.values() if name in plant.chamber.instruments])
+            if isinstance(core, Sensing):
+                core.seed((seed, 1, index))
+        self.devices: dict[str, Device] = {}
+        self.line_of: dict[str, Line] = {}
+        self._faults: set[asyncio.Task[None]] = set()
+        self._ptys: tempfile.TemporaryDirectory[str] | None = None
+
+    def _attach(self, core: Core, plants: list[Plant]) -> None:
+        core.sync, core.changed = partial(self.sync, plants), partial(self.rewire, plants)
+        if isinstance(core, SourceCore):
+            core.now = lambda: asyncio.get_running_loop().time()
+        if isinstance(core, ControllerCore) and not plants:
+            core.thermal = Thermal(self.settings, 0)
+
+    def sync(self, plants: list[Plant] | None = None) -> None:
+        for plant in self.plants.values() if plants is None else plants:
+            plant.sync()
+
+    def rewire(self, plants: list[Plant] | None = None) -> None:
+        for plant in self.plants.values() if plants is None else plants:
+            plant.rewire()
+
+    def new_loop(self, speed: float, *, repeatable: bool) -> asyncio.AbstractEventLoop:
+        if repeatable:
+            self.clock.start_utc_s = REPEATABLE_START_UTC_S
+        return SimulatedLoop(speed)
+
+    def set_speed(self, speed: float) -> None:
+        cast(SimulatedLoop, asyncio.get_running_loop()).set_speed(speed)
+
+    def _build_devices(self, at_site_addresses: bool) -> dict[str, list[str]]:
+        """Returns the instruments on each line."""
+        problems = Problems(self.site.path)
+        lines: dict[str, list[str]] = {}
+        for name, settings in self.site.instruments.items():
+            lines.setdefault(settings.address.line, []).append(name)
+            if settings.driver not in installed(GROUP):
+                problems.add(f"instruments.{name}.driver", f"{settings.driver} has no simulator; install one")
+                continue
+            if at_site_addresses and not is_loopback(settings.address.host):
+                fix = "write a 127.0.0.1 address, or use --simulate, which needs none"
+                problems.add(f"instruments.{name}.address", f"{settings.address} is not a loopback socket; {fix}")
+            self.devices[name] = load_plugin(GROUP, settings.driver)(
+                self.cores[name], self.site.table["instruments"][name]
+            )
+        problems.raise_any()
+        return lines
+
+    async def start(self, *, at_site_addresses: bool = False) -> Mapping[str, Address]:
+        addresses: dict[str, Address] = {}
+        for names in self._build_devices(at_site_addresses).values():
+            address, devices = self.site.instruments[names[0]].address, [self.devices[name] for name in names]
+            line = Line(devices[0].protocol(devices, address.transport))
+            line.echo = address.echo
+            self.line_of |= dict.fromkeys(names, line)
+            if at_site_addresses:
+                try:
+                    await line.listen(address.host, address.port)
+                except OSError as error:
+                    place = f"instruments.{names[0]}.address"
+                    raise refusal(self.site.path, f"cannot listen ({error.strerror}); free the port", place) from None
+            else:
+                address = await self._stand_in(line, address, names[0])
+            addresses |= dict.fromkeys(names, address)
+        self.sync()
+        if at_site_addresses:
+            self._play_scenario()
+        return addresses
+
+    async def _stand_in(self, line: Line, address: Address, name: str) -> Address:
+        if address.transport is Transport.RTU:
+            self._ptys = self._ptys or tempfile.TemporaryDirectory(prefix="chamberd-")
+            link = Path(self._ptys.name, name)
+            line.open_pty(link)
+            return replace(address, text=f"rtu://{link}", device=str(link), parity="N")  # a pty has no parity
+        port = await line.listen("127.0.0.1", 0)
+        return replace(address, text=f"simulated {address}", host="127.0.0.1", port=port)
+
+    def load(self, chamber: str, profile: Profile, lot: Lot | None) -> None:
+        """A scenario's times count from the first lot."""
+        plant = self.plants[chamber]
+        plant.sync()
+        plant.load(profile, lot)
+        plant.rewire()
+        self._play_scenario()
+
+    def _play_scenario(self) -> None:
+        while self._scenario:
+            self._play(self._scenario.pop(0).play())
+
+    def _play(self, fault: Coroutine[None, None, None]) -> None:
+        task = asyncio.create_task(fault)
+        self._faults.add(task)
+        task.add_done_callback(self._faults.discard)
+
+    def inject(
+        self,
+        kind: str,
+        target: str = "",
+        value: str | None = None,
+        *,
+        at_s: float = 0.0,
+        for_s: float | None = None,
+    ) -> None:
+        """Schedule a fault, as a scenario file does. `at_s` counts from now."""
+        problems = Problems("fault")
+        fault = parse_fault({"kind": kind, "target": target, "value": value}, "", self, problems)
+        problems.raise_any()
+        assert fault is not None
+        self._play(replace(fault, at_s=at_s, lasts_s=for_s).play())
+
+    async def stop(self) -> None:
+        for task in self._faults:
+            task.cancel()
+        await asyncio.gather(*self._faults, return_exceptions=True)
+        for line in self.line_of.values():
+            line.unplug()
+        await asyncio.sleep(0)
+        if self._ptys:
+            self._ptys.cleanup()
