@@ -1,0 +1,3 @@
+from chamberd.cli import main
+
+main()

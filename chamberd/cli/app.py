@@ -1,0 +1,178 @@
+"""The commands and their options."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from chamberd import __version__
+from chamberd.cli.output import refusing
+from chamberd.config.problems import quoted, refusal
+
+if TYPE_CHECKING:
+    from chamberd.cli.host import Simulation
+
+DEMO_SPEED = "500"
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
+_PROFILE = typer.Argument(metavar="PROFILE", help="A profile file, or the name of a shipped profile.")
+Chamber = Annotated[str | None, typer.Option(metavar="NAME", help="The chamber, if the site has several.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document; progress goes to standard error.")]
+Simulate = Annotated[bool, typer.Option("--simulate", help="Use a simulated twin; open no real address.")]
+Speed = Annotated[str | None, typer.Option(metavar="N|max", help="Simulated seconds per real second.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", min=0, help="Picks the simulated units and noise.")]
+Scenario = Annotated[Path | None, typer.Option(metavar="FILE", help="Faults for the simulators to play.")]
+ListenAt = Annotated[str | None, typer.Option(metavar="ADDR", help="Where to serve the panel: 127.0.0.1:8080.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"chamberd {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def chamberd(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Run burn-in chambers unattended, and record what each unit really received."""
+
+
+def _speed(written: str | None) -> float:
+    try:
+        speed = math.inf if written == "max" else float((written or "1").rstrip("x"))
+    except ValueError:
+        speed = 0.0
+    if not speed >= 0.01:
+        raise refusal("--speed", f"cannot use {quoted(written)}; write a number from 0.01 up, such as 600, or max")
+    return speed
+
+
+def _simulation(simulate: bool, speed: str | None, seed: int | None, scenario: Path | None) -> "Simulation | None":
+    from chamberd.cli.host import Simulation
+
+    if simulate:
+        return Simulation(_speed(speed), seed or 0, scenario)
+    for option, value in {"--speed": speed, "--seed": seed, "--scenario": scenario}.items():
+        if value is not None:
+            raise refusal(option, "applies only to simulators; add --simulate, or leave it out")
+    return None
+
+
+@app.command()
+def demo(
+    speed: Speed = DEMO_SPEED,
+    seed: Seed = 1,
+    db: Annotated[Path | None, typer.Option(metavar="FILE", help="Keep the record in this database.")] = None,
+    listen: ListenAt = None,
+    as_json: Json = False,
+) -> None:
+    """Play the reference burn-in on simulators, with the panel."""
+    from chamberd.cli.host import Simulation
+    from chamberd.cli.run import run_demo
+
+    with refusing(as_json):
+        raise typer.Exit(run_demo(Simulation(_speed(speed), seed or 0, None), db, listen, as_json))
+
+
+@app.command()
+def check(
+    site: SiteFile,
+    profile: Annotated[str | None, _PROFILE] = None,
+    lot: Annotated[Path | None, typer.Option(metavar="FILE", help="Check this lot too.")] = None,
+    chamber: Chamber = None,
+    as_json: Json = False,
+) -> None:
+    """Validate files; show the timeline and the expected coverage. Touches no hardware."""
+    from chamberd.cli.check import check_files
+
+    with refusing(as_json):
+        check_files(site, profile, lot, chamber, as_json)
+
+
+@app.command()
+def run(
+    site: SiteFile,
+    profile: Annotated[str, _PROFILE],
+    lot: Annotated[Path, typer.Option(metavar="FILE", help="A table with the columns slot and serial.")],
+    chamber: Chamber = None,
+    simulate: Simulate = False,
+    speed: Speed = None,
+    seed: Seed = None,
+    scenario: Scenario = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with this lot's interrupted run.")] = False,
+    abort_pending: Annotated[bool, typer.Option("--abort-pending", help="Abort an interrupted run first.")] = False,
+    clear: Annotated[bool, typer.Option("--clear", help="Clear latched alarms whose cause has gone.")] = False,
+    listen: ListenAt = None,
+    as_json: Json = False,
+) -> None:
+    """Do one run in the foreground.
+
+    Exit status: 0 all passed, 1 some unit did not pass, 2 bad input, 3 the run did not complete.
+    """
+    from chamberd.cli.inputs import load_inputs
+    from chamberd.cli.run import Start, run_one
+
+    with refusing(as_json):
+        if resume and abort_pending:
+            raise refusal("--resume", "cannot go with --abort-pending; choose one")
+        simulation = _simulation(simulate, speed, seed, scenario)
+        inputs = load_inputs(site, profile, lot, chamber)
+        raise typer.Exit(run_one(inputs, simulation, Start(resume, abort_pending, clear), listen, as_json))
+
+
+@app.command()
+def serve(
+    site: SiteFile,
+    simulate: Simulate = False,
+    speed: Speed = None,
+    seed: Seed = None,
+    scenario: Scenario = None,
+    listen: ListenAt = None,
+) -> None:
+    """Be the daemon for every chamber of a site, with the panel and the API."""
+    from chamberd.cli.serve import serve_site
+
+    with refusing():
+        raise typer.Exit(serve_site(site, _simulation(simulate, speed, seed, scenario), listen))
+
+
+@app.command()
+def sim(
+    site: SiteFile,
+    profile: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Give good units outputs within its limits.")
+    ] = None,
+    seed: Seed = None,
+    scenario: Scenario = None,
+) -> None:
+    """Serve simulators, in real time, at the site's own loopback addresses."""
+    from chamberd.cli.serve import serve_simulators
+
+    with refusing():
+        serve_simulators(site, profile, seed or 0, scenario)
+
+
+@app.command()
+def safe(site: SiteFile, as_json: Json = False) -> None:
+    """Put every chamber into the safe state. Exit status 3: it could not be confirmed."""
+    from chamberd.cli.safe import make_site_safe
+
+    with refusing(as_json):
+        raise typer.Exit(make_site_safe(site, as_json))
+
+
+@app.command()
+def backup(
+    site: SiteFile, target: Annotated[Path, typer.Argument(metavar="FILE", help="A new file for the copy.")]
+) -> None:
+    """Copy the site's database, also during a run."""
+    from chamberd.cli.backup import back_up
+
+    with refusing():
+        back_up(site, target)

@@ -1,0 +1,121 @@
+"""The process around a daemon: its lock, its loop, its signals, its twin and its web server."""
+
+import asyncio
+import signal
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import AsyncExitStack, ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from chamberd.cli.progress import Progress
+from chamberd.config.address import Listen, parse_listen
+from chamberd.config.problems import InputError, refusal
+from chamberd.config.site import Site
+from chamberd.daemon.lock import SiteLock
+from chamberd.daemon.service import Daemon
+from chamberd.daemon.simulation import Twin, twin_type
+
+if TYPE_CHECKING:
+    from chamberd.web.server import WebServer
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Simulation:
+    speed: float
+    seed: int
+    scenario: Path | None
+
+
+@dataclass(frozen=True)
+class Host:
+    daemon: Daemon
+    twin: Twin | None
+    progress: Progress
+    url: str | None
+    signalled: "asyncio.Future[str]"
+
+
+def catch_signals() -> "asyncio.Future[str]":
+    """The name of the first signal that asks us to stop. Later ones are ignored: the safe state comes first."""
+    loop = asyncio.get_running_loop()
+    signalled: asyncio.Future[str] = loop.create_future()
+
+    def caught(name: str) -> None:
+        if not signalled.done():
+            signalled.set_result(name)
+
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        if not (number is signal.SIGHUP and signal.getsignal(number) is signal.SIG_IGN):  # as under nohup
+            loop.add_signal_handler(number, caught, number.name)
+    return signalled
+
+
+def open_port(option: str | None, default: Listen | None, *, any_port: bool) -> "WebServer | None":
+    """With `any_port`, a free port stands in for a default one that is busy."""
+    try:
+        listen = default if option is None else parse_listen(option)
+    except ValueError as error:
+        raise refusal("--listen", str(error)) from None
+    if listen is None:
+        return None
+    from chamberd.web.server import WebServer
+
+    try:
+        return WebServer(listen)
+    except InputError:
+        if option is not None or not any_port:
+            raise
+        return WebServer(Listen(listen.host, 0))
+
+
+def host(
+    site: Site,
+    chambers: Sequence[str] | None,
+    simulation: Simulation | None,
+    listen: tuple[str | None, Listen | None],
+    job: Callable[[Host], Awaitable[T]],
+) -> tuple[T, Daemon]:
+    """Do `job` with a running daemon, which then stops safely however the job ends.
+
+    With `chambers`, this is one run with nobody attending; without, it serves the whole site.
+    """
+    attended = chambers is None
+    twin = twin_type()(site, simulation.seed, simulation.scenario) if simulation else None
+
+    async def main() -> tuple[T, Daemon]:
+        signalled = catch_signals()
+        async with AsyncExitStack() as stack:
+            simulated = None
+            if twin:
+                stack.push_async_callback(twin.stop)
+                simulated = twin, await twin.start()
+            speed = simulation.speed if simulation else 1.0
+            daemon = Daemon(site, lock, chambers=chambers, twin=simulated, attended=attended, speed=speed)
+            progress.follow(daemon.runners.values())
+            try:
+                await daemon.start()
+                if web:
+                    stack.push_async_callback(web.stop)
+                    await asyncio.to_thread(web.start, daemon)
+                    progress.say(f"The panel is at {web.url}", "bold")
+                return await job(Host(daemon, twin, progress, web.url if web else None, signalled)), daemon
+            finally:
+                if twin:
+                    twin.set_speed(float("inf"))
+                await daemon.stop(f"Stopped by {signalled.result() if signalled.done() else 'an error'}.")
+
+    with ExitStack() as resources:
+        lock = resources.enter_context(closing(SiteLock(site.database, simulated=bool(twin))))
+        if web := open_port(*listen, any_port=not attended):
+            resources.callback(web.close)
+        progress = resources.enter_context(Progress(live=not attended))
+        loop = (
+            twin.new_loop(simulation.speed, repeatable=not attended)
+            if twin and simulation
+            else asyncio.new_event_loop()
+        )
+        with asyncio.Runner(loop_factory=lambda: loop) as runner:
+            return runner.run(main())

@@ -1,0 +1,40 @@
+"""Loads the files that a command names, and reports the problems of all of them at once."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from chamberd.config.fit import check_fit
+from chamberd.config.lot import Lot, load_lot
+from chamberd.config.problems import Problems
+from chamberd.config.profile import Profile, find_profile, load_profile
+from chamberd.config.site import Site, load_site
+from chamberd.hardware.registry import DRIVERS
+
+
+@dataclass(frozen=True)
+class Inputs:
+    site: Site
+    chambers: list[str]
+    """The one chamber of a lot; without a lot, the one named, or else all."""
+    profile: Profile | None
+    lot: Lot | None
+
+
+def load_inputs(site_path: Path, profile_name: str | None, lot_path: Path | None, chamber: str | None) -> Inputs:
+    problems = Problems()
+    site = profile = lot = None
+    chambers: list[str] = []
+    with problems.gathering():
+        site = load_site(site_path, DRIVERS)
+        chambers = [site.pick_chamber(chamber)] if chamber or lot_path else list(site.chambers)
+    with problems.gathering():
+        profile = load_profile(find_profile(profile_name)) if profile_name is not None else None
+    with problems.gathering():
+        lot = load_lot(lot_path, site.chambers[chambers[0]].slots if site and chambers else None) if lot_path else None
+    for name in chambers:
+        with problems.gathering():
+            if site and profile:
+                check_fit(site, name, profile, lot)
+    problems.raise_any()
+    assert site is not None
+    return Inputs(site, chambers, profile, lot)

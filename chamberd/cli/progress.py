@@ -1,0 +1,131 @@
+"""Events, log lines and a live display on standard error, from a thread: a blocked terminal stalls no scan."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Iterable
+from contextlib import nullcontext, suppress
+
+from rich.console import RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+
+from chamberd.cli.output import console
+from chamberd.config.quantities import format_duration
+from chamberd.daemon.runner import Runner
+from chamberd.daemon.view import ChamberStatus
+from chamberd.store.records import EventRecord
+
+MOST_WAITING_LINES = 2000
+REFRESH_S = 0.25
+PLAIN_STATUS_EVERY_S = 30.0
+_STYLES = {
+    "unit_failed": "red",
+    "alarm_raised": "yellow",
+    "alarm_changed": "yellow",
+    "safe_state_unconfirmed": "bold red",
+}
+
+
+class Progress(logging.Handler):
+    def __init__(self, *, live: bool) -> None:
+        super().__init__(logging.WARNING)
+        self._console = console(stderr=True)
+        self._live = live
+        self._runners: list[Runner] = []
+        self._lines: deque[tuple[str, str]] = deque(maxlen=MOST_WAITING_LINES)
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._show, name="chamberd-progress", daemon=True)
+
+    def __enter__(self) -> "Progress":
+        logging.getLogger().addHandler(self)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        logging.getLogger().removeHandler(self)
+        self.finish()
+
+    def finish(self) -> None:
+        self._done.set()
+        self._thread.join(2.0)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.say(self.format(record), "red")
+
+    def say(self, text: str, style: str = "") -> None:
+        self._lines.append((text, style))
+
+    def follow(self, runners: Iterable[Runner]) -> None:
+        self._runners = list(runners)
+        for runner in self._runners:
+            runner.listeners.append(self._tell)
+
+    def _tell(self, event: EventRecord) -> None:
+        place = " ".join(filter(None, (event.chamber, event.slot)))
+        label = event.kind.replace("_", " ") + ": " if event.kind.startswith(("alarm", "unit_", "intermittent")) else ""
+        self.say(f"{event.at} {place}: {label}{event.message}", _STYLES.get(event.kind, ""))
+
+    def _show(self) -> None:
+        out, plain_at_s = self._console, time.monotonic() + PLAIN_STATUS_EVERY_S
+        live = (
+            Live(console=out, auto_refresh=False, transient=True, redirect_stdout=False)
+            if self._live and out.is_terminal
+            else None
+        )
+        with suppress(OSError, SystemExit), live or nullcontext():
+            while True:
+                done = self._done.wait(REFRESH_S)
+                while self._lines:
+                    text, style = self._lines.popleft()
+                    out.print(text, style=style)
+                if done:
+                    return
+                if live and self._runners:
+                    live.update(_display(self._runners[0].view.status()), refresh=True)
+                elif self._live and self._runners and time.monotonic() >= plain_at_s:
+                    plain_at_s += PLAIN_STATUS_EVERY_S
+                    out.print(
+                        "; ".join(f"{name.lower()} {text}" for name, text, _ in _rows(self._runners[0].view.status()))
+                    )
+
+
+def _rows(status: ChamberStatus) -> list[tuple[str, str, float | None]]:
+    """A name, a text and perhaps a share for each line of the display."""
+    measured, wanted = (
+        "no reading" if value is None else f"{value:.1f} °C" for value in (status.temperature_c, status.setpoint_c)
+    )
+    rows: list[tuple[str, str, float | None]] = [("Chamber", f"{measured}, setpoint {wanted}", None)]
+    if run := status.run:
+        cycle = f", cycle {run.cycle} of {run.cycles_total}" if run.cycle else ""
+        to_go_h = run.remaining_hours or 0.0
+        rows += [
+            ("Step", f"{run.step_number} of {run.steps_total}: {run.reason or run.step}", None),
+            (
+                "Units",
+                f"{run.units_powered} of {run.units_total} powered, {run.units_failed} failed{cycle}",
+                None,
+            ),
+            (
+                "Run",
+                f"{format_duration(to_go_h * 3600)} to go",
+                run.elapsed_hours / (run.elapsed_hours + to_go_h or 1),
+            ),
+        ]
+        if run.equivalent_hours is not None:
+            goal = f" of {run.target_hours:g} h" if run.target_hours else ""
+            goal += f", target in {format_duration(run.hours_to_target * 3600)}" if run.hours_to_target else ""
+            rows.append(("Coverage", f"{run.equivalent_hours:.1f} h{goal}", run.coverage))
+    return rows
+
+
+def _display(status: ChamberStatus) -> RenderableType:
+    grid = Table.grid(padding=(0, 2))
+    grid.add_row("")
+    for name, text, share in _rows(status):
+        bar = Table.grid(padding=(0, 2))
+        bar.add_row(*([] if share is None else [ProgressBar(1.0, min(share, 1.0), 24, complete_style="cyan")]), text)
+        grid.add_row(name, bar)
+    return grid

@@ -1,0 +1,42 @@
+"""`chamberd serve` and `chamberd sim`: the commands that go on until they are stopped."""
+
+import asyncio
+from pathlib import Path
+
+from chamberd.cli.host import Host, Simulation, catch_signals, host
+from chamberd.cli.inputs import load_inputs
+from chamberd.cli.output import Exit
+from chamberd.config.address import Listen
+from chamberd.config.profile import find_profile, load_profile
+from chamberd.daemon.simulation import twin_type
+
+
+def serve_site(site_path: Path, simulation: Simulation | None, listen: str | None) -> Exit:
+    site = load_inputs(site_path, None, None, None).site
+
+    async def serve(context: Host) -> None:
+        await context.signalled
+
+    _, daemon = host(site, None, simulation, (listen, site.listen or Listen()), serve)
+    return Exit.NOT_COMPLETED if any(runner.unconfirmed for runner in daemon.runners.values()) else Exit.SUCCESS
+
+
+def serve_simulators(site_path: Path, profile_name: str | None, seed: int, scenario: Path | None) -> None:
+    site = load_inputs(site_path, None, None, None).site
+    profile = load_profile(find_profile(profile_name)) if profile_name else None
+    twin = twin_type()(site, seed, scenario)
+
+    async def serve() -> None:
+        signalled = catch_signals()
+        try:
+            addresses = await twin.start(at_site_addresses=True)
+            for chamber in site.chambers if profile else ():
+                assert profile is not None
+                twin.load(chamber, profile, None)
+            lines = [f"{name}: {site.instruments[name].driver} at {address}" for name, address in addresses.items()]
+            print(*lines, "The simulators are ready. Press Ctrl-C to stop.", sep="\n", flush=True)
+            await signalled
+        finally:
+            await twin.stop()
+
+    asyncio.run(serve())

@@ -1,0 +1,1 @@
+"""Joins the engine to the hardware, the store and the clock."""

@@ -1,0 +1,108 @@
+"""Starting a run, and taking one back after a stop or a crash."""
+
+import uuid
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from chamberd import __version__
+from chamberd.config.chamber import Chamber
+from chamberd.config.document import parse_document
+from chamberd.config.fit import check_fit
+from chamberd.config.lot import Lot
+from chamberd.config.problems import InputError
+from chamberd.config.profile import Profile
+from chamberd.config.quantities import format_duration
+from chamberd.config.site import Site
+from chamberd.daemon.clock import Clock
+from chamberd.daemon.runner import Runner
+from chamberd.daemon.sampling import Sampler
+from chamberd.engine.events import NotNowError
+from chamberd.engine.state import RunState, Status
+from chamberd.store.records import stamp
+from chamberd.store.snapshot import RunHeader, Snapshot
+
+
+def begin_run(runner: Runner, site: Site, profile: Profile, lot: Lot, actor: str) -> str:
+    slots = runner.wiring.slots
+    loaded = np.array([slot in lot for slot in slots])
+    with runner.acting(actor) as engine:
+        engine.check_ready()
+        engine.alarms.clear_latched()  # what is left of them belongs to the run before
+        runner.sampler = Sampler(runner.rig, loaded, with_loads=bool(profile.load))
+        runner.header = RunHeader(
+            id=str(uuid.uuid4()),
+            site=site.name,
+            chamber=runner.name,
+            simulated=runner.simulated,
+            started_at=stamp(engine.log.now.utc_s),
+            software_version=__version__,
+            site_toml=site.text,
+            profile=profile,
+            units={index: (slot, lot[slot]) for index, slot in enumerate(slots) if slot in lot},
+            series=runner.sampler.series(),
+        )
+        engine.load(profile, RunState.new(loaded, len(profile.limits)))
+        engine.log.add("run_started", f"Run started: {profile.name}, {len(lot)} unit(s).")
+    return runner.header.id
+
+
+def recover_run(runner: Runner, saved: Snapshot, clock: Clock) -> float | None:
+    """Show the chamber's last run. If it was cut off, load it as interrupted and return the outage so far."""
+    runner.snapshot = saved
+    outage_s = clock.outage_s(saved.utc_s, saved.uptime)
+    with runner.acting(None) as engine:
+        if saved.state.status.ended:
+            return None
+        runner.header = saved.header
+        state = saved.state.copy()
+        engine.state = state
+        engine.interrupt("The daemon stopped without warning.")
+        # The outage is counted from the last checkpoint, however often the daemon restarts meanwhile.
+        runner.snapshot = replace(saved, state=state.copy())
+    return outage_s
+
+
+def resume_run(runner: Runner, site: Site, clock: Clock, actor: str | None) -> None:
+    saved = runner.snapshot
+    with runner.acting(actor) as engine:
+        assert saved is not None
+        if saved.state.status is not Status.INTERRUPTED:
+            engine.resume()
+            return
+        _check_unchanged(site, saved)
+        engine.check_untripped()
+        state, profile = saved.state.copy(), saved.header.profile
+        outage_s = clock.outage_s(saved.utc_s, saved.uptime)
+        length = "of unknown length" if outage_s is None else f"of {format_duration(outage_s)}"
+        engine.log.add("outage", f"An outage {length}, since {stamp(saved.utc_s)}; not credited.", seconds=outage_s)
+        if (site.text, __version__) != (saved.header.site_toml, saved.header.software_version):
+            message = "The run goes on with a changed site file or version."
+            engine.log.add("inputs_changed", message, site_toml=site.text, software_version=__version__)
+        state.elapsed_s += outage_s or 0.0
+        runner.sampler = Sampler(runner.rig, state.loaded, with_loads=bool(profile.load))
+        engine.load(profile, state)
+        engine.resume()
+
+
+def _layout(chamber: Chamber) -> object:
+    """What a run's stored arrays and samples rely on. Channels may be moved, to replace a broken one."""
+    banks = [
+        (bank.slots, list(bank.measure), len(bank.supply), len(bank.load), len(bank.temperature))
+        for bank in chamber.banks
+    ]
+    return len(chamber.air), banks
+
+
+def _check_unchanged(site: Site, saved: Snapshot) -> None:
+    header = saved.header
+    before = Chamber.model_validate(parse_document(header.site_toml, Path("site"))["chambers"][header.chamber])
+    if _layout(before) != _layout(site.chambers[header.chamber]):
+        raise NotNowError(
+            "the chamber's slots or sensors have changed in the site file; restore them, or abort the run"
+        )
+    try:
+        check_fit(site, header.chamber, header.profile, [slot for slot, _ in header.units.values()])
+    except InputError as error:
+        raise NotNowError(f"the run's profile no longer fits the site ({error})") from None

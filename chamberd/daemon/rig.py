@@ -1,0 +1,146 @@
+"""A chamber's hardware as one thing: read it, command it, make it safe. None of this needs the database."""
+
+import asyncio
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, cast
+
+import numpy as np
+
+from chamberd.config.address import Address
+from chamberd.config.ranges import Channel, listed
+from chamberd.config.site import Site
+from chamberd.daemon.board import Board
+from chamberd.daemon.instrument import Instrument
+from chamberd.daemon.ports import PORTS, ControllerPort, OutputPort, SourcePort
+from chamberd.engine.signals import Commands, Readings
+from chamberd.engine.wiring import Wiring
+from chamberd.hardware.readings import Flags, Indices, Quality
+from chamberd.hardware.registry import DRIVERS
+from chamberd.hardware.roles import Links
+
+SAFE_ATTEMPTS = 2
+SAFE_WITHIN_S = 15.0
+
+Routes = list[tuple[OutputPort[Any], Indices, Indices]]
+"""For each instrument: its channels, and their places in a command."""
+
+
+class Hardware:
+    """The instruments of some of a site's chambers. Nothing is opened until it is first needed."""
+
+    def __init__(self, site: Site, chambers: Iterable[str], addresses: Mapping[str, Address] | None = None) -> None:
+        names = dict.fromkeys(name for chamber in chambers for name in site.chambers[chamber].instruments)
+        settings = {name: site.instruments[name] for name in names}
+        if addresses is not None:
+            settings = {name: each.model_copy(update={"address": addresses[name]}) for name, each in settings.items()}
+        self.board = Board((name, PORTS[each.role].signals, each.channels) for name, each in settings.items())
+        self._links = Links()
+        line_waits_s: dict[str, float] = {}
+        for each in settings.values():
+            line_waits_s[each.address.line] = line_waits_s.get(each.address.line, 0.0) + each.timeout_s
+        self.instruments: dict[str, Instrument[Any]] = {
+            name: PORTS[each.role](
+                name,
+                each,
+                DRIVERS.driver_type(each.driver)(each, self._links),
+                self.board,
+                line_waits_s[each.address.line] - each.timeout_s,
+            )
+            for name, each in settings.items()
+        }
+
+    async def close(self) -> None:
+        for instrument in self.instruments.values():
+            await instrument.close()
+        await self._links.close()
+
+
+class Rig:
+    def __init__(self, wiring: Wiring, hardware: Hardware) -> None:
+        chamber = wiring.chamber
+        self.wiring = wiring
+        self.instruments = {name: hardware.instruments[name] for name in chamber.instruments}
+        self._board = hardware.board
+        self._cells = hardware.board.locate(wiring.points)
+        self._controller = cast(ControllerPort, self.instruments[chamber.controller])
+        self._supplies, self._switches, self._loads = (
+            self._routes(outputs.channels) for outputs in (wiring.supplies, wiring.switches, wiring.loads)
+        )
+        self._heartbeat = self._routes([chamber.heartbeat] if chamber.heartbeat else [])
+        self._applied: Commands | None = None
+
+    def _routes(self, channels: Sequence[Channel]) -> Routes:
+        routes: Routes = []
+        for name in dict.fromkeys(channel.instrument for channel in channels):
+            places = [place for place, channel in enumerate(channels) if channel.instrument == name]
+            numbers = np.array([channels[place].number - 1 for place in places])
+            routes.append((cast(OutputPort[Any], self.instruments[name]), numbers, np.array(places)))
+        return routes
+
+    async def read(self, now_s: float) -> Readings:
+        """Wait up to half a scan for the instruments that have been answering, then take what there is."""
+        scan_s, board = self.wiring.chamber.scan_s, self._board
+        if polls := [poll for each in self.instruments.values() if (poll := each.refresh(now_s, scan_s / 2))]:
+            await asyncio.wait(polls, timeout=scan_s / 2)
+        for instrument in self.instruments.values():
+            instrument.check_age(now_s, scan_s)
+        quality, at_s = board.quality[self._cells], board.at_s[self._cells]
+        silent = {name: instrument.fault for name, instrument in self.instruments.items() if instrument.fault}
+        finished_s = asyncio.get_running_loop().time()
+        return Readings(board.values[self._cells], quality, quality == Quality.GOOD, at_s, finished_s, silent)
+
+    def apply(self, commands: Commands, *, resend: bool = False) -> None:
+        """Start sending whatever has changed. It does not wait."""
+        before, self._applied = self._applied, commands
+        for routes, wanted, setting, old in (
+            (self._supplies, commands.supplies, commands.supply, before and before.supply),
+            (self._loads, commands.loads, commands.load, before and before.load),
+        ):
+            for port, channels, places in routes:
+                source = cast(SourcePort[Any], port)
+                if setting is not old and setting is not None:
+                    source.set(channels, setting)
+                if commands.clear_trips and setting is not None:
+                    source.clear_trips(channels)
+                source.want(channels, wanted[places], resend=resend)
+        _want(self._switches, commands.switches, resend=resend)
+        self._controller.want(commands.setpoint_c, resend=resend)
+
+    def beat(self, high: bool) -> None:
+        _want(self._heartbeat, np.array([high]), resend=False)
+
+    def make_safe(self) -> "asyncio.Task[list[str]]":
+        """The one way to the safe state. The task gives what could not be confirmed by reading back."""
+        self.apply(self.wiring.safe_commands(), resend=True)
+        return asyncio.create_task(self._confirm_safe())
+
+    async def _confirm_safe(self) -> list[str]:
+        owned: dict[Instrument[Any], Indices] = {self._controller: np.zeros(1, dtype=np.intp)}
+        owned |= {port: channels for port, channels, _ in self._supplies + self._switches + self._loads}
+        found = await asyncio.gather(*(self._confirm(port, channels) for port, channels in owned.items()))
+        return [problem for problem in found if problem]
+
+    async def _confirm(self, port: Instrument[Any], channels: Indices) -> str | None:
+        try:
+            async with asyncio.timeout(SAFE_WITHIN_S):
+                for _ in range(SAFE_ATTEMPTS):
+                    await port.settle()
+                    if not (problem := self._unsafe(port, channels)):
+                        return None
+                    await asyncio.sleep(0.1)
+        except TimeoutError:
+            problem = f"no confirmation within {SAFE_WITHIN_S:g} s"
+        return f"{port.name}: {problem}"
+
+    def _unsafe(self, port: Instrument[Any], channels: Indices) -> str | None:
+        if port.fault:
+            return port.fault
+        if isinstance(port, OutputPort):
+            return f"channel {listed(on)} is still on" if (on := port.still_on(channels)) else None
+        safe_c = self.wiring.chamber.safe_temperature_c
+        return None if self._controller.holds(safe_c) else f"its setpoint is not {safe_c:g} °C"
+
+
+def _want(routes: Routes, wanted: Flags, *, resend: bool) -> None:
+    for port, channels, places in routes:
+        port.want(channels, wanted[places], resend=resend)

@@ -1,0 +1,247 @@
+"""One chamber's scan loop: read, step the engine, command, record, and only then tell."""
+
+import asyncio
+import logging
+import math
+import secrets
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import count
+
+import numpy as np
+
+from chamberd.config.quantities import format_duration
+from chamberd.config.site import Site
+from chamberd.daemon.clock import Clock
+from chamberd.daemon.recorder import Recorder
+from chamberd.daemon.rig import Hardware, Rig
+from chamberd.daemon.sampling import Sampler
+from chamberd.daemon.view import View
+from chamberd.engine.alarms import Condition
+from chamberd.engine.chamber import Engine
+from chamberd.engine.signals import Commands, Readings
+from chamberd.engine.wiring import Wiring
+from chamberd.store.blocks import Frame
+from chamberd.store.records import AlarmRecord, EventRecord, hours, stamp
+from chamberd.store.snapshot import RunHeader, Snapshot
+
+log = logging.getLogger(__name__)
+
+
+class Runner:
+    def __init__(
+        self,
+        name: str,
+        site: Site,
+        hardware: Hardware,
+        clock: Clock,
+        recorder: Recorder,
+        *,
+        simulated: bool,
+        end_on_trip: bool,
+    ) -> None:
+        self.name, self.simulated = name, simulated
+        self.wiring = Wiring(site.chambers[name])
+        self.rig = Rig(self.wiring, hardware)
+        self._token = secrets.token_hex(6)
+        lines = {instrument: site.instruments[instrument].address.line for instrument in self.rig.instruments}
+        self.engine = Engine(self.wiring, lines, f"a{self._token}", end_on_trip=end_on_trip)
+        self.header: RunHeader | None = None
+        self.sampler: Sampler | None = None
+        self.snapshot: Snapshot | None = None
+        self.scans = self.missed_scans = 0
+        self.unconfirmed: list[str] = []
+        """What the latest move to the safe state could not read back."""
+        self.going_safe: asyncio.Task[None] | None = None
+        self.listeners: list[Callable[[EventRecord], None]] = []
+        """Told of each event once it is on disk, or at once while nothing can be written."""
+        self.after_scan: Callable[[], None] = lambda: None
+        self._clock, self._recorder = clock, recorder
+        self._numbers = count(1)
+        self._readings: Readings | None = None
+        self._safe = False
+        self._identities: dict[str, str | None] = {}
+        self._ticket = 0
+        self._untold: deque[tuple[int, View, list[EventRecord]]] = deque()
+        self.engine.log.now = clock.now()
+        self.view = self._view()
+        recorder.on_commit.append(self._tell)
+
+    async def scan_forever(self) -> None:
+        """The first scan is `scan` itself, called by whoever starts the daemon."""
+        loop, period_s = asyncio.get_running_loop(), self.wiring.chamber.scan_s
+        first_s, number = loop.time(), 0
+        while True:
+            missed = max(math.floor((loop.time() - first_s) / period_s) - number - 1, 0)
+            self.missed_scans += missed
+            number += missed + 1
+            await asyncio.sleep(first_s + number * period_s - loop.time())
+            await self.scan()
+
+    async def scan(self) -> None:
+        try:
+            now = self._clock.now()
+            self._readings = readings = await self.rig.read(now.clock_s)
+            state = self.engine.state
+            sampled = state is not None and state.status.active
+            self._command(self.engine.step(readings, now, list(self._record_conditions())))
+            self.rig.beat(self.scans % 2 == 0)
+            frame = None
+            if sampled and state and self.sampler and self.engine.power:
+                frame = self.sampler.frame(readings, self.engine.power.powered, state, now)
+                self._note_identities()
+            self._record(frame, None)
+            self.scans += 1
+            self.after_scan()
+        except Exception as error:  # a bug must cost neither safety nor the other chambers
+            self._break_down(error)
+
+    def _break_down(self, error: Exception) -> None:
+        if not self._safe:
+            self._command(self.wiring.safe_commands())
+        if "internal" not in self.engine.alarms.open:
+            log.error("%s: the scan failed", self.name, exc_info=error)
+            with self.acting(None) as engine:
+                engine.stop(Condition("internal", "internal_error", f"chamberd failed with {error!r}; see its log."))
+
+    def _record_conditions(self) -> Iterator[Condition]:
+        if fault := self._recorder.fault:
+            yield Condition("record", "record_failed", f"Nothing is being recorded ({fault}). Interlocks still work.")
+
+    def _note_identities(self) -> None:
+        found = {name: each.identity for name, each in self.rig.instruments.items() if each.identity}
+        if found != self._identities:
+            self._identities = dict(found)
+            text = "; ".join(f"{name} is {identity!r}" for name, identity in found.items())
+            self.engine.log.add("instruments", f"{text}.", identities=found)
+
+    @contextmanager
+    def acting(self, actor: str | None) -> Iterator[Engine]:
+        """Change the engine between two scans. The outputs and the record follow at once."""
+        self.engine.log.now = self._clock.now()
+        header = self.header
+        try:
+            yield self.engine
+        finally:
+            if self.header is not header:
+                self._identities = {}
+            self._command(self.engine.commands())
+            self._record(None, actor)
+
+    def _command(self, commands: Commands) -> None:
+        state, before = self.engine.state, self.snapshot
+        # A run's record ends with a read-back, even if the chamber was safe already.
+        ending = state is not None and state.status.ended and not (before and before.state.status.ended)
+        if commands.safe and (ending or not self._safe):
+            self.go_safe()
+        else:
+            self.rig.apply(commands)
+        self._safe = commands.safe
+
+    def go_safe(self) -> "asyncio.Task[None]":
+        if self.going_safe:
+            self.going_safe.cancel()
+        self._safe = True
+        confirming = self.rig.make_safe()
+        self.going_safe = asyncio.create_task(self._report_safe(confirming))
+        self.going_safe.add_done_callback(lambda _: confirming.cancel())
+        return self.going_safe
+
+    async def _report_safe(self, confirming: "asyncio.Task[list[str]]") -> None:
+        self.unconfirmed = problems = await confirming
+        if self._safe:
+            self.engine.log.now = self._clock.now()
+            if problems:
+                message = f"The safe state is NOT confirmed. {'; '.join(problems)}."
+                self.engine.log.add("safe_state_unconfirmed", message, problems=problems)
+            else:
+                self.engine.log.add("safe_state", "The safe state is confirmed by read-back.")
+            self._record(None, None)
+        if self.engine.state and self.engine.state.status.ended:
+            self.engine.state = None  # what happens from here on is no longer part of its record
+
+    async def safe(self) -> None:
+        """Wait until the latest move to the safe state has been read back, or has failed to be."""
+        while self.going_safe and not self.going_safe.done():
+            await asyncio.wait([self.going_safe])
+
+    def _record(self, frame: Frame | None, actor: str | None) -> None:
+        engine, recorder = self.engine, self._recorder
+        self._mark_gaps()
+        events, alarms = engine.log.drain(), engine.alarms.drain_changed()
+        run_id, elapsed_h, changed = None, None, None
+        if engine.state and self.header:
+            state, before = engine.state, self.snapshot
+            run_id, elapsed_h = self.header.id, hours(state.elapsed_s)
+            # An interrupted or ended run keeps the moment at which it stopped.
+            if (
+                state.status.active
+                or not before
+                or before.header is not self.header
+                or before.state.status != state.status
+            ):
+                self.snapshot = Snapshot(self.header, state.copy(), engine.log.now.utc_s, self._clock.uptime())
+            changed = self.snapshot if state.status.active or events or alarms else None
+        records = [
+            EventRecord(
+                id=f"e{self._token}-{next(self._numbers)}",
+                at=stamp(event.utc_s),
+                chamber=self.name,
+                simulated=self.simulated,
+                run_id=run_id,
+                elapsed_hours=elapsed_h,
+                kind=event.kind,
+                slot=event.slot,
+                message=event.message,
+                actor=actor,
+                data=dict(event.data),
+            )
+            for event in events
+        ]
+        recorder.add(
+            changed,
+            frame,
+            records,
+            [AlarmRecord.of_alarm(a, self.name, self.simulated, run_id) for a in alarms],
+        )
+        if events or alarms:
+            self._ticket = recorder.added
+        elif self._untold and not self._untold[-1][2]:
+            self._untold.pop()
+        self._untold.append((self._ticket, self._view(), records))
+        self._tell()
+
+    def _mark_gaps(self) -> None:
+        recorder = self._recorder
+        if recorder.fault or not (recorder.gaps or recorder.dropped_events):
+            return
+        if gap := recorder.gaps.pop(self.header.id if self.header else "", None):
+            message = f"{format_duration(gap.to_s - gap.from_s)} of samples were lost while the database failed."
+            data = {"from_hours": hours(gap.from_s), "to_hours": hours(gap.to_s), "scans": gap.scans}
+            self.engine.log.add("record_gap", message, **data)
+        if dropped := recorder.dropped_events.pop(self.name, 0):
+            self.engine.log.add("record_gap", f"{dropped} events were lost while the database failed.", events=dropped)
+
+    def _view(self) -> View:
+        engine = self.engine
+        run_id = self.header.id if engine.state and self.header else None
+        return View(
+            name=self.name,
+            simulated=self.simulated,
+            wiring=self.wiring,
+            utc_s=engine.log.now.utc_s,
+            readings=self._readings,
+            climate=engine.climate,
+            powered=engine.power.powered if engine.power else np.zeros_like(engine.switching.wanted),
+            blocked=engine.affected(),
+            alarms=[AlarmRecord.of_alarm(a, self.name, self.simulated, run_id) for a in engine.alarms.open.values()],
+            run=self.snapshot,
+        )
+
+    def _tell(self) -> None:
+        while self._untold and (self._untold[0][0] <= self._recorder.saved or self._recorder.fault):
+            _, self.view, records = self._untold.popleft()
+            for record in records:
+                for listener in self.listeners:
+                    listener(record)

@@ -1,0 +1,232 @@
+"""The daemon: chambers that run independently, and the actions that people can take on them."""
+
+import asyncio
+import logging
+from collections.abc import Coroutine, Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from chamberd.config.address import Address
+from chamberd.config.lot import Lot
+from chamberd.config.profile import Profile
+from chamberd.config.site import Site
+from chamberd.daemon import systemd
+from chamberd.daemon.clock import Clock
+from chamberd.daemon.lifecycle import begin_run, recover_run, resume_run
+from chamberd.daemon.lock import SiteLock
+from chamberd.daemon.recorder import FLUSH_S, RETRY_S, Recorder
+from chamberd.daemon.rig import Hardware
+from chamberd.daemon.runner import Runner
+from chamberd.daemon.simulation import Twin
+from chamberd.engine.alarms import Condition
+from chamberd.engine.events import NotNowError
+from chamberd.store import queries
+from chamberd.store.database import Database, StoreError
+from chamberd.store.records import AlarmRecord
+from chamberd.store.snapshot import Snapshot
+
+STOP_POLL_S = 0.2
+LONGEST_SIMULATED_FLUSH_S = 900.0
+
+log = logging.getLogger(__name__)
+
+
+class Daemon:
+    """Lives on one event loop. Other threads may read `runners[...].view`, and nothing else.
+
+    An action returns once it is on disk. If it raises StoreError, it has taken effect but is only buffered.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        lock: SiteLock,
+        *,
+        chambers: Iterable[str] | None = None,
+        twin: tuple[Twin, Mapping[str, Address]] | None = None,
+        attended: bool = True,
+        speed: float = 1.0,
+    ) -> None:
+        """Unless `attended`, a trip ends its run, and an interrupted run waits to be resumed explicitly."""
+        self.site, self._lock, self._attended = site, lock, attended
+        self.loop = asyncio.get_running_loop()
+        self._twin: Twin | None = twin[0] if twin else None
+        self.clock = self._twin.clock if self._twin else Clock()
+        names = list(site.chambers if chambers is None else chambers)
+        self.hardware = Hardware(site, names, twin[1] if twin else None)
+        self.database = Database(site.database)
+        # A crash costs real seconds, so a fast simulation commits as often in real time as a real run does.
+        self.recorder = Recorder(self.database, min(FLUSH_S * max(speed, 1.0), LONGEST_SIMULATED_FLUSH_S))
+        self.runners = {
+            name: Runner(
+                name,
+                site,
+                self.hardware,
+                self.clock,
+                self.recorder,
+                simulated=self.simulated,
+                end_on_trip=not attended,
+            )
+            for name in names
+        }
+        self.recovered = False
+        self._stopping = False
+        self._tasks: list[asyncio.Task[None]] = []
+        self._scans_at_notice = dict.fromkeys(names, -1)
+
+    @property
+    def simulated(self) -> bool:
+        return self._twin is not None
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        self._tasks.append(asyncio.create_task(work))
+
+    async def start(self) -> None:
+        """Make every chamber safe and start its interlocks. Only then turn to the database."""
+        runners = self.runners.values()
+        await asyncio.gather(*(runner.go_safe() for runner in runners))
+        await asyncio.gather(*(runner.scan() for runner in runners))
+        for runner in runners:
+            runner.after_scan = self._feed_watchdog
+            self._spawn(runner.scan_forever())
+        if not self.simulated:
+            self._spawn(self._watch_for_stop())
+        tried = asyncio.Event()
+        self._spawn(self._record(tried))
+        await tried.wait()
+        systemd.notify("READY=1")
+
+    def _feed_watchdog(self) -> None:
+        """Only when every chamber has scanned since the last time, so that one stuck loop is noticed."""
+        if all(runner.scans > self._scans_at_notice[name] for name, runner in self.runners.items()):
+            self._scans_at_notice = {name: runner.scans for name, runner in self.runners.items()}
+            systemd.notify("WATCHDOG=1")
+
+    async def _watch_for_stop(self) -> None:
+        while True:
+            await asyncio.sleep(STOP_POLL_S)
+            if self._lock.stop_requested():
+                for runner in self.runners.values():
+                    _trip(runner, "chamberd safe")
+                self._lock.confirm_stop()
+
+    async def _record(self, tried: asyncio.Event) -> None:
+        while not self.recovered:
+            try:
+                self._recover(*await self.recorder.call(self._read_back))
+            except StoreError:
+                tried.set()
+                await asyncio.sleep(RETRY_S)
+        tried.set()
+        await self.recorder.run()
+
+    def _read_back(self) -> tuple[list[Snapshot], list[AlarmRecord]]:
+        with self.database.writing() as connection:
+            return queries.latest_snapshots(connection, self.simulated), queries.open_alarms(connection, self.simulated)
+
+    def _recover(self, snapshots: list[Snapshot], alarms: list[AlarmRecord]) -> None:
+        for name, runner in self.runners.items():
+            with runner.acting(None) as engine:
+                engine.alarms.restore(alarm.to_alarm() for alarm in alarms if alarm.chamber == name)
+        for saved in snapshots:
+            if runner_of := self.runners.get(saved.header.chamber):
+                outage_s = recover_run(runner_of, saved, self.clock)
+                unattended = not saved.state.needs_person and self._attended and not self._stopping
+                if unattended and outage_s is not None and outage_s <= self.site.resume_within_s:
+                    try:
+                        resume_run(runner_of, self.site, self.clock, None)
+                    except NotNowError as error:
+                        log.warning("%s: the interrupted run waits for an operator: %s", runner_of.name, error)
+        self.recovered = True
+
+    def _check_open(self) -> None:
+        if self._stopping:
+            raise NotNowError("the daemon is stopping")
+        if not self.recovered:
+            raise NotNowError(f"the database cannot be read ({self.recorder.fault})")
+
+    def runner_of(self, run_id: str) -> Runner:
+        self._check_open()
+        for runner in self.runners.values():
+            if runner.snapshot and runner.snapshot.header.id == run_id and not runner.snapshot.state.status.ended:
+                return runner
+        raise NotNowError("that run has ended, or is not this daemon's")
+
+    async def start_run(self, chamber: str, profile: Profile, lot: Lot, actor: str) -> str:
+        """The profile and the lot have been checked against the chamber."""
+        self._check_open()
+        if fault := self.recorder.fault:
+            raise NotNowError(f"nothing can be recorded ({fault})")
+        runner = self.runners[chamber]
+        for other in self.runners.values():
+            if other is not runner and (run := other.snapshot) and not run.state.status.ended:
+                busy = {serial.casefold() for _, serial in run.header.units.values()}
+                if twice := [serial for serial in lot.values() if serial.casefold() in busy]:
+                    raise NotNowError(f"{twice[0]!r} is in a run in {other.name}; check the label")
+        run_id = begin_run(runner, self.site, profile, lot, actor)
+        if self._twin:
+            self._twin.load(chamber, profile, lot)
+        await self.recorder.committed()
+        return run_id
+
+    async def hold(self, run_id: str, actor: str) -> None:
+        with self.runner_of(run_id).acting(actor) as engine:
+            engine.hold()
+        await self.recorder.committed()
+
+    async def resume(self, run_id: str, actor: str) -> None:
+        resume_run(self.runner_of(run_id), self.site, self.clock, actor)
+        await self.recorder.committed()
+
+    async def abort(self, run_id: str, actor: str, reason: str | None = None) -> None:
+        runner = self.runner_of(run_id)
+        with runner.acting(actor) as engine:
+            engine.abort(reason or "Aborted by an operator.")
+        await runner.safe()
+        await self.recorder.committed()
+
+    async def stop_to_safe(self, chamber: str, actor: str) -> None:
+        _trip(self.runners[chamber], actor)
+        await self.runners[chamber].safe()
+        await self.recorder.committed()
+
+    async def clear(self, chamber: str, actor: str) -> None:
+        self._check_open()
+        with self.runners[chamber].acting(actor) as engine:
+            engine.clear()
+        await self.recorder.committed()
+
+    async def acknowledge(self, alarm_id: str, actor: str) -> None:
+        for runner in self.runners.values():
+            if any(alarm.id == alarm_id for alarm in runner.engine.alarms.open.values()):
+                with runner.acting(actor) as engine:
+                    engine.alarms.acknowledge(alarm_id)
+                return await self.recorder.committed()
+        raise NotNowError("that alarm is not open")
+
+    async def stop(self, reason: str) -> None:
+        """The safe state first, then the record. Runs are left interrupted."""
+        self._stopping = True
+        systemd.notify("STOPPING=1")
+        for runner in self.runners.values():
+            with runner.acting(None) as engine:
+                engine.interrupt(reason)
+        await asyncio.gather(*(runner.safe() for runner in self.runners.values()))
+        if self.recovered:
+            with suppress(StoreError):  # the recorder has logged it
+                await self.recorder.committed()
+        await self.close()
+
+    async def close(self) -> None:
+        """Let go of everything, and change no output. Without `stop` first, this is what a crash does."""
+        tasks = self._tasks + [runner.going_safe for runner in self.runners.values() if runner.going_safe]
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        await self.hardware.close()
+        await self.recorder.close()
+
+
+def _trip(runner: Runner, actor: str) -> None:
+    with runner.acting(actor) as engine:
+        engine.stop(Condition("stop", "stop_requested", "Stopped to the safe state by an operator."))

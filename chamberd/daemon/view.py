@@ -1,0 +1,163 @@
+"""A chamber at one moment, frozen so that other threads can read it, and its status as JSON shows it."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+
+from chamberd.config.steps import Soak
+from chamberd.engine.climate import Climate
+from chamberd.engine.events import EventLog
+from chamberd.engine.outlook import Outlook, factors, look_ahead, main_soak
+from chamberd.engine.sequence import Sequence
+from chamberd.engine.signals import Readings
+from chamberd.engine.state import Phase
+from chamberd.engine.wiring import Wiring
+from chamberd.hardware.readings import Flags
+from chamberd.store.records import AlarmRecord, RunSummary, UnitRecord, hours, stamp
+from chamberd.store.snapshot import Snapshot
+
+
+class Activity(StrEnum):
+    ON = "on"
+    OFF = "off"
+    SUSPECT = "suspect"
+    BLOCKED = "blocked"
+    FAILED = "failed"
+    PASSED = "passed"
+    INCOMPLETE = "incomplete"
+
+
+@dataclass(frozen=True)
+class RunStatus(RunSummary):
+    step: str
+    step_number: int
+    steps_total: int
+    cycle: int | None
+    cycles_total: int | None
+    target_c: float | None
+    tolerance_k: float | None
+    units_powered: int
+    coverage: float | None
+    remaining_hours: float | None
+    hours_to_target: float | None
+
+
+@dataclass(frozen=True)
+class ChamberStatus:
+    name: str
+    simulated: bool
+    at: str
+    temperature_c: float | None
+    setpoint_c: float | None
+    air_c: list[float | None]
+    alarms: list[AlarmRecord]
+    run: RunStatus | None
+    last_run: RunSummary | None
+
+
+@dataclass(frozen=True)
+class SlotStatus:
+    slot: str
+    bank: int
+    activity: Activity | None
+    readings: dict[str, float | None]
+    unit: UnitRecord | None
+
+
+def _known(value: float) -> float | None:
+    return None if math.isnan(value) else float(f"{value:.9g}")
+
+
+@dataclass(frozen=True)
+class View:
+    name: str
+    simulated: bool
+    wiring: Wiring
+    utc_s: float
+    readings: Readings | None
+    climate: Climate | None
+    powered: Flags
+    blocked: Flags
+    alarms: list[AlarmRecord]
+    run: Snapshot | None
+    """The present run, or else the last."""
+
+    def _reading(self, point: int) -> float | None:
+        return _known(self.readings.values[point]) if self.readings and self.readings.good[point] else None
+
+    def status(self) -> ChamberStatus:
+        run, climate = self.run, self.climate
+        ended = run is not None and run.state.status.ended
+        return ChamberStatus(
+            name=self.name,
+            simulated=self.simulated,
+            at=stamp(self.utc_s),
+            temperature_c=_known(climate.controller_c) if climate else None,
+            setpoint_c=self._reading(self.wiring.setpoint),
+            air_c=[_known(value_c) for value_c in climate.air_c] if climate else [],
+            alarms=self.alarms,
+            run=self._run_status(run) if run and not ended else None,
+            last_run=run.summary() if run and ended else None,
+        )
+
+    def _run_status(self, run: Snapshot) -> RunStatus:
+        state, profile, summary = run.state, run.header.profile, run.summary()
+        sequence = Sequence(profile, state, EventLog())
+        stage, stepping = sequence.position.stage, state.phase is Phase.STEPS
+        least_h, target_h = summary.equivalent_hours, summary.target_hours
+        start = Outlook(self.wiring.chamber.safe_temperature_c)
+        remaining_s = look_ahead(profile, start).duration_s
+        if stepping:
+            done = look_ahead(profile, start, most=state.index + 1)
+            remaining_s += sequence.remaining_s() - done.duration_s
+        to_target_h = None
+        if least_h is not None and target_h and (soak := main_soak(profile)):
+            if stepping and isinstance(stage, Soak) and stage.power.on_s and state.reached and self.climate:
+                soak = stage, state.target_c if math.isnan(self.climate.coldest_c) else self.climate.coldest_c
+            on, off = factors(profile, soak[1], soak[1])
+            duty = soak[0].power.duty
+            to_target_h = round(max(target_h - least_h, 0.0) / (on * duty + off * (1 - duty)), 4)
+            if stepping and isinstance(stage, Soak) and stage.until:
+                remaining_s -= max(sequence.remaining_s() - to_target_h * 3600, 0.0)
+        cycles: list[float] = sequence.cycles()[state.in_test].tolist() if stepping and sequence.cycles_total else []
+        return RunStatus.of_row(
+            vars(summary),
+            step=sequence.label if stepping else f"{state.phase} before the first step",
+            step_number=state.index + 1 if stepping else 0,
+            steps_total=profile.length,
+            cycle=int(min(cycles)) if cycles else None,
+            cycles_total=sequence.cycles_total if stepping else None,
+            target_c=state.target_c if stepping else None,
+            tolerance_k=stage.tolerance_k if stepping else None,
+            units_powered=int((self.powered & state.loaded).sum()) if state.status.active else 0,
+            coverage=round(least_h / target_h, 6) if least_h is not None and target_h else None,
+            remaining_hours=round(hours(max(remaining_s, 0.0)), 4),
+            hours_to_target=to_target_h,
+        )
+
+    def slots(self) -> list[SlotStatus]:
+        wiring = self.wiring
+        units = {unit.slot: unit for unit in self.run.units()} if self.run else {}
+        return [
+            SlotStatus(
+                slot=slot,
+                bank=int(wiring.bank_of[index]) + 1,
+                activity=self._activity(index, units[slot]) if slot in units else None,
+                readings={
+                    name: self._reading(points[index]) for name, points in wiring.measure.items() if points[index]
+                },
+                unit=units.get(slot),
+            )
+            for index, slot in enumerate(wiring.slots)
+        ]
+
+    def _activity(self, index: int, unit: UnitRecord) -> Activity:
+        assert self.run is not None
+        state = self.run.state
+        if unit.failure or not state.status.active or state.excused[index]:
+            return Activity(unit.verdict)
+        if self.blocked[index]:
+            return Activity.BLOCKED
+        if any(excursion.slot == index for excursion in state.excursions):
+            return Activity.SUSPECT
+        return Activity.ON if self.powered[index] else Activity.OFF

@@ -1,0 +1,150 @@
+"""Routes for runs: start, steer and read them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Query
+from pydantic import BaseModel, ConfigDict, Field
+
+from chamberd.config.document import Name
+from chamberd.config.fit import check_fit
+from chamberd.config.lot import load_lot, make_lot
+from chamberd.config.problems import Problems, quoted, refusal
+from chamberd.config.profile import load_profile, shipped_profiles
+from chamberd.config.ranges import MOST_IN_RANGE
+from chamberd.config.site import Site
+from chamberd.config.table import Row
+from chamberd.store import queries, samples
+from chamberd.store.records import RunRecord, RunSummary, StoredEvent, UnitRecord
+from chamberd.web.context import Call, Limit, Offset
+
+router = APIRouter(prefix="/api/v1/runs")
+
+
+class _Body(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class LotEntry(_Body):
+    slot: str = Field(max_length=100)
+    serial: str = Field(max_length=200)
+
+
+class StartRequest(_Body):
+    """`profile`, and `lot` if it is text, name files in the site file's folder. A shipped profile's name works too."""
+
+    profile: Name
+    lot: Annotated[list[LotEntry], Field(max_length=MOST_IN_RANGE)] | Name
+    chamber: Name | None = None
+
+
+class AbortRequest(_Body):
+    reason: Name | None = None
+
+
+@dataclass(frozen=True)
+class Runs:
+    runs: list[RunSummary]
+
+
+@dataclass(frozen=True)
+class Units:
+    units: list[UnitRecord]
+
+
+@dataclass(frozen=True)
+class Events:
+    events: list[StoredEvent]
+
+
+def _in_site_folder(site: Site, name: str) -> Path:
+    folder = site.path.parent.resolve()
+    path = (folder / name).resolve()
+    if not path.is_relative_to(folder) or path.suffix.lower() not in (
+        ".toml",
+        ".csv",
+        ".tsv",
+        ".txt",
+        ".xlsx",
+    ):
+        raise refusal(quoted(name), "is neither a shipped profile nor a file in the site file's folder")
+    return path
+
+
+@router.post("", status_code=201)
+def start(call: Call, request: StartRequest) -> RunRecord:
+    site = call.daemon.site
+    chamber = call.view(site.pick_chamber(request.chamber)).name
+    slots = site.chambers[chamber].slots
+    problems = Problems()
+    with problems.gathering():
+        profile = load_profile(shipped_profiles().get(request.profile) or _in_site_folder(site, request.profile))
+    with problems.gathering():
+        if isinstance(request.lot, str):
+            lot = load_lot(_in_site_folder(site, request.lot), slots)
+        else:
+            rows = [Row(f"entry {number}", vars(entry), {}) for number, entry in enumerate(request.lot, 1)]
+            lot = make_lot(rows, slots, "lot")
+    problems.raise_any()
+    check_fit(site, chamber, profile, lot)
+    return call.run(call.perform(call.daemon.start_run(chamber, profile, lot, call.actor)))
+
+
+@router.get("")
+def runs(call: Call, limit: Limit = 100, offset: Offset = 0) -> Runs:
+    """Newest first."""
+    return Runs(queries.list_runs(call.daemon.database, limit, offset))
+
+
+@router.get("/{run_id}")
+def run(call: Call, run_id: str) -> RunRecord:
+    return call.run(run_id)
+
+
+@router.get("/{run_id}/units")
+def units(call: Call, run_id: str) -> Units:
+    return Units(call.run(run_id).units)
+
+
+@router.get("/{run_id}/events")
+def events(call: Call, run_id: str, after: Offset = 0, limit: Limit = 1000) -> Events:
+    """Oldest first. Pass the last `seq` as `after` for the next page."""
+    return Events(queries.list_events(call.daemon.database, call.run(run_id).id, after, limit))
+
+
+@router.get("/{run_id}/trend")
+def trend(
+    call: Call,
+    run_id: str,
+    slot: str | None = None,
+    from_hours: Annotated[float, Query(ge=0, le=1e6)] = 0.0,
+    to_hours: Annotated[float | None, Query(ge=0, le=1e6)] = None,
+    points: Annotated[int, Query(ge=2, le=5000)] = 600,
+) -> samples.Trend:
+    """The chamber's traces, or one slot's, as the least and greatest value in each of `points` buckets."""
+    record, database = call.run(run_id), call.daemon.database
+    series = samples.series_of(database, run_id) or []
+    if not (picked := [index for index, entry in enumerate(series) if entry.slot == slot]):
+        raise HTTPException(404, f"the run has no samples for slot {quoted(slot)}")
+    to_s = (record.elapsed_hours if to_hours is None else to_hours) * 3600 + 1e-3
+    return samples.read_trend(database, run_id, series, picked, (from_hours * 3600, to_s), points)
+
+
+@router.post("/{run_id}/hold")
+def hold(call: Call, run_id: str) -> RunRecord:
+    """Switch the units off and stop the clocks. The chamber keeps its temperature."""
+    call.perform(call.daemon.hold(call.run(run_id).id, call.actor))
+    return call.run(run_id)
+
+
+@router.post("/{run_id}/resume")
+def resume(call: Call, run_id: str) -> RunRecord:
+    call.perform(call.daemon.resume(call.run(run_id).id, call.actor))
+    return call.run(run_id)
+
+
+@router.post("/{run_id}/abort")
+def abort(call: Call, run_id: str, request: AbortRequest | None = None) -> RunRecord:
+    call.perform(call.daemon.abort(call.run(run_id).id, call.actor, request.reason if request else None))
+    return call.run(run_id)
