@@ -5,7 +5,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 BENCH = ROOT / "examples" / "bench"
 MINUTE, HOUR = 60.0, 3600.0
-SCAN = 5.0
+SCAN = 15.0
 
 
 def site(

@@ -189,9 +189,10 @@ class Run:
         if worst and worst.action > Action.ALARM:
             state.setpoint_c, state.reached = None, False
             tripped = worst.action is Action.TRIP
+            recorded = state.needs_person and state.reason == worst.message
             if tripped and end_on_trip:
                 self.end(Status.FAULTED, worst.message)
-            elif state.status is Status.RUNNING or (tripped and state.reason != worst.message):
+            elif state.status is Status.RUNNING or (tripped and not recorded):
                 state.needs_person |= tripped
                 change_status(state, self._log, Status.HELD, worst.message)
         elif state.status is Status.HELD and not state.needs_person:

@@ -42,11 +42,11 @@ class Interlocks:
     ) -> Iterator[Condition]:
         """`profile` and `state` are those of the run that is under way, if there is one."""
         yield from self._guards(readings)
-        yield from self._too_hot(climate)
+        beyond = [*self._too_hot(climate), *self._too_cold(climate, state)]
+        yield from beyond
         yield from self._unit_limits(climate, profile, state)
-        yield from self._too_cold(climate, state)
         yield from self._not_following(climate, now_s, state)
-        yield from self._disagreement(climate, now_s, state)
+        yield from self._disagreement(climate, now_s, None if beyond else state)  # one sensor, one alarm
         yield from self._controller(readings, state)
         yield from self._supplies(readings, profile)
 

@@ -19,25 +19,29 @@ class Switching:
         size = len(wiring.slots)
         self.wanted: Flags = np.zeros(size, dtype=np.bool_)
         self.stuck_open: Flags = np.zeros(size, dtype=np.bool_)
+        """Fell open, and did not close when asked again."""
+        self._fallen: Flags = self.stuck_open
         self.fed: Flags = self.wanted
         """The slots whose supply is wanted on."""
         self._admitted_s = np.full(size, -np.inf)
 
     def all_off(self) -> None:
-        self.wanted = self.fed = self.stuck_open = np.zeros_like(self.wanted)
+        self.wanted = self.fed = self.stuck_open = self._fallen = np.zeros_like(self.wanted)
 
     def step(self, desired: Flags, power: Power, now_s: float) -> None:
         wiring = self._wiring
         fell_open = self.wanted & (power.switches.outcome != Outcome.OBEYED)[wiring.switches.of_slot]
         dropped = (power.supplies.outcome == Outcome.DROPPED)[wiring.supplies.of_slot]
         dropped |= (power.loads.outcome == Outcome.DROPPED)[wiring.loads.of_slot]
-        self.stuck_open = (self.stuck_open | fell_open) & desired & ~power.switches.on[wiring.switches.of_slot]
+        still_open = desired & ~power.switches.on[wiring.switches.of_slot]
+        self.stuck_open = (self.stuck_open | (fell_open & self._fallen)) & still_open
+        self._fallen = (self._fallen | fell_open) & still_open
         waiting = desired & ~(self.wanted | dropped)
         self.wanted = self.wanted & desired & ~(fell_open | dropped)
         if waiting.any():
             waiting &= ~self.stuck_open | (now_s - self._admitted_s >= RETRY_S)
             self._admit(waiting, power, now_s)
-        self.fed = (self.wanted | self.stuck_open) & ~dropped
+        self.fed = (self.wanted | self._fallen) & ~dropped
 
     def _admit(self, waiting: Flags, power: Power, now_s: float) -> None:
         supply_on = power.supplies.on[self._wiring.supplies.of_slot]

@@ -36,6 +36,7 @@ class Plant:
         self.chamber, self._cores, self._settings, self._seed = chamber, cores, settings, seed
         size = len(chamber.slots)
         self.thermal = Thermal(settings, size)
+        self._controller = cast(ControllerCore, cores[chamber.controller])
         self.observers: list[Observer] = []
         self.powered: Flags = np.zeros(size, dtype=np.bool_)
         self.seated: Flags = np.ones(size, dtype=np.bool_)
@@ -83,7 +84,7 @@ class Plant:
             for core, slots, numbers in self._routes(pick, Sensing):
                 core.connect(numbers, partial(lambda slots: source()[slots], slots), noise)
 
-        cast(ControllerCore, self._cores[chamber.controller]).thermal = thermal
+        self._controller.thermal = thermal
         connect(Channel(chamber.controller, 1), lambda: thermal.sensed_c, noise_k)
         for channel, height in zip(chamber.air, np.linspace(0.0, 1.0, len(chamber.air)).tolist(), strict=True):
             connect(channel, partial(lambda height: thermal.air_c + thermal.gradient_k * height, height), noise_k)
@@ -138,7 +139,7 @@ class Plant:
             barks_s = [core.heard_s + core.watchdog_s for core in sources]
             until_s = min(now_s, self.now_s + LONGEST_STEP_S, *(at_s for at_s in barks_s if at_s > self.now_s))
             seconds, before_c = until_s - self.now_s, self.slot_c
-            self.thermal.advance(seconds, self._heat_w)
+            self.thermal.advance(seconds, self._heat_w, float(self._controller.offset[0]))
             self.units.advance(seconds, self.powered, (before_c + self.slot_c) / 2)
             self.now_s, self._levels = until_s, None
             for observer in self.observers:

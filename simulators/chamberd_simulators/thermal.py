@@ -9,6 +9,7 @@ HEATER_LAG_S = 8.0
 SENSOR_LAG_S = 5.0
 RESPONSE_S = 35.0
 INTEGRAL_TIME_S = 140.0
+MOST_INTEGRAL_K_S = 0.022  # against wind-up during a ramp
 LONGEST_STEP_S = 2.5
 ROOM_HUMIDITY_PCT = 40.0
 
@@ -25,16 +26,18 @@ class Thermal:
         """What a dead or stuck heater does, whatever the controller asks."""
         self._drive_k_s = self._integral_k_s = 0.0
 
-    def advance(self, seconds: float, unit_heat_w: float) -> None:
+    def advance(self, seconds: float, unit_heat_w: float, bias_k: float) -> None:
+        """`bias_k` is the error of the control sensor: the controller believes it."""
         settings = self._settings
         steps = math.ceil(seconds / LONGEST_STEP_S)
         step_s = seconds / steps
         for _ in range(steps):
-            error_k = self.setpoint_c - self.sensed_c
+            error_k = self.setpoint_c - (self.sensed_c + bias_k)
             asked_k_s = error_k / RESPONSE_S + self._integral_k_s
             allowed_k_s = max(-settings.cooling_k_s, min(settings.heating_k_s, asked_k_s)) if self.running else 0.0
             if allowed_k_s == asked_k_s:
                 self._integral_k_s += error_k / RESPONSE_S / INTEGRAL_TIME_S * step_s
+                self._integral_k_s = max(-MOST_INTEGRAL_K_S, min(MOST_INTEGRAL_K_S, self._integral_k_s))
             if self.forced_k_s is not None:
                 allowed_k_s = self.forced_k_s
             self._drive_k_s += (allowed_k_s - self._drive_k_s) * step_s / HEATER_LAG_S
