@@ -1,7 +1,8 @@
 """The generic Modbus devices, laid out as their entry in the site file says."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,28 +50,57 @@ def _window(values: NDArray[Any], offset: int, count: int) -> NDArray[Any]:
     return values[offset : offset + count]
 
 
+class _Point(NamedTuple):
+    converter: Converter
+    get: Callable[[], float]
+    put: Callable[[float], None] | None = None
+
+
 class Controller(ModbusDevice):
     core: ControllerCore
 
     def __init__(self, core: ControllerCore, table: Table) -> None:
         super().__init__(core, table)
-        self._converter = Converter(table)
-        self._process_value = (table.get("table", "holding"), table["process_value"])
-        self._setpoint = ("holding", table["setpoint"])
+        degrees, percent = Converter(table), Converter(table | {"unit": "%", "offset": 0})
+        flag, measured = Converter({}), table.get("table", "holding")
+        self._points: dict[tuple[str, int], _Point] = {
+            (measured, table["process_value"]): _Point(degrees, lambda: core.read()[0]),
+            ("holding", table["setpoint"]): _Point(degrees, lambda: core.thermal.setpoint_c, core.set_setpoint),
+        }
+        if "humidity_value" in table:
+            self._points[measured, table["humidity_value"]] = _Point(percent, lambda: core.thermal.humidity_pct)
+            self._points["holding", table["humidity_setpoint"]] = _Point(
+                percent,
+                lambda: core.thermal.humidity_setpoint_pct or 0.0,
+                lambda value: core.set_humidity(value or None),
+            )
+        for index, address in enumerate(table.get("events", ())):
+            self._points["holding", address] = _Point(
+                flag, partial(self._event, index), partial(self._set_event, index)
+            )
+
+    def _event(self, index: int) -> float:
+        return self.core.events.get(index, False)
+
+    def _set_event(self, index: int, value: float) -> None:
+        self.core.set_event(index, bool(value))
 
     def holds(self, table: str, start: int) -> bool:
-        return (table, start) in (self._process_value, self._setpoint)
+        return (table, start) in self._points
 
-    def read(self, table: str, start: int, count: int) -> NDArray[Any]:
-        if not self.holds(table, start):
-            raise ModbusError(ILLEGAL_ADDRESS)
-        values = self.core.read() if (table, start) == self._process_value else np.array([self.core.thermal.setpoint_c])
-        return _window(self._converter.to_words(values), 0, count)
+    def read(self, table: str, start: int, count: int) -> list[int]:
+        words: list[int] = []
+        while len(words) < count:
+            if (point := self._points.get((table, start + len(words)))) is None:
+                raise ModbusError(ILLEGAL_ADDRESS)
+            words += point.converter.to_words(np.array([point.get()])).tolist()
+        return words[:count]
 
     def write(self, table: str, start: int, values: Sequence[int]) -> None:
-        if (table, start) != self._setpoint or len(values) != self._converter.words:
+        point = self._points.get((table, start))
+        if point is None or point.put is None or len(values) != point.converter.words:
             raise ModbusError(ILLEGAL_ADDRESS)
-        self.core.set_setpoint(self._converter.to_value(values))
+        point.put(point.converter.to_value(values))
 
 
 class Inputs(ModbusDevice):
