@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from chamberd import __version__
+from chamberd.cli import authoring, remote
+from chamberd.cli.options import PROFILE, Chamber, Json, LotFile, Set, SiteFile, parameter_values
 from chamberd.cli.output import refusing
 from chamberd.config.problems import quoted, refusal
 
@@ -17,10 +19,6 @@ DEMO_SPEED = "500"
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
-_PROFILE = typer.Argument(metavar="PROFILE", help="A profile file, or the name of a shipped profile.")
-Chamber = Annotated[str | None, typer.Option(metavar="NAME", help="The chamber, if the site has several.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document; progress goes to standard error.")]
 Simulate = Annotated[bool, typer.Option("--simulate", help="Use a simulated twin; open no real address.")]
 Speed = Annotated[str | None, typer.Option(metavar="N|max", help="Simulated seconds per real second.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", min=0, help="Picks the simulated units and noise.")]
@@ -83,24 +81,28 @@ def demo(
 @app.command()
 def check(
     site: SiteFile,
-    profile: Annotated[str | None, _PROFILE] = None,
+    profile: Annotated[str | None, PROFILE] = None,
     lot: Annotated[Path | None, typer.Option(metavar="FILE", help="Check this lot too.")] = None,
     chamber: Chamber = None,
+    values: Set = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the timeline: .png, .svg or .pdf.")] = None,
     as_json: Json = False,
 ) -> None:
     """Validate files; show the timeline and the expected coverage. Touches no hardware."""
     from chamberd.cli.check import check_files
+    from chamberd.cli.inputs import load_inputs
 
     with refusing(as_json):
-        check_files(site, profile, lot, chamber, as_json)
+        check_files(load_inputs(site, profile, lot, chamber, parameter_values(values)), plot, as_json)
 
 
 @app.command()
 def run(
     site: SiteFile,
-    profile: Annotated[str, _PROFILE],
-    lot: Annotated[Path, typer.Option(metavar="FILE", help="A table with the columns slot and serial.")],
+    profile: Annotated[str, PROFILE],
+    lot: LotFile,
     chamber: Chamber = None,
+    values: Set = None,
     simulate: Simulate = False,
     speed: Speed = None,
     seed: Seed = None,
@@ -108,6 +110,8 @@ def run(
     resume: Annotated[bool, typer.Option("--resume", help="Go on with this lot's interrupted run.")] = False,
     abort_pending: Annotated[bool, typer.Option("--abort-pending", help="Abort an interrupted run first.")] = False,
     clear: Annotated[bool, typer.Option("--clear", help="Clear latched alarms whose cause has gone.")] = False,
+    yes: Annotated[bool, typer.Option("--yes", help="Answer every prompt at once.")] = False,
+    junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the verdicts as JUnit XML.")] = None,
     listen: ListenAt = None,
     as_json: Json = False,
 ) -> None:
@@ -122,8 +126,8 @@ def run(
         if resume and abort_pending:
             raise refusal("--resume", "cannot go with --abort-pending; choose one")
         simulation = _simulation(simulate, speed, seed, scenario)
-        inputs = load_inputs(site, profile, lot, chamber)
-        raise typer.Exit(run_one(inputs, simulation, Start(resume, abort_pending, clear), listen, as_json))
+        inputs = load_inputs(site, profile, lot, chamber, parameter_values(values))
+        raise typer.Exit(run_one(inputs, simulation, Start(resume, abort_pending, clear, yes), listen, junit, as_json))
 
 
 @app.command()
@@ -176,3 +180,7 @@ def backup(
 
     with refusing():
         back_up(site, target)
+
+
+for command in (*authoring.COMMANDS, *remote.COMMANDS):
+    app.command()(command)

@@ -1,61 +1,31 @@
 """`chamberd check`: what the files describe, and what a run of them would give."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
-from chamberd.cli.inputs import load_inputs
+from chamberd.cli.inputs import Inputs
 from chamberd.cli.output import console, print_json, table
 from chamberd.cli.summary import explain_coverage
+from chamberd.cli.timeline import plot_timeline, timeline
+from chamberd.config.problems import refusal
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import format_duration
-from chamberd.config.steps import Repeat, Step, describe
-from chamberd.engine.outlook import Outlook, look_ahead
+from chamberd.engine.outlook import Outlook, foresee
 
 
-@dataclass(frozen=True)
-class Line:
-    depth: int
-    step: str
-    start_hours: float
-    hours: float
-    equivalent_hours: float
-
-
-def timeline(profile: Profile, before: Outlook, steps: Sequence[Step], depth: int = 0) -> Iterator[Line]:
-    """A repeat's own line has its totals; the lines under it are its first pass."""
-    for step in steps:
-        after = look_ahead(profile, before, [step])
-        text = f"repeat {step.times} times" if isinstance(step, Repeat) else describe(step, after.temperature_c)
-        length_h = (after.duration_s - before.duration_s) / 3600
-        yield Line(depth, text, before.duration_s / 3600, length_h, after.equivalent_h - before.equivalent_h)
-        if isinstance(step, Repeat):
-            yield from timeline(profile, before, step.steps, depth + 1)
-        before = after
-
-
-def check_files(
-    site_path: Path, profile_name: str | None, lot_path: Path | None, chamber: str | None, as_json: bool
-) -> None:
-    inputs = load_inputs(site_path, profile_name, lot_path, chamber)
+def check_files(inputs: Inputs, plot: Path | None, as_json: bool) -> None:
     site, profile = inputs.site, inputs.profile
     if "simulation" in site.table:
         from chamberd.daemon.simulation import twin_type
 
         twin_type()(site)
     chambers = {name: site.chambers[name] for name in inputs.chambers}
-    start = Outlook(chambers[inputs.chambers[0]].safe_temperature_c)
-    total = look_ahead(profile, start) if profile else start
-    lines = list(timeline(profile, start, profile.steps)) if profile else []
+    from_c = chambers[inputs.chambers[0]].safe_temperature_c
+    if plot:
+        if not profile:
+            raise refusal("--plot", "draws a profile; name one")
+        plot_timeline(profile, from_c, plot)
     if as_json:
-        plan = profile and {
-            "name": profile.name,
-            "timeline": lines,
-            "duration_hours": total.duration_s / 3600,
-            "powered_hours": total.powered_s / 3600,
-            "equivalent_hours": total.equivalent_h if profile.coverage else None,
-            "target_hours": profile.target_hours,
-        }
+        plan = profile and _plan(profile, from_c)
         listed = [
             {"name": name, "slots": len(each.slots), "instruments": each.instruments} for name, each in chambers.items()
         ]
@@ -71,21 +41,43 @@ def check_files(
     if inputs.lot:
         out.print(f"Lot: {len(inputs.lot)} units", style="bold")
     if profile:
-        out.print(f"Profile: {profile.name}", style="bold")
-        rows = table(">Starts", "Step", ">Lasts", ">Equivalent")
-        for line in lines:
-            earns = f"{line.equivalent_hours:.1f} h" if line.equivalent_hours else ""
-            rows.add_row(
-                format_duration(line.start_hours * 3600),
-                "  " * line.depth + line.step,
-                format_duration(line.hours * 3600),
-                earns,
-            )
-        out.print(rows)
-        out.print(
-            f"\nDuration: {format_duration(total.duration_s)} from {start.temperature_c:g} °C, "
-            "plus any wait for the temperature."
-        )
-        for text in explain_coverage(profile, total.equivalent_h, total.powered_s / 3600, "Expected coverage"):
-            out.print(text)
-    out.print("No problems found.")
+        _print_plan(profile, from_c)
+    out.print("No problems found." + (f" The plot is in {plot}." if plot else ""))
+
+
+def _plan(profile: Profile, from_c: float) -> dict[str, object]:
+    total = foresee(profile, from_c)
+    return {
+        "name": profile.name,
+        "parameters": profile.values,
+        "timeline": list(timeline(profile, Outlook.start(profile, from_c), profile.steps)),
+        "duration_hours": total.duration_s / 3600,
+        "powered_hours": total.powered_s / 3600,
+        "equivalent_hours": total.equivalent_h if profile.coverage else None,
+        "target_hours": profile.target_hours,
+        "mechanisms": [
+            {
+                "name": each.name,
+                "model": each.table.model,
+                "equivalent_hours": total.count(row).hours,
+                "target_hours": each.target_hours,
+            }
+            for row, each in enumerate(profile.mechanisms)
+        ],
+    }
+
+
+def _print_plan(profile: Profile, from_c: float) -> None:
+    out, total = console(), foresee(profile, from_c)
+    out.print(f"Profile: {profile.name}", style="bold")
+    if profile.values:
+        out.print("  with " + ", ".join(f"{name} = {value}" for name, value in profile.values.items()))
+    rows = table(">Starts", "Step", ">Lasts", ">Equivalent")
+    for line in timeline(profile, Outlook.start(profile, from_c), profile.steps):
+        lasts = format_duration(line.hours * 3600) if line.hours else ""
+        earns = f"{line.equivalent_hours:.1f} h" if line.equivalent_hours else ""
+        rows.add_row(format_duration(line.start_hours * 3600), "  " * line.depth + line.step, lasts, earns)
+    out.print(rows)
+    out.print(f"\nDuration: {format_duration(total.duration_s)} from {from_c:g} °C, plus any wait for the temperature.")
+    for text in explain_coverage(profile, total.counts[:, 0].tolist(), total.powered_s / 3600, "Expected coverage"):
+        out.print(text)

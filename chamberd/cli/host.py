@@ -6,18 +6,13 @@ from collections.abc import Awaitable, Callable, Sequence
 from contextlib import AsyncExitStack, ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from chamberd.cli.progress import Progress
-from chamberd.config.address import Listen, parse_listen
-from chamberd.config.problems import InputError, refusal
 from chamberd.config.site import Site
 from chamberd.daemon.lock import SiteLock
 from chamberd.daemon.service import Daemon
 from chamberd.daemon.simulation import Twin, twin_type
-
-if TYPE_CHECKING:
-    from chamberd.web.server import WebServer
 
 T = TypeVar("T")
 
@@ -53,30 +48,14 @@ def catch_signals() -> "asyncio.Future[str]":
     return signalled
 
 
-def open_port(option: str | None, default: Listen | None, *, any_port: bool) -> "WebServer | None":
-    """With `any_port`, a free port stands in for a default one that is busy."""
-    try:
-        listen = default if option is None else parse_listen(option)
-    except ValueError as error:
-        raise refusal("--listen", str(error)) from None
-    if listen is None:
-        return None
-    from chamberd.web.server import WebServer
-
-    try:
-        return WebServer(listen)
-    except InputError:
-        if option is not None or not any_port:
-            raise
-        return WebServer(Listen(listen.host, 0))
-
-
 def host(
     site: Site,
     chambers: Sequence[str] | None,
     simulation: Simulation | None,
-    listen: tuple[str | None, Listen | None],
+    listen: str | None,
     job: Callable[[Host], Awaitable[T]],
+    *,
+    always_listen: bool,
 ) -> tuple[T, Daemon]:
     """Do `job` with a running daemon, which then stops safely however the job ends.
 
@@ -109,7 +88,11 @@ def host(
 
     with ExitStack() as resources:
         lock = resources.enter_context(closing(SiteLock(site.database, simulated=bool(twin))))
-        if web := open_port(*listen, any_port=not attended):
+        web = None
+        if listen is not None or site.http or always_listen:
+            from chamberd.web.server import open_server
+
+            web = open_server(site, listen, any_port=not attended)
             resources.callback(web.close)
         progress = resources.enter_context(Progress(live=not attended))
         loop = (

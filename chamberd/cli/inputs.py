@@ -1,12 +1,13 @@
 """Loads the files that a command names, and reports the problems of all of them at once."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from chamberd.config.fit import check_fit
 from chamberd.config.lot import Lot, load_lot
 from chamberd.config.problems import Problems
-from chamberd.config.profile import Profile, find_profile, load_profile
+from chamberd.config.profile import Profile, find_profile, load_profile, parse_profile
 from chamberd.config.site import Site, load_site
 from chamberd.hardware.registry import DRIVERS
 
@@ -20,7 +21,22 @@ class Inputs:
     lot: Lot | None
 
 
-def load_inputs(site_path: Path, profile_name: str | None, lot_path: Path | None, chamber: str | None) -> Inputs:
+def read_profile(name_or_path: str, values: Mapping[str, str] | None = None) -> Profile:
+    path = find_profile(name_or_path)
+    if path.suffix != ".py":
+        return load_profile(path, values)
+    from chamberd.script.loader import script_to_toml
+
+    return parse_profile(script_to_toml(path), path, values=values)
+
+
+def load_inputs(
+    site_path: Path,
+    profile_name: str | None,
+    lot_path: Path | None,
+    chamber: str | None,
+    values: Mapping[str, str] | None = None,
+) -> Inputs:
     problems = Problems()
     site = profile = lot = None
     chambers: list[str] = []
@@ -28,7 +44,7 @@ def load_inputs(site_path: Path, profile_name: str | None, lot_path: Path | None
         site = load_site(site_path, DRIVERS)
         chambers = [site.pick_chamber(chamber)] if chamber or lot_path else list(site.chambers)
     with problems.gathering():
-        profile = load_profile(find_profile(profile_name)) if profile_name is not None else None
+        profile = read_profile(profile_name, values) if profile_name is not None else None
     with problems.gathering():
         lot = load_lot(lot_path, site.chambers[chambers[0]].slots if site and chambers else None) if lot_path else None
     for name in chambers:

@@ -24,6 +24,12 @@ class Exit(IntEnum):
     NOT_COMPLETED = 3
 
 
+def exit_status(state: str, passed: int, total: int) -> Exit:
+    if state != "completed":
+        return Exit.NOT_COMPLETED
+    return Exit.SUCCESS if passed == total else Exit.NOT_ALL_PASSED
+
+
 def print_json(document: object) -> None:
     print(json.dumps(document, indent=2, default=asdict, allow_nan=False), flush=True)
 

@@ -25,6 +25,7 @@ _STYLES = {
     "unit_failed": "red",
     "alarm_raised": "yellow",
     "alarm_changed": "yellow",
+    "prompt": "bold cyan",
     "safe_state_unconfirmed": "bold red",
 }
 
@@ -88,16 +89,19 @@ class Progress(logging.Handler):
                 elif self._live and self._runners and time.monotonic() >= plain_at_s:
                     plain_at_s += PLAIN_STATUS_EVERY_S
                     out.print(
-                        "; ".join(f"{name.lower()} {text}" for name, text, _ in _rows(self._runners[0].view.status()))
+                        "; ".join(
+                            f"{name.lower()} {text}" for name, text, _ in status_rows(self._runners[0].view.status())
+                        )
                     )
 
 
-def _rows(status: ChamberStatus) -> list[tuple[str, str, float | None]]:
+def status_rows(status: ChamberStatus) -> list[tuple[str, str, float | None]]:
     """A name, a text and perhaps a share for each line of the display."""
     measured, wanted = (
         "no reading" if value is None else f"{value:.1f} °C" for value in (status.temperature_c, status.setpoint_c)
     )
-    rows: list[tuple[str, str, float | None]] = [("Chamber", f"{measured}, setpoint {wanted}", None)]
+    humidity = "" if status.humidity_pct is None else f", {status.humidity_pct:.0f} % RH"
+    rows: list[tuple[str, str, float | None]] = [("Chamber", f"{measured}, setpoint {wanted}{humidity}", None)]
     if run := status.run:
         cycle = f", cycle {run.cycle} of {run.cycles_total}" if run.cycle else ""
         to_go_h = run.remaining_hours or 0.0
@@ -114,17 +118,21 @@ def _rows(status: ChamberStatus) -> list[tuple[str, str, float | None]]:
                 run.elapsed_hours / (run.elapsed_hours + to_go_h or 1),
             ),
         ]
-        if run.equivalent_hours is not None:
-            goal = f" of {run.target_hours:g} h" if run.target_hours else ""
-            goal += f", target in {format_duration(run.hours_to_target * 3600)}" if run.hours_to_target else ""
-            rows.append(("Coverage", f"{run.equivalent_hours:.1f} h{goal}", run.coverage))
+        for each in run.mechanisms:
+            name = f"{each['name']}{' (lags)' * (each['name'] == run.lagging)}: " * (len(run.mechanisms) > 1)
+            goal = f" of {each['target_hours']:g} h" if each["target_hours"] else ""
+            if run.hours_to_target and each["name"] == run.lagging:
+                goal += f", target in {format_duration(run.hours_to_target * 3600)}"
+            rows.append(("Coverage", f"{name}{each['equivalent_hours'] or 0:.1f} h{goal}", each["coverage"]))
+        if run.prompt:
+            rows.append(("Waiting", run.prompt.text, None))
     return rows
 
 
 def _display(status: ChamberStatus) -> RenderableType:
     grid = Table.grid(padding=(0, 2))
     grid.add_row("")
-    for name, text, share in _rows(status):
+    for name, text, share in status_rows(status):
         bar = Table.grid(padding=(0, 2))
         bar.add_row(*([] if share is None else [ProgressBar(1.0, min(share, 1.0), 24, complete_style="cyan")]), text)
         grid.add_row(name, bar)

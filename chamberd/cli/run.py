@@ -1,36 +1,46 @@
 """`chamberd run` and `chamberd demo`: one run in the foreground."""
 
 import asyncio
+import os
+import signal
 import sys
 import tempfile
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from chamberd.cli.host import Host, Simulation, host
 from chamberd.cli.inputs import Inputs, load_inputs
-from chamberd.cli.output import Exit, print_json
+from chamberd.cli.junit import junit_xml
+from chamberd.cli.output import Exit, exit_status, print_json
 from chamberd.cli.summary import print_summary
-from chamberd.config.address import Listen
 from chamberd.config.problems import refusal
+from chamberd.config.profile import Profile
+from chamberd.config.steps import Prompt
 from chamberd.daemon.runner import Runner
+from chamberd.daemon.service import Daemon
 from chamberd.daemon.simulation import twin_type
 from chamberd.engine.events import NotNowError
+from chamberd.engine.standing import shortfalls
 from chamberd.engine.state import Status
 from chamberd.store.database import StoreError
+from chamberd.store.queries import list_observations
 from chamberd.store.snapshot import Snapshot
 
 ACTOR = "command line"
 DEMO_PROFILE = "psu-burn-in"
+MOST_SUMMARISED = 1_000_000
 
 
 @dataclass(frozen=True)
 class Start:
-    """What to do about whatever an earlier run has left."""
+    """What to do about whatever an earlier run has left, and about prompts."""
 
     resume: bool = False
     abort_pending: bool = False
     clear: bool = False
+    yes: bool = False
 
 
 async def _begin(context: Host, inputs: Inputs, start: Start) -> None:
@@ -81,31 +91,86 @@ async def _play(context: Host, inputs: Inputs, start: Start) -> Runner:
         raise refusal(inputs.site.path, f"{error}{hint}", runner.name) from None
     runner.listeners.append(watch)
     watch()
+    prompter = asyncio.create_task(_answer_prompts(context, runner, start.yes))
     await asyncio.wait([ended, context.signalled], return_when=asyncio.FIRST_COMPLETED)  # type: ignore[type-var]
+    prompter.cancel()
     return runner
 
 
-def _report(runner: Runner, as_json: bool) -> Exit:
+async def _answer_prompts(context: Host, runner: Runner, yes: bool) -> None:
     assert runner.snapshot is not None
-    record = runner.snapshot.record()
+    header, loop, wake = runner.snapshot.header, asyncio.get_running_loop(), asyncio.Event()
+    if not _prompts(header.profile):
+        return
+    if yes:
+        runner.listeners.append(lambda event: wake.set() if event.kind == "prompt" else None)
+        wake.set()
+    elif _at_terminal():
+        context.progress.say("At a prompt, press Enter when you have done what it asks.", "bold")
+        loop.add_reader(0, lambda: wake.set() if os.read(0, 1024) else loop.remove_reader(0))
+    while await wake.wait():
+        wake.clear()
+        with suppress(NotNowError, StoreError):
+            await context.daemon.answer(header.id, ACTOR, "Answered by --yes." if yes else None)
+
+
+def _prompts(profile: Profile) -> bool:
+    return any(isinstance(stage.task, Prompt) for stage in profile.stages)
+
+
+def _at_terminal() -> bool:
+    """Reading the terminal from the background would stop the process, and its interlocks with it."""
+    try:
+        signal.signal(signal.SIGTTIN, signal.SIG_IGN)
+        return os.tcgetpgrp(0) == os.getpgrp()
+    except OSError:
+        return False
+
+
+def _report(runner: Runner, daemon: Daemon, as_json: bool) -> Exit:
+    saved = runner.snapshot
+    assert saved is not None
+    record, profile, observations = saved.record(), saved.header.profile, []
     if as_json:
         print_json(record)
+    with suppress(StoreError):
+        observations = list_observations(daemon.database, record.id, MOST_SUMMARISED)
+    short = shortfalls(profile, saved.state, runner.wiring.chamber.safe_temperature_c)
+    remarks = [message for _, message in short] if record.state is Status.COMPLETED else []
     with suppress(OSError):
-        print_summary(record, runner.snapshot.header.profile, stderr=as_json)
-    if record.state is not Status.COMPLETED:
-        return Exit.NOT_COMPLETED
-    return Exit.SUCCESS if record.units_passed == record.units_total else Exit.NOT_ALL_PASSED
+        print_summary(record, profile, observations, remarks, stderr=as_json)
+    return exit_status(record.state, record.units_passed, record.units_total)
 
 
-def run_one(inputs: Inputs, simulation: Simulation | None, start: Start, listen: str | None, as_json: bool) -> Exit:
-    runner, daemon = host(
-        inputs.site,
-        inputs.chambers,
-        simulation,
-        (listen, inputs.site.listen),
-        lambda it: _play(it, inputs, start),
-    )
-    status = _report(runner, as_json)
+def _check_attendance(inputs: Inputs, start: Start, listening: bool) -> None:
+    profile = inputs.profile
+    assert profile is not None
+    if not listening and (profile.entered or (_prompts(profile) and not (start.yes or _at_terminal()))):
+        fix = "add --listen, for the panel and `chamberd answer`" + ("" if profile.entered else ", or --yes")
+        raise refusal(profile.source, f"waits for an operator, who would have no way to answer; {fix}")
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, "utf-8")
+    except OSError as error:
+        raise refusal(path, f"cannot be written ({error.strerror}); name a file in a writable folder") from None
+
+
+def run_one(
+    inputs: Inputs, simulation: Simulation | None, start: Start, listen: str | None, junit: Path | None, as_json: bool
+) -> Exit:
+    _check_attendance(inputs, start, bool(listen or inputs.site.http))
+    if inputs.profile and not (simulation or start.resume):
+        inputs.profile.check_confirmed()
+    if junit:
+        _write(junit, "")  # a bad path shows now, and an old result cannot pass for this run's
+    play = partial(_play, inputs=inputs, start=start)
+    runner, daemon = host(inputs.site, inputs.chambers, simulation, listen, play, always_listen=False)
+    status = _report(runner, daemon, as_json)
+    if junit and runner.snapshot:
+        _write(junit, junit_xml(runner.snapshot.record()))
     if runner.snapshot and runner.snapshot.state.status is Status.INTERRUPTED:
         print("To go on, run the same command with --resume.", file=sys.stderr)
     doubts = [f"the safe state is not confirmed ({problem})" for problem in runner.unconfirmed]
@@ -126,15 +191,15 @@ def run_demo(simulation: Simulation, database: Path | None, listen: str | None, 
         await runner.safe()
         context.twin.set_speed(1.0)
         await asyncio.to_thread(context.progress.finish)
-        _report(runner, as_json)
+        _report(runner, context.daemon, as_json)
         print(f"\nThe panel stays at {context.url} until you press Ctrl-C.")
         await context.signalled
         return runner, True
 
     with tempfile.TemporaryDirectory(prefix="chamberd-") as scratch:
         inputs = replace(inputs, site=replace(inputs.site, database=database or Path(scratch, "demo.db")))
-        (runner, reported), _ = host(inputs.site, inputs.chambers, simulation, (listen, Listen()), play)
-    if not reported:
-        _report(runner, as_json)
+        (runner, reported), daemon = host(inputs.site, inputs.chambers, simulation, listen, play, always_listen=True)
+        if not reported:
+            _report(runner, daemon, as_json)
     completed = runner.snapshot is not None and runner.snapshot.state.status is Status.COMPLETED
     return Exit.SUCCESS if completed else Exit.NOT_COMPLETED

@@ -4,10 +4,8 @@ import asyncio
 from pathlib import Path
 
 from chamberd.cli.host import Host, Simulation, catch_signals, host
-from chamberd.cli.inputs import load_inputs
+from chamberd.cli.inputs import load_inputs, read_profile
 from chamberd.cli.output import Exit
-from chamberd.config.address import Listen
-from chamberd.config.profile import find_profile, load_profile
 from chamberd.daemon.simulation import twin_type
 
 
@@ -17,13 +15,13 @@ def serve_site(site_path: Path, simulation: Simulation | None, listen: str | Non
     async def serve(context: Host) -> None:
         await context.signalled
 
-    _, daemon = host(site, None, simulation, (listen, site.listen or Listen()), serve)
+    _, daemon = host(site, None, simulation, listen, serve, always_listen=True)
     return Exit.NOT_COMPLETED if any(runner.unconfirmed for runner in daemon.runners.values()) else Exit.SUCCESS
 
 
 def serve_simulators(site_path: Path, profile_name: str | None, seed: int, scenario: Path | None) -> None:
     site = load_inputs(site_path, None, None, None).site
-    profile = load_profile(find_profile(profile_name)) if profile_name else None
+    profile = read_profile(profile_name) if profile_name else None
     twin = twin_type()(site, seed, scenario)
 
     async def serve() -> None:

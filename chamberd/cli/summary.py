@@ -1,7 +1,10 @@
 """The closing summary of a run."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from statistics import median
+
+from rich.console import Console
 
 from chamberd.cli.output import console, table
 from chamberd.config.profile import Profile
@@ -9,74 +12,110 @@ from chamberd.config.quantities import format_duration
 from chamberd.config.ranges import listed
 from chamberd.engine.outlook import factors, main_soak, time_to_earn
 from chamberd.engine.state import FailureKind, Status, Verdict
-from chamberd.store.records import RunRecord
+from chamberd.store.records import FailureRecord, ObservationRecord, RunRecord
 
 
 def explain_coverage(
-    profile: Profile, equivalent_h: float, powered_h: float, title: str, *, advise: bool = True
+    profile: Profile, hours: Sequence[float], powered_h: float, title: str, *, advise: bool = True
 ) -> Iterator[str]:
-    if (coverage := profile.coverage) is None:
-        return
-    target_h = profile.target_hours
-    share = f", {equivalent_h / target_h:.0%} of the {target_h:g} h target" if target_h else ""
-    yield f"{title}: {equivalent_h:.1f} equivalent hours at {coverage.use_temperature_c:g} °C{share}."
-    model = "the parts list, weighted by failure rate" if profile.parts else f"Arrhenius, {coverage.ea_ev:g} eV"
-    if powered_h and coverage.off_time == "none":
-        yield f"  That is {powered_h:.4g} powered hours × a factor of {equivalent_h / powered_h:.2f} ({model})."
-    elif powered_h:
-        yield f'  That is from {powered_h:.4g} powered hours, and unpowered time as "{coverage.off_time}" ({model}).'
-    if not (advise and target_h and equivalent_h < target_h * (1 - 1e-9) and (found := main_soak(profile))):
-        return
-    soak, temperature_c = found
-    on, off = factors(profile, temperature_c, temperature_c)
-    more_s = time_to_earn(soak, on, off, target_h - equivalent_h)
-    yield (
-        f"  The profile is too short for its target, by {target_h - equivalent_h:.1f} h. "
-        f'Soak about {format_duration(more_s)} longer at {temperature_c:g} °C, or add until = "coverage".'
-    )
-    if soak.power.cycles and coverage.off_time == "none":
-        claimed_h = equivalent_h / soak.power.duty
-        yield f"  OFF time earns nothing. Counting it as powered would claim {claimed_h:.1f} h."
+    """`hours` are the equivalent hours by each of the profile's mechanisms."""
+    for mechanism, equivalent_h in zip(profile.mechanisms, hours, strict=True):
+        coverage, target_h = mechanism.table, mechanism.target_hours
+        name = f", {mechanism.name}" * (len(hours) > 1)
+        use = f" at {coverage.use_temperature_c:g} °C" * ("use_temperature_c" in coverage.model_fields_set)
+        share = f", {equivalent_h / target_h:.0%} of the {target_h:g} h target" if target_h else ""
+        yield f"{title}{name}: {equivalent_h:.1f} equivalent hours{use}{share}."
+        model = mechanism.description
+        if mechanism.cyclic:
+            cycles = equivalent_h * 3600 / coverage.use_cycle_s
+            yield f"  That is {cycles:.1f} cycles of {coverage.use_swing_k:g} K ({model})."
+        elif coverage.off_time != "none":
+            yield f'  That is from {powered_h:.4g} powered hours, and off_time "{coverage.off_time}" ({model}).'
+        elif powered_h:
+            yield f"  That is {powered_h:.4g} powered hours × a factor of {equivalent_h / powered_h:.2f} ({model})."
+        if not (advise and target_h and equivalent_h < target_h * (1 - 1e-9)):
+            continue
+        short = f"  The profile is too short for its target, by {target_h - equivalent_h:.1f} h."
+        if (found := main_soak(profile, mechanism)) is None:
+            yield short
+            continue
+        soak, at_c = found
+        more_s = time_to_earn(soak, *factors(profile, mechanism, soak, at_c, at_c), target_h - equivalent_h)
+        yield f"{short} Soak about {format_duration(more_s)} longer at {at_c:g} °C" + (
+            "." if soak.until else ', or add until = "coverage".'
+        )
+        if soak.power.cycles and coverage.off_time == "none":
+            claimed_h = equivalent_h / soak.power.duty
+            yield f"  OFF time earns nothing. Counting it as powered would claim {claimed_h:.1f} h."
 
 
-def print_summary(run: RunRecord, profile: Profile, *, stderr: bool) -> None:
+def _cause(failure: FailureRecord, profile: Profile) -> str:
+    if failure.kind is FailureKind.FUNCTIONAL_TEST:
+        return f"{failure.channel}: {failure.detail or 'failed'}"
+    kind = "" if failure.kind is FailureKind.LIMIT else f", {failure.kind.replace('_', ' ')}"
+    return f"{failure.channel} = {profile.limits[failure.channel].show(failure.value)}{kind}"
+
+
+def print_summary(
+    run: RunRecord, profile: Profile, observations: Sequence[ObservationRecord], remarks: Sequence[str], *, stderr: bool
+) -> None:
     out = console(stderr=stderr)
     kind = "Simulated run" if run.simulated else "Run"
     out.print(f"\n{kind} {run.state} after {format_duration(run.elapsed_hours * 3600)}: {run.profile}", style="bold")
     if run.reason:
         out.print(run.reason)
-    out.print(f"Chamber {run.chamber}, run {run.id}")
+    cycles = "" if run.cycles_completed is None else f", {run.cycles_completed} cycles completed"
+    out.print(f"Chamber {run.chamber}, run {run.id}{cycles}")
     verdicts = Counter(unit.verdict for unit in run.units)
-    out.print(
-        f"\n{run.units_total} units: " + ", ".join(f"{verdicts[verdict]} {verdict}" for verdict in Verdict),
-        style="bold",
-    )
+    out.print(f"\n{run.units_total} units: " + ", ".join(f"{verdicts[each]} {each}" for each in Verdict), style="bold")
     rows = table("Slot", "Serial", "Failure", ">Last good (h)", ">First bad (h)", ">Cycle", ">°C")
     for unit in sorted(run.units, key=lambda unit: unit.powered_hours):
         if failure := unit.failure:
-            reading = f"{failure.channel} = {failure.value:g} {profile.limits[failure.channel].dimension}"
-            rows.add_row(
-                unit.slot,
-                unit.serial,
-                reading + ("" if failure.kind is FailureKind.LIMIT else f", {failure.kind.replace('_', ' ')}"),
-                f"{failure.last_good_hours:.4f}",
-                f"{failure.first_bad_hours:.4f}",
-                str(failure.cycle),
-                "" if failure.temperature_c is None else f"{failure.temperature_c:.1f}",
-            )
+            times = f"{failure.last_good_hours:.4f}", f"{failure.first_bad_hours:.4f}"
+            at_c = "" if failure.temperature_c is None else f"{failure.temperature_c:.1f}"
+            rows.add_row(unit.slot, unit.serial, _cause(failure, profile), *times, str(failure.cycle), at_c)
     if rows.row_count:
         out.print(rows)
         out.print("Times are each unit's own powered hours.")
     survivors = [unit for unit in run.units if not unit.failure]
-    if run.state is Status.COMPLETED and (
-        short := [unit.slot for unit in survivors if unit.verdict is Verdict.INCOMPLETE]
-    ):
+    short = [unit.slot for unit in survivors if unit.verdict is Verdict.INCOMPLETE]
+    if short and run.state is Status.COMPLETED:
         out.print(f"Did not get the whole stress: {listed(short, 30)}.")
     if shaky := [f"{unit.slot} ({unit.intermittents})" for unit in survivors if unit.intermittents]:
         out.print(f"Had dropouts too short to fail: {listed(shaky, 30)}.")
-    if survivors and run.equivalent_hours is not None:
+    _print_observations(out, observations)
+    if survivors and run.mechanisms:
         least = min(survivors, key=lambda unit: unit.equivalent_hours or 0.0)
-        out.print()
-        title, whole = "Coverage of the least covered survivor", least.verdict is Verdict.PASSED
-        for text in explain_coverage(profile, run.equivalent_hours, least.powered_hours, title, advise=whole):
-            out.print(text)
+        hours = [each["equivalent_hours"] or 0.0 for each in run.mechanisms]
+        whole = least.verdict is Verdict.PASSED and not remarks
+        lines = explain_coverage(
+            profile, hours, least.powered_hours, "Coverage of the least covered survivor", advise=whole
+        )
+        out.print("", *lines, *remarks, sep="\n")
+
+
+def _print_observations(out: Console, observations: Sequence[ObservationRecord]) -> None:
+    readpoints: dict[tuple[str, str], list[float]] = {}
+    limits: dict[tuple[str, float | None, str], list[str]] = {}
+    grid: dict[float, dict[float, list[bool]]] = {}
+    for each in observations:
+        if each.kind == "readpoint" and each.value is not None:
+            readpoints.setdefault((each.label, each.channel or ""), []).append(each.value)
+        elif each.kind == "operating_limit":
+            limits.setdefault((each.label, each.value, each.detail or ""), []).append(each.slot)
+        elif each.kind == "sweep":
+            grid.setdefault(each.value or 0.0, {}).setdefault(each.voltage_v or 0.0, []).append(each.passed)
+    tables = [table("Readpoint", "Channel", ">Units", ">Least", ">Median", ">Greatest")]
+    for names, values in readpoints.items():
+        values.sort()
+        tables[0].add_row(*names, *(f"{each:g}" for each in (len(values), values[0], median(values), values[-1])))
+    tables.append(table("Step stress", ">Worked to", "Then", "Slots"))
+    for (side, limit_c, detail), slots in sorted(limits.items(), key=lambda item: (item[0][0], item[0][1] or 0.0)):
+        tables[1].add_row(side, "never" if limit_c is None else f"{limit_c:g} °C", detail, listed(slots, 8))
+    voltages = sorted({volts for row in grid.values() for volts in row})
+    tables.append(table(">Units that work", *(f">{volts:g} V" if volts else ">" for volts in voltages)))
+    for at_c, row in grid.items():
+        tables[2].add_row(f"{at_c:g} °C", *(f"{sum(row[v])} of {len(row[v])}" if v in row else "" for v in voltages))
+    for rows in tables:
+        if rows.row_count:
+            out.print("", rows)

@@ -35,7 +35,11 @@ class Contact(Section):
     active: Literal["high", "low"] = "high"
 
 
-Guard = Annotated[Contact, BeforeValidator(lambda written: {"input": written} if isinstance(written, str) else written)]
+def _contact(written: object) -> object:
+    return {"input": written} if isinstance(written, str) else written
+
+
+Guard = Annotated[Contact, BeforeValidator(_contact, json_schema_input_type=str | Contact)]
 
 
 class Interlocks(Section):
@@ -60,6 +64,7 @@ class Use(NamedTuple):
 class Chamber(Section):
     controller: str
     air: Channels = ()
+    product: Channels = ()
     max_temperature_c: Temperature = Field(alias="max_temperature")
     min_temperature_c: Temperature | None = Field(default=None, alias="min_temperature")
     max_unit_temperature_c: Temperature | None = Field(default=None, alias="max_unit_temperature")
@@ -69,6 +74,7 @@ class Chamber(Section):
     smoke: Guard | None = None
     emergency_stop: Guard | None = None
     heartbeat: OneChannel | None = None
+    events: dict[str, OneChannel] = Field(default_factory=dict)
     interlocks: Interlocks = Interlocks()
     banks: list[Bank] = Field(min_length=1)
 
@@ -84,6 +90,10 @@ class Chamber(Section):
     def uses(self) -> Iterator[Use]:
         yield Use("controller", (Channel(self.controller, 1),), Role.CONTROLLER)
         yield Use("air", self.air, Role.INPUTS, Dimension.TEMPERATURE)
+        yield Use("product", self.product, Role.INPUTS, Dimension.TEMPERATURE)
+        for name, channel in self.events.items():
+            if channel.instrument != self.controller:
+                yield Use(join("events", name), (channel,), Role.SWITCHES)
         for name, contact in self.guards.items():
             yield Use(name, (contact.input,), Role.INPUTS, Dimension.NUMBER)
         if self.heartbeat:

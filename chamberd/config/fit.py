@@ -9,7 +9,7 @@ from chamberd.config.profile import Profile
 from chamberd.config.quantities import Dimension, Quantity, format_duration
 from chamberd.config.ranges import Channel
 from chamberd.config.site import Site, describe
-from chamberd.config.steps import Ramp, Soak, Stage, temperature_of, written_stages
+from chamberd.config.steps import Ramp, Soak, Stage, temperature_of
 from chamberd.reliability.assembly import hottest_ambient
 
 
@@ -17,17 +17,46 @@ def check_fit(site: Site, name: str, profile: Profile, loaded: Collection[str] |
     """Only banks with a `loaded` slot must suit the profile; without a lot, all of them."""
     chamber = site.chambers[name]
     problems = Problems(profile.source)
+    banks = {
+        join("chambers", name, "banks", index): bank
+        for index, bank in enumerate(chamber.banks)
+        if loaded is None or any(slot in loaded for slot in bank.slots)
+    }
     temperature_c = chamber.safe_temperature_c
-    for place, stage in written_stages(profile.steps):
+    for stage in profile.stages:
         temperature_c = temperature_of(stage, temperature_c)
-        if isinstance(stage, Ramp) or stage.at_c is not None:
-            key = f"{place}.{'ramp' if isinstance(stage, Ramp) else 'at'}"
-            _check_temperature(temperature_c, key, site, name, problems)
-        _check_power(stage, temperature_c, place, chamber, profile, problems)
-    for index, bank in enumerate(chamber.banks):
-        if loaded is None or any(slot in loaded for slot in bank.slots):
-            _check_bank(bank, join("chambers", name, "banks", index), site, profile, problems)
+        if stage.to_c is not None:
+            key = ".ramp" if isinstance(stage, Ramp) else "" if stage.task else ".at"
+            _check_temperature(temperature_c, stage.place + key, site, name, problems)
+        _check_power(stage, temperature_c, stage.place, chamber, profile, problems)
+        _check_means(stage, site, name, banks.values(), problems)
+    if not site.instruments[chamber.controller].has_humidity:
+        places = [f"{stage.place}.humidity" for stage in profile.stages if stage.humidity_pct]
+        places += [join("mechanisms", each.name) for each in profile.mechanisms if each.table.model == "peck"]
+        if places:
+            problems.add(places[0], f"{chamber.controller} has no humidity loop; set one up, or use another chamber")
+    for where, bank in banks.items():
+        _check_bank(bank, where, site, profile, problems)
     problems.raise_any()
+
+
+def _check_means(stage: Stage, site: Site, name: str, banks: Iterable[Bank], problems: Problems) -> None:
+    """What single steps ask for."""
+    chamber = site.chambers[name]
+    for event in sorted(stage.events - chamber.events.keys()):
+        problems.add(
+            f"{stage.place}.events", f"chambers.{name}.events has no {event!r}; {suggest(event, chamber.events)}"
+        )
+    if stage.on_product and not (chamber.product or all(bank.temperature for bank in banks)):
+        fix = f"add product to chambers.{name}, or temperature to each bank"
+        problems.add(f"{stage.place}.judge", f"the chamber has no sensor on the product; {fix}")
+    for bank in banks:
+        if stage.voltage_v:
+            if not bank.supply:
+                problems.add(stage.place, f"sets a voltage, but the bank of {bank.slots[0]} has no supply; add one")
+            _check_range(Quantity(stage.voltage_v, Dimension.VOLTAGE), stage.place, bank.supply, site, problems)
+        if stage.load:
+            _check_range(stage.load.level, f"{stage.place}.load", bank.load, site, problems)
 
 
 def _check_temperature(wanted_c: float, place: str, site: Site, name: str, problems: Problems) -> None:
@@ -77,7 +106,7 @@ def _check_power(
     if power.cycles and min(power.on_s, power.off_s) < chamber.scan_s:
         problems.add(f"{place}.power", f"a phase is shorter than the scan of {chamber.scan_s:g} s; lengthen it")
     on_s = power.on_s if power.cycles else stage.duration_s if isinstance(stage, Soak) else float("inf")
-    if profile.limits and on_s <= profile.detection.settle_s:
+    if profile.checks and not stage.task and on_s <= profile.detection.settle_s:
         problems.add(
             f"{place}.power",
             f"units are on for {format_duration(on_s)}, too short to be judged after detection.settle "
@@ -94,17 +123,19 @@ def _check_bank(bank: Bank, where: str, site: Site, profile: Profile, problems: 
         _check_range(Quantity(supply.voltage_v, Dimension.VOLTAGE), "supply.voltage", bank.supply, site, problems)
         limit = Quantity(supply.current_limit_a, Dimension.CURRENT)
         _check_range(limit, "supply.current_limit", bank.supply, site, problems)
+    if profile.loaded and not bank.load:
+        problems.add("load", f"{where} has no load to set; add one to the site, or remove the profile's")
+    if not bank.supply and any(mechanism.table.use_voltage_v for mechanism in profile.mechanisms):
+        problems.add("mechanisms", f"{where} has no supply whose voltage could be measured; add one")
     if profile.load:
-        if not bank.load:
-            problems.add("load", f"{where} has no load to set; add one to the site, or remove [load]")
         _check_range(profile.load.level, "load", bank.load, site, problems)
     if profile.protection.model_fields_set and not bank.temperature:
         problems.add("protection", f"{where} has no unit sensors; add temperature to it, or remove [protection]")
-    for name, limit_of in profile.limits.items():
+    for name, limit_of in {check.channel: check.limit for check in profile.checks}.items():
         if name not in bank.measure:
             problems.add(join("limits", name), f"{where} does not measure it; {suggest(name, bank.measure)}")
         for channel in bank.measure.get(name, ()):
             measured = site.instruments[channel.instrument].dimension(channel.number)
-            if measured is not limit_of.dimension:
+            if limit_of.dimension not in (measured, None):
                 problems.add(join("limits", name), f"{channel} measures {describe(measured)}; use that unit")
                 break

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from enum import StrEnum
-from typing import ClassVar, Protocol
+from typing import ClassVar, Protocol, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from chamberd.config.address import Address, InstrumentAddress, Transport
+from chamberd.config.calibration import Calibration, corrections
 from chamberd.config.document import Section
 from chamberd.config.quantities import Dimension, Duration
 from chamberd.config.ranges import MOST_IN_RANGE
@@ -29,6 +30,7 @@ class InstrumentSettings(Section):
     channels: int = Field(default=1, ge=1, le=MOST_IN_RANGE)
     timeout_s: Duration = Field(default=1.0, alias="timeout", le=60)
     period_s: Duration | None = Field(default=None, alias="period", le=600)
+    calibration: list[Calibration] = Field(default_factory=list)
 
     @field_validator("address")
     @classmethod
@@ -37,6 +39,11 @@ class InstrumentSettings(Section):
             forms = ("a VISA resource" if kind is Transport.VISA else f"{kind}://" for kind in cls.transports)
             raise ValueError(f"this driver cannot use {address.text!r}; write " + " or ".join(forms))
         return address
+
+    @model_validator(mode="after")
+    def _calibration_fits(self) -> Self:
+        corrections(self.calibration, self.channels, self.dimension if self.role is Role.INPUTS else None)
+        return self
 
     def dimension(self, channel: int) -> Dimension:
         """What an input channel measures."""

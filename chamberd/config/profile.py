@@ -1,86 +1,41 @@
 """A profile: the test, described once for any chamber that can run it."""
 
-import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from chamberd.config.document import Name, Section, parse_document, read_document, valid_part
-from chamberd.config.parts import HIGHEST_EA_EV, load_parts
+from chamberd.config.document import Name, Section, Table, join, parse_document, read_document, valid_part
+from chamberd.config.electrical import Load, Supply
+from chamberd.config.limits import Check, Limit, checks_of
+from chamberd.config.mechanisms import Coverage, Mechanism
+from chamberd.config.moisture import humidity_at
+from chamberd.config.parameters import Parameter, Scalar, choose, fill_in, read_parameters
+from chamberd.config.parts import load_parts
 from chamberd.config.problems import Problems, refusal, suggest
-from chamberd.config.quantities import (
-    AnyQuantity,
-    Current,
-    Delay,
-    Difference,
-    Dimension,
-    Duration,
-    Energy,
-    Percent,
-    Power,
-    Quantity,
-    Resistance,
-    Temperature,
-    Voltage,
+from chamberd.config.quantities import Delay, Difference, Duration, Percent, Temperature
+from chamberd.config.step_reader import StepReader
+from chamberd.config.steps import (
+    MOST_STEPS,
+    Probe,
+    Readpoint,
+    Repeat,
+    Soak,
+    Stage,
+    Step,
+    count,
+    temperature_of,
+    written_stages,
+    written_steps,
 )
-from chamberd.config.steps import MOST_STEPS, Soak, Step, count, parse_steps, written_stages
 from chamberd.reliability.assembly import Assembly, Part
 
-
-class Supply(Section):
-    voltage_v: Voltage = Field(alias="voltage")
-    current_limit_a: Current = Field(alias="current_limit")
-
-
-class Load(Section):
-    current_a: Current | None = Field(default=None, alias="current")
-    power_w: Power | None = Field(default=None, alias="power")
-    resistance_ohm: Resistance | None = Field(default=None, alias="resistance")
-
-    @model_validator(mode="after")
-    def _one_mode(self) -> Self:
-        if len(self.model_fields_set) != 1:
-            raise ValueError("give exactly one of current, power and resistance")
-        return self
-
-    @property
-    def level(self) -> Quantity:
-        if self.current_a:
-            return Quantity(self.current_a, Dimension.CURRENT)
-        if self.power_w:
-            return Quantity(self.power_w, Dimension.POWER)
-        return Quantity(self.resistance_ohm or 0.0, Dimension.RESISTANCE)
-
-
-class Limit(Section):
-    min: AnyQuantity | None = None
-    max: AnyQuantity | None = None
-
-    @model_validator(mode="after")
-    def _is_a_range(self) -> Self:
-        if not (self.min or self.max):
-            raise ValueError("give a min, a max or both")
-        if self.min and self.max and self.min.dimension is not self.max.dimension:
-            raise ValueError("min and max have different units; give both the channel's unit")
-        if self.low >= self.high:
-            raise ValueError(f"min ({self.low:g}) is not below max ({self.high:g}); swap them")
-        return self
-
-    @property
-    def low(self) -> float:
-        return self.min.value if self.min else -math.inf
-
-    @property
-    def high(self) -> float:
-        return self.max.value if self.max else math.inf
-
-    @property
-    def dimension(self) -> Dimension:
-        return next(end.dimension for end in (self.min, self.max) if end)
+MOST_MECHANISMS = 12
+MAIN_MECHANISM = "coverage"
 
 
 class Detection(Section):
@@ -96,48 +51,72 @@ class Protection(Section):
     min_unit_temperature_c: Temperature | None = Field(default=None, alias="min_unit_temperature")
 
 
-class Coverage(Section):
-    use_temperature_c: Temperature = Field(alias="use_temperature", ge=-100, le=400)
-    ea_ev: Energy | None = Field(default=None, alias="ea", le=HIGHEST_EA_EV)
-    self_heating_k: Difference = Field(default=0.0, alias="self_heating", le=500)
-    parts: str | None = None
-    measured_at_c: Temperature | None = Field(default=None, alias="measured_at", ge=-100, le=150)
-    off_time: Literal["none", "ambient", "full"] = "none"
-    target_s: Duration | None = Field(default=None, alias="target")
+class Humidity(Section):
+    dew_guard: bool = True
+    dew_margin_k: Difference = Field(default=2.0, alias="dew_margin", le=20)
+
+
+def _count_or_share(written: object) -> object:
+    return written if isinstance(written, int) or written is None else {"share": written}
+
+
+class Share(Section):
+    share: Percent
+
+
+class Interruptions(Section):
+    make_up: bool = True
+    max: Annotated[
+        Annotated[int, Field(ge=0)] | Share | None, BeforeValidator(_count_or_share, json_schema_input_type=int | str)
+    ] = None
+    final_unbroken_s: Duration | None = Field(default=None, alias="final_unbroken")
+    final_allowance_s: Delay = Field(default=0.0, alias="final_allowance")
 
     @model_validator(mode="after")
-    def _one_model(self) -> Self:
-        if (self.ea_ev is None) == (self.parts is None):
-            raise ValueError('give either ea = "0.6 eV" or parts = "parts.csv"; there is no default')
-        if (self.parts is None) != (self.measured_at_c is None):
-            raise ValueError('parts and measured_at = "25 °C", the ambient of its temperatures, go together')
-        if self.parts and self.self_heating_k:
-            raise ValueError("the parts list already gives each part's heating; remove self_heating")
+    def _agree(self) -> Self:
+        if not self.make_up and len(self.model_fields_set) > 1:
+            raise ValueError("make_up = false allows no interruption at all; remove the other keys")
         return self
 
 
-class _Document(Section):
+class ProfileDocument(Section):
     name: Name | None = None
+    product: Name | None = None
+    description: str = Field(default="", max_length=1000)
+    parameters: Table = Field(default_factory=dict)
     supply: Supply | None = None
     load: Load | None = None
-    limits: dict[str, Limit] = Field(default_factory=dict)
+    limits: dict[Name, Limit] = Field(default_factory=dict)
     detection: Detection = Detection()
     protection: Protection = Protection()
+    humidity: Humidity = Humidity()
+    interruptions: Interruptions = Interruptions()
     coverage: Coverage | None = None
+    mechanisms: dict[Name, Coverage] = Field(default_factory=dict, max_length=MOST_MECHANISMS)
     steps: list[Any] = Field(min_length=1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Profile:
     source: str
     text: str
     name: str
+    product: str
+    description: str
+    parameters: dict[str, Parameter]
+    values: dict[str, Scalar]
+    """Of the parameters."""
+    unconfirmed: tuple[str, ...]
+    """The required parameters that were left at their defaults."""
     supply: Supply | None
     load: Load | None
     limits: dict[str, Limit]
     detection: Detection
     protection: Protection
-    coverage: Coverage | None
+    humidity: Humidity
+    interruptions: Interruptions
+    mechanisms: tuple[Mechanism, ...]
+    """The first gives a unit's equivalent hours."""
     parts: tuple[Part, ...]
     steps: tuple[Step, ...]
 
@@ -146,22 +125,61 @@ class Profile:
         return sum(map(count, self.steps))
 
     @cached_property
+    def stages(self) -> list[Stage]:
+        return written_stages(self.steps)
+
+    @cached_property
     def powered(self) -> bool:
-        return any(stage.power.on_s for _, stage in written_stages(self.steps))
+        return any(stage.power.on_s for stage in self.stages)
+
+    @cached_property
+    def loaded(self) -> bool:
+        return bool(self.load or any(stage.load for stage in self.stages))
+
+    @cached_property
+    def humid(self) -> bool:
+        return any(stage.humidity_pct for stage in self.stages)
+
+    @cached_property
+    def checks(self) -> tuple[Check, ...]:
+        return checks_of(self.limits, has_readpoints=any(isinstance(stage.task, Readpoint) for stage in self.stages))
+
+    @cached_property
+    def entered(self) -> dict[str, Limit]:
+        """The channels whose values an operator enters at each readpoint."""
+        return {name: limit for name, limit in self.limits.items() if limit.entered}
+
+    @cached_property
+    def main_repeat(self) -> Repeat | None:
+        """The repeat whose passes are the run's cycles: the one with the most."""
+        repeats = [step for step in written_steps(self.steps) if isinstance(step, Repeat) and not step.label]
+        return max(repeats, key=lambda repeat: repeat.times, default=None)
+
+    @property
+    def most_interruptions(self) -> float | None:
+        rules = self.interruptions
+        if isinstance(rules.max, Share):
+            return rules.max.share / 100 * (self.main_repeat.times if self.main_repeat else 0)
+        return rules.max if rules.make_up else 0
+
+    @property
+    def coverage(self) -> Coverage | None:
+        return self.mechanisms[0].table if self.mechanisms else None
 
     @property
     def target_hours(self) -> float | None:
-        return self.coverage.target_s / 3600 if self.coverage and self.coverage.target_s else None
+        return self.mechanisms[0].target_hours if self.mechanisms else None
 
-    @cached_property
-    def assembly(self) -> Assembly | None:
-        """The model behind equivalent hours."""
-        if (coverage := self.coverage) is None:
-            return None
-        if coverage.ea_ev is not None:
-            return Assembly.of_one(coverage.ea_ev, coverage.self_heating_k, coverage.use_temperature_c)
-        assert coverage.measured_at_c is not None
-        return Assembly.of_parts(self.parts, coverage.measured_at_c, coverage.use_temperature_c)
+    def check_confirmed(self) -> None:
+        if self.unconfirmed:
+            example = f"--set '{self.unconfirmed[0]}={self.values[self.unconfirmed[0]]}'"
+            fix = f"set {', '.join(self.unconfirmed)} for these units, as in {example}"
+            raise refusal(self.source, f"real hardware is not run on example values; {fix}", "parameters")
+
+    def supply_in(self, stage: Stage) -> Supply | None:
+        if self.supply and stage.voltage_v:
+            return self.supply.model_copy(update={"voltage_v": stage.voltage_v})
+        return self.supply
 
 
 def shipped_profiles() -> dict[str, Path]:
@@ -182,46 +200,98 @@ def find_profile(name_or_path: str) -> Path:
     return shipped[name_or_path]
 
 
-def load_profile(path: Path) -> Profile:
-    return parse_profile(read_document(path), path)
+def load_profile(path: Path, values: Mapping[str, Scalar] | None = None) -> Profile:
+    """Reads TOML only. A script is run by `chamberd.script`, and only for a command on this machine."""
+    return parse_profile(read_document(path), path, values=values)
 
 
-def parse_profile(text: str, path: Path, parts: tuple[Part, ...] = ()) -> Profile:
+def parse_profile(
+    text: str, path: Path, parts: tuple[Part, ...] = (), values: Mapping[str, Scalar] | None = None
+) -> Profile:
     """A run's stored copy brings its own `parts`, so that no file is read for it."""
     table = parse_document(text, path)
     problems = Problems(path)
-    document = valid_part(_Document, table, "", problems)
-    before = len(problems.found)
-    steps = parse_steps(table["steps"] if isinstance(table.get("steps"), list) else [], "steps", problems)
-    if len(problems.found) == before:
-        _check_steps(steps, document, problems)
-    if document and document.coverage and document.coverage.parts and not parts:
-        with problems.gathering():
-            parts = load_parts(path.parent / document.coverage.parts.replace("\\", "/"))
+    parameters = read_parameters(table.get("parameters"), problems)
+    chosen = choose(parameters, values or {}, problems)
+    table = fill_in(table, parameters, chosen, problems)
     problems.raise_any()
+    document = valid_part(ProfileDocument, table, "", problems)
+    before = len(problems.found)
+    reader = StepReader(problems, document.limits.values() if document else ())
+    steps = reader.read(table["steps"] if isinstance(table.get("steps"), list) else [], "steps")
+    coverage = document.coverage if document else None
+    if coverage and coverage.parts and not parts:
+        with problems.gathering():
+            parts = load_parts(path.parent / coverage.parts.replace("\\", "/"))
+    if document is None or len(problems.found) > before:
+        problems.raise_any()
     assert document is not None
-    return Profile(
+    mechanisms = [Mechanism(name, each) for name, each in document.mechanisms.items()]
+    if coverage:
+        measured_c = coverage.measured_at_c
+        assembly = None if measured_c is None else Assembly.of_parts(parts, measured_c, coverage.use_temperature_c)
+        mechanisms.insert(0, Mechanism(MAIN_MECHANISM, coverage, assembly))
+    profile = Profile(
         source=str(path),
         text=text,
         name=document.name or path.stem,
+        product=document.product or document.name or path.stem,
+        description=document.description,
+        parameters=parameters,
+        values=chosen,
+        unconfirmed=tuple(name for name, each in parameters.items() if each.required and name not in (values or {})),
         supply=document.supply,
         load=document.load,
         limits=document.limits,
         detection=document.detection,
         protection=document.protection,
-        coverage=document.coverage,
+        humidity=document.humidity,
+        interruptions=document.interruptions,
+        mechanisms=tuple(mechanisms),
         parts=parts,
         steps=steps,
     )
+    _check_mechanisms(profile, problems)
+    _check_steps(profile, problems)
+    problems.raise_any()
+    return profile
 
 
-def _check_steps(steps: tuple[Step, ...], document: _Document | None, problems: Problems) -> None:
-    if sum(map(count, steps)) > MOST_STEPS:
+def _check_mechanisms(profile: Profile, problems: Problems) -> None:
+    for index, mechanism in enumerate(profile.mechanisms):
+        main = index == 0 and mechanism.name == MAIN_MECHANISM
+        place, table = MAIN_MECHANISM if main else join("mechanisms", mechanism.name), mechanism.table
+        if index and mechanism.name == MAIN_MECHANISM:
+            problems.add(place, "has the name of the [coverage] table; rename it")
+        if table.parts and not mechanism.assembly:
+            problems.add(f"{place}.parts", "a parts list belongs in [coverage]; move this table there")
+        if table.use_voltage_v and not profile.supply:
+            problems.add(f"{place}.use_voltage", "there is no supply whose voltage could be measured; add [supply]")
+    if isinstance(profile.interruptions.max, Share) and not profile.main_repeat:
+        problems.add("interruptions.max", "is a share of the cycles, but no step repeats; write a whole number")
+
+
+def _check_steps(profile: Profile, problems: Problems) -> None:
+    if profile.length > MOST_STEPS:
         problems.add("steps", f"unroll to more than the limit of {MOST_STEPS:,} ramps and soaks")
-    for index, (place, stage) in enumerate(written_stages(steps)):
-        if not isinstance(stage, Soak):
-            continue
-        if index == 0 and stage.at_c is None:
-            problems.add(place, 'no temperature has been asked for yet; add at = "65 °C", or ramp first')
-        if stage.until and document and not (document.coverage and document.coverage.target_s):
-            problems.add(f"{place}.until", 'there is no coverage to wait for; set coverage.target = "220 h"')
+    if profile.entered and not any(isinstance(stage.task, Readpoint) for stage in profile.stages):
+        problems.add(join("limits", next(iter(profile.entered))), 'is entered at readpoints; add { readpoint = "0 h" }')
+    targets = [mechanism for mechanism in profile.mechanisms if mechanism.target_hours]
+    for step in written_steps(profile.steps):
+        waits = isinstance(step, Soak | Repeat) and step.until
+        if waits and not any(isinstance(step, Repeat) or not mechanism.cyclic for mechanism in targets):
+            fix = "put until on the repeat" if targets else 'set coverage.target = "220 h"'
+            problems.add(f"{step.place}.until", f"there is no coverage that this step could wait for; {fix}")
+    temperature_c = 25.0
+    for stage in profile.stages:
+        temperature_c, guard = temperature_of(stage, temperature_c), profile.humidity
+        driest_pct = (stage.humidity_pct or 0.0) - stage.humidity_band_pct / 2
+        if guard.dew_guard and driest_pct > humidity_at(temperature_c, temperature_c - guard.dew_margin_k):
+            fix = "lower humidity.dew_margin, or set humidity.dew_guard = false"
+            problems.add(f"{stage.place}.humidity", f"is wetter than the dew-point guard allows; {fix}")
+        if stage.voltage_v and not profile.supply:
+            problems.add(stage.place, "sets a voltage, but there is no [supply]; add it, with a current_limit")
+        if isinstance(stage.task, Probe) and not any(check.drift is None for check in profile.checks):
+            problems.add(stage.place, "needs a min or a max in [limits], to tell whether a unit works")
+        if stage.power.on_s and profile.loaded and not (stage.load or profile.load):
+            problems.add(stage.place, "has no load, but other steps have; add one here, or [load] for all")

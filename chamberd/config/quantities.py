@@ -149,7 +149,7 @@ def parse_quantity(written: object, wanted: Dimension | None = None) -> Quantity
 
 
 def _in(dimension: Dimension) -> BeforeValidator:
-    return BeforeValidator(lambda written: parse_quantity(written, dimension).value)
+    return BeforeValidator(lambda written: parse_quantity(written, dimension).value, json_schema_input_type=str)
 
 
 def _above_zero(value: float) -> float:
@@ -184,8 +184,10 @@ Power = Annotated[float, _in(Dimension.POWER), Positive]
 Resistance = Annotated[float, _in(Dimension.RESISTANCE), Positive]
 Energy = Annotated[float, _in(Dimension.ENERGY), Positive]
 Percent = Annotated[float, _in(Dimension.PERCENT), NotNegative]
-AnyQuantity = Annotated[Quantity, PlainValidator(lambda written: parse_quantity(written))]
-AnyUnit = Annotated[Unit, PlainValidator(_unit)]
+AnyQuantity = Annotated[
+    Quantity, PlainValidator(lambda written: parse_quantity(written), json_schema_input_type=str | float)
+]
+AnyUnit = Annotated[Unit, PlainValidator(_unit, json_schema_input_type=str)]
 
 
 def format_duration(seconds: float) -> str:

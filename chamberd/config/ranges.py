@@ -92,6 +92,6 @@ def listed(names: Iterable[object], most: int = 6) -> str:
     return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
 
 
-Channels = Annotated[tuple[Channel, ...], PlainValidator(parse_channels)]
-OneChannel = Annotated[Channel, PlainValidator(parse_channel)]
-Slots = Annotated[tuple[str, ...], PlainValidator(parse_slots)]
+Channels = Annotated[tuple[Channel, ...], PlainValidator(parse_channels, json_schema_input_type=str | list[str])]
+OneChannel = Annotated[Channel, PlainValidator(parse_channel, json_schema_input_type=str | list[str])]
+Slots = Annotated[tuple[str, ...], PlainValidator(parse_slots, json_schema_input_type=str | list[str])]

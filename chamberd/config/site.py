@@ -9,23 +9,19 @@ from typing import Any
 
 from pydantic import Field
 
-from chamberd.config.address import Listen, ListenAddress
 from chamberd.config.chamber import Chamber, Use
 from chamberd.config.document import Name, Section, Table, join, parse_document, read_document, valid_part
+from chamberd.config.http import Http
 from chamberd.config.instrument import Catalog, InstrumentSettings
 from chamberd.config.problems import Problems, quoted, refusal, suggest
 from chamberd.config.quantities import Delay, Dimension
 from chamberd.config.ranges import IDENTIFIER, MOST_IN_RANGE, Channel, listed, slot_key
 
 
-class _Heading(Section):
+class Heading(Section):
     name: Name = "Site"
     database: str = Field(default="chamberd.db", min_length=1)
     resume_within_s: Delay = Field(default=3600.0, alias="resume_within")
-
-
-class _Http(Section):
-    listen: ListenAddress = Listen()
 
 
 class _Document(Section):
@@ -44,7 +40,7 @@ class Site:
     name: str
     database: Path
     resume_within_s: float
-    listen: Listen | None
+    http: Http | None
     instruments: Mapping[str, InstrumentSettings]
     chambers: Mapping[str, Chamber]
 
@@ -66,8 +62,8 @@ def parse_site(text: str, path: Path, catalog: Catalog) -> Site:
     table = parse_document(text, path)
     problems = Problems(path)
     document = valid_part(_Document, table, "", problems)
-    heading = valid_part(_Heading, table.get("site", {}), "site", problems)
-    http = valid_part(_Http, table["http"], "http", problems) if "http" in table else None
+    heading = valid_part(Heading, table.get("site", {}), "site", problems)
+    http = valid_part(Http, table["http"], "http", problems) if "http" in table else None
     instruments: dict[str, InstrumentSettings | None] = {}
     chambers: dict[str, Chamber] = {}
     if document:
@@ -80,6 +76,7 @@ def parse_site(text: str, path: Path, catalog: Catalog) -> Site:
             if chamber := valid_part(Chamber, entry, place, problems):
                 chambers[name] = chamber
                 _check_chamber(chamber, place, problems)
+                _check_events(chamber, instruments.get(chamber.controller), place, problems)
                 for use in chamber.uses():
                     _check_use(use._replace(place=f"{place}.{use.place}"), instruments, taken, problems)
     problems.raise_any()
@@ -91,7 +88,7 @@ def parse_site(text: str, path: Path, catalog: Catalog) -> Site:
         name=heading.name,
         database=path.parent / Path(heading.database).expanduser(),
         resume_within_s=heading.resume_within_s,
-        listen=http.listen if http else None,
+        http=http,
         instruments={name: settings for name, settings in instruments.items() if settings},
         chambers=chambers,
     )
@@ -153,6 +150,18 @@ def _check_chamber(chamber: Chamber, place: str, problems: Problems) -> None:
             if len(channels) not in (0, len(bank.slots)) and not (key in shared and len(channels) == 1):
                 fix = "give one for each slot" + (", or one for the whole bank" if key in shared else "")
                 problems.add(f"{at}.{key}", f"has {len(channels)} channels for {len(bank.slots)} slots; {fix}")
+
+
+def _check_events(chamber: Chamber, controller: InstrumentSettings | None, place: str, problems: Problems) -> None:
+    """A channel of the chamber's controller is one of its event outputs."""
+    taken: dict[Channel, str] = {}
+    for name, channel in chamber.events.items():
+        at = _place(f"{place}.events", name, problems)
+        if controller and channel.instrument == chamber.controller:
+            if channel.number > controller.event_count:
+                problems.add(at, f"{chamber.controller} has {controller.event_count} event outputs; name another")
+            elif taken.setdefault(channel, name) != name:
+                problems.add(at, f"{channel} is used twice, also by {taken[channel]}; give each its own output")
 
 
 def _check_use(

@@ -1,19 +1,23 @@
-"""The steps of a profile, and the order in which they run."""
+"""The steps of a profile as they run: ramps and soaks, some with a task, inside repeats."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import NamedTuple, TypeVar
 
-from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
 
-from chamberd.config.document import Section, join, valid_part
-from chamberd.config.problems import Problems, quoted, suggest
-from chamberd.config.quantities import Difference, Duration, Positive, Rate, Temperature, format_duration
+from chamberd.config.document import Section
+from chamberd.config.electrical import Load
+from chamberd.config.quantities import Duration, format_duration
 
-MOST_NESTING = 8
 MOST_STEPS = 1_000_000
+
+Seconds = TypeVar("Seconds", float, NDArray[np.float64])
 
 
 class Power(Section):
@@ -30,11 +34,12 @@ class Power(Section):
     def duty(self) -> float:
         return self.on_s / (self.on_s + self.off_s)
 
-    def on_within(self, duration_s: float) -> float:
+    def on_within(self, duration_s: Seconds) -> Seconds:
         if not self.cycles:
             return duration_s * self.duty
-        whole, rest_s = divmod(duration_s, self.on_s + self.off_s)
-        return whole * self.on_s + min(rest_s, self.on_s)
+        whole, rest_s = np.divmod(duration_s, self.on_s + self.off_s)
+        on_s: Seconds = whole * self.on_s + np.minimum(rest_s, self.on_s)
+        return on_s
 
     def __str__(self) -> str:
         if self.cycles:
@@ -46,51 +51,106 @@ ALWAYS_ON = Power.model_construct(on=1.0, off=0.0)
 ALWAYS_OFF = Power.model_construct(on=0.0, off=1.0)
 
 
-def _power(written: object, validate_table: ValidatorFunctionWrapHandler) -> Any:
-    if isinstance(written, dict):
-        return validate_table(written)
-    if str(written).strip().lower() not in ("on", "off"):
-        raise ValueError(f'found {quoted(written)}; write "on", "off" or {{ on = "45 min", off = "15 min" }}')
-    return ALWAYS_ON if str(written).strip().lower() == "on" else ALWAYS_OFF
+class Band(NamedTuple):
+    below_k: float
+    above_k: float
+
+    def __str__(self) -> str:
+        return f"± {self.above_k:g}" if self.below_k == self.above_k else f"−{self.below_k:g}/+{self.above_k:g}"
 
 
-class _Stage(Section):
-    power: Annotated[Power, WrapValidator(_power)] = ALWAYS_OFF
-    max_wait_s: Duration = Field(default=7200.0, alias="max_wait")
+ANY_TEMPERATURE = Band(math.inf, math.inf)
 
 
+class Side(StrEnum):
+    COLD = "cold"
+    HOT = "hot"
+
+
+@dataclass(frozen=True)
+class Prompt:
+    text: str
+
+
+@dataclass(frozen=True)
+class Readpoint:
+    label: str
+
+
+@dataclass(frozen=True)
+class FunctionalTest:
+    label: str
+    command: tuple[str, ...]
+    function: str | None
+    timeout_s: float
+    timeout_fails: bool
+    parallel: int
+
+
+@dataclass(frozen=True)
+class Probe:
+    """Notes whether each unit works here. Not working is no failure. A sweep has no `side`."""
+
+    side: Side | None
+    first: bool
+    probes_after: int
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """After probes, each unit is started afresh in mild conditions. One that does not work now has failed."""
+
+    side: Side | None
+    margin_k: float = 0.0
+
+
+Task = Prompt | Readpoint | FunctionalTest | Probe | Recovery
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Stage:
+    place: str
+    to_c: float | None = None
+    """None keeps the temperature asked for before."""
+    found: Side | None = None
+    """Go to the limit that a step stress has found. `to_c` is then the furthest that it can be."""
+    band: Band = ANY_TEMPERATURE
+    on_product: bool = False
+    power: Power = ALWAYS_OFF
+    humidity_pct: float | None = None
+    humidity_band_pct: float = 5.0
+    voltage_v: float | None = None
+    load: Load | None = None
+    events: frozenset[str] = frozenset()
+    max_wait_s: float = 7200.0
+    task: Task | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Ramp(_Stage):
-    to_c: Temperature = Field(alias="ramp")
-    rate_k_s: Rate | None = Field(default=None, alias="rate")
-    over_s: Duration | None = Field(default=None, alias="over")
-    tolerance_k: Annotated[Difference, Positive] | None = Field(default=None, alias="tolerance")
+    rate_k_s: float | None
+    over_s: float | None
 
-    @model_validator(mode="after")
-    def _one_pace(self) -> Self:
-        if (self.rate_k_s is None) == (self.over_s is None):
-            raise ValueError('a ramp needs either rate = "2 K/min" or over = "20 min"')
-        return self
-
-    def rate_from(self, start_c: float) -> float:
-        return self.rate_k_s or abs(self.to_c - start_c) / (self.over_s or math.inf)
+    def rate_over(self, gap_k: float) -> float:
+        return self.rate_k_s or abs(gap_k) / (self.over_s or math.inf)
 
 
+@dataclass(frozen=True, kw_only=True)
 class Soak(_Stage):
-    duration_s: Duration = Field(alias="soak")
-    at_c: Temperature | None = Field(default=None, alias="at")
-    tolerance_k: Annotated[Difference, Positive] = Field(default=2.0, alias="tolerance")
-    until: Literal["coverage"] | None = None
-
-
-class _RepeatTable(Section):
-    repeat: int = Field(ge=1, le=MOST_STEPS)
-    steps: list[Any] = Field(min_length=1)
+    duration_s: float = 0.0
+    until: bool = False
+    rate_k_s: float | None = None
 
 
 @dataclass(frozen=True)
 class Repeat:
+    """One with a `label` runs once: it groups the stages that a step stress or a sweep stands for."""
+
     times: int
     steps: "tuple[Step, ...]"
+    until: bool = False
+    label: str = ""
+    place: str = ""
 
     @cached_property
     def length(self) -> int:
@@ -102,11 +162,17 @@ Stage = Ramp | Soak
 Step = Stage | Repeat
 
 
+class Pass(NamedTuple):
+    repeat: Repeat
+    number: int
+    stages_left: int  # in this pass, after the present one
+
+
 @dataclass(frozen=True)
 class Position:
     stage: Stage
-    passes: tuple[tuple[int, int], ...]
-    """The pass, and the number of passes, of each repeat around the stage, outermost first."""
+    passes: tuple[Pass, ...]
+    """Of the repeats around the stage, outermost first."""
 
 
 def count(step: Step) -> int:
@@ -121,52 +187,58 @@ def position_at(steps: Sequence[Step], index: int) -> Position:
                 return Position(step, ())
             done, inner = divmod(index, step.length)
             found = position_at(step.steps, inner)
-            return Position(found.stage, ((done + 1, step.times), *found.passes))
+            own = [] if step.label else [Pass(step, done + 1, step.length - inner - 1)]
+            return Position(found.stage, (*own, *found.passes))
         index -= count(step)
     raise IndexError(index)
 
 
-def written_stages(steps: Sequence[Step], place: str = "steps") -> Iterator[tuple[str, Stage]]:
-    """Each ramp and soak once, with its key in the file."""
-    for index, step in enumerate(steps):
+def written_steps(steps: Sequence[Step]) -> Iterator[Step]:
+    """Each step once, and a repeat before its contents."""
+    for step in steps:
+        yield step
         if isinstance(step, Repeat):
-            yield from written_stages(step.steps, join(place, index, "steps"))
-        else:
-            yield join(place, index), step
+            yield from written_steps(step.steps)
+
+
+def written_stages(steps: Sequence[Step]) -> list[Stage]:
+    return [step for step in written_steps(steps) if not isinstance(step, Repeat)]
 
 
 def temperature_of(stage: Stage, before_c: float) -> float:
-    if isinstance(stage, Ramp):
-        return stage.to_c
-    return before_c if stage.at_c is None else stage.at_c
+    return before_c if stage.to_c is None else stage.to_c
 
 
-def describe(stage: Stage, temperature_c: float) -> str:
+def describe(stage: Stage, temperature_c: float | None) -> str:
+    """Without a temperature, the stage is at a limit that has yet to be found."""
+    level = f"the {stage.found} limit" if temperature_c is None else f"{temperature_c:g}"
+    unit = "" if temperature_c is None else " °C"
     if isinstance(stage, Ramp):
-        pace = f"at {stage.rate_k_s * 60:g} K/min" if stage.rate_k_s else ""
-        text = f"ramp to {stage.to_c:g} °C {pace or 'over ' + format_duration(stage.over_s or 0)}"
+        pace = f"at {stage.rate_k_s * 60:g} K/min" if stage.rate_k_s else f"over {format_duration(stage.over_s or 0)}"
+        text = f"ramp to {level}{unit} {pace}"
     else:
-        length = ("until coverage, at most " if stage.until else "") + format_duration(stage.duration_s)
-        text = f"soak {length} at {temperature_c:g} ± {stage.tolerance_k:g} °C"
-    return f"{text}, {stage.power}" if stage.power.on_s else text
+        text = _activity(stage) + ("" if stage.band == ANY_TEMPERATURE else f" at {level} {stage.band}{unit or ' K'}")
+    details = [
+        "on the product" if stage.on_product and stage.band != ANY_TEMPERATURE else "",
+        f"{stage.humidity_pct:g} % RH" if stage.humidity_pct else "",
+        str(stage.power) if stage.power.on_s else "",
+        f"{stage.voltage_v:g} V" if stage.voltage_v and stage.power.on_s else "",
+        f"load {stage.load.level.value:g} {stage.load.level.dimension}" if stage.load and stage.power.on_s else "",
+        *sorted(stage.events),
+    ]
+    return ", ".join([text, *filter(None, details)])
 
 
-def parse_steps(tables: Sequence[object], place: str, problems: Problems, depth: int = 0) -> tuple[Step, ...]:
-    kinds = ("ramp", "soak", "repeat")
-    steps: list[Step | None] = []
-    for index, table in enumerate(tables):
-        at = join(place, index)
-        keys = list(table) if isinstance(table, dict) else []
-        found = [kind for kind in kinds if kind in keys]
-        if len(found) != 1:
-            hint = f"; {suggest(keys[0], kinds)}" if keys and not found else ""
-            problems.add(at, f"a step has exactly one of the keys ramp, soak and repeat{hint}")
-        elif found == ["ramp"]:
-            steps.append(valid_part(Ramp, table, at, problems))
-        elif found == ["soak"]:
-            steps.append(valid_part(Soak, table, at, problems))
-        elif depth >= MOST_NESTING:
-            problems.add(at, f"repeats nest deeper than the limit of {MOST_NESTING}")
-        elif repeat := valid_part(_RepeatTable, table, at, problems):
-            steps.append(Repeat(repeat.repeat, parse_steps(repeat.steps, f"{at}.steps", problems, depth + 1)))
-    return tuple(step for step in steps if step)
+def _activity(soak: Soak) -> str:
+    match soak.task:
+        case Prompt():
+            return "wait for the operator"
+        case Readpoint(label):
+            return f"readpoint {label}"
+        case FunctionalTest(label):
+            return f"test {label}"
+        case Probe():
+            return f"try {format_duration(soak.duration_s)}"
+        case Recovery():
+            return f"recover {format_duration(soak.duration_s)}"
+    return "soak " + ("until coverage, at most " if soak.until else "") + format_duration(soak.duration_s)

@@ -3,6 +3,7 @@
 import uuid
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +15,15 @@ from chamberd.config.lot import Lot
 from chamberd.config.problems import InputError
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import format_duration
+from chamberd.config.ranges import listed
 from chamberd.config.site import Site
 from chamberd.daemon.clock import Clock
 from chamberd.daemon.runner import Runner
 from chamberd.daemon.sampling import Sampler
+from chamberd.engine.alarms import Condition
+from chamberd.engine.chamber import Engine
 from chamberd.engine.events import NotNowError
+from chamberd.engine.outlook import foresee
 from chamberd.engine.state import RunState, Status
 from chamberd.store.records import stamp
 from chamberd.store.snapshot import RunHeader, Snapshot
@@ -30,7 +35,7 @@ def begin_run(runner: Runner, site: Site, profile: Profile, lot: Lot, actor: str
     with runner.acting(actor) as engine:
         engine.check_ready()
         engine.alarms.clear_latched()  # what is left of them belongs to the run before
-        runner.sampler = Sampler(runner.rig, loaded, with_loads=bool(profile.load))
+        runner.sampler = Sampler(runner.rig, loaded, with_loads=profile.loaded)
         runner.header = RunHeader(
             id=str(uuid.uuid4()),
             site=site.name,
@@ -42,16 +47,32 @@ def begin_run(runner: Runner, site: Site, profile: Profile, lot: Lot, actor: str
             profile=profile,
             units={index: (slot, lot[slot]) for index, slot in enumerate(slots) if slot in lot},
             series=runner.sampler.series(),
+            instruments=[_describe(name, site) for name in runner.rig.instruments],
         )
-        engine.load(profile, RunState.new(loaded, len(profile.limits)))
+        engine.load(profile, RunState.new(loaded, profile))
         engine.log.add("run_started", f"Run started: {profile.name}, {len(lot)} unit(s).")
+        _check_calibration(engine, site, profile)
     return runner.header.id
+
+
+def _describe(name: str, site: Site) -> dict[str, Any]:
+    settings = site.instruments[name]
+    calibration = [entry.model_dump(mode="json") for entry in settings.calibration]
+    return {"name": name, "driver": settings.driver, "address": str(settings.address), "calibration": calibration}
+
+
+def _check_calibration(engine: Engine, site: Site, profile: Profile) -> None:
+    chamber = engine.wiring.chamber
+    end = stamp(engine.log.now.utc_s + min(foresee(profile, chamber.safe_temperature_c).duration_s, 1e9))[:10]
+    dues = [(name, entry.due) for name in chamber.instruments for entry in site.instruments[name].calibration]
+    if late := [f"{name} (due {due})" for name, due in dues if due and due.isoformat() < end]:
+        message = f"Calibration is due before this run ends: {listed(late)}."
+        engine.alarms.raise_now(Condition("calibration", "calibration_due", message))
 
 
 def recover_run(runner: Runner, saved: Snapshot, clock: Clock) -> float | None:
     """Show the chamber's last run. If it was cut off, load it as interrupted and return the outage so far."""
     runner.snapshot = saved
-    outage_s = clock.outage_s(saved.utc_s, saved.uptime)
     with runner.acting(None) as engine:
         if saved.state.status.ended:
             return None
@@ -61,7 +82,7 @@ def recover_run(runner: Runner, saved: Snapshot, clock: Clock) -> float | None:
         engine.interrupt("The daemon stopped without warning.")
         # The outage is counted from the last checkpoint, however often the daemon restarts meanwhile.
         runner.snapshot = replace(saved, state=state.copy())
-    return outage_s
+    return clock.outage_s(saved.utc_s, saved.uptime)
 
 
 def resume_run(runner: Runner, site: Site, clock: Clock, actor: str | None) -> None:
@@ -80,9 +101,8 @@ def resume_run(runner: Runner, site: Site, clock: Clock, actor: str | None) -> N
         if (site.text, __version__) != (saved.header.site_toml, saved.header.software_version):
             message = "The run goes on with a changed site file or version."
             engine.log.add("inputs_changed", message, site_toml=site.text, software_version=__version__)
-        state.elapsed_s += outage_s or 0.0
-        runner.sampler = Sampler(runner.rig, state.loaded, with_loads=bool(profile.load))
-        engine.load(profile, state)
+        runner.sampler = Sampler(runner.rig, state.loaded, with_loads=profile.loaded)
+        engine.load(profile, state).note_outage(outage_s)
         engine.resume()
 
 
@@ -92,7 +112,7 @@ def _layout(chamber: Chamber) -> object:
         (bank.slots, list(bank.measure), len(bank.supply), len(bank.load), len(bank.temperature))
         for bank in chamber.banks
     ]
-    return len(chamber.air), banks
+    return len(chamber.air), len(chamber.product), banks
 
 
 def _check_unchanged(site: Site, saved: Snapshot) -> None:

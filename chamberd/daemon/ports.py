@@ -3,18 +3,19 @@
 An output is switched on only when its wanted state goes from off to on. Finding one off never does that.
 """
 
-import math
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from chamberd.config import profile
+from chamberd.config import electrical
+from chamberd.config.calibration import corrections
 from chamberd.config.instrument import Role
+from chamberd.daemon.controller import ControllerPort
 from chamberd.daemon.instrument import D, Instrument
 from chamberd.engine.signals import Outcome, Signal
-from chamberd.hardware.readings import Flags, Floats, Indices, LoadReading, Quality, SupplyReading
+from chamberd.hardware.readings import Flags, Floats, Indices, LoadReading, Quality, Resolution, SupplyReading
 from chamberd.hardware.roles import (
     Inputs,
     Load,
@@ -22,77 +23,36 @@ from chamberd.hardware.roles import (
     Source,
     Supply,
     SwitchBank,
-    TemperatureController,
 )
 
-REASSERT_SETPOINT_S = 10.0
-SETPOINT_MATCH_K = 0.06
 _UNKNOWN, _OFF, _ON = -1, 0, 1
 
 S = TypeVar("S", bound=Source)
-Setting = profile.Supply | profile.Load | None
+Setting = electrical.Supply | electrical.Load | None
 
 
 class InputsPort(Instrument[Inputs]):
     signals = (Signal.VALUE,)
 
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        channels = self.settings.channels
+        found = corrections(self.settings.calibration, channels, self.settings.dimension)
+        self._corrected = bool(found)
+        self._gain, self._offset = np.array([found.get(index + 1, (1.0, 0.0)) for index in range(channels)]).T
+
+    def resolution(self, channel: int) -> Resolution:
+        grid, gain, offset = self.driver.resolution(channel), self._gain[channel - 1], self._offset[channel - 1]
+        return Resolution(float(grid.step * gain), float(grid.offset * gain + offset))
+
     async def _read(self, *, reassert: bool) -> None:
         readings = await self.driver.read()
-        self._values[Signal.VALUE][:] = readings.values
+        self._values[Signal.VALUE][:] = (
+            readings.values * self._gain + self._offset if self._corrected else readings.values
+        )
         quality = self._quality[Signal.VALUE]
         quality[:] = readings.quality
         quality[~np.isfinite(readings.values) & (quality == Quality.GOOD)] = Quality.INVALID
-
-
-class ControllerPort(Instrument[TemperatureController]):
-    signals = (Signal.VALUE, Signal.SETPOINT, Signal.ON, Signal.OUTCOME)
-
-    _wanted_c: float | None = None
-    _sent_c: float | None = None
-    _reasserted_s = -math.inf
-
-    def want(self, setpoint_c: float, *, resend: bool = False) -> None:
-        self._wanted_c = setpoint_c
-        # Controllers keep setpoints in EEPROM, so one that already reads right is not written again.
-        if resend and not (self.fault is None and self._matches(self._values[Signal.SETPOINT][0], setpoint_c)):
-            self._sent_c = None
-        self._send_pending()
-
-    def _matches(self, read_c: float, sent_c: float) -> bool:
-        return abs(read_c - sent_c) <= max(self.driver.resolution(1).step * 0.51, SETPOINT_MATCH_K)
-
-    def _has_writes(self) -> bool:
-        if self._wanted_c is None or self._sent_c is None:
-            return self._wanted_c is not None
-        grid = self.driver.resolution(1)
-        step_k = max(grid.step, 0.01)
-        return round((self._wanted_c - grid.offset) / step_k) != round((self._sent_c - grid.offset) / step_k)
-
-    async def _write(self) -> None:
-        wanted_c, self._sent_c = self._wanted_c, None
-        assert wanted_c is not None
-        with suppress(RefusedError):  # the read-back will show it
-            await self.driver.set_setpoint(wanted_c)
-        self._sent_c = wanted_c
-
-    async def _read(self, *, reassert: bool) -> None:
-        sent_c = self._sent_c
-        reading = await self.driver.read()
-        self._accept()
-        for signal, value in zip(
-            self.signals, (reading.temperature_c, reading.setpoint_c, reading.running), strict=False
-        ):
-            self._values[signal][0] = value
-        finite = math.isfinite(reading.temperature_c)
-        self._quality[Signal.VALUE][0] = reading.quality or (Quality.GOOD if finite else Quality.INVALID)
-        if sent_c is not None and sent_c == self._sent_c:
-            obeyed = self._matches(reading.setpoint_c, sent_c)
-            self._values[Signal.OUTCOME][0] = Outcome.OBEYED if obeyed else Outcome.DISOBEYED
-            if not obeyed and reassert and self._time() - self._reasserted_s >= REASSERT_SETPOINT_S:
-                self._sent_c, self._reasserted_s = None, self._time()
-
-    def holds(self, setpoint_c: float) -> bool:
-        return self._matches(self._values[Signal.SETPOINT][0], setpoint_c)
 
 
 class OutputPort(Instrument[D]):
@@ -228,7 +188,7 @@ class SupplyPort(SourcePort[Supply]):
     signals = (Signal.ON, Signal.SINCE, Signal.OUTCOME, Signal.TRIPPED, Signal.VOLTAGE, Signal.CURRENT)
 
     async def _configure(self, channels: Sequence[int], setting: Setting) -> None:
-        assert isinstance(setting, profile.Supply)
+        assert isinstance(setting, electrical.Supply)
         await self.driver.configure(channels, setting.voltage_v, setting.current_limit_a)
 
     async def _read(self, *, reassert: bool) -> None:
@@ -242,7 +202,7 @@ class LoadPort(SourcePort[Load]):
     signals = (Signal.ON, Signal.SINCE, Signal.OUTCOME, Signal.TRIPPED, Signal.CURRENT)
 
     async def _configure(self, channels: Sequence[int], setting: Setting) -> None:
-        assert isinstance(setting, profile.Load)
+        assert isinstance(setting, electrical.Load)
         await self.driver.configure(channels, setting.level)
 
     async def _read(self, *, reassert: bool) -> None:

@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from chamberd.store.blocks import Frame
 from chamberd.store.database import Database, StoreError
-from chamberd.store.records import AlarmRecord, EventRecord
+from chamberd.store.records import AlarmRecord, EventRecord, ObservationRecord
 from chamberd.store.snapshot import Snapshot
 from chamberd.store.writer import Batch, Writer
 
@@ -20,6 +20,7 @@ RETRY_S = 2.0
 SLOW_COMMIT_S = 5.0
 MOST_BUFFERED_SAMPLES = 4_000_000
 MOST_BUFFERED_EVENTS = 20_000
+MOST_BUFFERED_OBSERVATIONS = 200_000
 _FRAME_OVERHEAD_SAMPLES = 50  # what a frame's Python objects weigh, in samples
 
 log = logging.getLogger(__name__)
@@ -68,6 +69,7 @@ class Recorder:
         frame: Frame | None,
         events: Sequence[EventRecord],
         alarms: Sequence[AlarmRecord],
+        observations: Sequence[ObservationRecord] = (),
     ) -> None:
         batch = self._batch
         if snapshot:
@@ -75,8 +77,9 @@ class Recorder:
             if frame:
                 batch.frames.append((snapshot.header.id, frame))
                 self._samples += _weight(frame)
-        if events or alarms:
+        if events or alarms or observations:
             batch.events.extend(events)
+            batch.observations.extend(observations)
             batch.alarms.update((alarm.id, alarm) for alarm in alarms)
             self.added += 1
             self._urgent.set()
@@ -93,6 +96,8 @@ class Recorder:
             gap.scans += 1
         while len(batch.events) > MOST_BUFFERED_EVENTS:
             self.dropped_events[batch.events.pop().chamber] += 1
+        while len(batch.observations) > MOST_BUFFERED_OBSERVATIONS:
+            self.dropped_events[batch.runs[batch.observations.pop().run_id].header.chamber] += 1
         if len(batch.alarms) > MOST_BUFFERED_EVENTS:
             for alarm in [alarm for alarm in batch.alarms.values() if alarm.cleared_at][MOST_BUFFERED_EVENTS // 2 :]:
                 self.dropped_events[batch.alarms.pop(alarm.id).chamber] += 1
@@ -134,6 +139,7 @@ class Recorder:
             newer, self._batch = self._batch, batch
             batch.runs |= newer.runs
             batch.events += newer.events
+            batch.observations += newer.observations
             batch.alarms |= newer.alarms
             batch.frames += newer.frames
             self._samples += samples

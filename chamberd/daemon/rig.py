@@ -10,8 +10,9 @@ from chamberd.config.address import Address
 from chamberd.config.ranges import Channel, listed
 from chamberd.config.site import Site
 from chamberd.daemon.board import Board
+from chamberd.daemon.controller import ControllerPort
 from chamberd.daemon.instrument import Instrument
-from chamberd.daemon.ports import PORTS, ControllerPort, OutputPort, SourcePort
+from chamberd.daemon.ports import PORTS, OutputPort, SourcePort
 from chamberd.engine.signals import Commands, Readings
 from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags, Indices, Quality
@@ -67,6 +68,12 @@ class Rig:
             self._routes(outputs.channels) for outputs in (wiring.supplies, wiring.switches, wiring.loads)
         )
         self._heartbeat = self._routes([chamber.heartbeat] if chamber.heartbeat else [])
+        events = chamber.events.items()
+        self._own_events = {
+            name: channel.number for name, channel in events if channel.instrument == chamber.controller
+        }
+        self._relay_events = [name for name in chamber.events if name not in self._own_events]
+        self._event_relays = self._routes([chamber.events[name] for name in self._relay_events])
         self._applied: Commands | None = None
 
     def _routes(self, channels: Sequence[Channel]) -> Routes:
@@ -104,7 +111,10 @@ class Rig:
                     source.clear_trips(channels)
                 source.want(channels, wanted[places], resend=resend)
         _want(self._switches, commands.switches, resend=resend)
-        self._controller.want(commands.setpoint_c, resend=resend)
+        if self._relay_events:
+            _want(self._event_relays, np.array([name in commands.events for name in self._relay_events]), resend=resend)
+        events = {number: name in commands.events for name, number in self._own_events.items()}
+        self._controller.want(commands.setpoint_c, commands.humidity_pct, events, resend=resend)
 
     def beat(self, high: bool) -> None:
         _want(self._heartbeat, np.array([high]), resend=False)
@@ -116,7 +126,8 @@ class Rig:
 
     async def _confirm_safe(self) -> list[str]:
         owned: dict[Instrument[Any], Indices] = {self._controller: np.zeros(1, dtype=np.intp)}
-        owned |= {port: channels for port, channels, _ in self._supplies + self._switches + self._loads}
+        for port, channels, _ in self._supplies + self._switches + self._loads + self._event_relays:
+            owned[port] = np.concatenate([owned.get(port, channels[:0]), channels])
         found = await asyncio.gather(*(self._confirm(port, channels) for port, channels in owned.items()))
         return [problem for problem in found if problem]
 
@@ -137,8 +148,7 @@ class Rig:
             return port.fault
         if isinstance(port, OutputPort):
             return f"channel {listed(on)} is still on" if (on := port.still_on(channels)) else None
-        safe_c = self.wiring.chamber.safe_temperature_c
-        return None if self._controller.holds(safe_c) else f"its setpoint is not {safe_c:g} °C"
+        return self._controller.disobeys()
 
 
 def _want(routes: Routes, wanted: Flags, *, resend: bool) -> None:

@@ -3,11 +3,10 @@
 import asyncio
 import logging
 import math
-import secrets
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import count
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,13 +16,17 @@ from chamberd.daemon.clock import Clock
 from chamberd.daemon.recorder import Recorder
 from chamberd.daemon.rig import Hardware, Rig
 from chamberd.daemon.sampling import Sampler
+from chamberd.daemon.scribe import Origin, Scribe
+from chamberd.daemon.tester import Tester
 from chamberd.daemon.view import View
 from chamberd.engine.alarms import Condition
 from chamberd.engine.chamber import Engine
+from chamberd.engine.events import EventLog
 from chamberd.engine.signals import Commands, Readings
+from chamberd.engine.state import RunState
 from chamberd.engine.wiring import Wiring
 from chamberd.store.blocks import Frame
-from chamberd.store.records import AlarmRecord, EventRecord, hours, stamp
+from chamberd.store.records import AlarmRecord, EventRecord, hours
 from chamberd.store.snapshot import RunHeader, Snapshot
 
 log = logging.getLogger(__name__)
@@ -44,13 +47,17 @@ class Runner:
         self.name, self.simulated = name, simulated
         self.wiring = Wiring(site.chambers[name])
         self.rig = Rig(self.wiring, hardware)
-        self._token = secrets.token_hex(6)
+        self._scribe = Scribe()
         lines = {instrument: site.instruments[instrument].address.line for instrument in self.rig.instruments}
-        self.engine = Engine(self.wiring, lines, f"a{self._token}", end_on_trip=end_on_trip)
+        self.engine = Engine(self.wiring, lines, f"a{self._scribe.token}", end_on_trip=end_on_trip)
         self.header: RunHeader | None = None
         self.sampler: Sampler | None = None
         self.snapshot: Snapshot | None = None
         self.scans = self.missed_scans = 0
+        self.late_s = self.took_s = 0.0
+        """How late the latest scan began, and how long it took with its wait for the instruments."""
+        self.warnings: dict[str, Condition] = {}
+        """What others find wrong, such as a filling disk. Each is an alarm for as long as it stays here."""
         self.unconfirmed: list[str] = []
         """What the latest move to the safe state could not read back."""
         self.going_safe: asyncio.Task[None] | None = None
@@ -58,7 +65,7 @@ class Runner:
         """Told of each event once it is on disk, or at once while nothing can be written."""
         self.after_scan: Callable[[], None] = lambda: None
         self._clock, self._recorder = clock, recorder
-        self._numbers = count(1)
+        self.tester = Tester(name, simulated)
         self._readings: Readings | None = None
         self._safe = False
         self._identities: dict[str, str | None] = {}
@@ -77,7 +84,9 @@ class Runner:
             self.missed_scans += missed
             number += missed + 1
             await asyncio.sleep(first_s + number * period_s - loop.time())
+            began_s = loop.time()
             await self.scan()
+            self.late_s, self.took_s = began_s - first_s - number * period_s, loop.time() - began_s
 
     async def scan(self) -> None:
         try:
@@ -86,6 +95,7 @@ class Runner:
             state = self.engine.state
             sampled = state is not None and state.status.active
             self._command(self.engine.step(readings, now, list(self._record_conditions())))
+            self.tester.follow(self.engine.run, self.header)
             self.rig.beat(self.scans % 2 == 0)
             frame = None
             if sampled and state and self.sampler and self.engine.power:
@@ -106,6 +116,7 @@ class Runner:
                 engine.stop(Condition("internal", "internal_error", f"chamberd failed with {error!r}; see its log."))
 
     def _record_conditions(self) -> Iterator[Condition]:
+        yield from self.warnings.values()
         if fault := self._recorder.fault:
             yield Condition("record", "record_failed", f"Nothing is being recorded ({fault}). Interlocks still work.")
 
@@ -169,48 +180,46 @@ class Runner:
     def _record(self, frame: Frame | None, actor: str | None) -> None:
         engine, recorder = self.engine, self._recorder
         self._mark_gaps()
-        events, alarms = engine.log.drain(), engine.alarms.drain_changed()
-        run_id, elapsed_h, changed = None, None, None
-        if engine.state and self.header:
-            state, before = engine.state, self.snapshot
-            run_id, elapsed_h = self.header.id, hours(state.elapsed_s)
-            # An interrupted or ended run keeps the moment at which it stopped.
-            if (
-                state.status.active
-                or not before
-                or before.header is not self.header
-                or before.state.status != state.status
-            ):
-                self.snapshot = Snapshot(self.header, state.copy(), engine.log.now.utc_s, self._clock.uptime())
-            changed = self.snapshot if state.status.active or events or alarms else None
-        records = [
-            EventRecord(
-                id=f"e{self._token}-{next(self._numbers)}",
-                at=stamp(event.utc_s),
-                chamber=self.name,
-                simulated=self.simulated,
-                run_id=run_id,
-                elapsed_hours=elapsed_h,
-                kind=event.kind,
-                slot=event.slot,
-                message=event.message,
-                actor=actor,
-                data=dict(event.data),
-            )
-            for event in events
+        state, header = (engine.state, self.header) if engine.state and self.header else (None, None)
+        origin = Origin(self.name, self.simulated, header.id if header else None, None, actor)
+        origin = replace(origin, elapsed_hours=hours(state.elapsed_s)) if state else origin
+        records, observations = self._scribe.transcribe(engine.log, origin)
+        alarms = [
+            AlarmRecord.of_alarm(a, self.name, self.simulated, origin.run_id) for a in engine.alarms.drain_changed()
         ]
-        recorder.add(
-            changed,
-            frame,
-            records,
-            [AlarmRecord.of_alarm(a, self.name, self.simulated, run_id) for a in alarms],
-        )
-        if events or alarms:
+        urgent, changed, before = bool(records or observations or alarms), None, self.snapshot
+        if state and header:
+            # An interrupted or ended run keeps the moment at which it stopped.
+            if state.status.active or not before or before.header is not header or before.state.status != state.status:
+                self.snapshot = Snapshot(header, state.copy(), engine.log.now.utc_s, self._clock.uptime())
+            changed = self.snapshot if state.status.active or urgent else None
+        recorder.add(changed, frame, records, alarms, observations)
+        if urgent:
             self._ticket = recorder.added
         elif self._untold and not self._untold[-1][2]:
             self._untold.pop()
         self._untold.append((self._ticket, self._view(), records))
         self._tell()
+
+    def amend(self, saved: Snapshot, actor: str, change: Callable[[RunState, EventLog], None]) -> None:
+        """Add to the record of any run of this chamber: one that is under way, interrupted or long ended."""
+        latest = self.snapshot is not None and self.snapshot.header.id == saved.header.id
+        if latest and self.engine.run:
+            with self.acting(actor) as engine:
+                change(engine.under_way().state, engine.log)
+            return
+        saved = self.snapshot if latest and self.snapshot else saved
+        saved, log = replace(saved, state=saved.state.copy()), EventLog()
+        log.now = self._clock.now()
+        change(saved.state, log)
+        origin = Origin(self.name, saved.header.simulated, saved.header.id, hours(saved.state.elapsed_s), actor)
+        records, observations = self._scribe.transcribe(log, origin)
+        if latest:
+            self.snapshot = saved
+            self.engine.state = self.engine.state and saved.state.copy()
+        self._recorder.add(saved, None, records, [], observations)
+        self._ticket = self._recorder.added
+        self._untold.append((self._ticket, self._view(), records))
 
     def _mark_gaps(self) -> None:
         recorder = self._recorder

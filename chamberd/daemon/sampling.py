@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from chamberd.config.instrument import Role
 from chamberd.config.quantities import Dimension
+from chamberd.daemon.ports import InputsPort
 from chamberd.daemon.rig import Rig
 from chamberd.engine.signals import Moment, Readings, Signal
 from chamberd.engine.state import RunState
 from chamberd.hardware.readings import Flags, Floats, Quality, Resolution
 from chamberd.store.blocks import Frame, Series
 
-_UNITS = {Signal.VOLTAGE: Dimension.VOLTAGE, Signal.CURRENT: Dimension.CURRENT}
+_UNITS = {Signal.VOLTAGE: Dimension.VOLTAGE, Signal.CURRENT: Dimension.CURRENT, Signal.HUMIDITY: Dimension.PERCENT}
 
 
 class Sampler:
@@ -27,8 +27,11 @@ class Sampler:
         wiring = self._rig.wiring
         yield "temperature", None, wiring.temperature
         yield "setpoint", None, wiring.setpoint
-        for number, point in enumerate(range(wiring.air.start, wiring.air.stop), 1):
-            yield f"air {number}", None, point
+        if self._rig.instruments[wiring.chamber.controller].settings.has_humidity:
+            yield "humidity", None, wiring.humidity
+        for name, sensors in (("air", wiring.air), ("product", wiring.product)):
+            for number, point in enumerate(range(sensors.start, sensors.stop), 1):
+                yield f"{name} {number}", None, point
         sources = [("supply", wiring.supplies, Signal.VOLTAGE), ("supply", wiring.supplies, Signal.CURRENT)]
         for role, outputs, signal in sources + [("load", wiring.loads, Signal.CURRENT)] * with_loads:
             for index in np.flatnonzero(outputs.demand(loaded)).tolist():
@@ -46,11 +49,8 @@ class Sampler:
         for name, slot, index in self._named:
             point = wiring.points[index]
             instrument = self._rig.instruments[point.instrument]
-            if instrument.settings.role is Role.INPUTS:
-                unit, grid = (
-                    instrument.settings.dimension(point.channel),
-                    instrument.driver.resolution(point.channel),
-                )
+            if isinstance(instrument, InputsPort):
+                unit, grid = instrument.settings.dimension(point.channel), instrument.resolution(point.channel)
             else:
                 unit, grid = _UNITS.get(point.signal, Dimension.TEMPERATURE), Resolution()
             found.append(Series(name, slot, str(unit), grid.step, grid.offset))

@@ -2,8 +2,9 @@
 
 import asyncio
 import logging
-from collections.abc import Coroutine, Iterable, Mapping
+from collections.abc import Callable, Coroutine, Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from chamberd.config.address import Address
@@ -17,9 +18,12 @@ from chamberd.daemon.lock import SiteLock
 from chamberd.daemon.recorder import FLUSH_S, RETRY_S, Recorder
 from chamberd.daemon.rig import Hardware
 from chamberd.daemon.runner import Runner
+from chamberd.daemon.scribe import Origin, Scribe
 from chamberd.daemon.simulation import Twin
 from chamberd.engine.alarms import Condition
-from chamberd.engine.events import NotNowError
+from chamberd.engine.events import EventLog, NotNowError
+from chamberd.engine.results import Result, When, take_results
+from chamberd.engine.state import RunState
 from chamberd.store import queries
 from chamberd.store.database import Database, StoreError
 from chamberd.store.records import AlarmRecord
@@ -71,6 +75,8 @@ class Daemon:
         }
         self.recovered = False
         self._stopping = False
+        self._scribe = Scribe()
+        self._amending = asyncio.Lock()
         self._tasks: list[asyncio.Task[None]] = []
         self._scans_at_notice = dict.fromkeys(names, -1)
 
@@ -157,6 +163,8 @@ class Daemon:
         self._check_open()
         if fault := self.recorder.fault:
             raise NotNowError(f"nothing can be recorded ({fault})")
+        if not self.simulated:
+            profile.check_confirmed()
         runner = self.runners[chamber]
         for other in self.runners.values():
             if other is not runner and (run := other.snapshot) and not run.state.status.ended:
@@ -184,6 +192,43 @@ class Daemon:
             engine.abort(reason or "Aborted by an operator.")
         await runner.safe()
         await self.recorder.committed()
+
+    async def answer(self, run_id: str, actor: str, note: str | None = None) -> None:
+        with self.runner_of(run_id).acting(actor) as engine:
+            run = engine.under_way()
+            run.tasks.answer(run.sequence.stage, note)
+        await self.recorder.committed()
+
+    async def enter_readings(self, run_id: str, actor: str, entries: Mapping[int, Mapping[str, float]]) -> None:
+        """Units are given by their position in the chamber."""
+        with self.runner_of(run_id).acting(actor) as engine:
+            run = engine.under_way()
+            run.tasks.take_entries(run.sequence.stage, entries)
+            run.state.stalled_s = 0.0
+        await self.recorder.committed()
+
+    async def amend(self, run_id: str, actor: str, change: Callable[[RunState, EventLog], None]) -> None:
+        """Add to the record of any run, also one that has ended: a note, a class of failure, imported results."""
+        self._check_open()
+        async with self._amending:  # each must see what the one before has written
+            await self.recorder.committed()
+            saved = await self.loop.run_in_executor(None, queries.find_snapshot, self.database, run_id)
+            if saved is None or saved.header.chamber not in self.runners:
+                raise NotNowError("that run is not of one of this daemon's chambers")
+            self.runners[saved.header.chamber].amend(saved, actor, change)
+            await self.recorder.committed()
+
+    async def audit(self, kind: str, message: str, actor: str | None, **data: object) -> None:
+        """Record something that concerns the whole site, such as a log-in. Its `chamber` is empty."""
+        events = EventLog()
+        events.now = self.clock.now()
+        events.add(kind, message, **data)
+        records, _ = self._scribe.transcribe(events, Origin("", self.simulated, None, None, actor))
+        self.recorder.add(None, None, records, [])
+        await self.recorder.committed()
+
+    async def import_results(self, saved: Snapshot, actor: str, when: When, results: Mapping[int, Result]) -> None:
+        await self.amend(saved.header.id, actor, partial(take_results, saved.header.units, when, results))
 
     async def stop_to_safe(self, chamber: str, actor: str) -> None:
         _trip(self.runners[chamber], actor)
@@ -223,6 +268,8 @@ class Daemon:
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
+        for runner in self.runners.values():
+            runner.tester.close()
         await self.hardware.close()
         await self.recorder.close()
 

@@ -4,13 +4,15 @@ import math
 from dataclasses import dataclass
 from enum import StrEnum
 
-from chamberd.config.steps import Soak
+from chamberd.config.steps import ANY_TEMPERATURE, Readpoint, Soak
 from chamberd.engine.climate import Climate
 from chamberd.engine.events import EventLog
-from chamberd.engine.outlook import Outlook, factors, look_ahead, main_soak
+from chamberd.engine.outlook import factors, foresee, main_soak
 from chamberd.engine.sequence import Sequence
 from chamberd.engine.signals import Readings
+from chamberd.engine.standing import Standing, lagging
 from chamberd.engine.state import Phase
+from chamberd.engine.tasks import question
 from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags
 from chamberd.store.records import AlarmRecord, RunSummary, UnitRecord, hours, stamp
@@ -28,14 +30,27 @@ class Activity(StrEnum):
 
 
 @dataclass(frozen=True)
+class Question:
+    """What the run waits for. With `channels`, it wants their values for each of `slots`; else only a word to go on."""
+
+    text: str
+    channels: list[str]
+    slots: list[str]
+
+
+@dataclass(frozen=True)
 class RunStatus(RunSummary):
+    """`coverage` and `hours_to_target` are those of the `lagging` mechanism."""
+
     step: str
     step_number: int
     steps_total: int
     cycle: int | None
     cycles_total: int | None
     target_c: float | None
-    tolerance_k: float | None
+    band_c: tuple[float, float] | None
+    prompt: Question | None
+    lagging: str | None
     units_powered: int
     coverage: float | None
     remaining_hours: float | None
@@ -49,6 +64,7 @@ class ChamberStatus:
     at: str
     temperature_c: float | None
     setpoint_c: float | None
+    humidity_pct: float | None
     air_c: list[float | None]
     alarms: list[AlarmRecord]
     run: RunStatus | None
@@ -94,6 +110,7 @@ class View:
             at=stamp(self.utc_s),
             temperature_c=_known(climate.controller_c) if climate else None,
             setpoint_c=self._reading(self.wiring.setpoint),
+            humidity_pct=_known(climate.humidity_pct) if climate else None,
             air_c=[_known(value_c) for value_c in climate.air_c] if climate else [],
             alarms=self.alarms,
             run=self._run_status(run) if run and not ended else None,
@@ -103,22 +120,20 @@ class View:
     def _run_status(self, run: Snapshot) -> RunStatus:
         state, profile, summary = run.state, run.header.profile, run.summary()
         sequence = Sequence(profile, state, EventLog())
-        stage, stepping = sequence.position.stage, state.phase is Phase.STEPS
-        least_h, target_h = summary.equivalent_hours, summary.target_hours
-        start = Outlook(self.wiring.chamber.safe_temperature_c)
-        remaining_s = look_ahead(profile, start).duration_s
+        stage, stepping = sequence.stage, state.phase is Phase.STEPS
+        from_c = self.wiring.chamber.safe_temperature_c
+        remaining_s = foresee(profile, from_c).duration_s
         if stepping:
-            done = look_ahead(profile, start, most=state.index + 1)
-            remaining_s += sequence.remaining_s() - done.duration_s
-        to_target_h = None
-        if least_h is not None and target_h and (soak := main_soak(profile)):
-            if stepping and isinstance(stage, Soak) and stage.power.on_s and state.reached and self.climate:
-                soak = stage, state.target_c if math.isnan(self.climate.coldest_c) else self.climate.coldest_c
-            on, off = factors(profile, soak[1], soak[1])
-            duty = soak[0].power.duty
-            to_target_h = round(max(target_h - least_h, 0.0) / (on * duty + off * (1 - duty)), 4)
-            if stepping and isinstance(stage, Soak) and stage.until:
-                remaining_s -= max(sequence.remaining_s() - to_target_h * 3600, 0.0)
+            remaining_s += sequence.remaining_s() - foresee(profile, from_c, state.index + 1).duration_s
+        behind = lagging(summary.mechanisms)
+        to_target_h = self._hours_to_target(run, sequence, behind) if behind else None
+        if stepping and isinstance(stage, Soak) and stage.until and to_target_h is not None:
+            remaining_s -= max(sequence.remaining_s() - to_target_h * 3600, 0.0)
+        band_c = state.target_c - stage.band.below_k, state.target_c + stage.band.above_k
+        prompt = None
+        if text := question(profile, stage, state):
+            channels = list(profile.entered) if isinstance(stage.task, Readpoint) else []
+            prompt = Question(text, channels, list(self.wiring.names(state.awaited & state.in_test & bool(channels))))
         cycles: list[float] = sequence.cycles()[state.in_test].tolist() if stepping and sequence.cycles_total else []
         return RunStatus.of_row(
             vars(summary),
@@ -128,12 +143,29 @@ class View:
             cycle=int(min(cycles)) if cycles else None,
             cycles_total=sequence.cycles_total if stepping else None,
             target_c=state.target_c if stepping else None,
-            tolerance_k=stage.tolerance_k if stepping else None,
+            band_c=band_c if stepping and stage.band != ANY_TEMPERATURE else None,
+            prompt=prompt,
+            lagging=behind["name"] if behind else None,
             units_powered=int((self.powered & state.loaded).sum()) if state.status.active else 0,
-            coverage=round(least_h / target_h, 6) if least_h is not None and target_h else None,
+            coverage=behind["coverage"] if behind else None,
             remaining_hours=round(hours(max(remaining_s, 0.0)), 4),
             hours_to_target=to_target_h,
         )
+
+    def _hours_to_target(self, run: Snapshot, sequence: Sequence, behind: Standing) -> float | None:
+        """At the pace of the soak that earns the most, or of this one; for cycles, at the profile's mean pace."""
+        state, profile, stage = run.state, run.header.profile, sequence.stage
+        row, mechanism = next(each for each in enumerate(profile.mechanisms) if each[1].name == behind["name"])
+        planned = foresee(profile, self.wiring.chamber.safe_temperature_c)
+        pace = planned.count(row).hours * 3600 / (planned.duration_s or math.inf)
+        if soak := main_soak(profile, mechanism):
+            earning = isinstance(stage, Soak) and (stage is soak[0] or stage.until) and state.reached
+            if earning and isinstance(stage, Soak) and self.climate and not math.isnan(self.climate.coldest_c):
+                soak = stage, self.climate.coldest_c
+            on, off = factors(profile, mechanism, soak[0], soak[1], soak[1])
+            pace = on * soak[0].power.duty + off * (1 - soak[0].power.duty)
+        lacking_h = max((behind["target_hours"] or 0.0) - (behind["equivalent_hours"] or 0.0), 0.0)
+        return round(lacking_h / pace, 4) if pace else None
 
     def slots(self) -> list[SlotStatus]:
         wiring = self.wiring

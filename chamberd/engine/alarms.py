@@ -42,6 +42,7 @@ RULES = {
     "not_cooling": Rule(Action.TRIP, scans=1),
     "sensors_disagree": Rule(Action.TRIP, scans=1),
     "setpoint_refused": Rule(Action.TRIP),
+    "event_stuck": Rule(Action.TRIP, lasting_s=5.0),
     "step_overdue": Rule(Action.TRIP, scans=1),
     "over_voltage": Rule(Action.TRIP, scans=2),
     "over_current": Rule(Action.TRIP, scans=2),
@@ -50,6 +51,9 @@ RULES = {
     "load_tripped": Rule(Action.ALARM, scans=2, latches=True),
     "setting_refused": Rule(Action.ALARM, scans=2, latches=True),
     "stress_incomplete": Rule(Action.ALARM, scans=1, latches=True),
+    "calibration_due": Rule(Action.ALARM, scans=1, latches=True),
+    "condensation": Rule(Action.ALARM, scans=2),
+    "test_error": Rule(Action.ALARM, scans=1),
     "supply_low": Rule(Action.ALARM, lasting_s=5.0),
     "load_stuck_on": Rule(Action.ALARM),
     "switch_stuck": Rule(Action.ALARM),
@@ -57,6 +61,7 @@ RULES = {
     "slot_empty": Rule(Action.ALARM),
     "link_lost": Rule(Action.ALARM, lasting_s=5.0),
     "sensor_lost": Rule(Action.ALARM, lasting_s=5.0),
+    "disk_low": Rule(Action.ALARM, scans=1),
     "record_failed": Rule(Action.ALARM, scans=1),
 }
 

@@ -13,7 +13,7 @@ from chamberd.engine.power import Power, read_power
 from chamberd.engine.run import Run, change_status
 from chamberd.engine.safety import Interlocks
 from chamberd.engine.signals import Commands, Moment, Readings
-from chamberd.engine.state import RunState, Status
+from chamberd.engine.state import Phase, RunState, Status
 from chamberd.engine.switching import Switching
 from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags
@@ -35,22 +35,24 @@ class Engine:
         self._equipment = Equipment(wiring, lines)
         self._end_on_trip = end_on_trip
         self._clear_trips = False
+        self._events: frozenset[str] = frozenset()
         self._slot_index = {slot: index for index, slot in enumerate(wiring.slots)}
 
     @property
-    def _active(self) -> Run | None:
+    def run(self) -> Run | None:
         return self._run if self._run and self._run.state.status.active else None
 
     def step(self, readings: Readings, now: Moment, external: Sequence[Condition] = ()) -> Commands:
         self.log.now = now
-        run = self._active
-        profile, state = (run.profile, run.state) if run else (None, None)
+        run = self.run
+        profile, state, settings = (run.profile, run.state, run.settings) if run else (None, None, None)
         self.climate = climate = read_climate(self.wiring, readings)
-        self.power = power = read_power(self.wiring, readings, profile)
+        self.power = power = read_power(self.wiring, readings, settings)
         in_test = state.in_test if state else None
         conditions = [
             *external,
-            *self._interlocks.check(readings, climate, now.clock_s, profile, state),
+            *self._interlocks.check(readings, climate, now.clock_s, profile, state, settings),
+            *self._interlocks.events(readings, self._events, run is not None),
             *self._equipment.check(readings, climate, power, self.switching, in_test, now.clock_s),
         ]
         if run:
@@ -60,9 +62,9 @@ class Engine:
         if run:
             troubled = self.affected()
             run.follow_alarms(end_on_trip=self._end_on_trip)
-            if self._active:
+            if self.run:
                 run.proceed(readings, climate, power, troubled)
-            if self._active:
+            if self.run:
                 run.follow_alarms(end_on_trip=self._end_on_trip)
             desired = run.desired(self.switching.wanted, troubled) & ~self.affected(cut_only=True)
             self.switching.step(desired, power, now.clock_s)
@@ -78,21 +80,25 @@ class Engine:
 
     def commands(self) -> Commands:
         """The wanted state. Ask after an action too, so that it need not wait for the next scan."""
-        run, wiring, switching = self._active, self.wiring, self.switching
+        run, wiring, switching = self.run, self.wiring, self.switching
         if not run or run.state.status is not Status.RUNNING:
             switching.all_off()
-        worst = self.alarms.worst
+        worst, self._events = self.alarms.worst, frozenset()
         if not run or (worst and worst.action > Action.ALARM):
             return wiring.safe_commands()
         clear_trips, self._clear_trips = self._clear_trips, False
-        setpoint_c = run.state.setpoint_c
+        setpoint_c, stage = run.state.setpoint_c, run.sequence.stage
+        stepping = run.state.phase is Phase.STEPS and setpoint_c is not None
+        self._events = stage.events if stepping else frozenset()
         return Commands(
             setpoint_c=wiring.chamber.safe_temperature_c if setpoint_c is None else setpoint_c,
             supplies=wiring.supplies.demand(switching.fed),
             switches=wiring.switches.demand(switching.wanted),
-            loads=wiring.loads.demand(switching.wanted & bool(run.profile.load)),
-            supply=run.profile.supply,
-            load=run.profile.load,
+            loads=wiring.loads.demand(switching.wanted & run.profile.loaded),
+            supply=run.settings.supply,
+            load=run.settings.load,
+            humidity_pct=run.air.humidity_for(stage) if stepping else None,
+            events=self._events,
             clear_trips=clear_trips,
         )
 
@@ -105,11 +111,17 @@ class Engine:
         if (worst := self.alarms.worst) and worst.action is Action.TRIP:
             raise NotNowError(f"the chamber has tripped; clear it first ({worst.message})")
 
-    def load(self, profile: Profile, state: RunState) -> None:
+    def load(self, profile: Profile, state: RunState) -> Run:
         """Take on a new run, or an interrupted one that is about to be resumed."""
         self.state, self._run = state, Run(self.wiring, profile, state, self.alarms, self.log)
         self._equipment.watch(profile)
         self._clear_trips = True
+        return self._run
+
+    def under_way(self) -> Run:
+        self._state_if(Status.RUNNING, Status.HELD)
+        assert self._run is not None
+        return self._run
 
     def _state_if(self, *allowed: Status) -> RunState:
         if self.state is None or self.state.status not in allowed:
@@ -148,5 +160,5 @@ class Engine:
     def stop(self, why: Condition) -> None:
         """Trip the chamber for a reason that no sensor shows."""
         self.alarms.raise_now(why)
-        if run := self._active:
+        if run := self.run:
             run.follow_alarms(end_on_trip=self._end_on_trip)

@@ -1,12 +1,18 @@
 """The units' clocks: powered time and equivalent hours, earned only between two scans with evidence."""
 
+import math
+from collections import deque
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from chamberd.config.profile import Profile
+from chamberd.engine.climate import Climate
 from chamberd.engine.power import Power
+from chamberd.engine.rainflow import Rainflow
 from chamberd.engine.state import RunState
+from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags, Floats
 
 JUMP_K = 3.0
@@ -21,54 +27,90 @@ class Earned:
     resting_s: Floats
 
 
+class Stress(NamedTuple):
+    """One value for all slots, or one for each. NaN is no evidence."""
+
+    ambient_c: Floats | float = math.nan
+    humidity_pct: float = math.nan
+    voltage_v: Floats | float = math.nan
+
+
 class Clocks:
-    def __init__(self, profile: Profile, size: int, hottest_c: float) -> None:
-        self._assembly = profile.assembly
-        self._off_time = profile.coverage.off_time if profile.coverage else "none"
-        self._hottest_c = hottest_c
+    def __init__(self, wiring: Wiring, profile: Profile, state: RunState, hottest_c: float) -> None:
+        size, mechanisms = len(state.loaded), list(enumerate(profile.mechanisms))
+        self._state, self._hottest_c = state, hottest_c
+        self._timed = [(row, mechanism) for row, mechanism in mechanisms if not mechanism.cyclic]
+        self._cyclic = [(row, each, state.rainflow(each, row)) for row, each in mechanisms if each.cyclic]
+        self._supply_of = wiring.supplies.of_slot if any(each.table.use_voltage_v for _, each in mechanisms) else None
         self._powered: Flags = np.zeros(size, dtype=np.bool_)
         self._unpowered: Flags = self._powered
         self._monitored: Flags = self._powered
-        self._unit_c = self._mean_c = np.array([np.nan])
+        self._before = self._between = Stress()
+        self._recent_c: deque[Floats] = deque(maxlen=3)
         self.powered_since_s: Floats = np.full(size, np.inf)
 
     def note_power(self, power: Power, now_s: float, interval_s: float) -> None:
         """An output switched on since the last scan counts from its read-back; anything else from now."""
         fresh = power.since_s >= now_s - interval_s - 1e-9
-        continuing = np.where(self._powered & (interval_s > 0), self.powered_since_s, now_s)
+        continuing = np.where(self._powered, self.powered_since_s, now_s) if interval_s > 0 else now_s
         self.powered_since_s = np.where(fresh, power.since_s, continuing)
         self._powered = power.powered
 
     def advance(
-        self,
-        state: RunState,
-        power: Power,
-        monitored: Flags,
-        told_off: Flags,
-        unit_c: Floats,
-        now_s: float,
-        interval_s: float,
+        self, power: Power, monitored: Flags, told_off: Flags, climate: Climate, now_s: float, interval_s: float
     ) -> Earned:
+        state = self._state
         surviving = state.surviving
         counts = surviving & power.powered & monitored & self._monitored
-        powered_s = np.where(counts, np.clip(now_s - self.powered_since_s, 0.0, interval_s), 0.0)
-        resting_s = np.where(surviving & power.unpowered & (self._unpowered | told_off), interval_s, 0.0)
+        powered_s = np.minimum(np.maximum(now_s - self.powered_since_s, 0.0), interval_s) * counts
+        resting_s: Floats = (surviving & power.unpowered & (self._unpowered | told_off)) * np.float64(interval_s)
         self._unpowered, self._monitored = power.unpowered, monitored
         state.powered_s += powered_s
-
-        before_c, self._unit_c = self._unit_c, unit_c
-        mean_c = np.where(abs(unit_c - before_c) > JUMP_K, np.minimum(unit_c, before_c), (unit_c + before_c) / 2)
-        self._mean_c = np.minimum(mean_c, self._hottest_c)
-        if counts.any():
-            self._credit(state, powered_s, self_heating=True)
+        self._note_stress(climate, power)
+        self._credit(powered_s, powered=True)
+        if self._cyclic:
+            self._count_cycles(climate, powered_s, interval_s)
         return Earned(powered_s, resting_s)
 
-    def credit_rest(self, state: RunState, resting_s: Floats) -> None:
-        """Credit unpowered time that the profile asked for, if its `off_time` says so."""
-        if self._off_time != "none":
-            self._credit(state, resting_s, self_heating=self._off_time == "full")
+    def _note_stress(self, climate: Climate, power: Power) -> None:
+        volts = math.nan if self._supply_of is None else power.volts[self._supply_of]
+        before, now = self._before, Stress(climate.unit_c, climate.humidity_pct, volts)
+        gap_k = np.abs(now.ambient_c - before.ambient_c)
+        mean_c = (now.ambient_c + before.ambient_c - gap_k * (gap_k > JUMP_K)) / 2
+        if self._supply_of is not None:  # a unit that has just come on has only this reading
+            volts = np.where(before.voltage_v > volts / 2, np.minimum(volts, before.voltage_v), volts)
+        humidity_pct = (now.humidity_pct + before.humidity_pct - abs(now.humidity_pct - before.humidity_pct)) / 2
+        self._before, self._between = now, Stress(np.minimum(mean_c, self._hottest_c), humidity_pct, volts)
 
-    def _credit(self, state: RunState, seconds: Floats, *, self_heating: bool) -> None:
-        if self._assembly:
-            factor = self._assembly.factor(self._mean_c, self_heating=self_heating)
-            state.equivalent_h += seconds * np.where(np.isnan(factor), 0.0, factor / 3600)
+    def credit_rest(self, resting_s: Floats) -> None:
+        """Credit unpowered time that the profile asked for, where an `off_time` says so."""
+        self._credit(resting_s, powered=False)
+
+    def _credit(self, seconds: Floats, *, powered: bool) -> None:
+        for row, mechanism in self._timed:
+            if powered or mechanism.table.off_time != "none":
+                factor = mechanism.factor(*self._between, powered=powered)
+                self._state.covered_h[row] += seconds * np.fmax(factor / 3600, 0.0)
+
+    def _count_cycles(self, climate: Climate, powered_s: Floats, interval_s: float) -> None:
+        state = self._state
+        ends_c = np.array([[climate.coldest_c], [climate.hottest_c]])
+        if climate.own_c is not None:
+            ends_c = np.where(np.isnan(climate.own_c), ends_c, climate.own_c)
+        self._recent_c.append(np.minimum(ends_c, self._hottest_c))
+        if len(self._recent_c) < 3:
+            return
+        a_c, b_c, c_c = self._recent_c  # their median, so that a wild sample is no cycle
+        low_c, high_c = np.maximum(np.minimum(a_c, b_c), np.minimum(np.maximum(a_c, b_c), c_c))
+        surviving = state.surviving
+        for row, mechanism, rainflow in self._cyclic:
+            self._warm(rainflow, mechanism.table.self_heating_k, mechanism.table.warm_up_s, powered_s, interval_s)
+            heat_k = np.where(surviving, rainflow.heat_k, np.nan)
+            rainflow.feed(low_c + heat_k, high_c + heat_k, interval_s)
+            np.copyto(state.covered_h[row], rainflow.hours(), where=surviving)
+
+    def _warm(self, rainflow: Rainflow, rise_k: float, lag_s: float, powered_s: Floats, interval_s: float) -> None:
+        """A unit of unknown power keeps the heat that it had."""
+        pace = 1 - math.exp(-interval_s / lag_s) if lag_s else 1.0
+        known = (powered_s > 0) | self._unpowered
+        rainflow.heat_k += (rise_k * (powered_s > 0) - rainflow.heat_k) * pace * known

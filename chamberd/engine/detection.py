@@ -1,72 +1,74 @@
 """Judges units against their limits, and tells a failed unit from a failed fixture."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from chamberd.config.profile import Profile
+from chamberd.config.profile import Detection, Profile
 from chamberd.engine.events import EventLog
+from chamberd.engine.ledger import Ledger
+from chamberd.engine.power import Power
 from chamberd.engine.signals import Readings
 from chamberd.engine.state import EPSILON_S, NEVER, Excursion, Failure, FailureKind, RunState
+from chamberd.engine.windows import Windows
 from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags, Floats
 
 MOST_LOGGED_INTERMITTENTS = 20
 _LATER_S = 10 * EPSILON_S
 
-Context = Callable[[int], tuple[int, float | None]]
-"""A slot's cycle and temperature."""
+
+def is_shared(bad: int, total: int, rules: Detection) -> bool:
+    """Whether so many are bad together that what they share is the likelier cause."""
+    return bad == total >= 2 or bad >= max(3, total * rules.shared_fault_pct / 100)
 
 
 @dataclass(frozen=True)
 class Survey:
-    """One scan's readings. Two-dimensional arrays have a row for each limit and a column for each slot."""
+    """One scan's readings. Two-dimensional arrays have a row for each check and a column for each slot."""
 
     values: Floats
     age_s: Floats
     passed: Flags
     broke: Flags
     outside: Flags  # like `broke`, but also while a slow scanner's last reading still stands
+    sound: Flags  # by slot: settled, and within every check that applies now
     shared: Flags  # by slot: outside together with too many others to be the unit's own fault
     monitored: Flags
     available: Flags  # by slot: could be powered and read, as a witness
 
 
 class Detector:
-    def __init__(self, wiring: Wiring, profile: Profile, state: RunState, log: EventLog) -> None:
-        self._wiring, self._state, self._log = wiring, state, log
-        self._rules = profile.detection
-        self._limits = list(profile.limits.items())
-        shape = (len(self._limits), len(wiring.slots))
-        self._points = np.array([wiring.measure[name] for name in profile.limits], dtype=np.intp).reshape(shape)
-        low, high = np.array([(limit.low, limit.high) for _, limit in self._limits]).reshape(-1, 2).T[..., None]
-        # 4750 counts of 0.001 V must not fall below 4.75 V by rounding.
-        self._low, self._high = low - abs(low) * 1e-12, high + abs(high) * 1e-12
+    def __init__(self, wiring: Wiring, profile: Profile, state: RunState, ledger: Ledger, log: EventLog) -> None:
+        self._wiring, self._state, self._ledger, self._log = wiring, state, ledger, log
+        self._rules, self._checks = profile.detection, profile.checks
+        shape = (len(self._checks), len(wiring.slots))
+        self._points = np.array([wiring.measure[check.channel] for check in self._checks], np.intp).reshape(shape)
+        self._windows = Windows(self._checks, state)
         instruments = np.unique(wiring.instrument_of, return_inverse=True)[1]
         self._group = instruments[self._points] * len(wiring.banks) + wiring.bank_of
         self._read_s = np.full(shape, -np.inf)
         self._passed_s = np.full(shape, -np.inf)
-        self._clocks = (state.powered_s, state.equivalent_h, state.on_s)
+        self._clocks = (state.powered_s, state.covered_h, state.on_s)
         self._when_good = [clock.copy() for clock in self._clocks]
         state.excursions = [replace(excursion, seen_s=log.now.clock_s) for excursion in state.excursions]
 
-    def survey(self, readings: Readings, powered: Flags, since_s: Floats, troubled: Flags) -> Survey:
-        values, good, at_s = (
-            readings.values[self._points],
-            readings.good[self._points],
-            readings.at_s[self._points],
-        )
-        settled = good & (powered & self._state.surviving) & (at_s - since_s >= self._rules.settle_s - EPSILON_S)
+    def survey(
+        self, readings: Readings, powered: Flags, since_s: Floats, troubled: Flags, judged: bool, at_readpoint: bool
+    ) -> Survey:
+        state = self._state
+        values, good, at_s = readings.values[self._points], readings.good[self._points], readings.at_s[self._points]
+        settled = good & (powered & state.surviving) & (at_s >= since_s + (self._rules.settle_s - EPSILON_S))
         fresh, self._read_s = at_s > self._read_s, at_s
-        inside = (values >= self._low) & (values <= self._high)
-        outside = settled & ~inside
+        rows = self._windows.rows(judged, at_readpoint)
+        settled[rows:] = False
+        inside, outside = self._windows.compare(values, settled, fresh)
         monitored = np.asarray(good.all(axis=0))
-        available = self._state.in_test & monitored & ~troubled
-        shared = self._shared(outside, available)
+        available = state.in_test & monitored & ~troubled
+        shared = self._shared(outside, available) if judged and outside.any() else np.zeros_like(available)
         age_s = np.maximum(self._log.now.clock_s - at_s, 0.0)
-        passed, broke = settled & fresh & inside, outside & fresh & ~shared
-        return Survey(values, age_s, passed, broke, outside, shared, monitored & ~shared, available)
+        passed, broke, sound = inside & fresh, outside & fresh & ~shared, np.asarray(inside[:rows].all(axis=0))
+        return Survey(values, age_s, passed, broke, outside, sound, shared, monitored & ~shared, available)
 
     def _shared(self, outside: Flags, available: Flags) -> Flags:
         """Units do not fail together. Those that share a bank and a scanner can seem to."""
@@ -76,21 +78,22 @@ class Detector:
                 members = self._group[row] == group
                 bad = members & outside[row]
                 count, total = int(bad.sum()), int((bad | (members & available)).sum())
-                if count == total >= 2 or count >= max(3, total * self._rules.shared_fault_pct / 100):
+                if is_shared(count, total, self._rules):
                     shared |= bad
         return shared
 
-    def judge(self, survey: Survey, powered: Flags, power_at_s: Floats, finished_s: float, context: Context) -> None:
-        """Call after the clocks have advanced to this scan."""
+    def judge(self, survey: Survey, power: Power, finished_s: float, judged: bool) -> None:
+        """Call after the clocks have advanced to this scan. Unless `judged`, only good readings are noted."""
         state, now_s = self._state, self._log.now.clock_s
         if survey.shared.any():
             self._void(survey.shared)
-        if state.excursions or survey.broke.any():
-            self._follow(survey, powered, power_at_s, finished_s, context)
+        if judged and (state.excursions or survey.broke.any()):
+            self._follow(survey, power.powered, power.at_s, finished_s)
         passed = survey.passed & ~state.failed
         np.copyto(state.last_good_s, np.maximum(state.powered_s - survey.age_s, 0.0), where=passed)
+        np.copyto(state.last_good_h, state.equivalent_h, where=passed)
         self._passed_s[passed] = now_s
-        sound = survey.passed.all(axis=0) | ~state.unverified
+        sound = survey.passed[: state.continuous].all(axis=0) | ~state.unverified
         for clock, saved in zip(self._clocks, self._when_good, strict=True):
             np.copyto(saved, clock, where=sound)
         for excursion in state.excursions:
@@ -106,13 +109,14 @@ class Detector:
         for clock, saved in zip(self._clocks, self._when_good, strict=True):
             np.minimum(clock, saved, out=clock, where=shared)
         np.minimum(state.last_good_s, state.powered_s, out=state.last_good_s, where=shared)
+        np.minimum(state.last_good_h, state.equivalent_h, out=state.last_good_h, where=shared)
         state.excursions = [excursion for excursion in state.excursions if not shared[excursion.slot]]
         self._demand_good_reading(shared)
 
     def _demand_good_reading(self, slots: Flags | int) -> None:
         self._state.due_s[slots] = self._state.powered_s[slots] + _LATER_S
 
-    def _follow(self, survey: Survey, powered: Flags, power_at_s: Floats, finished_s: float, context: Context) -> None:
+    def _follow(self, survey: Survey, powered: Flags, power_at_s: Floats, finished_s: float) -> None:
         state = self._state
         still_open: dict[tuple[int, int], Excursion] = {}
         ended: dict[int, Excursion] = {}
@@ -129,29 +133,20 @@ class Detector:
                 still_open[cell] = replace(excursion, readings=readings, power_confirmed=confirmed)
         for row, slot in np.argwhere(survey.broke).tolist():
             if (row, slot) not in still_open:
-                failure = self._describe(row, slot, survey, finished_s, context)
+                failure = self._describe(row, slot, survey, finished_s)
                 still_open[row, slot] = Excursion(slot, row, failure, finished_s)
         state.excursions = list(still_open.values())
         for slot, excursion in ended.items():
             if all(other.slot != slot for other in state.excursions):
                 self._count_intermittent(excursion)
 
-    def _describe(self, row: int, slot: int, survey: Survey, finished_s: float, context: Context) -> Failure:
-        state, now = self._state, self._log.now
-        last_good_s = float(state.last_good_s[row, slot])
-        cycle, temperature_c = context(slot)
-        return Failure(
-            kind=FailureKind.DEAD_ON_ARRIVAL if last_good_s == NEVER else FailureKind.LIMIT,
-            channel=self._limits[row][0],
-            value=float(f"{survey.values[row, slot]:.12g}"),
-            last_good_s=max(last_good_s, 0.0),
-            first_bad_s=float(state.powered_s[slot]) + finished_s - now.clock_s,
-            equivalent_h=float(state.equivalent_h[slot]),
-            utc_s=now.utc_s,
-            step=state.index + 1,
-            cycle=cycle,
-            temperature_c=temperature_c,
-        )
+    def _describe(self, row: int, slot: int, survey: Survey, finished_s: float) -> Failure:
+        state, check = self._state, self._checks[row]
+        good = state.last_good_s[row, slot], state.last_good_h[row, slot]
+        kind = FailureKind.DEAD_ON_ARRIVAL if good[0] == NEVER else FailureKind.LIMIT
+        kind = FailureKind.DRIFT if check.drift else kind
+        failure = self._ledger.failure(slot, kind, check.channel, survey.values[row, slot], good)
+        return replace(failure, first_bad_s=failure.first_bad_s + finished_s - self._log.now.clock_s)
 
     def _is_own_fault(self, excursion: Excursion, survey: Survey) -> bool:
         """Blame needs a neighbour seen good since. If none is powered, they are called on as witnesses."""
@@ -186,23 +181,16 @@ class Detector:
             self._fail(slot, replace(failure, kind=FailureKind.INTERMITTENT))
 
     def _reading(self, failure: Failure) -> str:
-        return f"{failure.channel} read {failure.value:g} {dict(self._limits)[failure.channel].dimension}".strip()
+        limit = next(check.limit for check in self._checks if check.channel == failure.channel)
+        return f"{failure.channel} read {limit.show(failure.value)}"
 
     def _fail(self, slot: int, failure: Failure) -> None:
         state = self._state
-        state.failed[slot] = True
-        state.failures[slot] = failure
         state.powered_s[slot], state.equivalent_h[slot] = failure.first_bad_s, failure.equivalent_h
+        after = f"after {failure.first_bad_s / 3600:.4f} powered hours"
         detail = {
-            FailureKind.LIMIT: f"after {failure.first_bad_s / 3600:.4f} powered hours",
+            FailureKind.DRIFT: f"{after}, too far from its first reading",
             FailureKind.INTERMITTENT: f"in dropout {state.intermittents[slot]:.0f}, one more than allowed",
             FailureKind.DEAD_ON_ARRIVAL: "from the start: dead on arrival, or not seated",
-        }[failure.kind]
-        self._log.add(
-            "unit_failed",
-            f"{self._reading(failure)} {detail}.",
-            self._wiring.slots[slot],
-            kind=failure.kind,
-            channel=failure.channel,
-            value=failure.value,
-        )
+        }.get(failure.kind, after)
+        self._ledger.fail(slot, failure, f"{self._reading(failure)} {detail}.")

@@ -30,9 +30,10 @@ class Equipment:
         needs = [wiring.present]
         outputs = [wiring.supplies, wiring.switches] if profile and profile.powered else []
         if profile and profile.powered:
-            outputs += [wiring.loads] if profile.load else []
-            needs += [wiring.measure[name] for name in profile.limits]
+            outputs += [wiring.loads] if profile.loaded else []
+            needs += [wiring.measure[check.channel] for check in profile.checks]
         self._needs = np.array(needs + [kind.points[Signal.ON].start + kind.of_slot for kind in outputs])
+        self._humid = bool(profile and profile.humid)
         limited = wiring.chamber.max_unit_temperature_c is not None
         self._own_sensor_protects = limited or bool(profile and profile.protection.model_fields_set)
 
@@ -57,9 +58,12 @@ class Equipment:
         self, readings: Readings, climate: Climate, units: Flags, in_run: bool, now_s: float
     ) -> Iterator[Condition]:
         wiring = self._wiring
-        sensors_c = [climate.controller_c, *climate.air_c]
+        sensors_c = [climate.controller_c, *climate.air_c, *climate.product_c]
         lost = {wiring.temperature + index for index, value_c in enumerate(sensors_c) if math.isnan(value_c)}
-        vital = lost if math.isnan(climate.coldest_c) else lost & {wiring.temperature}
+        needed = range(wiring.temperature, wiring.air.stop if math.isnan(climate.coldest_c) else wiring.air.start)
+        vital = lost.intersection(needed)
+        if self._humid and in_run and math.isnan(climate.humidity_pct):
+            vital.add(wiring.humidity)
         vital = vital | {point for point in wiring.guards.values() if not readings.good[point]}
         lost = lost | vital
         needs = self._needs

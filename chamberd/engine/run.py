@@ -8,19 +8,25 @@ import numpy as np
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import format_duration
 from chamberd.config.ranges import listed
-from chamberd.config.steps import Ramp, temperature_of, written_stages
+from chamberd.config.steps import FunctionalTest, Probe, Ramp, Readpoint, Recovery, temperature_of
+from chamberd.engine.air import Air
 from chamberd.engine.alarms import Action, Alarms, Condition
 from chamberd.engine.climate import Climate
 from chamberd.engine.coverage import Clocks
-from chamberd.engine.detection import Detector
+from chamberd.engine.detection import Detector, Survey
 from chamberd.engine.events import EventLog
-from chamberd.engine.power import Power
+from chamberd.engine.interruptions import Interruptions
+from chamberd.engine.ledger import Ledger
+from chamberd.engine.power import Power, Settings
 from chamberd.engine.safety import unit_limit_c
 from chamberd.engine.sequence import Sequence
 from chamberd.engine.signals import Readings
+from chamberd.engine.standing import shortfalls
 from chamberd.engine.state import NEVER, Phase, RunState, Status
+from chamberd.engine.tasks import Tasks
+from chamberd.engine.trials import Trials
 from chamberd.engine.wiring import Wiring, is_ganged
-from chamberd.hardware.readings import Flags
+from chamberd.hardware.readings import Flags, Floats
 
 FLOOR_MARGIN_K = 15.0
 LONGEST_CHECK_S = 1800.0
@@ -31,39 +37,75 @@ class Run:
         self.profile, self.state = profile, state
         self._wiring, self._alarms, self._log = wiring, alarms, log
         hottest_c = max(wiring.chamber.max_temperature_c, unit_limit_c(wiring, profile))
-        self._clocks = Clocks(profile, len(wiring.slots), hottest_c)
-        self._detector = Detector(wiring, profile, state, log)
+        self._clocks = Clocks(wiring, profile, state, hottest_c)
+        self.ledger = Ledger(dict(enumerate(wiring.slots)), state, log, self._context)
+        self._detector = Detector(wiring, profile, state, self.ledger, log)
+        self._interruptions = Interruptions(wiring, profile, state, log)
         self.sequence = Sequence(profile, state, log)
+        self.air = Air(wiring, profile, state)
+        self.tasks = Tasks(profile, state, self.ledger, log)
+        self.trials = Trials(wiring, profile, state, self.ledger)
+        self.settings = Settings(profile, wiring.chamber.scan_s)
+        if state.phase is Phase.STEPS:
+            self.settings.follow(self.sequence.stage, -math.inf)
         self._needs = self.sequence.needs()
         self._last_s: float | None = None
+        self._unit_c: Floats | float = math.nan
+        self._shortfall: str | None = None
         self._ganged = [slots for bank, slots in wiring.banks if is_ganged(bank)]
+
+    def _context(self, slot: int) -> tuple[int, float | None]:
+        temperature_c = float(np.broadcast_to(self._unit_c, len(self._wiring.slots))[slot])
+        cycle = int(self.sequence.cycles()[slot]) if self.state.phase is Phase.STEPS else 0
+        return cycle, None if math.isnan(temperature_c) else round(temperature_c, 3)
 
     def observe(
         self, readings: Readings, climate: Climate, power: Power, wanted: Flags, troubled: Flags
     ) -> Iterator[Condition]:
         """Account for the time since the last scan, and judge the units."""
-        state, now_s = self.state, self._log.now.clock_s
+        state, stage, now_s = self.state, self.sequence.stage, self._log.now.clock_s
+        stepping = state.status is Status.RUNNING and state.phase is Phase.STEPS and state.setpoint_c is not None
+        task = stage.task if state.phase is Phase.STEPS else None
+        yield from self.air.watch(climate)
+        self._shortfall, self._unit_c = self.air.shortfall(stage, climate, readings), climate.unit_c
+        in_band = stepping and self._shortfall is None
+        judged = not isinstance(task, Probe) and (state.reached or not isinstance(task, Recovery))
+
         interval_s = self._interval(now_s)
         self._clocks.note_power(power, now_s, interval_s)
-        survey = self._detector.survey(readings, power.powered, self._clocks.powered_since_s, troubled)
-        unit_c = climate.unit_c
-        earned = self._clocks.advance(state, power, survey.monitored, ~wanted, unit_c, now_s, interval_s)
+        since_s = np.maximum(self._clocks.powered_since_s, self.settings.changed_s)
+        at_readpoint = in_band and isinstance(task, Readpoint)
+        survey = self._detector.survey(readings, power.powered, since_s, troubled, judged, at_readpoint)
+        earned = self._clocks.advance(power, survey.monitored, ~wanted, climate, now_s, interval_s)
+        on_before_s = None if self._interruptions.final_hours(stage) is None else state.on_s.copy()
         progress = False
-        if state.status is Status.RUNNING and state.phase is Phase.STEPS and state.setpoint_c is not None:
-            self._clocks.credit_rest(state, earned.resting_s * self._needs.off)
-            progress = self.sequence.advance(self._needs, earned, climate, interval_s)
+        if stepping:
+            self._clocks.credit_rest(earned.resting_s * self._needs.off)
+            progress = self.sequence.advance(self._needs, earned, in_band, self.air.floor_c, interval_s)
+        if on_before_s is not None:
+            self._interruptions.note_loss(stage, interval_s - (state.on_s - on_before_s))
+        self._detector.judge(survey, power, readings.finished_s, judged)
+        if task:
+            progress |= self._do_task(survey, power, since_s, in_band)
         if not state.needs_person:
             state.stalled_s = 0.0 if progress else state.stalled_s + interval_s
-
-        def context(slot: int) -> tuple[int, float | None]:
-            temperature_c = float(unit_c[slot % len(unit_c)])
-            cycle = int(self.sequence.cycles()[slot]) if state.phase is Phase.STEPS else 0
-            return cycle, None if math.isnan(temperature_c) else round(temperature_c, 3)
-
-        self._detector.judge(survey, power.powered, power.at_s, readings.finished_s, context)
-        if slots := self._wiring.names(survey.shared):
+        yield from self.trials.conditions()
+        if survey.shared.any():
+            slots = self._wiring.names(survey.shared)
             message = f"{listed(slots)} are out of limits together. Check their fixture, scanner and limits."
             yield Condition("shared", "shared_fault", message, slots)
+
+    def _do_task(self, survey: Survey, power: Power, since_s: Floats, in_band: bool) -> bool:
+        """Returns whether any unit has finished it."""
+        state, stage, needs, now_s = self.state, self.sequence.stage, self.sequence.needs(), self._log.now.clock_s
+        owing, ready = state.pending.sum(), ~(needs.on | needs.off) & in_band
+        if not isinstance(stage.task, FunctionalTest):
+            self.tasks.work(stage, ready, survey, self.settings.supply.voltage_v if self.settings.supply else None)
+        elif stage.power.on_s:
+            self.trials.work(stage.task, ready & power.powered, since_s, power.at_s, now_s)
+        else:
+            self.trials.work(stage.task, ready, np.full(len(ready), -np.inf), np.full(len(ready), now_s), now_s)
+        return bool(state.pending.sum() < owing)
 
     def _interval(self, now_s: float) -> float:
         interval_s = 0.0 if self._last_s is None else now_s - self._last_s
@@ -73,13 +115,26 @@ class Run:
         if interval_s <= max(3 * scan_s, scan_s + 2):
             return interval_s
         self._log.add("scan_gap", f"No scan for {format_duration(interval_s)}; not credited.", seconds=interval_s)
+        self._interruptions.note_loss(self.sequence.stage, interval_s)
         return 0.0
+
+    def note_outage(self, outage_s: float | None) -> None:
+        self.state.elapsed_s += outage_s or 0.0
+        if self.state.phase is Phase.STEPS:
+            self._interruptions.count(self.state.loaded)
+            self._interruptions.note_loss(self.sequence.stage, math.inf if outage_s is None else outage_s)
 
     def proceed(self, readings: Readings, climate: Climate, power: Power, troubled: Flags) -> None:
         """Move on to the next phase or step, if it is time."""
         state = self.state
+        if state.phase is Phase.STEPS:
+            self._interruptions.count(troubled if state.status is Status.RUNNING else state.loaded)
         if state.phase is Phase.CONNECTING:
             self._connect(readings, climate, power)
+        elif over := self._interruptions.over_the_cap():
+            self._excuse(*over)
+            if not state.in_test.any():
+                self.end(Status.FAULTED, f"Every unit {over[1]}. The test must start over.")
         elif not state.in_test.any():
             self.end(Status.COMPLETED, "No unit is left to test.")
         elif state.status is Status.RUNNING and not math.isnan(climate.controller_c):
@@ -90,11 +145,11 @@ class Run:
                     self._begin_steps(climate)
             else:
                 if state.setpoint_c is None:
-                    state.setpoint_c = climate.controller_c if state.rate_k_s else state.target_c
+                    state.setpoint_c = climate.controller_c
                 self._finish_step()
-        stage = self.sequence.position.stage
-        if state.status.active and state.phase is not Phase.CONNECTING and state.stalled_s >= stage.max_wait_s:
-            self._overdue(climate, troubled)
+        overdue = state.stalled_s >= self.sequence.stage.max_wait_s
+        if overdue and state.status.active and state.phase is not Phase.CONNECTING:
+            self._overdue(troubled)
         self._needs = self.sequence.needs()
 
     def _connect(self, readings: Readings, climate: Climate, power: Power) -> None:
@@ -110,8 +165,7 @@ class Run:
         if obstacle and state.stalled_s >= max(chamber.interlocks.start_wait_s, 5 * chamber.scan_s):
             self.end(Status.FAULTED, f"The run could not start. {obstacle}")
         elif not obstacle and state.status is Status.RUNNING:
-            stages = written_stages(self.profile.steps)
-            asked_c = [temperature_of(stage, chamber.safe_temperature_c) for _, stage in stages]
+            asked_c = [temperature_of(stage, chamber.safe_temperature_c) for stage in self.profile.stages]
             floor_c = min(*asked_c, chamber.safe_temperature_c, climate.controller_c) - FLOOR_MARGIN_K
             state.floor_c = round(floor_c) if chamber.min_temperature_c is None else chamber.min_temperature_c
             if self.profile.detection.start_check and self.profile.powered:
@@ -121,39 +175,50 @@ class Run:
                 self._begin_steps(climate)
 
     def _begin_steps(self, climate: Climate) -> None:
-        self.state.phase, self.state.setpoint_c = Phase.STEPS, climate.controller_c
-        self.sequence.enter(0)
+        state = self.state
+        state.phase, state.setpoint_c = Phase.STEPS, climate.controller_c
+        state.target_c = self._wiring.chamber.safe_temperature_c
+        self._enter(0)
+
+    def _enter(self, index: int) -> None:
+        self.sequence.enter(index, self.air.floor_c)
+        self.tasks.enter(self.sequence.stage)
+        self.trials.enter()
+        self.settings.follow(self.sequence.stage, self._log.now.clock_s)
 
     def _unfinished(self) -> Flags:
-        needs = self.sequence.needs()
-        return needs.on | needs.off | (self.state.in_test & self.state.unverified)
+        needs, state = self.sequence.needs(), self.state
+        return needs.on | needs.off | (state.in_test & (state.unverified | state.pending | state.awaited))
 
     def _finish_step(self) -> None:
-        state = self.state
         if self._unfinished().any():
             return
-        if (lacking := self.sequence.lacking_coverage).any():
-            self._excuse(lacking, "did not reach the coverage target by the step's deadline")
-        if state.index + 1 == self.profile.length:
-            self.end(Status.COMPLETED, None)
-        else:
-            self.sequence.enter(state.index + 1)
+        self.tasks.leave(self.sequence.stage)
+        index, late = self.sequence.leave()
+        if late.any():
+            self._excuse(late, "did not reach the coverage target by the step's deadline")
+        if index < self.profile.length:
+            self._enter(index)
+            return
+        for name, message in shortfalls(self.profile, self.state, self._wiring.chamber.safe_temperature_c):
+            self._log.add("coverage_short", message, mechanism=name)
+        self.end(Status.COMPLETED, None)
 
-    def _overdue(self, climate: Climate, troubled: Flags) -> None:
+    def _overdue(self, troubled: Flags) -> None:
         """Go on without units that hold the others up. If the chamber itself is at fault, stop."""
-        state, stage = self.state, self.sequence.position.stage
+        state, stage = self.state, self.sequence.stage
         waited, state.stalled_s = format_duration(stage.max_wait_s), 0.0
         moving = isinstance(stage, Ramp) and state.setpoint_c != state.target_c
-        in_band = moving or climate.within(state.target_c, stage.tolerance_k or math.inf)
+        shortfall = None if moving else self._shortfall
         stuck = self._unfinished() & (troubled if moving else True)
-        if state.status is Status.RUNNING and in_band and stuck.any() and (state.in_test & ~stuck).any():
-            self._excuse(stuck, f"could not be stressed for {waited}")
+        if state.status is Status.RUNNING and not shortfall and stuck.any() and (state.in_test & ~stuck).any():
+            self._excuse(stuck, f"held the step up for {waited}")
             return
-        why = "no unit could be stressed"
+        why = shortfall or ("nobody answered" if state.asked else "no unit could be stressed")
         if state.status is Status.HELD:
             why = "the run was on hold"
-        elif not in_band:
-            why = f"the chamber is at {climate.coldest_c:.1f} to {climate.hottest_c:.1f} °C"
+        elif self.air.floor_c > state.target_c:
+            why = "the air is too wet to be cooled"
         message = f"Step {state.index + 1} ({self.sequence.label}) made no progress for {waited}: {why}."
         self._alarms.raise_now(Condition("overdue", "step_overdue", message))
 
@@ -166,16 +231,18 @@ class Run:
 
     def desired(self, wanted: Flags, troubled: Flags) -> Flags:
         """The units that should be on. One stays on until it has been seen good after its stress."""
-        state, needs = self.state, self._needs
+        state, needs, stage = self.state, self._needs, self.sequence.stage
         if state.status is not Status.RUNNING or state.phase is Phase.CONNECTING:
             return np.zeros_like(wanted)
-        units = state.in_test
+        units = state.in_test & ~state.parked
         desired = units & state.unverified
         if state.phase is Phase.CHECKING:
             return desired
+        if state.asked and isinstance(stage.task, Readpoint):
+            return desired  # the rest are about to be handled
         if state.reached:
             desired |= needs.on | needs.stay_on
-        elif self.sequence.position.stage.power.on_s and state.setpoint_c is not None:
+        elif stage.power.on_s and state.setpoint_c is not None and not isinstance(stage.task, Recovery):
             desired |= units & wanted  # power carries over from the step before
         for slots in self._ganged:  # they wait for each other, both to switch off and to switch on
             voters = units[slots] & ~troubled[slots]

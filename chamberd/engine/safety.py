@@ -9,6 +9,7 @@ from chamberd.config.profile import Profile
 from chamberd.config.ranges import listed
 from chamberd.engine.alarms import Action, Condition
 from chamberd.engine.climate import Climate
+from chamberd.engine.power import Settings
 from chamberd.engine.signals import Outcome, Readings, Signal
 from chamberd.engine.state import RunState
 from chamberd.engine.wiring import Wiring
@@ -27,7 +28,7 @@ class Interlocks:
     def __init__(self, wiring: Wiring) -> None:
         self._wiring = wiring
         self._chamber = wiring.chamber
-        self._was_hot = [False] * (1 + len(wiring.chamber.air))
+        self._was_hot = [False] * (1 + len(wiring.chamber.air) + len(wiring.chamber.product))
         self._unit_was_hot = np.zeros(len(wiring.slots), dtype=np.bool_)
         self._lagging: tuple[float, float, bool] | None = None
         self._disagreeing_since_s: float | None = None
@@ -39,33 +40,42 @@ class Interlocks:
         now_s: float,
         profile: Profile | None,
         state: RunState | None,
+        settings: Settings | None,
     ) -> Iterator[Condition]:
-        """`profile` and `state` are those of the run that is under way, if there is one."""
+        """`profile`, `state` and `settings` are those of the run that is under way, if there is one."""
         yield from self._guards(readings)
-        beyond = [*self._too_hot(climate), *self._too_cold(climate, state)]
+        beyond = [*self._too_hot(climate, profile), *self._too_cold(climate, state)]
         yield from beyond
         yield from self._unit_limits(climate, profile, state)
         yield from self._not_following(climate, now_s, state)
         yield from self._disagreement(climate, now_s, None if beyond else state)  # one sensor, one alarm
         yield from self._controller(readings, state)
-        yield from self._supplies(readings, profile)
+        yield from self._supplies(readings, settings, now_s)
 
     def _guards(self, readings: Readings) -> Iterator[Condition]:
         for name, point in self._wiring.guards.items():
             if readings.good[point] and bool(readings.values[point]) == (self._chamber.guards[name].active == "high"):
                 yield Condition(name, *_GUARDS[name])
 
-    def _too_hot(self, climate: Climate) -> Iterator[Condition]:
-        limit_c = self._chamber.max_temperature_c
-        sensors_c = [climate.controller_c, *climate.air_c]
-        for index, value_c in enumerate(sensors_c):
+    def events(self, readings: Readings, wanted: frozenset[str], in_run: bool) -> Iterator[Condition]:
+        for name, channel in self._chamber.events.items():
+            if self._wiring.event_state(name, readings) is (name not in wanted):
+                message = f"The event output {name} ({channel}) does not follow its command."
+                yield Condition("event", "event_stuck", message, action=None if in_run else Action.ALARM)
+                return
+
+    def _too_hot(self, climate: Climate, profile: Profile | None) -> Iterator[Condition]:
+        sensors_c = [climate.controller_c, *climate.air_c, *climate.product_c]
+        limits_c = [self._chamber.max_temperature_c] * (1 + len(climate.air_c))
+        limits_c += [unit_limit_c(self._wiring, profile)] * len(climate.product_c)
+        for index, (value_c, limit_c) in enumerate(zip(sensors_c, limits_c, strict=True)):
             # A sensor that reads too hot and then falls silent has not been seen to cool.
             if value_c > limit_c or (self._was_hot[index] and math.isnan(value_c)):
                 reads = "fell silent" if math.isnan(value_c) else f"reads {value_c:.1f} °C"
                 sensor = self._wiring.label([self._wiring.temperature + index])
                 yield Condition(HEAT, "over_temperature", f"{sensor} {reads}, above the limit of {limit_c:g} °C.")
                 break
-        self._was_hot = [value_c > limit_c for value_c in sensors_c]
+        self._was_hot = [value_c > limit_c for value_c, limit_c in zip(sensors_c, limits_c, strict=True)]
 
     def _unit_limits(self, climate: Climate, profile: Profile | None, state: RunState | None) -> Iterator[Condition]:
         if (own_c := climate.own_c) is None:
@@ -121,18 +131,19 @@ class Interlocks:
         if not readings.good[wiring.setpoint]:
             return
         if readings.values[wiring.setpoint_outcome] != Outcome.OBEYED:
-            message = f"{name} keeps its setpoint of {readings.values[wiring.setpoint]:g} °C. Check its panel lock."
+            message = f"{name} does not take its settings (its setpoint is {readings.values[wiring.setpoint]:g} °C)."
+            message += " Check its panel lock."
             yield Condition("setpoint", "setpoint_refused", message, action=None if state else Action.ALARM)
         elif state and not readings.values[wiring.running]:
             yield Condition("setpoint", "setpoint_refused", f"{name} is not controlling. Set it to run.")
 
-    def _supplies(self, readings: Readings, profile: Profile | None) -> Iterator[Condition]:
-        if not (profile and profile.supply):
+    def _supplies(self, readings: Readings, settings: Settings | None, now_s: float) -> Iterator[Condition]:
+        if not (settings and settings.supply):
             return
         margin = 1 + self._chamber.interlocks.supply_band_pct / 100
         for kind, signal, setting, unit in (
-            ("over_voltage", Signal.VOLTAGE, profile.supply.voltage_v, "V"),
-            ("over_current", Signal.CURRENT, profile.supply.current_limit_a, "A"),
+            ("over_voltage", Signal.VOLTAGE, settings.highest_v(now_s), "V"),
+            ("over_current", Signal.CURRENT, settings.supply.current_limit_a, "A"),
         ):
             points = self._wiring.supplies.points[signal]
             over = readings.good[points] & (readings.values[points] > setting * margin)

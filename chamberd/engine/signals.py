@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 from typing import NamedTuple
 
-from chamberd.config.profile import Load, Supply
+from chamberd.config.electrical import Load, Supply
 from chamberd.hardware.readings import Flags, Floats, Qualities
 
 
 class Signal(StrEnum):
     VALUE = "value"
     SETPOINT = "setpoint"
+    HUMIDITY = "humidity"
+    EVENTS = "events"  # one bit for each of a controller's event outputs
     VOLTAGE = "voltage"
     CURRENT = "current"
     ON = "on"
@@ -72,5 +74,7 @@ class Commands:
     loads: Flags
     supply: Supply | None = None
     load: Load | None = None
+    humidity_pct: float | None = None
+    events: frozenset[str] = frozenset()
     clear_trips: bool = False
     safe: bool = False

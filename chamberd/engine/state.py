@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
+from chamberd.config.mechanisms import Mechanism
+from chamberd.config.profile import Profile
+from chamberd.engine.rainflow import Rainflow, Tally, new_rows
 from chamberd.hardware.readings import Flags, Floats
 
 NEVER = -1.0
@@ -47,6 +50,8 @@ class FailureKind(StrEnum):
     LIMIT = "limit"
     DEAD_ON_ARRIVAL = "dead_on_arrival"
     INTERMITTENT = "intermittent"
+    DRIFT = "drift"
+    FUNCTIONAL_TEST = "functional_test"
 
 
 @dataclass(frozen=True)
@@ -58,11 +63,13 @@ class Failure:
     value: float
     last_good_s: float
     first_bad_s: float
+    last_good_h: float
     equivalent_h: float
     utc_s: float
     step: int
     cycle: int
     temperature_c: float | None
+    detail: str | None = None
 
 
 @dataclass(frozen=True)
@@ -79,18 +86,35 @@ class Excursion:
 
 @dataclass
 class RunState:
-    """Arrays have one entry for each slot; `last_good_s` has one row for each limit."""
+    """Arrays have a column for each slot, and some a row for each check or mechanism of the profile."""
 
     loaded: Flags
     failed: Flags
-    excused: Flags  # could not be given its stress in time, and will end incomplete
+    excused: Flags  # could not be given its stress, and will end incomplete
     powered_s: Floats
-    equivalent_h: Floats
+    covered_h: Floats  # by mechanism
+    rain: Floats  # by mechanism: the cycle that is under way
     on_s: Floats  # of the present step's prescribed ON time
     off_s: Floats
+    begun_s: Floats  # how far into its ON/OFF pattern the unit was when the step began
     due_s: Floats  # the powered time at or after which the unit must still be seen good
-    last_good_s: Floats
+    last_good_s: Floats  # by check
+    last_good_h: Floats
+    baseline: Floats  # by check: the first reading, which drift is measured from
+    first_entered: Floats  # by entered channel
+    vouched: Floats  # powered time and equivalent hours at the last entry or functional test that it passed
     intermittents: Floats
+    pending: Flags
+    awaited: Flags
+    parked: Flags  # has stopped working in this step stress, and stays off until its end
+    worked_c: Floats
+    stopped_c: Floats
+    disturbed: Flags
+    interruptions: Floats
+    late_loss_s: Floats
+    continuous: int  # how many checks are made at every scan; the rest are made at readpoints
+    tallies: dict[int, Tally] = field(default_factory=dict)
+    found_c: dict[str, float] = field(default_factory=dict)
     failures: dict[int, Failure] = field(default_factory=dict)
     excursions: list[Excursion] = field(default_factory=list)
     status: Status = Status.RUNNING
@@ -102,25 +126,42 @@ class RunState:
     setpoint_c: float | None = None  # None: start again from the measured temperature
     rate_k_s: float = 0.0
     reached: bool = False  # the soak's band has been reached since the step began or resumed
+    asked: bool = False  # the step has put its question to the operator
+    cycles_done: int = 0
     floor_c: float | None = None
     stalled_s: float = 0.0
     elapsed_s: float = 0.0
 
     @classmethod
-    def new(cls, loaded: Flags, limits: int) -> Self:
-        size = len(loaded)
+    def new(cls, loaded: Flags, profile: Profile) -> Self:
+        size, checks = len(loaded), len(profile.checks)
+        flags = ("failed", "excused", "pending", "awaited", "parked", "disturbed")
+        counts = ("powered_s", "on_s", "off_s", "begun_s", "intermittents", "interruptions", "late_loss_s")
+        zeros: dict[str, Any] = {name: np.zeros(size, np.bool_ if name in flags else float) for name in flags + counts}
         return cls(
             loaded=loaded,
-            failed=np.zeros(size, dtype=np.bool_),
-            excused=np.zeros(size, dtype=np.bool_),
-            powered_s=np.zeros(size),
-            equivalent_h=np.zeros(size),
-            on_s=np.zeros(size),
-            off_s=np.zeros(size),
+            covered_h=np.zeros((len(profile.mechanisms) or 1, size)),
+            rain=new_rows(len(profile.mechanisms) * any(each.cyclic for each in profile.mechanisms), size),
             due_s=np.full(size, NEVER),
-            last_good_s=np.full((limits, size), NEVER),
-            intermittents=np.zeros(size),
+            last_good_s=np.full((checks, size), NEVER),
+            last_good_h=np.zeros((checks, size)),
+            baseline=np.full((checks * any(check.drift for check in profile.checks), size), np.nan),
+            first_entered=np.full((len(profile.entered), size), np.nan),
+            vouched=np.zeros((2, size)),
+            worked_c=np.full(size, np.nan),
+            stopped_c=np.full(size, np.nan),
+            continuous=sum(not check.readpoints_only for check in profile.checks),
+            **zeros,
         )
+
+    def rainflow(self, mechanism: Mechanism, row: int) -> Rainflow:
+        return Rainflow(mechanism, self.rain[row], self.tallies, row * len(self.loaded))
+
+    @property
+    def equivalent_h(self) -> Floats:
+        """By the profile's first mechanism."""
+        first: Floats = self.covered_h[0]
+        return first
 
     def copy(self) -> Self:
         mutable = (np.ndarray, dict, list)
@@ -139,7 +180,7 @@ class RunState:
     @property
     def unverified(self) -> Flags:
         """Units that have had stress, or a bad reading, since they were last seen good."""
-        return np.asarray((self.last_good_s < self.due_s - EPSILON_S).any(axis=0))
+        return np.asarray((self.last_good_s[: self.continuous] < self.due_s - EPSILON_S).any(axis=0))
 
     @property
     def verdict_in_test(self) -> Verdict:

@@ -7,7 +7,7 @@ import numpy as np
 
 from chamberd.config.chamber import Bank, Chamber
 from chamberd.config.ranges import Channel, listed
-from chamberd.engine.signals import ABSENT, ABSENT_SINCE, ABSENT_ZERO, Commands, Point, Signal
+from chamberd.engine.signals import ABSENT, ABSENT_SINCE, ABSENT_ZERO, Commands, Point, Readings, Signal
 from chamberd.hardware.readings import Flags, Indices
 
 Pick = Callable[[Bank], Sequence[Channel]]
@@ -35,10 +35,18 @@ class Wiring:
         self.points: list[Point] = [ABSENT]
         self.temperature = self._add([Point(chamber.controller, Signal.VALUE, 1)]).start
         self.air = self._add(Point(name, Signal.VALUE, number) for name, number in chamber.air)
-        self.setpoint, self.running, self.setpoint_outcome = (
+        self.product = self._add(Point(name, Signal.VALUE, number) for name, number in chamber.product)
+        self.setpoint, self.running, self.setpoint_outcome, self.humidity, controller_events = (
             self._add([Point(chamber.controller, signal, 1)]).start
-            for signal in (Signal.SETPOINT, Signal.ON, Signal.OUTCOME)
+            for signal in (Signal.SETPOINT, Signal.ON, Signal.OUTCOME, Signal.HUMIDITY, Signal.EVENTS)
         )
+        self.events = {
+            name: (controller_events, number - 1)
+            if instrument == chamber.controller
+            else (self._add([Point(instrument, Signal.ON, number)]).start, 0)
+            for name, (instrument, number) in chamber.events.items()
+        }
+        """Each event output's point, and its bit there."""
         self.guards = {
             name: self._add([Point(contact.input.instrument, Signal.VALUE, contact.input.number)]).start
             for name, contact in chamber.guards.items()
@@ -95,6 +103,10 @@ class Wiring:
             np.zeros(len(outputs.channels), dtype=np.bool_) for outputs in (self.supplies, self.switches, self.loads)
         )
         return Commands(self.chamber.safe_temperature_c, supplies, switches, loads, safe=True)
+
+    def event_state(self, name: str, readings: Readings) -> bool | None:
+        point, bit = self.events[name]
+        return bool(int(readings.values[point]) >> bit & 1) if readings.good[point] else None
 
     def names(self, slots: Flags) -> tuple[str, ...]:
         return tuple(self.slots[index] for index in np.flatnonzero(slots))

@@ -2,14 +2,22 @@
 
 from pathlib import Path
 
-from sqlalchemy import Connection, RowMapping, func, select
+from sqlalchemy import ColumnElement, Connection, RowMapping, func, select
 
 from chamberd.config.profile import parse_profile
 from chamberd.reliability.assembly import Part
 from chamberd.store import schema
 from chamberd.store.blocks import Series
 from chamberd.store.database import Database
-from chamberd.store.records import AlarmRecord, FailureRecord, RunRecord, RunSummary, StoredEvent, UnitRecord
+from chamberd.store.records import (
+    AlarmRecord,
+    FailureRecord,
+    ObservationRecord,
+    RunRecord,
+    RunSummary,
+    StoredEvent,
+    UnitRecord,
+)
 from chamberd.store.snapshot import RunHeader, Snapshot, Uptime, unpack_state
 
 
@@ -43,6 +51,14 @@ def list_events(database: Database, run_id: str, after: int, limit: int) -> list
         return [StoredEvent.of_row(row) for row in connection.execute(query).mappings()]
 
 
+def list_observations(database: Database, run_id: str, limit: int, offset: int = 0) -> list[ObservationRecord]:
+    """Oldest first."""
+    table = schema.observations
+    query = select(table).where(table.c.run_id == run_id).order_by(table.c.seq).limit(limit).offset(offset)
+    with database.reading() as connection:
+        return [ObservationRecord.of_row(row) for row in connection.execute(query).mappings()]
+
+
 def list_alarms(database: Database, limit: int, offset: int = 0, run_id: str | None = None) -> list[AlarmRecord]:
     """Newest first."""
     query = select(schema.alarms).order_by(schema.alarms.c.seq.desc()).limit(limit).offset(offset)
@@ -62,9 +78,20 @@ def latest_snapshots(connection: Connection, simulated: bool) -> list[Snapshot]:
     """Each chamber's latest run, as it was last saved."""
     runs = schema.runs
     latest = select(func.max(runs.c.seq)).where(runs.c.simulated == simulated).group_by(runs.c.chamber)
+    return _snapshots(connection, runs.c.seq.in_(latest))
+
+
+def find_snapshot(database: Database, run_id: str) -> Snapshot | None:
+    """A run with its own copies of the site and the profile."""
+    with database.reading() as connection:
+        return next(iter(_snapshots(connection, schema.runs.c.id == run_id)), None)
+
+
+def _snapshots(connection: Connection, which: ColumnElement[bool]) -> list[Snapshot]:
+    runs = schema.runs
     query = select(*runs.c, *schema.run_inputs.c, *schema.checkpoints.c["utc_s", "boot_id", "uptime_s"])
     query = query.add_columns(schema.checkpoints.c.state.label("checkpoint"))
-    query = query.select_from(runs.join(schema.run_inputs).join(schema.checkpoints)).where(runs.c.seq.in_(latest))
+    query = query.select_from(runs.join(schema.run_inputs).join(schema.checkpoints)).where(which)
     return [_snapshot(connection, row) for row in connection.execute(query).mappings().all()]
 
 
@@ -78,7 +105,8 @@ def _snapshot(connection: Connection, row: RowMapping) -> Snapshot:
         started_at=row["started_at"],
         software_version=row["software_version"],
         site_toml=row["site_toml"],
-        profile=parse_profile(row["profile_toml"], Path(row["profile"] + ".toml"), parts),
+        profile=parse_profile(row["profile_toml"], Path(row["profile_path"]), parts, row["parameters"]),
+        instruments=row["instruments"],
         units={unit["position"]: (unit["slot"], unit["serial"]) for unit in _units(connection, row["id"])},
         series=tuple(Series(**series) for series in row["series"]),
     )

@@ -5,7 +5,9 @@ from dataclasses import dataclass, fields
 from datetime import UTC, datetime
 from typing import Any, Self
 
+from chamberd.config.parameters import Scalar
 from chamberd.engine.alarms import SEVERITIES, Action, Alarm
+from chamberd.engine.standing import Standing
 from chamberd.engine.state import FailureKind, Status, Verdict
 
 
@@ -35,10 +37,32 @@ class FailureRecord(Record):
     value: float
     last_good_hours: float
     first_bad_hours: float
+    last_good_equivalent_hours: float | None
+    first_bad_equivalent_hours: float | None
     at: str
     step: int
     cycle: int
     temperature_c: float | None
+    detail: str | None
+
+
+@dataclass(frozen=True)
+class ObservationRecord(Record):
+    id: str
+    run_id: str
+    slot: str
+    at: str
+    step: int
+    kind: str
+    label: str
+    channel: str | None
+    value: float | None
+    passed: bool
+    detail: str | None
+    temperature_c: float | None
+    voltage_v: float | None
+    powered_hours: float
+    equivalent_hours: float
 
 
 @dataclass(frozen=True)
@@ -48,7 +72,9 @@ class UnitRecord(Record):
     verdict: Verdict
     powered_hours: float
     equivalent_hours: float | None
+    mechanism_hours: dict[str, float]
     intermittents: int
+    interruptions: int
     failure: FailureRecord | None
 
 
@@ -63,6 +89,8 @@ class RunSummary(Record):
     site: str
     chamber: str
     profile: str
+    product: str
+    parameters: dict[str, Scalar]
     started_at: str
     ended_at: str | None
     elapsed_hours: float
@@ -71,6 +99,8 @@ class RunSummary(Record):
     units_passed: int
     equivalent_hours: float | None
     target_hours: float | None
+    mechanisms: list[Standing]
+    cycles_completed: int | None
     software_version: str
 
 

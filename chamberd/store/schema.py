@@ -27,6 +27,8 @@ runs = Table(
     Column("site", Text, nullable=False),
     Column("chamber", Text, nullable=False),
     Column("profile", Text, nullable=False),
+    Column("product", Text, nullable=False),
+    Column("parameters", JSON, nullable=False),
     Column("simulated", Boolean, nullable=False),
     Column("state", Text, nullable=False),
     Column("reason", Text),
@@ -38,6 +40,8 @@ runs = Table(
     Column("units_passed", Integer, nullable=False),
     Column("equivalent_hours", Float),
     Column("target_hours", Float),
+    Column("mechanisms", JSON, nullable=False),
+    Column("cycles_completed", Integer),
     Column("software_version", Text, nullable=False),
 )
 
@@ -47,6 +51,8 @@ run_inputs = Table(
     Column("run_id", Text, ForeignKey("runs.id"), primary_key=True),
     Column("site_toml", Text, nullable=False),
     Column("profile_toml", Text, nullable=False),
+    Column("profile_path", Text, nullable=False),
+    Column("instruments", JSON, nullable=False),
     Column("parts", JSON, nullable=False),
     Column("series", JSON, nullable=False),
 )
@@ -71,7 +77,9 @@ units = Table(
     Column("verdict", Text, nullable=False),
     Column("powered_hours", Float, nullable=False),
     Column("equivalent_hours", Float),
+    Column("mechanism_hours", JSON, nullable=False),
     Column("intermittents", Integer, nullable=False),
+    Column("interruptions", Integer, nullable=False),
 )
 
 failures = Table(
@@ -84,11 +92,36 @@ failures = Table(
     Column("value", Float, nullable=False),
     Column("last_good_hours", Float, nullable=False),
     Column("first_bad_hours", Float, nullable=False),
+    Column("last_good_equivalent_hours", Float),
+    Column("first_bad_equivalent_hours", Float),
     Column("at", Text, nullable=False),
     Column("step", Integer, nullable=False),
     Column("cycle", Integer, nullable=False),
     Column("temperature_c", Float),
+    Column("detail", Text),
     ForeignKeyConstraint(["run_id", "slot"], ["units.run_id", "units.slot"]),
+)
+
+observations = Table(
+    "observations",
+    metadata,
+    Column("seq", Integer, primary_key=True),
+    Column("id", Text, nullable=False, unique=True),
+    Column("run_id", Text, ForeignKey("runs.id"), nullable=False, index=True),
+    Column("slot", Text, nullable=False),
+    Column("at", Text, nullable=False),
+    Column("step", Integer, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("label", Text, nullable=False),
+    Column("channel", Text),
+    Column("value", Float),
+    Column("passed", Boolean, nullable=False),
+    Column("detail", Text),
+    Column("temperature_c", Float),
+    Column("voltage_v", Float),
+    Column("powered_hours", Float, nullable=False),
+    Column("equivalent_hours", Float, nullable=False),
+    sqlite_autoincrement=True,
 )
 
 events = Table(

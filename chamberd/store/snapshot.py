@@ -3,11 +3,13 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from chamberd.config.profile import Profile
+from chamberd.engine.rainflow import Count, Tally
+from chamberd.engine.standing import standings
 from chamberd.engine.state import Excursion, Failure, FailureKind, Phase, RunState, Status, Verdict
 from chamberd.store.blocks import Series
 from chamberd.store.records import FailureRecord, RunRecord, RunSummary, UnitRecord, hours, stamp
@@ -35,6 +37,8 @@ class RunHeader:
     units: Mapping[int, tuple[str, str]]
     """Slot and serial, by the slot's position in the chamber."""
     series: tuple[Series, ...]
+    instruments: list[dict[str, Any]]
+    """Each one's name, driver, address and calibration."""
 
 
 @dataclass(frozen=True)
@@ -46,50 +50,58 @@ class Snapshot:
 
     def summary(self) -> RunSummary:
         header, state = self.header, self.state
-        covered_h = state.equivalent_h[state.surviving]
+        mechanisms = standings(header.profile, state)
         return RunSummary.of_row(
             vars(header),
             state=state.status,
             reason=state.reason,
             profile=header.profile.name,
+            product=header.profile.product,
+            parameters=header.profile.values,
             ended_at=stamp(self.utc_s) if state.status.ended else None,
             elapsed_hours=hours(state.elapsed_s),
             units_total=len(header.units),
             units_failed=len(state.failures),
             units_passed=int(state.in_test.sum()) if state.verdict_in_test is Verdict.PASSED else 0,
-            equivalent_hours=self._equivalent(covered_h.min()) if len(covered_h) else None,
+            equivalent_hours=mechanisms[0]["equivalent_hours"] if mechanisms else None,
             target_hours=header.profile.target_hours,
+            mechanisms=mechanisms,
+            cycles_completed=state.cycles_done if header.profile.main_repeat else None,
         )
 
     def _equivalent(self, value_h: float) -> float | None:
         return round(float(value_h), 9) if self.header.profile.coverage else None
 
     def units(self) -> list[UnitRecord]:
-        state = self.state
+        state, names = self.state, [mechanism.name for mechanism in self.header.profile.mechanisms]
+        covered_h, powered_h = state.covered_h.T.round(9).tolist(), (state.powered_s / 3600).round(9).tolist()
         return [
             UnitRecord(
                 serial=serial,
                 slot=slot,
                 verdict=state.verdict(index),
-                powered_hours=hours(state.powered_s[index]),
-                equivalent_hours=self._equivalent(state.equivalent_h[index]),
+                powered_hours=powered_h[index],
+                equivalent_hours=covered_h[index][0] if names else None,
+                mechanism_hours=dict(zip(names, covered_h[index], strict=False)),
                 intermittents=int(state.intermittents[index]),
-                failure=_failure_record(state.failures[index]) if index in state.failures else None,
+                interruptions=int(state.interruptions[index]),
+                failure=self._failure(state.failures[index]) if index in state.failures else None,
             )
             for index, (slot, serial) in self.header.units.items()
         ]
 
+    def _failure(self, failure: Failure) -> FailureRecord:
+        return FailureRecord.of_row(
+            vars(failure),
+            last_good_hours=hours(failure.last_good_s),
+            first_bad_hours=hours(failure.first_bad_s),
+            last_good_equivalent_hours=self._equivalent(failure.last_good_h),
+            first_bad_equivalent_hours=self._equivalent(failure.equivalent_h),
+            at=stamp(failure.utc_s),
+        )
+
     def record(self) -> RunRecord:
         return RunRecord.of_row(vars(self.summary()), units=self.units())
-
-
-def _failure_record(failure: Failure) -> FailureRecord:
-    return FailureRecord.of_row(
-        vars(failure),
-        last_good_hours=hours(failure.last_good_s),
-        first_bad_hours=hours(failure.first_bad_s),
-        at=stamp(failure.utc_s),
-    )
 
 
 def pack_state(state: RunState) -> bytes:
@@ -114,5 +126,9 @@ def unpack_state(data: bytes) -> RunState:
         return Failure(**fields | {"kind": FailureKind(fields["kind"])})  # type: ignore[arg-type]
 
     plain["failures"] = {int(slot): failure(fields) for slot, fields in plain["failures"].items()}
+    plain["tallies"] = {
+        int(key): Tally(tuple((at_c, leg_s) for at_c, leg_s in reversals), Count(*closed), Count(*total))
+        for key, (reversals, closed, total) in plain["tallies"].items()
+    }
     plain["excursions"] = [Excursion(**entry | {"failure": failure(entry["failure"])}) for entry in plain["excursions"]]
     return RunState(**plain | {"status": Status(plain["status"]), "phase": Phase(plain["phase"])})

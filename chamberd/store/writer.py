@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from sqlalchemy import Connection, Insert, Table, delete, select
@@ -13,7 +14,7 @@ from chamberd.hardware.readings import Floats
 from chamberd.store import schema
 from chamberd.store.blocks import Block, Frame, grid_of
 from chamberd.store.database import Database
-from chamberd.store.records import AlarmRecord, EventRecord
+from chamberd.store.records import AlarmRecord, EventRecord, ObservationRecord
 from chamberd.store.snapshot import Snapshot, pack_state
 
 SEAL_SCANS = 600
@@ -27,6 +28,7 @@ class Batch:
 
     runs: dict[str, Snapshot] = field(default_factory=dict)
     events: list[EventRecord] = field(default_factory=list)
+    observations: list[ObservationRecord] = field(default_factory=list)
     alarms: dict[str, AlarmRecord] = field(default_factory=dict)
     frames: deque[tuple[str, Frame]] = field(default_factory=deque)
 
@@ -64,6 +66,7 @@ class Writer:
                 for run_id, snapshot in batch.runs.items():
                     self._write_run(connection, snapshot, frames[run_id])
                 _add_new(connection, schema.events, [vars(event) for event in batch.events])
+                _add_new(connection, schema.observations, [vars(each) for each in batch.observations])
                 if batch.alarms:
                     rows = [vars(alarm) for alarm in batch.alarms.values()]
                     connection.execute(_upsert(schema.alarms, ("id",), ("run_id",)), rows)
@@ -80,6 +83,8 @@ class Writer:
                 "run_id": header.id,
                 "site_toml": header.site_toml,
                 "profile_toml": header.profile.text,
+                "profile_path": str(Path(header.profile.source).absolute()),
+                "instruments": header.instruments,
                 "parts": [vars(part) for part in header.profile.parts],
                 "series": [vars(series) for series in header.series],
             }

@@ -13,7 +13,7 @@ from chamberd.config.problems import MOST_SHOWN, InputError, Problem
 from chamberd.daemon.service import Daemon
 from chamberd.engine.events import NotNowError
 from chamberd.store.database import StoreError
-from chamberd.web import chambers, runs
+from chamberd.web import chambers, runs, tasks
 from chamberd.web.guard import Guard
 
 STATIC = Path(__file__).with_name("static")
@@ -36,6 +36,7 @@ def create_app(daemon: Daemon) -> FastAPI:
     app.state.daemon = daemon
     app.include_router(chambers.router)
     app.include_router(runs.router)
+    app.include_router(tasks.router)
     app.mount("/static", StaticFiles(directory=STATIC))
     app.add_api_route("/", lambda: FileResponse(STATIC / "index.html"), include_in_schema=False)
     for kind in (RequestValidationError, InputError, NotNowError, StoreError):

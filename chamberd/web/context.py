@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, HTTPException, Query, Request
+from pydantic import BaseModel, ConfigDict
 
 from chamberd.config.problems import quoted, suggest
 from chamberd.daemon.service import Daemon
@@ -17,6 +18,10 @@ T = TypeVar("T")
 
 Limit = Annotated[int, Query(ge=1, le=1000)]
 Offset = Annotated[int, Query(ge=0, le=2**53)]
+
+
+class Body(BaseModel):
+    model_config = ConfigDict(extra="forbid")
 
 
 @dataclass(frozen=True)

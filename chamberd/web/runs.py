@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from chamberd.config.document import Name
 from chamberd.config.fit import check_fit
@@ -17,29 +17,26 @@ from chamberd.config.site import Site
 from chamberd.config.table import Row
 from chamberd.store import queries, samples
 from chamberd.store.records import RunRecord, RunSummary, StoredEvent, UnitRecord
-from chamberd.web.context import Call, Limit, Offset
+from chamberd.web.context import Body, Call, Limit, Offset
 
 router = APIRouter(prefix="/api/v1/runs")
 
 
-class _Body(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-
-class LotEntry(_Body):
+class LotEntry(Body):
     slot: str = Field(max_length=100)
     serial: str = Field(max_length=200)
 
 
-class StartRequest(_Body):
+class StartRequest(Body):
     """`profile`, and `lot` if it is text, name files in the site file's folder. A shipped profile's name works too."""
 
     profile: Name
     lot: Annotated[list[LotEntry], Field(max_length=MOST_IN_RANGE)] | Name
     chamber: Name | None = None
+    parameters: dict[Name, Name | bool | int | float] = Field(default_factory=dict, max_length=100)
 
 
-class AbortRequest(_Body):
+class AbortRequest(Body):
     reason: Name | None = None
 
 
@@ -68,7 +65,7 @@ def _in_site_folder(site: Site, name: str) -> Path:
         ".txt",
         ".xlsx",
     ):
-        raise refusal(quoted(name), "is neither a shipped profile nor a file in the site file's folder")
+        raise refusal(quoted(name), "is neither a shipped profile nor a TOML file or table in the site file's folder")
     return path
 
 
@@ -79,7 +76,8 @@ def start(call: Call, request: StartRequest) -> RunRecord:
     slots = site.chambers[chamber].slots
     problems = Problems()
     with problems.gathering():
-        profile = load_profile(shipped_profiles().get(request.profile) or _in_site_folder(site, request.profile))
+        path = shipped_profiles().get(request.profile) or _in_site_folder(site, request.profile)
+        profile = load_profile(path, request.parameters)
     with problems.gathering():
         if isinstance(request.lot, str):
             lot = load_lot(_in_site_folder(site, request.lot), slots)

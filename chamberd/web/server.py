@@ -7,8 +7,10 @@ from dataclasses import replace
 
 import uvicorn
 
-from chamberd.config.address import Listen
-from chamberd.config.problems import refusal
+from chamberd.config.address import Listen, parse_listen
+from chamberd.config.http import Http
+from chamberd.config.problems import InputError, refusal
+from chamberd.config.site import Site
 from chamberd.daemon.service import Daemon
 from chamberd.web.app import create_app
 
@@ -55,3 +57,17 @@ class WebServer:
 
     def close(self) -> None:
         self._socket.close()
+
+
+def open_server(site: Site, option: str | None, *, any_port: bool) -> WebServer:
+    """`option` is --listen. Without it, and with `any_port`, a free port stands in for one that is busy."""
+    try:
+        listen = (site.http or Http()).listen if option is None else parse_listen(option)
+    except ValueError as error:
+        raise refusal("--listen", str(error)) from None
+    try:
+        return WebServer(listen)
+    except InputError:
+        if option is not None or not any_port:
+            raise
+        return WebServer(Listen(listen.host, 0))

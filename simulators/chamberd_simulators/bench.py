@@ -1,13 +1,14 @@
 """The production daemon and a twin of its site, together on simulated time, for tests."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
 from chamberd.config.fit import check_fit
 from chamberd.config.lot import Lot
+from chamberd.config.parameters import Scalar
 from chamberd.config.profile import Profile, find_profile, load_profile, parse_profile
 from chamberd.config.site import load_site, parse_site
 from chamberd.daemon.lock import SiteLock
@@ -15,7 +16,7 @@ from chamberd.daemon.service import Daemon
 from chamberd.daemon.view import ChamberStatus
 from chamberd.hardware.registry import DRIVERS
 from chamberd.store import queries
-from chamberd.store.records import AlarmRecord, RunRecord, StoredEvent
+from chamberd.store.records import AlarmRecord, ObservationRecord, RunRecord, StoredEvent
 from chamberd_simulators.clock import REPEATABLE_START_UTC_S
 from chamberd_simulators.plant import Plant
 from chamberd_simulators.twin import Twin
@@ -72,16 +73,22 @@ class Bench:
         self._alive = False
         await self.daemon.close()
 
-    def read_profile(self, profile: Path | str) -> Profile:
+    def read_profile(self, profile: Path | str, parameters: Mapping[str, Scalar] | None = None) -> Profile:
         if isinstance(profile, str) and "\n" in profile:
-            return parse_profile(profile, self.site.path.with_name("profile.toml"))
-        return load_profile(find_profile(str(profile)))
+            return parse_profile(profile, self.site.path.with_name("profile.toml"), values=parameters)
+        return load_profile(find_profile(str(profile)), parameters)
 
-    async def start(self, profile: Path | str, lot: Lot | None = None, chamber: str | None = None) -> str:
+    async def start(
+        self,
+        profile: Path | str,
+        lot: Lot | None = None,
+        chamber: str | None = None,
+        parameters: Mapping[str, Scalar] | None = None,
+    ) -> str:
         """Without a lot, every slot is filled."""
         chamber = chamber or self.chamber
         lot = lot or {slot: f"{chamber}-{slot}" for slot in self.site.chambers[chamber].slots}
-        loaded = self.read_profile(profile)
+        loaded = self.read_profile(profile, parameters)
         check_fit(self.site, chamber, loaded, lot)
         self.run_id = await self.daemon.start_run(chamber, loaded, lot, ACTOR)
         return self.run_id
@@ -126,6 +133,10 @@ class Bench:
     def events(self, *kinds: str) -> list[StoredEvent]:
         events = queries.list_events(self.daemon.database, self.run_id, 0, _ALL)
         return [event for event in events if not kinds or event.kind in kinds]
+
+    def observations(self, *kinds: str) -> list[ObservationRecord]:
+        observations = queries.list_observations(self.daemon.database, self.run_id, _ALL)
+        return [each for each in observations if not kinds or each.kind in kinds]
 
     def alarms(self) -> list[AlarmRecord]:
         """Every alarm so far, oldest first."""

@@ -42,6 +42,7 @@ class Plant:
         self.seated: Flags = np.ones(size, dtype=np.bool_)
         self.fixture_dead: Flags = np.zeros(size, dtype=np.bool_)
         self.extra_heat_k: Floats = np.zeros(size)
+        self.volts: Floats = np.full(size, np.inf)
         self.contacts = dict.fromkeys(chamber.guards, False)
         self.now_s: float | None = None
         self._powered_at_s = np.zeros(size)
@@ -88,6 +89,8 @@ class Plant:
         connect(Channel(chamber.controller, 1), lambda: thermal.sensed_c, noise_k)
         for channel, height in zip(chamber.air, np.linspace(0.0, 1.0, len(chamber.air)).tolist(), strict=True):
             connect(channel, partial(lambda height: thermal.air_c + thermal.gradient_k * height, height), noise_k)
+        for channel in chamber.product:
+            connect(channel, lambda: thermal.product_c, noise_k)
         for name, contact in chamber.guards.items():
             connect(
                 contact.input,
@@ -119,13 +122,14 @@ class Plant:
 
     @property
     def slot_c(self) -> Floats:
-        return self.thermal.air_c + self.thermal.gradient_k * self._height + self.extra_heat_k * self.powered
+        return self.thermal.product_c + self.thermal.gradient_k * self._height + self.extra_heat_k * self.powered
 
     def _measured(self, name: str) -> Floats:
         if self._levels is None:
             running_s = (self.now_s or 0.0) - self._powered_at_s
             rise = np.minimum(running_s / self._start_up_s, 1.0) if self._start_up_s else 1.0
-            self._levels = self.units.levels(np.where(self.powered, rise, 0.0))
+            working = self.units.working(self.slot_c, self.volts) if self.units.limited else True
+            self._levels = self.units.levels(np.where(self.powered & working, rise, 0.0))
             for each, level in self._levels.items():
                 level += self._noise.normal(0.0, abs(self.units.outputs[each].margin) / 150, len(level))
         return self._levels[name]
@@ -162,6 +166,7 @@ class Plant:
             if self._settings.inrush_units:
                 supply.tripped |= np.bincount(numbers, starting, supply.channels) > self._settings.inrush_units
             powered[slots], input_w[slots] = self._feed(supply, numbers, connected[slots], input_w[slots])
+            self.volts[slots] = supply.voltage_v[numbers]
         for load, slots, numbers in self._loads:
             drawn_w = np.bincount(numbers, (load_w * powered)[slots], load.channels)
             load.current_a[numbers] = drawn_w[numbers] / self._main_output_v

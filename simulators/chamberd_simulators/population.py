@@ -7,14 +7,15 @@ from enum import IntEnum
 
 import numpy as np
 
-from chamberd.config.profile import Limit
+from chamberd.config.limits import Limit
 from chamberd.hardware.readings import Flags, Floats
 from chamberd_simulators.settings import Simulation
 
 AGEING_K = 0.7 / 8.617333262e-5  # an activation energy of 0.7 eV
 AGEING_AT_K = 298.15
-SOUND_SHAPE, SOUND_LIFE_S = 3.0, 200_000 * 3600.0
+SOUND_SHAPE = 3.0
 DROPOUT_GROWTH_S = 4.0
+_LIMITED = {"cold_limit_c", "hot_limit_c", "lowest_voltage_v"}
 
 
 class Mode(IntEnum):
@@ -37,6 +38,7 @@ class Output:
     """One measured channel of every unit: what is normal, how far the limits are, and how a dead one reads."""
 
     def __init__(self, name: str, limit: Limit | None, settings: Simulation) -> None:
+        limit = limit if limit and limit.bounded else None
         low, high = (limit.low, limit.high) if limit else (-math.inf, math.inf)
         if name in settings.outputs:
             self.normal = settings.outputs[name].value
@@ -58,11 +60,16 @@ class Population:
         self.outputs = outputs
         self.weak: Flags = random.random(size) < settings.weak_share_pct / 100
         weak_life_s = settings.weak_life_s * random.weibull(settings.weak_shape, size)
-        self._life_s = np.where(self.weak, weak_life_s, SOUND_LIFE_S * random.weibull(SOUND_SHAPE, size))
+        self._life_s = np.where(self.weak, weak_life_s, settings.sound_life_s * random.weibull(SOUND_SHAPE, size))
         self.mode = random.choice(len(Mode), size, p=MODE_SHARES)
         self._drift_time_s = random.uniform(0.5, 3.0, size) * 3600
         self._dropout_period_s = random.uniform(300.0, 1200.0, size)
         self._bias = {name: random.uniform(-0.25, 0.25, size) for name in outputs}
+        spread_k = settings.limit_spread_k * random.uniform(-1.0, 1.0, (2, size))
+        self.cold_limit_c: Floats = settings.cold_limit_c + spread_k[0]
+        self.hot_limit_c: Floats = settings.hot_limit_c + spread_k[1]
+        self.lowest_v: Floats = (settings.lowest_voltage_v or 0.0) * random.uniform(0.95, 1.05, size)
+        self._destruct_k = settings.destruct_margin_k if settings.model_fields_set & _LIMITED else None
         self._age_s = np.zeros(size)
         self.powered_s: Floats = np.zeros(size)
         self.onset_s: Floats = np.full(size, np.inf)
@@ -71,10 +78,24 @@ class Population:
     def advance(self, seconds: float, powered: Flags, temperature_c: Floats) -> None:
         pace = np.exp(AGEING_K * (1 / AGEING_AT_K - 1 / (temperature_c + 273.15))) * powered
         age_s = self._age_s + pace * seconds
-        for slot in np.flatnonzero((age_s >= self._life_s) & np.isinf(self.onset_s) & powered):
+        for slot in np.flatnonzero((age_s >= self._life_s) & np.isinf(self.onset_s) & powered).tolist():
             self.onset_s[slot] = self.powered_s[slot] + (self._life_s[slot] - self._age_s[slot]) / pace[slot]
         self._age_s = age_s
         self.powered_s += powered * seconds
+        if self._destruct_k is not None:
+            for slot in np.flatnonzero(powered & (self._beyond_k(temperature_c) > self._destruct_k)).tolist():
+                self.spoil(slot, Mode.DIES)
+
+    def _beyond_k(self, temperature_c: Floats) -> Floats:
+        return np.maximum(self.cold_limit_c - temperature_c, temperature_c - self.hot_limit_c)
+
+    def working(self, temperature_c: Floats, volts: Floats) -> Flags:
+        """Beyond its operating limits a unit stops, unharmed. It needs 0.1% more voltage for each kelvin of cold."""
+        return (self._beyond_k(temperature_c) <= 0) & (volts >= self.lowest_v * (1 + (25 - temperature_c) / 1000))
+
+    @property
+    def limited(self) -> bool:
+        return self._destruct_k is not None
 
     def spoil(self, slot: int, mode: Mode) -> None:
         if np.isinf(self.onset_s[slot]):

@@ -1,0 +1,22 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from chamberd.config.problems import quoted, refusal
+
+SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
+PROFILE = typer.Argument(metavar="PROFILE", help="A profile file, or the name of a shipped profile.")
+LotFile = Annotated[Path, typer.Option("--lot", metavar="FILE", help="A table with the columns slot and serial.")]
+Chamber = Annotated[str | None, typer.Option(metavar="NAME", help="The chamber, if the site has several.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document; progress goes to standard error.")]
+Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter of the profile.")]
+
+
+def parameter_values(written: list[str] | None) -> dict[str, str]:
+    for each in written or ():
+        if "=" not in each:
+            raise refusal("--set", f"cannot read {quoted(each)}; write a name and a value, as in --set 'hours=168 h'")
+    return {name.strip(): value for name, _, value in (each.partition("=") for each in written or ())}

@@ -1,0 +1,208 @@
+"""The commands that talk to a running daemon."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from chamberd.cli.options import Chamber, Json, LotFile, Set, parameter_values
+from chamberd.cli.output import console, exit_status, print_json, refusing
+from chamberd.config.problems import quoted, refusal
+
+if TYPE_CHECKING:
+    from chamberd.client import Client
+
+DEFAULT_URL = "http://127.0.0.1:8080"
+
+Url = Annotated[str, typer.Option("--url", metavar="URL", envvar="CHAMBERD_URL", help="The daemon's address.")]
+Token = Annotated[str | None, typer.Option(metavar="TEXT", envvar="CHAMBERD_TOKEN", help="An API token.")]
+Which = Annotated[
+    str | None, typer.Argument(metavar="RUN", help="A run's id, or its chamber. Not needed if only one is under way.")
+]
+Document = dict[str, Any]
+
+
+class Moment(StrEnum):
+    BEFORE = "before"
+    AFTER = "after"
+
+
+@contextmanager
+def _connected(url: str, token: str | None, as_json: bool) -> Iterator["Client"]:
+    from chamberd.client import Client, ClientError
+
+    with refusing(as_json):
+        try:
+            with Client(url, token=token) as client:
+                yield client
+        except ClientError as error:
+            raise refusal("", str(error)) from None
+
+
+def _under_way(client: "Client", which: str | None) -> Document:
+    runs = {each["name"]: each["run"] for each in client.status()["chambers"] if each["run"]}
+    found = [run for name, run in runs.items() if name == which] or [
+        run for run in runs.values() if run["id"].startswith(which or "")
+    ]
+    if len(found) != 1:
+        fix = f"name one of the chambers {', '.join(runs)}" if runs else "none is"
+        raise refusal("RUN" if which is None else quoted(which), f"must be one run that is under way; {fix}")
+    return dict(found[0])
+
+
+def _show(run: Document, as_json: bool) -> None:
+    if as_json:
+        print_json(run)
+    else:
+        failed = f"{run['units_failed']} of {run['units_total']} units failed"
+        console().print(
+            f"Run {run['id']} in {run['chamber']} is {run['state']}; {failed}. {run['reason'] or ''}".strip()
+        )
+
+
+def status(url: Url = DEFAULT_URL, token: Token = None, as_json: Json = False) -> None:
+    """Show what a running daemon's chambers are doing."""
+    from pydantic import TypeAdapter
+
+    from chamberd.cli.progress import status_rows
+    from chamberd.daemon.view import ChamberStatus
+
+    with _connected(url, token, as_json) as client:
+        document = client.status()
+    if as_json:
+        print_json(document)
+        return
+    out = console()
+    for chamber in TypeAdapter(list[ChamberStatus]).validate_python(document["chambers"]):
+        state = f"{chamber.run.state}, {chamber.run.profile}, run {chamber.run.id}" if chamber.run else "idle"
+        out.print(f"{chamber.name}: {state}{' (simulated)' * chamber.simulated}", style="bold")
+        for name, text, _ in status_rows(chamber):
+            out.print(f"  {name:<9}{text}")
+        for alarm in chamber.alarms:
+            out.print(f"  {'Alarm':<9}{alarm.severity}: {alarm.message}", style="red")
+
+
+def start(
+    profile: Annotated[
+        str, typer.Argument(metavar="PROFILE", help="A shipped profile, or a file beside the site file.")
+    ],
+    lot: LotFile,
+    chamber: Chamber = None,
+    values: Set = None,
+    wait: Annotated[bool, typer.Option("--wait", help="Wait for the end, and exit as `run` does.")] = False,
+    url: Url = DEFAULT_URL,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """Start a run on a running daemon."""
+    from chamberd.config.lot import load_lot
+
+    with _connected(url, token, as_json) as client:
+        run = client.start(profile, load_lot(lot, None), chamber=chamber, parameters=parameter_values(values))
+        run = client.wait(run["id"]) if wait else run
+    _show(run, as_json)
+    if wait:
+        raise typer.Exit(exit_status(run["state"], run["units_passed"], run["units_total"]))
+
+
+def hold(run: Which = None, url: Url = DEFAULT_URL, token: Token = None, as_json: Json = False) -> None:
+    """Switch a run's units off and stop its clocks."""
+    with _connected(url, token, as_json) as client:
+        _show(client.hold(_under_way(client, run)["id"]), as_json)
+
+
+def resume(run: Which = None, url: Url = DEFAULT_URL, token: Token = None, as_json: Json = False) -> None:
+    """Go on with a held or interrupted run."""
+    with _connected(url, token, as_json) as client:
+        _show(client.resume(_under_way(client, run)["id"]), as_json)
+
+
+def abort(
+    run: Which = None,
+    reason: Annotated[str | None, typer.Option(metavar="TEXT", help="Why, for the record.")] = None,
+    url: Url = DEFAULT_URL,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """End a run now. None of its units passes."""
+    with _connected(url, token, as_json) as client:
+        _show(client.abort(_under_way(client, run)["id"], reason), as_json)
+
+
+def clear(
+    chamber: Annotated[str, typer.Argument(metavar="CHAMBER", help="The chamber's name.")],
+    url: Url = DEFAULT_URL,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """Clear a chamber's latched alarms, once their cause has gone."""
+    with _connected(url, token, as_json) as client:
+        document = client.clear(chamber)
+    if as_json:
+        print_json(document)
+    else:
+        print(
+            f"{document['name']}: cleared."
+            + " Its run waits for `chamberd resume`." * bool(document["run"] and document["run"]["state"] != "running")
+        )
+
+
+def answer(
+    run: Which = None,
+    readings: Annotated[Path | None, typer.Option(metavar="FILE", help="A readpoint's values, by serial.")] = None,
+    note: Annotated[str | None, typer.Option(metavar="TEXT", help="A remark for the record.")] = None,
+    url: Url = DEFAULT_URL,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """Tell a waiting run that its prompt is done, or give it a readpoint's values."""
+    from chamberd.config.entries import load_readings
+
+    with _connected(url, token, as_json) as client:
+        found = _under_way(client, run)
+        channels = found["prompt"]["channels"] if found["prompt"] else []
+        if bool(channels) != bool(readings):
+            fix = f"give a table with the columns serial, {', '.join(channels)}" if channels else "leave it out"
+            raise refusal("--readings", f"the run {'waits' if channels else 'does not wait'} for values; {fix}")
+        if readings:
+            _show(client.enter(found["id"], _once_each(load_readings(readings, channels), readings)), as_json)
+        else:
+            _show(client.answer(found["id"], note), as_json)
+
+
+def _once_each(rows: list[tuple[str, Any]], source: Path) -> Document:
+    found: Document = {}
+    for serial, entry in rows:
+        if serial in found:
+            raise refusal(source, "is listed twice; keep one row", quoted(serial))
+        found[serial] = entry
+    return found
+
+
+def results(
+    run: Annotated[str, typer.Argument(metavar="RUN", help="The run's id.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table with the columns serial and result.")],
+    when: Annotated[Moment, typer.Option(help="Whether the test was done before or after the run.")],
+    site: Annotated[Path | None, typer.Option(metavar="FILE", help="With no daemon running: the site file.")] = None,
+    url: Url = DEFAULT_URL,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """Import the results of a functional test that was done outside the chamber."""
+    from chamberd.config.entries import load_results
+
+    with _connected(url, token, as_json) as client:
+        rows = load_results(file)
+        if site:
+            from chamberd.cli.results import import_offline
+
+            _show(import_offline(site, run, when.value, rows, file), as_json)
+        else:
+            passed = _once_each([(serial, outcome) for serial, outcome, _ in rows], file)
+            _show(client.import_results(run, when.value, passed, {row[0]: row[2] for row in rows}), as_json)
+
+
+COMMANDS = (status, start, hold, resume, abort, clear, answer, results)

@@ -1,0 +1,153 @@
+"""A client for a running daemon's HTTP API. Results are the API's JSON documents, as dicts and lists."""
+
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, Self
+from urllib.parse import quote, urlsplit
+
+import httpx
+
+from chamberd.config.address import is_loopback
+
+__all__ = ["Client", "ClientError"]
+
+Json = dict[str, Any]
+
+_PAGE = 1000
+_OVER = ("completed", "aborted", "faulted")
+
+
+class ClientError(Exception):
+    """The daemon refused, and `status` is the HTTP status; or it could not be reached, and `status` is None."""
+
+    def __init__(self, message: str, status: int | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Client:
+    def __init__(self, url: str = "http://127.0.0.1:8080", *, token: str | None = None, timeout_s: float = 30) -> None:
+        self._url = url if "://" in url else f"http://{url}"
+        try:
+            self._http = httpx.Client(
+                base_url=f"{self._url.rstrip('/')}/api/v1",
+                headers={"Authorization": f"Bearer {token.strip()}"} if token else {},
+                timeout=timeout_s,
+                trust_env=not is_loopback(urlsplit(self._url).hostname or ""),  # no proxy can reach our loopback
+            )
+        except (httpx.InvalidURL, ValueError) as error:
+            raise ClientError(f"cannot use the address {url!r} or its token ({error})") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def _call(self, method: str, *path: str, body: object = None, **query: int) -> Any:
+        try:
+            route = "/".join(quote(part, safe="") for part in path)
+            response = self._http.request(method, route, json=body, params=query)
+        except (httpx.HTTPError, httpx.InvalidURL) as error:
+            raise ClientError(f"no answer from {self._url} ({error}); is `chamberd serve` running there?") from None
+        try:
+            document = response.json() if response.status_code != 204 else {}
+            if response.is_success:
+                return document
+            raise ClientError(str(document["detail"]), response.status_code)
+        except (ValueError, KeyError, TypeError):
+            raise ClientError(f"{self._url} does not answer as chamberd does", response.status_code) from None
+
+    def _document(self, method: str, *path: str, body: object = None) -> Json:
+        return dict(self._call(method, *path, body=body))
+
+    def status(self) -> Json:
+        return self._document("GET", "status")
+
+    def runs(self, limit: int = 100, offset: int = 0) -> list[Json]:
+        """Newest first."""
+        return list(self._call("GET", "runs", limit=limit, offset=offset)["runs"])
+
+    def run(self, run_id: str) -> Json:
+        return self._document("GET", "runs", run_id)
+
+    def events(self, run_id: str, after: int = 0) -> Iterator[Json]:
+        while page := self._call("GET", "runs", run_id, "events", after=after, limit=_PAGE)["events"]:
+            yield from page
+            after = page[-1]["seq"]
+
+    def observations(self, run_id: str) -> Iterator[Json]:
+        """Readpoint values, test outcomes and the points of a step stress or a sweep."""
+        offset = 0
+        while page := self._call("GET", "runs", run_id, "observations", offset=offset, limit=_PAGE)["observations"]:
+            yield from page
+            offset += len(page)
+
+    def start(
+        self,
+        profile: str,
+        lot: Mapping[str, str],
+        *,
+        chamber: str | None = None,
+        parameters: Mapping[str, str | float | bool] | None = None,
+    ) -> Json:
+        """`profile` is a shipped one, or a file in the daemon's site folder. `lot` has the serial in each slot."""
+        units = [{"slot": slot, "serial": serial} for slot, serial in lot.items()]
+        body = {"profile": profile, "lot": units, "chamber": chamber, "parameters": dict(parameters or {})}
+        return self._document("POST", "runs", body=body)
+
+    def hold(self, run_id: str) -> Json:
+        return self._document("POST", "runs", run_id, "hold")
+
+    def resume(self, run_id: str) -> Json:
+        return self._document("POST", "runs", run_id, "resume")
+
+    def abort(self, run_id: str, reason: str | None = None) -> Json:
+        return self._document("POST", "runs", run_id, "abort", body={"reason": reason})
+
+    def answer(self, run_id: str, note: str | None = None) -> Json:
+        """Say that what a prompt asked for has been done."""
+        return self._document("POST", "runs", run_id, "answer", body={"note": note})
+
+    def enter(self, run_id: str, values: Mapping[str, Mapping[str, float]]) -> Json:
+        """At a readpoint, give each serial's value for every entered channel."""
+        units = [{"serial": serial, "values": dict(each)} for serial, each in values.items()]
+        return self._document("POST", "runs", run_id, "readings", body={"units": units})
+
+    def import_results(
+        self,
+        run_id: str,
+        when: Literal["before", "after"],
+        passed: Mapping[str, bool],
+        notes: Mapping[str, str] | None = None,
+    ) -> Json:
+        """Give the outcome, by serial, of a functional test that was done outside the chamber."""
+        units = [{"serial": key, "passed": each, "note": (notes or {}).get(key, "")} for key, each in passed.items()]
+        return self._document("POST", "runs", run_id, "results", body={"when": when, "units": units})
+
+    def stop(self, chamber: str) -> Json:
+        """Put a chamber into the safe state until it is cleared."""
+        return self._document("POST", "chambers", chamber, "stop")
+
+    def clear(self, chamber: str) -> Json:
+        return self._document("POST", "chambers", chamber, "clear")
+
+    def acknowledge(self, alarm_id: str) -> None:
+        self._call("POST", "alarms", alarm_id, "acknowledge")
+
+    def wait(self, run_id: str, *, timeout_s: float | None = None, poll_s: float = 1.0) -> Json:
+        """The run's record once it has ended. It waits through a restart of the daemon."""
+        started_s = time.monotonic()
+        while True:
+            try:
+                if (run := self.run(run_id))["state"] in _OVER:
+                    return run
+            except ClientError as error:
+                if error.status is not None:
+                    raise
+            if timeout_s is not None and time.monotonic() - started_s >= timeout_s:
+                raise TimeoutError(f"run {run_id} has not ended within {timeout_s:g} s")
+            time.sleep(poll_s)

@@ -1,0 +1,50 @@
+"""The profile's rules for stress that was broken off."""
+
+import numpy as np
+
+from chamberd.config.profile import Profile
+from chamberd.config.quantities import format_duration
+from chamberd.config.ranges import listed
+from chamberd.config.steps import Soak, Stage
+from chamberd.engine.events import EventLog
+from chamberd.engine.state import EPSILON_S, RunState
+from chamberd.engine.wiring import Wiring
+from chamberd.hardware.readings import Flags, Floats
+
+
+class Interruptions:
+    def __init__(self, wiring: Wiring, profile: Profile, state: RunState, log: EventLog) -> None:
+        self._wiring, self._state, self._log = wiring, state, log
+        self._rules, self._most = profile.interruptions, profile.most_interruptions
+
+    def count(self, disturbed: Flags) -> None:
+        """A hold, an outage or an equipment fault is one interruption, however long it lasts."""
+        state = self._state
+        if not state.asked:  # opening the door for a prompt is part of the test
+            state.interruptions += disturbed & state.in_test & ~state.disturbed
+        state.disturbed[:] = disturbed
+
+    def over_the_cap(self) -> tuple[Flags, str] | None:
+        if self._most is None or not (over := self._state.in_test & (self._state.interruptions > self._most)).any():
+            return None
+        return over, f"had more than the {int(self._most)} interruption(s) that the profile allows"
+
+    def final_hours(self, stage: Stage) -> float | None:
+        """The ON time at which this step's final hours begin, if they must be unbroken."""
+        final_s = self._rules.final_unbroken_s
+        if final_s and isinstance(stage, Soak) and stage.power.duty == 1 and stage.duration_s >= final_s:
+            return stage.duration_s - final_s
+        return None
+
+    def note_loss(self, stage: Stage, lost_s: Floats | float) -> None:
+        state, from_s = self._state, self.final_hours(stage)
+        if from_s is None:
+            return
+        assert isinstance(stage, Soak)
+        late = state.in_test & (state.on_s > from_s) & (state.on_s < stage.duration_s - EPSILON_S) & (lost_s > 1e-3)
+        state.late_loss_s += np.where(late, np.minimum(lost_s, 1e9), 0.0)
+        if (again := late & (state.late_loss_s > self._rules.final_allowance_s)).any():
+            state.on_s[again] = from_s
+            slots, final = self._wiring.names(again), format_duration(stage.duration_s - from_s)
+            message = f"{listed(slots)} lost stress late in the step, and must now run {final} unbroken."
+            self._log.add("final_hours_restarted", message, slots=list(slots))

@@ -1,0 +1,107 @@
+"""Functional tests by a user's own program: which units to try, and what each outcome proves."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from enum import Enum
+
+import numpy as np
+
+from chamberd.config.profile import Profile
+from chamberd.config.ranges import listed
+from chamberd.config.steps import FunctionalTest
+from chamberd.engine.alarms import Condition
+from chamberd.engine.detection import is_shared
+from chamberd.engine.ledger import TEST_CHANNEL, Ledger
+from chamberd.engine.state import EPSILON_S, FailureKind, RunState
+from chamberd.engine.wiring import Wiring
+from chamberd.hardware.readings import Flags, Floats
+
+RETRY_S = 60.0
+
+
+class Finding(Enum):
+    PASSED = "passed"
+    FAILED = "failed"
+    ERROR = "error"  # the program crashed or hung, which says nothing about the unit
+
+
+@dataclass(frozen=True)
+class Trial:
+    slot: int
+    index: int
+    started_s: float
+    finished_s: float
+    finding: Finding
+    detail: str
+
+
+class Trials:
+    def __init__(self, wiring: Wiring, profile: Profile, state: RunState, ledger: Ledger) -> None:
+        self._wiring, self._rules, self._state, self._ledger = wiring, profile.detection, state, ledger
+        self.enter()
+
+    def enter(self) -> None:
+        self.wanted: list[int] = []
+        self._reported: dict[int, Trial] = {}
+        self._failing: dict[int, Trial] = {}
+        self._doubts: dict[int, tuple[float, Condition]] = {}
+
+    def report(self, trial: Trial) -> None:
+        if trial.index == self._state.index:
+            self._reported[trial.slot] = trial
+            self.wanted = [slot for slot in self.wanted if slot != trial.slot]
+
+    def work(self, test: FunctionalTest, ready: Flags, since_s: Floats, seen_s: Floats, now_s: float) -> None:
+        """`ready` units have been as the step wants them since `since_s`, and were last seen so at `seen_s`."""
+        state = self._state
+        owing = state.pending & state.in_test
+        for slot, trial in list(self._reported.items()):
+            if not (owing[slot] and ready[slot] and since_s[slot] <= trial.started_s + EPSILON_S):
+                del self._reported[slot]  # it lost power meanwhile, so the outcome proves nothing
+            elif seen_s[slot] > trial.finished_s:
+                self._take(test, self._reported.pop(slot), now_s)
+        self._doubts = {slot: doubt for slot, doubt in self._doubts.items() if owing[slot]}
+        untried = [slot for slot in np.flatnonzero(owing & ready).tolist() if slot not in self._failing]
+        if self._failing and all(slot in self._doubts for slot in untried):
+            self._blame(test, now_s)
+        self.wanted = [
+            slot
+            for slot in untried
+            if slot not in self._reported
+            and now_s - since_s[slot] >= self._rules.settle_s - EPSILON_S
+            and (slot not in self._doubts or now_s >= self._doubts[slot][0])
+        ]
+
+    def _take(self, test: FunctionalTest, trial: Trial, now_s: float) -> None:
+        if trial.finding is Finding.PASSED:
+            self._close(test, trial)
+            self._ledger.vouch(trial.slot)
+        elif trial.finding is Finding.FAILED:
+            self._failing[trial.slot] = trial
+        else:
+            message = f"The test {test.label} gave no verdict ({trial.detail}). It is tried again."
+            self._doubts[trial.slot] = now_s + RETRY_S, Condition("test", "test_error", message)
+
+    def _close(self, test: FunctionalTest, trial: Trial) -> None:
+        self._state.pending[trial.slot] = False
+        self._ledger.observe(
+            trial.slot, "test", test.label, trial.finding is Finding.PASSED, detail=trial.detail or None
+        )
+
+    def _blame(self, test: FunctionalTest, now_s: float) -> None:
+        failing, self._failing, ledger = self._failing, {}, self._ledger
+        if is_shared(len(failing), int(self._state.in_test.sum()), self._rules):
+            slots = listed(self._wiring.slots[slot] for slot in failing)
+            condition = Condition("test", "test_error", f"{slots} fail {test.label} together. Check the test's set-up.")
+            self._doubts |= dict.fromkeys(failing, (now_s + RETRY_S, condition))
+            return
+        for slot, trial in failing.items():
+            self._close(test, trial)
+            failure = ledger.failure(slot, FailureKind.FUNCTIONAL_TEST, TEST_CHANNEL, 0.0, ledger.last_vouched(slot))
+            message = f"Failed the test {test.label}. {trial.detail}".strip()
+            ledger.fail(slot, replace(failure, detail=trial.detail or None), message)
+
+    def conditions(self) -> Iterator[Condition]:
+        if self._doubts:
+            slots = tuple(self._wiring.slots[slot] for slot in sorted(self._doubts))
+            yield replace(next(iter(self._doubts.values()))[1], slots=slots)

@@ -1,0 +1,5 @@
+import sys
+
+from chamberd.script.call import call
+
+sys.exit(call(sys.argv[1]))

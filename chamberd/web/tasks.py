@@ -1,0 +1,93 @@
+"""Routes for what people tell a run: answers to prompts, values at readpoints and functional test results."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException
+from pydantic import Field
+
+from chamberd.config.document import Name
+from chamberd.config.entries import by_position
+from chamberd.config.problems import Problems, quoted
+from chamberd.config.ranges import MOST_IN_RANGE
+from chamberd.engine.results import Result, When
+from chamberd.store import queries
+from chamberd.store.records import ObservationRecord, RunRecord
+from chamberd.store.snapshot import Snapshot
+from chamberd.web.context import Body, Call, Limit, Offset
+
+router = APIRouter(prefix="/api/v1/runs/{run_id}")
+
+
+class Answer(Body):
+    note: Name | None = None
+
+
+class UnitValues(Body):
+    serial: Name
+    values: dict[Name, Annotated[float, Field(allow_inf_nan=False, ge=-1e12, le=1e12)]]
+
+
+class Readings(Body):
+    units: list[UnitValues] = Field(max_length=MOST_IN_RANGE)
+
+
+class UnitResult(Body):
+    serial: Name
+    passed: bool
+    note: str = Field(default="", max_length=500)
+
+
+class Results(Body):
+    when: When
+    units: list[UnitResult] = Field(max_length=MOST_IN_RANGE)
+
+
+@dataclass(frozen=True)
+class Observations:
+    observations: list[ObservationRecord]
+
+
+def _snapshot(call: Call, run_id: str) -> Snapshot:
+    if (saved := queries.find_snapshot(call.daemon.database, call.run(run_id).id)) is None:
+        raise HTTPException(409, "the run is not on disk yet")
+    return saved
+
+
+@router.post("/answer")
+def answer(call: Call, run_id: str, request: Answer | None = None) -> RunRecord:
+    """Say that what the prompt asks for has been done."""
+    call.perform(call.daemon.answer(call.run(run_id).id, call.actor, request.note if request else None))
+    return call.run(run_id)
+
+
+@router.post("/readings")
+def readings(call: Call, run_id: str, request: Readings) -> RunRecord:
+    """Enter values at a readpoint, in each limit's base unit. Units may come in several requests."""
+    header, problems = _snapshot(call, run_id).header, Problems("readings")
+    for unit in request.units:
+        if unit.values.keys() != header.profile.entered.keys():
+            problems.add(quoted(unit.serial), f"needs a value for each of: {', '.join(header.profile.entered)}")
+    problems.raise_any()
+    entries = by_position(((unit.serial, unit.values) for unit in request.units), header.units, "readings")
+    call.perform(call.daemon.enter_readings(run_id, call.actor, entries))
+    return call.run(run_id)
+
+
+@router.post("/results")
+def results(call: Call, run_id: str, request: Results) -> RunRecord:
+    """Import the results of a functional test that was done before or after the run."""
+    saved = _snapshot(call, run_id)
+    entries = (
+        (unit.serial, Result(unit.passed, "".join(filter(str.isprintable, unit.note)))) for unit in request.units
+    )
+    call.perform(
+        call.daemon.import_results(saved, call.actor, request.when, by_position(entries, saved.header.units, "results"))
+    )
+    return call.run(run_id)
+
+
+@router.get("/observations")
+def observations(call: Call, run_id: str, limit: Limit = 1000, offset: Offset = 0) -> Observations:
+    """Readpoint values, test outcomes and the points of a step stress or a sweep, oldest first."""
+    return Observations(queries.list_observations(call.daemon.database, call.run(run_id).id, limit, offset))
