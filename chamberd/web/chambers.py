@@ -1,5 +1,6 @@
 """Routes for what is happening now: chambers, slots and alarms."""
 
+import asyncio
 from dataclasses import dataclass
 
 from fastapi import APIRouter
@@ -8,6 +9,7 @@ from chamberd import __version__
 from chamberd.daemon.view import ChamberStatus, SlotStatus
 from chamberd.store import queries
 from chamberd.store.records import AlarmRecord
+from chamberd.web.access import OPERATOR
 from chamberd.web.context import Call, Limit, Offset
 
 router = APIRouter(prefix="/api/v1")
@@ -44,14 +46,15 @@ def slots(call: Call, name: str) -> Slots:
     return Slots(call.view(name).slots())
 
 
-@router.post("/chambers/{name}/stop")
-def stop(call: Call, name: str) -> ChamberStatus:
+@router.post("/chambers/{name}/stop", dependencies=[OPERATOR])
+async def stop(call: Call, name: str) -> ChamberStatus:
     """Go to the safe state, and stay there until cleared."""
-    call.perform(call.daemon.stop_to_safe(call.view(name).name, call.actor))
+    # On no worker thread: all of them may be waiting for a database that hangs.
+    await asyncio.wrap_future(call.submit(call.daemon.stop_to_safe(call.view(name).name, call.actor)))
     return call.view(name).status()
 
 
-@router.post("/chambers/{name}/clear")
+@router.post("/chambers/{name}/clear", dependencies=[OPERATOR])
 def clear(call: Call, name: str) -> ChamberStatus:
     """Clear the latched alarms. A held run then still needs to be resumed."""
     call.perform(call.daemon.clear(call.view(name).name, call.actor))
@@ -64,6 +67,6 @@ def alarms(call: Call, run_id: str | None = None, limit: Limit = 100, offset: Of
     return Alarms(queries.list_alarms(call.daemon.database, limit, offset, run_id))
 
 
-@router.post("/alarms/{alarm_id}/acknowledge", status_code=204)
+@router.post("/alarms/{alarm_id}/acknowledge", status_code=204, dependencies=[OPERATOR])
 def acknowledge(call: Call, alarm_id: str) -> None:
     call.perform(call.daemon.acknowledge(alarm_id, call.actor))

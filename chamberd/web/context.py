@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Coroutine
+from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 
@@ -13,6 +14,7 @@ from chamberd.daemon.service import Daemon
 from chamberd.daemon.view import View
 from chamberd.store import queries
 from chamberd.store.records import RunRecord
+from chamberd.web.access import Caller
 
 T = TypeVar("T")
 
@@ -28,9 +30,14 @@ class Body(BaseModel):
 class Context:
     daemon: Daemon
     actor: str
+    request: Request
+
+    def submit(self, action: Coroutine[Any, Any, T]) -> Future[T]:
+        self.request.state.acted = True
+        return asyncio.run_coroutine_threadsafe(action, self.daemon.loop)
 
     def perform(self, action: Coroutine[Any, Any, T]) -> T:
-        return asyncio.run_coroutine_threadsafe(action, self.daemon.loop).result()
+        return self.submit(action).result()
 
     def view(self, chamber: str) -> View:
         runners = self.daemon.runners
@@ -47,8 +54,8 @@ class Context:
         raise HTTPException(404, f"there is no run {quoted(run_id)}")
 
 
-async def _context(request: Request) -> Context:
-    return Context(request.app.state.daemon, "api")
+async def _context(request: Request, person: Caller) -> Context:
+    return Context(request.app.state.daemon, person.name, request)
 
 
 Call = Annotated[Context, Depends(_context)]

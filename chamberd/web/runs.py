@@ -17,6 +17,7 @@ from chamberd.config.site import Site
 from chamberd.config.table import Row
 from chamberd.store import queries, samples
 from chamberd.store.records import RunRecord, RunSummary, StoredEvent, UnitRecord
+from chamberd.web.access import OPERATOR
 from chamberd.web.context import Body, Call, Limit, Offset
 
 router = APIRouter(prefix="/api/v1/runs")
@@ -69,7 +70,7 @@ def _in_site_folder(site: Site, name: str) -> Path:
     return path
 
 
-@router.post("", status_code=201)
+@router.post("", status_code=201, dependencies=[OPERATOR])
 def start(call: Call, request: StartRequest) -> RunRecord:
     site = call.daemon.site
     chamber = call.view(site.pick_chamber(request.chamber)).name
@@ -129,20 +130,20 @@ def trend(
     return samples.read_trend(database, run_id, series, picked, (from_hours * 3600, to_s), points)
 
 
-@router.post("/{run_id}/hold")
+@router.post("/{run_id}/hold", dependencies=[OPERATOR])
 def hold(call: Call, run_id: str) -> RunRecord:
     """Switch the units off and stop the clocks. The chamber keeps its temperature."""
     call.perform(call.daemon.hold(call.run(run_id).id, call.actor))
     return call.run(run_id)
 
 
-@router.post("/{run_id}/resume")
+@router.post("/{run_id}/resume", dependencies=[OPERATOR])
 def resume(call: Call, run_id: str) -> RunRecord:
     call.perform(call.daemon.resume(call.run(run_id).id, call.actor))
     return call.run(run_id)
 
 
-@router.post("/{run_id}/abort")
+@router.post("/{run_id}/abort", dependencies=[OPERATOR])
 def abort(call: Call, run_id: str, request: AbortRequest | None = None) -> RunRecord:
     call.perform(call.daemon.abort(call.run(run_id).id, call.actor, request.reason if request else None))
     return call.run(run_id)

@@ -14,6 +14,7 @@ from chamberd.engine.results import Result, When
 from chamberd.store import queries
 from chamberd.store.records import ObservationRecord, RunRecord
 from chamberd.store.snapshot import Snapshot
+from chamberd.web.access import ENGINEER, OPERATOR
 from chamberd.web.context import Body, Call, Limit, Offset
 
 router = APIRouter(prefix="/api/v1/runs/{run_id}")
@@ -54,14 +55,14 @@ def _snapshot(call: Call, run_id: str) -> Snapshot:
     return saved
 
 
-@router.post("/answer")
+@router.post("/answer", dependencies=[OPERATOR])
 def answer(call: Call, run_id: str, request: Answer | None = None) -> RunRecord:
     """Say that what the prompt asks for has been done."""
     call.perform(call.daemon.answer(call.run(run_id).id, call.actor, request.note if request else None))
     return call.run(run_id)
 
 
-@router.post("/readings")
+@router.post("/readings", dependencies=[OPERATOR])
 def readings(call: Call, run_id: str, request: Readings) -> RunRecord:
     """Enter values at a readpoint, in each limit's base unit. Units may come in several requests."""
     header, problems = _snapshot(call, run_id).header, Problems("readings")
@@ -74,7 +75,7 @@ def readings(call: Call, run_id: str, request: Readings) -> RunRecord:
     return call.run(run_id)
 
 
-@router.post("/results")
+@router.post("/results", dependencies=[ENGINEER])
 def results(call: Call, run_id: str, request: Results) -> RunRecord:
     """Import the results of a functional test that was done before or after the run."""
     saved = _snapshot(call, run_id)

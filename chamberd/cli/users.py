@@ -1,0 +1,169 @@
+"""`chamberd users` and `chamberd tokens`. A running server sees each change at once."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from chamberd.cli.options import Json
+from chamberd.cli.output import console, print_json, refusing, table
+from chamberd.config.problems import quoted, refusal, suggest
+
+if TYPE_CHECKING:
+    from chamberd.web.access.users import Accounts, Role
+
+users = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Say who may use the panel, and in what role.")
+tokens = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Make and revoke API tokens for scripts.")
+
+
+class RoleName(StrEnum):
+    VIEWER = "viewer"
+    OPERATOR = "operator"
+    ENGINEER = "engineer"
+
+    @property
+    def role(self) -> "Role":
+        from chamberd.web.access.users import Role
+
+        return Role(self)
+
+
+Name = Annotated[str, typer.Argument(metavar="NAME", help="As it will stand in the audit trail.")]
+Granted = Annotated[RoleName, typer.Option("--role", help="A viewer reads, an operator runs, an engineer also judges.")]
+SiteOption = Annotated[Path | None, typer.Option("--site", metavar="FILE", help="The site file.")]
+UsersOption = Annotated[Path | None, typer.Option("--users", metavar="FILE", help="Or the users file itself.")]
+
+
+def _path(site_path: Path | None, file: Path | None) -> Path:
+    from chamberd.cli.inputs import load_inputs
+    from chamberd.web.access.users import users_path
+
+    if file and not site_path:
+        return file
+    if file or not site_path:
+        raise refusal("--site", "name the site file, or else the users file with --users")
+    site = load_inputs(site_path, None, None, None).site
+    return users_path(site.http, site.path.parent, site.database)
+
+
+def _read(site: Path | None, file: Path | None) -> "Accounts":
+    from chamberd.web.access.users import read_accounts
+
+    return read_accounts(_path(site, file))
+
+
+@contextmanager
+def _changing(site: Path | None, file: Path | None) -> Iterator["Accounts"]:
+    from chamberd.web.access.users import editing
+
+    with refusing(), editing(_path(site, file)) as accounts:
+        yield accounts
+
+
+def _ask_password() -> str:
+    """Never an argument, which the process list and the shell's history would show."""
+    if sys.stdin.isatty():
+        return str(typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
+    return sys.stdin.readline().rstrip("\r\n")
+
+
+def _show(key: str, rows: list[dict[str, str]], as_json: bool) -> None:
+    if as_json:
+        print_json({key: rows})
+    elif rows:
+        shown = table(*(heading.replace("_", " ").capitalize() for heading in rows[0]))
+        for row in rows:
+            shown.add_row(*row.values())
+        console().print(shown)
+    else:
+        print(f"There are no {key}.")
+
+
+@users.command("add")
+def add_user(name: Name, role: Granted, site: SiteOption = None, file: UsersOption = None) -> None:
+    """Add a user. The password is asked for, or read from standard input."""
+    with refusing():
+        _read(site, file).new_name(name)
+    password = _ask_password()
+    with _changing(site, file) as accounts:
+        first = not accounts
+        accounts.add_user(name, role.role, password)
+    print(f"Added {name.lower()} as {role}." + " From now on, everyone needs to log in." * first)
+
+
+@users.command("password")
+def set_password(name: Name, site: SiteOption = None, file: UsersOption = None) -> None:
+    """Set a new password, which ends the user's sessions."""
+    from chamberd.web.access.users import hash_password
+
+    with refusing():
+        _read(site, file).user(name)
+    password = _ask_password()
+    with _changing(site, file) as accounts:
+        accounts.user(name).password_hash = hash_password(password)
+    print(f"{name.lower()} has a new password.")
+
+
+@users.command("change")
+def change_role(name: Name, role: Granted, site: SiteOption = None, file: UsersOption = None) -> None:
+    """Give a user another role."""
+    with _changing(site, file) as accounts:
+        accounts.user(name).role = role.role
+    print(f"{name.lower()} is now {role}.")
+
+
+@users.command("remove")
+def remove_user(name: Name, site: SiteOption = None, file: UsersOption = None) -> None:
+    """Remove a user. What they did stays in the record."""
+    with _changing(site, file) as accounts:
+        accounts.user(name)
+        del accounts.users[name.lower()]
+    print(f"Removed {name.lower()}.")
+
+
+@users.command("list")
+def list_users(site: SiteOption = None, file: UsersOption = None, as_json: Json = False) -> None:
+    """Show the users and their roles."""
+    with refusing(as_json):
+        _show("users", [{"name": name, "role": each.role} for name, each in _read(site, file).users.items()], as_json)
+
+
+@tokens.command("add")
+def add_token(name: Name, role: Granted, site: SiteOption = None, file: UsersOption = None) -> None:
+    """Make a token and print it. It cannot be shown again."""
+    with _changing(site, file) as accounts:
+        first = not accounts
+        secret = accounts.add_token(name, role.role)
+    print(secret)
+    if first:
+        print("From now on, everyone needs a token or a log-in; add people with `chamberd users add`.", file=sys.stderr)
+
+
+@tokens.command("remove")
+def remove_token(name: Name, site: SiteOption = None, file: UsersOption = None) -> None:
+    """Revoke a token."""
+    with _changing(site, file) as accounts:
+        if accounts.tokens.pop(name.lower(), None) is None:
+            raise refusal(quoted(name), f"is not a token's name; {suggest(name, accounts.tokens)}")
+    print(f"Revoked {name.lower()}.")
+
+
+@tokens.command("list")
+def list_tokens(site: SiteOption = None, file: UsersOption = None, as_json: Json = False) -> None:
+    """Show the tokens' names and roles."""
+    with refusing(as_json):
+        found = _read(site, file).tokens.items()
+        _show(
+            "tokens",
+            [{"name": name, "role": each.role, "created_at": each.created_at} for name, each in found],
+            as_json,
+        )
+
+
+def register(app: typer.Typer) -> None:
+    app.add_typer(users, name="users")
+    app.add_typer(tokens, name="tokens")

@@ -1,0 +1,51 @@
+"""What every chamberd server starts from: the guard, log-in, the shared static files and the shape of a refusal."""
+
+from pathlib import Path
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
+
+from chamberd import __version__
+from chamberd.config.document import join
+from chamberd.config.problems import MOST_SHOWN, InputError, Problem
+from chamberd.web.access import login
+from chamberd.web.access.gate import VIEWER, Gate
+from chamberd.web.access.guard import Guard
+
+STATIC = Path(__file__).parents[1] / "static"
+
+
+async def _bad_input(request: Request, error: Exception) -> JSONResponse:
+    if isinstance(error, RequestValidationError):
+        error = InputError(Problem("request", join("", *each["loc"]), each["msg"]) for each in error.errors())
+    assert isinstance(error, InputError)
+
+    def encodable(text: str) -> str:
+        return text.encode(errors="replace").decode()
+
+    errors = [{key: encodable(text) for key, text in vars(each).items()} for each in error.problems[:MOST_SHOWN]]
+    return JSONResponse({"detail": encodable(str(error)), "errors": errors}, 422)
+
+
+def guarded_app(gate: Gate, title: str = "chamberd") -> FastAPI:
+    """Give each route that is added a role: `dependencies=[VIEWER]`. A page sends strangers to /login."""
+    # FastAPI's own documentation pages load their scripts from the internet, so they are off.
+    app = FastAPI(title=title, version=__version__, openapi_url=None)
+    app.state.gate = gate
+    app.include_router(login.router)
+    app.mount("/static", StaticFiles(directory=STATIC))
+
+    @app.get("/login", include_in_schema=False)
+    async def login_page() -> FileResponse:
+        return FileResponse(STATIC / "login.html")
+
+    @app.get("/openapi.json", include_in_schema=False, dependencies=[VIEWER])
+    def description() -> JSONResponse:
+        return JSONResponse(app.openapi())
+
+    for kind in (RequestValidationError, InputError):
+        app.add_exception_handler(kind, _bad_input)
+    app.add_middleware(Guard, http=gate.http)
+    return app

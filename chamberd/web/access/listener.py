@@ -1,0 +1,88 @@
+"""Serves an application from a thread. Signals stay with the main thread, which makes outputs safe first."""
+
+import asyncio
+import logging
+import socket
+import ssl
+import threading
+from dataclasses import replace
+from pathlib import Path
+
+import uvicorn
+from starlette.types import ASGIApp
+
+from chamberd.config.address import is_loopback
+from chamberd.config.http import Http
+from chamberd.config.problems import refusal
+
+MOST_CONNECTIONS = 500
+STOP_WITHIN_S = 2
+
+log = logging.getLogger(__name__)
+
+
+class Listener:
+    def __init__(self, http: Http, folder: Path, *, any_port: bool = False) -> None:
+        """Take the port at once, so that a busy one is refused before anything else starts.
+
+        With `any_port`, a free port stands in for a busy one. The certificate's path is relative to `folder`.
+        """
+        self._certificate = folder / Path(http.tls_certificate).expanduser() if http.tls_certificate else None
+        self._key = folder / Path(http.tls_key).expanduser() if http.tls_key else None
+        self._check_certificate()
+        listen = http.listen
+        family = socket.AF_INET6 if ":" in listen.host else socket.AF_INET
+        for port in (listen.port, 0) if any_port else (listen.port,):
+            try:
+                self._socket = socket.create_server((listen.host, port), family=family)
+                break
+            except (OSError, TypeError) as error:  # a name that cannot be encoded is a TypeError
+                reason = str(getattr(error, "strerror", error)).partition(" (")[0]
+        else:
+            raise refusal(listen, f"cannot listen ({reason}); choose another port with --listen")
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if not (self._certificate or is_loopback(listen.host)):
+            log.warning("passwords cross the network unencrypted; set http.tls_certificate and http.tls_key")
+        if listen.host in ("0.0.0.0", "::"):
+            listen = replace(listen, host=http.hosts[0] if http.hosts else socket.gethostname())
+        self.url = f"http{'s' * bool(self._certificate)}://{replace(listen, port=self._socket.getsockname()[1])}/"
+        self._running: tuple[uvicorn.Server, threading.Thread] | None = None
+
+    def _check_certificate(self) -> None:
+        if self._certificate:
+            try:
+                ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(self._certificate, self._key, password="")
+            except OSError as error:
+                fix = "name a PEM certificate, and in http.tls_key its PEM key with no passphrase"
+                message = f"cannot be used ({error.strerror}); {fix}"
+                raise refusal(self._certificate, message, "http.tls_certificate") from None
+
+    def serve(self, app: ASGIApp) -> None:
+        config = uvicorn.Config(
+            app,
+            log_config=None,
+            log_level="error",
+            access_log=False,
+            lifespan="off",
+            ws="none",
+            proxy_headers=False,
+            server_header=False,
+            limit_concurrency=MOST_CONNECTIONS,
+            timeout_graceful_shutdown=STOP_WITHIN_S,
+            ssl_certfile=self._certificate,
+            ssl_keyfile=self._key,
+        )
+        server = uvicorn.Server(config)
+        thread = threading.Thread(target=server.run, args=([self._socket],), name="chamberd-web", daemon=True)
+        thread.start()
+        self._running = server, thread
+
+    async def stop(self) -> None:
+        if self._running:
+            server, thread = self._running
+            server.should_exit = True
+            await asyncio.to_thread(thread.join, STOP_WITHIN_S + 1)
+        self.close()
+
+    def close(self) -> None:
+        self._socket.close()

@@ -1,0 +1,80 @@
+"""Routes to log in and out."""
+
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+from fastapi import APIRouter, HTTPException, Request, Response
+from pydantic import BaseModel, ConfigDict, Field
+
+from chamberd.web.access.gate import Person, cookie_name, gate_of
+from chamberd.web.access.sessions import lifetime_s
+from chamberd.web.access.users import LONGEST_PASSWORD, password_fits
+
+router = APIRouter(prefix="/api/v1/session", tags=["session"])
+
+_hashing = ThreadPoolExecutor(1, "chamberd-login")  # one at a time, which bounds memory and processor time
+
+
+class Credentials(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    name: str = Field(max_length=100)
+    password: str = Field(max_length=LONGEST_PASSWORD)
+
+
+@dataclass(frozen=True)
+class SessionStatus:
+    login_required: bool
+    user: Person | None
+
+
+@router.get("")
+async def session(request: Request) -> SessionStatus:
+    """Who is asking. `user` is null if that is nobody known."""
+    gate = gate_of(request)
+    person = gate.identify(request)
+    return SessionStatus(gate.required, person)
+
+
+@router.post("")
+async def log_in(request: Request, response: Response, credentials: Credentials) -> SessionStatus:
+    gate, name = gate_of(request), credentials.name.strip().lower()
+    address = request.client.host if request.client else ""
+    if wait_s := gate.attempts.admit(name, address):
+        raise HTTPException(429, f"too many wrong attempts; try again in {wait_s} s", {"Retry-After": str(wait_s)})
+    user = gate.accounts().users.get(name)
+    fits = await asyncio.get_running_loop().run_in_executor(_hashing, password_fits, user, credentials.password)
+    if not (user and fits):
+        # An unknown name is not recorded: it is often a password in the wrong box.
+        await gate.record("login_failed", f"A log-in from {address} was refused.", name if user else "unknown name")
+        raise HTTPException(401, "the name or the password is wrong", {"WWW-Authenticate": "Bearer"})
+    gate.attempts.forgive(name, address)
+    gate.sessions.close(request.cookies.get(cookie_name(request), ""))
+    response.set_cookie(
+        cookie_name(request),
+        gate.sessions.open(name, user),
+        max_age=lifetime_s(user.role),
+        secure=request.url.scheme == "https" or request.headers.get("origin", "").startswith("https:"),
+        httponly=True,
+        samesite="strict",
+    )
+    await _keep(request, "login", f"Logged in from {address} as {user.role}.", name)
+    return SessionStatus(True, Person(name, user.role))
+
+
+@router.delete("", status_code=204)
+async def log_out(request: Request, response: Response) -> None:
+    gate, secret = gate_of(request), request.cookies.get(cookie_name(request), "")
+    response.delete_cookie(cookie_name(request), httponly=True, samesite="strict")
+    if name := gate.sessions.name_of(secret, gate.accounts()):
+        gate.sessions.close(secret)
+        await _keep(request, "logout", "Logged out.", name)
+
+
+async def _keep(request: Request, kind: str, message: str, name: str) -> None:
+    """Waits for the disk, but not for one that hangs."""
+    gate = gate_of(request)
+    saving = asyncio.get_running_loop().run_in_executor(None, gate.sessions.save)
+    await gate.record(kind, message, name)
+    await asyncio.wait([saving], timeout=1.0)
