@@ -1,5 +1,6 @@
-"""Opens the SQLite file with the settings that make a commit durable, and keeps its schema current."""
+"""Opens a site's SQLite file with the settings that make a commit durable, or a hub's PostgreSQL database."""
 
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -9,6 +10,7 @@ from sqlalchemy import Connection, create_engine, event, inspect
 from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.pool import NullPool
 
+from chamberd.store import postgresql
 from chamberd.store.schema import REVISION
 
 WAL_LIMIT_BYTES = 16 * 2**20
@@ -19,13 +21,30 @@ class StoreError(Exception):
 
 
 class Database:
-    def __init__(self, path: Path, busy_timeout_s: float = 1.0) -> None:
-        self.path = path
-        self._busy_timeout_s = busy_timeout_s
-        self._engine = create_engine("sqlite://", creator=self._connect, poolclass=NullPool)
-        event.listen(self._engine, "begin", _begin)
+    def __init__(self, location: Path | str, busy_timeout_s: float = 1.0, *, guest: bool = False) -> None:
+        """`location` is a file, or text that starts with postgresql://. For that, `path` means nothing.
+
+        A `guest` writes beside a daemon, so it holds the lock as briefly as it can: it creates nothing, keeps
+        nothing open and does not wait for the disk. A power cut may undo its latest commits.
+        """
+        self.is_file = not (isinstance(location, str) and "://" in location)
+        self.path = Path(location) if self.is_file else Path()
+        self._busy_timeout_s, self._guest = busy_timeout_s, guest
         self._writer: Connection | None = None
         self._inode = 0
+        if self.is_file:
+            self._name = str(self.path)
+            self._engine = create_engine("sqlite://", creator=self._connect, poolclass=NullPool)
+            event.listen(self._engine, "begin", _begin)
+        else:
+            try:
+                self._name, self._engine = postgresql.open_engine(str(location))
+            except ValueError as error:
+                raise StoreError(str(error)) from None
+
+    def __str__(self) -> str:
+        """Without any password."""
+        return self._name
 
     def _connect(self) -> sqlite3.Connection:
         return sqlite3.connect(self.path, self._busy_timeout_s, isolation_level=None, check_same_thread=False)
@@ -35,16 +54,20 @@ class Database:
         try:
             yield
         except (SQLAlchemyError, sqlite3.Error, OSError) as error:
-            raise StoreError(f"{self.path}: {getattr(error, 'orig', None) or error}") from error
+            reason = str(getattr(error, "orig", None) or error).partition("\n")[0]
+            raise StoreError(f"{self}: {reason}") from error
+
+    def _check_exists(self) -> None:
+        if self.is_file and not self.path.is_file():
+            raise StoreError(f"{self}: there is no such database")
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
-        """Keep it short: an open reader keeps the write-ahead log from shrinking."""
+        """One consistent moment. Keep it short: an open reader keeps the write-ahead log from shrinking."""
         with self._explained():
-            if not self.path.is_file():
-                raise StoreError(f"{self.path}: there is no such database")
+            self._check_exists()
             with self._engine.connect() as connection:
-                yield connection
+                yield connection if self.is_file else connection.execution_options(**postgresql.READING)
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
@@ -53,29 +76,39 @@ class Database:
             with self._explained():
                 if self._writer is None:
                     self._open()
-                elif not self.path.exists() or self.path.stat().st_ino != self._inode:
-                    raise StoreError(f"{self.path}: the file was deleted or replaced while in use")
+                elif self.is_file and (not self.path.exists() or self.path.stat().st_ino != self._inode):
+                    raise StoreError(f"{self}: the file was deleted or replaced while in use")
                 assert self._writer is not None
                 with self._writer.begin():
                     yield self._writer
         except BaseException:
             self.close()
             raise
+        if self._guest:
+            self.close()
 
     def _open(self) -> None:
+        if self._guest:
+            self._check_exists()
         self._writer = connection = self._engine.connect().execution_options(writer=True)
-        self._inode = self.path.stat().st_ino
-        pragmas = (
-            "journal_mode=WAL",
-            "synchronous=FULL",
-            "foreign_keys=ON",
-            f"journal_size_limit={WAL_LIMIT_BYTES}",
-        )
-        with closing(connection.connection.cursor()) as cursor:
-            for pragma in pragmas:
-                cursor.execute(f"PRAGMA {pragma}")
-        with connection.begin():
-            self._migrate(connection)
+        if self.is_file:
+            found = self.path.stat()
+            self._inode = found.st_ino
+            pragmas = (
+                *(["auto_vacuum=INCREMENTAL"] if found.st_size == 0 else []),  # lets retention give space back
+                "journal_mode=WAL",
+                f"synchronous={'NORMAL' if self._guest else 'FULL'}",
+                "foreign_keys=ON",
+                f"journal_size_limit={WAL_LIMIT_BYTES}",
+            )
+            with closing(connection.connection.cursor()) as cursor:
+                for pragma in pragmas:
+                    cursor.execute(f"PRAGMA {pragma}")
+        if not self._guest:
+            with connection.begin():
+                if not self.is_file:
+                    postgresql.take_turn(connection)
+                self._migrate(connection)
 
     def _migrate(self, connection: Connection) -> None:
         tables = inspect(connection).get_table_names()
@@ -83,7 +116,7 @@ class Database:
             if connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar() == REVISION:
                 return
         elif tables:
-            raise StoreError(f"{self.path}: is another program's database; name a new file in site.database")
+            raise StoreError(f"{self}: is another program's database; name a new one")
         from alembic import command, config, util
 
         settings = config.Config(attributes={"connection": connection})
@@ -91,12 +124,14 @@ class Database:
         try:
             command.upgrade(settings, "head")
         except util.CommandError:
-            raise StoreError(f"{self.path}: was written by a newer chamberd; upgrade this one") from None
+            raise StoreError(f"{self}: was written by a newer chamberd; upgrade this one") from None
 
     def close(self) -> None:
         if self._writer is not None:
             writer, self._writer = self._writer, None
             writer.close()
+        if not self.is_file:
+            self._engine.dispose()
 
     def back_up(self, target: Path) -> None:
         """Copy one consistent moment of the database, also while a daemon writes to it."""
@@ -110,7 +145,9 @@ class Database:
                     copy.execute("PRAGMA journal_mode=DELETE")
                     (verdict,) = copy.execute("PRAGMA integrity_check(1)").fetchone()
                 if verdict != "ok":
-                    raise StoreError(f"{self.path}: is damaged ({verdict}); no backup was made")
+                    raise StoreError(f"{self}: is damaged ({verdict}); no backup was made")
+                with partial.open("rb") as file:
+                    os.fsync(file.fileno())
                 partial.replace(target)
             finally:
                 partial.unlink(missing_ok=True)

@@ -2,6 +2,7 @@
 
 from sqlalchemy import (
     JSON,
+    BigInteger,
     Boolean,
     Column,
     Float,
@@ -19,10 +20,13 @@ REVISION = "0001"
 
 metadata = MetaData()
 
+# SQLite numbers rows only through INTEGER, which in PostgreSQL has too few bits for a hub.
+_SEQ = BigInteger().with_variant(Integer, "sqlite")
+
 runs = Table(
     "runs",
     metadata,
-    Column("seq", Integer, primary_key=True),
+    Column("seq", _SEQ, primary_key=True),
     Column("id", Text, nullable=False, unique=True),
     Column("site", Text, nullable=False),
     Column("chamber", Text, nullable=False),
@@ -105,7 +109,7 @@ failures = Table(
 observations = Table(
     "observations",
     metadata,
-    Column("seq", Integer, primary_key=True),
+    Column("seq", _SEQ, primary_key=True),
     Column("id", Text, nullable=False, unique=True),
     Column("run_id", Text, ForeignKey("runs.id"), nullable=False, index=True),
     Column("slot", Text, nullable=False),
@@ -127,7 +131,7 @@ observations = Table(
 events = Table(
     "events",
     metadata,
-    Column("seq", Integer, primary_key=True),
+    Column("seq", _SEQ, primary_key=True),
     Column("id", Text, nullable=False, unique=True),
     Column("at", Text, nullable=False),
     Column("chamber", Text, nullable=False),
@@ -139,13 +143,14 @@ events = Table(
     Column("message", Text, nullable=False),
     Column("actor", Text),
     Column("data", JSON, nullable=False),
+    Column("site", Text),  # only at a hub
     sqlite_autoincrement=True,
 )
 
 alarms = Table(
     "alarms",
     metadata,
-    Column("seq", Integer, primary_key=True),
+    Column("seq", _SEQ, primary_key=True),
     Column("id", Text, nullable=False, unique=True),
     Column("chamber", Text, nullable=False),
     Column("simulated", Boolean, nullable=False),
@@ -161,12 +166,13 @@ alarms = Table(
     Column("raised_at", Text, nullable=False),
     Column("acknowledged_at", Text),
     Column("cleared_at", Text),
+    Column("site", Text),  # only at a hub
 )
 
 sample_blocks = Table(
     "sample_blocks",
     metadata,
-    Column("seq", Integer, primary_key=True),
+    Column("seq", _SEQ, primary_key=True),
     Column("run_id", Text, ForeignKey("runs.id"), nullable=False),
     Column("sealed", Boolean, nullable=False),
     Column("first_s", Float, nullable=False),
@@ -175,4 +181,32 @@ sample_blocks = Table(
     Column("envelope", LargeBinary),
     Column("data", LargeBinary, nullable=False),
     Index("ix_sample_blocks_run", "run_id", "sealed", "first_s"),
+)
+
+# How far each receiver has got through `events`, which is the outbox. A restored backup takes both back together.
+deliveries = Table(
+    "deliveries",
+    metadata,
+    Column("receiver", Text, primary_key=True),
+    Column("event_seq", BigInteger, nullable=False),
+)
+
+# What a hub last heard from each site and each chamber.
+fleet_sites = Table(
+    "fleet_sites",
+    metadata,
+    Column("site", Text, primary_key=True),
+    Column("online", Boolean, nullable=False),
+    Column("version", Text),
+    Column("heard_at", Text),
+    Column("behind", BigInteger),
+    Column("problem", Text),
+)
+
+fleet_chambers = Table(
+    "fleet_chambers",
+    metadata,
+    Column("site", Text, primary_key=True),
+    Column("chamber", Text, primary_key=True),
+    Column("status", JSON, nullable=False),
 )

@@ -6,11 +6,13 @@ from alembic import op
 revision = "0001"
 down_revision = None
 
+_SEQ = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
+
 
 def upgrade() -> None:
     op.create_table(
         "runs",
-        sa.Column("seq", sa.Integer(), nullable=False),
+        sa.Column("seq", _SEQ, nullable=False),
         sa.Column("id", sa.Text(), nullable=False),
         sa.Column("site", sa.Text(), nullable=False),
         sa.Column("chamber", sa.Text(), nullable=False),
@@ -36,7 +38,7 @@ def upgrade() -> None:
     )
     op.create_table(
         "alarms",
-        sa.Column("seq", sa.Integer(), nullable=False),
+        sa.Column("seq", _SEQ, nullable=False),
         sa.Column("id", sa.Text(), nullable=False),
         sa.Column("chamber", sa.Text(), nullable=False),
         sa.Column("simulated", sa.Boolean(), nullable=False),
@@ -52,6 +54,7 @@ def upgrade() -> None:
         sa.Column("raised_at", sa.Text(), nullable=False),
         sa.Column("acknowledged_at", sa.Text(), nullable=True),
         sa.Column("cleared_at", sa.Text(), nullable=True),
+        sa.Column("site", sa.Text(), nullable=True),
         sa.ForeignKeyConstraint(
             ["run_id"],
             ["runs.id"],
@@ -75,7 +78,7 @@ def upgrade() -> None:
     )
     op.create_table(
         "events",
-        sa.Column("seq", sa.Integer(), nullable=False),
+        sa.Column("seq", _SEQ, nullable=False),
         sa.Column("id", sa.Text(), nullable=False),
         sa.Column("at", sa.Text(), nullable=False),
         sa.Column("chamber", sa.Text(), nullable=False),
@@ -87,6 +90,7 @@ def upgrade() -> None:
         sa.Column("message", sa.Text(), nullable=False),
         sa.Column("actor", sa.Text(), nullable=True),
         sa.Column("data", sa.JSON(), nullable=False),
+        sa.Column("site", sa.Text(), nullable=True),
         sa.ForeignKeyConstraint(
             ["run_id"],
             ["runs.id"],
@@ -98,7 +102,7 @@ def upgrade() -> None:
     op.create_index(op.f("ix_events_run_id"), "events", ["run_id"], unique=False)
     op.create_table(
         "observations",
-        sa.Column("seq", sa.Integer(), nullable=False),
+        sa.Column("seq", _SEQ, nullable=False),
         sa.Column("id", sa.Text(), nullable=False),
         sa.Column("run_id", sa.Text(), nullable=False),
         sa.Column("slot", sa.Text(), nullable=False),
@@ -140,7 +144,7 @@ def upgrade() -> None:
     )
     op.create_table(
         "sample_blocks",
-        sa.Column("seq", sa.Integer(), nullable=False),
+        sa.Column("seq", _SEQ, nullable=False),
         sa.Column("run_id", sa.Text(), nullable=False),
         sa.Column("sealed", sa.Boolean(), nullable=False),
         sa.Column("first_s", sa.Float(), nullable=False),
@@ -195,4 +199,24 @@ def upgrade() -> None:
             ["units.run_id", "units.slot"],
         ),
         sa.PrimaryKeyConstraint("run_id", "slot"),
+    )
+    op.create_table(
+        "deliveries",
+        sa.Column("receiver", sa.Text(), primary_key=True),
+        sa.Column("event_seq", sa.BigInteger(), nullable=False),
+    )
+    op.create_table(
+        "fleet_sites",
+        sa.Column("site", sa.Text(), primary_key=True),
+        sa.Column("online", sa.Boolean(), nullable=False),
+        sa.Column("version", sa.Text(), nullable=True),
+        sa.Column("heard_at", sa.Text(), nullable=True),
+        sa.Column("behind", sa.BigInteger(), nullable=True),
+        sa.Column("problem", sa.Text(), nullable=True),
+    )
+    op.create_table(
+        "fleet_chambers",
+        sa.Column("site", sa.Text(), primary_key=True),
+        sa.Column("chamber", sa.Text(), primary_key=True),
+        sa.Column("status", sa.JSON(), nullable=False),
     )
