@@ -8,6 +8,7 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 from chamberd.config.chamber import Chamber
 from chamberd.config.http import Http
 from chamberd.config.instrument import Catalog
+from chamberd.config.integrations import Mqtt, Notify, Retention
 from chamberd.config.profile import ProfileDocument
 from chamberd.config.site import Heading
 from chamberd.config.step_tables import TABLES
@@ -59,8 +60,8 @@ def profile_schema() -> Schema:
 
 def site_schema(catalog: Catalog) -> Schema:
     drivers = list(catalog)
-    (heading, http, chamber, *settings), definitions = _define(
-        Heading, Http, Chamber, *map(catalog.settings_model, drivers)
+    (heading, http, mqtt, notify, retention, chamber, *settings), definitions = _define(
+        Heading, Http, Mqtt, Notify, Retention, Chamber, *map(catalog.settings_model, drivers)
     )
     instrument = {
         "type": "object",
@@ -79,6 +80,9 @@ def site_schema(catalog: Catalog) -> Schema:
         "properties": {
             "site": heading,
             "http": http,
+            "mqtt": mqtt,
+            "notify": {"type": "object", "additionalProperties": notify},
+            "retention": retention,
             "instruments": {"type": "object", "additionalProperties": instrument},
             "chambers": {"type": "object", "additionalProperties": chamber},
             "simulation": {"type": "object"},

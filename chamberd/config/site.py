@@ -10,12 +10,14 @@ from typing import Any
 from pydantic import Field
 
 from chamberd.config.chamber import Chamber, Use
-from chamberd.config.document import Name, Section, Table, join, parse_document, read_document, valid_part
+from chamberd.config.document import Name, Section, Table, join, read_document, valid_part
 from chamberd.config.http import Http
 from chamberd.config.instrument import Catalog, InstrumentSettings
+from chamberd.config.integrations import MOST_RECEIVERS, Mqtt, Notify, Retention
 from chamberd.config.problems import Problems, quoted, refusal, suggest
 from chamberd.config.quantities import Delay, Dimension
 from chamberd.config.ranges import IDENTIFIER, MOST_IN_RANGE, Channel, listed, slot_key
+from chamberd.config.secrets import parse_discreetly, validate_discreetly, without_secrets
 
 
 class Heading(Section):
@@ -27,6 +29,9 @@ class Heading(Section):
 class _Document(Section):
     site: Any = None
     http: Any = None
+    mqtt: Any = None
+    notify: Any = None
+    retention: Any = None
     instruments: Table = Field(min_length=1)
     chambers: Table = Field(min_length=1)
     simulation: Table = Field(default_factory=dict)
@@ -36,11 +41,15 @@ class _Document(Section):
 class Site:
     path: Path
     text: str
+    """What a run stores. Neither it nor `table` holds a secret."""
     table: Table
     name: str
     database: Path
     resume_within_s: float
     http: Http | None
+    mqtt: Mqtt | None
+    notify: Mapping[str, Notify]
+    retention: Retention
     instruments: Mapping[str, InstrumentSettings]
     chambers: Mapping[str, Chamber]
 
@@ -59,11 +68,14 @@ def load_site(path: Path, catalog: Catalog) -> Site:
 
 
 def parse_site(text: str, path: Path, catalog: Catalog) -> Site:
-    table = parse_document(text, path)
+    table = parse_discreetly(text, path)
     problems = Problems(path)
     document = valid_part(_Document, table, "", problems)
     heading = valid_part(Heading, table.get("site", {}), "site", problems)
     http = valid_part(Http, table["http"], "http", problems) if "http" in table else None
+    mqtt = validate_discreetly(Mqtt, table["mqtt"], "mqtt", problems) if "mqtt" in table else None
+    notify = _receivers(table.get("notify", {}), problems)
+    retention = valid_part(Retention, table.get("retention", {}), "retention", problems)
     instruments: dict[str, InstrumentSettings | None] = {}
     chambers: dict[str, Chamber] = {}
     if document:
@@ -81,6 +93,8 @@ def parse_site(text: str, path: Path, catalog: Catalog) -> Site:
                     _check_use(use._replace(place=f"{place}.{use.place}"), instruments, taken, problems)
     problems.raise_any()
     assert heading is not None
+    assert retention is not None
+    text, table = without_secrets(text, table)
     return Site(
         path=path,
         text=text,
@@ -89,6 +103,9 @@ def parse_site(text: str, path: Path, catalog: Catalog) -> Site:
         database=path.parent / Path(heading.database).expanduser(),
         resume_within_s=heading.resume_within_s,
         http=http,
+        mqtt=mqtt,
+        notify=notify,
+        retention=retention,
         instruments={name: settings for name, settings in instruments.items() if settings},
         chambers=chambers,
     )
@@ -98,6 +115,19 @@ def _place(group: str, name: str, problems: Problems) -> str:
     if not re.fullmatch(IDENTIFIER, name):
         problems.add(join(group, name), "a name is up to 40 letters, digits and _ . + -; rename it")
     return join(group, name)
+
+
+def _receivers(tables: object, problems: Problems) -> dict[str, Notify]:
+    if not isinstance(tables, dict) or not all(isinstance(entry, dict) for entry in tables.values()):
+        problems.add("notify", "give each receiver a table with a name of its own, such as [notify.shift]")
+        return {}
+    if len(tables) > MOST_RECEIVERS:
+        problems.add("notify", f"has more than the limit of {MOST_RECEIVERS} receivers")
+    found = {
+        name: validate_discreetly(Notify, entry, _place("notify", name, problems), problems)
+        for name, entry in tables.items()
+    }
+    return {name: receiver for name, receiver in found.items() if receiver}
 
 
 def _instrument(entry: object, place: str, catalog: Catalog, problems: Problems) -> InstrumentSettings | None:
