@@ -1,0 +1,105 @@
+"""The daemon's metrics, worked out at each scrape so that a scan pays nothing for them."""
+
+import shutil
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, REGISTRY, Metric, generate_latest
+
+from chamberd import __version__
+from chamberd.daemon.runner import Runner
+from chamberd.daemon.service import Daemon
+from chamberd.daemon.view import RunStatus
+from chamberd.engine.alarms import SEVERITIES
+from chamberd.engine.state import Status
+
+CONTENT_TYPE = CONTENT_TYPE_PLAIN_0_0_4
+
+HELP = {
+    "info": "The site's name, the version, and whether the instruments are simulated.",
+    "recording": "1 while the record is being written.",
+    "disk_free_bytes": "Free space where the database is.",
+    "temperature_celsius": "The controller's reading.",
+    "setpoint_celsius": "The setpoint, as read back.",
+    "air_temperature_celsius": "An air sensor's reading.",
+    "humidity_percent": "Relative humidity.",
+    "alarms": "Open alarms.",
+    "alarm": "Open alarms of one kind.",
+    "run_state": "1 for the state of the present or last run.",
+    "units": "Units in the present or last run.",
+    "units_failed": "Failed units in the present or last run.",
+    "units_powered": "Units that are powered now.",
+    "equivalent_hours": "Field hours of the least covered surviving unit.",
+    "coverage_ratio": "Equivalent hours as a share of the target.",
+    "scan_period_seconds": "The time that a scan is given.",
+    "scan_duration_seconds": "How long the latest scan took, with its wait for the instruments.",
+    "scan_lateness_seconds": "How late the latest scan began.",
+    "scans_total": "Scans done.",
+    "scan_overruns_total": "Scans left out because an earlier one overran.",
+    "link_up": "1 while an instrument answers.",
+    "link_errors_total": "Failed exchanges with an instrument.",
+}
+
+Sample = tuple[str, Mapping[str, str], float | None]
+"""No value means no evidence, and so no series: a lost sensor must not read as 0 °C."""
+
+
+def _site(daemon: Daemon) -> Iterator[Sample]:
+    yield "info", {"site": daemon.site.name, "version": __version__, "simulated": str(daemon.simulated).lower()}, 1
+    yield "recording", {}, daemon.recorder.fault is None
+    with suppress(OSError):
+        yield "disk_free_bytes", {}, shutil.disk_usage(daemon.site.database.resolve().parent).free
+    for name, instrument in daemon.hardware.instruments.items():
+        yield "link_up", {"instrument": name}, instrument.fault is None
+        yield "link_errors_total", {"instrument": name}, instrument.errors
+    for chamber, runner in daemon.runners.items():
+        for name, labels, value in _chamber(runner):
+            yield name, {"chamber": chamber, **labels}, value
+
+
+def _chamber(runner: Runner) -> Iterator[Sample]:
+    status = runner.view.status()
+    yield "temperature_celsius", {}, status.temperature_c
+    yield "setpoint_celsius", {}, status.setpoint_c
+    yield "humidity_percent", {}, status.humidity_pct
+    for number, value_c in enumerate(status.air_c, 1):
+        yield "air_temperature_celsius", {"sensor": str(number)}, value_c
+    for severity in SEVERITIES.values():
+        yield "alarms", {"severity": severity}, sum(alarm.severity == severity for alarm in status.alarms)
+    for (kind, severity), count in Counter((alarm.kind, alarm.severity) for alarm in status.alarms).items():
+        yield "alarm", {"kind": kind, "severity": severity}, count
+    if run := status.run or status.last_run:
+        for state in Status:
+            yield "run_state", {"state": state.value}, run.state == state
+        yield "units", {}, run.units_total
+        yield "units_failed", {}, run.units_failed
+        yield "units_powered", {}, run.units_powered if isinstance(run, RunStatus) else 0
+        for mechanism in run.mechanisms:
+            yield "equivalent_hours", {"mechanism": mechanism["name"]}, mechanism["equivalent_hours"]
+            yield "coverage_ratio", {"mechanism": mechanism["name"]}, mechanism["coverage"]
+    yield "scan_period_seconds", {}, runner.wiring.chamber.scan_s
+    yield "scan_duration_seconds", {}, runner.took_s
+    yield "scan_lateness_seconds", {}, runner.late_s
+    yield "scans_total", {}, runner.scans
+    yield "scan_overruns_total", {}, runner.missed_scans
+
+
+class _Collector:
+    def __init__(self, daemon: Daemon) -> None:
+        self._daemon = daemon
+
+    def collect(self) -> Iterator[Metric]:
+        families = {
+            name: Metric(f"chamberd_{name.removesuffix('_total')}", text, "counter" if "_total" in name else "gauge")
+            for name, text in HELP.items()
+        }
+        for name, labels, value in _site(self._daemon):
+            if value is not None:
+                families[name].add_sample(f"chamberd_{name}", dict(labels), float(value))
+        yield from families.values()
+
+
+def exposition(daemon: Daemon) -> bytes:
+    """The library's own registry adds the process's figures, and those of MQTT and the notifications."""
+    return generate_latest(_Collector(daemon)) + generate_latest(REGISTRY)

@@ -1,0 +1,37 @@
+"""GET /metrics for Prometheus, and GET /healthz for anything that only asks whether all is well."""
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import JSONResponse
+
+from chamberd.daemon.service import Daemon
+
+__all__ = ["router"]
+
+STALLED_AFTER_SCANS = 3
+STALLED_AFTER_S = 10.0
+
+router = APIRouter()
+
+
+@router.get("/metrics", response_class=Response)
+def metrics(request: Request) -> Response:
+    """In Prometheus's text format."""
+    from chamberd.integrations.collector import CONTENT_TYPE, exposition
+
+    return Response(exposition(request.app.state.daemon), media_type=CONTENT_TYPE)
+
+
+@router.get("/healthz")
+def health(request: Request) -> JSONResponse:
+    """200 while every chamber is scanned and the record is written; else 503. An alarm is not ill health."""
+    daemon: Daemon = request.app.state.daemon
+    now_s = daemon.loop.time()
+    checks = {
+        "scanning": all(
+            now_s - runner.engine.log.now.clock_s < STALLED_AFTER_SCANS * runner.wiring.chamber.scan_s + STALLED_AFTER_S
+            for runner in daemon.runners.values()
+        ),
+        "recording": daemon.recorder.fault is None,
+    }
+    healthy = all(checks.values())
+    return JSONResponse({"healthy": healthy} | checks, 200 if healthy else 503)
