@@ -1,0 +1,1 @@
+"""Failure rates predicted from parts lists. Rates are per million hours unless a name says FIT."""
