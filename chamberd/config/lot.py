@@ -9,8 +9,8 @@ from chamberd.config.ranges import slot_key
 from chamberd.config.table import Column, Row, read_table
 
 COLUMNS = (
-    Column("slot", ("position", "socket")),
-    Column("serial", ("serial number", "serial no", "sn")),
+    Column("slot", ("position", "socket", "slot number", "slot no", "slot id", "pos")),
+    Column("serial", ("serial number", "serial no", "serial nr", "sn", "unit serial")),
 )
 
 Lot = Mapping[str, str]

@@ -1,54 +1,84 @@
 """A parts list: each part's measured temperature, activation energy and share of the failure rate."""
 
+import csv
+import io
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
-from chamberd.config.problems import Problems
-from chamberd.config.table import Column, read_table
+from chamberd.config.problems import Problems, quoted, suggest
+from chamberd.config.table import CELSIUS, Column, read_table
 from chamberd.reliability.assembly import Part
 
 HIGHEST_EA_EV = 3.0
 
-COLUMNS = (
-    Column("ref", ("reference", "designator")),
-    Column("temperature_c", numeric=True),
-    Column("ea_ev", numeric=True),
-    Column("failure_rate", numeric=True),
-    Column("quantity", ("qty",), numeric=True, required=False),
-    Column("max_temperature_c", numeric=True, required=False),
+
+def _number(name: str, aliases: str, within: tuple[float, float], *units: str, required: bool = False) -> Column:
+    return Column(name, tuple(aliases.split(", ")), numeric=True, required=required, units=units, within=within)
+
+
+REF = Column("ref", ("reference", "designator", "reference designator", "refdes"))
+TEMPERATURE = _number("temperature_c", "temperature, temp", (-100, 400), *CELSIUS)
+ENERGY = _number("ea_ev", "ea, activation energy", (0, HIGHEST_EA_EV), "eV")
+QUANTITY = _number("quantity", "qty, count", (0, 1e9))
+LIMIT = _number(
+    "max_temperature_c",
+    "max temperature, maximum temperature, max temp, tmax, temperature max, temp max, temperature limit, limit",
+    (-100, 1000),
+    *CELSIUS,
 )
-_RANGES = {
-    "temperature_c": (-100.0, 400.0),
-    "max_temperature_c": (-100.0, 1000.0),
-    "ea_ev": (0.0, HIGHEST_EA_EV),
-    "failure_rate": (0.0, 1e12),
-    "quantity": (0.0, 1e9),
-}
+COLUMNS = (
+    REF,
+    replace(TEMPERATURE, required=True),
+    replace(ENERGY, required=True),
+    _number("failure_rate", "rate, lambda, λ, fit", (0, 1e12), "FIT", required=True),
+    QUANTITY,
+    LIMIT,
+)
 
 
-def load_parts(path: Path) -> tuple[Part, ...]:
+def load_parts(path: Path, measured_c: Mapping[str, float] | None = None) -> tuple[Part, ...]:
+    """`measured_c` replaces the temperatures of the parts that it names."""
     problems = Problems(path)
-    parts = []
+    parts, measured_c = [], measured_c or {}
     for row in read_table(path, COLUMNS):
-        numbers = row.numbers
-        for name, (lowest, highest) in _RANGES.items():
-            if not lowest <= numbers.get(name, lowest) <= highest:
-                problems.add(f"{row.place}, {name}", f"is {numbers[name]:g}; expected {lowest:g} to {highest:g}")
-        if "ref" not in row.texts or "temperature_c" not in numbers:
+        ref, numbers = row.texts.get("ref", ""), row.numbers
+        temperature_c = measured_c.get(ref, numbers.get("temperature_c"))
+        if not ref or temperature_c is None:
             problems.add(row.place, "needs a ref and a temperature_c; fill them in or delete the row")
         elif "ea_ev" in numbers and "failure_rate" not in numbers:
             problems.add(row.place, "has an ea_ev but no failure_rate; fill it in, or clear both")
         else:
             parts.append(
                 Part(
-                    ref=row.texts["ref"],
-                    temperature_c=numbers["temperature_c"],
+                    ref=ref,
+                    temperature_c=temperature_c,
                     ea_ev=numbers.get("ea_ev"),
                     failure_rate=numbers.get("failure_rate", 0.0),
                     quantity=numbers.get("quantity", 1.0),
                     max_temperature_c=numbers.get("max_temperature_c"),
                 )
             )
+    refs = [part.ref for part in parts]
+    for ref in sorted(measured_c.keys() - refs):
+        problems.add("", f"has no part {quoted(ref)}; {suggest(ref, refs)}")
     if not problems.found and not any(part.weight for part in parts):
         problems.add("", "has no part with an ea_ev and a failure_rate above zero; add at least one")
     problems.raise_any()
     return tuple(parts)
+
+
+def format_parts(parts: Iterable[Part]) -> str:
+    """A CSV file that `load_parts` reads back."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(column.name for column in COLUMNS)
+    for part in parts:
+        numbers = (getattr(part, column.name) for column in COLUMNS[1:])
+        writer.writerow([_as_text(part.ref), *("" if value is None else f"{value:.10g}" for value in numbers)])
+    return text.getvalue()
+
+
+def _as_text(ref: str) -> str:
+    """Keeps a spreadsheet from running a reference such as =A1 or +5V as a formula."""
+    return '="{}"'.format(ref.replace('"', '""')) if ref[0] in "=+-@" else ref

@@ -4,19 +4,21 @@ import csv
 import io
 import math
 import re
-import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, time
+from datetime import date, time, timedelta
+from difflib import get_close_matches
+from functools import lru_cache, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from chamberd.config.cells import NOTHING, Cell, clean, decimal_marks, read_number, read_text
 from chamberd.config.problems import InputError, Problems, quoted, refusal
 from chamberd.config.quantities import tidy
-from chamberd.config.text import UNDECODED, UNDECODED_FIX, decode, read_bytes
+from chamberd.config.text import decode, read_bytes
 
 MOST_BYTES = 32 * 2**20
 MOST_UNPACKED_BYTES = 256 * 2**20
@@ -24,19 +26,29 @@ MOST_ROWS = 100_000
 MOST_COLUMNS = 200
 HEADER_WITHIN_ROWS = 30
 
-_NOTHING = {"", "-", "n/a", "na", "#n/a", "nan", "null", "none"}
-_GROUPED = r"[+-]?[1-9]\d{0,2}%s\d{3}"
+CELSIUS = ("°C", "C", "degC", "Celsius")
 
-Cell = str | float | date | time
+_MOST_SHEET_ROWS = 2**20
+_MISSPELT = 0.85
+
 Lines = Iterator[tuple[int, Sequence[Cell]]]
 
 
 @dataclass(frozen=True)
 class Column:
+    """`units` are spellings of one unit, and may follow the heading or a number. `mark` may too, as in 4000+.
+
+    `heading_units` are different units, of which a file picks one in its heading.
+    """
+
     name: str
     aliases: tuple[str, ...] = ()
     numeric: bool = False
     required: bool = True
+    units: tuple[str, ...] = ()
+    heading_units: tuple[str, ...] = ()
+    within: tuple[float, float] = (-math.inf, math.inf)
+    mark: str = ""
 
 
 @dataclass(frozen=True)
@@ -46,36 +58,67 @@ class Row:
     place: str
     texts: Mapping[str, str]
     numbers: Mapping[str, float]
+    marked: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
+class Table:
+    rows: list[Row]
+    columns: tuple[str, ...]
+    ignored: tuple[str, ...]
+    """The headings that are not ours."""
+
+
+@dataclass(frozen=True)
+class _Header:
+    number: int
+    headings: tuple[str, ...]
+    names: tuple[str | None, ...]
+    """The column under each heading, if it is one of ours."""
+
+    @property
+    def matches(self) -> int:
+        return sum(name is not None for name in self.names)
 
 
 def read_table(path: Path, columns: Sequence[Column]) -> list[Row]:
-    return parse_table(read_bytes(path, MOST_BYTES), path, columns)
+    return load_table(path, columns).rows
 
 
 def parse_table(data: bytes, source: object, columns: Sequence[Column], most_rows: int = MOST_ROWS) -> list[Row]:
+    return _parse(data, source, columns, most_rows).rows
+
+
+def load_table(path: Path, columns: Sequence[Column]) -> Table:
+    return _parse(read_bytes(path, MOST_BYTES), path, columns, MOST_ROWS)
+
+
+def _parse(data: bytes, source: object, columns: Sequence[Column], most_rows: int) -> Table:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise refusal(source, "is an old or password-protected Excel file; save it as .xlsx or .csv")
     if data.startswith(b"PK\x03\x04"):
         return _parse_workbook(data, source, columns, most_rows)
     text = decode(data)
-    declared = re.match(r'"?sep=(.)"?[ ,;\t]*\n', text)
+    declared = re.match(r'"?sep=([^"\n])"?[ ,;\t]*\n', text)
+    readings = {each: partial(_text_lines, text, each) for each in (declared[1] if declared else ",;\t|")}
     try:
-        for delimiter in declared[1] if declared else ",;\t|":
-            lines = _text_lines(text, delimiter)
-            if header := _find_header(lines, columns, source):
-                return _rows(lines, header, columns, Problems(source), most_rows, delimiter)
+        headers = _find_headers(readings, columns)
+        delimiter = max(headers, key=lambda each: (headers[each].matches, len(headers[each].names)), default=None)
+        if delimiter is None:
+            raise _no_header(source, columns, readings)
+        return _table(readings[delimiter](), headers[delimiter], columns, Problems(source), most_rows, delimiter)
     except csv.Error as error:
         raise refusal(source, f"is not a readable table ({error}); check its quotes") from None
-    raise _no_header(source, columns, text.strip().partition("\n")[0])
 
 
 def _text_lines(text: str, delimiter: str) -> Lines:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    lines = (line[0] for line in re.finditer(r".*\n|.+", text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     for cells in reader:
         yield reader.line_num, cells
 
 
-def _parse_workbook(data: bytes, source: object, columns: Sequence[Column], most_rows: int) -> list[Row]:
+def _parse_workbook(data: bytes, source: object, columns: Sequence[Column], most_rows: int) -> Table:
     import openpyxl
 
     try:
@@ -84,144 +127,152 @@ def _parse_workbook(data: bytes, source: object, columns: Sequence[Column], most
                 raise refusal(source, f"unpacks to more than the limit of {MOST_UNPACKED_BYTES // 2**20} MiB")
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            sheets = {sheet.title: _sheet_lines(sheet) for sheet in book if sheet.sheet_state == "visible"}
-            found = {name: header for name in sheets if (header := _find_header(sheets[name], columns, source))}
+            sheets = {sheet.title: partial(_sheet_lines, sheet) for sheet in book if sheet.sheet_state == "visible"}
+            found = _find_headers(sheets, columns)
             if len(found) > 1:
                 raise refusal(source, f"sheets {', '.join(map(quoted, found))} all hold such a table; keep one")
             for name, header in found.items():
-                return _rows(sheets[name], header, columns, Problems(source), most_rows, "")
+                return _table(sheets[name](), header, columns, Problems(source), most_rows, "")
+            raise _no_header(source, columns, sheets)
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
         raise refusal(source, f"is not a readable workbook ({error}); save it as .xlsx or .csv") from None
-    raise _no_header(source, columns, "")
 
 
 def _sheet_lines(sheet: Any) -> Lines:
     sheet.reset_dimensions()
-    for number, cells in enumerate(sheet.iter_rows(), 1):
+    for number, cells in enumerate(islice(sheet.iter_rows(), _MOST_SHEET_ROWS), 1):
         yield number, [_sheet_cell(cell) for cell in cells[:MOST_COLUMNS]]
 
 
 def _sheet_cell(cell: Any) -> Cell:
     value = cell.value
-    if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):
-        return f"{value:0{len(cell.number_format)}}"  # a serial shown with leading zeros
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    return value if isinstance(value, date | time) else "" if value is None else str(value)
+        shown = cell.number_format or ""
+        if isinstance(value, int) and re.fullmatch("00+", shown):
+            return f"{value:0{len(shown)}}"  # a serial shown with leading zeros
+        return f"{value * 100:.10f}%" if shown.endswith("%") else float(value)
+    return value if isinstance(value, date | time | timedelta) else "" if value is None else str(value)
 
 
-def _key(heading: Cell) -> str:
-    return re.sub(r"[\W_]+", "", tidy(str(heading)).lower())
+@lru_cache(maxsize=1024)
+def _key(heading: str) -> str:
+    return re.sub(r"[\W_]+", "", tidy(heading[:200]).lower().replace("μ", "u"))
 
 
-def _find_header(lines: Lines, columns: Sequence[Column], source: object) -> list[str | None] | None:
-    """The column under each heading: None under one that is not ours, "" where there is no heading."""
-    names = {_key(alias): column.name for column in columns for alias in (column.name, *column.aliases)}
+def _names(columns: Sequence[Column]) -> dict[str, str]:
+    return {
+        _key(alias + unit): column.name
+        for column in columns
+        for alias in (column.name, *column.aliases)
+        for unit in ("", *column.units, *column.heading_units)
+    }
+
+
+def _headers(lines: Lines, columns: Sequence[Column]) -> Iterator[_Header]:
+    names = _names(columns)
     for number, cells in islice(lines, HEADER_WITHIN_ROWS):
-        header = [names.get(_key(cell)) if _key(cell) else "" for cell in cells]
-        if all(column.name in header for column in columns if column.required):
-            for column in columns:
-                if header.count(column.name) > 1:
-                    raise refusal(source, f"has two {column.name} columns; keep one", f"line {number}")
-            return header
-    return None
+        headings = tuple(str(clean(cell)) for cell in cells[:MOST_COLUMNS])
+        yield _Header(number, headings, tuple(names.get(_key(heading)) for heading in headings))
 
 
-def _no_header(source: object, columns: Sequence[Column], first_line: str) -> InputError:
-    wanted = ",".join(column.name for column in columns if column.required)
-    seen = f" (it starts {quoted(first_line)})" if first_line else ""
-    return refusal(source, f"has no header row{seen}; add one with the columns {wanted}")
+def _find_headers(readings: Mapping[str, Callable[[], Lines]], columns: Sequence[Column]) -> dict[str, _Header]:
+    """In each way to read the file, the row that names most of our columns, so that a title is not taken for it."""
+    required = {column.name for column in columns if column.required}
+    found = {}
+    for name, lines in readings.items():
+        if complete := [header for header in _headers(lines(), columns) if required <= set(header.names)]:
+            found[name] = max(complete, key=lambda header: header.matches)
+    return found
 
 
-def _clean(cell: Cell) -> Cell:
-    if not isinstance(cell, str):
-        return cell
-    text = unicodedata.normalize("NFC", cell).replace("\u200b", "").strip()
-    protected = re.fullmatch(r'="(.*)"', text)  # how exports keep a spreadsheet from dropping zeros
-    return protected[1] if protected else text
+def _no_header(source: object, columns: Sequence[Column], readings: Mapping[str, Callable[[], Lines]]) -> InputError:
+    required = [column.name for column in columns if column.required]
+    rows = [header for lines in readings.values() for header in _headers(lines(), columns) if any(header.headings)]
+    nearest = max(rows, key=lambda header: header.matches, default=None)
+    if nearest and nearest.matches:
+        missing = ", ".join(name for name in required if name not in nearest.names)
+        seen = quoted(", ".join(nearest.headings))
+        return refusal(source, f"has no column {missing} among {seen}; add or rename it", f"line {nearest.number}")
+    seen = f" (it starts {quoted(','.join(nearest.headings))})" if nearest else ""
+    return refusal(source, f"has no header row{seen}; add one with the columns {','.join(required)}")
 
 
-def _rows(
-    lines: Lines,
-    header: list[str | None],
-    columns: Sequence[Column],
-    problems: Problems,
-    most_rows: int,
-    delimiter: str,
-) -> list[Row]:
-    width = max(index for index, name in enumerate(header) if name != "") + 1
-    records: list[tuple[str, dict[str, Cell]]] = []
+def _check_header(header: _Header, columns: Sequence[Column], place: str, problems: Problems) -> tuple[str, ...]:
+    """Returns the headings to ignore. One that is nearly an absent column's is not: its values would be lost."""
+    for column in columns:
+        if header.names.count(column.name) > 1:
+            both = [quoted(text) for text, name in zip(header.headings, header.names, strict=True) if name == column.name]
+            problems.add(place, f"has two {column.name} columns ({' and '.join(both)}); keep one")
+    absent = {key: name for key, name in _names(columns).items() if name not in header.names and len(key) > 5}
+    ignored = tuple(text for text, name in zip(header.headings, header.names, strict=True) if text and not name)
+    for text in ignored:
+        if close := get_close_matches(_key(text), absent, 1, _MISSPELT):
+            problems.add(place, f"is {quoted(text)} meant as {absent[close[0]]}? Rename it to that, or remove it")
+    problems.raise_any()
+    return ignored
+
+
+def _table(
+    lines: Lines, header: _Header, columns: Sequence[Column], problems: Problems, most_rows: int, delimiter: str
+) -> Table:
+    word = "line" if delimiter else "row"
+    ignored = _check_header(header, columns, f"{word} {header.number}", problems)
+    by_name = {column.name: column for column in columns}
+    headings = dict(zip(header.names, map(_key, header.headings), strict=True))
+    records: list[tuple[str, dict[str, Cell], frozenset[str]]] = []
     for number, raw in lines:
-        cells = [_clean(cell) for cell in raw]
-        record = {name: cell for name, cell in zip(header, cells, strict=False) if name and cell != ""}
-        place = f"{'line' if delimiter else 'row'} {number}"
-        remark = len(record) == 1 and str(cells[0]).startswith("#")
-        if not record or remark or all(_key(cell) == _key(name) for name, cell in record.items()):
+        if number <= header.number or not any(cell != "" for cell in raw):
             continue
-        if delimiter and any(cells[max(width, len(header)) :]):
+        cells = [clean(cell) for cell in raw]
+        record = {name: cell for name, cell in zip(header.names, cells, strict=False) if name and cell != ""}
+        place = f"{word} {number}"
+        remark = len(record) == 1 and str(cells[0]).startswith("#")
+        if not record or remark or all(_key(str(cell)) == headings[name] for name, cell in record.items()):
+            continue
+        if delimiter and any(cells[len(header.names) :]):
             problems.add(place, f"has more cells than the header; put quotes around a value with {delimiter!r}")
-        records.append((place, record))
+        if delimiter and any("\n" in str(cell) and delimiter in str(cell) for cell in record.values()):
+            problems.add(place, "ends a quoted value that began on an earlier line; check the quotes above it")
+        records.append((place, record, _strip_suffixes(record, by_name)))
         if len(records) > most_rows:
             raise refusal(problems.source, f"has more than the limit of {most_rows} rows")
-    numeric = {column.name for column in columns if column.numeric}
-    marks = _decimal_marks([cell for _, record in records for name, cell in record.items() if name in numeric])
+    marks = decimal_marks(cell for _, record, _ in records for name, cell in record.items() if by_name[name].numeric)
     if not marks and delimiter == ",":
         marks = {"."}
-    rows = []
-    for place, record in records:
-        texts, numbers = {}, {}
-        for name, cell in record.items():
-            try:
-                if name not in numeric:
-                    texts[name] = _text(cell)
-                elif str(cell).lower() not in _NOTHING:
-                    numbers[name] = _number(cell, marks)
-            except ValueError as error:
-                problems.add(f"{place}, {name}", f"{quoted(cell if isinstance(cell, str) else str(cell))} {error}")
-        rows.append(Row(place, texts, numbers))
+    rows = [Row(place, *_values(place, record, by_name, marks, problems), marked) for place, record, marked in records]
     problems.raise_any()
-    return rows
+    return Table(rows, tuple(filter(None, header.names)), ignored)
 
 
-def _text(cell: Cell) -> str:
-    if isinstance(cell, date | time):
-        raise ValueError("was turned into a date by the spreadsheet; format the column as text and retype it")
-    if isinstance(cell, float):
-        if abs(cell) >= 1e15:
-            raise ValueError("has lost digits in the spreadsheet; format the column as text and retype it")
-        return f"{cell:.15g}"
-    if UNDECODED in cell:
-        raise ValueError(UNDECODED_FIX)
-    if re.fullmatch(r"\d[.,]\d+E\+\d\d", cell):
-        raise ValueError("has lost digits in a spreadsheet; format the column as text and retype it")
-    return cell
+def _strip_suffixes(record: dict[str, Cell], columns: Mapping[str, Column]) -> frozenset[str]:
+    """Takes units and marks off the numbers. Returns the columns that had their mark."""
+    marked = []
+    for name, cell in record.items():
+        column = columns[name]
+        if column.numeric and isinstance(cell, str) and not cell[-1].isdigit():
+            if column.mark and cell != column.mark and cell.endswith(column.mark):
+                marked.append(name)
+                cell = cell.removesuffix(column.mark).rstrip()
+            unit = next((unit for unit in column.units if cell.endswith(unit) and cell != unit), "")
+            record[name] = cell.removesuffix(unit).rstrip()
+    return frozenset(marked)
 
 
-def _decimal_marks(cells: Sequence[Cell]) -> set[str]:
-    """The decimal marks that the table's numbers prove: "0,5" proves a comma, "1,234" nothing."""
-    marks = set()
-    for cell in cells:
-        if isinstance(cell, str) and (found := re.findall("[.,]", cell)):
-            last = found[-1]
-            if found.count(last) == 1 and not re.fullmatch(_GROUPED % re.escape(last), cell):
-                marks.add(last)
-    return marks
-
-
-def _number(cell: Cell, marks: set[str]) -> float:
-    if isinstance(cell, float):
-        return cell
-    text = re.sub(r"(?<=\d)[ '](?=\d{3}(?!\d))", "", tidy(str(cell)).removeprefix("'"))
-    if re.fullmatch(_GROUPED % "[.,]", text):
-        whole = re.sub("[.,]", "", text)
-        if len(marks) != 1:
-            raise ValueError(f"is ambiguous; write {whole}, or add a 0 after the last decimal")
-        text = text if text[-4] in marks else whole
-    elif grouped := re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", text):
-        text = text.replace(grouped[1], "")
-    text = text.replace(",", ".")
-    if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", text) or not math.isfinite(float(text)):
-        raise ValueError("is not a number; write digits only, with no unit")
-    return float(text)
+def _values(
+    place: str, record: Mapping[str, Cell], columns: Mapping[str, Column], marks: set[str], problems: Problems
+) -> tuple[dict[str, str], dict[str, float]]:
+    texts, numbers = {}, {}
+    for name, cell in record.items():
+        try:
+            if not columns[name].numeric:
+                texts[name] = read_text(cell)
+            elif str(cell).lower() not in NOTHING:
+                numbers[name] = read_number(cell, marks)
+                lowest, highest = columns[name].within
+                if not lowest <= numbers[name] <= highest:
+                    raise ValueError(f"is out of range; expected {lowest:g} to {highest:g}")
+        except ValueError as error:
+            problems.add(f"{place}, {name}", f"{quoted(cell if isinstance(cell, str) else str(cell))} {error}")
+    return texts, numbers

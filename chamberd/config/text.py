@@ -7,7 +7,7 @@ from pathlib import Path
 from chamberd.config.problems import refusal
 
 UNDECODED = "\ufffd"
-UNDECODED_FIX = "has characters of an unknown code page; save the file as UTF-8"
+UNDECODED_FIX = "has characters that are neither UTF-8 nor Windows-1252; save the file as UTF-8"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,6 +17,15 @@ _MARKS = (
 )
 # No-break space, degree, plus-minus and micro have the same byte in every Windows-125x code page.
 _UNAMBIGUOUS = {0xDC00 + byte: chr(byte) if byte in b"\xa0\xb0\xb1\xb5" else UNDECODED for byte in range(128, 256)}
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_LETTER = rb"[A-Za-z\xc0-\xd6\xd8-\xf6\xf8-\xff]"
+_NO_LETTER = rb"[\x82-\x89\x8b\x98\x9b\xa1\xa4-\xa8\xac\xaf\xb3\xb6\xb8\xb9\xbc-\xbf]"
+_NOT_WESTERN = re.compile(
+    rb"[\x81\x8d\x8f\x90\x9d]"  # unassigned in Windows-1252
+    rb"|[\xc0-\xff]{4}|(?<![A-Za-z])[\xc0-\xff]{2}(?![A-Za-z])"  # Cyrillic, Greek or East Asian words
+    rb"|[a-z][\x8a\x8c\x8e\xc0-\xd6\xd8-\xde][a-z]|[\x8a\x8c\x8e][\x80-\xbf]"  # capitals where no word has them
+    rb"|%s%s%s" % (_LETTER, _NO_LETTER, _LETTER)  # a sign inside a word: Central European, DOS or Mac letters
+)
 
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
@@ -34,9 +43,10 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
 
 
 def decode(data: bytes) -> str:
-    """Text with LF line ends. A byte whose meaning depends on a code page becomes UNDECODED.
+    """Text with LF line ends. What is not Unicode is Windows-1252, unless it reads as nonsense in that.
 
-    Such a byte is harmless in a comment or an unused column, so it is refused only where it is used.
+    Then each byte whose meaning depends on the code page becomes UNDECODED. Such a byte is harmless in a comment
+    or an unused column, so it is refused only where it is used.
     """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:200]
@@ -45,5 +55,15 @@ def decode(data: bytes) -> str:
     if encoding:
         text = data.decode(encoding, "replace")
     else:
-        text = data.decode("utf-8", "surrogateescape").translate(_UNAMBIGUOUS)
+        text = _decode_unmarked(data)
     return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\x1a\x00")
+
+
+def _decode_unmarked(data: bytes) -> str:
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        text = data.decode("utf-8", "surrogateescape")
+    # Pasted text leaves files that are partly UTF-8, so only the bytes that are not are judged.
+    stray = re.sub("[^\x00-\x7f\udc80-\udcff]", " ", text).encode("ascii", "surrogateescape")
+    return text.translate(_UNAMBIGUOUS if _NOT_WESTERN.search(stray) else _WESTERN)
