@@ -1,0 +1,1 @@
+"""Joins the reliability maths to files, stored runs and figures."""

@@ -1,0 +1,1 @@
+"""Figures, as matplotlib objects that belong to no window and to no global state."""
