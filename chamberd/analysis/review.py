@@ -159,6 +159,6 @@ def _assumptions(found: Screening, stored: StoredLife, failures: int, confidence
     return (
         model,
         "All lots have the same share of weak units. A weakness that this stress does not bring out is not counted.",
-        f"The profile's acceleration model holds: hours are those of use at {stored.use_temperature_c:g} °C.",
+        f"The profile's acceleration model holds: hours are those of {stored.use}.",
         f"Bounds are two-sided at {percent(confidence)} confidence.",
     )

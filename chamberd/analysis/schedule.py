@@ -2,17 +2,19 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from chamberd.config.document import Table, parse_document
+from chamberd.config.profile import Profile
 from chamberd.config.steps import Power
 from chamberd.reliability.planning import BurnInPlan
 
 TOLERANCE_K = 2.0
 RAMP = "2 K/min"
 UNLOAD_C = 30.0
-INHERITED = ("product", "supply", "load", "limits", "detection", "protection")
-"""What a written profile takes over from another: how the units are powered and judged."""
+_INHERITED = ("supply", "load", "limits", "detection", "protection")
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ def fit_to_shifts(plan: BurnInPlan, power: Power, shift_h: float, soak_h: float 
     weighted = plan.methods["weighted"]
 
     def length(hours: float) -> Length:
-        powered_h = power.on_within(hours * 3600) / 3600
+        powered_h = float(power.on_within(hours * 3600)) / 3600
         covers = powered_h >= weighted.hours * (1 - 1e-9)
         return Length(hours, hours / shift_h, powered_h, powered_h * weighted.factor, hours * weighted.factor, covers)
 
@@ -53,6 +55,15 @@ def fit_to_shifts(plan: BurnInPlan, power: Power, shift_h: float, soak_h: float 
     shifts = {enough, enough - 1, math.floor(weighted.hours / shift_h), math.ceil(weighted.hours / shift_h)} - {0}
     hours = sorted({chosen.hours, *(count * shift_h for count in shifts)})
     return Schedule(power.duty, needed_h, chosen, tuple(map(length, hours)))
+
+
+def inherit(profile: Profile) -> Table:
+    """How a profile powers and judges its units. Parameters stay parameters, so that example values stay marked."""
+    table = parse_document(profile.text, profile.source)
+    kept = {key: table[key] for key in _INHERITED if key in table}
+    written = json.dumps(kept, ensure_ascii=False)
+    used = {name: each for name, each in table.get("parameters", {}).items() if re.search(rf"{{{name}[.}}]", written)}
+    return {"product": profile.product} | ({"parameters": used} if used else {}) | kept
 
 
 def format_profile(

@@ -46,11 +46,11 @@ class LotResult:
 
 @dataclass(frozen=True)
 class StoredLife:
-    """`lots` is oldest first. `notes` says what was left out, and why."""
+    """`lots` is oldest first. `use` is what the hours stand for, as "use at 35 °C". `notes` says what was left out."""
 
     data: LifeData | None
     lots: tuple[LotResult, ...]
-    use_temperature_c: float | None
+    use: str
     notes: tuple[str, ...]
 
 
@@ -63,7 +63,7 @@ class _Observation(NamedTuple):
 class _Scale(NamedTuple):
     """What an equivalent hour means. Hours on different scales cannot be pooled."""
 
-    use_c: float
+    use: str
     model: Hashable
 
 
@@ -134,17 +134,18 @@ def read_life(
         rows = Counter(seen)
         time, failed, lower = zip(*rows, strict=True)
         data = LifeData.of(time, failed, count=list(rows.values()), time_lower=lower)
-    return StoredLife(data, tuple(reversed(lots)), newest.use_c if newest else None, notes)
+    return StoredLife(data, tuple(reversed(lots)), newest.use if newest else "use", notes)
 
 
 def _scale(run: RowMapping) -> _Scale | None:
     parts = tuple(Part(**part) for part in run["parts"])
-    profile = parse_profile(run["profile_toml"], Path(run["id"]), parts)
-    if profile.coverage is None:
+    profile = parse_profile(run["profile_toml"], Path(run["id"]), parts, run["parameters"])
+    if (coverage := profile.coverage) is None:
         return None
-    model = profile.coverage.model_dump_json(exclude={"target_s", "parts"})
+    model = coverage.model_dump_json(exclude={"target_s", "target_cycles", "parts"})
     ageing = sorted((part.ea_ev, part.temperature_c, part.weight) for part in parts if part.weight)
-    return _Scale(profile.coverage.use_temperature_c, (model, tuple(ageing)))
+    thermal = "use_temperature_c" in coverage.model_fields_set
+    return _Scale(f"use at {coverage.use_temperature_c:g} °C" if thermal else "use", (model, tuple(ageing)))
 
 
 def _observe(connection: Connection, run_id: str, tally: Counter[str]) -> dict[str, _Observation]:

@@ -6,6 +6,7 @@ import shlex
 import typer
 from typer.testing import CliRunner
 
+from chamberd.cli.app import app as main_app
 from chamberd.cli.reliability import register
 from tests.sites import ROOT
 
@@ -13,6 +14,7 @@ EXAMPLES = ROOT / "examples" / "analysis"
 PNG = b"\x89PNG"
 
 app = typer.Typer()
+app.registered_commands += main_app.registered_commands
 register(app)
 
 

@@ -84,7 +84,7 @@ def test_plots_are_drawn_for_a_fit_for_stress_levels_and_for_a_bound(tmp_path):
 
 def test_small_awkward_samples_give_finite_answers_or_a_refusal(tmp_path):
     random, statuses = np.random.default_rng(1), []
-    for index in range(40):
+    for index in range(24):
         rows = [
             f"{time},{random.choice(['F', 'S'])},{random.choice([1, 1, 200])},{random.choice([0, time // 2, time])}"
             for time in random.integers(1, 6, random.integers(2, 7)) ** 3

@@ -97,10 +97,25 @@ def test_the_written_profile_fits_the_bench_and_earns_what_was_planned(tmp_path,
     paths = (PARTS, target := tmp_path / "next.toml", BENCH / "profile.toml")
     answer(CYCLED + " --write-profile {} " + how, *paths)
     profile = load_profile(target)
-    check_fit(load_site(BENCH / "site.toml", DRIVERS), "oven1", profile)
-    assert look_ahead(profile, Outlook(25)).equivalent_h == close(30 * 8.072)
+    assert answer("check {} {}", BENCH / "site.toml", target)["profile"]["equivalent_hours"] == close(30 * 8.072)
     assert (profile.target_hours, profile.supply.voltage_v, profile.limits["v5"].low) == (220, 24, 4.75)
     assert "already exists" in refused(CYCLED + " --write-profile {} " + how, *paths)
+
+
+def test_example_values_stay_marked_in_a_written_profile(tmp_path):
+    model = saved(
+        tmp_path,
+        """
+        parameters = { volts = { default = "5 V", required = true }, hours = "2 h" }
+        supply = { voltage = "{volts}", current_limit = "1 A" }
+        limits = { "v out" = { min = "1 V" } }
+        steps = [{ soak = "{hours}", at = "65 °C" }]
+        """,
+        "model.toml",
+    )
+    answer(BURN_IN + " --write-profile {} --like {}", PARTS, tmp_path / "next.toml", model)
+    profile = load_profile(tmp_path / "next.toml")
+    assert (profile.product, profile.values, profile.unconfirmed) == ("model", {"volts": "5 V"}, ("volts",))
 
 
 @pytest.mark.parametrize(

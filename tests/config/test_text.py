@@ -28,9 +28,9 @@ def test_another_code_page_is_not_mistaken_for_windows_1252(text, encoding):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_profile_may_be_saved_in_any_of_them(tmp_path, encoding):
     path = tmp_path / "profile.toml"
-    path.write_text('name = "Prüfung"\nsteps = [{ soak = "1 h", at = "65 °C" }]\n', encoding=encoding)
+    path.write_text('name = "Prüfung"\nprotection.max_unit_temperature = "85 °C"\nsteps = [{ soak = "1 h", at = "65 °C" }]\n', encoding=encoding)
     profile = load_profile(path)
-    assert (profile.name, profile.steps[0].at_c) == ("Prüfung", 65)
+    assert (profile.name, profile.protection.max_unit_temperature_c) == ("Prüfung", 85)
 
 
 def test_a_file_that_is_missing_a_folder_or_too_large_is_refused(tmp_path):

@@ -37,7 +37,7 @@ def test_90_percent_bounds_hold_the_truth_about_90_percent_of_the_time():
 def test_bounds_agree_with_a_search_of_the_whole_likelihood(units, scale):
     data = lot(np.random.default_rng(2), units, 0.08, 0.7, scale)
     found, times = assess_screening(data, BURN_IN), data.time[data.failed]
-    shape, log_worn, share = np.ix_(np.linspace(0.2, 1.8, 50), np.linspace(-5, 3, 600), np.geomspace(0.01, 1, 200))
+    shape, log_worn, share = np.ix_(np.geomspace(0.2, 4, 70), np.linspace(-5, 3, 800), np.geomspace(0.01, 1, 200))
     worn, logs = np.exp(log_worn), np.log(times / BURN_IN)
     powers = np.exp(shape[..., None] * logs).sum(axis=-1)
     caught = -np.expm1(-worn)

@@ -116,7 +116,7 @@ def _load(source: Source, question: Question) -> _Loaded:
     name = (product or ", ".join(source.runs)) + " (simulated)" * source.simulated
     if stored.data is None:
         raise refusal(name, " ".join(("has no unit with equivalent hours.", *stored.notes)))
-    unit = f"equivalent hours at {stored.use_temperature_c:g} °C"
+    unit = f"equivalent hours of {stored.use}"
     return _Loaded(stored.data, name, unit, stored.notes, [lot.run_id for lot in stored.lots])
 
 

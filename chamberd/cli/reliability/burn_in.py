@@ -8,11 +8,10 @@ from typing import Any
 from rich.table import Table
 
 from chamberd.analysis.figures.plans import burn_in_figure
-from chamberd.analysis.schedule import INHERITED, TOLERANCE_K, Schedule, fit_to_shifts, format_profile
+from chamberd.analysis.schedule import TOLERANCE_K, Schedule, fit_to_shifts, format_profile, inherit
 from chamberd.analysis.wording import number, percent
 from chamberd.cli.reliability import values
 from chamberd.cli.reliability.answer import check_plot, give, rows, stored_runs, write_new
-from chamberd.config.document import parse_document
 from chamberd.config.parts import format_parts, load_parts
 from chamberd.config.problems import quoted, refusal
 from chamberd.config.profile import find_profile, load_profile, parse_profile
@@ -101,9 +100,7 @@ def read_inherited(
         )
     found: dict[str, Any] = {}
     if like:
-        model = load_profile(find_profile(like))
-        table = parse_document(model.text, like)
-        found = {"product": model.name} | {key: table[key] for key in INHERITED if key in table}
+        found = inherit(load_profile(find_profile(like)))
     if powered := {key: value for key, value in (("voltage", supply), ("current_limit", current_limit)) if value}:
         found["supply"] = found.get("supply", {}) | powered
         if len(found["supply"]) < 2:
