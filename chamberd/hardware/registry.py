@@ -9,6 +9,8 @@ from chamberd.config.instrument import InstrumentSettings
 from chamberd.config.problems import refusal
 from chamberd.hardware.roles import Driver
 
+SIMULATORS = "chamberd.simulators"
+
 
 @cache
 def installed(group: str) -> dict[str, EntryPoint]:

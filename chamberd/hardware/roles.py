@@ -4,8 +4,9 @@ A driver sends what it is told and reports what it reads. Retries, back-off, rea
 restoring outputs after a lost link are the daemon's job. A write may start while a read is under way.
 """
 
+import asyncio
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Mapping, Sequence
 from typing import Any, ClassVar, Protocol, TypeVar, cast
 
 from chamberd.config.address import Address
@@ -22,6 +23,15 @@ from chamberd.hardware.readings import (
 
 class InstrumentError(Exception):
     """No usable answer came. The daemon calls `connect` again before it goes on."""
+
+    def __init__(self, message: str, causes: Sequence[str] = ()) -> None:
+        """`causes` are what `chamberd probe` suggests, the likeliest first."""
+        super().__init__(message)
+        self.causes = tuple(causes)
+
+
+class SilenceError(InstrumentError):
+    """The link is open, and nothing that could be a reply came."""
 
 
 class RefusedError(InstrumentError):
@@ -40,6 +50,7 @@ class Links:
 
     def __init__(self) -> None:
         self._open: dict[tuple[object, str], Link] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
 
     def share(self, kind: Callable[[Address], L], address: Address) -> L:
         key = (kind, address.line)
@@ -47,20 +58,35 @@ class Links:
             self._open[key] = kind(address)
         return cast(L, self._open[key])
 
+    def spawn(self, job: Coroutine[None, None, None]) -> "asyncio.Task[None]":
+        """Work that a device needs between polls, such as a keep-alive. It is cancelled when the links close."""
+        task = asyncio.create_task(job)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        return task
+
     async def close(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
         for link in self._open.values():
             await link.close()
 
 
 class Driver(ABC):
     Settings: ClassVar[type[InstrumentSettings]]
+    checklist: ClassVar[tuple[str, ...]] = ()
+    """Why this model may stay silent, for `chamberd probe`."""
 
     @abstractmethod
     def __init__(self, settings: Any, links: Links) -> None:
         """Keep the settings and pick a link. No I/O happens here."""
 
     async def connect(self) -> str:
-        """Learn and check whatever must be known before a write, and return the identity, if there is one."""
+        """Learn and check whatever must be known before a write, and return the identity, if there is one.
+
+        It changes no output and arms no watchdog: `chamberd probe` calls it too.
+        """
         return ""
 
     def resolution(self, channel: int) -> Resolution:

@@ -5,13 +5,25 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from chamberd.config.quantities import Dimension
+from chamberd.config.document import Section
+from chamberd.config.quantities import Dimension, Temperature
 from chamberd.config.ranges import MOST_IN_RANGE
 from chamberd.hardware import InputReadings, Inputs, Links, Resolution, Role
-from chamberd_drivers.links.modbus import Table
-from chamberd_drivers.registers import LAST_ADDRESS, NumberSettings
+from chamberd_drivers.climate import Degrees
+from chamberd_drivers.layout import INT16, Register
+from chamberd_drivers.links.modbus import MOST_BITS_READ, Table
+from chamberd_drivers.registers import LAST_ADDRESS, Codec, NumberSettings, RegisterAddress
+from chamberd_drivers.thermocouples import COLD_JUNCTION_RANGE_C, ThermocoupleType, to_celsius
 
-MOST_BITS_READ = 2000
+_ANALOG_KEYS = {"type", "scale", "offset", "unit", "invalid", "thermocouple"}
+
+
+class ColdJunctionSensor(Section):
+    """An int16 register in the same table as the channels."""
+
+    address: RegisterAddress
+    scale: float = Field(gt=0)
+    unit: Degrees
 
 
 class InputsSettings(NumberSettings):
@@ -20,14 +32,26 @@ class InputsSettings(NumberSettings):
     channels: int = Field(ge=1, le=MOST_IN_RANGE)
     table: Table = "input"
     start: int = Field(default=0, ge=0)
-    max_read: int = Field(default=125, ge=2, le=125)
+    max_read: int = Field(default=125, ge=1, le=125)
+    thermocouple: ThermocoupleType | None = None
+    cold_junction_c: Temperature | None = Field(
+        default=None, alias="cold_junction", ge=COLD_JUNCTION_RANGE_C[0], le=COLD_JUNCTION_RANGE_C[1]
+    )
+    cold_junction_sensor: ColdJunctionSensor | None = None
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
-        if self.start + self.channels * self.words > LAST_ADDRESS + 1:
+        words = Codec(self).words
+        if self.start + self.channels * words > LAST_ADDRESS + 1:
             raise ValueError(f"the channels run past address {LAST_ADDRESS}; start is the 0-based wire address")
-        if self.has_bits and (extra := self.model_fields_set & {"type", "scale", "offset", "unit", "invalid"}):
+        if self.has_bits and (extra := self.model_fields_set & _ANALOG_KEYS):
             raise ValueError(f"a {self.table} table holds contacts; remove {', '.join(sorted(extra))}")
+        if self.max_read < words:
+            raise ValueError(f"a {self.type} takes two registers; raise max_read")
+        if self.thermocouple and self.unit.dimension is not Dimension.VOLTAGE:
+            raise ValueError('thermocouple is for raw voltages; write unit = "mV", or remove it')
+        if (self.cold_junction_c is not None) + bool(self.cold_junction_sensor) != bool(self.thermocouple):
+            raise ValueError("give thermocouple together with one of cold_junction and cold_junction_sensor")
         return self
 
     @property
@@ -35,23 +59,38 @@ class InputsSettings(NumberSettings):
         return self.table in ("coil", "discrete")
 
     def dimension(self, channel: int) -> Dimension:
-        return self.unit.dimension
+        return Dimension.TEMPERATURE if self.thermocouple else self.unit.dimension
 
 
 class ModbusInputs(Inputs):
+    """Any Modbus analog inputs, contacts or raw thermocouples, described in the site file."""
+
     Settings = InputsSettings
 
     def __init__(self, settings: InputsSettings, links: Links) -> None:
-        self._settings, self._device = settings, settings.device(links)
+        self._settings, self._device, self._codec = settings, settings.device(links), Codec(settings)
 
     def resolution(self, channel: int) -> Resolution:
-        return self._settings.resolution
+        return Resolution(0.001) if self._settings.thermocouple else self._codec.resolution
+
+    async def connect(self) -> str:
+        return await self._settings.check(self._device)
 
     async def read(self) -> InputReadings:
-        settings = self._settings
+        settings, words = self._settings, self._codec.words
         if settings.has_bits:
             bits = await self._device.read(settings.table, settings.start, settings.channels, MOST_BITS_READ)
             return InputReadings(np.array(bits, dtype=np.float64), np.zeros(len(bits), dtype=np.uint8))
-        most = settings.max_read - settings.max_read % settings.words  # half a float looks like a number
-        count = settings.channels * settings.words
-        return settings.decode(await self._device.read(settings.table, settings.start, count, most))
+        most = settings.max_read - settings.max_read % words  # half a float looks like a number
+        read = await self._device.read(settings.table, settings.start, settings.channels * words, most)
+        readings = self._codec.decode(read)
+        if settings.thermocouple:
+            return to_celsius(readings, settings.thermocouple, await self._cold_junction_c())
+        return readings
+
+    async def _cold_junction_c(self) -> float:
+        settings = self._settings
+        if not (sensor := settings.cold_junction_sensor):
+            return settings.cold_junction_c or 0.0
+        (word,) = await self._device.read(settings.table, sensor.address, 1)
+        return sensor.unit.to_base(Register(0, INT16).decode({0: word}) * sensor.scale)

@@ -7,14 +7,13 @@ from pydantic import Field, model_validator
 
 from chamberd.config.ranges import MOST_IN_RANGE
 from chamberd.hardware import Links, RefusedError, Role, SwitchBank
-from chamberd_drivers.links.modbus import MOST_COILS_WRITTEN
+from chamberd_drivers.links.modbus import MOST_BITS_READ, MOST_COILS_WRITTEN
 from chamberd_drivers.links.turns import Priority
-from chamberd_drivers.modbus_inputs import MOST_BITS_READ
-from chamberd_drivers.registers import LAST_ADDRESS, ModbusSettings
+from chamberd_drivers.registers import LAST_ADDRESS, DescribedSettings
 from chamberd_drivers.spans import spans
 
 
-class RelaysSettings(ModbusSettings):
+class RelaysSettings(DescribedSettings):
     role = Role.SWITCHES
 
     channels: int = Field(ge=1, le=MOST_IN_RANGE)
@@ -29,10 +28,15 @@ class RelaysSettings(ModbusSettings):
 
 
 class ModbusRelays(SwitchBank):
+    """Any Modbus relay bank, described in the site file."""
+
     Settings = RelaysSettings
 
     def __init__(self, settings: RelaysSettings, links: Links) -> None:
         self._settings, self._device = settings, settings.device(links)
+
+    async def connect(self) -> str:
+        return await self._settings.check(self._device)
 
     async def read(self) -> Sequence[bool]:
         coils = await self._device.read("coil", self._settings.start, self._settings.channels, MOST_BITS_READ)

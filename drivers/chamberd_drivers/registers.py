@@ -1,33 +1,76 @@
-"""Numbers in Modbus registers, and the settings that the generic Modbus drivers share."""
+"""The settings that Modbus drivers share, and numbers in registers as a site file describes them."""
 
+import re
 from collections.abc import Sequence
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from chamberd.config.address import Transport
+from chamberd.config.problems import quoted
 from chamberd.config.quantities import AnyUnit, Dimension, Unit
-from chamberd.hardware import InputReadings, InstrumentSettings, Links, Quality, RefusedError, Resolution
+from chamberd.hardware import (
+    InputReadings,
+    InstrumentError,
+    InstrumentSettings,
+    Links,
+    Quality,
+    RefusedError,
+    Resolution,
+)
+from chamberd_drivers.layout import WordOrder
+from chamberd_drivers.links.bus import Pause
 from chamberd_drivers.links.modbus import ModbusDevice, ModbusLink
+from chamberd_drivers.links.turns import Priority
 
 LAST_ADDRESS = 65535
+
+RegisterAddress = Annotated[int, Field(ge=0, lt=LAST_ADDRESS)]
 
 
 class ModbusSettings(InstrumentSettings):
     transports = (Transport.TCP, Transport.RTU_TCP, Transport.RTU)
 
     device_id: int = Field(default=1, ge=0, le=255)
+    pause_s: Pause = 0.0
+
+    @model_validator(mode="after")
+    def _is_no_broadcast(self) -> Self:
+        if self.device_id == 0 and self.address.transport is not Transport.TCP:
+            raise ValueError("on a serial line, device_id 0 would write to every device; give the device's own")
+        return self
 
     def device(self, links: Links) -> ModbusDevice:
-        return ModbusDevice(links.share(ModbusLink, self.address), self.device_id, self.timeout_s)
+        return ModbusDevice(links.share(ModbusLink, self.address), self.device_id, self.timeout_s, self.pause_s)
 
 
-class NumberSettings(ModbusSettings):
+class DescribedSettings(ModbusSettings):
+    """A model that the site file describes. `expect` gives holding registers that identify it and its set-up."""
+
+    expect: dict[str, Annotated[int, Field(ge=0, le=0xFFFF)]] = Field(default_factory=dict)
+
+    @field_validator("expect")
+    @classmethod
+    def _names_registers(cls, expect: dict[str, int]) -> dict[str, int]:
+        for key in expect:
+            if not re.fullmatch("0|[1-9][0-9]{0,4}|0x[0-9A-Fa-f]{1,4}", key) or int(key, 0) > LAST_ADDRESS:
+                raise ValueError(f"{quoted(key)} is no register address; write, for example, expect = {{ 901 = 1 }}")
+        return expect
+
+    async def check(self, device: ModbusDevice) -> str:
+        for key, wanted in self.expect.items():
+            (found,) = await device.read("holding", int(key, 0), 1, priority=Priority.WRITE)
+            if found != wanted:
+                raise InstrumentError(f"register {key} holds {found}, but the site expects {wanted}; check the device")
+        return ""
+
+
+class NumberSettings(DescribedSettings):
     """A value is `raw * scale + offset`, in `unit`."""
 
     type: Literal["int16", "uint16", "int32", "uint32", "float32"] = "int16"
-    word_order: Literal["high_first", "low_first"] = "high_first"
+    word_order: WordOrder = "high_first"
     scale: float = 1.0
     offset: float = 0.0
     unit: AnyUnit = Unit(Dimension.NUMBER)
@@ -39,43 +82,61 @@ class NumberSettings(ModbusSettings):
             raise ValueError("scale is what one count is worth; write a number such as 0.1")
         return self
 
-    @property
-    def words(self) -> int:
-        return 1 if self.type.endswith("16") else 2
+
+class Codec:
+    """Between register words and values in base units."""
+
+    def __init__(self, settings: NumberSettings, unit: Unit | None = None) -> None:
+        """With a `unit` of its own, only the type and the scale are taken from the settings."""
+        self._type, self._layout = settings.type, np.dtype(settings.type).newbyteorder(">")
+        self._scale, self._offset = settings.scale, 0.0 if unit else settings.offset
+        self._unit = unit or settings.unit
+        self._float = settings.type == "float32"
+        self.words = self._layout.itemsize // 2
+        self._swapped = self.words == 2 and settings.word_order == "low_first"
+        self._markers = [float(np.float32(marker)) if self._float else marker for marker in settings.invalid]
+        if settings.type.startswith("int"):  # manuals give 0x8000 for -32768
+            half = 2 ** (16 * self.words - 1)
+            self._markers = [marker - 2 * half if marker >= half else marker for marker in self._markers]
 
     @property
     def resolution(self) -> Resolution:
-        if self.type == "float32":
-            return Resolution(1e-4 if self.unit.dimension is Dimension.TEMPERATURE else 1e-6 * self.unit.scale)
-        return Resolution(abs(self.scale) * self.unit.scale, self.unit.to_base(self.offset))
+        if self._float:
+            return Resolution(1e-4 if self._unit.dimension is Dimension.TEMPERATURE else 1e-6 * self._unit.scale)
+        return Resolution(abs(self._scale) * self._unit.scale, self._unit.to_base(self._offset))
 
     @property
     def span(self) -> tuple[float, float]:
-        limits = np.finfo(np.float32) if self.type == "float32" else np.iinfo(self.type)
-        low, high = sorted(self.unit.to_base(float(raw) * self.scale + self.offset) for raw in (limits.min, limits.max))
+        limits = np.finfo(np.float32) if self._float else np.iinfo(self._type)
+        ends = (self._unit.to_base(float(raw) * self._scale + self._offset) for raw in (limits.min, limits.max))
+        low, high = sorted(ends)
         return low, high
 
     def decode(self, words: Sequence[int]) -> InputReadings:
         wire = np.array(words, dtype=">u2")
-        if self.words == 2 and self.word_order == "low_first":
+        if self._swapped:
             wire = wire.reshape(-1, 2)[:, ::-1].ravel()
-        with np.errstate(invalid="ignore"):  # a float register may hold a signalling NaN
-            raw = wire.view(np.dtype(self.type).newbyteorder(">")).astype(np.float64)
-        quality = np.zeros(len(raw), dtype=np.uint8)
-        for marker in self.invalid:
-            # Manuals give 0x8000 for -32768, so a marker also matches as an unsigned word.
-            quality[raw == (np.float32(marker) if self.type == "float32" else marker)] = Quality.INVALID
-            if self.type.startswith("int"):
-                quality[raw == marker - 2 ** (16 * self.words)] = Quality.INVALID
-        if self.type == "float32":
+        quality = np.zeros(len(wire) // self.words, dtype=np.uint8)
+        if self._float:
+            with np.errstate(invalid="ignore"):  # a float register may hold a signalling NaN
+                raw = wire.view(self._layout).astype(np.float64)
+            quality[np.isnan(raw)] = Quality.INVALID
             quality[abs(raw) >= 9e37] = Quality.OVERLOAD
-        return InputReadings((raw * self.scale + self.offset - self.unit.zero) * self.unit.scale, quality)
+        else:
+            raw = wire.view(self._layout).astype(np.float64)
+        for marker in self._markers:
+            quality[raw == marker] = Quality.INVALID
+        raw *= self._scale
+        if shift := self._offset - self._unit.zero:
+            raw += shift
+        if self._unit.scale != 1:
+            raw *= self._unit.scale
+        return InputReadings(raw, quality)
 
     def encode(self, value: float) -> list[int]:
         low, high = self.span
         if not low - 1e-9 <= value <= high + 1e-9:
-            raise RefusedError(f"{value:g} {self.unit.dimension} does not fit an {self.type} register")
-        raw = (self.unit.from_base(value) - self.offset) / self.scale
-        number = np.array([raw if self.type == "float32" else round(raw)], np.dtype(self.type).newbyteorder(">"))
-        words: list[int] = number.view(">u2").tolist()
-        return words[::-1] if self.word_order == "low_first" else words
+            raise RefusedError(f"{value:g} {self._unit.dimension} does not fit an {self._type} register")
+        raw = (self._unit.from_base(value) - self._offset) / self._scale
+        words: list[int] = np.array([raw if self._float else round(raw)], self._layout).view(">u2").tolist()
+        return words[::-1] if self._swapped else words

@@ -1,35 +1,32 @@
-"""What SCPI supplies and loads share: ways to address a channel, and reading replies."""
+"""What SCPI instruments share: their identity, ways to address a channel, and reading replies."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Annotated, Literal, TypeVar
+import re
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache, partial
+from typing import Annotated, ClassVar, TypeVar
 
-from pydantic import AfterValidator, Field
+from pydantic import BeforeValidator
 
-from chamberd.config.address import Transport
 from chamberd.config.document import Section
-from chamberd.config.quantities import Duration
-from chamberd.hardware import InstrumentSettings, Links, RefusedError
-from chamberd.hardware.roles import Source
-from chamberd_drivers.links.lines import Framing, LineLink
+from chamberd.hardware import InstrumentError, Links
+from chamberd.hardware.roles import Driver
+from chamberd_drivers.links.lines import Command, LineDevice, LineSettings
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.spans import spans
 
 NO_READING = 9e37
-SETTING_TOLERANCE = 0.01
-_ENDINGS = {"LF": "\n", "CRLF": "\r\n", "CR": "\r"}
 _STATES = {"1": True, "+1": True, "ON": True, "YES": True, "0": False, "+0": False, "OFF": False, "NO": False}
 
 T = TypeVar("T")
 
 
-def _one_line(text: str) -> str:
-    if not (text.isascii() and text.isprintable() and len(text) <= 200):
-        raise ValueError("a command is one line of at most 200 plain ASCII characters")
-    return text
+def _as_tuple(written: object) -> tuple[object, ...]:
+    return tuple(filter(lambda step: step != "", written if isinstance(written, list | tuple) else [written]))
 
 
-Command = Annotated[str, AfterValidator(_one_line)]
+Steps = Annotated[tuple[Command, ...], BeforeValidator(_as_tuple, json_schema_input_type=str | list[str])]
+"""One command or a list of them."""
 
 
 class Commands(Section):
@@ -37,24 +34,14 @@ class Commands(Section):
 
     identify: Command = "*IDN?"
     select: Command = "INST:NSEL {channel}"
-    on: Command
-    off: Command
-    get_output: Command
-    measure_current: Command = "MEAS:CURR?"
-    get_trip: Command = ""
-    clear_trip: Command
-    watchdog_time: Command = "OUTP:PROT:WDOG:DEL {value}"
-    watchdog_on: Command = "OUTP:PROT:WDOG ON"
 
 
-class ScpiSettings(InstrumentSettings):
-    transports = (Transport.VISA, Transport.TCP)
+class ScpiSettings(LineSettings):
+    """`identity` is text that the reply to `*IDN?` must contain, such as a serial number."""
 
+    identity: Command = ""
     channel_list: bool = False
-    line_ending: Literal["LF", "CRLF", "CR"] = "LF"
-    trip_mask: int = Field(default=0xFFFF, ge=1)
-    watchdog_s: Duration | None = Field(default=None, alias="watchdog", ge=1, le=3600)
-    commands: Commands
+    commands: Commands = Commands()
 
 
 def number(reply: str) -> float:
@@ -66,83 +53,68 @@ def state(reply: str) -> bool:
     return _STATES[reply.strip().upper()]
 
 
+def channel_list(numbers: Iterable[int]) -> str:
+    return "(@" + ",".join(f"{span[0]}:{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans(numbers)) + ")"
+
+
 def _identity(reply: str) -> str:
     if not any(letter.isalpha() and letter not in "Ee" for letter in reply) or reply.upper() in _STATES:
         raise ValueError(reply)  # a late reply to some earlier query
     return "".join(filter(str.isprintable, reply))[:200]
 
 
-class ScpiSource(Source):
+def _fields(parse: Callable[[str], T], count: int, reply: str) -> list[T]:
+    fields = reply.split(",")
+    if len(fields) != count:
+        raise ValueError(reply)
+    return list(map(parse, fields))
+
+
+class ScpiInstrument(Driver):
+    model: ClassVar[str] = ""
+    """A pattern that the identity must match, in any case."""
+    always_select: ClassVar[bool] = False
+    """Whether it has several channels even if the site uses one."""
+
     def __init__(self, settings: ScpiSettings, links: Links) -> None:
         self._settings, self._commands = settings, settings.commands
-        self._link = links.share(LineLink, settings.address)
-        self._framing = Framing(settings.timeout_s, _ENDINGS[settings.line_ending])
+        self._line = LineDevice(settings, links)
         self._all = range(1, settings.channels + 1)
+        self._addressed = lru_cache(maxsize=64)(self._address)
 
     async def connect(self) -> str:
-        commands, identity = self._commands, None
-        if commands.identify:
-            identity = await self._link.exchange([commands.identify], _identity, self._framing, Priority.WRITE)
-        if self._settings.watchdog_s:
-            arm = [
-                commands.watchdog_time.replace("{value}", f"{self._settings.watchdog_s:g}"),
-                commands.watchdog_on,
-            ]
-            await self._link.exchange([command for command in arm if command], None, self._framing, Priority.WRITE)
-        return identity or ""
+        if not self._commands.identify:
+            return ""
+        identity = await self._line.ask(self._commands.identify, parse=_identity, priority=Priority.WRITE)
+        if not re.search(self.model, identity, re.IGNORECASE):
+            raise InstrumentError(f"{identity!r} is no model that {self._settings.driver} drives; check the address")
+        if self._settings.identity.lower() not in identity.lower():
+            raise InstrumentError(f"{identity!r} is not the {self._settings.identity!r} of the site; check the address")
+        return identity
 
-    def _addressed(self, command: str, channels: Sequence[int]) -> list[tuple[list[str], int]]:
+    def _own_number(self, channel: int) -> int:
+        return channel
+
+    def _address(self, command: str, channels: tuple[int, ...] | range) -> list[tuple[list[str], int]]:
         """The messages that reach the channels, each with the number of values in its reply."""
+        numbers = [self._own_number(channel) for channel in channels]
         if "{channel}" in command:
-            return [([command.replace("{channel}", str(channel))], 1) for channel in channels]
+            return [([command.replace("{channel}", str(each))], 1) for each in numbers]
         if self._settings.channel_list:
-            listed = ",".join(f"{span[0]}:{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans(channels))
-            return [([f"{command}{',' if ' ' in command else ' '}(@{listed})"], len(channels))]
-        if self._settings.channels == 1:
+            return [([f"{command}{',' if ' ' in command else ' '}{channel_list(numbers)}"], len(numbers))]
+        if self._settings.channels == 1 and not self.always_select:
             return [([command], 1)]
         # The selected channel is state inside the device, so the two commands go out as one exchange.
-        return [([self._commands.select.replace("{channel}", str(channel)), command], 1) for channel in channels]
+        return [([self._commands.select.replace("{channel}", str(each)), command], 1) for each in numbers]
 
     async def _send(self, command: str, channels: Sequence[int], priority: Priority = Priority.WRITE) -> None:
-        for message, _ in self._addressed(command, channels) if command else ():
-            await self._link.exchange(message, None, self._framing, priority)
+        for message, _ in self._address(command, tuple(channels)) if command and channels else ():
+            await self._line.send(*message, priority=priority)
 
     async def _ask(
-        self,
-        command: str,
-        channels: Sequence[int],
-        parse: Callable[[str], T],
-        priority: Priority = Priority.POLL,
+        self, command: str, channels: Sequence[int], parse: Callable[[str], T], priority: Priority = Priority.POLL
     ) -> list[T]:
         values: list[T] = []
-        for message, count in self._addressed(command, channels):
-
-            def parse_all(reply: str, count: int = count) -> list[T]:
-                fields = reply.split(",")
-                if len(fields) != count:
-                    raise ValueError(reply)
-                return list(map(parse, fields))
-
-            values += await self._link.exchange(message, parse_all, self._framing, priority) or ()
+        for message, count in self._addressed(command, channels if isinstance(channels, range) else tuple(channels)):
+            values += await self._line.ask(*message, parse=partial(_fields, parse, count), priority=priority)
         return values
-
-    async def _set(self, command: str, query: str, channels: Sequence[int], value: float) -> None:
-        await self._send(command.replace("{value}", f"{value:.9g}"), channels)
-        for found in await self._ask(query, channels, number, Priority.WRITE) if query else ():
-            if not math.isclose(found, value, rel_tol=SETTING_TOLERANCE, abs_tol=1e-3):
-                raise RefusedError(f"{query} gives {found:g} after it was set to {value:g}")
-
-    async def _trips(self) -> list[bool]:
-        def tripped(reply: str) -> bool:
-            return state(reply) if reply.strip().isalpha() else bool(int(float(reply)) & self._settings.trip_mask)
-
-        command = self._commands.get_trip
-        return await self._ask(command, self._all, tripped) if command else [False] * len(self._all)
-
-    async def set_output(self, channels: Sequence[int], on: bool) -> None:
-        await self._send(
-            self._commands.on if on else self._commands.off, channels, Priority.WRITE if on else Priority.OFF
-        )
-
-    async def clear_trip(self, channels: Sequence[int]) -> None:
-        await self._send(self._commands.clear_trip, channels)

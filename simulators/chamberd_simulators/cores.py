@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from chamberd.config.instrument import InstrumentSettings, Role
 from chamberd.config.quantities import Dimension
 from chamberd.hardware.readings import Flags, Floats, Indices
 
 if TYPE_CHECKING:
     from chamberd_simulators.thermal import Thermal
+
+__all__ = ["ControllerCore", "OutputCore", "Sensing", "SourceCore"]
 
 
 class Core:
@@ -20,6 +23,8 @@ class Core:
         """Brings the plant up to now. Call it before a read or a change."""
         self.changed: Callable[[], None] = lambda: None
         """Call it after a change that can affect the units' power."""
+        self.on_power_cycle: Callable[[], None] = lambda: None
+        """How the device in front of this core loses its volatile state."""
 
     def heard(self) -> None:
         """A request has arrived."""
@@ -27,6 +32,7 @@ class Core:
 
     def power_cycle(self) -> None:
         """Come back as after a power cut."""
+        self.on_power_cycle()
 
 
 class Sensing(Core):
@@ -60,12 +66,13 @@ class ControllerCore(Sensing):
     def __init__(self, channels: int) -> None:
         super().__init__(channels)
         self.locked = False
-        self.setpoint_writes = 0
+        self.setpoint_writes = self.stored_writes = 0
         self.events: dict[int, bool] = {}
 
-    def set_setpoint(self, setpoint_c: float) -> None:
-        """A locked panel takes the write and ignores it."""
+    def set_setpoint(self, setpoint_c: float, *, stored: bool = True) -> None:
+        """A locked panel takes the write and ignores it. A stored one wears the EEPROM."""
         self.setpoint_writes += 1
+        self.stored_writes += stored
         if not self.locked:
             self.thermal.setpoint_c = setpoint_c
 
@@ -96,6 +103,7 @@ class OutputCore(Core):
 
     def power_cycle(self) -> None:
         self.switch(list(range(self.channels)), False)
+        super().power_cycle()
 
 
 class SourceCore(OutputCore):
@@ -138,3 +146,8 @@ class SourceCore(OutputCore):
         for level in self.levels.values():
             level[:] = 0.0
         super().power_cycle()
+
+
+def core_for(settings: InstrumentSettings) -> Core:
+    kinds: dict[Role, type[Core]] = {Role.CONTROLLER: ControllerCore, Role.INPUTS: Sensing, Role.SWITCHES: OutputCore}
+    return kinds.get(settings.role, SourceCore)(settings.channels)

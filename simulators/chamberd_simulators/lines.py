@@ -6,12 +6,17 @@ import tty
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, cast
 
-from chamberd.config.address import Transport
+from chamberd.config.address import Address, Transport
 from chamberd.config.document import Table
 from chamberd_simulators.cores import Core
+
+__all__ = ["Device", "Line", "Protocol"]
 
 MOST_BUFFERED_BYTES = 65536
 
@@ -25,6 +30,8 @@ class Device(ABC):
         self.core: Core = core
         self.silent = False
         self.delay_s = 0.0
+        self.busy_s = 0.0
+        """How long the request that is being answered takes it."""
         self.requests: deque[Any] = deque(maxlen=10_000)
         """The latest requests that reached it, for tests."""
 
@@ -34,6 +41,8 @@ class Protocol(ABC):
 
     def __init__(self, devices: list[Any], transport: Transport) -> None:
         self.devices, self.transport = devices, transport
+        self.forwarded = transport is Transport.RTU_TCP
+        """Whether a socket stands for a serial line, whose late replies go to whoever is connected by then."""
 
     @abstractmethod
     def take(self, buffer: bytearray) -> bytes | None:
@@ -61,6 +70,8 @@ class _Session(asyncio.Protocol):
     def data_received(self, data: bytes) -> None:
         if self._line.echo:
             self.write(data)
+        if self._line.traffic is not None:
+            self._line.traffic.append(data)
         self._buffer += data
         while (request := self._line.protocol.take(self._buffer)) is not None:
             if answered := self._line.protocol.answer(request):
@@ -69,10 +80,20 @@ class _Session(asyncio.Protocol):
             self._buffer.clear()
 
 
+def _write_or_lose(descriptor: int, data: bytes) -> None:
+    with suppress(BlockingIOError):  # nobody is reading the port
+        os.write(descriptor, data)
+
+
 class Line:
     def __init__(self, protocol: Protocol) -> None:
         self.protocol = protocol
         self.echo = False
+        self.instant = False
+        """Simulated time stands still while a VISA thread waits, so devices then take no time of their own, and a
+        late reply comes just before the next one."""
+        self.traffic: list[bytes] | None = None
+        """Set it to a list to keep everything that is sent, in either direction."""
         self.sessions: list[_Session] = []
         self._server: asyncio.Server | None = None
         self._place: tuple[str, int] | Path = ("127.0.0.1", 0)
@@ -86,6 +107,18 @@ class Line:
         self._place = (host, self._server.sockets[0].getsockname()[1])
         return self._place[1]
 
+    async def stand_in(self, address: Address, pty_name: Callable[[], Path]) -> Address:
+        """Serve on loopback, or on a pty, in place of `address`. Returns where that is."""
+        self.echo, backend = address.echo, address.backend and "py"
+        self.instant = bool(backend and (address.device or address.host))
+        if address.device:
+            self.open_pty(link := pty_name())
+            place = replace(address, device=str(link), parity="N")  # a pty has no parity
+        else:
+            # A raw socket also stands in for VXI-11, USB and GPIB.
+            place = replace(address, host="127.0.0.1", port=await self.listen("127.0.0.1", 0))
+        return replace(place, text=f"simulated {address}", backend=backend if self.instant else "")
+
     def open_pty(self, link: Path) -> None:
         """`link` is a stable name, as in /dev/serial/by-id: each plugging-in makes a new pty behind it."""
         self._place, self._pty = link, os.openpty()
@@ -94,27 +127,33 @@ class Line:
         os.set_blocking(ours, False)
         link.symlink_to(os.ttyname(theirs))
         session = _Session(self)
-        session.write = lambda data: os.write(ours, data)
+        session.write = partial(_write_or_lose, ours)
         self.sessions.append(session)
         asyncio.get_running_loop().add_reader(ours, lambda: session.data_received(os.read(ours, 4096)))
 
     def reply(self, session: _Session, device: Device, reply: bytes) -> None:
         """A device answers in order, so a late reply holds up those behind it."""
-        late = self._late.setdefault(device, deque())
-        if not (device.delay_s or late):
+        delay_s, device.busy_s = device.delay_s + (0.0 if self.instant else device.busy_s), 0.0
+        if self.traffic is not None:
+            self.traffic.append(reply)
+        while self.instant and self._late.get(device):
+            self._send_late(self._late[device])
+        if not (delay_s or self._late.get(device)):
             session.write(reply)
             return
-        loop = asyncio.get_running_loop()
+        loop, late = asyncio.get_running_loop(), self._late.setdefault(device, deque())
         late.append((session, reply))
-        self._busy_until_s[device] = max(loop.time() + device.delay_s, self._busy_until_s.get(device, 0.0) + 0.005)
+        self._busy_until_s[device] = max(loop.time() + delay_s, self._busy_until_s.get(device, 0.0) + 0.005)
         loop.call_at(self._busy_until_s[device], self._send_late, late)
 
     def _send_late(self, late: deque[tuple[_Session, bytes]]) -> None:
+        if not late:
+            return
         session, reply = late.popleft()
         if session in self.sessions:
             session.write(reply)
-        elif self.sessions and self.protocol.transport is Transport.RTU_TCP:
-            self.sessions[-1].write(reply)  # a serial gateway hands it to whoever is connected by then
+        elif self.sessions and self.protocol.forwarded:
+            self.sessions[-1].write(reply)
 
     def unplug(self) -> None:
         self._unplugged += 1

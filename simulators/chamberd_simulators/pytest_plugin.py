@@ -1,4 +1,4 @@
-"""A pytest plug-in: an `async def` test that uses the `make_bench` fixture runs on simulated time."""
+"""A pytest plug-in: an `async def` test that uses `make_bench` or `make_instrument` runs on simulated time."""
 
 import asyncio
 import inspect
@@ -11,8 +11,11 @@ import pytest
 
 if TYPE_CHECKING:
     from chamberd_simulators.bench import Bench
+    from chamberd_simulators.hookup import Hookup
 
 _STACK = pytest.StashKey[AsyncExitStack]()
+
+pytest.register_assert_rewrite("chamberd_simulators.contract")
 
 
 @pytest.fixture
@@ -22,12 +25,23 @@ def make_bench(
     """`await make_bench(site)` gives a running Bench, which is stopped when the test ends."""
     from chamberd_simulators.bench import Bench
 
-    stack = request.node.stash[_STACK] = AsyncExitStack()
+    stack = request.node.stash.setdefault(_STACK, AsyncExitStack())
 
     async def make(site: Path | str, **options: Any) -> Bench:
-        return await stack.enter_async_context(Bench(site, tmp_path_factory.mktemp("bench"), **options))
+        bench: Bench = await stack.enter_async_context(Bench(site, tmp_path_factory.mktemp("bench"), **options))
+        return bench
 
     return make
+
+
+@pytest.fixture
+def make_instrument(request: pytest.FixtureRequest) -> Callable[[str], Awaitable["Hookup"]]:
+    """`await make_instrument(entry)` connects a driver to its simulator. `entry` is its table of a site, as TOML."""
+    from chamberd_simulators.hookup import Workbench
+
+    workbench = Workbench()
+    request.node.stash.setdefault(_STACK, AsyncExitStack()).push_async_callback(workbench.close)
+    return workbench.add
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -1,33 +1,22 @@
-"""The server side of SCPI: lines, long and short keywords, channel lists and the error queue."""
+"""The server side of SCPI: long and short keywords, channel lists and the error queue."""
 
-import re
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 from chamberd.config.document import Table
-from chamberd_simulators.lines import Device, Protocol
+from chamberd_simulators.text import LineDevice
+
+__all__ = ["ScpiDevice"]
 
 Handler = Callable[[list[int], str], str | None]
 """Takes the channels, counted from 0, and the argument. Returns the reply to a query."""
 
-_OPTIONAL = {"SOUR", "LEV", "IMM", "AMPL", "SCAL", "DC", "NEXT"}
+SWITCH = {"ON": True, "1": True, "OFF": False, "0": False}
+_OPTIONAL = {"SOUR", "SENS", "LEV", "IMM", "AMPL", "SCAL", "DC", "NEXT"}
 _UNDEFINED, _BAD_VALUE = '-113,"Undefined header"', '-222,"Data out of range"'
-
-
-class Lines(Protocol):
-    def take(self, buffer: bytearray) -> bytes | None:
-        if not (found := re.search(rb"[\r\n]", buffer)):
-            return None
-        line = bytes(buffer[: found.start()])
-        del buffer[: found.start() + 1]
-        return line
-
-    def answer(self, request: bytes) -> tuple[Device, bytes] | None:
-        device = self.devices[0]
-        reply = device.answer(request.decode("latin-1")) if request and not device.silent else None
-        return None if reply is None else (device, (reply + device.ending).encode("latin-1"))
+_OF_THE_WHOLE_DEVICE = ("*", "SYST", "OUTP:PROT:WDOG")
 
 
 @lru_cache(maxsize=1024)
@@ -37,28 +26,39 @@ def short_form(header: str) -> str:
         word[:3] if len(word) > 4 and word[3] in "AEIOU" else word[:4] for word in header.upper().strip(":?").split(":")
     ]
     words = [word for word in words if word not in _OPTIONAL]
-    if len(words) > 1 and words[-1] == "STAT":
+    if words in (["OUTP", "STAT"], ["INP", "STAT"]):
         words.pop()
     return ":".join(words) + "?" * header.endswith("?")
 
 
-class ScpiDevice(Device):
-    protocol = Lines
-    ending = "\n"
+def ignore(channels: list[int], argument: str) -> None:
+    """For a command that is accepted and changes nothing that is simulated."""
+
+
+class ScpiDevice(LineDevice):
     identity = ""
+    no_error = '+0,"No error"'
+    channel_lists: Literal["optional", "required", "unknown"] = "optional"
 
     def __init__(self, core: Any, table: Table) -> None:
         super().__init__(core, table)
         self.errors: deque[str] = deque(maxlen=20)
         self.selected = 0
+        if (wanted := table.get("identity", "")).lower() not in self.identity.lower():
+            self.identity += f",{wanted}"
+        self._parsed = lru_cache(maxsize=256)(self._parse)
         self.handlers: dict[str, Handler] = {
             "*IDN?": lambda _, __: self.identity,
             "*OPC?": lambda _, __: "1",
             "*CLS": lambda _, __: self.errors.clear(),
-            "SYST:ERR?": lambda _, __: self.errors.popleft() if self.errors else '+0,"No error"',
+            "SYST:ERR?": lambda _, __: self.errors.popleft() if self.errors else self.no_error,
             "INST:NSEL": self._select,
             "INST:NSEL?": lambda _, __: str(self.selected + 1),
         }
+
+    def knows(self, handlers: Mapping[str, Handler]) -> None:
+        """Add commands, spelt as in the manual."""
+        self.handlers |= {short_form(header): handler for header, handler in handlers.items()}
 
     def _select(self, _: list[int], argument: str) -> None:
         (self.selected,) = self._channels(argument)
@@ -72,9 +72,7 @@ class ScpiDevice(Device):
             channels += range(int(first) - 1, int(last or first))
         return channels
 
-    def answer(self, line: str) -> str | None:
-        self.requests.append(line)
-        self.core.heard()
+    def perform(self, line: str) -> str | None:
         replies = [
             reply for command in self.translate(line).split(";") if (reply := self._perform(command)) is not None
         ]
@@ -84,15 +82,27 @@ class ScpiDevice(Device):
         """A dialect's spelling in standard SCPI."""
         return line
 
-    def _perform(self, command: str) -> str | None:
+    def locate(self, command: str) -> tuple[str, str]:
+        """The command without its channels, and those."""
         command, _, listed = command.partition("(@")
+        if listed and self.channel_lists == "unknown":
+            raise ValueError(listed)
+        return command, listed.rstrip(") ")
+
+    def _parse(self, command: str) -> tuple[str, str, list[int] | None]:
+        command, listed = self.locate(command)
         header, _, argument = command.strip().partition(" ")
-        if (handler := self.handlers.get(short_form(header))) is None:
-            self.errors.append(_UNDEFINED)
-            return None
+        header = short_form(header)
+        if self.channel_lists == "required" and bool(listed) == header.startswith(_OF_THE_WHOLE_DEVICE):
+            raise ValueError(command)
+        return header, argument.strip(", ").upper(), self._channels(listed) if listed else None
+
+    def _perform(self, command: str) -> str | None:
         try:
-            channels = self._channels(listed.rstrip(") ")) if listed else [self.selected]
-            return handler(channels, argument.strip(", ").upper())
-        except (ValueError, KeyError):
+            header, argument, channels = self._parsed(command)
+            if handler := self.handlers.get(header):
+                return handler([self.selected] if channels is None else channels, argument)
+            self.errors.append(_UNDEFINED)
+        except (ValueError, LookupError):
             self.errors.append(_BAD_VALUE)
-            return None
+        return None

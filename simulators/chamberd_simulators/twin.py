@@ -8,30 +8,20 @@ from functools import partial
 from pathlib import Path
 from typing import cast
 
-from chamberd.config.address import Address, Transport, is_loopback
+from chamberd.config.address import Address, is_loopback
 from chamberd.config.document import valid_part
-from chamberd.config.instrument import Role
 from chamberd.config.lot import Lot
 from chamberd.config.problems import Problems, refusal, suggest
 from chamberd.config.profile import Profile
 from chamberd.config.site import Site
-from chamberd.hardware.registry import installed, load_plugin
+from chamberd.hardware.registry import SIMULATORS, installed, load_plugin
 from chamberd_simulators.clock import REPEATABLE_START_UTC_S, SimulatedClock, SimulatedLoop
-from chamberd_simulators.cores import ControllerCore, Core, OutputCore, Sensing, SourceCore
+from chamberd_simulators.cores import ControllerCore, Core, Sensing, SourceCore, core_for
 from chamberd_simulators.lines import Device, Line
 from chamberd_simulators.plant import Plant
 from chamberd_simulators.scenario import Fault, load_scenario, parse_fault
 from chamberd_simulators.settings import Simulation
 from chamberd_simulators.thermal import Thermal
-
-GROUP = "chamberd.simulators"
-_CORES: dict[Role, type[Core]] = {
-    Role.CONTROLLER: ControllerCore,
-    Role.INPUTS: Sensing,
-    Role.SWITCHES: OutputCore,
-    Role.SUPPLY: SourceCore,
-    Role.LOAD: SourceCore,
-}
 
 
 class Twin:
@@ -50,7 +40,7 @@ class Twin:
             self._scenario = load_scenario(scenario, self) if scenario else []
         problems.raise_any()
 
-        self.cores = {name: _CORES[settings.role](settings.channels) for name, settings in site.instruments.items()}
+        self.cores = {name: core_for(settings) for name, settings in site.instruments.items()}
         self.plants = {
             name: Plant(chamber, self.cores, self.settings, (seed, 0, index))
             for index, (name, chamber) in enumerate(site.chambers.items())
@@ -93,15 +83,19 @@ class Twin:
         lines: dict[str, list[str]] = {}
         for name, settings in self.site.instruments.items():
             lines.setdefault(settings.address.line, []).append(name)
-            if settings.driver not in installed(GROUP):
+            if settings.driver not in installed(SIMULATORS):
                 problems.add(f"instruments.{name}.driver", f"{settings.driver} has no simulator; install one")
                 continue
             if at_site_addresses and not is_loopback(settings.address.host):
                 fix = "write a 127.0.0.1 address, or use --simulate, which needs none"
                 problems.add(f"instruments.{name}.address", f"{settings.address} is not a loopback socket; {fix}")
-            self.devices[name] = load_plugin(GROUP, settings.driver)(
+            self.devices[name] = load_plugin(SIMULATORS, settings.driver)(
                 self.cores[name], self.site.table["instruments"][name]
             )
+            first = self.devices.get(lines[settings.address.line][0], self.devices[name])
+            if first.protocol is not self.devices[name].protocol:
+                other = lines[settings.address.line][0]
+                problems.add(f"instruments.{name}.address", f"{other} speaks another protocol on this line; move one")
         problems.raise_any()
         return lines
 
@@ -119,21 +113,16 @@ class Twin:
                     place = f"instruments.{names[0]}.address"
                     raise refusal(self.site.path, f"cannot listen ({error.strerror}); free the port", place) from None
             else:
-                address = await self._stand_in(line, address, names[0])
+                address = await line.stand_in(address, partial(self._pty_name, len(addresses)))
             addresses |= dict.fromkeys(names, address)
         self.sync()
         if at_site_addresses:
             self._play_scenario()
         return addresses
 
-    async def _stand_in(self, line: Line, address: Address, name: str) -> Address:
-        if address.transport is Transport.RTU:
-            self._ptys = self._ptys or tempfile.TemporaryDirectory(prefix="chamberd-")
-            link = Path(self._ptys.name, name)
-            line.open_pty(link)
-            return replace(address, text=f"rtu://{link}", device=str(link), parity="N")  # a pty has no parity
-        port = await line.listen("127.0.0.1", 0)
-        return replace(address, text=f"simulated {address}", host="127.0.0.1", port=port)
+    def _pty_name(self, number: int) -> Path:
+        self._ptys = self._ptys or tempfile.TemporaryDirectory(prefix="chamberd-")
+        return Path(self._ptys.name, f"port{number}")
 
     def load(self, chamber: str, profile: Profile, lot: Lot | None) -> None:
         """A scenario's times count from the first lot."""

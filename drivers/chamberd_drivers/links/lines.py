@@ -1,148 +1,204 @@
-"""Commands and replies as lines of text: on a raw socket, or on any other VISA resource through pyvisa."""
+"""Commands and replies as lines of text, for one instrument or for several on a multi-drop line."""
 
 import asyncio
+import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar, cast
 
-from chamberd.config.address import Address
-from chamberd.hardware import InstrumentError
-from chamberd_drivers.links.turns import Priority, Turns
+from pydantic import AfterValidator
 
-MOST_REPLY_BYTES = 2**20
+from chamberd.config.address import Address, Transport
+from chamberd.hardware import InstrumentError, InstrumentSettings, Links
+from chamberd_drivers.links.bus import Bus, Pause, Station
+from chamberd_drivers.links.turns import Priority
+from chamberd_drivers.links.wires import SerialWire, SocketWire, VisaWire, Wire
+
+MOST_IGNORED_LINES = 32
+_ENDINGS = {"LF": "\n", "CRLF": "\r\n", "CR": "\r"}
 
 T = TypeVar("T")
+LineEnding = Literal["LF", "CRLF", "CR"]
 
 
-@dataclass(frozen=True)
-class Framing:
-    timeout_s: float
+def one_line(text: str) -> str:
+    if not (text.isascii() and text.isprintable() and len(text) <= 200):
+        raise ValueError("a command is one line of at most 200 plain ASCII characters")
+    return text
+
+
+Command = Annotated[str, AfterValidator(one_line)]
+
+
+class LineSettings(InstrumentSettings):
+    """The settings of an instrument that speaks lines of text."""
+
+    transports = (Transport.VISA, Transport.TCP, Transport.SERIAL)
+
+    line_ending: LineEnding = "LF"
+    pause_s: Pause = 0.0
+
+    @property
+    def ending(self) -> str:
+        return _ENDINGS[self.line_ending]
+
+
+class Call(NamedTuple):
+    """How a unit on a multi-drop line is made the listener: after a pause, a command that gets `reply`."""
+
+    command: str
+    reply: str
+    pause_s: float
+
+
+@dataclass(slots=True)
+class _Station(Station):
     ending: str = "\n"
+    call: Call | None = None
+    unasked: re.Pattern[str] | None = None
 
 
-class _Wire(Protocol):
-    async def open(self, framing: Framing) -> None: ...
-    async def send(self, text: str) -> None: ...
-    async def receive(self, framing: Framing) -> str: ...
-    def drop(self) -> None: ...
+class _Message(NamedTuple):
+    commands: Sequence[str]
+    parse: Callable[[str], Any] | None
+    pause_s: float
 
 
-class _Socket:
-    def __init__(self, address: Address) -> None:
-        self._address = address
-        self._writer: asyncio.StreamWriter | None = None
-
-    async def open(self, framing: Framing) -> None:
-        async with asyncio.timeout(framing.timeout_s):
-            self._reader, self._writer = await asyncio.open_connection(
-                self._address.host, self._address.port, limit=MOST_REPLY_BYTES
-            )
-
-    async def send(self, text: str) -> None:
-        assert self._writer is not None
-        self._writer.write(text.encode("ascii"))
-
-    async def receive(self, framing: Framing) -> str:
-        async with asyncio.timeout(framing.timeout_s):
-            return (await self._reader.readuntil(framing.ending[-1].encode())).decode("latin-1")
-
-    def drop(self) -> None:
-        if self._writer:
-            self._writer.close()
-            self._writer = None
-
-
-class _Visa:
-    """pyvisa is not thread-safe, so each resource has one thread that owns it."""
-
-    def __init__(self, address: Address) -> None:
-        self._address = address
-        self._thread = ThreadPoolExecutor(1, "chamberd-visa")
-        self._resource: Any = None
-
-    async def _call(self, function: Callable[[], T]) -> T:
-        return await asyncio.get_running_loop().run_in_executor(self._thread, function)
-
-    async def open(self, framing: Framing) -> None:
-        def open_resource() -> None:
-            import pyvisa
-
-            self._resource = pyvisa.ResourceManager("@py").open_resource(
-                self._address.text,
-                open_timeout=round(framing.timeout_s * 1000),
-                timeout=round(framing.timeout_s * 1000),
-                read_termination=framing.ending[-1],
-                write_termination="",
-                encoding="latin-1",
-            )
-
-        await self._call(open_resource)
-
-    async def send(self, text: str) -> None:
-        await self._call(lambda: self._resource.write(text))
-
-    async def receive(self, framing: Framing) -> str:
-        return await self._call(lambda: str(self._resource.read()))
-
-    def drop(self) -> None:
-        def close() -> None:
-            resource, self._resource = self._resource, None
-            with suppress(Exception):  # a resource that has failed may fail to close, too
-                resource.close()
-
-        self._thread.submit(close)
-
-
-class LineLink:
+class LineLink(Bus[_Station, _Message]):
     """After any failure the link is closed and opened again: otherwise every later reply could be one behind."""
 
     def __init__(self, address: Address) -> None:
-        self._address = address
-        self._wire: _Wire = _Socket(address) if address.host else _Visa(address)
-        self._open = False
-        self._turns = Turns()
+        super().__init__(address)
+        self._wire: Wire | None = None
+        self._listener: int | None = None
+        self._thread = ThreadPoolExecutor(1, "chamberd-visa") if address.backend else None
 
     async def close(self) -> None:
         self._drop()
+        if self._thread:
+            with suppress(TimeoutError):  # a read that is under way has its own timeout
+                await asyncio.wait_for(asyncio.get_running_loop().run_in_executor(self._thread, int), 1.0)
+            self._thread.shutdown(wait=False)
+            self._thread = ThreadPoolExecutor(1, "chamberd-visa")
 
     def _drop(self) -> None:
-        if self._open:
-            self._open = False
-            self._wire.drop()
+        if self._wire:
+            self._wire.close()
+        self._wire = self._listener = None
 
-    async def exchange(
-        self, commands: Sequence[str], parse: Callable[[str], T] | None, framing: Framing, priority: Priority
-    ) -> T | None:
-        """Send commands with nothing in between, then read and parse one reply if `parse` is given."""
-        async with self._turns.take(priority):
-            try:
-                if not self._open:
-                    await self._wire.open(framing)
-                    self._open = True
-                for command in commands:
-                    await self._wire.send(command + framing.ending)
-                if parse is None:
-                    return None
-                return self._parsed((await self._wire.receive(framing)).strip(), commands, parse)
-            except BaseException as error:
-                was_open = self._open
-                self._drop()
-                if isinstance(error, InstrumentError) or not isinstance(error, Exception):
-                    raise
-                if not was_open:
-                    raise InstrumentError(
-                        f"cannot connect to {self._address}; check the address, the cable and the power"
-                    ) from error
-                if isinstance(error, TimeoutError) or "VI_ERROR_TMO" in str(error):
-                    raise InstrumentError(f"no reply to {commands[-1]!r} within {framing.timeout_s:g} s") from error
-                raise InstrumentError(f"the link to {self._address} failed ({error})") from error
-
-    def _parsed(self, reply: str, commands: Sequence[str], parse: Callable[[str], T]) -> T:
-        if reply in commands:
-            raise InstrumentError(f"{self._address} echoes what it is sent")
+    async def _open(self, station: _Station) -> None:
+        if self._wire and self._wire.lost:
+            self._losses += 1
+            self._drop()
+        if self._wire:
+            return
+        address = self.address
+        if self._thread:
+            self._wire = VisaWire(address, self._thread)
+        else:
+            self._wire = SocketWire(address) if address.host else SerialWire(address)
         try:
-            return parse(reply)
-        except (ValueError, KeyError, IndexError):
-            raise InstrumentError(f"cannot understand {reply[:60]!r} as the reply to {commands[-1]!r}") from None
+            await self._wire.open(station.timeout_s)
+        except Exception as error:  # VISA back ends raise anything, down to a bare Exception
+            said = " ".join(str(error).split())[:200]
+            raise self._unreachable(*[f"VISA says: {said}"] if address.backend else []) from error
+
+    async def _exchange(self, station: _Station, message: _Message) -> Any:
+        if station.call and self._listener != station.id:
+            await asyncio.sleep(station.call.pause_s)
+            await self._send(station, [station.call.command])
+            if (reply := await self._receive(station, [station.call.command])) != station.call.reply:
+                raise _misunderstood(reply, station.call.command)
+            self._listener = station.id
+        commands = message.commands
+        await self._send(station, commands)
+        try:
+            if message.parse is None:
+                return None
+            reply = await self._receive(station, commands)
+        finally:
+            self._pause(message.pause_s)
+        try:
+            return message.parse(reply)
+        except (ValueError, LookupError, OverflowError):
+            raise _misunderstood(reply, commands[-1]) from None
+
+    async def _send(self, station: _Station, commands: Sequence[str]) -> None:
+        wire, ending = cast(Wire, self._wire), station.ending
+        if not (station.pause_s or self.address.echo or self._thread):
+            await wire.send(ending.join(commands) + ending)
+            return
+        for place, command in enumerate(commands):
+            if place and station.pause_s:
+                await asyncio.sleep(station.pause_s)
+            await wire.send(command + ending)
+            if self.address.echo and (echo := await self._receive(station, ())) != command.strip():
+                raise _misunderstood(echo, command)
+
+    async def _receive(self, station: _Station, commands: Sequence[str]) -> str:
+        for _ in range(MOST_IGNORED_LINES):
+            reply = (await cast(Wire, self._wire).receive(station.timeout_s, station.ending)).strip()
+            if reply in commands:
+                raise self._echoing()
+            if reply and not (station.unasked and station.unasked.fullmatch(reply)):
+                return reply
+        raise TimeoutError
+
+    def _recover(self, station: _Station, message: _Message, error: BaseException) -> InstrumentError:
+        self._drop()
+        if isinstance(error, InstrumentError):
+            return error
+        if isinstance(error, TimeoutError):
+            causes = ["it expects another line_ending, or does not know the command"]
+            if station.outlasts_link and (station.call or station.id):
+                causes.insert(0, f"its device_id is not {station.id}")
+            return self._silence(f"no reply to {message.commands[-1]!r} within {station.timeout_s:g} s", *causes)
+        self._losses += isinstance(error, Exception)
+        return InstrumentError(f"the link to {self.address} failed ({error})")
+
+
+def _misunderstood(reply: str, command: str) -> InstrumentError:
+    causes = ["it is another model than the driver expects", "on a serial line, the baud rate or parity is wrong"]
+    return InstrumentError(f"cannot understand {reply[:60]!r} as the reply to {command!r}", causes)
+
+
+class LineDevice:
+    """One instrument on a link. Commands that are passed together go out with nothing in between."""
+
+    def __init__(
+        self,
+        settings: LineSettings,
+        links: Links,
+        *,
+        device_id: int | None = None,
+        call: Call | None = None,
+        unasked: str = "",
+    ) -> None:
+        """Give `device_id` on a multi-drop line. Lines that match `unasked` are never taken for a reply."""
+        self._link = links.share(LineLink, settings.address)
+        self._station = _Station(
+            device_id or 0,
+            settings.timeout_s,
+            settings.pause_s,
+            outlasts_link=bool(settings.address.device) or device_id is not None,
+            ending=settings.ending,
+            call=call,
+            unasked=re.compile(unasked) if unasked else None,
+        )
+        self._link.join(self._station)
+
+    async def send(self, *commands: str, priority: Priority = Priority.WRITE) -> None:
+        """Commands that get no reply."""
+        await self._link.request(self._station, _Message(commands, None, 0.0), priority, query=False)
+
+    async def ask(self, *commands: str, parse: Callable[[str], T], priority: Priority = Priority.POLL) -> T:
+        """The last command is a query. `parse` raises ValueError or LookupError if the reply is not its answer."""
+        return cast(T, await self._link.request(self._station, _Message(commands, parse, 0.0), priority, query=True))
+
+    async def tell(
+        self, command: str, check: Callable[[str], object], priority: Priority = Priority.WRITE, pause_s: float = 0.0
+    ) -> None:
+        """A command that changes something and is acknowledged. It is never sent twice."""
+        await self._link.request(self._station, _Message([command], check, pause_s), priority, query=False)

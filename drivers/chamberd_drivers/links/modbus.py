@@ -2,62 +2,80 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Sequence
-from typing import TYPE_CHECKING, Literal
+import struct
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Literal
+
+from pymodbus import FramerType
+from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient, ModbusBaseClient
+from pymodbus.exceptions import ModbusIOException
+from pymodbus.pdu import ModbusPDU
 
 from chamberd.config.address import Address, Transport
 from chamberd.hardware import InstrumentError, RefusedError
-from chamberd_drivers.links.turns import Priority, Turns
-
-if TYPE_CHECKING:
-    from pymodbus.client import ModbusBaseClient
-    from pymodbus.pdu import ModbusPDU
+from chamberd_drivers.links.bus import Bus, Station
+from chamberd_drivers.links.turns import Priority
 
 Table = Literal["holding", "input", "coil", "discrete"]
-Call = Callable[["ModbusBaseClient"], Awaitable["ModbusPDU"]]
 
+MOST_BITS_READ = 2000
 MOST_COILS_WRITTEN = 1968
-_READ_FUNCTIONS: dict[Table, tuple[int, str]] = {
-    "coil": (1, "read_coils"),
-    "discrete": (2, "read_discrete_inputs"),
-    "holding": (3, "read_holding_registers"),
-    "input": (4, "read_input_registers"),
-}
-_EXCEPTIONS = {
-    1: "illegal function",
-    2: "illegal address",
-    3: "illegal value",
-    4: "device failure",
-    6: "busy",
-}
+COIL_ON, COIL_OFF = 0xFF00, 0x0000
+_READ_FUNCTIONS: dict[Table, int] = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
+_EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure", 6: "busy"}
 _GATEWAY_EXCEPTIONS = (10, 11)
+_SHORTEST_FRAME_GAP_S = 0.00175
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # every failure is reported once, as an InstrumentError
 
 
-class ModbusLink:
+class _Request(ModbusPDU):
+    """Every function used here starts with an address and one number. Some relay boards need unusual numbers."""
+
+    def __init__(self, device_id: int, function: int, address: int, number: int, data: bytes = b"") -> None:
+        super().__init__(device_id, address=address, count=number)
+        self.function_code, self._data = function, data
+
+    def encode(self) -> bytes:
+        head = struct.pack(">HH", self.address, self.count)
+        return head + bytes([len(self._data)]) + self._data if self._data else head
+
+    def answered_by(self, reply: ModbusPDU) -> bool:
+        if reply.function_code != self.function_code:
+            return reply.function_code == self.function_code | 0x80
+        if self.function_code <= 2:
+            return len(reply.bits) == -(-self.count // 8) * 8
+        return len(reply.registers) == self.count if self.function_code <= 4 else reply.address == self.address
+
+
+class ModbusLink(Bus[Station, _Request]):
     def __init__(self, address: Address) -> None:
-        self._address = address
+        super().__init__(address)
         self._client: ModbusBaseClient | None = None
-        self._turns = Turns()
-        self._doubtful: set[int] = set()
+        self._sent = self._received = b""
 
     async def close(self) -> None:
         self._drop()
 
     def _drop(self) -> None:
         if self._client:
+            self._losses += self.address.transport is Transport.RTU
             self._client.close()
             self._client = None
 
-    async def _connected(self, timeout_s: float) -> "ModbusBaseClient":
-        if self._client and self._client.connected:
-            return self._client
-        from pymodbus import FramerType
-        from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient
+    def _trace(self, sending: bool, data: bytes) -> bytes:
+        if sending:
+            self._sent, self._received = data, b""
+        elif not self._received or data.startswith(self._received):
+            self._received = data
+        return data
 
+    async def _open(self, station: Station) -> None:
+        if self._client and self._client.connected:
+            return
         self._drop()
-        address = self._address
+        address = self.address
         client: ModbusBaseClient
         if address.transport is Transport.RTU:
             client = AsyncModbusSerialClient(
@@ -65,137 +83,121 @@ class ModbusLink:
                 baudrate=address.baud,
                 parity=address.parity,
                 stopbits=address.stop_bits,
-                timeout=timeout_s,
+                timeout=station.timeout_s,
                 retries=0,
                 reconnect_delay=0,
+                trace_packet=self._trace,
             )
         else:
-            framer = FramerType.RTU if address.transport is Transport.RTU_TCP else FramerType.SOCKET
             client = AsyncModbusTcpClient(
                 address.host,
                 port=address.port,
-                framer=framer,
-                timeout=timeout_s,
+                framer=FramerType.RTU if address.transport is Transport.RTU_TCP else FramerType.SOCKET,
+                timeout=station.timeout_s,
                 retries=0,
                 reconnect_delay=0,
+                trace_packet=self._trace,
             )
         client.ctx.comm_params.handle_local_echo = address.echo
         self._client = client
-        if not await client.connect():
-            raise InstrumentError(f"cannot connect to {address}; check the address, the cable and the power")
-        return client
+        with suppress(Exception):  # pyserial lets termios errors through
+            await client.connect()
+        _honour_cancellation()
+        if not client.connected:
+            raise self._unreachable()
 
-    async def request(
-        self,
-        device_id: int,
-        call: Call,
-        fits: Callable[["ModbusPDU"], bool],
-        timeout_s: float,
-        priority: Priority,
-    ) -> "ModbusPDU":
-        if priority is Priority.POLL and device_id in self._doubtful:
-            await self._exchange(device_id, call, fits, timeout_s, Priority.DOUBTFUL)
-            if self._address.transport is not Transport.TCP:
-                # RTU replies carry no request number, so that may have been an old one. Let the real one pass.
-                await asyncio.sleep(timeout_s)
-            self._doubtful.discard(device_id)
-        return await self._exchange(device_id, call, fits, timeout_s, priority)
+    async def _exchange(self, station: Station, message: _Request) -> ModbusPDU:
+        assert self._client is not None
+        context = self._client.ctx
+        context.comm_params.timeout_connect, context.sent_buffer = station.timeout_s, b""
+        try:
+            reply = await context.execute(False, message)
+        finally:
+            _honour_cancellation()
+        # The echo of a request for 17 to 24 coils has the length of its reply.
+        if not message.answered_by(reply) or (message.function_code <= 2 and self._received == self._sent):
+            raise InstrumentError(f"{self.address} sent a reply that does not fit the request")
+        if reply.function_code < 0x80:
+            return reply
+        if (code := reply.exception_code) in _GATEWAY_EXCEPTIONS:
+            problem = f"the gateway at {self.address} gets no reply from device {station.id}"
+            raise self._silence(problem, f"the device is off, or its device_id is not {station.id}")
+        raise RefusedError(
+            f"device {station.id} refused a request (exception {code}, {_EXCEPTIONS.get(code, 'unknown')})",
+            [f"it has no function {message.function_code} at address {message.address}: addresses here count from 0"],
+        )
 
-    async def _exchange(
-        self,
-        device_id: int,
-        call: Call,
-        fits: Callable[["ModbusPDU"], bool],
-        timeout_s: float,
-        priority: Priority,
-    ) -> "ModbusPDU":
-        async with self._turns.take(priority):
-            try:
-                client = await self._connected(timeout_s)
-                client.ctx.comm_params.timeout_connect = timeout_s
-                reply = await call(client)
-                if not (reply.isError() or fits(reply)):
-                    raise InstrumentError(f"{self._address} sent a reply that does not fit the request (an echo?)")
-            except BaseException as error:
-                self._doubtful.add(device_id)
-                if self._address.transport is not Transport.RTU:
-                    self._drop()  # a late reply dies with its socket
-                if isinstance(error, InstrumentError) or not isinstance(error, Exception):
-                    raise
-                raise InstrumentError(self._explain(error, device_id, timeout_s)) from error
-            finally:
-                task = asyncio.current_task()
-                if task and task.cancelling():  # pymodbus can swallow a cancellation on Python 3.11
-                    raise asyncio.CancelledError
-        if reply.isError():
-            code = reply.exception_code
-            if code in _GATEWAY_EXCEPTIONS:
-                raise InstrumentError(f"the gateway at {self._address} gets no reply from device {device_id}")
-            raise RefusedError(
-                f"device {device_id} refused a request (exception {code}, {_EXCEPTIONS.get(code, 'unknown')})"
-            )
-        return reply
+    def _recover(self, station: Station, message: _Request, error: BaseException) -> InstrumentError:
+        address, sent, received = self.address, self._sent, self._received
+        self._sent = self._received = b""
+        port_is_sound = isinstance(error, ModbusIOException | InstrumentError | asyncio.CancelledError)
+        if address.transport is not Transport.RTU or not port_is_sound:
+            self._drop()  # a late reply dies with its socket
+        if sent and message.function_code <= 4 and received.startswith(sent):
+            return self._echoing()
+        if isinstance(error, InstrumentError):
+            return error
+        if not isinstance(error, ModbusIOException):
+            return InstrumentError(f"the link to {address} failed ({error})")
+        causes = [f"its device_id is not {station.id}"]
+        if address.host:
+            other = Transport.TCP if address.transport is Transport.RTU_TCP else Transport.RTU_TCP
+            causes.append(f"it speaks the other framing: try {other}://")
+        return self._silence(f"no reply from device {station.id} at {address} within {station.timeout_s:g} s", *causes)
 
-    def _explain(self, error: Exception, device_id: int, timeout_s: float) -> str:
-        from pymodbus.exceptions import ModbusIOException
 
-        if isinstance(error, ModbusIOException):
-            return f"no reply from device {device_id} at {self._address} within {timeout_s:g} s"
-        self._drop()
-        return f"the link to {self._address} failed ({error})"
+def _honour_cancellation() -> None:
+    """pymodbus can swallow a cancellation on Python 3.11."""
+    task = asyncio.current_task()
+    if task and task.cancelling():
+        raise asyncio.CancelledError
 
 
 class ModbusDevice:
     """One device on a link. Addresses are 0-based wire addresses."""
 
-    def __init__(self, link: ModbusLink, device_id: int, timeout_s: float) -> None:
-        self._link, self._id, self._timeout_s = link, device_id, timeout_s
+    def __init__(self, link: ModbusLink, device_id: int, timeout_s: float, pause_s: float = 0.0) -> None:
+        address = link.address
+        if address.transport is Transport.RTU:  # frames are told apart by 3.5 characters of silence
+            pause_s = max(pause_s, 3.5 * 11 / address.baud, _SHORTEST_FRAME_GAP_S)
+        self._link, self._id = link, device_id
+        self._station = Station(device_id, timeout_s, pause_s, outlasts_link=address.transport is not Transport.TCP)
+        link.join(self._station)
 
-    async def read(self, table: Table, start: int, count: int, most: int = 125) -> list[int]:
+    async def read(
+        self, table: Table, start: int, count: int, most: int = 125, priority: Priority = Priority.POLL
+    ) -> list[int]:
         """Registers or bits, in as many requests as `most` at a time needs."""
+        function, end = _READ_FUNCTIONS[table], start + count
         values: list[int] = []
-        for at in range(start, start + count, most):
-            values += await self._read_block(table, at, min(most, start + count - at))
+        for at in range(start, end, most):
+            request = _Request(self._id, function, at, min(most, end - at))
+            reply = await self._link.request(self._station, request, priority, query=True)
+            values += reply.bits[: request.count] if function <= 2 else reply.registers
         return values
-
-    async def _read_block(self, table: Table, start: int, count: int) -> Sequence[int]:
-        function, method = _READ_FUNCTIONS[table]
-        bits = function <= 2
-
-        def fits(reply: "ModbusPDU") -> bool:
-            size = len(reply.bits) == -(-count // 8) * 8 if bits else len(reply.registers) == count
-            return reply.function_code == function and size
-
-        reply = await self._link.request(
-            self._id,
-            lambda client: getattr(client, method)(start, count=count, device_id=self._id),
-            fits,
-            self._timeout_s,
-            Priority.POLL,
-        )
-        return reply.bits[:count] if bits else reply.registers
 
     async def write_registers(self, start: int, words: Sequence[int]) -> None:
         if len(words) == 1:
-            await self._write(6, start, lambda client: client.write_register(start, words[0], device_id=self._id))
+            await self._write_one(6, start, words[0], Priority.WRITE)
         else:
-            await self._write(16, start, lambda client: client.write_registers(start, list(words), device_id=self._id))
+            request = _Request(self._id, 16, start, len(words), struct.pack(f">{len(words)}H", *words))
+            await self._link.request(self._station, request, Priority.WRITE, query=False)
+
+    async def write_coil(self, address: int, value: int, priority: Priority) -> None:
+        await self._write_one(5, address, value, priority)
 
     async def write_coils(self, start: int, states: Sequence[bool], priority: Priority) -> None:
         if len(states) == 1:
-            await self._write(
-                5, start, lambda client: client.write_coil(start, states[0], device_id=self._id), priority
-            )
+            await self._write_one(5, start, COIL_ON if states[0] else COIL_OFF, priority)
         else:
-            await self._write(
-                15,
-                start,
-                lambda client: client.write_coils(start, list(states), device_id=self._id),
-                priority,
-            )
+            bits = sum(state << place for place, state in enumerate(states))
+            request = _Request(self._id, 15, start, len(states), bits.to_bytes(-(-len(states) // 8), "little"))
+            await self._link.request(self._station, request, priority, query=False)
 
-    async def _write(self, function: int, start: int, call: Call, priority: Priority = Priority.WRITE) -> None:
-        def fits(reply: "ModbusPDU") -> bool:
-            return reply.function_code == function and reply.address == start
-
-        await self._link.request(self._id, call, fits, self._timeout_s, priority)
+    async def _write_one(self, function: int, address: int, value: int, priority: Priority) -> None:
+        await self._link.request(self._station, _Request(self._id, function, address, value), priority, query=False)
+        if self._station.losses_seen is None and not self._link.address.echo:
+            # The reply to these two functions equals the request, so an echo passes for it. Any answer to a read
+            # proves that a device is there.
+            with suppress(RefusedError):
+                await self.read("coil" if function == 5 else "holding", address, 1, priority=Priority.WRITE)

@@ -2,10 +2,11 @@
 
 import asyncio
 import heapq
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+import math
 from enum import IntEnum
 from itertools import count
+
+LULL_S = 0.02
 
 
 class Priority(IntEnum):
@@ -22,9 +23,9 @@ class Turns:
         self._taken = False
         self._waiting: list[tuple[Priority, int, asyncio.Future[None]]] = []
         self._arrivals = count()
+        self._finished = 0
 
-    @asynccontextmanager
-    async def take(self, priority: Priority) -> AsyncIterator[None]:
+    async def take(self, priority: Priority) -> None:
         if self._taken:
             turn: asyncio.Future[None] = asyncio.get_running_loop().create_future()
             heapq.heappush(self._waiting, (priority, next(self._arrivals), turn))
@@ -32,18 +33,23 @@ class Turns:
                 await turn
             except asyncio.CancelledError:
                 if not turn.cancelled():
-                    self._pass_on()
+                    self.pass_on()
                 raise
         self._taken = True
-        try:
-            yield
-        finally:
-            self._pass_on()
 
-    def _pass_on(self) -> None:
+    def pass_on(self) -> None:
+        self._finished += 1
         while self._waiting:
             turn = heapq.heappop(self._waiting)[2]
             if not turn.done():
                 turn.set_result(None)
                 return
         self._taken = False
+
+    async def lull(self, at_most_s: float) -> None:
+        """Wait until nobody wants the line. Priority alone would slip in between two requests of one poll."""
+        for _ in range(math.ceil(at_most_s / LULL_S)):
+            finished = self._finished
+            await asyncio.sleep(LULL_S)
+            if finished == self._finished and not self._taken:
+                return

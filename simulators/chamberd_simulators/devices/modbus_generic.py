@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chamberd.config.document import Table
-from chamberd.config.quantities import find_unit
+from chamberd.config.quantities import find_unit, parse_quantity
 from chamberd.hardware.readings import Floats
 from chamberd_simulators.cores import ControllerCore, OutputCore, Sensing
+from chamberd_simulators.devices.thermocouple import TERMINALS_C, emf_v
 from chamberd_simulators.modbus import ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, ModbusDevice, ModbusError
 
 _LAYOUTS = {"int16": ">i2", "uint16": ">u2", "int32": ">i4", "uint32": ">u4", "float32": ">f4"}
@@ -22,6 +23,8 @@ class Converter:
     def __init__(self, table: Table) -> None:
         self._layout = np.dtype(_LAYOUTS[table.get("type", "int16")])
         self.words = self._layout.itemsize // 2
+        limits = np.iinfo(np.int32 if self._layout.kind == "f" else self._layout)
+        self._lowest, self._highest = float(limits.min), float(limits.max)
         self._order = -1 if table.get("word_order") == "low_first" else 1
         unit = find_unit(table.get("unit", ""))
         assert unit is not None
@@ -34,10 +37,11 @@ class Converter:
         if self._layout.kind == "f":
             raw = counts if self._open is None else np.where(np.isnan(counts), self._open, counts)
         else:
-            limits = np.iinfo(self._layout)
-            marker = limits.max if self._open is None else self._open
-            raw = np.where(np.isnan(counts), marker, np.rint(counts).clip(limits.min, limits.max)).astype(np.int64)
-        return np.ravel(raw.astype(self._layout).view(">u2").reshape(-1, self.words)[:, :: self._order])
+            raw = np.minimum(np.maximum(np.rint(counts), self._lowest), self._highest)
+            raw[np.isnan(raw)] = self._highest if self._open is None else self._open
+            raw = raw.astype(np.int64)
+        words: NDArray[Any] = raw.astype(self._layout).view(">u2")
+        return words if self._order == 1 else words.reshape(-1, self.words)[:, ::-1].ravel()
 
     def to_value(self, words: Sequence[int]) -> float:
         raw = np.array(words[:: self._order], ">u2").view(self._layout)[0]
@@ -50,13 +54,32 @@ def _window(values: NDArray[Any], offset: int, count: int) -> NDArray[Any]:
     return values[offset : offset + count]
 
 
+class _Described(ModbusDevice):
+    """Serves the registers that the site expects, beside the device's own."""
+
+    def __init__(self, core: Any, table: Table) -> None:
+        super().__init__(core, table)
+        self.constants: dict[int, int] = {int(key, 0): word for key, word in table.get("expect", {}).items()}
+
+    def claims(self, pdu: bytes) -> bool:
+        return self._is_constant(pdu) or super().claims(pdu)
+
+    def _is_constant(self, pdu: bytes) -> bool:
+        return pdu[0] == 3 and pdu[3:] == b"\0\1" and int.from_bytes(pdu[1:3]) in self.constants
+
+    def _perform(self, pdu: bytes) -> bytes:
+        if self.constants and self._is_constant(pdu):
+            return b"\2" + self.constants[int.from_bytes(pdu[1:3])].to_bytes(2)
+        return super()._perform(pdu)
+
+
 class _Point(NamedTuple):
     converter: Converter
     get: Callable[[], float]
     put: Callable[[float], None] | None = None
 
 
-class Controller(ModbusDevice):
+class Controller(_Described):
     core: ControllerCore
 
     def __init__(self, core: ControllerCore, table: Table) -> None:
@@ -103,7 +126,7 @@ class Controller(ModbusDevice):
         point.put(point.converter.to_value(values))
 
 
-class Inputs(ModbusDevice):
+class Inputs(_Described):
     core: Sensing
 
     def __init__(self, core: Sensing, table: Table) -> None:
@@ -112,21 +135,30 @@ class Inputs(ModbusDevice):
         self._table: str = table.get("table", "input")
         self._start: int = table.get("start", 0)
         self.most_registers = table.get("max_read", 125)
+        self._thermocouple: str | None = table.get("thermocouple")
+        self._sensor: Table = table.get("cold_junction_sensor", {})
+        written = table.get("cold_junction")
+        self.cold_junction_c = TERMINALS_C if written is None else parse_quantity(written).value
 
     def holds(self, table: str, start: int) -> bool:
-        return table == self._table and 0 <= start - self._start < self.core.channels * self._converter.words
+        channel = (start - self._start) // self._converter.words
+        return table == self._table and (0 <= channel < self.core.channels or start == self._sensor.get("address"))
 
     def read(self, table: str, start: int, count: int) -> NDArray[Any]:
         if table != self._table:
             raise ModbusError(ILLEGAL_ADDRESS)
+        if start == self._sensor.get("address") and count == 1:
+            return Converter(self._sensor).to_words(np.array([self.cold_junction_c]))
         words = self._converter.words
         first, last = max(start - self._start, 0) // words, -(-(start - self._start + count) // words)
         values = self.core.read()[first:last]
+        if kind := self._thermocouple:
+            values = np.array([emf_v(kind, value, self.cold_junction_c) for value in values.tolist()])
         data = values > 0 if table in ("coil", "discrete") else self._converter.to_words(values)
         return _window(data, start - self._start - first * words, count)
 
 
-class Relays(ModbusDevice):
+class Relays(_Described):
     core: OutputCore
 
     def __init__(self, core: OutputCore, table: Table) -> None:

@@ -1,91 +1,49 @@
-"""A standard SCPI supply and load, which also take the commands that the site file puts in their place."""
+"""A standard SCPI supply, load and meter, which also take the commands that the site file puts in their place."""
 
-import math
 import re
-from collections.abc import Iterable
-from functools import partial
+from collections.abc import Mapping
 from typing import ClassVar
 
+import numpy as np
+
 from chamberd.config.document import Table
-from chamberd.config.quantities import Dimension
-from chamberd_simulators.cores import SourceCore
-from chamberd_simulators.scpi import ScpiDevice
+from chamberd.config.quantities import find_unit
+from chamberd_simulators.cores import Sensing, SourceCore
+from chamberd_simulators.devices.source import AMPS, OHMS, VOLTS, WATTS, Handlers, Source
+from chamberd_simulators.scpi import ScpiDevice, ignore
 
-SWITCH = {"ON": True, "1": True, "OFF": False, "0": False}
-_PLACEHOLDERS = {"channel": r"\d+", "value": r"[-+.\deE]+", "mode": "[A-Z]+"}
-
-
-def numbers(values: Iterable[float]) -> str:
-    return ",".join([f"{value:+.6E}" for value in values])
-
-
-class Source(ScpiDevice):
-    core: SourceCore
-    switch_word: ClassVar[str]
-    level_words: ClassVar[dict[str, Dimension]]
-    standard: ClassVar[dict[str, str]] = {
-        "identify": "*IDN?",
-        "select": "INST:NSEL {channel}",
-        "measure_current": "MEAS:CURR?",
-        "measure_voltage": "MEAS:VOLT?",
-        "get_trip": "STAT:QUES:COND?",
-        "clear_trip": "PROT:CLE",
-        "watchdog_time": "OUTP:PROT:WDOG:DEL {value}",
-        "watchdog_on": "OUTP:PROT:WDOG ON",
-        "set_voltage": "VOLT {value}",
-        "get_voltage": "VOLT?",
-        "set_current": "CURR {value}",
-        "get_current": "CURR?",
-        "set_mode": "FUNC {mode}",
-        "get_mode": "FUNC?",
-        "set_level": "{mode} {value}",
-        "get_level": "{mode}?",
-    }
-
-    def __init__(self, core: SourceCore, table: Table) -> None:
-        super().__init__(core, table)
-        self.ending = {"CR": "\r", "CRLF": "\r\n"}.get(table.get("line_ending", ""), "\n")
-        self._watchdog_s = 60.0
-        mask, word = table.get("trip_mask", 2), self.switch_word
-        self.handlers |= {
-            word: lambda channels, argument: core.switch(channels, SWITCH[argument]),
-            f"{word}?": lambda channels, _: ",".join(["01"[on] for on in core.delivering[channels].tolist()]),
-            "MEAS:VOLT?": lambda channels, _: numbers(core.voltage_v[channels].round(3).tolist()),
-            "MEAS:CURR?": lambda channels, _: numbers(core.current_a[channels].round(4).tolist()),
-            "STAT:QUES:COND?": lambda channels, _: ",".join(
-                str((mask & -mask) * int(trip)) for trip in core.tripped[channels]
-            ),
-            "PROT:CLE": lambda channels, _: core.trip(channels, False),
-            "OUTP:PROT:CLE": lambda channels, _: core.trip(channels, False),
-            "OUTP:PROT:WDOG:DEL": lambda _, argument: setattr(self, "_watchdog_s", float(argument)),
-            "OUTP:PROT:WDOG": lambda _, argument: setattr(
-                core, "watchdog_s", self._watchdog_s if SWITCH[argument] else math.inf
-            ),
-            "*RST": lambda _, __: core.power_cycle(),
-        }
-        for level_word, dimension in self.level_words.items():
-            self.handlers[level_word] = partial(self._set_level, dimension)
-            self.handlers[f"{level_word}?"] = partial(self._get_level, dimension)
-        standard = self.standard | {"on": f"{word} ON", "off": f"{word} OFF", "get_output": f"{word}?"}
-        self._dialect = [(_pattern(text), standard[key]) for key, text in table.get("commands", {}).items() if text]
-
-    def _set_level(self, dimension: Dimension, channels: list[int], argument: str) -> None:
-        if not 0 <= float(argument) < 1e9:
-            raise ValueError(argument)
-        self.core.set_level(channels, dimension, float(argument))
-
-    def _get_level(self, dimension: Dimension, channels: list[int], _: str) -> str:
-        return numbers(self.core.levels[dimension][channels].tolist())
-
-    def translate(self, line: str) -> str:
-        for pattern, standard in self._dialect:
-            if found := pattern.fullmatch(line):
-                fields = found.groupdict()
-                listed = fields["list"] or (fields.get("channel") if "{channel}" not in standard else None)
-                return standard.format_map(fields | {"value": fields.get("value", 0)}) + (
-                    f" (@{listed})" if listed else ""
-                )
-        return line
+_PLACEHOLDERS = {"channel": r"\d+", "value": r"[-+.\deE]+", "mode": "[A-Z]+", "code": "C[CPR]"}
+_MODE_OF_CODE = {"CC": "CURR", "CP": "POW", "CR": "RES"}
+_NOTHING = "*WAI"
+_STANDARD = {
+    "identify": "*IDN?",
+    "select": "INST:NSEL {channel}",
+    "read": "READ?",
+    "measure_current": "MEAS:CURR?",
+    "measure_voltage": "MEAS:VOLT?",
+    "get_trip": "STAT:QUES:COND?",
+    "get_trip_flags": "PROT:TRIP?",
+    "clear_trip": "PROT:CLE",
+    "watchdog_time": "OUTP:PROT:WDOG:DEL {value}",
+    "watchdog_on": "OUTP:PROT:WDOG ON",
+    "get_watchdog": "OUTP:PROT:WDOG?",
+    "set_voltage": "VOLT {value}",
+    "get_voltage": "VOLT?",
+    "set_current": "CURR {value}",
+    "get_current": "CURR?",
+    "set_mode": "FUNC {mode}",
+    "get_mode": "FUNC?",
+    "set_level": "{mode} {value}",
+    "get_level": "{mode}?",
+    "set_over_voltage": "VOLT:PROT {value}",
+    "get_over_voltage": "VOLT:PROT?",
+    "set_over_current": "CURR:PROT {value}",
+    "get_over_current": "CURR:PROT?",
+    "set_over_power": "POW:PROT {value}",
+    "get_over_power": "POW:PROT?",
+    "current_trip_on": "CURR:PROT:STAT ON",
+    "current_trip_off": "CURR:PROT:STAT OFF",
+}
 
 
 def _pattern(command: str) -> re.Pattern[str]:
@@ -96,24 +54,81 @@ def _pattern(command: str) -> re.Pattern[str]:
     return re.compile(text + r"(?:[, ]\(@(?P<list>[\d:,]+)\))?")
 
 
-class Supply(Source):
-    identity = "chamberd,simulated supply,0,1"
-    switch_word = "OUTP"
-    level_words: ClassVar = {"VOLT": Dimension.VOLTAGE, "CURR": Dimension.CURRENT}
+class _Described(ScpiDevice):
+    def learn(self, table: Table, own: Mapping[str, str]) -> None:
+        """Commands that have no standard counterpart, such as `setup`, are accepted and do nothing."""
+        self.ending = {"CR": "\r", "CRLF": "\r\n"}.get(table.get("line_ending", ""), "\n")
+        self.knows({_NOTHING: ignore})
+        self._dialect: list[tuple[re.Pattern[str], str]] = []
+        for key, written in table.get("commands", {}).items():
+            standard = own.get(key) or _STANDARD.get(key, _NOTHING)
+            for text in filter(None, [written] if isinstance(written, str) else written):
+                lacks_value = "{value}" in standard and "{value}" not in text and key != "watchdog_time"
+                self._dialect.append((_pattern(text), _NOTHING if lacks_value else standard))
+
+    def translate(self, line: str) -> str:
+        for pattern, standard in self._dialect:
+            if found := pattern.fullmatch(line):
+                fields = {"value": "60", "channel": "1"} | found.groupdict()
+                fields.setdefault("mode", _MODE_OF_CODE[fields.get("code", "CC")])
+                listed = fields["list"] or ("{channel}" not in standard and found.groupdict().get("channel"))
+                return standard.format_map(fields) + (f" (@{listed})" if listed else "")
+        return line
 
 
-class Load(Source):
-    identity = "chamberd,simulated load,0,1"
-    switch_word = "INP"
-    level_words: ClassVar = {"CURR": Dimension.CURRENT, "POW": Dimension.POWER, "RES": Dimension.RESISTANCE}
+class _Source(_Described, Source):
+    switch_word: ClassVar[str]
 
     def __init__(self, core: SourceCore, table: Table) -> None:
         super().__init__(core, table)
-        self.handlers["FUNC"] = self._set_mode
-        self.handlers["FUNC?"] = lambda channels, _: ",".join(core.mode[channel].name for channel in channels)
+        mask, word = table.get("trip_mask", 2), self.switch_word
+        self.learn(table, {"on": f"{word} ON", "off": f"{word} OFF", "get_output": f"{word}?"})
+        self.knows(self.output(word) | self.meters() | self.watchdog())
+        self.knows(
+            {
+                f"{word}?": lambda channels, _: ",".join(["01"[on] for on in core.delivering[channels].tolist()]),
+                "STAT:QUES:COND?": self.status(ocp=(mask & -mask).bit_length() - 1),
+                "PROT:TRIP?": self.status(ocp=0),
+                "PROT:CLE": self.clearing(),
+                "OUTP:PROT:CLE": self.clearing(),
+            }
+        )
 
-    def _set_mode(self, channels: list[int], argument: str) -> None:
-        mode = {word[:3]: dimension for word, dimension in self.level_words.items()}[argument[:3]]
-        for channel in channels:
-            self.core.mode[channel] = mode
-        self.core.changed()
+
+class Supply(_Source):
+    identity = "chamberd,simulated supply,0,1"
+    switch_word = "OUTP"
+    defaults: ClassVar = {"ovp": 1e9, "ovp_on": 1, "ocp_on": 0}
+
+    def commands(self) -> Handlers:
+        levels = self.level("VOLT", VOLTS) | self.level("CURR", AMPS)
+        return levels | self.setting("VOLT:PROT", "ovp") | self.setting("CURR:PROT:STAT", "ocp_on")
+
+
+class Load(_Source):
+    identity = "chamberd,simulated load,0,1"
+    switch_word = "INP"
+    defaults: ClassVar = {"ocp": 1e9, "ocp_on": 1, "opp": 1e9, "opp_on": 1}
+
+    def commands(self) -> Handlers:
+        levels = self.level("CURR", AMPS) | self.level("POW", WATTS) | self.level("RES", OHMS)
+        limits = self.setting("CURR:PROT", "ocp") | self.setting("POW:PROT", "opp")
+        return levels | limits | self.mode("FUNC", lambda mode: mode.name)
+
+
+class Inputs(_Described):
+    identity = "chamberd,simulated meter,0,1"
+    core: Sensing
+
+    def __init__(self, core: Sensing, table: Table) -> None:
+        super().__init__(core, table)
+        self.learn(table, {})
+        unit = find_unit(table["unit"])
+        assert unit is not None
+        addressed = table.get("channel_list") or "{channel}" in table.get("commands", {}).get("read", "")
+
+        def read(channels: list[int], _: str) -> str:
+            values = np.nan_to_num(core.read() / unit.scale + unit.zero, nan=9.9e37)
+            return ",".join(f"{value:+.8E}" for value in (values[channels] if addressed else values))
+
+        self.knows({"READ?": read})

@@ -1,0 +1,50 @@
+"""Any meter or scanner that speaks SCPI and gives plain numbers."""
+
+import numpy as np
+from pydantic import Field
+
+from chamberd.config.quantities import AnyUnit, Dimension
+from chamberd.hardware import InputReadings, Inputs, Quality, Role
+from chamberd_drivers.links.lines import Command
+from chamberd_drivers.scpi import NO_READING, Commands, ScpiInstrument, ScpiSettings, Steps
+
+
+class InputsCommands(Commands):
+    """`read` gives one number for each channel, unless it has `{channel}` in it."""
+
+    setup: Steps = ()
+    read: Command = Field(default="READ?", min_length=1)
+
+
+class InputsSettings(ScpiSettings):
+    role = Role.INPUTS
+
+    unit: AnyUnit
+    commands: InputsCommands = InputsCommands()
+
+    def dimension(self, channel: int) -> Dimension:
+        return self.unit.dimension
+
+
+class ScpiInputs(ScpiInstrument, Inputs):
+    """Any SCPI meter or scanner, described in the site file."""
+
+    Settings = InputsSettings
+    _settings: InputsSettings
+    _commands: InputsCommands
+
+    async def connect(self) -> str:
+        identity = await super().connect()
+        if self._commands.setup:
+            await self._line.send(*self._commands.setup)
+        return identity
+
+    def _address(self, command: str, channels: tuple[int, ...] | range) -> list[tuple[list[str], int]]:
+        if "{channel}" in command or self._settings.channel_list:
+            return super()._address(command, channels)
+        return [([command], len(channels))]
+
+    async def read(self) -> InputReadings:
+        raw, unit = np.array(await self._ask(self._commands.read, self._all, float)), self._settings.unit
+        quality = np.where(abs(raw) < NO_READING, Quality.GOOD, Quality.OVERLOAD).astype(np.uint8)
+        return InputReadings((raw - unit.zero) * unit.scale, quality)

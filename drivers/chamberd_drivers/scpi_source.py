@@ -1,0 +1,140 @@
+"""What SCPI supplies and loads share: switching, settings that are read back, trips and the watchdog."""
+
+import math
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from chamberd.config.quantities import Duration
+from chamberd.hardware import Links, RefusedError
+from chamberd.hardware.roles import Source
+from chamberd_drivers.links.lines import Command
+from chamberd_drivers.links.turns import Priority
+from chamberd_drivers.scpi import Commands, ScpiInstrument, ScpiSettings, Steps, number, state
+
+SETTING_TOLERANCE = 0.01
+
+Watchdog = Annotated[
+    Annotated[Duration, Field(ge=1, le=3600)] | None,
+    BeforeValidator(lambda written: None if written is False else written, json_schema_input_type=str | Literal[False]),
+    Field(alias="watchdog"),
+]
+
+
+class SourceCommands(Commands):
+    """`get_trip` gives a status word for `trip_mask`, and each of `get_trip_flags` a yes or no."""
+
+    setup: Steps = ()
+    on: Command
+    off: Command
+    get_output: Command
+    measure_current: Command = "MEAS:CURR?"
+    get_trip: Command = ""
+    get_trip_flags: Steps = ()
+    clear_trip: Steps
+    watchdog_time: Command = "OUTP:PROT:WDOG:DEL {value}"
+    watchdog_on: Command = "OUTP:PROT:WDOG ON"
+    get_watchdog: Command = ""
+
+
+class SourceSettings(ScpiSettings):
+    trip_mask: int = Field(default=0xFFFF, ge=1)
+    watchdog_s: Watchdog = None
+    commands: SourceCommands
+
+    @model_validator(mode="after")
+    def _feeds_the_watchdog(self) -> Self:
+        if self.watchdog_s and self.period_s and self.watchdog_s < 2 * self.period_s:
+            raise ValueError("the watchdog would trip between two polls; make it at least twice period")
+        return self
+
+
+class ScpiSource(ScpiInstrument, Source):
+    _settings: SourceSettings
+    _commands: SourceCommands
+    on_clears_trip = False
+    """Whether some trip lasts until the output is next switched on. Clearing one then only acknowledges it."""
+
+    def __init__(self, settings: SourceSettings, links: Links) -> None:
+        super().__init__(settings, links)
+        self._acknowledged: set[int] = set()
+
+    async def _set(self, command: str | Sequence[str], query: str, channels: Sequence[int], value: float) -> None:
+        for step in [command] if isinstance(command, str) else command:
+            await self._send(step.replace("{value}", f"{value:.9g}"), channels)
+        for found in await self._ask(query, channels, number, Priority.WRITE) if query else ():
+            if not math.isclose(found, value, rel_tol=SETTING_TOLERANCE, abs_tol=1e-3):
+                raise RefusedError(f"{query} gives {found:g} after it was set to {value:g}")
+
+    async def _set_protected(
+        self,
+        command: str,
+        query: str,
+        channels: Sequence[int],
+        value: float,
+        protect: Callable[[Sequence[int]], Awaitable[None]],
+    ) -> None:
+        """A limit moves before a rising level and after a falling one, so that the change itself never trips."""
+        before = await self._ask(query, channels, number, Priority.WRITE) if query else [0.0] * len(channels)
+        falling = [channel for channel, level in zip(channels, before, strict=True) if level > value]
+        if rising := [channel for channel in channels if channel not in falling]:
+            await protect(rising)
+        await self._set(command, query, channels, value)
+        if falling:
+            await protect(falling)
+
+    async def _set_up(self, channels: Sequence[int]) -> None:
+        for step in self._commands.setup:
+            await self._send(step, channels)
+
+    def _tripped(self, reply: str) -> bool:
+        return state(reply) if reply.strip().isalpha() else bool(int(float(reply)) & self._settings.trip_mask)
+
+    async def _outputs(self, channels: Sequence[int], priority: Priority) -> list[bool]:
+        return await self._ask(self._commands.get_output, channels, state, priority)
+
+    async def _states(self) -> tuple[list[bool], list[bool]]:
+        """On and tripped. Many instruments still call a tripped output on."""
+        commands = self._commands
+        on = await self._outputs(self._all, Priority.POLL)
+        answers = [await self._ask(query, self._all, state) for query in commands.get_trip_flags]
+        if commands.get_trip:
+            answers.append(await self._ask(commands.get_trip, self._all, self._tripped))
+        if not any(map(any, answers)):
+            return on, [False] * len(on)
+        tripped = list(map(any, zip(*answers, strict=True)))
+        return (
+            [is_on and not trip for is_on, trip in zip(on, tripped, strict=True)],
+            [trip and channel not in self._acknowledged for channel, trip in zip(self._all, tripped, strict=True)],
+        )
+
+    async def _arm_watchdog(self, seconds: float) -> None:
+        commands = self._commands
+        steps = (commands.watchdog_time.replace("{value}", f"{seconds:g}"), commands.watchdog_on)
+        if arm := [step for step in steps if step]:
+            await self._line.send(*arm)
+        if commands.get_watchdog and not await self._line.ask(
+            commands.get_watchdog, parse=state, priority=Priority.WRITE
+        ):
+            raise RefusedError("its watchdog stays off")
+
+    async def set_output(self, channels: Sequence[int], on: bool) -> None:
+        if not on:
+            await self._send(self._commands.off, channels, Priority.OFF)
+            return
+        if self._settings.watchdog_s:  # only now: one armed by `chamberd probe` would trip when that ends
+            await self._arm_watchdog(self._settings.watchdog_s)
+        await self._send(self._commands.on, channels)
+        self._acknowledged.difference_update(channels)
+
+    async def clear_trip(self, channels: Sequence[int]) -> None:
+        """Clearing often restores the programmed state, so that must be known to be off."""
+        if any(await self._outputs(channels, Priority.WRITE)):
+            raise RefusedError("an output stays on, so its trip was not cleared")
+        for step in self._commands.clear_trip:
+            await self._send(step, channels)
+        if any(await self._outputs(channels, Priority.WRITE)):  # the trip hid an OFF that had been lost
+            await self._send(self._commands.off, channels, Priority.OFF)
+        if self.on_clears_trip or not self._commands.clear_trip:
+            self._acknowledged.update(channels)

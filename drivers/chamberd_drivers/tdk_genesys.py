@@ -1,0 +1,120 @@
+"""TDK-Lambda Genesys supplies: up to 31 on one serial line, in their own ASCII language."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from pydantic import Field
+
+from chamberd.config.quantities import Delay
+from chamberd.hardware import Links, RefusedError, Supply, SupplyReading
+from chamberd_drivers.layout import bits
+from chamberd_drivers.links.lines import Call, LineDevice, LineEnding, LineSettings
+from chamberd_drivers.links.turns import Priority
+from chamberd_drivers.scpi_source import SETTING_TOLERANCE
+from chamberd_drivers.scpi_supply import SupplyLimits
+
+_FAULTS = bits(1, 2, 3, 4, 5, 7)
+_LATCHED = bits(3, 4)  # foldback and over-voltage: only switching on clears them
+_REGULATING = bits(0, 1)
+_STATUS = re.compile(r"MV\((.+)\),PV\((.+)\),MC\((.+)\),PC\((.+)\),SR\((\w\w)\),FR\((\w\w)\)")
+
+
+class GenesysSettings(SupplyLimits, LineSettings):
+    channels: Literal[1] = 1
+    line_ending: LineEnding = "CR"
+    device_id: int = Field(ge=0, le=30)
+    address_pause_s: Delay = Field(default=0.1, alias="address_pause", le=10)
+
+
+class _Status(NamedTuple):
+    voltage_v: float
+    set_v: float
+    current_a: float
+    set_a: float
+    state: int
+    faults: int
+
+
+def _status(reply: str) -> _Status:
+    if not (found := _STATUS.fullmatch(reply)):
+        raise ValueError(reply)
+    voltage_v, set_v, current_a, set_a = map(float, found.groups()[:4])
+    return _Status(voltage_v, set_v, current_a, set_a, int(found[5], 16), int(found[6], 16))
+
+
+def _rating(reply: str) -> tuple[str, float]:
+    if not (found := re.fullmatch(r"LAMBDA,\s*(GEN\w*?([\d.]+)-[\d.]+)[ -~]*", reply)):
+        raise ValueError(reply)
+    return found[1], float(found[2])
+
+
+class TdkGenesys(Supply):
+    """TDK-Lambda Genesys supply (not Genesys+)."""
+
+    Settings = GenesysSettings
+    checklist = ("the rear switch selects RS-232 or RS-485",)
+
+    def __init__(self, settings: GenesysSettings, links: Links) -> None:
+        self._settings = settings
+        call = Call(f"ADR {settings.device_id}", "OK", settings.address_pause_s)
+        self._line = LineDevice(settings, links, device_id=settings.device_id, call=call, unasked=r"[!I]\d\d")
+        self._rated_v = 0.0
+        self._acknowledged = False
+
+    async def _tell(self, command: str, priority: Priority = Priority.WRITE) -> None:
+        def check(reply: str) -> None:
+            if re.fullmatch(r"[EC]\d\d", reply):
+                raise RefusedError(f"it refused {command!r} with {reply}")
+            if reply != "OK":
+                raise ValueError(reply)
+
+        await self._line.tell(command, check, priority)
+
+    async def _status(self, priority: Priority) -> _Status:
+        return await self._line.ask("STT?", parse=_status, priority=priority)
+
+    def _tripped(self, status: _Status) -> bool:
+        return bool(status.faults & _FAULTS & ~(_LATCHED if self._acknowledged else 0))
+
+    async def connect(self) -> str:
+        model, self._rated_v = await self._line.ask("IDN?", parse=_rating, priority=Priority.WRITE)
+        serial = await self._line.ask("SN?", parse=str, priority=Priority.WRITE)
+        return f"{model},{''.join(filter(str.isprintable, serial[:40]))}"
+
+    async def read(self) -> Sequence[SupplyReading]:
+        status = await self._status(Priority.POLL)
+        return [
+            SupplyReading(bool(status.state & _REGULATING), status.voltage_v, status.current_a, self._tripped(status))
+        ]
+
+    async def configure(self, channels: Sequence[int], voltage_v: float, current_limit_a: float) -> None:
+        # It refuses a protection level within 5 % of its rating of the voltage, whichever of the two moves.
+        settings = self._settings
+        trip_level_v = settings.trip_level_v(voltage_v)
+        if not settings.over_voltage_v:
+            trip_level_v = max(trip_level_v, voltage_v + 0.051 * self._rated_v)
+        voltage = [f"OVP {trip_level_v:.3f}", f"PV {voltage_v:.3f}"]
+        if (await self._status(Priority.WRITE)).set_v > voltage_v:
+            voltage.reverse()
+        foldback = "FLD ON" if settings.trip_on_current_limit else "FLD OFF"
+        for command in ("RMT REM", "AST OFF", "UVL 0", f"PC {current_limit_a:.3f}", foldback, *voltage):
+            await self._tell(command)
+        status = await self._status(Priority.WRITE)
+        for found, wanted in ((status.set_v, voltage_v), (status.set_a, current_limit_a)):
+            if not math.isclose(found, wanted, rel_tol=SETTING_TOLERANCE, abs_tol=1e-3):
+                raise RefusedError(f"it holds {found:g} after it was set to {wanted:g}")
+
+    async def set_output(self, channels: Sequence[int], on: bool) -> None:
+        if not on:
+            await self._tell("OUT OFF", Priority.OFF)
+            return
+        if self._tripped(await self._status(Priority.WRITE)):
+            raise RefusedError("it has tripped, and switching on would clear that")
+        self._acknowledged = False
+        await self._tell("OUT ON")
+
+    async def clear_trip(self, channels: Sequence[int]) -> None:
+        await self._tell("OUT OFF", Priority.OFF)
+        self._acknowledged = True

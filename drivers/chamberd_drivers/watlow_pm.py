@@ -1,0 +1,74 @@
+"""Watlow EZ-ZONE PM, over Modbus RTU or behind a gateway."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from chamberd.hardware import Links
+from chamberd_drivers.layout import FLOAT32, Choice, Flag, Register, WordOrder
+from chamberd_drivers.links.turns import Priority
+from chamberd_drivers.register_controller import RegisterSettings
+from chamberd_drivers.watlow_base import AUTO, MANUAL, NO, NONE, OFF, OPEN, UNITS, HumidityLoop, WatlowController
+
+_SECOND_MAP, _SECOND_PORT = 480, 20
+
+
+class PmSettings(RegisterSettings):
+    map: Literal[1, 2] = 1
+    port: Literal[1, 2] = 1
+    address_offset: int = Field(default=0, ge=0, le=60000)
+    word_order: WordOrder | None = None
+    volatile_setpoint: bool = True
+    humidity: bool = False
+
+    @model_validator(mode="after")
+    def _suits_the_map(self) -> Self:
+        if self.map == 2 and not self.unit:
+            raise ValueError('map 2 does not show the unit on the wire; add unit = "°F" or "°C"')
+        if self.map == 2 and self.humidity:
+            raise ValueError("the second loop is known only in map 1; choose that on the panel, or remove humidity")
+        return self
+
+    @property
+    def has_humidity(self) -> bool:
+        return self.humidity
+
+
+class WatlowPm(WatlowController):
+    """Watlow EZ-ZONE PM."""
+
+    Settings = PmSettings
+    checklist = ("a PM ships speaking Standard Bus: choose Modbus on the panel",)
+
+    model = "Watlow EZ-ZONE PM"
+    process_value = Register(360, FLOAT32)
+    sensor_open = Flag(362, when=(OPEN,))
+    sensor_error = Flag(362, unless=(NONE,))
+    humidity = HumidityLoop(Register(440, FLOAT32), Register(2240, FLOAT32), Register(1950))
+    most_read = 32
+
+    def __init__(self, settings: PmSettings, links: Links) -> None:
+        super().__init__(settings, links)
+        self._offset, self._declared_order = settings.address_offset, settings.word_order
+        loop, port = (settings.map - 1) * _SECOND_MAP, (settings.port - 1) * _SECOND_PORT
+        self.setpoint = Register(2160 + loop, FLOAT32)
+        self.limits = Register(2164 + loop, FLOAT32), Register(2166 + loop, FLOAT32)
+        self.stopped = (Flag(1882 + loop, unless=(AUTO,)),)
+        self._mode = Choice(1880 + loop, dict.fromkeys((OFF, AUTO, MANUAL)))
+        self.unit, self._storing = None, None
+        if settings.map == 1:
+            self.word_order = Choice[WordOrder](2488 + port, {1330: "high_first", 1331: "low_first"})
+            self.unit = Choice(2490 + port, UNITS)
+            self._storing = Register(2494 + port) if settings.volatile_setpoint else None
+        self.ramp_step_k = settings.ramp_step(volatile=bool(self._storing))
+
+    async def connect(self) -> str:
+        # The maps collide: in the wrong one, the setpoint's address holds some other setting.
+        self._mode.decode(await self.fetch([self._mode], Priority.WRITE))
+        return await super().connect()
+
+    async def _write_setpoint(self, temperature_c: float) -> None:
+        # This setting is itself stored, so it is written only if it differs.
+        if self._storing and self._storing.decode(await self.fetch([self._storing], Priority.WRITE)) != NO:
+            await self.put(self._storing, NO)
+        await super()._write_setpoint(temperature_c)

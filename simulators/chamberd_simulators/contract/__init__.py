@@ -1,0 +1,7 @@
+"""What the daemon relies on in every driver, as pytest classes. Subclass the one for the role and set `entry`."""
+
+from chamberd_simulators.contract.controllers import ControllerContract
+from chamberd_simulators.contract.inputs import InputsContract
+from chamberd_simulators.contract.outputs import LoadContract, SupplyContract, SwitchContract
+
+__all__ = ["ControllerContract", "InputsContract", "LoadContract", "SupplyContract", "SwitchContract"]

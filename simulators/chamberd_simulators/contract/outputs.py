@@ -1,0 +1,163 @@
+"""What is asked of switch banks, supplies and loads."""
+
+import asyncio
+from abc import abstractmethod
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import pytest
+
+from chamberd.config.quantities import Dimension, Quantity
+from chamberd.hardware import InstrumentError, RefusedError
+from chamberd_simulators.contract.common import Contract, Make, settle
+from chamberd_simulators.hookup import Hookup
+
+
+def _pattern(hookup: Hookup, variant: int) -> list[bool]:
+    return [(channel + variant) % 2 == 1 for channel in range(hookup.settings.channels)]
+
+
+def _only(hookup: Hookup, channel: int) -> list[bool]:
+    return [number == channel for number in range(1, hookup.settings.channels + 1)]
+
+
+class SwitchContract(Contract):
+    def arrange(self, hookup: Hookup, variant: int) -> None:
+        hookup.core.on[:] = _pattern(hookup, variant)
+
+    def check(self, hookup: Hookup, reading: Any, variant: int) -> None:
+        assert list(reading) == _pattern(hookup, variant)
+
+    def outputs(self, hookup: Hookup) -> object:
+        return hookup.core.on.tolist()
+
+    async def test_it_switches_the_named_channels_and_no_other(self, make_instrument: Make) -> None:
+        hookup = await self.connected(make_instrument)
+        last = hookup.settings.channels
+        await asyncio.gather(hookup.driver.read(), hookup.driver.switch({last: True}))
+        assert list(await hookup.driver.read()) == hookup.core.on.tolist() == _only(hookup, last)
+        for wanted in (_pattern(hookup, 0), _pattern(hookup, 1), [False] * last):
+            await hookup.driver.switch(dict(enumerate(wanted, 1)))
+            assert list(await hookup.driver.read()) == hookup.core.on.tolist() == wanted
+
+    async def test_a_stuck_relay_reads_as_it_is(self, make_instrument: Make) -> None:
+        hookup = await self.connected(make_instrument)
+        hookup.core.stuck[0] = True
+        await hookup.driver.switch({1: False})
+        assert (await hookup.driver.read())[0]
+
+    async def test_an_echo_confirms_no_write(self, make_instrument: Make) -> None:
+        hookup = await make_instrument(self.entry)
+        hookup.line.echo = hookup.device.silent = True
+        with pytest.raises(InstrumentError):
+            await self._open_and_read_back(hookup)
+
+    async def _open_and_read_back(self, hookup: Hookup) -> None:
+        await hookup.driver.switch({1: False})
+        await hookup.driver.read()
+
+
+class _SourceContract(Contract):
+    reports_trips = True
+    """False for a model on which a trip shows only as an output that is off."""
+
+    @abstractmethod
+    async def configure(self, hookup: Hookup, channels: Sequence[int], variant: int) -> None:
+        """Set one of two levels through the driver."""
+
+    @abstractmethod
+    def levels(self, variant: int) -> dict[Dimension, float]: ...
+
+    def arrange(self, hookup: Hookup, variant: int) -> None:
+        for dimension, level in self.levels(variant).items():
+            hookup.core.levels[dimension][:] = level
+        hookup.core.switch(list(range(hookup.settings.channels)), _pattern(hookup, variant))
+
+    def check(self, hookup: Hookup, reading: Any, variant: int) -> None:
+        assert [(each.on, each.tripped) for each in reading] == [(on, False) for on in _pattern(hookup, variant)]
+        assert [each.current_a for each in reading] == pytest.approx(hookup.core.current_a.tolist(), abs=0.006)
+
+    def outputs(self, hookup: Hookup) -> object:
+        core = hookup.core
+        return core.on.tolist(), core.watchdog_s, [level.tolist() for level in core.levels.values()]
+
+    async def powered(self, make_instrument: Make) -> tuple[Hookup, list[int]]:
+        hookup = await self.connected(make_instrument)
+        channels = list(range(1, hookup.settings.channels + 1))
+        await self.configure(hookup, channels, 0)
+        await hookup.driver.set_output(channels, True)
+        assert all(each.on for each in await hookup.driver.read())
+        return hookup, channels
+
+    async def test_it_sets_and_switches_the_named_channel_and_no_other(self, make_instrument: Make) -> None:
+        hookup = await self.connected(make_instrument)
+        driver, core, last = hookup.driver, hookup.core, hookup.settings.channels
+        await asyncio.gather(driver.read(), self.configure(hookup, [last], 1))
+        await settle()
+        assert not hookup.power_ons.any(), "setting a level must not switch on"
+        for dimension, level in self.levels(1).items():
+            assert core.levels[dimension].tolist() == [level * on for on in _only(hookup, last)]
+        for on in (True, False):
+            await asyncio.gather(driver.read(), driver.set_output([last], on))
+            wanted = [on and named for named in _only(hookup, last)]
+            assert [each.on for each in await driver.read()] == core.on.tolist() == wanted
+        assert not getattr(hookup.device, "errors", None)
+
+    async def test_a_new_level_trips_nothing(self, make_instrument: Make) -> None:
+        hookup, channels = await self.powered(make_instrument)
+        for variant in (1, 0):
+            await self.configure(hookup, channels, variant)
+            assert all(each.on and not each.tripped for each in await hookup.driver.read())
+        assert hookup.power_ons.tolist() == [1] * len(channels)
+
+    async def test_a_level_that_does_not_take_is_refused(self, make_instrument: Make) -> None:
+        hookup = await self.connected(make_instrument)
+        hookup.core.locked = True
+        with pytest.raises(RefusedError):
+            await self.configure(hookup, [1], 1)
+
+    async def test_clearing_a_trip_never_switches_on(self, make_instrument: Make) -> None:
+        hookup, channels = await self.powered(make_instrument)
+        driver, last = hookup.driver, channels[-1]
+        hookup.core.trip([last - 1])
+        tripped = [self.reports_trips and named for named in _only(hookup, last)]
+        assert [each.tripped for each in await driver.read()] == tripped
+        await driver.set_output([last], False)
+        with suppress(RefusedError):
+            await driver.clear_trip([last])
+        reading = (await driver.read())[-1]
+        assert (reading.on, reading.tripped, hookup.power_ons[-1]) == (False, False, 1)
+        await driver.set_output([last], True)
+        assert all(each.on and not each.tripped for each in await driver.read())
+        assert hookup.core.delivering.all()
+        hookup.core.trip([last - 1])
+        assert [each.tripped for each in await driver.read()] == tripped, "the next trip must show again"
+
+
+class SupplyContract(_SourceContract):
+    def levels(self, variant: int) -> dict[Dimension, float]:
+        return {Dimension.VOLTAGE: (5.0, 12.0)[variant], Dimension.CURRENT: (1.0, 1.5)[variant]}
+
+    async def configure(self, hookup: Hookup, channels: Sequence[int], variant: int) -> None:
+        await hookup.driver.configure(channels, *self.levels(variant).values())
+
+    def check(self, hookup: Hookup, reading: Any, variant: int) -> None:
+        super().check(hookup, reading, variant)
+        assert [each.voltage_v for each in reading] == pytest.approx(hookup.core.voltage_v.tolist(), abs=0.006)
+
+
+class LoadContract(_SourceContract):
+    def levels(self, variant: int) -> dict[Dimension, float]:
+        return {Dimension.CURRENT: (1.0, 8.0)[variant]}
+
+    async def configure(self, hookup: Hookup, channels: Sequence[int], variant: int) -> None:
+        await hookup.driver.configure(channels, Quantity(self.levels(variant)[Dimension.CURRENT], Dimension.CURRENT))
+
+    async def test_each_mode_is_set_or_refused(self, make_instrument: Make) -> None:
+        hookup = await self.connected(make_instrument)
+        for level in (Quantity(20.0, Dimension.POWER), Quantity(4.7, Dimension.RESISTANCE)):
+            with suppress(RefusedError):
+                await hookup.driver.configure([1], level)
+                await settle()
+                assert (hookup.core.mode[0], hookup.core.levels[level.dimension][0]) == (level.dimension, level.value)

@@ -1,0 +1,110 @@
+"""Chambers that speak ASCII: Espec P300, and Weiss and Vötsch ASCII-2."""
+
+import re
+
+import numpy as np
+
+from chamberd.config.document import Table
+from chamberd_simulators.cores import ControllerCore
+from chamberd_simulators.text import LineDevice, MultiDrop
+
+
+class _Chamber(LineDevice):
+    protocol = MultiDrop
+    ends = "\r"
+    core: ControllerCore
+
+    def __init__(self, core: ControllerCore, table: Table) -> None:
+        super().__init__(core, table)
+        self._table = table
+        self.outputs: set[int] = set()
+
+    def _set_output(self, number: int, on: bool) -> None:
+        if on != (number in self.outputs):
+            self.outputs ^= {number}
+            if number in (wired := self._table.get("events", [])):
+                self.core.set_event(wired.index(number), on)
+
+    @property
+    def _value_c(self) -> float:
+        """No source says what an open sensor reads as. Here it is full scale."""
+        return float(np.nan_to_num(self.core.read()[0], nan=9999.9))
+
+
+class EspecP300(_Chamber):
+    ending = "\r\n"
+    limits_c = (-75.0, 185.0)
+    _idle_mode = "STANDBY"
+
+    def answer(self, line: str) -> str | None:
+        prefix = f"{self._table['device_id']}," if "device_id" in self._table else ""
+        return super().answer(line.removeprefix(prefix)) if line.startswith(prefix) else None
+
+    def perform(self, line: str) -> str:
+        thermal, has_humidity = self.core.thermal, self._table.get("humidity", False)
+        name, *arguments = line.replace(" ", "").upper().split(",")
+        if name.startswith("HUMI") and not has_humidity:
+            return "NA:CONT NOT READY-1"
+        if not name.endswith("?"):
+            refusal = "PROTECT ON" if self.core.locked else self._set(name, arguments)
+            return f"NA:{refusal}" if refusal else f"OK:{line}"
+        mode, wanted_pct = "CONSTANT" if thermal.running else self._idle_mode, thermal.humidity_setpoint_pct
+        humidity = f"{thermal.humidity_pct:.0f}" if has_humidity else ""
+        return {
+            "MON?": f"{self._value_c:.1f},{humidity},{mode},0",
+            "TEMP?": f"{self._value_c:.1f},{thermal.setpoint_c:.1f},{self.limits_c[1]},{self.limits_c[0]}",
+            "HUMI?": f"{humidity},{'OFF' if wanted_pct is None else f'{wanted_pct:.0f}'},100,0",
+            "MODE?": mode,
+            "ALARM?": "0",
+            "RELAY?": ",".join(map(str, [len(self.outputs), *sorted(self.outputs)])),
+        }.get(name, "NA:CMD ERR")
+
+    def _set(self, name: str, arguments: list[str]) -> str | None:
+        """Returns the reason for a refusal."""
+        first = "".join(arguments[:1])
+        if name in ("TEMP", "HUMI") and re.fullmatch(r"S-?\d+(\.\d)?", first):
+            value, (low, high) = float(first[1:]), self.limits_c if name == "TEMP" else (0, 100)
+            if not low <= value <= high:
+                return "DATA OUT OF RANGE"
+            (self.core.set_setpoint if name == "TEMP" else self.core.set_humidity)(value)
+        elif (name, first) == ("HUMI", "SOFF"):
+            self.core.set_humidity(None)
+        elif name == "MODE" and first in ("CONSTANT", "STANDBY", "OFF"):
+            self.core.thermal.running, self._idle_mode = first == "CONSTANT", first.replace("CONSTANT", "STANDBY")
+        elif name == "RELAY" and first in ("ON", "OFF") and all(map(str.isdecimal, arguments[1:])):
+            for number in arguments[1:]:
+                self._set_output(int(number), first == "ON")
+        else:
+            return "PARA ERR" if name in ("TEMP", "HUMI", "MODE", "RELAY") else "CMD ERR"
+        return None
+
+
+class WeissAscii2(_Chamber):
+    ending = "\r"
+    acknowledges = True
+    fan_pct = 100.0
+    _humidity_setpoint_pct = 0.0
+
+    def answer(self, line: str) -> str | None:
+        return super().answer(line) if line.startswith(f"${self._table.get('device_id', 1):02}") else None
+
+    def perform(self, line: str) -> str | None:
+        thermal, table = self.core.thermal, self._table
+        start, humid = table.get("start_channel", 1), table.get("humidity_channel", 2)
+        if line[3:] == "I":
+            numbers = [thermal.setpoint_c, self._value_c, self._humidity_setpoint_pct, thermal.humidity_pct]
+            numbers += [self.fan_pct] * 2 + [0.0, thermal.air_c] * 4
+            own = {start: thermal.running, humid: thermal.humidity_setpoint_pct is not None}
+            digits = "".join("01"[own.get(place) or place in self.outputs - {start}] for place in range(32))
+            return " ".join(f"{number:06.1f}" for number in numbers) + " " + digits
+        if not re.fullmatch(rf"E( [-\d]\d{{3}}\.\d){{{table.get('set_values', 7)}}} [01]{{32}}", line[3:]):
+            return None
+        _, *numbers_text, digits = line.split()
+        if not self.core.locked:
+            setpoint_c, self._humidity_setpoint_pct, self.fan_pct = map(float, numbers_text[:3])
+            self.core.set_setpoint(setpoint_c)
+            self.core.set_humidity(self._humidity_setpoint_pct if digits[humid] == "1" else None)
+            thermal.running = digits[start] == "1"
+            for place, digit in enumerate(digits):
+                self._set_output(place, digit == "1")
+        return "0" if self.acknowledges else None

@@ -1,0 +1,121 @@
+"""TDK-Lambda Genesys: one of several units on a line, which listens once it has been addressed."""
+
+import re
+
+from chamberd.config.document import Table
+from chamberd.config.quantities import parse_quantity
+from chamberd_simulators.cores import SourceCore
+from chamberd_simulators.devices.source import AMPS, VOLTS
+from chamberd_simulators.scpi import SWITCH
+from chamberd_simulators.text import LineDevice, MultiDrop
+
+FOLDBACK, OVER_VOLTAGE = 1 << 3, 1 << 4
+
+
+class Genesys(LineDevice):
+    protocol = MultiDrop
+    ending = ends = "\r"
+    hears_empty_lines = True
+    core: SourceCore
+
+    def __init__(self, core: SourceCore, table: Table) -> None:
+        super().__init__(core, table)
+        self.device_id: int = table["device_id"]
+        self.rated_v = parse_quantity(table.get("max_voltage", "60 V")).value
+        self.rated_a = parse_quantity(table.get("max_current", "25 A")).value
+        self.serial = f"12A34-{self.device_id:04}"
+        self._restart()
+        core.on_power_cycle = self._restart
+
+    def _restart(self) -> None:
+        self.listening = self.foldback = False
+        self.over_voltage_v, self._fault = 1.1 * self.rated_v, FOLDBACK
+
+    def answer(self, line: str) -> str | None:
+        if line.upper().startswith("ADR "):
+            self.listening = line[4:].strip().lstrip("0") == str(self.device_id).lstrip("0")
+        return super().answer(line) if self.listening else None
+
+    def perform(self, line: str) -> str:
+        line, marked, checksum = line.partition("$")
+        if marked and checksum.upper() != _checksum(line):
+            reply = "C04"
+        else:
+            self._protect()
+            name, _, argument = line.strip().upper().partition(" ")
+            reply = self._query(name) if name.endswith("?") else self._set(name, argument)
+        return f"{reply}${_checksum(reply)}" if marked else reply
+
+    def _protect(self) -> None:
+        core = self.core
+        if core.delivering[0] and core.voltage_v[0] > self.over_voltage_v:
+            self._fault = OVER_VOLTAGE
+            core.trip([0])
+        elif core.delivering[0] and self.foldback and self._limiting:
+            self._fault = FOLDBACK
+            core.trip([0])
+        if core.on[0] and core.tripped[0]:
+            core.switch([0], False)
+
+    @property
+    def _limiting(self) -> bool:
+        return bool(0 < self.core.current_a[0] >= self.core.levels[AMPS][0])
+
+    def _query(self, name: str) -> str:
+        core = self.core
+        on, faults = bool(core.delivering[0]), self._fault * int(core.tripped[0])
+        status = on << self._limiting | 1 << 2 | self.foldback << 5  # bit 2 sees only faults that FENA has enabled
+        replies = {
+            "MV?": f"{core.voltage_v[0]:.3f}",
+            "PV?": f"{core.levels[VOLTS][0]:g}",
+            "MC?": f"{core.current_a[0]:.4f}",
+            "PC?": f"{core.levels[AMPS][0]:g}",
+            "STAT?": f"{status:02X}",
+            "FLT?": f"{faults:02X}",
+        }
+        replies["STT?"] = "MV({}),PV({}),MC({}),PC({}),SR({}),FR({})".format(*replies.values())
+        replies |= {"IDN?": f"LAMBDA, GEN{self.rated_v:g}-{self.rated_a:g}", "SN?": self.serial}
+        replies |= {"OUT?": "ON" if on else "OFF", "OVP?": f"{self.over_voltage_v:g}"}
+        return replies.get(name, "C01")
+
+    def _set(self, name: str, argument: str) -> str:
+        if name in ("", "ADR", "RMT", "AST", "UVL"):
+            return "OK"
+        if name == "RST":
+            self.core.power_cycle()
+            self.listening = True
+            return "OK"
+        if name not in ("OUT", "FLD", "PV", "PC", "OVP"):
+            return "C01"
+        if not argument:
+            return "C02"
+        if name in ("OUT", "FLD"):
+            return self._switch(name, SWITCH[argument]) if argument in SWITCH else "C03"
+        if len(argument) > 12 or not re.fullmatch(r"\d+\.?\d*", argument):
+            return "C03"
+        return self._level(name, float(argument))
+
+    def _switch(self, name: str, on: bool) -> str:
+        if name == "FLD":
+            self.foldback = on
+        else:
+            self.core.tripped &= not on  # switching on is the only way to clear a trip
+            self.core.switch([0], on)
+        return "OK"
+
+    def _level(self, name: str, value: float) -> str:
+        if name == "PV" and value > min(1.05 * self.rated_v, 0.95 * self.over_voltage_v):
+            return "E01"
+        if name == "OVP" and value < self.core.levels[VOLTS][0] + 0.05 * self.rated_v:
+            return "E04"
+        if (name == "OVP" and value > 1.1 * self.rated_v + 1e-6) or (name == "PC" and value > 1.05 * self.rated_a):
+            return "C05"
+        if name == "OVP":
+            self.over_voltage_v = value
+        else:
+            self.core.set_level([0], VOLTS if name == "PV" else AMPS, value)
+        return "OK"
+
+
+def _checksum(text: str) -> str:
+    return f"{sum(text.encode('latin-1')) % 256:02X}"

@@ -1,0 +1,63 @@
+"""Omron E5CC. As shipped it counts whole degrees and refuses writes."""
+
+from collections.abc import Sequence
+
+from chamberd.config.quantities import FAHRENHEIT
+from chamberd_simulators.devices.panel import Controller
+from chamberd_simulators.modbus import ILLEGAL_ADDRESS, ILLEGAL_VALUE, NOT_NOW, ModbusError
+
+
+class E5cc(Controller):
+    functions = (3, 6, 8, 16)
+    most_registers = 106
+    decimals = 0
+    limits_c = (-200.0, 1300.0)
+    writable = to_ram = False
+
+    def restart(self) -> None:
+        super().restart()
+        self.to_ram = False
+
+    def registers(self) -> dict[int, int]:
+        (value_c, broken), thermal = self.sense(), self.core.thermal
+        value, setpoint = self.word(value_c), self.word(thermal.setpoint_c)
+        unsaved = thermal.setpoint_c != self.stored_c
+        return {
+            0x0000: value >> 16,
+            0x0001: value,
+            0x0106: setpoint >> 16,
+            0x0107: setpoint,
+            0x2000: value,
+            0x2001: broken << 6,
+            0x2002: setpoint,
+            0x2103: setpoint,
+            0x2407: self.to_ram << 4 | unsaved << 5 | (not thermal.running) << 8 | self.writable << 9,
+            0x2410: self.decimals,
+            0x2601: setpoint,
+            0x2C00: 5 + self.decimals,
+            0x2C01: self.unit == FAHRENHEIT,
+            0x2D0F: self.word(self.limits_c[1]),
+            0x2D10: self.word(self.limits_c[0]),
+        }
+
+    def write(self, table: str, start: int, values: Sequence[int]) -> None:
+        if start == 0:
+            self._command(values[0])
+        elif start not in (0x2103, 0x2601) and (start, len(values)) != (0x0106, 2):
+            raise ModbusError(ILLEGAL_ADDRESS)
+        elif not self.writable:
+            raise ModbusError(NOT_NOW)
+        else:
+            self.take(self.celsius(values[-1]), stored=not self.to_ram)
+
+    def _command(self, code: int) -> None:
+        if code in (0x0000, 0x0001):
+            self.writable = bool(code)
+        elif code in (0x0100, 0x0101):
+            self.core.thermal.running = code == 0x0100
+        elif code in (0x0400, 0x0401):
+            self.to_ram = code == 0x0401
+        elif code != 0x0500:
+            raise ModbusError(ILLEGAL_VALUE)
+        if code in (0x0000, 0x0500):
+            self.take(self.core.thermal.setpoint_c)

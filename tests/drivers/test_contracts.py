@@ -1,0 +1,196 @@
+"""Every driver, on every kind of link between them."""
+
+from chamberd.hardware.registry import DRIVERS
+from chamberd_simulators.contract import (
+    ControllerContract,
+    InputsContract,
+    LoadContract,
+    SupplyContract,
+    SwitchContract,
+)
+from tests.drivers.entries import CONTROLLER, GATEWAY, RTU, SCAN, SERIAL, SOCKET, TCP, VISA_SERIAL, VISA_SOCKET, entry
+
+# A VISA thread waits in real time.
+QUICK = "timeout = '0.4 s'"
+
+
+class TestModbusController(ControllerContract):
+    entry = entry(
+        "modbus-controller",
+        GATEWAY,
+        *CONTROLLER,
+        "ramp_step = '0.5 K'",
+        "humidity_value = 101",
+        "humidity_setpoint = 319",
+        "events = [2000, 2001]",
+        "expect = { 901 = 1 }",
+    )
+
+
+class TestWatlowF4(ControllerContract):
+    entry = entry("watlow-f4", RTU, "humidity = true", "events = [3, 8]", "run_event = 1", "humidity_event = 2")
+
+
+class TestWatlowF4t(ControllerContract):
+    entry = entry("watlow-f4t", TCP, "humidity = true", "events = [2, 5]", "input_error = 27588")
+
+
+class TestWatlowF4tCascade(ControllerContract):
+    entry = entry("watlow-f4t", GATEWAY, "cascade = true", "word_order = 'high_first'", "input_error = 27588")
+
+
+class TestWatlowPm(ControllerContract):
+    entry = entry("watlow-pm", RTU, "humidity = true", "port = 2")
+
+
+class TestWatlowPmMap2(ControllerContract):
+    entry = entry("watlow-pm", TCP, "map = 2", "unit = '°F'", "address_offset = 5000")
+
+
+class TestEurotherm2400(ControllerContract):
+    entry = entry("eurotherm-2400", RTU)
+
+
+class TestEurotherm3200(ControllerContract):
+    entry = entry("eurotherm-3200", RTU)
+
+
+class TestOmronE5cc(ControllerContract):
+    entry = entry("omron-e5cc", RTU + "&parity=E&echo=true")
+
+
+class TestEspecP300(ControllerContract):
+    entry = entry("espec-p300", SERIAL, "device_id = 2", "humidity = true", "events = [1, 3]")
+
+
+class TestWeissAscii2(ControllerContract):
+    entry = entry("weiss-ascii2", TCP, "humidity = true", "events = [3, 6]")
+
+
+class TestModbusInputs(InputsContract):
+    entry = entry("modbus-inputs", RTU, "channels = 6", "max_read = 5", "type = 'float32'", "unit = '°F'")
+
+
+class TestModbusContacts(InputsContract):
+    entry = entry("modbus-inputs", TCP, "channels = 9", "table = 'discrete'")
+
+
+class TestRawThermocouples(InputsContract):
+    entry = entry(
+        "modbus-inputs",
+        TCP,
+        "channels = 3",
+        "scale = 0.001",
+        "unit = 'mV'",
+        "invalid = [32767]",
+        "thermocouple = 'K'",
+        "cold_junction_sensor = { address = 128, scale = 0.01, unit = '°C' }",
+    )
+    tolerance = 0.015  # half a count of 1 µV, at 38 µV/K
+
+
+class TestScpiInputs(InputsContract):
+    entry = entry(
+        "scpi-inputs", SOCKET, "channels = 3", "unit = 'mV'", "commands = { setup = 'CONF:VOLT', read = 'R?' }"
+    )
+
+
+class TestAdam4118(InputsContract):
+    entry = entry("adam-4118", RTU)
+
+
+class TestM7018(InputsContract):
+    entry = entry("icpdas-m7018", GATEWAY, "channels = 5")
+
+
+class TestKeysight34970aThroughVisa(InputsContract):
+    entry = entry("keysight-34970a", VISA_SERIAL, SCAN, QUICK)
+
+
+class TestKeysightDaq970a(InputsContract):
+    entry = entry("keysight-daq970a", SOCKET, SCAN, "cold_junction = '0 °C'")
+
+
+class TestKeithleyDaq6510(InputsContract):
+    entry = entry("keithley-daq6510", SOCKET, SCAN)
+
+
+class TestModbusRelays(SwitchContract):
+    entry = entry("modbus-relays", TCP, "channels = 20", "start = 16", "max_write = 8")
+
+
+class TestWaveshareRelay(SwitchContract):
+    entry = entry("waveshare-relay", RTU)
+
+
+class TestWaveshareRelayHeld(SwitchContract):
+    entry = entry("waveshare-relay", GATEWAY, "hold = '1 min'")
+
+
+class TestScpiSupply(SupplyContract):
+    entry = entry(
+        "scpi-supply",
+        SERIAL + "?echo=true",
+        "channels = 2",
+        "[commands]",
+        "on = 'OP{channel} 1'",
+        "off = 'OP{channel} 0'",
+        "get_trip_flags = 'TRIP{channel}?'",
+        "set_over_voltage = ['OVP{channel} {value}', 'OVPON{channel}']",
+        "get_over_voltage = 'OVP{channel}?'",
+    )
+
+
+class TestKeysightN6700(SupplyContract):
+    entry = entry("keysight-n6700", SOCKET, "channels = 4")
+
+
+class TestKeysightE36300(SupplyContract):
+    entry = entry("keysight-e36300", SOCKET)
+
+
+class TestRigolDp800(SupplyContract):
+    entry = entry("rigol-dp800", SERIAL, "channels = 3")
+
+
+class TestSiglentSpd3303x(SupplyContract):
+    entry = entry("siglent-spd3303x", TCP)
+    reports_trips = False
+
+
+class TestRsHmp4040(SupplyContract):
+    entry = entry("rs-hmp4040", SERIAL + "?flow=rtscts")
+
+
+class TestTdkGenesys(SupplyContract):
+    entry = entry("tdk-genesys", SERIAL, "device_id = 6")
+
+
+class TestChroma61600ThroughVisa(SupplyContract):
+    entry = entry("chroma-61600", VISA_SOCKET, "frequency = '50 Hz'", QUICK)
+
+
+class TestScpiLoad(LoadContract):
+    entry = entry("scpi-load", SOCKET, "channels = 3", "channel_list = true", "commands = { get_trip = 'STAT?' }")
+
+
+class TestBk8600(LoadContract):
+    entry = entry("bk-8600", SERIAL)
+
+
+class TestRigolDl3000(LoadContract):
+    entry = entry("rigol-dl3000", SERIAL)
+
+
+class TestSiglentSdl1000x(LoadContract):
+    entry = entry("siglent-sdl1000x", SOCKET)
+    reports_trips = False
+
+
+class TestChroma63600(LoadContract):
+    entry = entry("chroma-63600", SOCKET, "channels = 3", "channel_numbers = [1, 3, 4]")
+
+
+def test_no_driver_of_ours_is_left_out():
+    tested = {suite.entry.split("'")[1] for name, suite in globals().items() if name.startswith("Test")}
+    assert tested == {name for name in DRIVERS if DRIVERS.driver_type(name).__module__.startswith("chamberd_drivers")}
