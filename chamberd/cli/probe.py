@@ -1,0 +1,176 @@
+"""`chamberd probe`: who answers at each address, what it reads, how quickly, and why it might not."""
+
+import asyncio
+import math
+from collections.abc import Sequence
+from contextlib import AsyncExitStack, closing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from chamberd.cli.output import Exit, console, print_json, table
+from chamberd.config.address import Address
+from chamberd.config.calibration import corrections
+from chamberd.config.instrument import InstrumentSettings, Role
+from chamberd.config.problems import quoted, refusal, suggest
+from chamberd.config.ranges import listed
+from chamberd.config.site import Site, load_site
+from chamberd.daemon.instrument import HUNG_AFTER_S
+from chamberd.daemon.lock import SiteLock
+from chamberd.daemon.simulation import twin_type
+from chamberd.hardware import ControllerReading, InputReadings, InstrumentError, Links, Quality, SilenceError
+from chamberd.hardware.registry import DRIVERS
+
+MOST_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class Value:
+    name: str
+    value: float | bool | None
+    unit: str = ""
+    quality: str = "good"
+
+    def __str__(self) -> str:
+        if isinstance(self.value, bool):
+            return f"{self.name}: {'yes' if self.value else 'no'}"
+        return f"{self.name}: " + (self.quality if self.value is None else f"{self.value:.6g} {self.unit}".rstrip())
+
+
+@dataclass
+class Finding:
+    name: str
+    driver: str
+    address: str
+    identity: str | None = None
+    latency_ms: float | None = None
+    """Of one whole poll."""
+    readings: list[Value] = field(default_factory=list)
+    error: str | None = None
+    causes: list[str] = field(default_factory=list)
+
+
+def _measured(name: str, value: float, unit: str, quality: int = Quality.GOOD) -> Value:
+    grade = Quality(quality) or (Quality.GOOD if math.isfinite(value) else Quality.INVALID)
+    return Value(name, None if grade else float(f"{value:.9g}"), unit, grade.name.lower())
+
+
+def _of_controller(reading: ControllerReading, settings: InstrumentSettings) -> list[Value]:
+    values = [
+        _measured("temperature", reading.temperature_c, "°C", reading.quality),
+        _measured("setpoint", reading.setpoint_c, "°C"),
+        Value("running", bool(reading.running)),
+    ]
+    if settings.has_humidity:
+        values.append(_measured("humidity", reading.humidity_pct, "%"))
+    if reading.humidity_setpoint_pct is not None:
+        values.append(_measured("humidity setpoint", reading.humidity_setpoint_pct, "%"))
+    return values + [Value(f"event {number} on", bool(on)) for number, on in enumerate(reading.events, 1)]
+
+
+def _of_inputs(reading: InputReadings, settings: InstrumentSettings) -> list[Value]:
+    corrected, values = corrections(settings.calibration, settings.channels, settings.dimension), []
+    for channel, (value, quality) in enumerate(zip(reading.values.tolist(), reading.quality.tolist(), strict=True), 1):
+        gain, offset = corrected.get(channel, (1.0, 0.0))
+        values.append(_measured(str(channel), value * gain + offset, settings.dimension(channel), quality))
+    return values
+
+
+def _values(reading: Any, settings: InstrumentSettings) -> list[Value]:
+    if settings.role is Role.CONTROLLER:
+        return _of_controller(reading, settings)
+    if settings.role is Role.INPUTS:
+        return _of_inputs(reading, settings)
+    if settings.role is Role.SWITCHES:
+        return [Value(f"{channel} closed", bool(closed)) for channel, closed in enumerate(reading, 1)]
+    values = []
+    for channel, each in enumerate(reading, 1):
+        values += [Value(f"{channel} on", bool(each.on)), Value(f"{channel} tripped", bool(each.tripped))]
+        if settings.role is Role.SUPPLY:
+            values.append(_measured(f"{channel} voltage", each.voltage_v, "V"))
+        values.append(_measured(f"{channel} current", each.current_a, "A"))
+    return values
+
+
+async def _probe(finding: Finding, settings: InstrumentSettings, links: Links) -> bool:
+    """Returns whether it was silent on a link that is open."""
+    time = asyncio.get_running_loop().time
+    try:
+        driver: Any = DRIVERS.driver_type(settings.driver)(settings, links)
+        async with asyncio.timeout(HUNG_AFTER_S):
+            finding.identity = await driver.connect()
+            started_s = time()
+            reading = await driver.read()
+            finding.latency_ms = round((time() - started_s) * 1000, 1)
+        finding.readings = _values(reading, settings)
+    except InstrumentError as error:
+        silent = isinstance(error, SilenceError)
+        hints = DRIVERS.driver_type(settings.driver).checklist
+        finding.error, finding.causes = str(error), [*hints, *error.causes] if silent else list(error.causes)
+        if not silent and error.causes and finding.identity is None and settings.address.host:
+            finding.causes += hints
+        return silent
+    except Exception as error:  # whatever one driver raises, the other instruments are still probed
+        finding.error = f"its driver failed with {error!r}"
+    return False
+
+
+async def _probe_line(site: Site, addresses: dict[str, Address], links: Links) -> list[Finding]:
+    """One at a time, so that no latency includes a neighbour's."""
+    findings, silent = [], []
+    for name, address in addresses.items():
+        settings = site.instruments[name].model_copy(update={"address": address})
+        findings.append(Finding(name, settings.driver, address.text))
+        if await _probe(findings[-1], settings, links):
+            silent.append(findings[-1])
+    if answering := [finding.name for finding in findings if not finding.error]:
+        for finding in silent:
+            finding.causes.insert(0, f"the fault is at this device, since the line works for {listed(answering)}")
+    return findings
+
+
+async def _probe_all(site: Site, names: Sequence[str], simulate: bool) -> list[Finding]:
+    async with AsyncExitStack() as stack:
+        addresses = {name: settings.address for name, settings in site.instruments.items()}
+        if simulate:
+            twin = twin_type()(site)
+            stack.push_async_callback(twin.stop)
+            addresses = dict(await twin.start())
+        else:
+            # A second client could change the selected channel in the middle of a daemon's command.
+            stack.enter_context(closing(SiteLock(site.database, simulated=True)))
+        links, lines = Links(), dict[str, dict[str, Address]]()
+        stack.push_async_callback(links.close)
+        for name in names:
+            lines.setdefault(addresses[name].line, {})[name] = addresses[name]
+        found = await asyncio.gather(*(_probe_line(site, line, links) for line in lines.values()))
+    return sorted((finding for line in found for finding in line), key=lambda finding: names.index(finding.name))
+
+
+def _show(findings: list[Finding]) -> None:
+    rows = table("Instrument", "Driver", "Identity", ">Poll", "Readings")
+    for each in findings:
+        latency = "" if each.latency_ms is None else f"{each.latency_ms:g} ms"
+        readings = "NO READING" if each.error else listed(each.readings, MOST_SHOWN)
+        rows.add_row(each.name, each.driver, each.identity, latency, readings)
+    output = console()
+    output.print(rows)
+    for each in findings:
+        if each.error:
+            causes = ["Likely causes:", *(f"- {cause}" for cause in each.causes)] if each.causes else []
+            output.print("\n  ".join([f"\n{each.name}: {each.error}", *causes]))
+
+
+def probe_site(site_path: Path, names: Sequence[str], simulate: bool, as_json: bool) -> Exit:
+    site = load_site(site_path, DRIVERS)
+    for name in names:
+        if name not in site.instruments:
+            raise refusal(site_path, f"has no instrument {quoted(name)}; {suggest(name, site.instruments)}")
+    findings = asyncio.run(_probe_all(site, list(dict.fromkeys(names or site.instruments)), simulate))
+    if as_json:
+        print_json({"simulated": simulate, "instruments": findings})
+    else:
+        if simulate:
+            print("These are simulators. No real address was opened.\n")
+        _show(findings)
+    return Exit.NOT_COMPLETED if any(finding.error for finding in findings) else Exit.SUCCESS
