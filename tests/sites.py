@@ -9,7 +9,16 @@ SCAN = 15.0
 
 
 def site(
-    *, chamber="", bank="", psu="", more="", simulation="weak_share = '0 %'", scan=SCAN, switches=True, loads=False
+    *,
+    chamber="",
+    bank="",
+    psu="",
+    controller="",
+    more="",
+    simulation="weak_share = '0 %'",
+    scan=SCAN,
+    switches=True,
+    loads=False,
 ):
     """Two banks of four, with two rails, three air sensors and all three guard contacts."""
 
@@ -45,6 +54,7 @@ def site(
         scale = 0.1
         unit = "°C"
         invalid = [32767]
+        {controller}
 
         [instruments.adc]
         driver = "modbus-inputs"
@@ -110,6 +120,18 @@ async def soaking(make_bench, site_text=None, profile_text=None, **options):
     await bench.until(lambda: bench.plant.powered.all(), 30 * MINUTE)
     await bench.advance(2 * MINUTE + 1)  # between two scans, so that no fault races with one
     return bench
+
+
+def quick(more=""):
+    """A `[simulation]` table for a fast chamber with sound units."""
+    return f'weak_share = "0 %"\nheating = "25 K/min"\ncooling = "25 K/min"\n{more}'
+
+
+def follow(plant, sample):
+    """A list that grows by (time, length, sample) with each stretch of simulated time."""
+    seen = []
+    plant.observers.append(lambda plant, seconds: seen.append((plant.now_s, seconds, sample(plant))))
+    return seen
 
 
 def verdicts(run):

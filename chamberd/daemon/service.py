@@ -50,6 +50,7 @@ class Daemon:
         twin: tuple[Twin, Mapping[str, Address]] | None = None,
         attended: bool = True,
         speed: float = 1.0,
+        database: Database | None = None,
     ) -> None:
         """Unless `attended`, a trip ends its run, and an interrupted run waits to be resumed explicitly."""
         self.site, self._lock, self._attended = site, lock, attended
@@ -58,7 +59,7 @@ class Daemon:
         self.clock = self._twin.clock if self._twin else Clock()
         names = list(site.chambers if chambers is None else chambers)
         self.hardware = Hardware(site, names, twin[1] if twin else None)
-        self.database = Database(site.database)
+        self.database = database or Database(site.database)
         # A crash costs real seconds, so a fast simulation commits as often in real time as a real run does.
         self.recorder = Recorder(self.database, min(FLUSH_S * max(speed, 1.0), LONGEST_SIMULATED_FLUSH_S))
         self.runners = {
@@ -100,6 +101,9 @@ class Daemon:
         tried = asyncio.Event()
         self._spawn(self._record(tried))
         await tried.wait()
+        if self.recovered:
+            with suppress(StoreError):  # it is an alarm
+                await self.recorder.committed()
         systemd.notify("READY=1")
 
     def _feed_watchdog(self) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from chamberd.config.profile import Profile
 from chamberd.engine.climate import Climate
+from chamberd.engine.detection import Survey
 from chamberd.engine.power import Power
 from chamberd.engine.rainflow import Rainflow
 from chamberd.engine.state import RunState
@@ -25,6 +26,8 @@ class Earned:
 
     powered_s: Floats
     resting_s: Floats
+    applied_s: Floats
+    """Like `powered_s`, but whatever the unit gave. One that reads bad may have lost power in its fixture."""
 
 
 class Stress(NamedTuple):
@@ -45,6 +48,8 @@ class Clocks:
         self._powered: Flags = np.zeros(size, dtype=np.bool_)
         self._unpowered: Flags = self._powered
         self._monitored: Flags = self._powered
+        self._bad: Flags = self._powered
+        self._unproven_s: Floats = np.zeros(size)
         self._before = self._between = Stress()
         self._recent_c: deque[Floats] = deque(maxlen=3)
         self.powered_since_s: Floats = np.full(size, np.inf)
@@ -57,12 +62,14 @@ class Clocks:
         self._powered = power.powered
 
     def advance(
-        self, power: Power, monitored: Flags, told_off: Flags, climate: Climate, now_s: float, interval_s: float
+        self, power: Power, survey: Survey, told_off: Flags, climate: Climate, now_s: float, interval_s: float
     ) -> Earned:
         state = self._state
-        surviving = state.surviving
+        surviving, monitored = state.surviving, survey.monitored
         counts = surviving & power.powered & monitored & self._monitored
-        powered_s = np.minimum(np.maximum(now_s - self.powered_since_s, 0.0), interval_s) * counts
+        applied_s = np.minimum(np.maximum(now_s - self.powered_since_s, 0.0), interval_s) * counts
+        powered_s = applied_s * ~(survey.bad | self._bad)
+        self._bad, self._unproven_s = survey.bad, applied_s - powered_s
         resting_s: Floats = (surviving & power.unpowered & (self._unpowered | told_off)) * np.float64(interval_s)
         self._unpowered, self._monitored = power.unpowered, monitored
         state.powered_s += powered_s
@@ -70,17 +77,27 @@ class Clocks:
         self._credit(powered_s, powered=True)
         if self._cyclic:
             self._count_cycles(climate, powered_s, interval_s)
-        return Earned(powered_s, resting_s)
+        return Earned(powered_s, resting_s, applied_s)
+
+    def unproven(self, slot: int) -> tuple[float, float]:
+        """The seconds and equivalent hours since the scan before that a bad reading has kept from counting."""
+        seconds, mechanism = float(self._unproven_s[slot]), dict(self._timed).get(0)
+        factor = np.broadcast_to(mechanism.factor(*self._between), len(self._bad))[slot] if mechanism else 0.0
+        return seconds, seconds * float(np.fmax(factor, 0.0)) / 3600
+
+    def _believed(self, temperature_c: Floats | float) -> Floats:
+        """A reading above the trip limit may be a broken sensor, so it earns nothing."""
+        return np.where(temperature_c <= self._hottest_c, temperature_c, np.nan)
 
     def _note_stress(self, climate: Climate, power: Power) -> None:
         volts = math.nan if self._supply_of is None else power.volts[self._supply_of]
-        before, now = self._before, Stress(climate.unit_c, climate.humidity_pct, volts)
+        before, now = self._before, Stress(self._believed(climate.unit_c), climate.humidity_pct, volts)
         gap_k = np.abs(now.ambient_c - before.ambient_c)
         mean_c = (now.ambient_c + before.ambient_c - gap_k * (gap_k > JUMP_K)) / 2
         if self._supply_of is not None:  # a unit that has just come on has only this reading
             volts = np.where(before.voltage_v > volts / 2, np.minimum(volts, before.voltage_v), volts)
         humidity_pct = (now.humidity_pct + before.humidity_pct - abs(now.humidity_pct - before.humidity_pct)) / 2
-        self._before, self._between = now, Stress(np.minimum(mean_c, self._hottest_c), humidity_pct, volts)
+        self._before, self._between = now, Stress(mean_c, humidity_pct, volts)
 
     def credit_rest(self, resting_s: Floats) -> None:
         """Credit unpowered time that the profile asked for, where an `off_time` says so."""
@@ -97,17 +114,17 @@ class Clocks:
         ends_c = np.array([[climate.coldest_c], [climate.hottest_c]])
         if climate.own_c is not None:
             ends_c = np.where(np.isnan(climate.own_c), ends_c, climate.own_c)
-        self._recent_c.append(np.minimum(ends_c, self._hottest_c))
+        self._recent_c.append(self._believed(ends_c))
         if len(self._recent_c) < 3:
             return
         a_c, b_c, c_c = self._recent_c  # their median, so that a wild sample is no cycle
         low_c, high_c = np.maximum(np.minimum(a_c, b_c), np.minimum(np.maximum(a_c, b_c), c_c))
         surviving = state.surviving
         for row, mechanism, rainflow in self._cyclic:
-            self._warm(rainflow, mechanism.table.self_heating_k, mechanism.table.warm_up_s, powered_s, interval_s)
             heat_k = np.where(surviving, rainflow.heat_k, np.nan)
             rainflow.feed(low_c + heat_k, high_c + heat_k, interval_s)
             np.copyto(state.covered_h[row], rainflow.hours(), where=surviving)
+            self._warm(rainflow, mechanism.table.self_heating_k, mechanism.table.warm_up_s, powered_s, interval_s)
 
     def _warm(self, rainflow: Rainflow, rise_k: float, lag_s: float, powered_s: Floats, interval_s: float) -> None:
         """A unit of unknown power keeps the heat that it had."""

@@ -1,5 +1,6 @@
 """Judges units against their limits, and tells a failed unit from a failed fixture."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,8 @@ from chamberd.hardware.readings import Flags, Floats
 MOST_LOGGED_INTERMITTENTS = 20
 _LATER_S = 10 * EPSILON_S
 
+Unproven = Callable[[int], tuple[float, float]]
+
 
 def is_shared(bad: int, total: int, rules: Detection) -> bool:
     """Whether so many are bad together that what they share is the likelier cause."""
@@ -32,6 +35,7 @@ class Survey:
     passed: Flags
     broke: Flags
     outside: Flags  # like `broke`, but also while a slow scanner's last reading still stands
+    bad: Flags  # by slot: outside on any check
     sound: Flags  # by slot: settled, and within every check that applies now
     shared: Flags  # by slot: outside together with too many others to be the unit's own fault
     monitored: Flags
@@ -39,9 +43,11 @@ class Survey:
 
 
 class Detector:
-    def __init__(self, wiring: Wiring, profile: Profile, state: RunState, ledger: Ledger, log: EventLog) -> None:
+    def __init__(
+        self, wiring: Wiring, profile: Profile, state: RunState, ledger: Ledger, log: EventLog, unproven: Unproven
+    ) -> None:
         self._wiring, self._state, self._ledger, self._log = wiring, state, ledger, log
-        self._rules, self._checks = profile.detection, profile.checks
+        self._rules, self._checks, self._unproven = profile.detection, profile.checks, unproven
         shape = (len(self._checks), len(wiring.slots))
         self._points = np.array([wiring.measure[check.channel] for check in self._checks], np.intp).reshape(shape)
         self._windows = Windows(self._checks, state)
@@ -65,10 +71,11 @@ class Detector:
         inside, outside = self._windows.compare(values, settled, fresh)
         monitored = np.asarray(good.all(axis=0))
         available = state.in_test & monitored & ~troubled
-        shared = self._shared(outside, available) if judged and outside.any() else np.zeros_like(available)
+        bad = np.asarray(outside.any(axis=0))
+        shared = self._shared(outside, available) if judged and bad.any() else np.zeros_like(available)
         age_s = np.maximum(self._log.now.clock_s - at_s, 0.0)
         passed, broke, sound = inside & fresh, outside & fresh & ~shared, np.asarray(inside[:rows].all(axis=0))
-        return Survey(values, age_s, passed, broke, outside, sound, shared, monitored & ~shared, available)
+        return Survey(values, age_s, passed, broke, outside, bad, sound, shared, monitored, available)
 
     def _shared(self, outside: Flags, available: Flags) -> Flags:
         """Units do not fail together. Those that share a bank and a scanner can seem to."""
@@ -146,15 +153,20 @@ class Detector:
         kind = FailureKind.DEAD_ON_ARRIVAL if good[0] == NEVER else FailureKind.LIMIT
         kind = FailureKind.DRIFT if check.drift else kind
         failure = self._ledger.failure(slot, kind, check.channel, survey.values[row, slot], good)
-        return replace(failure, first_bad_s=failure.first_bad_s + finished_s - self._log.now.clock_s)
+        seconds, hours = self._unproven(slot)
+        first_bad_s = failure.first_bad_s + seconds + finished_s - self._log.now.clock_s
+        return replace(failure, first_bad_s=first_bad_s, equivalent_h=failure.equivalent_h + hours)
 
     def _is_own_fault(self, excursion: Excursion, survey: Survey) -> bool:
         """Blame needs a neighbour seen good since. If none is powered, they are called on as witnesses."""
         row, slot = excursion.row, excursion.slot
         if not excursion.power_confirmed or self._state.failed[slot]:
             return False
-        others = (self._group[row] == self._group[row, slot]) & survey.available & ~self._state.failed
-        others[slot] = False
+        neighbours = (self._group[row] == self._group[row, slot]) & self._state.in_test
+        neighbours[slot] = False
+        others = neighbours & survey.available
+        if neighbours.any() and not others.any():
+            return False
         witnesses = others & (self._passed_s[row] >= excursion.seen_s - self._wiring.chamber.scan_s * 0.75)
         also_bad = others & survey.outside[row]
         unheard = others & ~witnesses & ~also_bad

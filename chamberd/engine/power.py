@@ -74,11 +74,13 @@ def read_power(wiring: Wiring, readings: Readings, settings: Settings | None) ->
     supplies, switches, loads = (_sense(kind, readings) for kind in (wiring.supplies, wiring.switches, wiring.loads))
     sagging = np.zeros_like(supplies.on)
     volts = wiring.supplies.points[Signal.VOLTAGE]
+    as_set = supplies.on
     if settings and settings.supply:
-        lowest_v = settings.supply.voltage_v * (1 - wiring.chamber.interlocks.supply_band_pct / 100)
-        sagging = supplies.on & ~(readings.good[volts] & (readings.values[volts] >= lowest_v))
+        set_v, band = settings.supply.voltage_v, wiring.chamber.interlocks.supply_band_pct / 100
+        sagging = supplies.on & ~(readings.good[volts] & (readings.values[volts] >= set_v * (1 - band)))
         sagging[-1] = False
-    chain = [(wiring.supplies, supplies.on & ~sagging), (wiring.switches, switches.on)]
+        as_set = supplies.on & ~sagging & (readings.values[volts] <= set_v * (1 + band))
+    chain = [(wiring.supplies, as_set), (wiring.switches, switches.on)]
     if settings and settings.load:
         chain.append((wiring.loads, loads.on))
     powered = wiring.can_power

@@ -39,7 +39,7 @@ class Run:
         hottest_c = max(wiring.chamber.max_temperature_c, unit_limit_c(wiring, profile))
         self._clocks = Clocks(wiring, profile, state, hottest_c)
         self.ledger = Ledger(dict(enumerate(wiring.slots)), state, log, self._context)
-        self._detector = Detector(wiring, profile, state, self.ledger, log)
+        self._detector = Detector(wiring, profile, state, self.ledger, log, self._clocks.unproven)
         self._interruptions = Interruptions(wiring, profile, state, log)
         self.sequence = Sequence(profile, state, log)
         self.air = Air(wiring, profile, state)
@@ -51,6 +51,7 @@ class Run:
         self._needs = self.sequence.needs()
         self._last_s: float | None = None
         self._unit_c: Floats | float = math.nan
+        self._fair = False
         self._shortfall: str | None = None
         self._ganged = [slots for bank, slots in wiring.banks if is_ganged(bank)]
 
@@ -70,13 +71,15 @@ class Run:
         self._shortfall, self._unit_c = self.air.shortfall(stage, climate, readings), climate.unit_c
         in_band = stepping and self._shortfall is None
         judged = not isinstance(task, Probe) and (state.reached or not isinstance(task, Recovery))
+        self._fair = isinstance(task, Probe) or self.air.is_fair(climate)
+        judged = judged and self._fair
 
         interval_s = self._interval(now_s)
         self._clocks.note_power(power, now_s, interval_s)
         since_s = np.maximum(self._clocks.powered_since_s, self.settings.changed_s)
         at_readpoint = in_band and isinstance(task, Readpoint)
         survey = self._detector.survey(readings, power.powered, since_s, troubled, judged, at_readpoint)
-        earned = self._clocks.advance(power, survey.monitored, ~wanted, climate, now_s, interval_s)
+        earned = self._clocks.advance(power, survey, ~wanted, climate, now_s, interval_s)
         on_before_s = None if self._interruptions.final_hours(stage) is None else state.on_s.copy()
         progress = False
         if stepping:
@@ -145,7 +148,7 @@ class Run:
                     self._begin_steps(climate)
             else:
                 if state.setpoint_c is None:
-                    state.setpoint_c = climate.controller_c
+                    state.setpoint_c = self.air.starting_setpoint(climate.controller_c)
                 self._finish_step()
         overdue = state.stalled_s >= self.sequence.stage.max_wait_s
         if overdue and state.status.active and state.phase is not Phase.CONNECTING:
@@ -176,8 +179,8 @@ class Run:
 
     def _begin_steps(self, climate: Climate) -> None:
         state = self.state
-        state.phase, state.setpoint_c = Phase.STEPS, climate.controller_c
-        state.target_c = self._wiring.chamber.safe_temperature_c
+        state.phase, state.target_c = Phase.STEPS, self._wiring.chamber.safe_temperature_c
+        state.setpoint_c = self.air.starting_setpoint(climate.controller_c)
         self._enter(0)
 
     def _enter(self, index: int) -> None:
@@ -194,6 +197,7 @@ class Run:
         if self._unfinished().any():
             return
         self.tasks.leave(self.sequence.stage)
+        self.air.plan()
         index, late = self.sequence.leave()
         if late.any():
             self._excuse(late, "did not reach the coverage target by the step's deadline")
@@ -234,7 +238,7 @@ class Run:
         state, needs, stage = self.state, self._needs, self.sequence.stage
         if state.status is not Status.RUNNING or state.phase is Phase.CONNECTING:
             return np.zeros_like(wanted)
-        units = state.in_test & ~state.parked
+        units = state.in_test & ~state.parked & (wanted | self._fair)
         desired = units & state.unverified
         if state.phase is Phase.CHECKING:
             return desired

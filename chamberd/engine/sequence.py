@@ -138,9 +138,10 @@ class Sequence:
         state, stage = self._state, self.stage
         counts = isinstance(stage, Ramp) or (in_band and self._was_in_band)
         self._was_in_band = in_band
-        on_s, off_s = earned.powered_s * needs.on, earned.resting_s * needs.off
+        probing = isinstance(stage.task, Probe)
+        on_s, off_s = (earned.applied_s if probing else earned.powered_s) * needs.on, earned.resting_s * needs.off
         stressed = on_s > 0
-        if not isinstance(stage.task, Probe):
+        if not probing:
             np.copyto(state.due_s, state.powered_s, where=stressed)
         if counts:
             state.on_s += on_s

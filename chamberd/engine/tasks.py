@@ -104,9 +104,9 @@ class Tasks:
         worked_c = np.nan_to_num(state.worked_c[state.in_test], nan=state.target_c)
         limit_c = inward * min((inward * worked_c).max(initial=-np.inf) + task.margin_k, inward * state.target_c)
         if math.isfinite(limit_c):
-            state.found_c[task.side] = float(limit_c)
+            state.found_c[task.side] = limit_c = float(limit_c) + 0.0  # never -0
             message = f"The {task.side} limit of the lot is {limit_c:g} °C."
-            self._log.add("limit_found", message, side=str(task.side), temperature_c=float(limit_c))
+            self._log.add("limit_found", message, side=str(task.side), temperature_c=limit_c)
 
     def answer(self, stage: Stage, note: str | None) -> None:
         if not (isinstance(stage.task, Prompt) and question(self._profile, stage, self._state)):

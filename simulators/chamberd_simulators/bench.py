@@ -16,7 +16,8 @@ from chamberd.daemon.service import Daemon
 from chamberd.daemon.view import ChamberStatus
 from chamberd.hardware.registry import DRIVERS
 from chamberd.store import queries
-from chamberd.store.records import AlarmRecord, ObservationRecord, RunRecord, StoredEvent
+from chamberd.store.database import Database
+from chamberd.store.records import AlarmRecord, EventRecord, ObservationRecord, RunRecord, StoredEvent
 from chamberd_simulators.clock import REPEATABLE_START_UTC_S
 from chamberd_simulators.plant import Plant
 from chamberd_simulators.twin import Twin
@@ -42,6 +43,8 @@ class Bench:
         self.inject = self.twin.inject
         self.chamber = next(iter(self.site.chambers))
         self.run_id = ""
+        self.listeners: list[Callable[[EventRecord], None]] = []
+        """Each daemon that `restart` makes tells these of its events."""
         self._attended, self._commit_every_s = attended, commit_every_s
         self._alive = False
 
@@ -58,8 +61,11 @@ class Bench:
 
     async def restart(self) -> None:
         """Start a new daemon, after `crash` or `stop`."""
-        self.daemon = Daemon(self.site, self._lock, twin=(self.twin, self._addresses), attended=self._attended)
+        twin, database = (self.twin, self._addresses), Database(self.site.database, busy_timeout_s=0.02)
+        self.daemon = Daemon(self.site, self._lock, twin=twin, attended=self._attended, database=database)
         self.daemon.recorder.flush_s = self._commit_every_s
+        for runner in self.daemon.runners.values():
+            runner.listeners.extend(self.listeners)
         self._alive = True
         await self.daemon.start()
 

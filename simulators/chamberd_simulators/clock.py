@@ -87,6 +87,9 @@ class SimulatedClock(Clock):
     def __init__(self) -> None:
         self.start_utc_s = time.time()
         """Changing this steps the wall clock, as a time sync does."""
+        self.reboot()
+
+    def reboot(self) -> None:
         self._boot_id = f"simulated-{secrets.token_hex(8)}"
 
     def now(self) -> Moment:

@@ -12,6 +12,7 @@ from contextlib import (
 )
 from dataclasses import dataclass
 from enum import Enum
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from chamberd.config.instrument import Role
@@ -282,4 +283,34 @@ async def clock_jump(target: Target) -> AsyncIterator[None]:
 async def database_locked(target: Target) -> AsyncIterator[None]:
     with closing(sqlite3.connect(target.twin.site.database, timeout=10, isolation_level=None)) as connection:
         connection.execute("BEGIN IMMEDIATE")
+        yield
+
+
+@contextmanager
+def _refusing_writes(target: Target, error: sqlite3.Error) -> Iterator[None]:
+    """Fails this process's writes to the site's database as SQLite would. The file itself is not harmed."""
+    from sqlalchemy import Connection, Engine, event
+
+    def refuse(connection: Connection, statement: Any, *_: object) -> None:
+        if getattr(statement, "is_dml", False) and connection.dialect.name == "sqlite":
+            file = connection.exec_driver_sql("PRAGMA database_list").all()[0][2]
+            if Path(file) == target.twin.site.database.resolve():
+                raise error.with_traceback(None)
+
+    event.listen(Engine, "before_execute", refuse)
+    try:
+        yield
+    finally:
+        event.remove(Engine, "before_execute", refuse)
+
+
+@fault(Aim.SITE)
+async def database_full(target: Target) -> AsyncIterator[None]:
+    with _refusing_writes(target, sqlite3.OperationalError("database or disk is full")):
+        yield
+
+
+@fault(Aim.SITE)
+async def database_damaged(target: Target) -> AsyncIterator[None]:
+    with _refusing_writes(target, sqlite3.DatabaseError("database disk image is malformed")):
         yield

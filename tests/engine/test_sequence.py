@@ -1,14 +1,8 @@
 import numpy as np
 import pytest
 
-from tests.sites import CYCLING, HOUR, MINUTE, SCAN, alarm_kinds, is_safe, profile, site, soaking, verdicts
+from tests.sites import CYCLING, HOUR, MINUTE, SCAN, alarm_kinds, follow, is_safe, profile, site, soaking, verdicts
 from tests.truth import Integral, arrhenius, one_part
-
-
-def follow(plant, sample):
-    seen = []
-    plant.observers.append(lambda plant, seconds: seen.append((plant.now_s, seconds, sample(plant))))
-    return seen
 
 
 async def test_a_ramp_moves_the_setpoint_at_its_rate_with_the_units_off(make_bench):

@@ -1,0 +1,105 @@
+"""Plays one seed: the production daemon on the simulated clock, with an operator who mends what can be mended."""
+
+import asyncio
+import logging
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+from chamberd.engine.events import NotNowError
+from chamberd.store.database import StoreError
+from chamberd_simulators.bench import Bench
+from chamberd_simulators.clock import SimulatedLoop
+from tests.campaign.plan import make_plan
+from tests.campaign.referee import Referee, require
+from tests.sites import HOUR, SCAN
+
+ENDS_WITHIN_S = 1.5 * HOUR
+"""After the last fault has gone."""
+
+
+def play(seed, listener=None):
+    logging.getLogger("chamberd.daemon.recorder").setLevel(logging.CRITICAL)  # the faults that we asked for
+    try:
+        with tempfile.TemporaryDirectory() as folder, asyncio.Runner(loop_factory=SimulatedLoop) as runner:
+            return runner.run(_Play(make_plan(seed), Path(folder), listener).run())
+    finally:
+        logging.getLogger("chamberd.daemon.recorder").setLevel(logging.NOTSET)
+
+
+class _Play:
+    def __init__(self, plan, folder, listener):
+        self._plan, self._listener = plan, listener
+        self._bench = Bench(plan.site, folder, seed=plan.seed, commit_every_s=4 * SCAN)
+        self._bench.listeners.append(self._heard)
+
+    def _heard(self, event):
+        if self._listener:
+            self._listener(self._bench.plant.now_s, event)
+        if event.run_id and not self._bench.daemon.recorder.fault:  # with a fault, the alarm says it is not on disk
+            self._referee.told.append(event)
+
+    async def run(self):
+        plan, bench = self._plan, self._bench
+        async with bench:
+            self._referee = referee = Referee(plan, bench)
+            await bench.start(plan.profile)
+            for fault in plan.faults:
+                bench.inject(fault.kind, fault.target, fault.value, at_s=fault.at_s, for_s=fault.for_s)
+            for kind, wait_s, length_s in plan.outages:
+                await self._watch(wait_s)
+                await self._interrupt(kind, length_s)
+            await self._watch(max(fault.at_s + fault.for_s for fault in plan.faults) - bench.plant.now_s + SCAN)
+            await self._watch(ENDS_WITHIN_S, until_ended=True)
+            await bench.advance(SCAN)
+            run = bench.record()
+            referee.check(run)
+            referee.check_record()
+            referee.check_end(run)
+            require(all(alarm.kind != "internal_error" for alarm in bench.alarms()), "progress", bench.alarms())
+            return run
+
+    async def _watch(self, seconds, *, until_ended=False, attend=True):
+        while seconds > 0:
+            await self._bench.advance(min(seconds, SCAN))
+            seconds -= SCAN
+            if shown := self._bench.daemon.runners["oven"].view.run:
+                self._referee.check(shown.record())
+                if until_ended and shown.state.status.ended:
+                    return
+            if attend:
+                await self._attend()
+
+    async def _act(self, action, recorded_as=None):
+        with suppress(NotNowError, StoreError):
+            await action
+            self._referee.acknowledged.update(filter(None, [recorded_as]))
+
+    async def _attend(self):
+        daemon, run_id = self._bench.daemon, self._bench.run_id
+        view = daemon.runners["oven"].view
+        if any(alarm.latched for alarm in view.alarms):
+            await self._act(daemon.clear("oven", "operator"))
+        state = view.run and view.run.state
+        if state and (state.needs_person or state.status == "interrupted"):
+            await self._act(daemon.resume(run_id, "operator"), "run_resumed")
+        elif state and state.asked and (run := view.status().run) and run.prompt:
+            if run.prompt.channels:
+                entries = {index: {"light": 5.0} for index in range(8) if state.awaited[index]}
+                await self._act(daemon.enter_readings(run_id, "operator", entries), "readings_entered")
+            else:
+                await self._act(daemon.answer(run_id, "operator"), "prompt_answered")
+
+    async def _interrupt(self, kind, length_s):
+        bench = self._bench
+        if kind == "hold":
+            await self._act(bench.daemon.hold(bench.run_id, "operator"))
+            await self._watch(min(length_s, 200), attend=False)
+            return
+        self._referee.daemon_is_down(length_s + 15)
+        await (bench.stop() if kind == "stop" else bench.crash())
+        if kind == "power_cut":
+            bench.inject("power_cut", for_s=length_s + 3)
+        self._referee.check_record()
+        await bench.advance(length_s)
+        await bench.restart()
