@@ -34,7 +34,8 @@ class Survey:
     age_s: Floats
     passed: Flags
     broke: Flags
-    outside: Flags  # like `broke`, but also while a slow scanner's last reading still stands
+    inside: Flags  # like `passed` and `broke`, but also while a slow scanner's last reading still stands
+    outside: Flags
     bad: Flags  # by slot: outside on any check
     sound: Flags  # by slot: settled, and within every check that applies now
     shared: Flags  # by slot: outside together with too many others to be the unit's own fault
@@ -54,7 +55,6 @@ class Detector:
         instruments = np.unique(wiring.instrument_of, return_inverse=True)[1]
         self._group = instruments[self._points] * len(wiring.banks) + wiring.bank_of
         self._read_s = np.full(shape, -np.inf)
-        self._passed_s = np.full(shape, -np.inf)
         self._clocks = (state.powered_s, state.covered_h, state.on_s)
         self._when_good = [clock.copy() for clock in self._clocks]
         state.excursions = [replace(excursion, seen_s=log.now.clock_s) for excursion in state.excursions]
@@ -75,7 +75,7 @@ class Detector:
         shared = self._shared(outside, available) if judged and bad.any() else np.zeros_like(available)
         age_s = np.maximum(self._log.now.clock_s - at_s, 0.0)
         passed, broke, sound = inside & fresh, outside & fresh & ~shared, np.asarray(inside[:rows].all(axis=0))
-        return Survey(values, age_s, passed, broke, outside, bad, sound, shared, monitored, available)
+        return Survey(values, age_s, passed, broke, inside, outside, bad, sound, shared, monitored, available)
 
     def _shared(self, outside: Flags, available: Flags) -> Flags:
         """Units do not fail together. Those that share a bank and a scanner can seem to."""
@@ -91,7 +91,7 @@ class Detector:
 
     def judge(self, survey: Survey, power: Power, finished_s: float, judged: bool) -> None:
         """Call after the clocks have advanced to this scan. Unless `judged`, only good readings are noted."""
-        state, now_s = self._state, self._log.now.clock_s
+        state = self._state
         if survey.shared.any():
             self._void(survey.shared)
         if judged and (state.excursions or survey.broke.any()):
@@ -99,12 +99,13 @@ class Detector:
         passed = survey.passed & ~state.failed
         np.copyto(state.last_good_s, np.maximum(state.powered_s - survey.age_s, 0.0), where=passed)
         np.copyto(state.last_good_h, state.equivalent_h, where=passed)
-        self._passed_s[passed] = now_s
         sound = survey.passed[: state.continuous].all(axis=0) | ~state.unverified
         for clock, saved in zip(self._clocks, self._when_good, strict=True):
             np.copyto(saved, clock, where=sound)
-        for excursion in state.excursions:
-            if excursion.readings >= self._rules.confirm and self._is_own_fault(excursion, survey):
+        for index, excursion in enumerate(state.excursions if judged else ()):
+            if not excursion.proven and excursion.readings >= self._rules.confirm and self._is_alone(excursion, survey):
+                state.excursions[index] = excursion = replace(excursion, proven=True)
+            if excursion.proven and excursion.power_confirmed and not state.failed[excursion.slot]:
                 self._fail(excursion.slot, excursion.failure)
         state.excursions = [excursion for excursion in state.excursions if not state.failed[excursion.slot]]
         for excursion in state.excursions:
@@ -133,7 +134,7 @@ class Detector:
             confirmed = excursion.power_confirmed or bool(powered[slot] and power_at_s[slot] > excursion.seen_s)
             if not (confirmed or powered[slot]):
                 continue
-            if survey.passed[cell] and excursion.readings < self._rules.confirm:
+            if survey.passed[cell] and not excursion.proven:
                 ended.setdefault(slot, excursion)
             else:
                 readings = excursion.readings + int(survey.broke[cell])
@@ -157,17 +158,17 @@ class Detector:
         first_bad_s = failure.first_bad_s + seconds + finished_s - self._log.now.clock_s
         return replace(failure, first_bad_s=first_bad_s, equivalent_h=failure.equivalent_h + hours)
 
-    def _is_own_fault(self, excursion: Excursion, survey: Survey) -> bool:
-        """Blame needs a neighbour seen good since. If none is powered, they are called on as witnesses."""
+    def _is_alone(self, excursion: Excursion, survey: Survey) -> bool:
+        """Blame needs a neighbour that is good at the same moment. If none is powered, they are called on."""
         row, slot = excursion.row, excursion.slot
-        if not excursion.power_confirmed or self._state.failed[slot]:
+        if not survey.outside[row, slot]:
             return False
         neighbours = (self._group[row] == self._group[row, slot]) & self._state.in_test
         neighbours[slot] = False
         others = neighbours & survey.available
         if neighbours.any() and not others.any():
             return False
-        witnesses = others & (self._passed_s[row] >= excursion.seen_s - self._wiring.chamber.scan_s * 0.75)
+        witnesses = others & survey.inside[row]
         also_bad = others & survey.outside[row]
         unheard = others & ~witnesses & ~also_bad
         if unheard.any() and (also_bad.any() or not witnesses.any()):

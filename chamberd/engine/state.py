@@ -82,6 +82,7 @@ class Excursion:
     seen_s: float
     readings: int = 1
     power_confirmed: bool = False
+    proven: bool = False  # enough readings, and the fault is the unit's own
 
 
 @dataclass

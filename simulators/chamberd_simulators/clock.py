@@ -20,6 +20,7 @@ from chamberd.store.snapshot import Uptime
 
 REPEATABLE_START_UTC_S = 1767600000.0  # 2026-01-05T08:00:00Z
 _MOST_CATCH_UP_S = 1.0
+_OLDER_JOB_WAIT_S = 0.5
 
 T = TypeVar("T")
 Ts = TypeVarTuple("Ts")
@@ -33,7 +34,8 @@ class _JumpingSelector(selectors.PollSelector):
         super().__init__()
         self.now_s = 0.0
         self.speed = speed
-        self.jobs = 0
+        self.jobs: list[tuple[asyncio.Future[Any], asyncio.Future[Any]]] = []
+        """Each thread's own future, and the one that its caller awaits."""
         self._real_s = time.monotonic()
         with socket.create_server(("127.0.0.1", 0)) as server:
             self._sender = socket.create_connection(server.getsockname())
@@ -43,16 +45,35 @@ class _JumpingSelector(selectors.PollSelector):
     def select(self, timeout: float | None = None) -> Ready:
         if (ready := super().select(0)) or timeout == 0:
             return ready
-        if self.jobs or timeout is None:  # time stands still while a thread works
-            return super().select(None)
         # Loopback delivers in order, so once this byte is through, nothing is still on its way.
         self._sender.send(b".")
         self._receiver.recv(1)
+        if self.jobs:  # time stands still while a thread works
+            return super().select(0) or self._finish_job()
+        if timeout is None:
+            return super().select(None)
         due_s = self._real_s + timeout / self.speed
         if ready := super().select(max(due_s - time.monotonic(), 0.0)):
             return ready
         self._real_s = max(due_s, time.monotonic() - _MOST_CATCH_UP_S)
         self.now_s += timeout
+        return []
+
+    def _finish_job(self) -> Ready:
+        """Results are handed over only when all else is quiet, and in order, so that threads' speed changes nothing."""
+        done = [job for job in self.jobs if job[0].done()]
+        in_order = done and done[0] is self.jobs[0]
+        if not in_order and (ready := super().select(_OLDER_JOB_WAIT_S if done else None)):
+            return ready
+        for own, awaited in done[:1]:
+            self.jobs.remove((own, awaited))
+            error = None if own.cancelled() else own.exception()
+            if own.cancelled() or awaited.done():
+                awaited.cancel()
+            elif error:
+                awaited.set_exception(error)
+            else:
+                awaited.set_result(own.result())
         return []
 
     def close(self) -> None:
@@ -74,13 +95,10 @@ class SimulatedLoop(asyncio.SelectorEventLoop):
         return self._jumper.now_s
 
     def run_in_executor(self, executor: Executor | None, func: Callable[[*Ts], T], *args: *Ts) -> "asyncio.Future[T]":
-        future = super().run_in_executor(executor, func, *args)
-        self._jumper.jobs += 1
-        future.add_done_callback(self._job_done)
-        return future
-
-    def _job_done(self, _: Any) -> None:
-        self._jumper.jobs -= 1
+        own, awaited = super().run_in_executor(executor, func, *args), self.create_future()
+        awaited.add_done_callback(lambda _: own.cancel())
+        self._jumper.jobs.append((own, awaited))
+        return awaited
 
 
 class SimulatedClock(Clock):

@@ -19,12 +19,12 @@ ENDS_WITHIN_S = 1.5 * HOUR
 
 
 def play(seed, listener=None):
-    logging.getLogger("chamberd.daemon.recorder").setLevel(logging.CRITICAL)  # the faults that we asked for
+    logging.getLogger("chamberd").setLevel(logging.CRITICAL)  # the faults that we asked for
     try:
         with tempfile.TemporaryDirectory() as folder, asyncio.Runner(loop_factory=SimulatedLoop) as runner:
             return runner.run(_Play(make_plan(seed), Path(folder), listener).run())
     finally:
-        logging.getLogger("chamberd.daemon.recorder").setLevel(logging.NOTSET)
+        logging.getLogger("chamberd").setLevel(logging.NOTSET)
 
 
 class _Play:

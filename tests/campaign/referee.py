@@ -59,10 +59,11 @@ class Referee:
                 self._cooked = f"powered above {LIMIT_C} °C for {longest_s:.0f} s, until {plant.now_s:.0f} s"
         part_k = (before_c + now_c) / 2 + 10 + SENSOR_TOLERANCE_K + 273.15
         self._true_h += powered * np.exp(0.6 / K_EV * (1 / 308.15 - 1 / part_k)) * seconds / HOUR
+        loaded = powered & (self._bench.twin.cores["loads"].delivering | ("load =" not in self._plan.profile))
         for (at_c, volts, humidity), got_s in self._got_s.items():
             humid = not humidity or abs(plant.thermal.humidity_pct - humidity) <= 5 + HUMIDITY_TOLERANCE_PCT
             in_band = abs((before_c + now_c) / 2 - at_c) <= BAND_K + SENSOR_TOLERANCE_K
-            got_s += (powered & in_band & (abs(plant.volts - volts) <= volts / 10) & humid) * seconds
+            got_s += (loaded & in_band & (abs(plant.volts - volts) <= volts / 10) & humid) * seconds
 
     def check(self, run):
         """`run` is the record as the daemon shows it now."""

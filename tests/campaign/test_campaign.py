@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from chamberd.daemon import instrument, lifecycle, recorder, runner
-from chamberd.engine import air, chamber, detection, run, safety
+from chamberd.engine import air, chamber, detection, equipment, run, safety
 from tests.campaign.plan import make_plan
 from tests.campaign.play import play
 from tests.campaign.referee import BrokenPromiseError
@@ -16,10 +16,11 @@ def test_a_seed_keeps_every_promise(seed):
     assert play(seed).state == "completed"
 
 
-def test_a_seed_replays_exactly():
+@pytest.mark.parametrize("seed", range(2, 6))
+def test_a_seed_replays_exactly(seed):
     stories = [], []
     for story in stories:
-        play(3, lambda now_s, event, story=story: story.append((now_s, event.kind, event.slot, event.elapsed_hours)))
+        play(seed, lambda now_s, event, story=story: story.append((now_s, event.kind, event.slot, event.elapsed_hours)))
     assert stories[0] == stories[1] != []
 
 
@@ -70,6 +71,7 @@ def power_not_read_back(patch):
         return replace(power, powered=power.switches.on[wiring.switches.of_slot], since_s=np.full(8, -np.inf))
 
     patch(chamber, "read_power", trusting)
+    patch(equipment.Equipment, "_outputs", lambda *_: iter(()))
 
 
 def judged_in_a_runaway_chamber(patch):
@@ -98,7 +100,11 @@ def has(kind):
         (failures_forgotten_in_a_restart, "record", [has("crash"), has("unit_dies")]),
         (outages_credited, "credit", [has("crash")]),
         (no_shared_fault_rule, "blame", [has("fixture_dead")]),
-        (power_not_read_back, "credit", [has("trip")]),
+        (
+            power_not_read_back,
+            "stress",
+            [lambda plan: any(each.target == "loads:3" for each in plan.faults)],
+        ),
         (judged_in_a_runaway_chamber, "blame", [has("heater_stuck")]),
         (soak_not_guaranteed, "stress", []),
         (no_reconnecting, "progress", [has("unplugged")]),
@@ -108,7 +114,7 @@ def has(kind):
 def test_the_campaign_catches_a_broken_guard(monkeypatch, damage, promise, needs):
     damage(monkeypatch.setattr)
     broken = set()
-    for seed in [seed for seed in range(500) if all(need(make_plan(seed)) for need in needs)][:25]:
+    for seed in [seed for seed in range(1000) if all(need(make_plan(seed)) for need in needs)][:25]:
         try:
             play(seed)
         except BrokenPromiseError as error:
