@@ -148,7 +148,7 @@ def test_sigkill_at_25_random_moments_loses_nothing(tmp_path, seed):
     steps = '{ soak = "0.6 s", power = { on = "0.4 s", off = "0.2 s" } }'
     bench = RealBench(
         tmp_path,
-        f'soak = "0.1 s"\n[[steps]]\nrepeat = 16\ntolerance = "3 K"\nsteps = [{steps}]',
+        f'soak = "0.1 s"\n[[steps]]\nrepeat = 20\ntolerance = "3 K"\nsteps = [{steps}]',
         scan="0.05 s",
         http=False,
     )
@@ -158,7 +158,7 @@ def test_sigkill_at_25_random_moments_loses_nothing(tmp_path, seed):
         sim.says("ready")
         for kill in range(25):
             with running(*bench.run, "--resume") as run:
-                run.says("safe state is confirmed" if kill % 5 == 4 else "Run (started|resumed)|already ended")
+                run.says("safe state is confirmed" if kill % 5 == 4 else "Run (started|resumed)")
                 time.sleep(rng.uniform(0, 0.35))
                 assert run.end(signal.SIGKILL) == -signal.SIGKILL
                 told |= {line.partition(": ")[2] for line in run.stderr.splitlines() if " oven1" in line}
@@ -170,12 +170,12 @@ def test_sigkill_at_25_random_moments_loses_nothing(tmp_path, seed):
     assert hours == sorted(hours)
     assert (result["state"], result["cycles_completed"], len(bench.query("SELECT id FROM runs"))) == (
         "completed",
-        16,
+        20,
         1,
     )
     assert [unit["verdict"] for unit in result["units"]] == ["passed", "failed", "passed", "passed"]
-    assert all(unit["powered_hours"] * 3600 >= 16 * 0.4 - 0.1 for unit in result["units"] if not unit["failure"])
+    assert all(unit["powered_hours"] * 3600 >= 20 * 0.4 - 0.1 for unit in result["units"] if not unit["failure"])
     steps = bench.query("SELECT data ->> 'step' FROM events WHERE kind = 'step_started' ORDER BY seq")
-    assert steps == [(number,) for number in range(1, 18)]
+    assert steps == [(number,) for number in range(1, 22)]
     assert bench.query("SELECT count(*) FROM events WHERE kind = 'unit_failed'") == [(1,)]
     assert bench.query("PRAGMA integrity_check") == [("ok",)]

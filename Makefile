@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo install test lint campaign bench constraints
+
+demo: .venv/.run  ## Play the reference burn-in on simulators
+	$(BIN)/chamberd demo
+
+install: .venv/.run  ## Put chamberd into .venv
+
+test: .venv/.test
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+	$(BIN)/lint-imports
+
+campaign: .venv/.test  ## 2,000 seeds of random faults and crashes
+	$(BIN)/python -m tests.campaign --seeds 2000
+
+bench: .venv/.bench  ## The figures of docs/performance.md
+	$(BIN)/python -m tests.benchmarks
+
+constraints:  ## Pin the newest versions that pyproject.toml allows
+	$(PYTHON) -m venv --clear .venv/pins
+	.venv/pins/bin/pip install --quiet '.[test,lint,bench]'
+	.venv/pins/bin/pip list --format freeze --exclude chamberd --exclude pip --exclude setuptools > constraints.txt
+	rm -r .venv/pins
+
+.venv/.run: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "chamberd needs Python 3.11 or newer: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/.test .venv/.lint .venv/.bench: .venv/.%: .venv/.run
+	$(INSTALL) --editable '.[$*]'
+	touch $@
