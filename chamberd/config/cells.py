@@ -34,6 +34,8 @@ def read_text(cell: Cell) -> str:
         return f"{cell:.15g}"
     if UNDECODED in cell:
         raise ValueError(UNDECODED_FIX)
+    if re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", cell):
+        raise ValueError("has a control character; retype it")
     if re.fullmatch(r"\d[.,]\d+E\+\d\d", cell):
         raise ValueError("has lost digits in a spreadsheet; format the column as text and retype it")
     return cell

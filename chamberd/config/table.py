@@ -30,6 +30,7 @@ CELSIUS = ("°C", "C", "degC", "Celsius")
 
 _MOST_SHEET_ROWS = 2**20
 _MISSPELT = 0.85
+_TOTALS = ("total", "totals", "subtotal", "grandtotal")
 
 Lines = Iterator[tuple[int, Sequence[Cell]]]
 
@@ -235,6 +236,8 @@ def _table(
             problems.add(place, f"has more cells than the header; put quotes around a value with {delimiter!r}")
         if delimiter and any("\n" in str(cell) and delimiter in str(cell) for cell in record.values()):
             problems.add(place, "ends a quoted value that began on an earlier line; check the quotes above it")
+        if _key(str(next(cell for cell in cells if cell != ""))) in _TOTALS:
+            problems.add(place, "is a total, and would count everything twice; delete the row")
         records.append((place, record, _strip_suffixes(record, by_name)))
         if len(records) > most_rows:
             raise refusal(problems.source, f"has more than the limit of {most_rows} rows")
@@ -255,8 +258,8 @@ def _strip_suffixes(record: dict[str, Cell], columns: Mapping[str, Column]) -> f
             if column.mark and cell != column.mark and cell.endswith(column.mark):
                 marked.append(name)
                 cell = cell.removesuffix(column.mark).rstrip()
-            unit = next((unit for unit in column.units if cell.endswith(unit) and cell != unit), "")
-            record[name] = cell.removesuffix(unit).rstrip()
+            found = re.fullmatch(r"(.{0,50}\d)\s*(\D+)", cell)
+            record[name] = found[1] if found and found[2].lower() in map(str.lower, column.units) else cell
     return frozenset(marked)
 
 

@@ -22,7 +22,7 @@ _LETTER = rb"[A-Za-z\xc0-\xd6\xd8-\xf6\xf8-\xff]"
 _NO_LETTER = rb"[\x82-\x89\x8b\x98\x9b\xa1\xa4-\xa8\xac\xaf\xb3\xb6\xb8\xb9\xbc-\xbf]"
 _NOT_WESTERN = re.compile(
     rb"[\x81\x8d\x8f\x90\x9d]"  # unassigned in Windows-1252
-    rb"|[\xc0-\xff]{4}|(?<![A-Za-z])[\xc0-\xff]{2}(?![A-Za-z])"  # Cyrillic, Greek or East Asian words
+    rb"|[\x80-\x9f\xa1-\xff]{4}|(?<![A-Za-z])[\xc0-\xff]{2}(?![A-Za-z])"  # Cyrillic, Greek or East Asian words
     rb"|[a-z][\x8a\x8c\x8e\xc0-\xd6\xd8-\xde][a-z]|[\x8a\x8c\x8e][\x80-\xbf]"  # capitals where no word has them
     rb"|%s%s%s" % (_LETTER, _NO_LETTER, _LETTER)  # a sign inside a word: Central European, DOS or Mac letters
 )
@@ -64,6 +64,6 @@ def _decode_unmarked(data: bytes) -> str:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         text = data.decode("utf-8", "surrogateescape")
-    # Pasted text leaves files that are partly UTF-8, so only the bytes that are not are judged.
-    stray = re.sub("[^\x00-\x7f\udc80-\udcff]", " ", text).encode("ascii", "surrogateescape")
+    # Pasted text leaves files that are partly UTF-8, so each character that is stands as one plain accented letter.
+    stray = re.sub("[^\x00-\x7f\udc80-\udcff]", "\udce9", text).encode("ascii", "surrogateescape")
     return text.translate(_UNAMBIGUOUS if _NOT_WESTERN.search(stray) else _WESTERN)

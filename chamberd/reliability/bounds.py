@@ -9,14 +9,17 @@ import numpy as np
 from scipy import optimize, special
 
 from chamberd.reliability.acceleration import Floats
-from chamberd.reliability.likelihood import Parameters
+from chamberd.reliability.likelihood import Likelihood, Parameters
 from chamberd.reliability.maximum import Maximum
 
 Quantity = Callable[[Parameters], float]
 
 _LEAST_SHAPE = 1e-3
-_FAR = 1e4  # standard errors
+_REACHES = (3.0, 1.0, 10.0, 30.0, 100.0, 1e3, 1e4)  # standard errors; the short second one follows a stumble
 _SLACK = 1e-4
+_NUDGE = 1e-6
+_MOST_STEPS = 50
+_MOST_STUMBLES = 3
 
 
 @dataclass(frozen=True)
@@ -46,15 +49,21 @@ def check_confidence(confidence: float) -> None:
         raise ValueError(f"the confidence is {confidence:g}; expected a share between 0 and 1, such as 0.9")
 
 
-def slope(function: Callable[[Floats], float], at: Floats) -> Floats:
-    steps = np.diag(1e-6 * (1 + abs(at)))
-    return np.array([(function(at + step) - function(at - step)) / (2 * step.sum()) for step in steps])
+def _gradient(likelihood: Likelihood, quantity: Quantity, point: Floats) -> Floats:
+    """By central differences, which stay below a weak share of 1: the quantity is not defined beyond it."""
+    if likelihood.has_weak_share:
+        point = np.append(point[:-1], min(point[-1], -2 * _NUDGE))
+    steps = np.diag(_NUDGE * (1 + abs(point)))
+    ahead, behind = (
+        np.array([quantity(likelihood.parameters(each)) for each in point + way]) for way in (steps, -steps)
+    )
+    return np.asarray((ahead - behind) / (2 * steps.diagonal()))
 
 
 def standard_error(maximum: Maximum, quantity: Quantity) -> float:
     """From the observed information, by the delta method."""
     free = maximum.free
-    gradient = slope(lambda point: quantity(maximum.likelihood.parameters(point)), maximum.point)[free]
+    gradient = _gradient(maximum.likelihood, quantity, maximum.point)[free]
     return math.sqrt(gradient @ np.linalg.solve(-maximum.surface.hessian[np.ix_(free, free)], gradient))
 
 
@@ -65,6 +74,7 @@ class Region:
         check_confidence(confidence)
         self._maximum, free = maximum, maximum.free
         self._drop = float(special.chdtri(1, 1 - confidence)) / 2
+        self._tolerance = max(1e-7, abs(maximum.surface.value) * 1e-12)  # above the rounding of a large sum
         information = -maximum.surface.hessian[np.ix_(free, free)]
         if maximum.likelihood.has_weak_share:
             information[-1, -1] += 1.0  # the ridge can be level, and a unit along it must stay finite
@@ -105,50 +115,54 @@ class Region:
 
     def estimate(self, quantity: Quantity) -> Estimate:
         """The quantity should be smooth and without limits of its own: give a time's logarithm."""
+        lower = self._highest(lambda parameters: -quantity(parameters))
+        best = quantity(self._maximum.likelihood.parameters(self._maximum.point))
+        return Estimate(best, None if lower is None else -lower, self._highest(quantity))
 
-        def at(place: Floats) -> float:
-            return quantity(self._maximum.likelihood.parameters(self._point(place)))
+    def _height(self, place: Floats, quantity: Quantity, unit: float = 1.0) -> float:
+        return quantity(self._maximum.likelihood.parameters(self._point(place))) / unit
 
-        lower = self._highest(lambda place: -at(place))
-        return Estimate(at(np.zeros(self._axes.shape[1])), None if lower is None else -lower, self._highest(at))
+    def _uphill(self, place: Floats, quantity: Quantity, unit: float = 1.0) -> Floats:
+        return _gradient(self._maximum.likelihood, quantity, self._point(place)) @ self._axes / unit
 
-    def _highest(self, function: Callable[[Floats], float]) -> float | None:
+    def _highest(self, quantity: Quantity) -> float | None:
         """None if there is no end, or if the search cannot prove that it found one."""
-        centre = np.zeros(self._axes.shape[1])
-        starts = [centre, *([max(self._ridge, key=function)] if self._ridge else [])]
-        ends = [self._search(function, start) for start in starts]
+        ridge = sorted(self._ridge, key=lambda place: self._height(place, quantity))
+        ends = [self._search(quantity, start) for start in (np.zeros(self._axes.shape[1]), *ridge[-1:])]
         best, proved = max(ends)
         return best if proved or any(sure and best - end < 1e-3 * (1 + abs(best)) for end, sure in ends) else None
 
-    def _search(self, function: Callable[[Floats], float], place: Floats) -> tuple[float, bool]:
+    def _search(self, quantity: Quantity, place: Floats) -> tuple[float, bool]:
         """The highest value found inside the region, and whether it is a true end."""
         limits: Any = {
             "type": "ineq",
             "fun": lambda where: self._margins(where)[0],
             "jac": lambda where: self._margins(where)[1],
         }
-        for reach in (3.0, 1.0, 10.0, 30.0, 100.0, 1000.0, _FAR):
-            uphill = slope(function, place)
+        stumbles = 0
+        for reach in _REACHES:
+            uphill = self._uphill(place, quantity)
             steepness = float(np.linalg.norm(uphill))
             if not 0 < steepness < math.inf:
-                return function(place), steepness == 0
+                return self._height(place, quantity), steepness == 0
             step = uphill / steepness * math.sqrt(2 * self._drop)
             start = next((place + step / 2**n for n in range(4) if self._inside(place + step / 2**n)), place)
             found = optimize.minimize(
-                lambda where, unit: -function(where) / unit,
+                self._height,
                 start,
-                (steepness,),
+                (quantity, -steepness),
                 method="SLSQP",
+                jac=self._uphill,
                 bounds=optimize.Bounds(start - reach, start + reach),
                 constraints=limits,
-                tol=1e-7,
+                tol=self._tolerance,
+                options={"maxiter": _MOST_STEPS},
             )
-            if not self._inside(found.x) or function(found.x) < function(start) - _SLACK * steepness:
-                place = start
-                continue
-            place = found.x
-            if self._point(place)[0] < _LEAST_SHAPE * 1.01:
+            gained = self._inside(found.x) and found.fun <= self._height(start, quantity, -steepness) + _SLACK
+            place = found.x if gained else start
+            stumbles += not (gained and found.success)
+            if stumbles == _MOST_STUMBLES or self._point(place)[0] < _LEAST_SHAPE * 1.01:
                 break
-            if found.success and abs(place - start).max() < reach * 0.999:
-                return function(place), True
-        return function(place), False
+            if gained and found.success and abs(place - start).max() < reach * 0.999:
+                return self._height(place, quantity), True
+        return self._height(place, quantity), False

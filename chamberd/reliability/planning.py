@@ -13,6 +13,7 @@ TYPICAL_EA_EV = 0.6
 TYPICAL_RISE_K = 10.0
 COVERED_SHARE = 0.005
 """The share of the design life that a burn-in usually stands for."""
+_COLDEST_C = -150.0
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,8 @@ def plan_burn_in(
     ea_ev, rise_k, quantity, weight = np.array(
         [(part.ea_ev, part.temperature_c - measured_at_c, part.quantity, part.weight) for part in ageing]
     ).T
+    if use_c + rise_k.min() < _COLDEST_C:
+        raise ValueError(f"a part would be below {_COLDEST_C:g} °C in use; check the ambient of the measurement")
     each = arrhenius(ea_ev, use_c + rise_k, test_c + rise_k)
     mean_ea_ev = float(np.average(ea_ev, weights=quantity))
     factors = {

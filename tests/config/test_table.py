@@ -68,6 +68,8 @@ def test_a_workbook_keeps_leading_zeros_and_percentages():
         ("serial,temperature_c,Temperature\n", "has two temperature_c columns"),
         ("serial,temperature_f\nA,149", "line 1: has no column temperature_c"),
         ("serial,temperature_c,humidty_pct\nA,1,2", "is 'humidty_pct' meant as humidity_pct?"),
+        ("serial,temperature_c\nA,1\nTotal:,1", "line 3: is a total"),
+        ("serial,temperature_c\n\x1b[31mA,1", "has a control character"),
         ("A,1\n", "has no header row"),
         ("", "has no header row"),
         ("serial,temperature_c\nПартия,5".encode("cp1251"), "line 2, serial: '������' has characters that are neither"),

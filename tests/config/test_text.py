@@ -19,7 +19,7 @@ def test_text_pasted_from_windows_into_a_utf_8_file_is_read():
 
 @pytest.mark.parametrize(
     ("text", "encoding"),
-    [("Партия", "cp1251"), ("Przykład", "cp1250"), ("Müller", "cp850"), ("試験", "shift_jis"), ("Gerät", "mac_roman")],
+    [("Партия", "cp1251"), ("Przykład", "cp1250"), ("Müller", "cp850"), ("試験", "shift_jis"), ("疆诚弟次", "gbk"), ("Gerät", "mac_roman")],
 )
 def test_another_code_page_is_not_mistaken_for_windows_1252(text, encoding):
     assert UNDECODED in decode(text.encode(encoding))

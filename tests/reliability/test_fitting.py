@@ -1,3 +1,4 @@
+import contextlib
 import math
 import warnings
 
@@ -138,6 +139,17 @@ def test_bounds_are_where_the_profile_likelihood_falls_by_the_chi_square_limit()
     for time, left in ((b10.lower, 0.9), (b10.upper, 0.9), (50, survive.lower), (50, survive.upper)):
         falls.append(fall(lambda free, t=time, r=left: {"c": free, "scale": t / (-math.log(r)) ** (1 / free)}))
     assert falls == pytest.approx([2.7055] * 6, abs=2e-3)
+
+
+def test_bounds_are_found_where_the_region_reaches_a_weak_share_of_one():
+    random, reached = np.random.default_rng(9), 0
+    for _ in range(12):
+        with contextlib.suppress(FitError):
+            fit = fit_life(censored(random, 300, shape=0.6, scale=100, share=0.1), "weibull-lfp")
+            reached += fit.bounds("defective_fraction").upper == pytest.approx(1)
+            found = fit.reliability(50)
+            assert found.lower < found.value < found.upper
+    assert reached >= 5
 
 
 def held(estimate, truth):

@@ -15,6 +15,7 @@ from chamberd.cli.reliability.answer import check_plot, give, rows, stored_runs,
 from chamberd.config.parts import format_parts, load_parts
 from chamberd.config.problems import quoted, refusal
 from chamberd.config.profile import find_profile, load_profile, parse_profile
+from chamberd.config.quantities import Dimension
 from chamberd.config.steps import ALWAYS_ON, Power
 from chamberd.reliability.planning import COVERED_SHARE, TYPICAL_EA_EV, TYPICAL_RISE_K, BurnInPlan, plan_burn_in
 
@@ -53,7 +54,7 @@ def read_wish(
     elif on or off:
         raise refusal("--on", "goes with --off, as in --on 45min --off 15min")
     return Wish(
-        values.celsius("--measured-at", measured_at),
+        values.quantity("--measured-at", measured_at, Dimension.TEMPERATURE, (-100, 150)),
         values.celsius("--use", use),
         cover_h,
         None if test is None else values.celsius("--test", test),
@@ -137,6 +138,8 @@ def plan_assembly(
     warnings = list(_warnings(plan, schedule))
     if cold := [part.ref for part in parts if part.temperature_c < wish.measured_at_c - 1]:
         warnings.append(f"Colder than the ambient of --measured-at, so check that: {', '.join(cold[:10])}.")
+    if idle := [part.ref for part in parts if part.ea_ev is None and part.failure_rate]:
+        warnings.append(f"With a failure_rate but no ea_ev, and so not in the factor: {', '.join(idle[:10])}.")
     if target:
         beside = target.with_name(f"{target.stem}-parts.csv")
         soak_h = schedule.chosen.hours
