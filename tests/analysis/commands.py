@@ -3,19 +3,13 @@
 import json
 import shlex
 
-import typer
 from typer.testing import CliRunner
 
-from chamberd.cli.app import app as main_app
-from chamberd.cli.reliability import register
+from chamberd.cli.app import app
 from tests.sites import ROOT
 
 EXAMPLES = ROOT / "examples" / "analysis"
 PNG = b"\x89PNG"
-
-app = typer.Typer()
-app.registered_commands += main_app.registered_commands
-register(app)
 
 
 def invoke(line, *paths):

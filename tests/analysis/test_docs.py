@@ -40,3 +40,9 @@ def test_the_commands_of_a_page_work_and_print_what_it_shows(page, tmp_path, mon
             printed = " ".join("".join(run_line(line, monkeypatch) for line in lines).split())
         else:
             assert [line for line in lines if " ".join(line.split()) not in printed] == [], printed
+
+
+def test_the_library_example_runs(capsys):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "analysis.md").read_text(encoding="utf-8"), re.DOTALL)
+    exec(code, {})
+    assert capsys.readouterr().out.count("Estimate(value=") == 2

@@ -30,7 +30,7 @@ def close(expected):
 
 
 def test_help_loads_neither_scipy_nor_matplotlib():
-    code = "import sys, chamberd.cli.reliability; sys.exit(bool({'scipy', 'matplotlib'} & set(sys.modules)))"
+    code = "import sys, chamberd.cli; sys.exit(bool({'scipy', 'matplotlib'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
