@@ -89,7 +89,9 @@ def load_mission(path: Path) -> list[Phase]:
         if cycles and "swing_k" not in row.numbers:
             problems.add(row.place, "has cycles but no swing_k; fill it in")
         if cycles and on_off.lower() not in _ON_OFF:
-            problems.add(f"{row.place}, on_off", f"is {quoted(on_off)}; write yes if the cycles switch the power, or no")
+            problems.add(
+                f"{row.place}, on_off", f"is {quoted(on_off)}; write yes if the cycles switch the power, or no"
+            )
         phases.append(Phase(working_pct / 100, ambient_c, cycles, swing_k, _ON_OFF.get(on_off.lower(), False)))
     if not phases:
         problems.add("", "has no phases; add a row for each")

@@ -204,7 +204,9 @@ def _check_header(header: _Header, columns: Sequence[Column], place: str, proble
     """Returns the headings to ignore. One that is nearly an absent column's is not: its values would be lost."""
     for column in columns:
         if header.names.count(column.name) > 1:
-            both = [quoted(text) for text, name in zip(header.headings, header.names, strict=True) if name == column.name]
+            both = [
+                quoted(text) for text, name in zip(header.headings, header.names, strict=True) if name == column.name
+            ]
             problems.add(place, f"has two {column.name} columns ({' and '.join(both)}); keep one")
     absent = {key: name for key, name in _names(columns).items() if name not in header.names and len(key) > 5}
     ignored = tuple(text for text, name in zip(header.headings, header.names, strict=True) if text and not name)

@@ -52,10 +52,7 @@ def decode(data: bytes) -> str:
     head = data[:200]
     if encoding is None and head.count(0) > len(head) // 4:
         encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
-    if encoding:
-        text = data.decode(encoding, "replace")
-    else:
-        text = _decode_unmarked(data)
+    text = data.decode(encoding, "replace") if encoding else _decode_unmarked(data)
     return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\x1a\x00")
 
 

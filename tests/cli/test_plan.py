@@ -5,12 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from chamberd.config.fit import check_fit
 from chamberd.config.parts import load_parts
 from chamberd.config.profile import load_profile
-from chamberd.config.site import load_site
-from chamberd.engine.outlook import Outlook, look_ahead
-from chamberd.hardware.registry import DRIVERS
 from chamberd.reliability import arrhenius, plan_burn_in
 from tests.analysis.commands import EXAMPLES, PNG, answer, refused, saved, shown
 from tests.sites import BENCH, ROOT
@@ -89,7 +85,9 @@ def test_doubtful_rows_are_pointed_out(tmp_path):
 def test_off_time_earns_nothing_and_the_soak_is_whole_shifts():
     schedule = answer(CYCLED, PARTS)["schedule"]
     day = next(length for length in schedule["lengths"] if length["hours"] == 24)
-    assert (day["powered_hours"], day["equivalent_hours"], day["if_off_counted_hours"]) == close((18, 145.3, 24 * 8.072))
+    assert (day["powered_hours"], day["equivalent_hours"], day["if_off_counted_hours"]) == close(
+        (18, 145.3, 24 * 8.072)
+    )
     assert (day["covers"], schedule["chosen"]["hours"], schedule["needed_hours"]) == (False, 40, close(36.25))
     assert "covers 145.3 h of 220 h" in shown(CYCLED + " --soak 24h", PARTS)
 
@@ -129,7 +127,10 @@ def test_example_values_stay_marked_in_a_written_profile(tmp_path):
     [
         (HEAT, 37.090),
         (HEAT.replace("factor", "factor eyring"), 37.090 * 323.15 / 298.15),
-        (HEAT.replace("factor", "factor arrhenius power") + " --exponent 3 --use-voltage 5V --test-voltage 10V", 296.72),
+        (
+            HEAT.replace("factor", "factor arrhenius power") + " --exponent 3 --use-voltage 5V --test-voltage 10V",
+            296.72,
+        ),
         ("plan factor --ea 0.96 --use 45C --test 80C --theta 375 --use-power 28.53mW --test-power 60mW", 68.08),
         ("plan factor --ea mos-ic --use 20C --test 70C", 31.842),
         (
@@ -174,7 +175,10 @@ def test_it_says_when_no_burn_in_is_needed_or_none_can_help():
 
 def test_burn_in_for_the_least_cost():
     found = answer(COST)
-    assert (found["burn_in_hours"] / 24, found["cost"]) == (pytest.approx(1.9414, abs=5e-5), pytest.approx(4094.63, abs=5e-3))
+    assert (found["burn_in_hours"] / 24, found["cost"]) == (
+        pytest.approx(1.9414, abs=5e-5),
+        pytest.approx(4094.63, abs=5e-3),
+    )
     assert (found["failed_in_burn_in"], found["failed_in_warranty"]) == close((0.05875, 0.4748))
     assert found["without_burn_in"]["cost"] == pytest.approx(4374.09, abs=0.01)
     assert answer(COST.replace("80/d", "800/d") + " --factor 10")["chamber_hours"] == close(1.9414 * 2.4)
@@ -182,7 +186,9 @@ def test_burn_in_for_the_least_cost():
 
 def test_sample_size_and_proved_rates():
     assert answer(SAMPLES)["units"] == 303
-    assert answer("plan fit --units 315 --hours 1000h --factor 68")["fit"] == close({"50": 32.36, "60": 42.78, "90": 107.5})
+    assert answer("plan fit --units 315 --hours 1000h --factor 68")["fit"] == close(
+        {"50": 32.36, "60": 42.78, "90": 107.5}
+    )
     assert answer("plan fit {} --confidence 0.5", EXAMPLES / "led_tests.csv")["fit"] == close({"50": 121.36})
 
 

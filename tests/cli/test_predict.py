@@ -55,7 +55,9 @@ def test_iec_62380_with_a_mission_profile(tmp_path):
 @pytest.mark.parametrize("method", ["stress", "count"])
 def test_the_prediction_feeds_the_plan(tmp_path, method):
     target = tmp_path / "parts.csv"
-    found = answer(f"predict {{}} --method {method} --environment GB --ambient 35C --write-parts {{}}", CONVERTER, target)
+    found = answer(
+        f"predict {{}} --method {method} --environment GB --ambient 35C --write-parts {{}}", CONVERTER, target
+    )
     assert sum(part.weight for part in load_parts(target)) == pytest.approx(found["per_million_hours"])
     plan = answer("plan burn-in {} --measured-at 35C --use 35C --cover 220h", target)
     assert (plan["max_temperature_c"], plan["limited_by"]) == (85 - 14, "C1")

@@ -19,7 +19,14 @@ def test_text_pasted_from_windows_into_a_utf_8_file_is_read():
 
 @pytest.mark.parametrize(
     ("text", "encoding"),
-    [("Партия", "cp1251"), ("Przykład", "cp1250"), ("Müller", "cp850"), ("試験", "shift_jis"), ("疆诚弟次", "gbk"), ("Gerät", "mac_roman")],
+    [
+        ("Партия", "cp1251"),
+        ("Przykład", "cp1250"),
+        ("Müller", "cp850"),
+        ("試験", "shift_jis"),
+        ("疆诚弟次", "gbk"),
+        ("Gerät", "mac_roman"),
+    ],
 )
 def test_another_code_page_is_not_mistaken_for_windows_1252(text, encoding):
     assert UNDECODED in decode(text.encode(encoding))
@@ -28,7 +35,10 @@ def test_another_code_page_is_not_mistaken_for_windows_1252(text, encoding):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_profile_may_be_saved_in_any_of_them(tmp_path, encoding):
     path = tmp_path / "profile.toml"
-    path.write_text('name = "Prüfung"\nprotection.max_unit_temperature = "85 °C"\nsteps = [{ soak = "1 h", at = "65 °C" }]\n', encoding=encoding)
+    path.write_text(
+        'name = "Prüfung"\nprotection.max_unit_temperature = "85 °C"\nsteps = [{ soak = "1 h", at = "65 °C" }]\n',
+        encoding=encoding,
+    )
     profile = load_profile(path)
     assert (profile.name, profile.protection.max_unit_temperature_c) == ("Prüfung", 85)
 
