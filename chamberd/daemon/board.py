@@ -7,6 +7,9 @@ import numpy as np
 from chamberd.engine.signals import ABSENT, ABSENT_SINCE, ABSENT_ZERO, Point, Signal
 from chamberd.hardware.readings import Indices, Quality
 
+GOOD = int(Quality.GOOD)
+"""numpy takes several times as long over an enum as over a plain number."""
+
 _CONSTANTS = {ABSENT: 1.0, ABSENT_ZERO: 0.0, ABSENT_SINCE: -np.inf}
 
 

@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable
 from typing import ClassVar, Generic, TypeVar
 
 from chamberd.config.instrument import InstrumentSettings
-from chamberd.daemon.board import Board
+from chamberd.daemon.board import GOOD, Board
 from chamberd.engine.signals import Signal
 from chamberd.hardware.readings import Quality
 from chamberd.hardware.roles import Driver, InstrumentError
@@ -46,6 +46,7 @@ class Instrument(ABC, Generic[D]):
         self._polling: asyncio.Task[None] | None = None
         self._writing: asyncio.Task[None] | None = None
         self._read_back_due = False
+        self._begun_s: dict[asyncio.Task[None], float] = {}
 
     @abstractmethod
     async def _read(self, *, reassert: bool) -> None:
@@ -61,7 +62,7 @@ class Instrument(ABC, Generic[D]):
         """The link failed: forget whatever relied on unbroken evidence."""
 
     def _accept(self) -> None:
-        self._board.quality[self._block] = Quality.GOOD
+        self._board.quality[self._block] = GOOD
 
     def refresh(self, now_s: float, budget_s: float) -> asyncio.Task[None] | None:
         """Start a poll if one is due. Returns it only if a scan should wait for it."""
@@ -72,6 +73,10 @@ class Instrument(ABC, Generic[D]):
         return self._polling if not self._back_off_s and self._read_took_s <= budget_s else None
 
     def check_age(self, now_s: float, scan_s: float) -> None:
+        for task, begun_s in self._begun_s.items():
+            if now_s - begun_s > HUNG_AFTER_S:
+                task.cancel()
+                self._fail(InstrumentError(f"its driver has not returned for {HUNG_AFTER_S:g} s"))
         pace_s = max(scan_s, self.settings.period_s or 0.0, self._read_took_s)
         if self.fault is None and now_s - self._read_at_s > STALE_AFTER_PERIODS * pace_s + self._line_wait_s:
             self.fault = "its reading is stale"
@@ -123,14 +128,18 @@ class Instrument(ABC, Generic[D]):
             self._polling = asyncio.create_task(self._poll(reassert=False))
 
     async def _attempt(self, operation: Callable[[], Awaitable[None]]) -> bool:
+        task = asyncio.current_task()
+        assert task is not None
+        self._begun_s[task] = self._time()
         try:
-            async with asyncio.timeout(HUNG_AFTER_S):
-                if not self._connected:
-                    await self._connect()
-                await operation()
+            if not self._connected:
+                await self._connect()
+            await operation()
         except Exception as error:  # whatever a driver raises, the other instruments go on
             self._fail(error)
             return False
+        finally:
+            self._begun_s.pop(task, None)
         return True
 
     async def _connect(self) -> None:

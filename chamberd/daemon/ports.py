@@ -3,6 +3,7 @@
 An output is switched on only when its wanted state goes from off to on. Finding one off never does that.
 """
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, Generic, TypeVar
@@ -52,7 +53,8 @@ class InputsPort(Instrument[Inputs]):
         )
         quality = self._quality[Signal.VALUE]
         quality[:] = readings.quality
-        quality[~np.isfinite(readings.values) & (quality == Quality.GOOD)] = Quality.INVALID
+        if not math.isfinite(np.add.reduce(readings.values)):
+            quality[~np.isfinite(readings.values) & (quality == Quality.GOOD)] = Quality.INVALID
 
 
 class OutputPort(Instrument[D]):
@@ -80,7 +82,7 @@ class OutputPort(Instrument[D]):
         return np.flatnonzero((self._wanted == state) & (self._sent != state))
 
     def _has_writes(self) -> bool:
-        return bool((self._wanted != self._sent).any())
+        return self._wanted.tobytes() != self._sent.tobytes()
 
     def _lost(self) -> None:
         self._seen_on[:] = False
@@ -92,7 +94,7 @@ class OutputPort(Instrument[D]):
         self._values[Signal.SINCE][on & ~self._seen_on] = self._time()
         self._seen_on = on.copy()
         settled = (sent_before == self._sent) & (self._sent == self._wanted) & (self._sent != _UNKNOWN)
-        outcome = np.where(self._sent == _ON, if_wanted_on, on * Outcome.DISOBEYED)
+        outcome = np.where(self._sent == _ON, if_wanted_on, on * int(Outcome.DISOBEYED))
         np.copyto(self._values[Signal.OUTCOME], outcome, where=settled)
         if reassert:
             self._sent[settled & on & (self._sent == _OFF)] = _UNKNOWN
@@ -100,6 +102,8 @@ class OutputPort(Instrument[D]):
 
 class SwitchPort(OutputPort[SwitchBank]):
     signals = (Signal.ON, Signal.SINCE, Signal.OUTCOME)
+    _agreed = False
+    """The last read found every channel as it was, and as wanted. Another such read has nothing to add."""
 
     async def _write(self) -> None:
         state = _OFF if len(self._pending(_OFF)) else _ON
@@ -111,7 +115,12 @@ class SwitchPort(OutputPort[SwitchBank]):
     async def _read(self, *, reassert: bool) -> None:
         sent = self._sent.copy()
         on = np.array(await self.driver.read(), dtype=np.bool_)
-        self._note(on, sent, ~on * Outcome.DISOBEYED, reassert=reassert)
+        seen = on.tobytes(), sent.tobytes(), self._sent.tobytes(), self._wanted.tobytes(), self._seen_on.tobytes()
+        if self._agreed and len(set(seen)) == 1:
+            self._accept()
+        else:
+            self._note(on, sent, ~on * int(Outcome.DISOBEYED), reassert=reassert)
+        self._agreed = len(set(seen)) == 1
 
 
 class SourcePort(OutputPort[S], Generic[S]):
@@ -134,7 +143,7 @@ class SourcePort(OutputPort[S], Generic[S]):
         raise NotImplementedError
 
     def _has_writes(self) -> bool:
-        return super()._has_writes() or bool(self._to_clear.any())
+        return super()._has_writes() or bool(np.count_nonzero(self._to_clear))
 
     async def _write(self) -> None:
         if len(channels := self._pending(_OFF)):

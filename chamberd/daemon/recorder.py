@@ -15,7 +15,8 @@ from chamberd.store.records import AlarmRecord, EventRecord, ObservationRecord
 from chamberd.store.snapshot import Snapshot
 from chamberd.store.writer import Batch, Writer
 
-FLUSH_S = 2.0
+FLUSH_S = 3.5
+"""A crash may lose 5 s. This leaves room for a scan and the commit itself."""
 RETRY_S = 2.0
 SLOW_COMMIT_S = 5.0
 MOST_BUFFERED_SAMPLES = 4_000_000

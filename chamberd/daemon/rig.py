@@ -9,13 +9,13 @@ import numpy as np
 from chamberd.config.address import Address
 from chamberd.config.ranges import Channel, listed
 from chamberd.config.site import Site
-from chamberd.daemon.board import Board
+from chamberd.daemon.board import GOOD, Board
 from chamberd.daemon.controller import ControllerPort
 from chamberd.daemon.instrument import Instrument
 from chamberd.daemon.ports import PORTS, OutputPort, SourcePort
 from chamberd.engine.signals import Commands, Readings
 from chamberd.engine.wiring import Wiring
-from chamberd.hardware.readings import Flags, Indices, Quality
+from chamberd.hardware.readings import Flags, Indices
 from chamberd.hardware.registry import DRIVERS
 from chamberd.hardware.roles import Links
 
@@ -94,11 +94,13 @@ class Rig:
         quality, at_s = board.quality[self._cells], board.at_s[self._cells]
         silent = {name: instrument.fault for name, instrument in self.instruments.items() if instrument.fault}
         finished_s = asyncio.get_running_loop().time()
-        return Readings(board.values[self._cells], quality, quality == Quality.GOOD, at_s, finished_s, silent)
+        return Readings(board.values[self._cells], quality, quality == GOOD, at_s, finished_s, silent)
 
     def apply(self, commands: Commands, *, resend: bool = False) -> None:
         """Start sending whatever has changed. It does not wait."""
         before, self._applied = self._applied, commands
+        # The engine makes new arrays for all three kinds of output whenever any of them changes.
+        changed = resend or commands.clear_trips or before is None or commands.switches is not before.switches
         for routes, wanted, setting, old in (
             (self._supplies, commands.supplies, commands.supply, before and before.supply),
             (self._loads, commands.loads, commands.load, before and before.load),
@@ -109,15 +111,18 @@ class Rig:
                     source.set(channels, setting)
                 if commands.clear_trips and setting is not None:
                     source.clear_trips(channels)
-                source.want(channels, wanted[places], resend=resend)
-        _want(self._switches, commands.switches, resend=resend)
+                if changed or setting is not old:
+                    source.want(channels, wanted[places], resend=resend)
+        if changed:
+            _want(self._switches, commands.switches, resend=resend)
         if self._relay_events:
             _want(self._event_relays, np.array([name in commands.events for name in self._relay_events]), resend=resend)
         events = {number: name in commands.events for name, number in self._own_events.items()}
         self._controller.want(commands.setpoint_c, commands.humidity_pct, events, resend=resend)
 
     def beat(self, high: bool) -> None:
-        _want(self._heartbeat, np.array([high]), resend=False)
+        if self._heartbeat:
+            _want(self._heartbeat, np.array([high]), resend=False)
 
     def make_safe(self) -> "asyncio.Task[list[str]]":
         """The one way to the safe state. The task gives what could not be confirmed by reading back."""

@@ -75,10 +75,10 @@ class Runner:
         self.view = self._view()
         recorder.on_commit.append(self._tell)
 
-    async def scan_forever(self) -> None:
-        """The first scan is `scan` itself, called by whoever starts the daemon."""
+    async def scan_forever(self, phase: float) -> None:
+        """The first scan is `scan` itself, called by whoever starts the daemon. `phase` is a share of the period."""
         loop, period_s = asyncio.get_running_loop(), self.wiring.chamber.scan_s
-        first_s, number = loop.time(), 0
+        first_s, number = loop.time() - phase * period_s, 0
         while True:
             missed = max(math.floor((loop.time() - first_s) / period_s) - number - 1, 0)
             self.missed_scans += missed
@@ -181,8 +181,8 @@ class Runner:
         engine, recorder = self.engine, self._recorder
         self._mark_gaps()
         state, header = (engine.state, self.header) if engine.state and self.header else (None, None)
-        origin = Origin(self.name, self.simulated, header.id if header else None, None, actor)
-        origin = replace(origin, elapsed_hours=hours(state.elapsed_s)) if state else origin
+        run_id, elapsed_h = (header.id, hours(state.elapsed_s)) if header and state else (None, None)
+        origin = Origin(self.name, self.simulated, run_id, elapsed_h, actor)
         records, observations = self._scribe.transcribe(engine.log, origin)
         alarms = [
             AlarmRecord.of_alarm(a, self.name, self.simulated, origin.run_id) for a in engine.alarms.drain_changed()

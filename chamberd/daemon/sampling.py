@@ -9,7 +9,7 @@ from chamberd.daemon.ports import InputsPort
 from chamberd.daemon.rig import Rig
 from chamberd.engine.signals import Moment, Readings, Signal
 from chamberd.engine.state import RunState
-from chamberd.hardware.readings import Flags, Floats, Quality, Resolution
+from chamberd.hardware.readings import Flags, Quality, Resolution
 from chamberd.store.blocks import Frame, Series
 
 _UNITS = {Signal.VOLTAGE: Dimension.VOLTAGE, Signal.CURRENT: Dimension.CURRENT, Signal.HUMIDITY: Dimension.PERCENT}
@@ -58,11 +58,7 @@ class Sampler:
         return (*found, Series("equivalent hours", None, "h", 1e-4, 0.0))
 
     def frame(self, readings: Readings, powered: Flags, state: RunState, now: Moment) -> Frame:
-        covered_h: Floats = state.equivalent_h[state.surviving]
-        values = [
-            readings.values[self._indices],
-            powered[self._loaded],
-            [covered_h.min() if len(covered_h) else np.nan],
-        ]
+        least_h = np.minimum.reduce(state.equivalent_h[state.surviving], initial=np.inf)
+        values = readings.values[self._indices], powered[self._loaded], [least_h]
         quality = np.concatenate([readings.quality[self._indices], self._all_good])
         return Frame(state.elapsed_s, now.utc_s, np.concatenate(values), quality)

@@ -30,6 +30,8 @@ from chamberd.store.records import AlarmRecord
 from chamberd.store.snapshot import Snapshot
 
 STOP_POLL_S = 0.2
+SCANNED_TOGETHER = 5
+"""Waking for a few chambers at once costs much less than waking for each."""
 LONGEST_SIMULATED_FLUSH_S = 900.0
 
 log = logging.getLogger(__name__)
@@ -79,7 +81,7 @@ class Daemon:
         self._scribe = Scribe()
         self._amending = asyncio.Lock()
         self._tasks: list[asyncio.Task[None]] = []
-        self._scans_at_notice = dict.fromkeys(names, -1)
+        self._scanned: set[str] = set()
 
     @property
     def simulated(self) -> bool:
@@ -93,9 +95,9 @@ class Daemon:
         runners = self.runners.values()
         await asyncio.gather(*(runner.go_safe() for runner in runners))
         await asyncio.gather(*(runner.scan() for runner in runners))
-        for runner in runners:
-            runner.after_scan = self._feed_watchdog
-            self._spawn(runner.scan_forever())
+        for runner, phase in zip(runners, _phases(runners), strict=True):
+            runner.after_scan = partial(self._feed_watchdog, runner.name)
+            self._spawn(runner.scan_forever(phase))
         if not self.simulated:
             self._spawn(self._watch_for_stop())
         tried = asyncio.Event()
@@ -106,10 +108,11 @@ class Daemon:
                 await self.recorder.committed()
         systemd.notify("READY=1")
 
-    def _feed_watchdog(self) -> None:
+    def _feed_watchdog(self, chamber: str) -> None:
         """Only when every chamber has scanned since the last time, so that one stuck loop is noticed."""
-        if all(runner.scans > self._scans_at_notice[name] for name, runner in self.runners.items()):
-            self._scans_at_notice = {name: runner.scans for name, runner in self.runners.items()}
+        self._scanned.add(chamber)
+        if len(self._scanned) == len(self.runners):
+            self._scanned.clear()
             systemd.notify("WATCHDOG=1")
 
     async def _watch_for_stop(self) -> None:
@@ -170,11 +173,11 @@ class Daemon:
         if not self.simulated:
             profile.check_confirmed()
         runner = self.runners[chamber]
+        serials = {serial.casefold(): serial for serial in lot.values()}
         for other in self.runners.values():
-            if other is not runner and (run := other.snapshot) and not run.state.status.ended:
-                busy = {serial.casefold() for _, serial in run.header.units.values()}
-                if twice := [serial for serial in lot.values() if serial.casefold() in busy]:
-                    raise NotNowError(f"{twice[0]!r} is in a run in {other.name}; check the label")
+            busy = other is not runner and other.snapshot and not other.snapshot.state.status.ended
+            if busy and other.snapshot and (twice := serials.keys() & other.snapshot.header.serials):
+                raise NotNowError(f"{serials[min(twice)]!r} is in a run in {other.name}; check the label")
         run_id = begin_run(runner, self.site, profile, lot, actor)
         if self._twin:
             self._twin.load(chamber, profile, lot)
@@ -276,6 +279,16 @@ class Daemon:
             runner.tester.close()
         await self.hardware.close()
         await self.recorder.close()
+
+
+def _phases(runners: Iterable[Runner]) -> list[float]:
+    """Scans are spread over their period. Chambers that share an instrument scan together, so that it is read once."""
+    first_user: dict[str, int] = {}
+    groups: list[int] = []
+    for index, runner in enumerate(runners):
+        groups.append(min(first_user.get(name, index) for name in runner.rig.instruments))
+        first_user |= dict.fromkeys(runner.rig.instruments, groups[-1])
+    return [group // SCANNED_TOGETHER * SCANNED_TOGETHER / len(groups) for group in groups]
 
 
 def _trip(runner: Runner, actor: str) -> None:

@@ -124,7 +124,7 @@ class Alarms:
 
     @property
     def worst(self) -> Alarm | None:
-        return max(self.open.values(), key=lambda alarm: alarm.action, default=None)
+        return max(self.open.values(), key=lambda alarm: alarm.action) if self.open else None
 
     def update(self, conditions: Iterable[Condition]) -> None:
         now_s = self._log.now.clock_s

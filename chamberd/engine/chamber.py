@@ -9,7 +9,7 @@ from chamberd.engine.alarms import Action, Alarms, Condition
 from chamberd.engine.climate import Climate, read_climate
 from chamberd.engine.equipment import Equipment
 from chamberd.engine.events import EventLog, NotNowError
-from chamberd.engine.power import Power, read_power
+from chamberd.engine.power import Power, PowerReader
 from chamberd.engine.run import Run, change_status
 from chamberd.engine.safety import Interlocks
 from chamberd.engine.signals import Commands, Moment, Readings
@@ -33,6 +33,9 @@ class Engine:
         self.power: Power | None = None
         self._interlocks = Interlocks(wiring)
         self._equipment = Equipment(wiring, lines)
+        self._power_reader = PowerReader(wiring)
+        self._nobody = self.switching.wanted
+        self._demand = self._nobody, *(self._demand_of(self._nobody, self._nobody, False))
         self._end_on_trip = end_on_trip
         self._clear_trips = False
         self._events: frozenset[str] = frozenset()
@@ -47,7 +50,7 @@ class Engine:
         run = self.run
         profile, state, settings = (run.profile, run.state, run.settings) if run else (None, None, None)
         self.climate = climate = read_climate(self.wiring, readings)
-        self.power = power = read_power(self.wiring, readings, settings)
+        self.power = power = self._power_reader.read(readings, settings)
         in_test = state.in_test if state else None
         conditions = [
             *external,
@@ -66,12 +69,16 @@ class Engine:
                 run.proceed(readings, climate, power, troubled)
             if self.run:
                 run.follow_alarms(end_on_trip=self._end_on_trip)
-            desired = run.desired(self.switching.wanted, troubled) & ~self.affected(cut_only=True)
-            self.switching.step(desired, power, now.clock_s)
+            desired = run.desired(self.switching.wanted, troubled)
+            self.switching.step(
+                desired & ~self.affected(cut_only=True) if self.alarms.open else desired, power, now.clock_s
+            )
         return self.commands()
 
     def affected(self, *, but: str = "", cut_only: bool = False) -> Flags:
         """The slots that open alarms name."""
+        if not self.alarms.open:
+            return self._nobody
         slots = np.zeros(len(self._slot_index), dtype=np.bool_)
         for alarm in self.alarms.open.values():
             if alarm.kind != but and (alarm.cuts_power or not cut_only):
@@ -90,17 +97,23 @@ class Engine:
         setpoint_c, stage = run.state.setpoint_c, run.sequence.stage
         stepping = run.state.phase is Phase.STEPS and setpoint_c is not None
         self._events = stage.events if stepping else frozenset()
+        if self._demand[0] is not switching.wanted:
+            self._demand = switching.wanted, *self._demand_of(switching.fed, switching.wanted, run.profile.loaded)
         return Commands(
             setpoint_c=wiring.chamber.safe_temperature_c if setpoint_c is None else setpoint_c,
-            supplies=wiring.supplies.demand(switching.fed),
-            switches=wiring.switches.demand(switching.wanted),
-            loads=wiring.loads.demand(switching.wanted & run.profile.loaded),
+            supplies=self._demand[1],
+            switches=self._demand[2],
+            loads=self._demand[3],
             supply=run.settings.supply,
             load=run.settings.load,
             humidity_pct=run.air.humidity_for(stage) if stepping else None,
             events=self._events,
             clear_trips=clear_trips,
         )
+
+    def _demand_of(self, fed: Flags, wanted: Flags, loaded: bool) -> tuple[Flags, Flags, Flags]:
+        wiring = self.wiring
+        return wiring.supplies.demand(fed), wiring.switches.demand(wanted), wiring.loads.demand(wanted & loaded)
 
     def check_ready(self) -> None:
         if self.state and not self.state.status.ended:

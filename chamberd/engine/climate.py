@@ -49,7 +49,7 @@ def read_climate(wiring: Wiring, readings: Readings) -> Climate:
     humidity_pct = min(humidity_pct, 100.0) if readings.good[wiring.humidity] and 0 <= humidity_pct <= 105 else math.nan
     known = [value for value in air_c or [controller_c] if not math.isnan(value)] or [math.nan]
     own_c = None
-    if wiring.has_own_sensor.any():
+    if wiring.any_own_sensor:
         values = readings.values[wiring.unit_temperature]
         usable = wiring.has_own_sensor & readings.good[wiring.unit_temperature] & (values >= LOWEST_PLAUSIBLE_C)
         own_c = np.where(usable, values, np.nan)

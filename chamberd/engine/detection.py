@@ -21,6 +21,11 @@ _LATER_S = 10 * EPSILON_S
 Unproven = Callable[[int], tuple[float, float]]
 
 
+def _all(rows: Flags) -> Flags:
+    every: Flags = np.logical_and.reduce(rows)
+    return every
+
+
 def is_shared(bad: int, total: int, rules: Detection) -> bool:
     """Whether so many are bad together that what they share is the likelier cause."""
     return bad == total >= 2 or bad >= max(3, total * rules.shared_fault_pct / 100)
@@ -37,6 +42,7 @@ class Survey:
     inside: Flags  # like `passed` and `broke`, but also while a slow scanner's last reading still stands
     outside: Flags
     bad: Flags  # by slot: outside on any check
+    any_bad: bool
     sound: Flags  # by slot: settled, and within every check that applies now
     shared: Flags  # by slot: outside together with too many others to be the unit's own fault
     monitored: Flags
@@ -54,6 +60,7 @@ class Detector:
         self._windows = Windows(self._checks, state)
         instruments = np.unique(wiring.instrument_of, return_inverse=True)[1]
         self._group = instruments[self._points] * len(wiring.banks) + wiring.bank_of
+        self._nobody = np.zeros_like(state.loaded)
         self._read_s = np.full(shape, -np.inf)
         self._clocks = (state.powered_s, state.covered_h, state.on_s)
         self._when_good = [clock.copy() for clock in self._clocks]
@@ -69,13 +76,17 @@ class Detector:
         rows = self._windows.rows(judged, at_readpoint)
         settled[rows:] = False
         inside, outside = self._windows.compare(values, settled, fresh)
-        monitored = np.asarray(good.all(axis=0))
-        available = state.in_test & monitored & ~troubled
-        bad = np.asarray(outside.any(axis=0))
-        shared = self._shared(outside, available) if judged and bad.any() else np.zeros_like(available)
-        age_s = np.maximum(self._log.now.clock_s - at_s, 0.0)
-        passed, broke, sound = inside & fresh, outside & fresh & ~shared, np.asarray(inside[:rows].all(axis=0))
-        return Survey(values, age_s, passed, broke, inside, outside, bad, sound, shared, monitored, available)
+        monitored, sound = _all(good), _all(inside[:rows])
+        bad = shared = available = self._nobody
+        broke, any_bad = outside, bool(np.count_nonzero(outside))
+        if any_bad:
+            bad, available = np.asarray(outside.any(axis=0)), state.in_test & monitored & ~troubled
+            shared = self._shared(outside, available) if judged else shared
+            broke = outside & fresh & ~shared
+        age_s = self._log.now.clock_s - np.minimum(at_s, self._log.now.clock_s)
+        return Survey(
+            values, age_s, inside & fresh, broke, inside, outside, bad, any_bad, sound, shared, monitored, available
+        )
 
     def _shared(self, outside: Flags, available: Flags) -> Flags:
         """Units do not fail together. Those that share a bank and a scanner can seem to."""
@@ -89,17 +100,17 @@ class Detector:
                     shared |= bad
         return shared
 
-    def judge(self, survey: Survey, power: Power, finished_s: float, judged: bool) -> None:
+    def judge(self, survey: Survey, power: Power, readings: Readings, judged: bool) -> None:
         """Call after the clocks have advanced to this scan. Unless `judged`, only good readings are noted."""
         state = self._state
-        if survey.shared.any():
+        if survey.any_bad and survey.shared.any():
             self._void(survey.shared)
-        if judged and (state.excursions or survey.broke.any()):
-            self._follow(survey, power.powered, power.at_s, finished_s)
-        passed = survey.passed & ~state.failed
+        if judged and (state.excursions or survey.any_bad):
+            self._follow(survey, power.powered, power.seen_s(readings), readings.finished_s)
+        passed = survey.passed
         np.copyto(state.last_good_s, np.maximum(state.powered_s - survey.age_s, 0.0), where=passed)
         np.copyto(state.last_good_h, state.equivalent_h, where=passed)
-        sound = survey.passed[: state.continuous].all(axis=0) | ~state.unverified
+        sound = _all(survey.passed[: state.continuous]) | ~state.unverified
         for clock, saved in zip(self._clocks, self._when_good, strict=True):
             np.copyto(saved, clock, where=sound)
         for index, excursion in enumerate(state.excursions if judged else ()):

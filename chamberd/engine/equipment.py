@@ -21,6 +21,7 @@ class Equipment:
         """`lines` gives each instrument's socket or bus: one dead gateway is one alarm."""
         self._wiring = wiring
         self._lines = lines
+        self._senses_seats = bool(wiring.present.any())
         self._blind_since_s: float | None = None
         self.watch(None)
 
@@ -49,8 +50,11 @@ class Equipment:
         """`in_test` is None between runs, when nothing is held up by a fault."""
         units = np.zeros_like(switching.wanted) if in_test is None else in_test
         yield from self._evidence(readings, climate, units, in_test is not None, now_s)
-        yield from self._outputs(readings, power, switching, units)
+        if switching.troubled or not power.obeyed:
+            yield from self._outputs(readings, power, switching, units)
         present = self._wiring.present
+        if not self._senses_seats:
+            return
         if slots := self._wiring.names(units & readings.good[present] & (readings.values[present] == 0)):
             yield Condition("empty", "slot_empty", f"No unit is seated in {listed(slots)}.", slots, cuts_power=True)
 
@@ -67,9 +71,13 @@ class Equipment:
         vital = vital | {point for point in wiring.guards.values() if not readings.good[point]}
         lost = lost | vital
         needs = self._needs
+        own_c = climate.own_c
+        if not (lost or readings.silent or own_c is not None) and readings.good[needs].all():
+            self._blind_since_s = None
+            return
         lacking = ~readings.good[needs] & units
-        if climate.own_c is not None:
-            own_lost = wiring.has_own_sensor & units & np.isnan(climate.own_c)
+        if own_c is not None:
+            own_lost = wiring.has_own_sensor & units & np.isnan(own_c)
             lost.update(wiring.unit_temperature[own_lost].tolist())
             if self._own_sensor_protects:
                 needs, lacking = np.vstack([needs, wiring.unit_temperature]), np.vstack([lacking, own_lost])

@@ -20,6 +20,8 @@ class Interruptions:
     def count(self, disturbed: Flags) -> None:
         """A hold, an outage or an equipment fault is one interruption, however long it lasts."""
         state = self._state
+        if disturbed.tobytes() == state.disturbed.tobytes():
+            return
         if not state.asked:  # opening the door for a prompt is part of the test
             state.interruptions += disturbed & state.in_test & ~state.disturbed
         state.disturbed[:] = disturbed

@@ -54,7 +54,7 @@ class Ledger:
 
     def fail(self, slot: int, failure: Failure, message: str) -> None:
         if not self._state.failed[slot]:
-            self._state.failed[slot] = True
+            self._state.take_out(slot, failed=True)
             self._state.failures[slot] = failure
             data = {"kind": failure.kind, "channel": failure.channel, "value": failure.value}
             self._log.add("unit_failed", message, self._slots[slot], **data)

@@ -9,7 +9,9 @@ from chamberd.config.profile import Profile
 from chamberd.config.steps import Stage
 from chamberd.engine.signals import Readings, Signal
 from chamberd.engine.wiring import Outputs, Wiring
-from chamberd.hardware.readings import Flags, Floats
+from chamberd.hardware.readings import Flags, Floats, Indices
+
+_MEASURED = Signal.VOLTAGE, Signal.CURRENT
 
 
 @dataclass(frozen=True)
@@ -23,18 +25,24 @@ class Sensed:
 
 @dataclass(frozen=True)
 class Power:
+    """What the outputs read. It stays the same object for as long as none of them changes."""
+
     supplies: Sensed
     switches: Sensed
     loads: Sensed
+    obeyed: bool
     sagging: Flags
     """By supply channel: on, but below its voltage."""
-    volts: Floats
     powered: Flags
     unpowered: Flags
     since_s: Floats
     """By slot: when the last of its outputs came on."""
-    at_s: Floats
-    """By slot: when the oldest of these readings was taken."""
+    points: Indices
+    """By slot, a row for each kind of output that it needs."""
+
+    def seen_s(self, readings: Readings) -> Floats:
+        """By slot: when the oldest of its outputs' readings was taken."""
+        return np.asarray(readings.at_s[self.points].min(axis=0))
 
 
 class Settings:
@@ -70,26 +78,51 @@ def _sense(outputs: Outputs, readings: Readings) -> Sensed:
     return Sensed(on, off, np.where(known, readings.values[points[Signal.OUTCOME]], 0.0))
 
 
-def read_power(wiring: Wiring, readings: Readings, settings: Settings | None) -> Power:
+class PowerReader:
+    def __init__(self, wiring: Wiring) -> None:
+        self._wiring = wiring
+        kinds = wiring.supplies, wiring.switches, wiring.loads
+        spans = [span for kind in kinds for signal, span in kind.points.items() if signal not in _MEASURED]
+        self._states = np.concatenate([np.arange(span.start, span.stop) for span in spans])
+        self._volts = wiring.supplies.points[Signal.VOLTAGE]
+        self._band = wiring.chamber.interlocks.supply_band_pct / 100
+        self._known: tuple[object, Power] | None = None
+
+    def read(self, readings: Readings, settings: Settings | None) -> Power:
+        low: Flags | np.bool_ = np.False_
+        high = low
+        if settings and settings.supply and self._wiring.supplies.channels:
+            volts, set_v = readings.values[self._volts], settings.supply.voltage_v
+            low, high = (
+                ~(readings.good[self._volts] & (volts >= set_v * (1 - self._band))),
+                volts > set_v * (1 + self._band),
+            )
+        loaded = bool(settings and settings.load)
+        arrays = readings.values[self._states], readings.good[self._states], low, high
+        key = loaded, *(array.tobytes() for array in arrays)
+        if self._known is None or self._known[0] != key:
+            self._known = key, read_power(self._wiring, readings, low, high, loaded)
+        return self._known[1]
+
+
+def read_power(
+    wiring: Wiring, readings: Readings, low: Flags | np.bool_, high: Flags | np.bool_, loaded: bool
+) -> Power:
+    """`low` and `high` are the supply channels whose voltage is not as set."""
     supplies, switches, loads = (_sense(kind, readings) for kind in (wiring.supplies, wiring.switches, wiring.loads))
-    sagging = np.zeros_like(supplies.on)
-    volts = wiring.supplies.points[Signal.VOLTAGE]
-    as_set = supplies.on
-    if settings and settings.supply:
-        set_v, band = settings.supply.voltage_v, wiring.chamber.interlocks.supply_band_pct / 100
-        sagging = supplies.on & ~(readings.good[volts] & (readings.values[volts] >= set_v * (1 - band)))
-        sagging[-1] = False
-        as_set = supplies.on & ~sagging & (readings.values[volts] <= set_v * (1 + band))
-    chain = [(wiring.supplies, as_set), (wiring.switches, switches.on)]
-    if settings and settings.load:
-        chain.append((wiring.loads, loads.on))
-    powered = wiring.can_power
-    since_s: Floats | float = -np.inf
-    at_s: Floats | float = np.inf
-    for outputs, delivering in chain:
-        powered = powered & delivering[outputs.of_slot]
-        since_s = np.maximum(since_s, readings.values[outputs.points[Signal.SINCE]][outputs.of_slot])
-        at_s = np.minimum(at_s, readings.at_s[outputs.points[Signal.ON]][outputs.of_slot])
-    unpowered = supplies.off[wiring.supplies.of_slot] | switches.off[wiring.switches.of_slot] | ~wiring.can_power
-    moments_s = np.asarray(since_s), np.asarray(at_s)
-    return Power(supplies, switches, loads, sagging, readings.values[volts], powered, unpowered, *moments_s)
+    sagging = supplies.on & low
+    sagging[-1] = False
+    chain = [(wiring.supplies, supplies.on & ~(sagging | high)), (wiring.switches, switches.on)]
+    chain += [(wiring.loads, loads.on)] if loaded else []
+    since_s = [readings.values[outputs.points[Signal.SINCE]][outputs.of_slot] for outputs, _ in chain]
+    return Power(
+        supplies,
+        switches,
+        loads,
+        obeyed=not (sagging.any() or any(kind.outcome.any() for kind in (supplies, switches, loads))),
+        sagging=sagging,
+        powered=wiring.can_power & np.all([delivering[outputs.of_slot] for outputs, delivering in chain], axis=0),
+        unpowered=supplies.off[wiring.supplies.of_slot] | switches.off[wiring.switches.of_slot] | ~wiring.can_power,
+        since_s=np.max(since_s, axis=0),
+        points=np.array([outputs.points[Signal.ON].start + outputs.of_slot for outputs, _ in chain]),
+    )

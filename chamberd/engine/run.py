@@ -79,33 +79,33 @@ class Run:
         since_s = np.maximum(self._clocks.powered_since_s, self.settings.changed_s)
         at_readpoint = in_band and isinstance(task, Readpoint)
         survey = self._detector.survey(readings, power.powered, since_s, troubled, judged, at_readpoint)
-        earned = self._clocks.advance(power, survey, ~wanted, climate, now_s, interval_s)
+        earned = self._clocks.advance(readings, power, survey, wanted, climate, now_s, interval_s)
         on_before_s = None if self._interruptions.final_hours(stage) is None else state.on_s.copy()
         progress = False
         if stepping:
-            self._clocks.credit_rest(earned.resting_s * self._needs.off)
+            self._clocks.credit_rest(earned.resting_s, self._needs.off)
             progress = self.sequence.advance(self._needs, earned, in_band, self.air.floor_c, interval_s)
         if on_before_s is not None:
             self._interruptions.note_loss(stage, interval_s - (state.on_s - on_before_s))
-        self._detector.judge(survey, power, readings.finished_s, judged)
+        self._detector.judge(survey, power, readings, judged)
         if task:
-            progress |= self._do_task(survey, power, since_s, in_band)
+            progress |= self._do_task(survey, power, since_s, power.seen_s(readings), in_band)
         if not state.needs_person:
             state.stalled_s = 0.0 if progress else state.stalled_s + interval_s
         yield from self.trials.conditions()
-        if survey.shared.any():
+        if survey.any_bad and survey.shared.any():
             slots = self._wiring.names(survey.shared)
             message = f"{listed(slots)} are out of limits together. Check their fixture, scanner and limits."
             yield Condition("shared", "shared_fault", message, slots)
 
-    def _do_task(self, survey: Survey, power: Power, since_s: Floats, in_band: bool) -> bool:
+    def _do_task(self, survey: Survey, power: Power, since_s: Floats, seen_s: Floats, in_band: bool) -> bool:
         """Returns whether any unit has finished it."""
         state, stage, needs, now_s = self.state, self.sequence.stage, self.sequence.needs(), self._log.now.clock_s
         owing, ready = state.pending.sum(), ~(needs.on | needs.off) & in_band
         if not isinstance(stage.task, FunctionalTest):
             self.tasks.work(stage, ready, survey, self.settings.supply.voltage_v if self.settings.supply else None)
         elif stage.power.on_s:
-            self.trials.work(stage.task, ready & power.powered, since_s, power.at_s, now_s)
+            self.trials.work(stage.task, ready & power.powered, since_s, seen_s, now_s)
         else:
             self.trials.work(stage.task, ready, np.full(len(ready), -np.inf), np.full(len(ready), now_s), now_s)
         return bool(state.pending.sum() < owing)
@@ -129,7 +129,9 @@ class Run:
 
     def proceed(self, readings: Readings, climate: Climate, power: Power, troubled: Flags) -> None:
         """Move on to the next phase or step, if it is time."""
-        state = self.state
+        state, self._needs = self.state, self.sequence.needs()
+        before = state.index, state.phase, state.setpoint_c
+        in_test = state.in_test
         if state.phase is Phase.STEPS:
             self._interruptions.count(troubled if state.status is Status.RUNNING else state.loaded)
         if state.phase is Phase.CONNECTING:
@@ -138,7 +140,7 @@ class Run:
             self._excuse(*over)
             if not state.in_test.any():
                 self.end(Status.FAULTED, f"Every unit {over[1]}. The test must start over.")
-        elif not state.in_test.any():
+        elif not np.count_nonzero(state.in_test):
             self.end(Status.COMPLETED, "No unit is left to test.")
         elif state.status is Status.RUNNING and not math.isnan(climate.controller_c):
             if state.phase is Phase.CHECKING:
@@ -149,11 +151,13 @@ class Run:
             else:
                 if state.setpoint_c is None:
                     state.setpoint_c = self.air.starting_setpoint(climate.controller_c)
-                self._finish_step()
+                elif not np.count_nonzero(self._needs.on):
+                    self._finish_step()
         overdue = state.stalled_s >= self.sequence.stage.max_wait_s
         if overdue and state.status.active and state.phase is not Phase.CONNECTING:
             self._overdue(troubled)
-        self._needs = self.sequence.needs()
+        if before != (state.index, state.phase, state.setpoint_c) or state.in_test is not in_test:
+            self._needs = self.sequence.needs()
 
     def _connect(self, readings: Readings, climate: Climate, power: Power) -> None:
         state, chamber = self.state, self._wiring.chamber
@@ -227,7 +231,7 @@ class Run:
         self._alarms.raise_now(Condition("overdue", "step_overdue", message))
 
     def _excuse(self, units: Flags, why: str) -> None:
-        self.state.excused |= units
+        self.state.take_out(units, failed=False)
         slots = self._wiring.names(units)
         message = f"{listed(slots)} {why}, and will end incomplete."
         self._log.add("units_excused", message, slots=list(slots))

@@ -35,6 +35,7 @@ class Sequence:
     def __init__(self, profile: Profile, state: RunState, log: EventLog) -> None:
         self._profile, self._state, self._log = profile, state, log
         self._was_in_band = False
+        self._nobody = np.zeros_like(state.loaded)
         self._locate()
 
     def _locate(self) -> None:
@@ -45,8 +46,8 @@ class Sequence:
         self._off_s: Floats | float = math.inf if power.off_s else 0.0
         if isinstance(stage, Soak):
             end_s = self._state.begun_s + stage.duration_s
-            self._on_s = power.on_within(end_s)
-            self._off_s = end_s - self._on_s
+            on_s = power.on_within(end_s)
+            self._on_s, self._off_s = on_s - EPSILON_S, end_s - on_s - EPSILON_S
 
     @property
     def label(self) -> str:
@@ -121,17 +122,17 @@ class Sequence:
     def needs(self) -> Needs:
         state, stage = self._state, self.stage
         units, power = state.in_test & ~state.parked, stage.power
-        stay_on = units & (power.duty == 1 and state.reached)
+        stay_on = units if power.duty == 1 and state.reached else self._nobody
         if isinstance(stage, Ramp):
             finished = state.setpoint_c == state.target_c and (stage.band == ANY_TEMPERATURE or self._was_in_band)
         else:
             finished = stage.until and not self._lacking_in_soak().any()
         if finished:
-            return Needs(units & False, units & False, stay_on)
-        on = units & (state.on_s + EPSILON_S < self._on_s)
+            return Needs(self._nobody, self._nobody, stay_on)
+        on = units & (state.on_s < self._on_s)
         if power.cycles:
             on &= state.on_s < ((state.off_s + EPSILON_S) // power.off_s + 1) * power.on_s - EPSILON_S
-        return Needs(on, units & ~on & (state.off_s + EPSILON_S < self._off_s), stay_on)
+        return Needs(on, units & ~on & (state.off_s < self._off_s) if power.off_s else self._nobody, stay_on)
 
     def advance(self, needs: Needs, earned: Earned, in_band: bool, floor_c: float, interval_s: float) -> bool:
         """Count the time since the last scan towards `needs`. Returns whether the step made progress."""
@@ -152,7 +153,7 @@ class Sequence:
                 state.reached = True
                 if stage.duration_s:
                     self._log.add("soak_began", f"Within the band of {state.target_c:g} °C; time counts.")
-            return moved or (counts and bool(stressed.any() or off_s.any()))
+            return moved or (counts and bool(np.count_nonzero(stressed) or np.count_nonzero(off_s)))
         # A ramp cannot be made up afterwards, so it waits for every unit that should be powered.
         state.reached = True
         return not (needs.on & ~stressed).any() and self._move_setpoint(floor_c, interval_s)

@@ -90,7 +90,7 @@ class RunState:
     """Arrays have a column for each slot, and some a row for each check or mechanism of the profile."""
 
     loaded: Flags
-    failed: Flags
+    failed: Flags  # this and `excused` change only through `take_out`
     excused: Flags  # could not be given its stress, and will end incomplete
     powered_s: Floats
     covered_h: Floats  # by mechanism
@@ -114,6 +114,8 @@ class RunState:
     interruptions: Floats
     late_loss_s: Floats
     continuous: int  # how many checks are made at every scan; the rest are made at readpoints
+    surviving: Flags
+    in_test: Flags
     tallies: dict[int, Tally] = field(default_factory=dict)
     found_c: dict[str, float] = field(default_factory=dict)
     failures: dict[int, Failure] = field(default_factory=dict)
@@ -141,6 +143,8 @@ class RunState:
         zeros: dict[str, Any] = {name: np.zeros(size, np.bool_ if name in flags else float) for name in flags + counts}
         return cls(
             loaded=loaded,
+            surviving=loaded,
+            in_test=loaded,
             covered_h=np.zeros((len(profile.mechanisms) or 1, size)),
             rain=new_rows(len(profile.mechanisms) * any(each.cyclic for each in profile.mechanisms), size),
             due_s=np.full(size, NEVER),
@@ -170,18 +174,15 @@ class RunState:
         vars(twin).update({key: each.copy() if isinstance(each, mutable) else each for key, each in vars(self).items()})
         return twin
 
-    @property
-    def surviving(self) -> Flags:
-        return self.loaded & ~self.failed
-
-    @property
-    def in_test(self) -> Flags:
-        return self.loaded & ~(self.failed | self.excused)
+    def take_out(self, units: Flags | int, *, failed: bool) -> None:
+        (self.failed if failed else self.excused)[units] = True
+        self.surviving, self.in_test = self.loaded & ~self.failed, self.loaded & ~(self.failed | self.excused)
 
     @property
     def unverified(self) -> Flags:
         """Units that have had stress, or a bad reading, since they were last seen good."""
-        return np.asarray((self.last_good_s[: self.continuous] < self.due_s - EPSILON_S).any(axis=0))
+        seen_s: Floats = np.minimum.reduce(self.last_good_s[: self.continuous], initial=np.inf)
+        return seen_s < self.due_s - EPSILON_S
 
     @property
     def verdict_in_test(self) -> Verdict:

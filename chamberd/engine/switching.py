@@ -17,18 +17,25 @@ class Switching:
     def __init__(self, wiring: Wiring) -> None:
         self._wiring = wiring
         size = len(wiring.slots)
-        self.wanted: Flags = np.zeros(size, dtype=np.bool_)
-        self.stuck_open: Flags = np.zeros(size, dtype=np.bool_)
+        self._none: Flags = np.zeros(size, dtype=np.bool_)
+        self.wanted: Flags = self._none
+        """Like the other arrays here, it is replaced when it changes."""
+        self.stuck_open: Flags = self._none
         """Fell open, and did not close when asked again."""
         self._fallen: Flags = self.stuck_open
         self.fed: Flags = self.wanted
         """The slots whose supply is wanted on."""
+        self.troubled = False
+        """Whether any switch has fallen open."""
         self._admitted_s = np.full(size, -np.inf)
 
     def all_off(self) -> None:
-        self.wanted = self.fed = self.stuck_open = self._fallen = np.zeros_like(self.wanted)
+        self.wanted = self.fed = self.stuck_open = self._fallen = self._none
+        self.troubled = False
 
     def step(self, desired: Flags, power: Power, now_s: float) -> None:
+        if power.obeyed and not self.troubled and desired.tobytes() == self.wanted.tobytes() == self.fed.tobytes():
+            return
         wiring = self._wiring
         fell_open = self.wanted & (power.switches.outcome != Outcome.OBEYED)[wiring.switches.of_slot]
         dropped = (power.supplies.outcome == Outcome.DROPPED)[wiring.supplies.of_slot]
@@ -42,6 +49,7 @@ class Switching:
             waiting &= ~self.stuck_open | (now_s - self._admitted_s >= RETRY_S)
             self._admit(waiting, power, now_s)
         self.fed = (self.wanted | self._fallen) & ~dropped
+        self.troubled = bool(self._fallen.any())
 
     def _admit(self, waiting: Flags, power: Power, now_s: float) -> None:
         supply_on = power.supplies.on[self._wiring.supplies.of_slot]

@@ -68,6 +68,7 @@ class Wiring:
             self.banks.append((bank, slice(start, start + len(bank.slots))))
         self.bank_of = np.repeat(np.arange(len(chamber.banks)), [len(bank.slots) for bank in chamber.banks])
         self.has_own_sensor: Flags = self.unit_temperature != 0
+        self.any_own_sensor = bool(self.has_own_sensor.any())
         self.can_power: Flags = np.array([bool(bank.supply or bank.switch) for bank in chamber.banks])[self.bank_of]
 
     def _add(self, points: Iterable[Point]) -> slice:

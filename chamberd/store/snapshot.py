@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +40,10 @@ class RunHeader:
     series: tuple[Series, ...]
     instruments: list[dict[str, Any]]
     """Each one's name, driver, address and calibration."""
+
+    @cached_property
+    def serials(self) -> frozenset[str]:
+        return frozenset(serial.casefold() for _, serial in self.units.values())
 
 
 @dataclass(frozen=True)

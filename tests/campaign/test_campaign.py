@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from chamberd.daemon import instrument, lifecycle, recorder, runner
-from chamberd.engine import air, chamber, detection, equipment, run, safety
+from chamberd.engine import air, detection, equipment, power, run, safety
 from tests.campaign.plan import make_plan
 from tests.campaign.play import play
 from tests.campaign.referee import BrokenPromiseError
@@ -47,6 +47,7 @@ def failures_forgotten_in_a_restart(patch):
 
     def forgetful(runner, saved, clock):
         saved.state.failed[:] = False
+        saved.state.take_out(saved.state.failed, failed=True)
         return recover(runner, saved, clock)
 
     patch("chamberd.daemon.service.recover_run", forgetful)
@@ -64,13 +65,13 @@ def no_shared_fault_rule(patch):
 
 
 def power_not_read_back(patch):
-    read = chamber.read_power
+    read = power.read_power
 
-    def trusting(wiring, readings, settings):
-        power = read(wiring, readings, settings)
-        return replace(power, powered=power.switches.on[wiring.switches.of_slot], since_s=np.full(8, -np.inf))
+    def trusting(wiring, *readings):
+        found = read(wiring, *readings)
+        return replace(found, powered=found.switches.on[wiring.switches.of_slot], since_s=np.full(8, -np.inf))
 
-    patch(chamber, "read_power", trusting)
+    patch(power, "read_power", trusting)
     patch(equipment.Equipment, "_outputs", lambda *_: iter(()))
 
 
