@@ -12,13 +12,13 @@ from chamberd.hardware import Links, RefusedError, Supply, SupplyReading
 from chamberd_drivers.layout import bits
 from chamberd_drivers.links.lines import Call, LineDevice, LineEnding, LineSettings
 from chamberd_drivers.links.turns import Priority
+from chamberd_drivers.scpi import state
 from chamberd_drivers.scpi_source import SETTING_TOLERANCE
 from chamberd_drivers.scpi_supply import SupplyLimits
 
 _FAULTS = bits(1, 2, 3, 4, 5, 7)
 _LATCHED = bits(3, 4)  # foldback and over-voltage: only switching on clears them
-_REGULATING = bits(0, 1)
-_STATUS = re.compile(r"MV\((.+)\),PV\((.+)\),MC\((.+)\),PC\((.+)\),SR\((\w\w)\),FR\((\w\w)\)")
+_STATUS = re.compile(r"MV\((.+)\),PV\((.+)\),MC\((.+)\),PC\((.+)\),SR\(\w\w\),FR\((\w\w)\)")
 
 
 class GenesysSettings(SupplyLimits, LineSettings):
@@ -33,7 +33,6 @@ class _Status(NamedTuple):
     set_v: float
     current_a: float
     set_a: float
-    state: int
     faults: int
 
 
@@ -41,7 +40,7 @@ def _status(reply: str) -> _Status:
     if not (found := _STATUS.fullmatch(reply)):
         raise ValueError(reply)
     voltage_v, set_v, current_a, set_a = map(float, found.groups()[:4])
-    return _Status(voltage_v, set_v, current_a, set_a, int(found[5], 16), int(found[6], 16))
+    return _Status(voltage_v, set_v, current_a, set_a, int(found[5], 16))
 
 
 def _rating(reply: str) -> tuple[str, float]:
@@ -84,9 +83,9 @@ class TdkGenesys(Supply):
         return f"{model},{''.join(filter(str.isprintable, serial[:40]))}"
 
     async def read(self) -> Sequence[SupplyReading]:
-        status = await self._status(Priority.POLL)
+        on, status = await self._line.ask("OUT?", parse=state), await self._status(Priority.POLL)
         return [
-            SupplyReading(bool(status.state & _REGULATING), status.voltage_v, status.current_a, self._tripped(status))
+            SupplyReading(on and not status.faults & _FAULTS, status.voltage_v, status.current_a, self._tripped(status))
         ]
 
     async def configure(self, channels: Sequence[int], voltage_v: float, current_limit_a: float) -> None:
@@ -95,11 +94,11 @@ class TdkGenesys(Supply):
         trip_level_v = settings.trip_level_v(voltage_v)
         if not settings.over_voltage_v:
             trip_level_v = max(trip_level_v, voltage_v + 0.051 * self._rated_v)
-        voltage = [f"OVP {trip_level_v:.3f}", f"PV {voltage_v:.3f}"]
+        voltage = [f"OVP {round(trip_level_v, 3):g}", f"PV {round(voltage_v, 3):g}"]
         if (await self._status(Priority.WRITE)).set_v > voltage_v:
             voltage.reverse()
         foldback = "FLD ON" if settings.trip_on_current_limit else "FLD OFF"
-        for command in ("RMT REM", "AST OFF", "UVL 0", f"PC {current_limit_a:.3f}", foldback, *voltage):
+        for command in ("RMT REM", "AST OFF", "UVL 0", f"PC {round(current_limit_a, 3):g}", foldback, *voltage):
             await self._tell(command)
         status = await self._status(Priority.WRITE)
         for found, wanted in ((status.set_v, voltage_v), (status.set_a, current_limit_a)):

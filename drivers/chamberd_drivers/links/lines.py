@@ -102,6 +102,7 @@ class LineLink(Bus[_Station, _Message]):
         try:
             await self._wire.open(station.timeout_s)
         except Exception as error:  # VISA back ends raise anything, down to a bare Exception
+            self._losses += 1
             said = " ".join(str(error).split())[:200]
             raise self._unreachable(*[f"VISA says: {said}"] if address.backend else []) from error
 

@@ -24,6 +24,7 @@ MOST_COILS_WRITTEN = 1968
 COIL_ON, COIL_OFF = 0xFF00, 0x0000
 _READ_FUNCTIONS: dict[Table, int] = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
 _EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure", 6: "busy"}
+_ANSWERED_IN_KIND = (5, 6)  # functions whose reply equals the request
 _GATEWAY_EXCEPTIONS = (10, 11)
 _SHORTEST_FRAME_GAP_S = 0.00175
 
@@ -114,8 +115,10 @@ class ModbusLink(Bus[Station, _Request]):
             reply = await context.execute(False, message)
         finally:
             _honour_cancellation()
-        # The echo of a request for 17 to 24 coils has the length of its reply.
-        if not message.answered_by(reply) or (message.function_code <= 2 and self._received == self._sent):
+        # pymodbus takes the echo of a block write, or of a request for 17 to 24 coils, for its reply.
+        if not message.answered_by(reply) or (
+            self._received == self._sent and message.function_code not in _ANSWERED_IN_KIND
+        ):
             raise InstrumentError(f"{self.address} sent a reply that does not fit the request")
         if reply.function_code < 0x80:
             return reply
@@ -133,7 +136,7 @@ class ModbusLink(Bus[Station, _Request]):
         port_is_sound = isinstance(error, ModbusIOException | InstrumentError | asyncio.CancelledError)
         if address.transport is not Transport.RTU or not port_is_sound:
             self._drop()  # a late reply dies with its socket
-        if sent and message.function_code <= 4 and received.startswith(sent):
+        if sent and message.function_code not in _ANSWERED_IN_KIND and received.startswith(sent):
             return self._echoing()
         if isinstance(error, InstrumentError):
             return error
