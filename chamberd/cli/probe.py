@@ -2,9 +2,10 @@
 
 import asyncio
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AsyncExitStack, closing
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from chamberd.hardware import ControllerReading, InputReadings, InstrumentError,
 from chamberd.hardware.registry import DRIVERS
 
 MOST_SHOWN = 12
+_OPPOSITES = {"running": "NOT RUNNING", "closed": "open", "on": "off", "tripped": ""}
 
 
 @dataclass(frozen=True)
@@ -30,11 +32,13 @@ class Value:
     value: float | bool | None
     unit: str = ""
     quality: str = "good"
+    channel: int | None = None
 
     def __str__(self) -> str:
         if isinstance(self.value, bool):
-            return f"{self.name}: {'yes' if self.value else 'no'}"
-        return f"{self.name}: " + (self.quality if self.value is None else f"{self.value:.6g} {self.unit}".rstrip())
+            return self.name if self.value else _OPPOSITES[self.name]
+        shown = self.quality if self.value is None else f"{self.value:.6g} {self.unit}".rstrip()
+        return shown if self.channel else f"{self.name} {shown}"
 
 
 @dataclass
@@ -50,9 +54,9 @@ class Finding:
     causes: list[str] = field(default_factory=list)
 
 
-def _measured(name: str, value: float, unit: str, quality: int = Quality.GOOD) -> Value:
+def _measured(name: str, value: float, unit: str, quality: int = Quality.GOOD, channel: int | None = None) -> Value:
     grade = Quality(quality) or (Quality.GOOD if math.isfinite(value) else Quality.INVALID)
-    return Value(name, None if grade else float(f"{value:.9g}"), unit, grade.name.lower())
+    return Value(name, None if grade else float(f"{value:.9g}"), unit, grade.name.lower(), channel)
 
 
 def _of_controller(reading: ControllerReading, settings: InstrumentSettings) -> list[Value]:
@@ -65,14 +69,14 @@ def _of_controller(reading: ControllerReading, settings: InstrumentSettings) -> 
         values.append(_measured("humidity", reading.humidity_pct, "%"))
     if reading.humidity_setpoint_pct is not None:
         values.append(_measured("humidity setpoint", reading.humidity_setpoint_pct, "%"))
-    return values + [Value(f"event {number} on", bool(on)) for number, on in enumerate(reading.events, 1)]
+    return values + [Value("on", bool(on), channel=number) for number, on in enumerate(reading.events, 1)]
 
 
 def _of_inputs(reading: InputReadings, settings: InstrumentSettings) -> list[Value]:
     corrected, values = corrections(settings.calibration, settings.channels, settings.dimension), []
     for channel, (value, quality) in enumerate(zip(reading.values.tolist(), reading.quality.tolist(), strict=True), 1):
         gain, offset = corrected.get(channel, (1.0, 0.0))
-        values.append(_measured(str(channel), value * gain + offset, settings.dimension(channel), quality))
+        values.append(_measured("value", value * gain + offset, settings.dimension(channel), quality, channel))
     return values
 
 
@@ -82,13 +86,13 @@ def _values(reading: Any, settings: InstrumentSettings) -> list[Value]:
     if settings.role is Role.INPUTS:
         return _of_inputs(reading, settings)
     if settings.role is Role.SWITCHES:
-        return [Value(f"{channel} closed", bool(closed)) for channel, closed in enumerate(reading, 1)]
+        return [Value("closed", bool(closed), channel=channel) for channel, closed in enumerate(reading, 1)]
     values = []
     for channel, each in enumerate(reading, 1):
-        values += [Value(f"{channel} on", bool(each.on)), Value(f"{channel} tripped", bool(each.tripped))]
+        values += [Value(name, bool(getattr(each, name)), channel=channel) for name in ("on", "tripped")]
         if settings.role is Role.SUPPLY:
-            values.append(_measured(f"{channel} voltage", each.voltage_v, "V"))
-        values.append(_measured(f"{channel} current", each.current_a, "A"))
+            values.append(_measured("voltage", each.voltage_v, "V", channel=channel))
+        values.append(_measured("current", each.current_a, "A", channel=channel))
     return values
 
 
@@ -147,11 +151,17 @@ async def _probe_all(site: Site, names: Sequence[str], simulate: bool) -> list[F
     return sorted((finding for line in found for finding in line), key=lambda finding: names.index(finding.name))
 
 
+def _by_channel(values: list[Value]) -> Iterator[str]:
+    for channel, group in groupby(values, lambda value: value.channel):
+        texts = list(filter(None, map(str, group)))
+        yield from [f"{channel}: {' '.join(texts)}"] if channel else texts
+
+
 def _show(findings: list[Finding]) -> None:
     rows = table("Instrument", "Driver", "Identity", ">Poll", "Readings")
     for each in findings:
         latency = "" if each.latency_ms is None else f"{each.latency_ms:g} ms"
-        readings = "NO READING" if each.error else listed(each.readings, MOST_SHOWN)
+        readings = "NO READING" if each.error else listed(_by_channel(each.readings), MOST_SHOWN)
         rows.add_row(each.name, each.driver, each.identity, latency, readings)
     output = console()
     output.print(rows)

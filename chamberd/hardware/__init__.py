@@ -1,6 +1,7 @@
 """What a driver needs: the roles to fill, the readings to return and the errors to raise."""
 
 from chamberd.config.instrument import InstrumentSettings, Role
+from chamberd.config.quantities import CELSIUS, FAHRENHEIT, Dimension, Quantity
 from chamberd.hardware.readings import (
     ControllerReading,
     InputReadings,
@@ -22,7 +23,10 @@ from chamberd.hardware.roles import (
 )
 
 __all__ = [
+    "CELSIUS",
+    "FAHRENHEIT",
     "ControllerReading",
+    "Dimension",
     "InputReadings",
     "Inputs",
     "InstrumentError",
@@ -31,6 +35,7 @@ __all__ = [
     "Load",
     "LoadReading",
     "Quality",
+    "Quantity",
     "RefusedError",
     "Resolution",
     "Role",
