@@ -148,16 +148,21 @@ class SupplyContract(_SourceContract):
 
 
 class LoadContract(_SourceContract):
+    modes: tuple[Dimension, ...] = (Dimension.CURRENT, Dimension.POWER, Dimension.RESISTANCE)
+
     def levels(self, variant: int) -> dict[Dimension, float]:
         return {Dimension.CURRENT: (1.0, 8.0)[variant]}
 
     async def configure(self, hookup: Hookup, channels: Sequence[int], variant: int) -> None:
         await hookup.driver.configure(channels, Quantity(self.levels(variant)[Dimension.CURRENT], Dimension.CURRENT))
 
-    async def test_each_mode_is_set_or_refused(self, make_instrument: Make) -> None:
+    async def test_it_sets_the_modes_that_it_has_and_refuses_the_rest(self, make_instrument: Make) -> None:
         hookup = await self.connected(make_instrument)
-        for level in (Quantity(20.0, Dimension.POWER), Quantity(4.7, Dimension.RESISTANCE)):
-            with suppress(RefusedError):
-                await hookup.driver.configure([1], level)
+        for mode in (Dimension.POWER, Dimension.RESISTANCE, Dimension.CURRENT):
+            if mode in self.modes:
+                await hookup.driver.configure([1], Quantity(4.7, mode))
                 await settle()
-                assert (hookup.core.mode[0], hookup.core.levels[level.dimension][0]) == (level.dimension, level.value)
+                assert (hookup.core.mode[0], hookup.core.levels[mode][0]) == (mode, 4.7)
+            else:
+                with pytest.raises(RefusedError):
+                    await hookup.driver.configure([1], Quantity(4.7, mode))
