@@ -1,5 +1,7 @@
 """The tables. Times are UTC text. A change here needs a migration, and REVISION set to it."""
 
+from enum import StrEnum
+
 from sqlalchemy import (
     JSON,
     BigInteger,
@@ -14,7 +16,10 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    TypeDecorator,
 )
+
+from chamberd.engine.state import FailureKind, Status, Verdict
 
 REVISION = "0001"
 
@@ -22,6 +27,24 @@ metadata = MetaData()
 
 # SQLite numbers rows only through INTEGER, which in PostgreSQL has too few bits for a hub.
 _SEQ = BigInteger().with_variant(Integer, "sqlite")
+
+
+class _Choice(TypeDecorator[StrEnum]):
+    """Text that is read back as the member that it names."""
+
+    impl = Text
+    cache_ok = True
+
+    def __init__(self, among: type[StrEnum]) -> None:
+        super().__init__()
+        self.among = among
+
+    def process_bind_param(self, value: StrEnum | None, dialect: object) -> str | None:
+        return None if value is None else str(value)
+
+    def process_result_value(self, value: str | None, dialect: object) -> StrEnum | None:
+        return None if value is None else self.among(value)
+
 
 runs = Table(
     "runs",
@@ -34,7 +57,7 @@ runs = Table(
     Column("product", Text, nullable=False),
     Column("parameters", JSON, nullable=False),
     Column("simulated", Boolean, nullable=False),
-    Column("state", Text, nullable=False),
+    Column("state", _Choice(Status), nullable=False),
     Column("reason", Text),
     Column("started_at", Text, nullable=False),
     Column("ended_at", Text),
@@ -78,7 +101,7 @@ units = Table(
     Column("slot", Text, primary_key=True),
     Column("position", Integer, nullable=False),
     Column("serial", Text, nullable=False, index=True),
-    Column("verdict", Text, nullable=False),
+    Column("verdict", _Choice(Verdict), nullable=False),
     Column("powered_hours", Float, nullable=False),
     Column("equivalent_hours", Float),
     Column("mechanism_hours", JSON, nullable=False),
@@ -91,7 +114,7 @@ failures = Table(
     metadata,
     Column("run_id", Text, primary_key=True),
     Column("slot", Text, primary_key=True),
-    Column("kind", Text, nullable=False),
+    Column("kind", _Choice(FailureKind), nullable=False),
     Column("channel", Text, nullable=False),
     Column("value", Float, nullable=False),
     Column("last_good_hours", Float, nullable=False),

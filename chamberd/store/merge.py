@@ -1,0 +1,78 @@
+"""Writes a site's pages into a hub's database. Nothing is ever deleted, and nothing is stored twice."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+from sqlalchemy import Connection, Insert, Table, Update, bindparam, func, select, update
+from sqlalchemy.dialects import postgresql, sqlite
+
+from chamberd.engine.state import Verdict
+from chamberd.store import schema
+from chamberd.store.feed import CHAINS, TABLES, Row
+
+_RUN_KEYS = {schema.runs: "id", schema.units: "run_id", schema.failures: "run_id"}
+
+
+def newest_held(connection: Connection, chain: str, ids: Sequence[str]) -> str | None:
+    """The first of `ids` that the hub has."""
+    table = CHAINS[chain]
+    held = set(connection.scalars(select(table.c.id).where(table.c.id.in_(ids)))) if ids else set()
+    return next((each for each in ids if each in held), None)
+
+
+@cache
+def _statement(dialect: str, table: Table) -> Insert:
+    statement = (postgresql if dialect == "postgresql" else sqlite).insert(table)
+    new = statement.excluded
+    changes = {column.name: column for column in new if column.name != "seq" and not table.c[column.name].primary_key}
+    keys, only = [column.name for column in table.primary_key], None
+    if table is schema.units:
+        only = (table.c.verdict != Verdict.FAILED.value) | (new.verdict == Verdict.FAILED.value)
+    elif table is schema.alarms:
+        only = table.c.cleared_at.is_(None)
+    elif table is schema.fleet_sites:
+        changes |= {name: func.coalesce(new[name], table.c[name]) for name in ("version", "heard_at", "behind")}
+    elif table not in (schema.runs, schema.fleet_chambers):
+        return statement.on_conflict_do_nothing()  # type: ignore[no-any-return]
+    changes.pop("id", None)
+    return statement.on_conflict_do_update(  # type: ignore[no-any-return]
+        index_elements=["id"] if "id" in table.c else keys, set_=changes, where=only
+    )
+
+
+def put(connection: Connection, table: Table, rows: Sequence[Row]) -> None:
+    if rows:
+        connection.execute(_statement(connection.dialect.name, table), rows)
+
+
+@cache
+def _recount() -> Update:
+    runs, units = schema.runs, schema.units
+    failed, passed = (
+        select(func.count()).where(units.c.run_id == runs.c.id, units.c.verdict == verdict.value).scalar_subquery()
+        for verdict in (Verdict.FAILED, Verdict.PASSED)
+    )
+    short = (runs.c.id == bindparam("run")) & (runs.c.units_failed < failed)
+    return update(runs).where(short).values(units_failed=failed, units_passed=passed)
+
+
+def merge(connection: Connection, site: str, rows: Mapping[str, Sequence[Row]]) -> set[str]:
+    """A site that was restored from a backup knows less than the hub, so the hub keeps each failure and each ending.
+
+    Returns the runs whose ending was kept against what the site now says.
+    """
+    runs, kept = schema.runs, set()
+    endings = {run["id"]: (run["state"], run["ended_at"]) for run in rows.get(runs.name, ())}
+    if endings:
+        query = select(runs.c.id, runs.c.state, runs.c.ended_at).where(runs.c.id.in_(endings)).with_for_update()
+        kept = {key for key, state, at in connection.execute(query) if at and endings[key] != (state, at)}
+    for table in TABLES:
+        given = rows.get(table.name, ())
+        if table in _RUN_KEYS:
+            given = [row for row in given if row[_RUN_KEYS[table]] not in kept]
+        elif "site" in table.c:
+            given = [row | {"site": site} for row in given]
+        put(connection, table, given)
+    if endings:
+        connection.execute(_recount(), [{"run": key} for key in endings])
+    return kept
