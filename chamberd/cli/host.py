@@ -1,4 +1,4 @@
-"""The process around a daemon: its lock, its loop, its signals, its twin and its web server."""
+"""The process around a daemon: its lock, its loop, its signals, its twin, its web server and its integrations."""
 
 import asyncio
 import signal
@@ -13,6 +13,8 @@ from chamberd.config.site import Site
 from chamberd.daemon.lock import SiteLock
 from chamberd.daemon.service import Daemon
 from chamberd.daemon.simulation import Twin, twin_type
+from chamberd.integrations.logs import JsonLog, json_wanted
+from chamberd.integrations.services import Services
 
 T = TypeVar("T")
 
@@ -28,7 +30,7 @@ class Simulation:
 class Host:
     daemon: Daemon
     twin: Twin | None
-    progress: Progress
+    progress: Progress | JsonLog
     url: str | None
     signalled: "asyncio.Future[str]"
 
@@ -63,6 +65,8 @@ def host(
     """
     attended = chambers is None
     twin = twin_type()(site, simulation.seed, simulation.scenario) if simulation else None
+    services = Services(site, simulated=bool(twin))
+    progress = JsonLog(site.name) if json_wanted() else Progress(live=not attended)
 
     async def main() -> tuple[T, Daemon]:
         signalled = catch_signals()
@@ -74,8 +78,10 @@ def host(
             speed = simulation.speed if simulation else 1.0
             daemon = Daemon(site, lock, chambers=chambers, twin=simulated, attended=attended, speed=speed)
             progress.follow(daemon.runners.values())
+            services.follow(daemon)
             try:
                 await daemon.start()
+                services.start()
                 if web:
                     stack.push_async_callback(web.stop)
                     await asyncio.to_thread(web.start, daemon)
@@ -94,7 +100,8 @@ def host(
 
             web = open_server(site, listen, any_port=not attended)
             resources.callback(web.close)
-        progress = resources.enter_context(Progress(live=not attended))
+        resources.enter_context(progress)
+        resources.callback(services.close)
         loop = (
             twin.new_loop(simulation.speed, repeatable=not attended)
             if twin and simulation

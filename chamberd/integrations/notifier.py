@@ -1,0 +1,151 @@
+"""Tells people of alarms and finished runs, through apprise. Each receiver has its own thread and its own mark."""
+
+import logging
+import time
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from urllib.parse import urlsplit
+
+from prometheus_client import Counter
+
+from chamberd.config.address import is_loopback
+from chamberd.config.integrations import Notify
+from chamberd.config.problems import refusal
+from chamberd.config.site import Site
+from chamberd.engine.alarms import SEVERITIES, Action
+from chamberd.integrations.watch import ENDINGS, Watch
+from chamberd.store import queries
+from chamberd.store.database import Database, StoreError
+from chamberd.store.records import EventRecord
+
+BURST = 5
+POLL_S = 0.25
+FIRST_RETRY_S = 1.0
+LONGEST_RETRY_S = 300.0
+EVENTS_AT_ONCE = 5000
+MOST_LINES = 20
+MOST_LINE_LENGTH = 500
+
+_RANKS = {severity: int(action) for action, severity in SEVERITIES.items()}
+_TONES = ("success", "warning", "failure")
+
+log = logging.getLogger(__name__)
+
+_sent = Counter("chamberd_notifications", "Messages that a receiver has accepted.", ["receiver"])
+_failed = Counter("chamberd_notification_errors", "Failed attempts to send a message.", ["receiver"])
+
+
+@dataclass(frozen=True)
+class _Notice:
+    event: EventRecord
+    headline: str
+    tone: int
+    detail: str = ""
+
+    def __str__(self) -> str:
+        event = self.event
+        place = " ".join(filter(None, (event.chamber, event.slot)))
+        return f"{event.at} {place}: {self.headline}. {event.message[:MOST_LINE_LENGTH]} {self.detail}".strip()
+
+
+class Notifier:
+    def __init__(self, site: Site, name: str, settings: Notify) -> None:
+        place = f"notify.{name}"
+        try:
+            import apprise
+        except ImportError:
+            raise refusal(site.path, "needs apprise; run: pip install 'chamberd[notify]'", place) from None
+        logging.getLogger("apprise").disabled = True  # its messages quote URLs, and so tokens
+        url = settings.url.reveal(site.path, f"{place}.url").strip()
+        self._service = apprise.Apprise(asset=apprise.AppriseAsset(app_id="chamberd", async_mode=False))
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of the plug-ins that it loads
+            known = self._service.add(url)
+        if not known:
+            raise refusal(site.path, 'is not a URL that apprise knows; write one such as "json://host/path"', place)
+        self.local = False
+        """Whether it names nothing but this machine."""
+        with suppress(ValueError):
+            self.local = len(self._service) == 1 and is_loopback(urlsplit(url).hostname or "") and "smtp=" not in url
+        self._site, self._name, self._settings = site.name, name, settings
+        self._database = Database(site.database, guest=True)
+        self._sent, self._failed = _sent.labels(name), _failed.labels(name)
+        self._told_unsaved: set[str] = set()
+
+    def run(self, watch: Watch) -> None:
+        """A token bucket: BURST messages at once, then one in each `every`. What waits goes out as one message."""
+        outbox, every_s = watch.outbox(self._database, f"notify.{self._name}"), self._settings.every_s
+        full_at_s = not_before_s = retry_s = 0.0
+        served = None
+        while True:
+            last, now_s = watch.stopping.wait(POLL_S), time.monotonic()
+            revision = watch.revision(), watch.told
+            if not last and (revision == served or now_s < not_before_s):
+                continue
+            stored, unsaved = [], list(watch.unsaved.copy())
+            with suppress(StoreError):  # that alarm is among the unsaved events
+                stored = outbox.peek(EVENTS_AT_ONCE) if watch.recorded() else []
+            fresh = {event.id: event for event in (*stored, *unsaved) if event.id not in self._told_unsaved}
+            notices = [notice for event in fresh.values() if (notice := self._notice(event))]
+            if notices and not self._send(notices):
+                if not retry_s:
+                    log.warning("notify.%s: the message was not accepted; trying again", self._name)
+                retry_s = min(max(2 * retry_s, FIRST_RETRY_S), LONGEST_RETRY_S)
+                not_before_s = time.monotonic() + retry_s
+            else:
+                if notices:
+                    full_at_s = max(full_at_s, now_s) + every_s
+                    not_before_s, retry_s = full_at_s - (BURST - 1) * every_s, 0.0
+                if stored:
+                    outbox.advance(stored[-1])
+                self._told_unsaved = {event.id for event in unsaved}
+                served = revision if len(stored) < EVENTS_AT_ONCE else None
+            if last:
+                return
+
+    def _notice(self, event: EventRecord) -> _Notice | None:
+        on, kind = self._settings.on, event.kind
+        if "alarms" in on and kind in ("alarm_raised", "alarm_changed"):
+            action = Action[event.data["action"].upper()]
+            if action >= _RANKS[self._settings.severity]:
+                headline = f"{SEVERITIES[action]} alarm, {event.data['kind'].replace('_', ' ')}"
+                return _Notice(event, headline, 2 if action is Action.TRIP else 1)
+        elif "alarms" in on and kind == "safe_state_unconfirmed":
+            return _Notice(event, "safe state not confirmed", 2)
+        elif "runs" in on and kind in (*ENDINGS, "run_interrupted"):
+            return self._run_notice(event)
+        elif ("failures" in on and kind == "unit_failed") or ("prompts" in on and kind == "prompt"):
+            return _Notice(event, "waiting for an operator" if kind == "prompt" else "unit failed", 1)
+        return None
+
+    def _run_notice(self, event: EventRecord) -> _Notice:
+        headline, run = event.kind.replace("_", " "), None
+        with suppress(StoreError):
+            run = queries.find_run(self._database, event.run_id or "")
+        if run is None or event.kind not in ENDINGS or not run.ended_at:
+            return _Notice(event, headline, 1, f"Run {event.run_id}.")
+        failed = [unit.serial for unit in run.units if unit.failure]
+        detail = f"{run.profile}, run {run.id}."
+        if failed:
+            detail += f" Failed: {', '.join(failed[:MOST_LINES])}{', ...' * (len(failed) > MOST_LINES)}"
+        headline += f", {run.units_passed} of {run.units_total} passed"
+        return _Notice(event, headline, int(run.units_passed < run.units_total), detail)
+
+    def _send(self, notices: Sequence[_Notice]) -> bool:
+        gravest = sorted(notices, key=lambda notice: -notice.tone)
+        first = gravest[0]
+        title = f"{'[simulated] ' * first.event.simulated}{self._site} {first.event.chamber}: {first.headline}"
+        title += f" (and {len(notices) - 1} more)" * (len(notices) > 1)
+        lines = [str(notice) for notice in gravest[:MOST_LINES]]
+        if len(notices) > MOST_LINES:
+            lines.append(f"... and {len(notices) - MOST_LINES} more; see the panel.")
+        return self._deliver(title, "\n".join(lines), _TONES[first.tone])
+
+    def send_test(self) -> bool:
+        return self._deliver(f"{self._site}: test", f"This receiver is told of {', '.join(self._settings.on)}.", "info")
+
+    def _deliver(self, title: str, body: str, tone: str) -> bool:
+        accepted = bool(self._service.notify(body=body, title=title, notify_type=tone, body_format="text"))
+        (self._sent if accepted else self._failed).inc()
+        return accepted
