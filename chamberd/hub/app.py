@@ -1,0 +1,140 @@
+"""The hub's pages and API. They only read, and stand behind the same gate as a daemon's."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query, Request, Response
+from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, RedirectResponse
+from jinja2 import Environment, FileSystemLoader
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+
+from chamberd.config.problems import quoted
+from chamberd.hub import fleet
+from chamberd.store import queries
+from chamberd.store.database import Database, StoreError
+from chamberd.store.records import RunRecord, RunSummary, StoredEvent
+from chamberd.web.access import VIEWER, Gate, guarded_app
+
+PAGES = Path(__file__).with_name("pages")
+RUNS_A_PAGE = 100
+EVENTS_A_PAGE = 500
+
+Limit = Annotated[int, Query(ge=1, le=1000)]
+Offset = Annotated[int, Query(ge=0, le=2**53)]
+Text = Annotated[str, Query(max_length=200, pattern=r"^[^\x00]*$")]
+
+_templates = Environment(loader=FileSystemLoader(PAGES), autoescape=True, trim_blocks=True, lstrip_blocks=True)
+
+
+@dataclass(frozen=True)
+class Hub:
+    database: Database
+    checks: Callable[[], dict[str, bool]]
+    """Whether it is `connected` to the broker, and `recording`."""
+
+
+async def _hub(request: Request) -> Hub:
+    hub: Hub = request.app.state.hub
+    return hub
+
+
+This = Annotated[Hub, Depends(_hub)]
+
+api = APIRouter(prefix="/api/v1", dependencies=[VIEWER])
+pages = APIRouter(dependencies=[VIEWER], include_in_schema=False, default_response_class=HTMLResponse)
+
+
+@api.get("/fleet")
+def sites(hub: This) -> dict[str, list[fleet.FleetSite]]:
+    """Every site, with the latest status of each of its chambers."""
+    return {"sites": fleet.list_sites(hub.database)}
+
+
+@api.get("/units")
+def units(hub: This, serial: Text) -> dict[str, list[fleet.Finding]]:
+    """Each run of a unit, anywhere in the plant. Without an exact match, serials that contain the text."""
+    return {"units": fleet.find_serial(hub.database, serial.strip()) if serial.strip() else []}
+
+
+@api.get("/runs")
+def runs(hub: This, limit: Limit = 100, offset: Offset = 0, site: Text = "") -> dict[str, list[RunSummary]]:
+    """Newest first."""
+    return {"runs": fleet.list_runs(hub.database, limit, offset, site or None)}
+
+
+@api.get("/runs/{run_id}")
+def run(hub: This, run_id: str) -> RunRecord:
+    if "\0" not in run_id and (record := queries.find_run(hub.database, run_id)):
+        return record
+    raise HTTPException(404, f"there is no run {quoted(run_id)}")
+
+
+@api.get("/runs/{run_id}/events")
+def events(hub: This, run_id: str, after: Offset = 0, limit: Limit = 100) -> dict[str, list[StoredEvent]]:
+    """In order. `seq` is the hub's own number; `id` is the same as at the site."""
+    return {"events": queries.list_events(hub.database, run(hub, run_id).id, after, limit)}
+
+
+def _page(request: Request, name: str, **values: Any) -> str:
+    checks, gate = request.app.state.hub.checks(), request.app.state.gate
+    person = getattr(request.state, "person", None) if gate.required else None
+    return _templates.get_template(f"{name}.html").render(page=name, checks=checks, person=person, **values)
+
+
+@pages.get("/")
+def fleet_page(request: Request, hub: This) -> str:
+    return _page(request, "fleet", **sites(hub))
+
+
+@pages.get("/search")
+def search_page(request: Request, hub: This, serial: Text = "") -> str:
+    return _page(request, "search", serial=serial, most=fleet.MOST_FOUND, **units(hub, serial))
+
+
+@pages.get("/runs")
+def runs_page(request: Request, hub: This, offset: Offset = 0, site: Text = "") -> str:
+    return _page(request, "runs", offset=offset, site=site, most=RUNS_A_PAGE, **runs(hub, RUNS_A_PAGE, offset, site))
+
+
+@pages.get("/runs/{run_id}")
+def run_page(request: Request, hub: This, run_id: str, after: Offset = 0) -> str:
+    record = run(hub, run_id)
+    listed = queries.list_events(hub.database, record.id, after, EVENTS_A_PAGE)
+    return _page(request, "run", run=record, events=listed, most=EVENTS_A_PAGE)
+
+
+async def _refused(request: Request, error: Exception) -> Response:
+    if not isinstance(error, HTTPException):
+        error = HTTPException(503, f"the database fails ({error})")
+    if request.url.path.startswith(("/api/", "/metrics", "/openapi")):
+        return JSONResponse({"detail": error.detail}, error.status_code, error.headers)
+    if error.status_code == 401:
+        return RedirectResponse("/login", 303)
+    return HTMLResponse(_page(request, "refused", detail=error.detail), error.status_code)
+
+
+def create_app(hub: Hub, gate: Gate) -> FastAPI:
+    app = guarded_app(gate, "chamberd hub")
+    app.state.hub = hub
+    app.include_router(api)
+    app.include_router(pages)
+
+    @app.get("/hub.js", include_in_schema=False)
+    async def script() -> FileResponse:
+        return FileResponse(PAGES / "hub.js")
+
+    @app.get("/metrics", dependencies=[VIEWER], response_class=Response)
+    def metrics() -> Response:
+        return Response(generate_latest(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+    @app.get("/healthz")
+    async def health() -> JSONResponse:
+        """200 while the broker is connected and the database can be written; else 503."""
+        checks = hub.checks()
+        return JSONResponse({"healthy": all(checks.values())} | checks, 200 if all(checks.values()) else 503)
+
+    for kind in (HTTPException, StoreError):
+        app.add_exception_handler(kind, _refused)
+    return app

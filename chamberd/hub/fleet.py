@@ -1,0 +1,78 @@
+"""What the hub's pages and API ask of its database."""
+
+import time
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from sqlalchemy import ColumnElement, Connection, select
+
+from chamberd.hub.intake import SILENT_AFTER_S
+from chamberd.store import schema
+from chamberd.store.database import Database
+from chamberd.store.records import FailureRecord, Record, RunSummary, UnitRecord, stamp
+
+MOST_FOUND = 200
+
+
+@dataclass(frozen=True)
+class FleetSite(Record):
+    """A `silent` site never said goodbye. `behind` counts the events that it still had to send."""
+
+    site: str
+    state: Literal["online", "offline", "silent"]
+    version: str | None
+    heard_at: str | None
+    behind: int | None
+    problem: str | None
+    chambers: list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Finding:
+    run: RunSummary
+    unit: UnitRecord
+
+
+def list_sites(database: Database) -> list[FleetSite]:
+    chambers, lately = defaultdict(list), stamp(time.time() - SILENT_AFTER_S)
+    with database.reading() as connection:
+        for site, name, status in connection.execute(select(schema.fleet_chambers).order_by("chamber")):
+            chambers[site].append(status | {"name": name})
+        return [
+            FleetSite.of_row(
+                row,
+                state="offline" if not row["online"] else "online" if (row["heard_at"] or "") >= lately else "silent",
+                chambers=chambers[row["site"]],
+            )
+            for row in connection.execute(select(schema.fleet_sites).order_by("site")).mappings()
+        ]
+
+
+def list_runs(database: Database, limit: int, offset: int, site: str | None) -> list[RunSummary]:
+    """Newest first, whatever the order in which they arrived."""
+    runs = schema.runs
+    query = select(runs).order_by(runs.c.started_at.desc(), runs.c.seq.desc()).limit(limit).offset(offset)
+    with database.reading() as connection:
+        rows = connection.execute(query if site is None else query.where(runs.c.site == site))
+        return [RunSummary.of_row(row) for row in rows.mappings()]
+
+
+def find_serial(database: Database, serial: str) -> list[Finding]:
+    """Each run of that unit, newest first. If there is none, those of every serial that contains the text."""
+    column = schema.units.c.serial
+    with database.reading() as connection:
+        return _find(connection, column == serial) or _find(connection, column.icontains(serial, autoescape=True))
+
+
+def _find(connection: Connection, which: ColumnElement[bool]) -> list[Finding]:
+    units, runs, failures = tables = schema.units, schema.runs, schema.failures
+    query = select(*tables).select_from(units.join(runs).outerjoin(failures)).where(which)
+    found = []
+    for row in connection.execute(
+        query.order_by(runs.c.started_at.desc(), units.c.position).limit(MOST_FOUND)
+    ).mappings():
+        unit, run, failure = ({column.name: row[column] for column in table.c} for table in tables)
+        failed = FailureRecord.of_row(failure) if failure["kind"] else None
+        found.append(Finding(RunSummary.of_row(run), UnitRecord.of_row(unit, failure=failed)))
+    return found
