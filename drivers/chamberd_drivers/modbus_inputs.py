@@ -79,10 +79,10 @@ class ModbusInputs(Inputs):
     async def read(self) -> InputReadings:
         settings, words = self._settings, self._codec.words
         if settings.has_bits:
-            bits = await self._device.read(settings.table, settings.start, settings.channels, MOST_BITS_READ)
+            bits = await self._device.read_array(settings.table, settings.start, settings.channels, MOST_BITS_READ)
             return InputReadings(np.array(bits, dtype=np.float64), np.zeros(len(bits), dtype=np.uint8))
         most = settings.max_read - settings.max_read % words  # half a float looks like a number
-        read = await self._device.read(settings.table, settings.start, settings.channels * words, most)
+        read = await self._device.read_array(settings.table, settings.start, settings.channels * words, most)
         readings = self._codec.decode(read)
         if settings.thermocouple:
             return to_celsius(readings, settings.thermocouple, await self._cold_junction_c())

@@ -1,10 +1,10 @@
 """The settings that Modbus drivers share, and numbers in registers as a site file describes them."""
 
 import re
-from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, field_validator, model_validator
 
 from chamberd.config.address import Transport
@@ -112,8 +112,8 @@ class Codec:
         low, high = sorted(ends)
         return low, high
 
-    def decode(self, words: Sequence[int]) -> InputReadings:
-        wire = np.array(words, dtype=">u2")
+    def decode(self, words: ArrayLike) -> InputReadings:
+        wire = np.asarray(words, dtype=">u2")
         if self._swapped:
             wire = wire.reshape(-1, 2)[:, ::-1].ravel()
         quality = np.zeros(len(wire) // self.words, dtype=np.uint8)

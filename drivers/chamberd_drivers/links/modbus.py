@@ -5,8 +5,10 @@ import logging
 import struct
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Literal
+from typing import Any, Literal
 
+import numpy as np
+from numpy.typing import NDArray
 from pymodbus import FramerType
 from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient, ModbusBaseClient
 from pymodbus.exceptions import ModbusIOException
@@ -26,6 +28,7 @@ _READ_FUNCTIONS: dict[Table, int] = {"coil": 1, "discrete": 2, "holding": 3, "in
 _EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure", 6: "busy"}
 _ANSWERED_IN_KIND = (5, 6)  # functions whose reply equals the request
 _GATEWAY_EXCEPTIONS = (10, 11)
+_WORD = np.dtype(">u2")
 _SHORTEST_FRAME_GAP_S = 0.00175
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # every failure is reported once, as an InstrumentError
@@ -45,9 +48,24 @@ class _Request(ModbusPDU):
     def answered_by(self, reply: ModbusPDU) -> bool:
         if reply.function_code != self.function_code:
             return reply.function_code == self.function_code | 0x80
-        if self.function_code <= 2:
-            return len(reply.bits) == -(-self.count // 8) * 8
-        return len(reply.registers) == self.count if self.function_code <= 4 else reply.address == self.address
+        if isinstance(reply, _Block):
+            return len(reply.data) == (-(-self.count // 8) if self.function_code <= 2 else 2 * self.count)
+        return reply.address == self.address
+
+
+class _Block(ModbusPDU):
+    """The reply to a read, kept as bytes. pymodbus would unpack it word by word, and format it for its log."""
+
+    rtu_byte_count_pos = 2
+
+    def decode(self, data: bytes) -> None:
+        self.data = data[1:] if data[0] == len(data) - 1 else b""
+
+    def __str__(self) -> str:
+        return "block"
+
+
+_BLOCKS = [type(f"_Block{code}", (_Block,), {"function_code": code}) for code in _READ_FUNCTIONS.values()]
 
 
 class ModbusLink(Bus[Station, _Request]):
@@ -99,6 +117,8 @@ class ModbusLink(Bus[Station, _Request]):
                 reconnect_delay=0,
                 trace_packet=self._trace,
             )
+        for block in _BLOCKS:
+            client.register(block)
         client.ctx.comm_params.handle_local_echo = address.echo
         self._client = client
         with suppress(Exception):  # pyserial lets termios errors through
@@ -109,12 +129,16 @@ class ModbusLink(Bus[Station, _Request]):
 
     async def _exchange(self, station: Station, message: _Request) -> ModbusPDU:
         assert self._client is not None
-        context = self._client.ctx
-        context.comm_params.timeout_connect, context.sent_buffer = station.timeout_s, b""
+        # The client's own `execute` adds a second lock and a task to each request, and can swallow a cancellation.
+        context, loop = self._client.ctx, asyncio.get_running_loop()
+        context.sent_buffer, message.transaction_id = b"", context.getNextTID()
+        context.response_future = answer = loop.create_future()
+        timer = loop.call_later(station.timeout_s, _give_up, answer)
         try:
-            reply = await context.execute(False, message)
+            context.pdu_send(message)
+            reply: ModbusPDU = await answer
         finally:
-            _honour_cancellation()
+            timer.cancel()
         # pymodbus takes the echo of a block write, or of a request for 17 to 24 coils, for its reply.
         if not message.answered_by(reply) or (
             self._received == self._sent and message.function_code not in _ANSWERED_IN_KIND
@@ -149,6 +173,11 @@ class ModbusLink(Bus[Station, _Request]):
         return self._silence(f"no reply from device {station.id} at {address} within {station.timeout_s:g} s", *causes)
 
 
+def _give_up(answer: "asyncio.Future[ModbusPDU]") -> None:
+    if not answer.done():
+        answer.set_exception(ModbusIOException("no reply"))
+
+
 def _honour_cancellation() -> None:
     """pymodbus can swallow a cancellation on Python 3.11."""
     task = asyncio.current_task()
@@ -171,13 +200,19 @@ class ModbusDevice:
         self, table: Table, start: int, count: int, most: int = 125, priority: Priority = Priority.POLL
     ) -> list[int]:
         """Registers or bits, in as many requests as `most` at a time needs."""
-        function, end = _READ_FUNCTIONS[table], start + count
-        values: list[int] = []
+        return list((await self.read_array(table, start, count, most, priority)).tolist())
+
+    async def read_array(
+        self, table: Table, start: int, count: int, most: int = 125, priority: Priority = Priority.POLL
+    ) -> NDArray[Any]:
+        function, end, parts = _READ_FUNCTIONS[table], start + count, []
         for at in range(start, end, most):
             request = _Request(self._id, function, at, min(most, end - at))
-            reply = await self._link.request(self._station, request, priority, query=True)
-            values += reply.bits[: request.count] if function <= 2 else reply.registers
-        return values
+            data = (await self._link.request(self._station, request, priority, query=True)).data
+            if function <= 2:
+                data = np.unpackbits(np.frombuffer(data, np.uint8), count=request.count, bitorder="little").tobytes()
+            parts.append(data)
+        return np.frombuffer(b"".join(parts), np.bool_ if function <= 2 else _WORD)
 
     async def write_registers(self, start: int, words: Sequence[int]) -> None:
         if len(words) == 1:
