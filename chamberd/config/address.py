@@ -1,4 +1,4 @@
-"""Where an instrument is, and where the daemon listens."""
+"""Where an instrument is."""
 
 import ipaddress
 import re
@@ -53,15 +53,6 @@ class Address:
         return f"ASRL{self.device}::INSTR" if self.device else _split_options(self.text)[0]
 
 
-@dataclass(frozen=True)
-class Listen:
-    host: str = "127.0.0.1"
-    port: int = 8080
-
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
-
-
 _FORMS = (
     'write "tcp://host:port", "rtu-tcp://host:port", "rtu:///dev/ttyUSB0?baud=9600", "serial:///dev/ttyUSB0" '
     'or a VISA resource such as "TCPIP::host::5025::SOCKET"'
@@ -83,9 +74,9 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-def _port(text: str, lowest: int = 1) -> int:
-    if not re.fullmatch("[0-9]{1,5}", text) or not lowest <= int(text) <= 65535:
-        raise ValueError(f"the port is {quoted(text)}; write a number from {lowest} to 65535")
+def _port(text: str) -> int:
+    if not re.fullmatch("[0-9]{1,5}", text) or not 1 <= int(text) <= 65535:
+        raise ValueError(f"the port is {quoted(text)}; write a number from 1 to 65535")
     return int(text)
 
 
@@ -141,15 +132,4 @@ def parse_address(written: object) -> Address:
     )
 
 
-def parse_listen(written: object) -> Listen:
-    host, _, port = str(written).strip().removeprefix("http://").rstrip("/").rpartition(":")
-    listen = Listen(host.strip("[]") or Listen.host, _port(port, lowest=0))
-    if not is_loopback(listen.host):
-        raise ValueError(
-            f'{quoted(written)} is not a loopback address, and the panel has no log-in; write "127.0.0.1:{listen.port}"'
-        )
-    return listen
-
-
 InstrumentAddress = Annotated[Address, PlainValidator(parse_address)]
-ListenAddress = Annotated[Listen, PlainValidator(parse_listen)]

@@ -35,6 +35,10 @@ def check_fit(site: Site, name: str, profile: Profile, loaded: Collection[str] |
         places += [join("mechanisms", each.name) for each in profile.mechanisms if each.table.model == "peck"]
         if places:
             problems.add(places[0], f"{chamber.controller} has no humidity loop; set one up, or use another chamber")
+    for instrument in chamber.instruments:
+        if (least_s := site.instruments[instrument].fed_within_s) < chamber.scan_s:
+            fix = f"scan at least every {least_s:g} s, or lengthen its own time"
+            problems.add("", f"{instrument} would switch itself off between two scans of {name}; {fix}")
     for where, bank in banks.items():
         _check_bank(bank, where, site, profile, problems)
     problems.raise_any()

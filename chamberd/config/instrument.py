@@ -58,6 +58,11 @@ class InstrumentSettings(Section):
         """How many event outputs a controller has."""
         return 0
 
+    @property
+    def fed_within_s(self) -> float:
+        """The longest scan period that safely keeps the instrument's own watchdog from acting."""
+        return float("inf")
+
     def setting_range(self, dimension: Dimension) -> tuple[float, float]:
         """The lowest and highest value that the instrument can be set to."""
         return -float("inf"), float("inf")

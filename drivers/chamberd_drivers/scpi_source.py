@@ -43,9 +43,13 @@ class SourceSettings(ScpiSettings):
     watchdog_s: Watchdog = None
     commands: SourceCommands
 
+    @property
+    def fed_within_s(self) -> float:
+        return (self.watchdog_s or float("inf")) / 2
+
     @model_validator(mode="after")
     def _feeds_the_watchdog(self) -> Self:
-        if self.watchdog_s and self.period_s and self.watchdog_s < 2 * self.period_s:
+        if self.period_s and self.period_s > self.fed_within_s:
             raise ValueError("the watchdog would trip between two polls; make it at least twice period")
         return self
 

@@ -23,9 +23,13 @@ class WaveshareSettings(ModbusSettings):
     channels: int = Field(default=8, ge=4, le=32)
     hold_s: Duration | None = Field(default=None, alias="hold", ge=1, le=_LONGEST_FLASH * _FLASH_STEP_S)
 
+    @property
+    def fed_within_s(self) -> float:
+        return (self.hold_s or float("inf")) / 3
+
     @model_validator(mode="after")
     def _is_renewed_in_time(self) -> Self:
-        if self.hold_s and self.period_s and self.hold_s < 3 * self.period_s:
+        if self.period_s and self.period_s > self.fed_within_s:
             raise ValueError("the relays would drop between two polls; make hold at least three times period")
         return self
 
