@@ -1,17 +1,30 @@
 """Reads a run's samples back: whole, or thinned for a chart with every spike kept."""
 
 import math
+import threading
+from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
+from statistics import median
+from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import case, select
+from sqlalchemy import Column, func, select
 
+from chamberd.hardware.readings import Floats
 from chamberd.store import schema
 from chamberd.store.blocks import Block, Series, grid_of
 from chamberd.store.database import Database
 
+POWERED = "unit powered"
+MOST_DECODED_SAMPLES = 25_000_000
+MOST_ENVELOPES = 2000
+ENVELOPES_MERGED = 16
+MOST_CACHED_BYTES = 24 * 2**20
 _PAGE = 64
+
+_BLOCKS = schema.sample_blocks
 
 
 @dataclass(frozen=True)
@@ -27,8 +40,22 @@ class Trace:
 
 @dataclass(frozen=True)
 class Trend:
+    """`gaps_hours` are the spans with no scan. `units_powered` comes with the chamber's traces."""
+
     elapsed_hours: list[float]
     traces: list[Trace]
+    gaps_hours: list[tuple[float, float]]
+    units_powered: Trace | None
+
+
+class _Entry(NamedTuple):
+    """A sealed block never changes, so it can be fetched later. A loose one brings its `data` along."""
+
+    seq: int
+    first_s: float
+    last_s: float
+    scans: int
+    data: bytes | None
 
 
 def series_of(database: Database, run_id: str) -> list[Series] | None:
@@ -38,28 +65,109 @@ def series_of(database: Database, run_id: str) -> list[Series] | None:
     return None if found is None else [Series(**entry) for entry in found]
 
 
-def read_blocks(
-    database: Database, run_id: str, from_s: float = 0.0, to_s: float = math.inf, coarser_than_s: float = 0.0
-) -> Iterator[Block]:
-    """Blocks in order. One that spans at most `coarser_than_s` comes as its envelope.
+def _entries(database: Database, run_id: str, from_s: float, to_s: float) -> list[_Entry]:
+    own, first_s = _BLOCKS.c.run_id == run_id, _BLOCKS.c.first_s
+    sealed, loose = (_BLOCKS.c.sealed == each for each in (True, False))
+    query = select(*_BLOCKS.c["seq", "first_s", "last_s", "scans"]).order_by(first_s, _BLOCKS.c.seq)
+    query = query.where(own, _BLOCKS.c.last_s >= from_s, first_s <= to_s)
+    with database.reading() as connection:
+        start_s = connection.scalar(select(func.max(first_s)).where(own, sealed, first_s < from_s)) or 0.0
+        found = [_Entry._make((*row, None)) for row in connection.execute(query.where(sealed, first_s >= start_s))]
+        return found + [_Entry._make(row) for row in connection.execute(query.add_columns(_BLOCKS.c.data).where(loose))]
 
-    No transaction stays open between pages, so a slow consumer holds nothing up.
-    """
-    table = schema.sample_blocks
-    short = table.c.sealed & (table.c.last_s - table.c.first_s < coarser_than_s)
-    query = select(table.c.last_s, case((short, table.c.envelope), else_=table.c.data))
-    query = query.where(table.c.run_id == run_id, table.c.first_s <= to_s).order_by(table.c.seq).limit(_PAGE)
-    after_s = from_s - 1e-6
-    while True:
-        with database.reading() as connection:
-            rows = connection.execute(query.where(table.c.last_s > after_s)).all()
-        for last_s, data in rows:
-            block = Block.decode(data)
-            unseen = block.elapsed_s > after_s  # sealing may have joined it with blocks that were already read
-            yield Block(block.counts[unseen], block.quality[unseen])
-            after_s = last_s
-        if len(rows) < _PAGE:
-            return
+
+def _fetch(database: Database, entries: Sequence[_Entry], column: Column[bytes]) -> Iterator[Block]:
+    """No transaction stays open between pages, so a slow consumer holds nothing up."""
+    for start in range(0, len(entries), _PAGE):
+        page, stored = entries[start : start + _PAGE], {}
+        if sealed := [entry.seq for entry in page if entry.data is None]:
+            with database.reading() as connection:
+                rows = connection.execute(select(_BLOCKS.c.seq, column).where(_BLOCKS.c.seq.in_(sealed)))
+                stored = {seq: data for seq, data in rows}
+        for entry in page:
+            if data := entry.data or stored.get(entry.seq):  # or else retention has just removed it
+                yield Block.decode(data)
+
+
+def count_scans(database: Database, run_id: str, from_s: float = 0.0, to_s: float = math.inf) -> int:
+    """At the ends of the span, it is an estimate."""
+    return sum(
+        math.ceil(
+            each.scans * (min(each.last_s, to_s) - max(each.first_s, from_s) + 1) / (each.last_s - each.first_s + 1)
+        )
+        for each in _entries(database, run_id, from_s, to_s)
+    )
+
+
+def read_blocks(database: Database, run_id: str, from_s: float = 0.0, to_s: float = math.inf) -> Iterator[Block]:
+    """The scans of a span that are stored now, in order."""
+    for block in _fetch(database, _entries(database, run_id, from_s - 1e-6, to_s), _BLOCKS.c.data):
+        inside = (block.elapsed_s >= from_s - 1e-6) & (block.elapsed_s <= to_s)
+        if inside.any():
+            yield block if inside.all() else Block(block.counts[inside], block.quality[inside])
+
+
+def longest_interval_s(scan_s: float) -> float:
+    """Two scans that are further apart than this have a gap between them."""
+    return max(3 * scan_s, scan_s + 2)
+
+
+def _unbroken(entries: Sequence[_Entry]) -> list[list[_Entry]]:
+    """A stop seals its block, so an outage always lies between two."""
+    paces_s = [(each.last_s - each.first_s) / (each.scans - 1) for each in entries if each.scans > 1]
+    longest_s = longest_interval_s(median(paces_s or [b.first_s - a.last_s for a, b in pairwise(entries)] or [0.0]))
+    spans: list[list[_Entry]] = []
+    for entry in entries:
+        if not spans or entry.first_s - spans[-1][-1].last_s > longest_s:
+            spans.append([])
+        spans[-1].append(entry)
+    return spans
+
+
+class _MergedEnvelopes:
+    """The envelopes of many blocks as one, kept in memory. They hold every series, so all units' charts share them."""
+
+    def __init__(self) -> None:
+        self._kept: OrderedDict[tuple[str, int, int], bytes] = OrderedDict()
+        self._bytes = 0
+        self._lock = threading.Lock()
+
+    def read(self, database: Database, run_id: str, span: Sequence[_Entry]) -> Iterator[Block]:
+        # Groups are cut by time, so that they stay the same wherever a chart begins.
+        length_s = 2 ** round(math.log2(ENVELOPES_MERGED * max(median(each.last_s - each.first_s for each in span), 1)))
+        groups: dict[float, list[_Entry]] = {}
+        for entry in span:
+            if entry.data is None:
+                groups.setdefault(entry.first_s // length_s, []).append(entry)
+        for group in groups.values():
+            key = run_id, group[0].seq, group[-1].seq
+            if data := self._kept.get(key):
+                yield Block.decode(data)
+            elif envelopes := list(_fetch(database, group, _BLOCKS.c.envelope)):
+                yield (merged := Block.joined(envelopes).envelope())
+                self._keep(key, merged.encode())
+        yield from (Block.decode(entry.data).envelope() for entry in span if entry.data)
+
+    def _keep(self, key: tuple[str, int, int], data: bytes) -> None:
+        with self._lock:
+            self._bytes += len(data) - len(self._kept.pop(key, b""))
+            self._kept[key] = data
+            while self._bytes > MOST_CACHED_BYTES:
+                self._bytes -= len(self._kept.popitem(last=False)[1])
+
+
+_merged = _MergedEnvelopes()
+
+
+def _outline(database: Database, run_id: str, spans: list[list[_Entry]]) -> Iterator[Block]:
+    """Envelopes only, and never many more than MOST_ENVELOPES of them once the merged ones are in memory."""
+    many = sum(map(len, spans)) > MOST_ENVELOPES
+    for span in spans:
+        if many:
+            yield from _merged.read(database, run_id, span)
+        else:
+            yield from _fetch(database, [entry for entry in span if entry.data is None], _BLOCKS.c.envelope)
+            yield from (Block.decode(entry.data).envelope() for entry in span if entry.data)
 
 
 def read_trend(
@@ -70,34 +178,44 @@ def read_trend(
     span_s: tuple[float, float],
     points: int,
 ) -> Trend:
+    """The work is bounded: a span of too many samples is drawn from envelopes, which lose timing but no extreme."""
     from_s, to_s = span_s
     bucket_s = max(to_s - from_s, 1e-3) / points
-    low, high = np.full((2, points, len(picked)), np.nan)
+    entries = _entries(database, run_id, from_s, to_s)
+    spans = _unbroken(entries)
+    whole = (
+        sum(entry.scans for entry in entries) * len(series) <= MOST_DECODED_SAMPLES and len(entries) <= MOST_ENVELOPES
+    )
+    counted = [index for index, each in enumerate(series) if each.name == POWERED and series[picked[0]].slot is None]
+    columns = [*picked, *counted]
+    grid = grid_of([series[index] for index in columns])
+    low, high = np.full((2, points, len(picked) + 1), np.nan)
     first_s = np.full(points, np.nan)
-    grid = grid_of([series[index] for index in picked])
-    for block in read_blocks(database, run_id, from_s, to_s, coarser_than_s=bucket_s):
-        block = block.select(picked)
-        inside = block.elapsed_s <= to_s
-        times_s, values = block.elapsed_s[inside], block.values(grid)[inside]
+    for block in _fetch(database, entries, _BLOCKS.c.data) if whole else _outline(database, run_id, spans):
+        block = block.select(columns)
+        times_s, read = block.elapsed_s, block.values(grid)
+        values = np.column_stack([read[:, : len(picked)], read[:, len(picked) :].sum(axis=1)])
+        if whole:
+            inside = (times_s >= from_s - 1e-6) & (times_s <= to_s)
+            times_s, values = times_s[inside], values[inside]
+        else:  # either extreme may lie anywhere in the block, so both stand at each of its ends
+            times_s, values = times_s.clip(from_s, to_s).repeat(2), np.vstack([values, values])
         buckets = np.clip((times_s - from_s) // bucket_s, 0, points - 1).astype(np.intp)
         np.fmin.at(first_s, buckets, times_s)
         np.fmin.at(low, buckets, values)
         np.fmax.at(high, buckets, values)
     filled = ~np.isnan(first_s)
 
-    def listed(values: Sequence[float]) -> list[float | None]:
-        return [None if math.isnan(value) else float(f"{value:.9g}") for value in values]
+    def trace(column: int, name: str, slot: str | None, unit: str) -> Trace:
+        return Trace(name, slot, unit, _listed(low[filled, column]), _listed(high[filled, column]))
 
     return Trend(
         (first_s[filled] / 3600).round(7).tolist(),
-        [
-            Trace(
-                series[index].name,
-                series[index].slot,
-                series[index].unit,
-                listed(low[filled, column]),
-                listed(high[filled, column]),
-            )
-            for column, index in enumerate(picked)
-        ],
+        [trace(column, series[at].name, series[at].slot, series[at].unit) for column, at in enumerate(picked)],
+        [(round(a[-1].last_s / 3600, 7), round(b[0].first_s / 3600, 7)) for a, b in pairwise(spans)],
+        trace(len(picked), "units powered", None, "") if counted else None,
     )
+
+
+def _listed(values: Floats) -> list[float | None]:
+    return [None if math.isnan(value) else float(f"{value:.9g}") for value in values.tolist()]

@@ -1,0 +1,112 @@
+"""`chamberd report` and `chamberd export`. They only read, so they also work beside a running daemon."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, BinaryIO
+
+import typer
+
+from chamberd.cli.output import refusing
+from chamberd.config.problems import refusal
+from chamberd.reports.choices import Content, Format
+
+if TYPE_CHECKING:
+    from chamberd.store.database import Database
+
+Run = Annotated[str, typer.Argument(metavar="RUN", help="A run's id, the start of one, or latest.")]
+Db = Annotated[Path | None, typer.Option("--db", metavar="FILE", help="The database.")]
+SiteOption = Annotated[Path | None, typer.Option("--site", metavar="FILE", help="Or the site file that names it.")]
+Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Where to; - is standard output.")]
+Hours = Annotated[float | None, typer.Option(metavar="N", min=0, help="Narrow the samples, in hours from the start.")]
+
+
+@contextmanager
+def _stored(which: str, db: Path | None, site: Path | None) -> Iterator[tuple["Database", str]]:
+    from chamberd.store.database import Database, StoreError
+    from chamberd.store.history import pick_run
+
+    with refusing():
+        if site and not db:
+            from chamberd.cli.inputs import load_inputs
+
+            db = load_inputs(site, None, None, None).site.database
+        elif site or not db:
+            raise refusal("--db", "name the database, or else the site file with --site")
+        try:
+            database = Database(db, busy_timeout_s=10.0)
+            yield database, pick_run(database, which)
+        except StoreError as error:
+            raise refusal("", f"{error}; name a database that chamberd has written") from None
+
+
+@contextmanager
+def _opened(path: Path, database: "Database") -> Iterator[BinaryIO]:
+    from chamberd.reports.output import writing
+
+    if str(path) != "-":
+        with writing(path, database) as file:
+            yield file
+        print(path)
+        return
+    try:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries again as it exits
+        if not isinstance(error, BrokenPipeError):  # the reader has seen enough, as `head` does
+            raise refusal("standard output", f"cannot be written ({error.strerror})") from None
+
+
+def report(
+    run: Run,
+    db: Db = None,
+    site: SiteOption = None,
+    output: Output = None,
+    serial: Annotated[str | None, typer.Option(metavar="TEXT", help="Write this unit's certificate instead.")] = None,
+    certificates: Annotated[bool, typer.Option("--certificates", help="Write every unit's, a page each.")] = False,
+) -> None:
+    """Write a run's report, or certificates, as one printable HTML file."""
+    from chamberd.reports.documents import certificates_html, report_html
+
+    with _stored(run, db, site) as (database, run_id):
+        if serial is not None and certificates:
+            raise refusal("--serial", "cannot go with --certificates; choose one")
+        name = "certificates" if certificates else "report"
+        if serial is not None:
+            name = "certificate-" + "".join(each if each.isalnum() or each in "-." else "_" for each in serial[:60])
+        with _opened(output or Path(f"{name}-{run_id[:8]}.html"), database) as file:
+            page = report_html(database, run_id) if name == "report" else certificates_html(database, run_id, serial)
+            file.write(page.encode())
+
+
+def export(
+    run: Run,
+    db: Db = None,
+    site: SiteOption = None,
+    what: Annotated[Content, typer.Option(help="The table.")] = Content.UNITS,
+    form: Annotated[Format | None, typer.Option("--format", help="By default the output's ending, or csv.")] = None,
+    output: Output = None,
+    slot: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only this slot's samples and the chamber's.")
+    ] = None,
+    from_hours: Hours = None,
+    to_hours: Hours = None,
+) -> None:
+    """Stream a run's units, events or samples as CSV, XLSX or JSON."""
+    from chamberd.reports.export import write_table
+    from chamberd.reports.tables import read_table
+
+    with _stored(run, db, site) as (database, run_id):
+        ending = output.suffix.lower().lstrip(".") if output else ""
+        if form is None and ending not in ("", *Format):
+            raise refusal(output, "is not a .csv, .xlsx or .json file; rename it, or add --format")
+        form = form or Format(ending or Format.CSV)
+        table = read_table(database, run_id, what, slot, from_hours, to_hours)
+        with _opened(output or Path(f"{what}-{run_id[:8]}.xlsx" if form is Format.XLSX else "-"), database) as file:
+            write_table(table, form, file)
+
+
+COMMANDS = (report, export)

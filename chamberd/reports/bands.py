@@ -1,0 +1,139 @@
+"""Time in band and excursions, worked out afresh from every stored scan."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from chamberd.config.steps import describe
+from chamberd.hardware.readings import Floats
+from chamberd.reports.plan import Stretch
+from chamberd.store.blocks import Series, grid_of
+from chamberd.store.database import Database
+from chamberd.store.samples import longest_interval_s, read_blocks
+from chamberd.store.snapshot import Snapshot
+
+_SLACK = 1e-9
+
+
+@dataclass
+class Excursion:
+    """From the last scan inside the band to the first one back inside it, or to a gap or the step's end."""
+
+    step: str
+    from_hours: float
+    seconds: float = 0.0
+    beyond_k: float = 0.0
+    beyond_pct: float = 0.0
+    """Like `beyond_k`, the furthest outside the band, and negative below it."""
+
+
+@dataclass
+class Soaked:
+    """One soak of the profile, over all its passes. Each counts from its first scan inside the band."""
+
+    step: str
+    passes: int = 0
+    approach_s: float = 0.0
+    inside_s: float = 0.0
+    outside_s: float = 0.0
+    unknown_s: float = 0.0
+    least_c: float = math.nan
+    greatest_c: float = math.nan
+
+    @property
+    def share(self) -> float | None:
+        total_s = self.inside_s + self.outside_s + self.unknown_s
+        return self.inside_s / total_s if total_s else None
+
+
+@dataclass
+class Bands:
+    soaks: dict[tuple[str, str], Soaked] = field(default_factory=dict)
+    excursions: list[Excursion] = field(default_factory=list)
+
+
+def _beyond(least: Floats, greatest: Floats, low: float, high: float) -> Floats:
+    """0 inside the band, and NaN with no reading."""
+    over, under = greatest - high, low - least
+    return np.where(np.maximum(over, under) <= _SLACK, 0.0, np.where(over >= under, over, -under))
+
+
+class _Watch:
+    """Follows one pass of a soak through the blocks that hold it."""
+
+    def __init__(self, stretch: Stretch, bands: Bands, longest_s: float) -> None:
+        self._stretch, self._bands, self._longest_s = stretch, bands, longest_s
+        step = describe(stretch.stage, stretch.target_c)
+        self._soak = bands.soaks.setdefault((stretch.stage.place, step), Soaked(step))
+        self._soak.passes += 1
+        self._last_s, self._reached = stretch.from_hours * 3600, False
+        self._last_off = math.nan
+        self._open: Excursion | None = None
+
+    def take(self, times_s: Floats, least_c: Floats, greatest_c: Floats, humidity_pct: Floats) -> None:
+        soak, stage, band_c = self._soak, self._stretch.stage, self._stretch.band_c
+        assert band_c is not None
+        off_k, off_pct = _beyond(least_c, greatest_c, *band_c), np.zeros(len(times_s))
+        if wanted := stage.humidity_pct:
+            off_pct = _beyond(
+                humidity_pct, humidity_pct, wanted - stage.humidity_band_pct, wanted + stage.humidity_band_pct
+            )
+        off = abs(off_k) + abs(off_pct)
+        intervals_s, before = np.diff(times_s, prepend=self._last_s), np.append(self._last_off, off[:-1])
+        reached = np.logical_or.accumulate(off == 0) | self._reached
+        counts = np.append(self._reached, reached[:-1])
+        known = counts & ~np.isnan(off + before) & (intervals_s <= self._longest_s)
+        outside = known & (off + before > 0)
+        soak.approach_s += intervals_s[~counts].sum()
+        soak.unknown_s += intervals_s[counts & ~known].sum()
+        soak.outside_s += intervals_s[outside].sum()
+        soak.inside_s += intervals_s[known & ~outside].sum()
+        soak.least_c = float(np.fmin.reduce(least_c[reached], initial=soak.least_c))
+        soak.greatest_c = float(np.fmax.reduce(greatest_c[reached], initial=soak.greatest_c))
+        for at in np.flatnonzero(counts & (outside | (off > 0))).tolist():
+            seconds = float(intervals_s[at]) if outside[at] else 0.0
+            if not (self._open and outside[at] and before[at] > 0):
+                self._open = Excursion(soak.step, (times_s[at] - seconds) / 3600)
+                self._bands.excursions.append(self._open)
+            self._open.seconds += seconds
+            self._open.beyond_k = max(self._open.beyond_k, float(off_k[at]), key=abs)
+            self._open.beyond_pct = max(self._open.beyond_pct, float(off_pct[at]), key=abs)
+        self._last_s, self._last_off, self._reached = times_s[-1], off[-1], bool(reached[-1])
+
+
+def _sensors(run: Snapshot) -> tuple[list[int], list[int], list[int]]:
+    """The series of the air, of the product and of the humidity, chosen as the run chose them."""
+    failed = {run.header.units[position][0] for position in run.state.failures}
+
+    def named(name: str) -> list[int]:
+        def fits(each: Series) -> bool:
+            return each.name.rstrip(" 0123456789") == name and (each.slot is None) == (name != "unit temperature")
+
+        return [index for index, each in enumerate(run.header.series) if fits(each) and each.slot not in failed]
+
+    return named("air") or named("temperature"), named("product") or named("unit temperature"), named("humidity")
+
+
+def measure_bands(database: Database, run: Snapshot, steps: Sequence[Stretch], scan_s: float) -> Bands:
+    bands, banded = Bands(), [stretch for stretch in steps if stretch.band_c]
+    if not banded:
+        return bands
+    air, product, humidity = _sensors(run)
+    columns = [*air, *product, *humidity]
+    grid = grid_of([run.header.series[index] for index in columns])
+    # The scan at which a step begins is the last of the step before.
+    spans_s = np.array([(each.from_hours, each.to_hours) for each in banded]) * 3600 + 2e-3
+    watches: dict[int, _Watch] = {}
+    for block in read_blocks(database, run.header.id):
+        times_s = block.elapsed_s
+        air_c, product_c, humid = np.split(block.select(columns).values(grid), np.cumsum([len(air), len(product)]), 1)
+        for index in np.flatnonzero((spans_s[:, 0] < times_s[-1]) & (spans_s[:, 1] >= times_s[0])).tolist():
+            rows = slice(*np.searchsorted(times_s, spans_s[index], side="right"))
+            if rows.start < rows.stop:
+                watches = {index: watches.get(index) or _Watch(banded[index], bands, longest_interval_s(scan_s))}
+                sensors_c = (product_c if banded[index].stage.on_product else air_c)[rows]
+                least_c, greatest_c = (each.reduce(sensors_c, axis=1, initial=np.nan) for each in (np.fmin, np.fmax))
+                watches[index].take(times_s[rows], least_c, greatest_c, np.fmin.reduce(humid[rows], 1, initial=np.nan))
+    return bands

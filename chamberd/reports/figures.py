@@ -1,0 +1,147 @@
+"""The report's figures, each as the address of an SVG image that holds the image itself."""
+
+import base64
+import io
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
+from typing import Any, ParamSpec
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from chamberd.config.limits import Limit
+from chamberd.reports.plan import Stretch
+from chamberd.store.records import RunRecord
+from chamberd.store.samples import Trace, Trend
+
+SLATE, GREY, PALE, RED = "#26425a", "#8fa0af", "#dfe7ee", "#b3261e"
+WIDTH_IN = 9.0
+MOST_BANDS = 400
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "chamberd",
+    "text.parse_math": False,
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.grid": True,
+    "axes.formatter.useoffset": False,
+    "grid.alpha": 0.25,
+    "legend.frameon": False,
+    "figure.constrained_layout.use": True,
+}
+
+P = ParamSpec("P")
+
+
+def embedded(figure: Figure) -> str:
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has fonts of its own
+        figure.savefig(image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type", "Format")))
+    return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
+
+
+def _drawn(draw: Callable[P, Figure]) -> Callable[P, str]:
+    @wraps(draw)
+    def image(*arguments: P.args, **options: P.kwargs) -> str:
+        with matplotlib.rc_context(_STYLE):
+            return embedded(draw(*arguments, **options))
+
+    return image
+
+
+def _spread(axes: Axes, trend: Trend, traces: Sequence[Trace], *, filled: bool = False, **style: Any) -> None:
+    """Everything between the least and the greatest value, so that no spike is lost. A gap stays blank."""
+    breaks = np.searchsorted(trend.elapsed_hours, [start for start, _ in trend.gaps_hours], side="right")
+    low = np.fmin.reduce(np.array([each.low for each in traces], dtype=float))
+    high = np.fmax.reduce(np.array([each.high for each in traces], dtype=float))
+    hours, low, high = (np.insert(each, breaks, np.nan) for each in (np.array(trend.elapsed_hours), low, high))
+    axes.fill_between(hours, 0 if filled else low, high, **{"linewidth": 1.0} | style)
+
+
+@_drawn
+def measured_profile(trend: Trend, steps: Sequence[Stretch], run: RunRecord) -> Figure:
+    def named(name: str) -> list[Trace]:
+        return [each for each in trend.traces if each.name.rstrip(" 0123456789") == name]
+
+    humidity = named("humidity")
+    powered = [trend.units_powered] if trend.units_powered and any(trend.units_powered.high) else []
+    heights = [3] + [1] * (len(humidity) + len(powered))
+    figure = Figure(figsize=(WIDTH_IN, 0.6 + 0.8 * sum(heights)))
+    top, *rest = rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    banded = [(each, each.band_c) for each in steps if each.band_c]
+    for number, (step, (low_c, high_c)) in enumerate(banded if len(banded) <= MOST_BANDS else ()):
+        label = "_" * bool(number) + "band"
+        top.fill_between([step.from_hours, step.to_hours], low_c, high_c, color=PALE, linewidth=0, label=label)
+    for name, label, colour in (
+        ("air", "air", GREY),
+        ("product", "product", "#2f7f76"),
+        ("temperature", "controller", SLATE),
+    ):
+        if traces := named(name):
+            _spread(top, trend, traces, color=colour, label=label)
+    for trace in named("setpoint"):
+        top.plot(trend.elapsed_hours, np.array(trace.high, dtype=float), "k--", linewidth=0.7, label="setpoint")
+    top.set_ylabel("°C")
+    top.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, borderaxespad=0)
+    if humidity:
+        _spread(rest[0], trend, humidity, color=SLATE)
+        rest[0].set_ylabel("% RH")
+    if powered:
+        _spread(rest[-1], trend, powered, filled=True, color=PALE, linewidth=0)
+        _spread(rest[-1], trend, powered, color=GREY)
+        rest[-1].set(ylabel="units on", ylim=(0, run.units_total * 1.1))
+    for start_h, end_h in trend.gaps_hours:
+        top.axvspan(start_h, end_h, facecolor="none", edgecolor=RED, hatch="//", linewidth=0.5)
+    rows[-1].set(xlabel="hours from the start", xlim=(0, max(run.elapsed_hours, 1e-3)))
+    return figure
+
+
+@_drawn
+def failure_curve(run: RunRecord) -> Figure:
+    """By each unit's own powered hours; in a run without power, by its equivalent hours."""
+    powered = any(unit.powered_hours for unit in run.units) or not run.mechanisms
+    failures = [unit.failure for unit in run.units if unit.failure]
+    hours = sorted(each.first_bad_hours if powered else each.first_bad_equivalent_hours or 0.0 for each in failures)
+    end_h = max(*hours, *(unit.powered_hours if powered else unit.equivalent_hours or 0.0 for unit in run.units), 1e-3)
+    figure = Figure(figsize=(WIDTH_IN, 2.4))
+    axes = figure.subplots()
+    axes.step([0, *hours, end_h], [*range(len(hours) + 1), len(hours)], where="post", color=SLATE)
+    axes.plot(hours, range(1, len(hours) + 1), "x", color=RED, clip_on=False)
+    axes.set(xlabel=f"{'powered' if powered else 'equivalent'} hours", ylabel="units failed")
+    axes.set(xlim=(0, end_h), ylim=(0, len(hours) * 1.15))
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    total = run.units_total
+    share = axes.secondary_yaxis(
+        "right", (lambda n: np.multiply(n, 100 / total), lambda p: np.multiply(p, total / 100))
+    )
+    share.set_ylabel("% of the lot")
+    return figure
+
+
+@_drawn
+def readpoint_boxes(channel: str, limit: Limit | None, readpoints: Mapping[str, Sequence[float]]) -> Figure:
+    figure = Figure(figsize=(WIDTH_IN, 2.6))
+    axes = figure.subplots()
+    axes.boxplot(
+        list(readpoints.values()),
+        tick_labels=list(readpoints),
+        widths=0.35,
+        patch_artist=True,
+        boxprops={"facecolor": PALE, "edgecolor": SLATE},
+        medianprops={"color": SLATE, "linewidth": 1.6},
+        flierprops={"markersize": 4},
+    )
+    for number, end in enumerate(filter(math.isfinite, (limit.low, limit.high) if limit else ())):
+        axes.axhline(end, color=RED, linestyle="--", linewidth=0.9, label="_" * number + "limit")
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+    axes.set(xlabel="readpoint", ylabel=channel + (f" ({limit.dimension})" if limit and limit.dimension else ""))
+    axes.tick_params("x", labelrotation=45 * (len(readpoints) > 8))
+    return figure

@@ -1,0 +1,88 @@
+"""What a profile prescribes: its steps with their times, and the band that each soak of a run had to keep."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from chamberd.config.profile import Profile
+from chamberd.config.steps import (
+    ANY_TEMPERATURE,
+    Ramp,
+    Repeat,
+    Soak,
+    Stage,
+    Step,
+    describe,
+    position_at,
+    temperature_of,
+)
+from chamberd.engine.outlook import Outlook, foresee, look_ahead
+from chamberd.store.records import StoredEvent
+from chamberd.store.snapshot import Snapshot
+
+MOST_SKETCHED_STAGES = 120
+
+
+@dataclass(frozen=True)
+class Line:
+    depth: int
+    step: str
+    start_hours: float
+    hours: float
+    equivalent_hours: float
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """One step as it was run."""
+
+    stage: Stage
+    target_c: float
+    from_hours: float
+    to_hours: float
+
+    @property
+    def band_c(self) -> tuple[float, float] | None:
+        band = self.stage.band
+        if not isinstance(self.stage, Soak) or band == ANY_TEMPERATURE:
+            return None
+        return self.target_c - band.below_k, self.target_c + band.above_k
+
+
+def timeline(profile: Profile, before: Outlook, steps: Sequence[Step], depth: int = 0) -> Iterator[Line]:
+    """A repeat's own line has its totals; the lines under it are its first pass."""
+    for step in steps:
+        after = look_ahead(profile, before, [step])
+        if isinstance(step, Repeat):
+            text = step.label or f"repeat {'until coverage, at most ' * step.until}{step.times} times"
+        else:
+            text = describe(step, None if step.found else after.temperature_c)
+        length_h = (after.duration_s - before.duration_s) / 3600
+        yield Line(depth, text, before.duration_s / 3600, length_h, after.equivalent_h - before.equivalent_h)
+        if isinstance(step, Repeat) and not step.label:
+            yield from timeline(profile, before, step.steps, depth + 1)
+        before = after
+
+
+def sketch(profile: Profile, from_c: float) -> list[tuple[float, float]]:
+    """The corners of the setpoint, as hours and °C, for the profile's first steps."""
+    now, end_s, corners = Outlook.start(profile, from_c), foresee(profile, from_c).duration_s, [(0.0, from_c)]
+    for index in range(min(profile.length, MOST_SKETCHED_STAGES)):
+        stage = position_at(profile.steps, index).stage
+        before, now = now, look_ahead(profile, now, [stage])
+        if now.duration_s > end_s + 1e-3:
+            break
+        if not isinstance(stage, Ramp):
+            moving_s = abs(now.temperature_c - before.temperature_c) / stage.rate_k_s if stage.rate_k_s else 0.0
+            corners.append(((before.duration_s + moving_s) / 3600, now.temperature_c))
+        corners.append((now.duration_s / 3600, now.temperature_c))
+    return corners
+
+
+def stretches(run: Snapshot, events: Sequence[StoredEvent], safe_c: float) -> Iterator[Stretch]:
+    starts = [(each.data["step"], each.elapsed_hours or 0.0) for each in events if each.kind == "step_started"]
+    target_c = safe_c
+    for (number, from_h), (_, to_h) in pairwise([*starts, (0, run.state.elapsed_s / 3600)]):
+        stage = position_at(run.header.profile.steps, number - 1).stage
+        target_c = run.state.found_c.get(stage.found or "", temperature_of(stage, target_c))
+        yield Stretch(stage, target_c, from_h, max(to_h, from_h))

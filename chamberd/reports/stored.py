@@ -1,0 +1,20 @@
+"""A stored run, with the chamber as the site file described it then."""
+
+from pathlib import Path
+
+from chamberd.config.chamber import Chamber
+from chamberd.config.document import parse_document
+from chamberd.config.problems import quoted, refusal
+from chamberd.store.database import Database
+from chamberd.store.queries import find_snapshot
+from chamberd.store.snapshot import RunHeader, Snapshot
+
+
+def stored_run(database: Database, run_id: str) -> Snapshot:
+    if (run := find_snapshot(database, run_id)) is None:
+        raise refusal(database.path, f"has no run {quoted(run_id)}")
+    return run
+
+
+def chamber_of(header: RunHeader) -> Chamber:
+    return Chamber.model_validate(parse_document(header.site_toml, Path("site"))["chambers"][header.chamber])

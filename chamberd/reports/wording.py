@@ -1,0 +1,33 @@
+"""How the documents put a failure, a limit and a number into words."""
+
+from chamberd.config.limits import Limit
+from chamberd.config.profile import Profile
+from chamberd.engine.state import FailureKind
+from chamberd.store.records import FailureRecord
+
+
+def describe_failure(failure: FailureRecord, profile: Profile) -> str:
+    if failure.kind is FailureKind.FUNCTIONAL_TEST:
+        return f"{failure.channel}: {failure.detail or 'failed'}"
+    kind = "" if failure.kind is FailureKind.LIMIT else f", {failure.kind.replace('_', ' ')}"
+    return f"{failure.channel} = {profile.limits[failure.channel].show(failure.value)}{kind}"
+
+
+def describe_limit(limit: Limit) -> str:
+    ends = {"at least": limit.min, "at most": limit.max}
+    if limit.drift:
+        ends |= {"drift down at most": limit.drift.below, "drift up at most": limit.drift.above}
+    return ", ".join(f"{name} {end.value:g} {end.dimension}".strip() for name, end in ends.items() if end)
+
+
+def figure(value: float | None, decimals: int = 1) -> str:
+    return "–" if value is None or value != value else f"{value:,.{decimals}f}"
+
+
+def share(value: float | None, decimals: int = 0) -> str:
+    """Rounded down, so that what is short of 100 % never reads as 100 %."""
+    return "–" if value is None else f"{int(value * 10 ** (2 + decimals) + 1e-6) / 10**decimals:,.{decimals}f} %"
+
+
+def moment(stamp: str | None) -> str:
+    return stamp.replace("T", " ").removesuffix("Z") if stamp else "–"
