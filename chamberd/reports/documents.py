@@ -94,9 +94,7 @@ def _facts(database: Database, saved: Snapshot) -> dict[str, Any]:
         "classes": {event.slot: event for event in events if event.kind == history.FAILURE_CLASSED},
         "failed_elsewhere": failed_elsewhere,
         "shortfalls": [event.message for event in events if event.kind == "coverage_short"],
-        "observations": [
-            ObservationRecord.of_row(row) for row in history.rows_of(database, schema.observations, run.id)
-        ],
+        "observations": history.observations_of(database, run.id),
     }
 
 
@@ -134,6 +132,7 @@ def _trials(observations: Sequence[ObservationRecord]) -> dict[str, list[bool]]:
 
 def report_html(database: Database, run_id: str) -> str:
     from chamberd.reports import figures
+    from chamberd.reports.review import illustrated_review
 
     saved = stored_run(database, run_id)
     facts, series, limits = _facts(database, saved), saved.header.series, saved.header.profile.limits
@@ -151,6 +150,7 @@ def report_html(database: Database, run_id: str) -> str:
         disturbances=[event for event in events if event.kind in _DISTURBANCES],
         audit=[event for event in events if event.actor],
         readpoints=readpoints,
+        product=illustrated_review(database, run_id) if run.mechanisms else None,
         trials=_trials(facts["observations"]),
         measured=figures.measured_profile(trend, facts["steps"], run) if trend.elapsed_hours else None,
         curve=figures.failure_curve(run) if run.units_failed else None,

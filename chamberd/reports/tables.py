@@ -51,7 +51,7 @@ def read_table(
     if content is Content.UNITS:
         return _units(database, saved)
     stored = schema.metadata.tables[content]
-    columns = [*(column.name for column in stored.c if column.name != "simulated"), "simulated"]
+    columns = [*(column.name for column in stored.c if column.name not in ("simulated", "site")), "simulated"]
     rows = history.rows_of(database, stored, run_id)
     marked = ([*(row[name] for name in columns[:-1]), saved.header.simulated] for row in rows)
     return Table(saved.summary(), content, columns, marked)

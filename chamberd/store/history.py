@@ -10,7 +10,7 @@ from chamberd.config.problems import quoted, refusal
 from chamberd.engine.state import Status, Verdict
 from chamberd.store import schema
 from chamberd.store.database import Database
-from chamberd.store.records import Record, StoredEvent
+from chamberd.store.records import ObservationRecord, Record, StoredEvent
 
 FAILURE_CLASSED = "failure_classed"
 _PAGE = 1000
@@ -114,3 +114,8 @@ def rows_of(database: Database, table: Table, run_id: str, *where: ColumnElement
 def events_of(database: Database, run_id: str, *kinds: str) -> list[StoredEvent]:
     where = [schema.events.c.kind.in_(kinds)] if kinds else []
     return [StoredEvent.of_row(row) for row in rows_of(database, schema.events, run_id, *where)]
+
+
+def observations_of(database: Database, run_id: str, slot: str | None = None) -> list[ObservationRecord]:
+    where = [] if slot is None else [schema.observations.c.slot == slot]
+    return [ObservationRecord.of_row(row) for row in rows_of(database, schema.observations, run_id, *where)]

@@ -76,14 +76,16 @@ def _entries(database: Database, run_id: str, from_s: float, to_s: float) -> lis
         return found + [_Entry._make(row) for row in connection.execute(query.add_columns(_BLOCKS.c.data).where(loose))]
 
 
-def _fetch(database: Database, entries: Sequence[_Entry], column: Column[bytes]) -> Iterator[Block]:
+def _fetch(database: Database, run_id: str, entries: Sequence[_Entry], column: Column[bytes]) -> Iterator[Block]:
     """No transaction stays open between pages, so a slow consumer holds nothing up."""
     for start in range(0, len(entries), _PAGE):
         page, stored = entries[start : start + _PAGE], {}
         if sealed := [entry.seq for entry in page if entry.data is None]:
             with database.reading() as connection:
-                rows = connection.execute(select(_BLOCKS.c.seq, column).where(_BLOCKS.c.seq.in_(sealed)))
-                stored = {seq: data for seq, data in rows}
+                rows = connection.execute(
+                    select(_BLOCKS.c.seq, _BLOCKS.c.run_id, column).where(_BLOCKS.c.seq.in_(sealed))
+                )
+                stored = {seq: data for seq, owner, data in rows if owner == run_id}  # a removed row's seq is reused
         for entry in page:
             if data := entry.data or stored.get(entry.seq):  # or else retention has just removed it
                 yield Block.decode(data)
@@ -101,7 +103,7 @@ def count_scans(database: Database, run_id: str, from_s: float = 0.0, to_s: floa
 
 def read_blocks(database: Database, run_id: str, from_s: float = 0.0, to_s: float = math.inf) -> Iterator[Block]:
     """The scans of a span that are stored now, in order."""
-    for block in _fetch(database, _entries(database, run_id, from_s - 1e-6, to_s), _BLOCKS.c.data):
+    for block in _fetch(database, run_id, _entries(database, run_id, from_s - 1e-6, to_s), _BLOCKS.c.data):
         inside = (block.elapsed_s >= from_s - 1e-6) & (block.elapsed_s <= to_s)
         if inside.any():
             yield block if inside.all() else Block(block.counts[inside], block.quality[inside])
@@ -143,7 +145,7 @@ class _MergedEnvelopes:
             key = run_id, group[0].seq, group[-1].seq
             if data := self._kept.get(key):
                 yield Block.decode(data)
-            elif envelopes := list(_fetch(database, group, _BLOCKS.c.envelope)):
+            elif envelopes := list(_fetch(database, run_id, group, _BLOCKS.c.envelope)):
                 yield (merged := Block.joined(envelopes).envelope())
                 self._keep(key, merged.encode())
         yield from (Block.decode(entry.data).envelope() for entry in span if entry.data)
@@ -166,7 +168,7 @@ def _outline(database: Database, run_id: str, spans: list[list[_Entry]]) -> Iter
         if many:
             yield from _merged.read(database, run_id, span)
         else:
-            yield from _fetch(database, [entry for entry in span if entry.data is None], _BLOCKS.c.envelope)
+            yield from _fetch(database, run_id, [entry for entry in span if entry.data is None], _BLOCKS.c.envelope)
             yield from (Block.decode(entry.data).envelope() for entry in span if entry.data)
 
 
@@ -191,7 +193,7 @@ def read_trend(
     grid = grid_of([series[index] for index in columns])
     low, high = np.full((2, points, len(picked) + 1), np.nan)
     first_s = np.full(points, np.nan)
-    for block in _fetch(database, entries, _BLOCKS.c.data) if whole else _outline(database, run_id, spans):
+    for block in _fetch(database, run_id, entries, _BLOCKS.c.data) if whole else _outline(database, run_id, spans):
         block = block.select(columns)
         times_s, read = block.elapsed_s, block.values(grid)
         values = np.column_stack([read[:, : len(picked)], read[:, len(picked) :].sum(axis=1)])

@@ -3,29 +3,19 @@
 import asyncio
 from dataclasses import dataclass
 
-from fastapi import APIRouter
+from fastapi import APIRouter, HTTPException, Response
+from fastapi.responses import StreamingResponse
+from starlette.types import Receive, Scope, Send
 
-from chamberd import __version__
-from chamberd.daemon.view import ChamberStatus, SlotStatus
+from chamberd.daemon.view import ChamberStatus
 from chamberd.store import queries
 from chamberd.store.records import AlarmRecord
 from chamberd.web.access import OPERATOR
+from chamberd.web.access.gate import gate_of
 from chamberd.web.context import Call, Limit, Offset
+from chamberd.web.live import MOST_STREAMS, SiteStatus, Slots
 
-router = APIRouter(prefix="/api/v1")
-
-
-@dataclass(frozen=True)
-class SiteStatus:
-    site: str
-    version: str
-    simulated: bool
-    chambers: list[ChamberStatus]
-
-
-@dataclass(frozen=True)
-class Slots:
-    slots: list[SlotStatus]
+router = APIRouter(prefix="/api/v1", tags=["chambers"])
 
 
 @dataclass(frozen=True)
@@ -33,17 +23,38 @@ class Alarms:
     alarms: list[AlarmRecord]
 
 
-@router.get("/status")
-def status(call: Call) -> SiteStatus:
-    daemon = call.daemon
-    chambers = [runner.view.status() for runner in daemon.runners.values()]
-    return SiteStatus(daemon.site.name, __version__, daemon.simulated, chambers)
+class EventStream(StreamingResponse):
+    media_type = "text/event-stream"
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        live = scope["app"].state.live
+        if live.streams >= MOST_STREAMS:
+            message = f"the limit of {MOST_STREAMS} live clients is reached; close a panel"
+            raise HTTPException(429, message, {"Retry-After": "5"})
+        live.streams += 1
+        try:
+            await super().__call__(scope, receive, send)
+        finally:
+            live.streams -= 1
 
 
-@router.get("/chambers/{name}/slots")
-def slots(call: Call, name: str) -> Slots:
-    """Every slot, with its latest readings and the unit of the present or last run."""
-    return Slots(call.view(name).slots())
+@router.get("/status", response_model=SiteStatus)
+async def status(call: Call) -> Response:
+    return Response(call.live.status(), media_type="application/json")
+
+
+@router.get("/stream", response_class=EventStream)
+async def stream(call: Call, chamber: str | None = None) -> EventStream:
+    """Server-sent events: `status` every second and, with `chamber`, its `slots` when they change."""
+    name, gate = None if chamber is None else call.view(chamber).name, gate_of(call.request)
+    events = call.live.stream(name, lambda: gate.identify(call.request) is not None)
+    return EventStream(events, headers={"X-Accel-Buffering": "no"})
+
+
+@router.get("/chambers/{name}/slots", response_model=Slots)
+async def slots(call: Call, name: str) -> Response:
+    """Every slot, with its latest readings and the unit of the present or last run, and whether to open the door."""
+    return Response(call.live.slots(call.view(name).name), media_type="application/json")
 
 
 @router.post("/chambers/{name}/stop", dependencies=[OPERATOR])

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Coroutine
 from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, cast
 
 from fastapi import Depends, HTTPException, Query, Request
 from pydantic import BaseModel, ConfigDict
@@ -14,11 +14,15 @@ from chamberd.daemon.service import Daemon
 from chamberd.daemon.view import View
 from chamberd.store import queries
 from chamberd.store.records import RunRecord
+from chamberd.store.snapshot import Snapshot
 from chamberd.web.access import Caller
+from chamberd.web.jobs import Jobs
+from chamberd.web.live import Live
 
 T = TypeVar("T")
 
 Limit = Annotated[int, Query(ge=1, le=1000)]
+Hours = Annotated[float | None, Query(ge=0, le=1e6)]
 Offset = Annotated[int, Query(ge=0, le=2**53)]
 
 
@@ -45,10 +49,26 @@ class Context:
             raise HTTPException(404, f"there is no chamber {quoted(chamber)}; {suggest(chamber, runners)}")
         return runners[chamber].view
 
+    @property
+    def live(self) -> Live:
+        return cast(Live, self.request.app.state.live)
+
+    @property
+    def jobs(self) -> Jobs:
+        return cast(Jobs, self.request.app.state.jobs)
+
+    def _in_memory(self, run_id: str) -> Snapshot | None:
+        runs = (runner.view.run for runner in self.daemon.runners.values())
+        return next((run for run in runs if run and run.header.id == run_id), None)
+
+    def snapshot(self, run_id: str) -> Snapshot:
+        if found := self._in_memory(run_id) or queries.find_snapshot(self.daemon.database, run_id):
+            return found
+        raise HTTPException(404, f"there is no run {quoted(run_id)}")
+
     def run(self, run_id: str) -> RunRecord:
-        for runner in self.daemon.runners.values():
-            if (snapshot := runner.view.run) and snapshot.header.id == run_id:
-                return snapshot.record()
+        if snapshot := self._in_memory(run_id):
+            return snapshot.record()
         if record := queries.find_run(self.daemon.database, run_id):
             return record
         raise HTTPException(404, f"there is no run {quoted(run_id)}")

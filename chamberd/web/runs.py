@@ -1,26 +1,26 @@
 """Routes for runs: start, steer and read them."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Query
+from fastapi import APIRouter
 from pydantic import Field
 
 from chamberd.config.document import Name
 from chamberd.config.fit import check_fit
 from chamberd.config.lot import load_lot, make_lot
-from chamberd.config.problems import Problems, quoted, refusal
-from chamberd.config.profile import load_profile, shipped_profiles
+from chamberd.config.problems import Problems
+from chamberd.config.profile import load_profile
 from chamberd.config.ranges import MOST_IN_RANGE
-from chamberd.config.site import Site
 from chamberd.config.table import Row
-from chamberd.store import queries, samples
+from chamberd.store import queries
 from chamberd.store.records import RunRecord, RunSummary, StoredEvent, UnitRecord
 from chamberd.web.access import OPERATOR
 from chamberd.web.context import Body, Call, Limit, Offset
+from chamberd.web.files import lot_path, profile_path
+from chamberd.web.loading import Parameters
 
-router = APIRouter(prefix="/api/v1/runs")
+router = APIRouter(prefix="/api/v1/runs", tags=["runs"])
 
 
 class LotEntry(Body):
@@ -34,7 +34,7 @@ class StartRequest(Body):
     profile: Name
     lot: Annotated[list[LotEntry], Field(max_length=MOST_IN_RANGE)] | Name
     chamber: Name | None = None
-    parameters: dict[Name, Name | bool | int | float] = Field(default_factory=dict, max_length=100)
+    parameters: Parameters
 
 
 class AbortRequest(Body):
@@ -56,20 +56,6 @@ class Events:
     events: list[StoredEvent]
 
 
-def _in_site_folder(site: Site, name: str) -> Path:
-    folder = site.path.parent.resolve()
-    path = (folder / name).resolve()
-    if not path.is_relative_to(folder) or path.suffix.lower() not in (
-        ".toml",
-        ".csv",
-        ".tsv",
-        ".txt",
-        ".xlsx",
-    ):
-        raise refusal(quoted(name), "is neither a shipped profile nor a TOML file or table in the site file's folder")
-    return path
-
-
 @router.post("", status_code=201, dependencies=[OPERATOR])
 def start(call: Call, request: StartRequest) -> RunRecord:
     site = call.daemon.site
@@ -77,11 +63,10 @@ def start(call: Call, request: StartRequest) -> RunRecord:
     slots = site.chambers[chamber].slots
     problems = Problems()
     with problems.gathering():
-        path = shipped_profiles().get(request.profile) or _in_site_folder(site, request.profile)
-        profile = load_profile(path, request.parameters)
+        profile = load_profile(profile_path(site, request.profile), request.parameters)
     with problems.gathering():
         if isinstance(request.lot, str):
-            lot = load_lot(_in_site_folder(site, request.lot), slots)
+            lot = load_lot(lot_path(site, request.lot), slots)
         else:
             rows = [Row(f"entry {number}", vars(entry), {}) for number, entry in enumerate(request.lot, 1)]
             lot = make_lot(rows, slots, "lot")
@@ -110,24 +95,6 @@ def units(call: Call, run_id: str) -> Units:
 def events(call: Call, run_id: str, after: Offset = 0, limit: Limit = 1000) -> Events:
     """Oldest first. Pass the last `seq` as `after` for the next page."""
     return Events(queries.list_events(call.daemon.database, call.run(run_id).id, after, limit))
-
-
-@router.get("/{run_id}/trend")
-def trend(
-    call: Call,
-    run_id: str,
-    slot: str | None = None,
-    from_hours: Annotated[float, Query(ge=0, le=1e6)] = 0.0,
-    to_hours: Annotated[float | None, Query(ge=0, le=1e6)] = None,
-    points: Annotated[int, Query(ge=2, le=5000)] = 600,
-) -> samples.Trend:
-    """The chamber's traces, or one slot's, as the least and greatest value in each of `points` buckets."""
-    record, database = call.run(run_id), call.daemon.database
-    series = samples.series_of(database, run_id) or []
-    if not (picked := [index for index, entry in enumerate(series) if entry.slot == slot]):
-        raise HTTPException(404, f"the run has no samples for slot {quoted(slot)}")
-    to_s = (record.elapsed_hours if to_hours is None else to_hours) * 3600 + 1e-3
-    return samples.read_trend(database, run_id, series, picked, (from_hours * 3600, to_s), points)
 
 
 @router.post("/{run_id}/hold", dependencies=[OPERATOR])

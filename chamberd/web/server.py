@@ -8,11 +8,13 @@ from chamberd.config.site import Site
 from chamberd.daemon.service import Daemon
 from chamberd.web.access import Gate, Listener, users_path
 from chamberd.web.app import create_app
+from chamberd.web.live import Live
 
 
 class WebServer(Listener):
     def __init__(self, site: Site, http: Http, *, any_port: bool) -> None:
         self._gate = Gate(http, users_path(http, site.path.parent, site.database))
+        self._live: Live | None = None
         super().__init__(http, site.path.parent, any_port=any_port)
 
     def start(self, daemon: Daemon) -> None:
@@ -20,7 +22,14 @@ class WebServer(Listener):
             await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(daemon.audit(kind, message, actor), daemon.loop))
 
         self._gate.audit = audit
-        self.serve(create_app(daemon, self._gate))
+        app = create_app(daemon, self._gate)
+        self._live = app.state.live
+        self.serve(app)
+
+    async def stop(self) -> None:
+        if self._live:
+            self._live.closed = True
+        await super().stop()
 
 
 def open_server(site: Site, option: str | None, *, any_port: bool) -> WebServer:

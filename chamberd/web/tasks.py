@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException
+from fastapi import APIRouter
 from pydantic import Field
 
 from chamberd.config.document import Name
@@ -11,13 +11,12 @@ from chamberd.config.entries import by_position
 from chamberd.config.problems import Problems, quoted
 from chamberd.config.ranges import MOST_IN_RANGE
 from chamberd.engine.results import Result, When
-from chamberd.store import queries
+from chamberd.store import history, queries
 from chamberd.store.records import ObservationRecord, RunRecord
-from chamberd.store.snapshot import Snapshot
 from chamberd.web.access import ENGINEER, OPERATOR
 from chamberd.web.context import Body, Call, Limit, Offset
 
-router = APIRouter(prefix="/api/v1/runs/{run_id}")
+router = APIRouter(prefix="/api/v1/runs/{run_id}", tags=["runs"])
 
 
 class Answer(Body):
@@ -49,12 +48,6 @@ class Observations:
     observations: list[ObservationRecord]
 
 
-def _snapshot(call: Call, run_id: str) -> Snapshot:
-    if (saved := queries.find_snapshot(call.daemon.database, call.run(run_id).id)) is None:
-        raise HTTPException(409, "the run is not on disk yet")
-    return saved
-
-
 @router.post("/answer", dependencies=[OPERATOR])
 def answer(call: Call, run_id: str, request: Answer | None = None) -> RunRecord:
     """Say that what the prompt asks for has been done."""
@@ -65,7 +58,7 @@ def answer(call: Call, run_id: str, request: Answer | None = None) -> RunRecord:
 @router.post("/readings", dependencies=[OPERATOR])
 def readings(call: Call, run_id: str, request: Readings) -> RunRecord:
     """Enter values at a readpoint, in each limit's base unit. Units may come in several requests."""
-    header, problems = _snapshot(call, run_id).header, Problems("readings")
+    header, problems = call.snapshot(run_id).header, Problems("readings")
     for unit in request.units:
         if unit.values.keys() != header.profile.entered.keys():
             problems.add(quoted(unit.serial), f"needs a value for each of: {', '.join(header.profile.entered)}")
@@ -78,7 +71,7 @@ def readings(call: Call, run_id: str, request: Readings) -> RunRecord:
 @router.post("/results", dependencies=[ENGINEER])
 def results(call: Call, run_id: str, request: Results) -> RunRecord:
     """Import the results of a functional test that was done before or after the run."""
-    saved = _snapshot(call, run_id)
+    saved = call.snapshot(run_id)
     entries = (
         (unit.serial, Result(unit.passed, "".join(filter(str.isprintable, unit.note)))) for unit in request.units
     )
@@ -89,6 +82,11 @@ def results(call: Call, run_id: str, request: Results) -> RunRecord:
 
 
 @router.get("/observations")
-def observations(call: Call, run_id: str, limit: Limit = 1000, offset: Offset = 0) -> Observations:
+def observations(
+    call: Call, run_id: str, slot: str | None = None, limit: Limit = 1000, offset: Offset = 0
+) -> Observations:
     """Readpoint values, test outcomes and the points of a step stress or a sweep, oldest first."""
-    return Observations(queries.list_observations(call.daemon.database, call.run(run_id).id, limit, offset))
+    database, run_id = call.daemon.database, call.run(run_id).id
+    if slot is not None:
+        return Observations(history.observations_of(database, run_id, slot)[offset : offset + limit])
+    return Observations(queries.list_observations(database, run_id, limit, offset))

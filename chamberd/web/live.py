@@ -1,0 +1,117 @@
+"""What is happening now, as JSON that is made once for every client, and the stream that carries it."""
+
+import asyncio
+import math
+import time
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass, field
+
+from pydantic import TypeAdapter
+
+from chamberd import __version__
+from chamberd.daemon.service import Daemon
+from chamberd.daemon.view import ChamberStatus, SlotStatus, View
+from chamberd.web.opening import Opening, judge_opening
+
+MOST_STREAMS = 100
+TICK_S = 1.0
+STALE_AFTER_SCANS = 3
+STALE_AFTER_S = 5.0
+_IDLE_PER_BUSY = 30
+"""A document that is dear to make is streamed less often, so that it never takes much time from the scans."""
+
+
+@dataclass(frozen=True)
+class SiteStatus:
+    """`stale` names the chambers whose scans have stopped."""
+
+    site: str
+    version: str
+    simulated: bool
+    stale: list[str]
+    chambers: list[ChamberStatus]
+
+
+@dataclass(frozen=True)
+class Slots:
+    slots: list[SlotStatus]
+    opening: Opening
+
+
+_SITE, _CHAMBER, _SLOTS = TypeAdapter(SiteStatus), TypeAdapter(ChamberStatus), TypeAdapter(Slots)
+
+
+@dataclass
+class _Document:
+    make: Callable[[View], bytes]
+    view: View | None = None
+    text: bytes = b""
+    rested_s: float = -math.inf
+
+    def of(self, view: View, *, at_leisure: bool = False) -> bytes:
+        if view is not self.view and not (at_leisure and time.monotonic() < self.rested_s):
+            began_s = time.thread_time()
+            self.view, self.text = view, self.make(view)
+            self.rested_s = time.monotonic() + _IDLE_PER_BUSY * (time.thread_time() - began_s)
+        return self.text
+
+
+@dataclass
+class _Chamber:
+    status: _Document = field(default_factory=lambda: _Document(lambda view: _CHAMBER.dump_json(view.status())))
+    slots: _Document = field(
+        default_factory=lambda: _Document(lambda view: _SLOTS.dump_json(Slots(view.slots(), judge_opening(view))))
+    )
+    scans: int = -1
+    scanned_s: float = 0.0
+    """When that count was first seen here."""
+
+
+class Live:
+    """Used from the server's event loop only."""
+
+    def __init__(self, daemon: Daemon) -> None:
+        self._daemon = daemon
+        self._chambers = {name: _Chamber() for name in daemon.runners}
+        self._tick = -1
+        self._messages: dict[str | None, bytes] = {}
+        self.streams = 0
+        self.closed = False
+
+    def _stale(self) -> list[str]:
+        now_s, stale = time.monotonic(), []
+        for name, seen in self._chambers.items():
+            runner = self._daemon.runners[name]
+            if runner.scans != seen.scans:
+                seen.scans, seen.scanned_s = runner.scans, now_s
+            age_s = max(now_s - seen.scanned_s, self._daemon.loop.time() - runner.engine.log.now.clock_s)
+            if age_s > STALE_AFTER_SCANS * runner.wiring.chamber.scan_s + STALE_AFTER_S:
+                stale.append(name)
+        return stale
+
+    def status(self) -> bytes:
+        daemon = self._daemon
+        empty = _SITE.dump_json(SiteStatus(daemon.site.name, __version__, daemon.simulated, self._stale(), []))
+        chambers = (each.status.of(daemon.runners[name].view) for name, each in self._chambers.items())
+        return b"%s%s]}" % (empty.removesuffix(b"]}"), b",".join(chambers))
+
+    def slots(self, name: str, *, at_leisure: bool = False) -> bytes:
+        return self._chambers[name].slots.of(self._daemon.runners[name].view, at_leisure=at_leisure)
+
+    def _message(self, chamber: str | None) -> bytes:
+        """This tick's status, or a chamber's slots."""
+        if (tick := int(time.monotonic() / TICK_S)) != self._tick:
+            self._tick, self._messages = tick, {}
+        if chamber not in self._messages:
+            event = (b"slots", self.slots(chamber, at_leisure=True)) if chamber else (b"status", self.status())
+            self._messages[chamber] = b"event: %s\ndata: %s\n\n" % event
+        return self._messages[chamber]
+
+    async def stream(self, chamber: str | None, allowed: Callable[[], bool]) -> AsyncIterator[bytes]:
+        """Nothing is queued: a slow client skips to the latest state."""
+        sent = b""
+        while not self.closed and allowed():
+            yield self._message(None)
+            if chamber and (slots := self._message(chamber)) != sent:
+                yield (sent := slots)
+            await asyncio.sleep(TICK_S - time.monotonic() % TICK_S)

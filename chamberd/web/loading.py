@@ -1,0 +1,131 @@
+"""Routes for what comes before a run: choosing a profile, and reading and checking a lot. None changes anything."""
+
+import json
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Request
+from fastapi.concurrency import run_in_threadpool
+from pydantic import Field
+
+from chamberd.config.document import Name
+from chamberd.config.fit import check_fit
+from chamberd.config.profile import load_profile
+from chamberd.config.ranges import MOST_IN_RANGE
+from chamberd.engine.outlook import Outlook, foresee
+from chamberd.reports.plan import Line, sketch, timeline
+from chamberd.reports.wording import describe_limit
+from chamberd.store import history
+from chamberd.web.access import OPERATOR
+from chamberd.web.context import Body, Call
+from chamberd.web.files import ProfileChoice, list_profiles, profile_path
+from chamberd.web.lists import Entry, read_list
+
+router = APIRouter(prefix="/api/v1", tags=["loading"], dependencies=[OPERATOR])
+
+Parameters = Annotated[dict[Name, Name | bool | int | float], Field(default_factory=dict, max_length=100)]
+
+
+class PreviewRequest(Body):
+    """With `slots`, only their banks need to suit the profile."""
+
+    profile: Name
+    parameters: Parameters
+    slots: list[Name] | None = Field(default=None, max_length=MOST_IN_RANGE)
+
+
+class Serials(Body):
+    serials: list[Name] = Field(max_length=MOST_IN_RANGE)
+
+
+@dataclass(frozen=True)
+class Profiles:
+    profiles: list[ProfileChoice]
+
+
+@dataclass(frozen=True)
+class Expected:
+    name: str
+    equivalent_hours: float
+    target_hours: float | None
+
+
+@dataclass(frozen=True)
+class Preview:
+    """`setpoints` are the corners of the first steps, as hours and °C."""
+
+    name: str
+    description: str
+    duration_hours: float
+    timeline: list[Line]
+    setpoints: list[tuple[float, float]]
+    limits: dict[str, str]
+    mechanisms: list[Expected]
+
+
+@dataclass(frozen=True)
+class Entries:
+    lot: list[Entry]
+
+
+@dataclass(frozen=True)
+class Doubts:
+    """`in_runs` has the chamber of each serial that is in a run now."""
+
+    failed_before: list[history.Sighting]
+    in_runs: dict[str, str]
+
+
+@router.get("/profiles")
+def profiles(call: Call) -> Profiles:
+    return Profiles(list_profiles(call.daemon.site))
+
+
+@router.post("/chambers/{name}/preview")
+def preview(call: Call, name: str, request: PreviewRequest) -> Preview:
+    """What a profile would do in this chamber, or why it cannot run there."""
+    site, from_c = call.daemon.site, call.view(name).wiring.chamber.safe_temperature_c
+    profile = load_profile(profile_path(site, request.profile), request.parameters)
+    check_fit(site, name, profile, set(request.slots or ()) or None)
+    total = foresee(profile, from_c)
+    return Preview(
+        name=profile.name,
+        description=profile.description,
+        duration_hours=total.duration_s / 3600,
+        timeline=list(timeline(profile, Outlook.start(profile, from_c), profile.steps)),
+        setpoints=sketch(profile, from_c),
+        limits={channel: describe_limit(limit) for channel, limit in profile.limits.items()},
+        mechanisms=[
+            Expected(each.name, total.count(row).hours, each.target_hours)
+            for row, each in enumerate(profile.mechanisms)
+        ],
+    )
+
+
+async def _body(request: Request) -> bytes:
+    return await request.body()
+
+
+_UPLOAD = {"content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}}
+
+
+@router.post("/chambers/{name}/lot", openapi_extra={"requestBody": _UPLOAD})
+async def read_lot(call: Call, name: str, data: Annotated[bytes, Depends(_body)]) -> Entries:
+    """Read a table with the columns slot and serial, or a bare list of serials, whose slots are then null."""
+    slots = call.view(name).wiring.slots
+    if not data.startswith(b"PK") and len(data) < 2**16:
+        return Entries(await run_in_threadpool(read_list, data, slots))
+    found = await call.jobs.answer({"job": "list", "slots": list(slots)}, data)  # a workbook can unpack to a lot
+    return Entries([Entry(**each) for each in json.loads(found)])
+
+
+@router.post("/serials/check")
+def check_serials(call: Call, request: Serials) -> Doubts:
+    """Which of these serials have failed before, or are in a chamber now."""
+    daemon, wanted = call.daemon, {serial.casefold(): serial for serial in request.serials}
+    runs = [run for runner in daemon.runners.values() if (run := runner.view.run) and not run.state.status.ended]
+    busy = {serial.casefold(): run.header.chamber for run in runs for _, serial in run.header.units.values()}
+    return Doubts(
+        history.failures_of(daemon.database, request.serials, simulated=daemon.simulated),
+        {serial: busy[key] for key, serial in wanted.items() if key in busy},
+    )

@@ -1,0 +1,43 @@
+// Talks to the daemon, and knows who is logged in.
+
+const ROLES = ["viewer", "operator", "engineer"];
+const PATIENCE_MS = 60_000;
+
+export const session = { login_required: false, user: null };
+export const may = (role) => ROLES.indexOf(session.user?.role) >= ROLES.indexOf(role);
+
+/** A template tag that encodes each value: at`/runs/${id}`. */
+export const at = (parts, ...values) => String.raw(parts, ...values.map(encodeURIComponent));
+
+export function address(path, query = {}) {
+  const given = new URLSearchParams(Object.entries(query).filter(([, value]) => value != null && value !== "")).toString();
+  return `/api/v1${path}${given && "?"}${given}`;
+}
+
+export const toLogin = () => location.replace(`/login${location.hash}`);
+
+async function call(url, options = {}) {
+  let response, answer;
+  try {
+    response = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MS), ...options });
+    answer = response.headers.get("content-type")?.includes("json") ? await response.json() : null;
+  } catch {
+    const doubt = options.method ? " Check whether the action took effect." : "";
+    throw Object.assign(new Error(`The daemon does not answer.${doubt}`), { unreachable: true });
+  }
+  if (response.ok) return answer;
+  if (response.status === 401) toLogin();
+  // A refused file is named by its path on the daemon's machine, which means nothing to an operator.
+  const lines = answer?.errors?.map(({ source, place, message }) => [source.split("/").pop(), place, message].filter(Boolean).join(": "));
+  const detail = lines?.join("\n") ?? answer?.detail?.replace(/^./, (first) => first.toUpperCase());
+  throw new Error(detail ?? `The daemon answered with status ${response.status}.`);
+}
+
+export const get = (path, query) => call(address(path, query));
+export const remove = (path) => call(address(path), { method: "DELETE" });
+
+export function post(path, body) {
+  const raw = body instanceof Blob;
+  const headers = { "Content-Type": raw ? "application/octet-stream" : "application/json" };
+  return call(address(path), { method: "POST", headers, body: raw ? body : JSON.stringify(body) });
+}

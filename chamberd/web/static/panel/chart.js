@@ -1,0 +1,183 @@
+// A zoomable chart of a run. The daemon thins each span to its least and greatest values, so no spike is lost.
+
+import { at, get } from "./api.js";
+import { button, h } from "./dom.js";
+
+const POINTS = 700;
+const FOLLOW_MS = 5000;
+const [SLATE, GREY, PALE, RED, TEAL] = ["#26425a", "#8fa0af", "#dfe7ee", "#b3261e", "#2f7f76"];
+
+let plotly = null;
+const loadPlotly = () =>
+  (plotly ??= new Promise((resolve, reject) => {
+    function onerror() {
+      plotly = null;
+      reject(Object.assign(new Error("The chart script did not load."), { unreachable: true }));
+    }
+    document.head.append(h("script", { src: "/plotly.js", onload: () => resolve(window.Plotly), onerror }));
+  }));
+
+/** Each bucket becomes a stroke from its least to its greatest value. A time with no scan stays blank. */
+function strokes(trend, traces) {
+  const [x, y, gaps] = [[], [], trend.gaps_hours.map(([from]) => from)];
+  trend.elapsed_hours.forEach((hour, index) => {
+    const put = (value) => x.push(hour) && y.push(value);
+    for (; gaps.length && gaps[0] < hour - 1e-6; gaps.shift()) put(null);
+    const known = (side) => traces.map((trace) => trace[side][index]).filter((value) => value != null);
+    if (!known("low").length) return put(null);
+    const ends = [Math.min(...known("low")), Math.max(...known("high"))];
+    if (Math.abs(ends[1] - y.at(-1)) < Math.abs(ends[0] - y.at(-1))) ends.reverse();
+    new Set(ends).forEach(put);
+  });
+  return { x, y };
+}
+
+const line = (name, points, color, more = {}) => ({ name, ...points, mode: "lines", line: { color, width: 1.5, ...more } });
+const power = (trend, trace, title) => ({
+  title,
+  weight: 1,
+  axis: { rangemode: "tozero", nticks: 3, ...(trace.slot && { tickvals: [0, 1], ticktext: ["off", "on"], range: [0, 1.1] }) },
+  lines: [{ ...line(title, strokes(trend, [trace]), GREY, { width: 1, shape: "hv" }), fill: "tozeroy", fillcolor: PALE, showlegend: false }],
+});
+
+function chamberRows(trend, { bands }) {
+  const named = (name) => trend.traces.filter((trace) => trace.name.replace(/ \d+$/, "") === name);
+  const drawn = (name, label, ...style) => named(name).length > 0 && line(label, strokes(trend, named(name)), ...style);
+  const band = {
+    name: "band",
+    x: bands.flatMap(({ from_hours: from, to_hours: to }) => [from, to, to, from, from, null]),
+    y: bands.flatMap(({ low_c: low, high_c: high }) => [low, low, high, high, low, null]),
+    mode: "none",
+    fill: "toself",
+    fillcolor: PALE,
+    hoverinfo: "skip",
+  };
+  const lines = [
+    bands.length > 0 && band,
+    drawn("air", "air", GREY, { width: 1 }),
+    drawn("product", "product", TEAL),
+    drawn("temperature", "controller", SLATE, { width: 2 }),
+    drawn("setpoint", "setpoint", "#000", { width: 1, dash: "dash" }),
+  ];
+  return [
+    { title: "°C", weight: 3, lines: lines.filter(Boolean) },
+    named("humidity").length > 0 && { title: "% RH", weight: 1.3, lines: [drawn("humidity", "humidity", TEAL, { dash: "dot" })] },
+    trend.units_powered?.high.some(Boolean) && power(trend, trend.units_powered, "units on"),
+  ];
+}
+
+function unitRows(trend, { limits }, closeUp) {
+  return trend.traces.map((trace) => {
+    if (trace.name === "unit powered") return power(trend, trace, "power");
+    const limit = limits.find((each) => each.channel === trace.name) ?? {};
+    const [low, high] = [limit.low ?? limit.drift_low, limit.high ?? limit.drift_high];
+    const margin = (high - low) * 0.35;
+    return {
+      title: `${trace.name}${trace.unit && ` (${trace.unit})`}`,
+      weight: 2,
+      axis: closeUp && low != null && high != null ? { range: [low - margin, high + margin] } : {},
+      lines: [{ ...line(trace.name, strokes(trend, [trace]), SLATE, { width: 1.2 }), showlegend: false }],
+      limits: [limit.low, limit.high, limit.drift_low, limit.drift_high].filter((value) => value != null),
+    };
+  });
+}
+
+function compose(rows, range, marks) {
+  const total = rows.reduce((sum, row) => sum + row.weight, 0);
+  const axis = { gridcolor: "#e8ecf0", zeroline: false, linecolor: GREY };
+  const layout = {
+    height: 80 + 66 * total,
+    margin: { l: 62, r: 12, t: 26, b: 42 },
+    font: { family: getComputedStyle(document.body).fontFamily, color: "#52616f", size: 12 },
+    legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", traceorder: "reversed" },
+    hovermode: "x",
+    xaxis: { ...axis, title: { text: "hours from the start", standoff: 6 }, range: [...range], anchor: `y${rows.length > 1 ? rows.length : ""}` },
+    shapes: marks.map((x) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: { color: RED, width: 2 }, label: { text: "failed", textangle: 0, textposition: "end", yanchor: "bottom", font: { color: RED } } })),
+  };
+  let top = 1;
+  const data = rows.flatMap((row, index) => {
+    const [number, bottom] = [index ? index + 1 : "", Math.max(top - row.weight / total, 0)];
+    layout[`yaxis${number}`] = { ...axis, title: { text: row.title }, domain: [bottom, top - (index ? 0.3 / total : 0)], fixedrange: true, ...row.axis };
+    top = bottom;
+    for (const y of row.limits ?? []) {
+      layout.shapes.push({ type: "line", xref: "paper", x0: 0, x1: 1, yref: `y${number}`, y0: y, y1: y, line: { color: RED, width: 1, dash: "dash" } });
+    }
+    return row.lines.map((each) => ({ ...each, yaxis: `y${number}` }));
+  });
+  return { data, layout, config: { displayModeBar: false, responsive: true, doubleClick: false, showTips: false } };
+}
+
+/** The tail starts at the last bucket, and takes its place. */
+function extended(trend, tail) {
+  if (!tail.elapsed_hours.length) return trend;
+  const keep = trend.elapsed_hours.filter((hour) => hour < tail.elapsed_hours[0]).length;
+  const join = (old, fresh) => [...old.slice(0, keep), ...fresh];
+  const both = (old, fresh) => old && { ...old, low: join(old.low, fresh.low), high: join(old.high, fresh.high) };
+  return {
+    elapsed_hours: join(trend.elapsed_hours, tail.elapsed_hours),
+    traces: trend.traces.map((trace, index) => both(trace, tail.traces[index])),
+    gaps_hours: [...new Map([...trend.gaps_hours, ...tail.gaps_hours])],
+    units_powered: both(trend.units_powered, tail.units_powered),
+  };
+}
+
+/** `run()` gives the run as it is now. With `slot`, the chart is that unit's; `marks()` are hours to mark as failures. */
+export function chartCard(page, run, { slot = null, marks = () => [] } = {}) {
+  const plot = h("div.plot", { role: "img", "aria-label": slot ? "The unit's readings and limits over time" : "Temperature, setpoint, band and unit power over time" });
+  const closeUp = h("input", { type: "checkbox", checked: true, onchange: () => update() });
+  let [span, loaded, trend, limits, limitsFor] = [null, null, null, null, null];
+  const whole = () => [0, Math.max(run().elapsed_hours, 0.02)];
+
+  async function load() {
+    const { id, state, step_number: step, band_c: band, elapsed_hours: now } = run();
+    const [path, wanted] = [at`/runs/${id}`, `${id} ${span}`];
+    const library = loadPlotly();
+    if (limitsFor !== `${id} ${step} ${state}` || slot) {
+      limits = await get(`${path}/limits`, { slot });
+      limits.open = band && limits.bands.at(-1)?.to_hours >= now - 1e-6;
+      limitsFor = `${id} ${step} ${state}`;
+    }
+    if (limits.open) limits.bands.at(-1).to_hours = now;
+    const last = trend?.elapsed_hours.at(-1);
+    if (loaded !== wanted || !last || trend.elapsed_hours.length > 2 * POINTS || (!span && now > 1.2 * last)) {
+      trend = await get(`${path}/trend`, { slot, points: POINTS, from_hours: span?.[0], to_hours: span?.[1] });
+    } else if (!span || span[1] > last) {
+      const points = Math.min(Math.max(Math.ceil((POINTS * (now - last)) / (span ? span[1] - span[0] : now)), 2), POINTS);
+      trend = extended(trend, await get(`${path}/trend`, { slot, points, from_hours: Math.max(last - 1e-7, 0), to_hours: span && Math.min(span[1], now) }));
+    }
+    loaded = wanted;
+    const Plotly = await library;
+    if (page.signal.aborted) return;
+    const first = !plot.on;
+    const rows = slot ? unitRows(trend, limits, closeUp.checked) : chamberRows(trend, limits);
+    await Plotly.react(plot, compose(rows.filter(Boolean), span ?? whole(), marks()));
+    if (!first) return;
+    plot.on("plotly_relayout", (change) => "xaxis.range[0]" in change && zoom(change["xaxis.range[0]"], change["xaxis.range[1]"]));
+    plot.ondblclick = () => zoom(...whole());
+    page.signal.addEventListener("abort", () => Plotly.purge(plot));
+  }
+
+  function zoom(from, to) {
+    const [width, end] = [Math.max(to - from, 0.002), whole()[1]];
+    const start = Math.max(Math.min(from, end - width), 0);
+    span = width >= end ? null : [start, start + width];
+    update();
+  }
+
+  const move = (label, sign, from, to) => {
+    function onclick() {
+      const [a, b] = span ?? whole();
+      zoom(a + from * (b - a), a + to * (b - a));
+    }
+    return h("button", { type: "button", "aria-label": label, title: label, onclick }, sign);
+  };
+  const controls = h(
+    "div.row.zoom",
+    [move("Earlier", "‹", -0.5, 0.5), move("Later", "›", 0.5, 1.5), move("Zoom in", "+", 0.25, 0.75), move("Zoom out", "−", -0.5, 1.5)],
+    button("Last hour", () => zoom(whole()[1] - 1, whole()[1])),
+    button("Whole run", () => zoom(...whole())),
+  );
+  const fit = slot && h("label.row", closeUp, "Close to the limits");
+  const update = page.poll(async () => run() && load(), FOLLOW_MS, () => ["running", "held"].includes(run()?.state));
+  return { node: h("section.card.stack", h("div.row.spread", h("h2", slot ? "Readings" : "Temperature and power"), fit, controls), plot), update };
+}

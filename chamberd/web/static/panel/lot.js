@@ -1,0 +1,79 @@
+// The lot that is being loaded. It is kept in the browser, so that a reload or a log-in loses no scan.
+
+const KEEP_MS = 24 * 3.6e6;
+const slotKey = (name) => name.replace(/\s/g, "").toUpperCase().replace(/(?<!\d)0+(?=\d)/g, "");
+
+export class Lot {
+  serials = new Map();
+
+  constructor(chamber, slots) {
+    this.slots = slots;
+    this.store = `lot of ${chamber}`;
+    try {
+      const { saved, entries } = JSON.parse(localStorage.getItem(this.store));
+      if (Date.now() - saved < KEEP_MS) this.serials = new Map(entries.filter(([slot]) => slots.includes(slot)));
+    } catch {
+      // There is no draft.
+    }
+    this.current = this.#emptyFrom(0);
+  }
+
+  /** In the order of the slots. */
+  get entries() {
+    return this.slots.filter((slot) => this.serials.has(slot)).map((slot) => ({ slot, serial: this.serials.get(slot) }));
+  }
+
+  #emptyFrom(index) {
+    return [...this.slots.slice(index), ...this.slots].find((slot) => !this.serials.has(slot)) ?? null;
+  }
+
+  #save() {
+    try {
+      localStorage.setItem(this.store, JSON.stringify({ saved: Date.now(), entries: [...this.serials] }));
+    } catch {
+      // A browser that keeps nothing can still load a lot.
+    }
+  }
+
+  slotNamed(text) {
+    return this.slots.find((slot) => slotKey(slot) === slotKey(text));
+  }
+
+  /** Adds all the entries or, with an error, none. One with no slot goes into the next empty one. */
+  add(entries) {
+    const [serials, current] = [new Map(this.serials), this.current];
+    const slotOf = new Map([...serials].map(([slot, serial]) => [serial.toLowerCase(), slot]));
+    try {
+      for (const { slot: named, serial } of entries) {
+        const [slot, twin] = [named ?? this.current, slotOf.get(serial.toLowerCase())];
+        if (twin) throw new Error(`${serial} is already in ${twin}. Check the label.`);
+        if (serial.length > 100 || /\p{C}/u.test(serial)) throw new Error("A serial is up to 100 printable characters. Scan it again.");
+        if (!slot) throw new Error(`There is no empty slot for ${serial}.`);
+        if (this.serials.has(slot)) throw new Error(`${slot} already holds ${this.serials.get(slot)}. Remove that first.`);
+        this.serials.set(slot, serial);
+        slotOf.set(serial.toLowerCase(), slot);
+        this.current = this.#emptyFrom(this.slots.indexOf(slot));
+      }
+    } catch (error) {
+      [this.serials, this.current] = [serials, current];
+      throw error;
+    }
+    this.#save();
+  }
+
+  skip() {
+    this.current = this.#emptyFrom(this.slots.indexOf(this.current) + 1);
+  }
+
+  remove(slot) {
+    this.serials.delete(slot);
+    this.current = slot;
+    this.#save();
+  }
+
+  clear() {
+    this.serials.clear();
+    this.current = this.slots[0];
+    this.#save();
+  }
+}

@@ -1,0 +1,90 @@
+// One chamber as it is now.
+
+import { alarmList, loadButton, runButtons, stopButton } from "../actions.js";
+import { chartCard } from "../chart.js";
+import { card, figure, h, show, tile } from "../dom.js";
+import { live } from "../live.js";
+import { coverageTile, failureTable, journalCard } from "../parts.js";
+import { promptCard } from "../prompt.js";
+import { shelfCard } from "../shelf.js";
+import { openingNotice, unloadingCard } from "../unloading.js";
+import { brief, condition, duration, ends, fixed, links, sentence, simulatedTag } from "../words.js";
+
+const small = (...text) => h("p.small.quiet", text);
+
+function temperatureTile({ temperature_c: now, setpoint_c: setpoint, air_c: air, run }) {
+  const known = air.filter((value) => value != null);
+  const [least, greatest] = known.length ? [Math.min(...known), Math.max(...known)] : [now, now];
+  const band = run?.band_c;
+  const inside = band && least >= band[0] && greatest <= band[1];
+  return tile(
+    "Temperature",
+    now == null ? figure("–", "no reading") : figure(fixed(now), "°C"),
+    small(`Setpoint ${fixed(setpoint)}`, band && ` · band ${brief(band[0])} to ${brief(band[1])}`),
+    air.length > 0 && small(known.length ? `Air ${fixed(least)} to ${fixed(greatest)}` : "No air reading", band && known.length > 0 && ` · ${inside ? "in" : "outside the"} band`),
+  );
+}
+
+function tiles(chamber) {
+  const { run, humidity_pct: humidity } = chamber;
+  return [
+    temperatureTile(chamber),
+    humidity != null && tile("Humidity", figure(fixed(humidity), "% RH")),
+    run && [
+      h(
+        "section.card.tile.wide",
+        h("h2", run.step_number ? `Step ${run.step_number} of ${run.steps_total}` : "Starting", run.cycle && ` · cycle ${run.cycle} of ${run.cycles_total}`),
+        figure(duration(run.remaining_hours), "to go"),
+        h("p.small", sentence(run.step)),
+        small(`${duration(run.elapsed_hours)} so far`, run.state === "running" && !run.prompt && ` · ends about ${ends(chamber.at, run.remaining_hours)}`),
+      ),
+      tile(
+        "Units",
+        figure(run.units_powered, `of ${run.units_total} powered`),
+        h("p", run.units_failed ? h("span.tag.bad", `✕ ${run.units_failed} failed`) : h("span.small.quiet", "None has failed")),
+      ),
+      coverageTile(run),
+    ],
+  ];
+}
+
+export function chamberPage(page, name) {
+  page.title = name;
+  const shownRun = () => page.statusOf(name).run ?? page.statusOf(name).last_run;
+  const [head, alarms, door, figures, failures] = [h("div.head.row.spread"), h("div.stack", { "aria-live": "polite" }), h("div.stack.live"), h("div.tiles.live"), h("div")];
+  const [prompt, shelf, chart, journal] = [promptCard(), shelfCard(() => shownRun().id), chartCard(page, shownRun), journalCard(page, shownRun)];
+  const ofRun = h("div.stack", chart.node, h("div.columns", card("Failures", failures), journal.node));
+  page.root.append(head, alarms, prompt.node, door, figures, shelf.node, ofRun);
+  let news = null;
+
+  function drawTasks() {
+    const { run, last_run: last } = page.statusOf(name);
+    prompt.draw(run, live.slots?.slots);
+    const paused = run && (run.prompt || run.state !== "running");
+    show(door, live.slots && (last ? unloadingCard(last, live.slots) : paused && openingNotice(live.slots.opening)));
+  }
+
+  page.on("status", ({ stale }) => {
+    const [chamber, run] = [page.statusOf(name), shownRun()];
+    const { level, text } = condition(chamber, stale);
+    const about = chamber.run && h("a", { href: links.run(run.id) }, run.profile);
+    show(
+      head,
+      h("div.row.live", h("h1", name), h(`p.condition.${level}`, text), about, simulatedTag(chamber)),
+      h("div.row", h("div.row", runButtons(chamber), loadButton(chamber)), stopButton(chamber)),
+    );
+    const why = chamber.run?.reason && !chamber.alarms.some((alarm) => alarm.message === run.reason);
+    show(alarms, alarmList(chamber), why && h("p.notice.warn", `${sentence(run.state)}: ${run.reason}`));
+    show(figures, tiles(chamber));
+    drawTasks();
+    ofRun.hidden = !run;
+    const latest = JSON.stringify([run?.id, run?.state, run?.step_number, run?.units_failed, chamber.alarms]);
+    if (latest !== news) [chart, journal].forEach((each) => each.update());
+    news = latest;
+  });
+  page.on("slots", ({ slots }) => {
+    shelf.draw(slots.map(({ slot, bank, activity, unit }) => ({ slot, bank, state: activity ?? "empty", serial: unit?.serial })));
+    show(failures, shownRun() && failureTable(shownRun().id, slots.map((each) => each.unit)));
+    drawTasks();
+  });
+}

@@ -1,0 +1,83 @@
+// The record of one run, and the review of its product.
+
+import { documentLink } from "../actions.js";
+import { address, at, get } from "../api.js";
+import { chartCard } from "../chart.js";
+import { button, card, facts, field, figure, h, show, table, tile } from "../dom.js";
+import { live } from "../live.js";
+import { coverageTile, failureTable, journalCard } from "../parts.js";
+import { duration, fixed, links, sentence, simulatedTag, tag, when } from "../words.js";
+
+/** Loads a run and its classes, and keeps them fresh while it is under way. */
+export async function followRun(page, id, draw) {
+  const record = {};
+  async function load() {
+    [record.run, { events: record.classes }] = await Promise.all([get(at`/runs/${id}`), get(at`/runs/${id}/classes`)]);
+  }
+  await load();
+  page.poll(() => load().then(() => draw(record)), 5000, () => !record.run.ended_at);
+  return record;
+}
+
+function exportForm(id) {
+  const select = (name, values) => h("select", { name }, values.map((value) => h("option", { value }, name === "format" ? value.toUpperCase() : sentence(value))));
+  return h(
+    "form.stack",
+    { action: address(at`/runs/${id}/export`), target: "_blank" },
+    h("div.fields", field("Table", select("what", ["units", "events", "samples", "observations", "alarms"])), field("Format", select("format", ["csv", "xlsx", "json"]))),
+    h("div.row", h("button", "Download"), h("span.small.quiet", "For the samples of a long run, choose CSV. One unit's are on its page.")),
+  );
+}
+
+export async function runPage(page, id) {
+  const [head, figures, about, failures, units] = [h("div.row.spread"), h("div.tiles"), h("div"), h("div"), h("div.stack")];
+  let most = 500;
+
+  function draw({ run, classes }) {
+    const incomplete = run.units_total - run.units_passed - run.units_failed;
+    const review = run.mechanisms.length > 0 && h("a.button", { href: `${links.run(id)}/review` }, "Product review");
+    show(
+      head,
+      h("div.row", h("h1", run.profile), tag(run.state), simulatedTag(run)),
+      h("div.row", review, documentLink("Certificates", id, "certificates"), documentLink("Report", id, "report")),
+    );
+    show(figures, tile("Passed", figure(run.units_passed, `of ${run.units_total}`)), tile("Failed", figure(run.units_failed)), tile(run.ended_at ? "Incomplete" : "No verdict yet", figure(incomplete)), coverageTile(run));
+    const here = live.status.chambers.some((each) => each.name === run.chamber);
+    show(about, facts([
+      ["Chamber", here ? h("a", { href: links.chamber(run.chamber) }, run.chamber) : run.chamber],
+      ["Product", run.product],
+      ["Started", when(run.started_at)],
+      ["Ended", when(run.ended_at)],
+      ["Lasted", duration(run.elapsed_hours)],
+      ["Reason", run.reason],
+      ["Parameters", Object.entries(run.parameters).map(([name, value]) => `${name} = ${value}`).join(", ")],
+      ["Run", run.id],
+    ]));
+    show(failures, failureTable(id, run.units, classes));
+    const verdict = (unit) => (unit.verdict === "incomplete" && !run.ended_at ? "no verdict yet" : tag(unit.verdict));
+    const rows = run.units.slice(0, most).map((unit) => [unit.slot, h("a", { href: links.unit(id, unit.slot) }, unit.serial), verdict(unit), fixed(unit.powered_hours, 2), fixed(unit.equivalent_hours)]);
+    const rest = run.units.length > most && h("div", button(`Show all ${run.units.length}`, () => ((most = Infinity), draw(record))));
+    show(units, table("Units", ["Slot", "Serial", "Verdict", ">Powered (h)", ">Equivalent (h)"], rows, { tall: true }), rest);
+  }
+
+  const record = await followRun(page, id, draw);
+  const current = () => live.status.chambers.find((each) => each.run?.id === id)?.run ?? record.run;
+  const [chart, journal] = [chartCard(page, current), journalCard(page, current)];
+  page.title = record.run.profile;
+  const side = h("div.stack", card("Failures", failures), card("Export", exportForm(id)));
+  page.root.append(head, figures, h("div.columns", card("Run", about), side), chart.node, h("div.columns", card("Units", units), journal.node));
+  draw(record);
+  [chart, journal].forEach((each) => each.update());
+}
+
+export async function reviewPage(page, id) {
+  page.title = "Product review";
+  page.root.append(h("h1", "Product review"), h("p.notice", { role: "status" }, "Fitting the lots so far. This takes a few seconds…"));
+  const { review, figures, image } = await get(at`/runs/${id}/review`);
+  const lots = [...review.lots].reverse().map((lot) => [h("a", { href: links.run(lot.run_id) }, when(lot.started_at)), lot.units, lot.failures, fixed(lot.equivalent_hours)]);
+  page.root.replaceChildren(
+    h("div.row", h("h1", `Review of ${review.product}`), simulatedTag(review)),
+    card("Recommendation", h("p.lead", review.recommendation), facts(Object.entries(figures)), image && h("img.picture", { src: image, alt: "The share failed against equivalent hours, and the fallout of each lot" })),
+    h("div.columns", card("Lots", table("Lots", ["Started", ">Units", ">Failed", ">Equivalent (h)"], lots, { tall: true })), card("What this rests on", [...review.assumptions, ...review.notes].map((text) => h("p", text)))),
+  );
+}

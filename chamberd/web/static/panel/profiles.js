@@ -1,0 +1,90 @@
+// Choosing a profile and its parameters, with a preview of what it will do.
+
+import { at, post } from "./api.js";
+import { facts, field, h, show, table } from "./dom.js";
+import { meters } from "./parts.js";
+import { brief, duration, sentence } from "./words.js";
+
+function sketch(corners) {
+  const [end, values] = [corners.at(-1)[0] || 1, corners.map(([, value]) => value)];
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  const y = (value) => 125 - (110 * (value - low)) / (high - low || 1);
+  const level = (value) => [h("line", { x1: 60, x2: 590, y1: y(value), y2: y(value), stroke: "#d5dce3" }), h("text", { x: 54, y: y(value) + 4, "text-anchor": "end" }, `${brief(value)} °C`)];
+  const points = corners.map(([hours, value]) => `${60 + (530 * hours) / end},${y(value)}`).join(" ");
+  return h(
+    "svg.sketch",
+    { viewBox: "0 0 600 150", role: "img", "aria-label": `The setpoint, from ${brief(low)} to ${brief(high)} °C` },
+    [...new Set([low, high])].map(level),
+    h("polyline", { points, fill: "none", stroke: "#26425a", "stroke-width": 2, "stroke-linejoin": "round" }),
+    h("text", { x: 60, y: 145 }, "start"),
+    h("text", { x: 590, y: 145, "text-anchor": "end" }, duration(end)),
+  );
+}
+
+function previewOf({ name, description, duration_hours: hours, setpoints, timeline, limits, mechanisms }) {
+  const steps = timeline.map((line) => [h("span", { style: `display: block; padding-left: ${line.depth * 1.2}em` }, sentence(line.step)), line.hours ? duration(line.hours) : ""]);
+  const short = mechanisms.filter((each) => each.equivalent_hours < each.target_hours * (1 - 1e-9));
+  return [
+    h("div", h("h3", name), h("p.quiet", description)),
+    sketch(setpoints),
+    table("Steps", ["Step", ">Lasts"], steps, { tall: true }),
+    facts([["Duration", `${duration(hours)}, plus any wait for the temperature`], ...Object.entries(limits)]),
+    h("div", meters(mechanisms)),
+    short.length > 0 && h("p.notice", "As written, this profile ends short of its coverage target."),
+  ];
+}
+
+function parameterField({ name, default: usual, choices, required }, simulated) {
+  const blank = required && !simulated; // real units are never run on an example value
+  const options = typeof usual === "boolean" ? ["true", "false"] : choices;
+  const control = options.length
+    ? h("select", { name, required: true }, blank && h("option", { value: "" }, "Choose…"), options.map((each) => h("option", { selected: !blank && each === String(usual) }, each)))
+    : h("input", { name, required: true, maxlength: 100, autocomplete: "off", value: blank ? "" : usual, placeholder: `such as ${usual}` });
+  return field(`${sentence(name)}${required ? " (required)" : ""}`, control);
+}
+
+/** `choice` is the profile and its parameters once they have been previewed without error, and else null. */
+export function profilePicker(chamber, profiles, slots, changed) {
+  const group = (label, shipped) => {
+    const own = profiles.filter((each) => each.shipped === shipped);
+    return own.length > 0 && h("optgroup", { label }, own.map((each) => h("option", { value: each.profile }, each.name)));
+  };
+  const select = h("select", { onchange: choose }, h("option", { value: "" }, "Choose…"), group("This site", false), group("Shipped with chamberd", true));
+  const parameters = h("form.fields", { "aria-label": "Parameters", oninput: edited, onsubmit: (event) => event.preventDefault() });
+  const preview = h("div.stack");
+  const picker = { nodes: [field("Profile", select), parameters, preview], choice: null, review: edited };
+  let [turn, timer] = [0, 0];
+
+  function choose() {
+    const chosen = profiles.find((each) => each.profile === select.value);
+    parameters.replaceChildren(...(chosen?.parameters ?? []).map((each) => parameterField(each, chamber.simulated)));
+    show(preview);
+    edited();
+  }
+
+  function edited() {
+    picker.choice = null;
+    turn += 1;
+    clearTimeout(timer);
+    if (select.value) timer = setTimeout(look, 350);
+    changed();
+  }
+
+  async function look() {
+    const own = turn;
+    const given = [...new FormData(parameters)].map(([name, value]) => [name, value.trim()]);
+    const missing = given.filter(([, value]) => !value).map(([name]) => name.replaceAll("_", " "));
+    const request = { profile: select.value, parameters: Object.fromEntries(given) };
+    try {
+      const found = missing.length ? null : await post(at`/chambers/${chamber.name}/preview`, { ...request, slots: slots() });
+      if (own !== turn) return;
+      show(preview, found ? previewOf(found) : h("p.notice", `Fill in ${missing.join(", ")} for these units.`));
+      picker.choice = found && { request, name: found.name, hours: found.duration_hours };
+    } catch (error) {
+      if (own === turn) show(preview, h("p.notice.bad", { role: "alert" }, error.message));
+    }
+    changed();
+  }
+
+  return picker;
+}

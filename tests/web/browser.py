@@ -1,0 +1,58 @@
+"""Debian's Chromium, with everything that its console says and everything that it asks for."""
+
+from axe_playwright_python.sync_playwright import Axe
+
+from tests.processes import PATIENCE_S
+from tests.web.shop import PASSWORD
+
+FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-proxy-server",
+]
+DESKTOP, TABLET = {"width": 1440, "height": 900}, {"width": 820, "height": 1180}
+
+
+class Visit:
+    def __init__(self, browser, url, viewport=DESKTOP):
+        self.url, self.errors, self.requests = url, [], []
+        self.context = browser.new_context(viewport=viewport, base_url=url, timezone_id="UTC")
+        self.context.set_default_timeout(PATIENCE_S * 500)
+        self.context.on("console", lambda said: said.type == "error" and self.errors.append(said.text))
+        self.context.on("weberror", lambda raised: self.errors.append(str(raised.error.stack)))
+        self.context.on("request", lambda request: self.requests.append(request.url))
+        self.page = self.context.new_page()
+
+    def log_in(self, name, place=""):
+        self.page.goto(f"/{place}")
+        self.page.get_by_label("Name").fill(name)
+        self.page.get_by_label("Password").fill(PASSWORD)
+        self.page.keyboard.press("Enter")
+        self.page.get_by_role("button", name="Log out").wait_for()
+
+    def press(self, name):
+        page = self.page
+        page.get_by_role("button", name=name, exact=True).or_(page.get_by_role("link", name=name, exact=True)).click()
+
+    def sees(self, text):
+        self.page.get_by_text(text).filter(visible=True).first.wait_for()
+
+    def scan(self, *labels):
+        for label in labels:
+            self.page.keyboard.type(f"{label}\n")
+
+    def inspect(self, page=None):
+        """No serious accessibility finding, and nothing wider than the screen."""
+        page = page or self.page
+        found = Axe().run(page, options={"resultTypes": ["violations"]}).response["violations"]
+        serious = [each for each in found if each["impact"] in ("serious", "critical")]
+        assert [(each["id"], each["nodes"][0]["html"], each["nodes"][0]["failureSummary"]) for each in serious] == []
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+    def check_clean(self):
+        assert self.errors == []
+        assert [url for url in self.requests if not url.startswith((self.url, "data:"))] == []
