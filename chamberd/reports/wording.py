@@ -15,9 +15,14 @@ def describe_failure(failure: FailureRecord, profile: Profile) -> str:
 
 def describe_limit(limit: Limit) -> str:
     ends = {"at least": limit.min, "at most": limit.max}
-    if limit.drift:
+    words = []
+    if limit.min and limit.max:
+        ends, words = {}, [f"{limit.low:g} to {limit.show(limit.high)}"]
+    if limit.drift and limit.drift.below == limit.drift.above:
+        ends |= {"drift at most": limit.drift.above}
+    elif limit.drift:
         ends |= {"drift down at most": limit.drift.below, "drift up at most": limit.drift.above}
-    return ", ".join(f"{name} {end.value:g} {end.dimension}".strip() for name, end in ends.items() if end)
+    return ", ".join(words + [f"{name} {end.value:g} {end.dimension}".strip() for name, end in ends.items() if end])
 
 
 def figure(value: float | None, decimals: int = 1) -> str:

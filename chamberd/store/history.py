@@ -60,7 +60,8 @@ def _sightings(
     query = select(units, *runs.c["state", "simulated", "chamber", "profile", "started_at"]).join(runs).where(*where)
     order = func.lower(units.c.serial) != func.lower(exact), runs.c.seq.desc(), units.c.position
     with database.reading() as connection:
-        return [Sighting.of_row(row) for row in connection.execute(query.order_by(*order).limit(limit)).mappings()]
+        rows = connection.execute(query.order_by(*order).limit(limit)).mappings()
+        return [Sighting.of_row(row, verdict=Verdict(row["verdict"]), state=Status(row["state"])) for row in rows]
 
 
 def search_serials(database: Database, text: str, limit: int) -> list[Sighting]:

@@ -82,12 +82,13 @@ function unitRows(trend, { limits }, closeUp) {
   });
 }
 
-function compose(rows, range, marks) {
+function compose(rows, range, marks, width) {
   const total = rows.reduce((sum, row) => sum + row.weight, 0);
-  const axis = { gridcolor: "#e8ecf0", zeroline: false, linecolor: GREY };
+  const axis = { gridcolor: "#e8ecf0", zeroline: false };
   const layout = {
+    width,
     height: 80 + 66 * total,
-    margin: { l: 62, r: 12, t: 26, b: 42 },
+    margin: { l: 66, r: 12, t: 26, b: 46, pad: 4 },
     font: { family: getComputedStyle(document.body).fontFamily, color: "#52616f", size: 12 },
     legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", traceorder: "reversed" },
     hovermode: "x",
@@ -104,7 +105,7 @@ function compose(rows, range, marks) {
     }
     return row.lines.map((each) => ({ ...each, yaxis: `y${number}` }));
   });
-  return { data, layout, config: { displayModeBar: false, responsive: true, doubleClick: false, showTips: false } };
+  return { data, layout, config: { displayModeBar: false, doubleClick: false, showTips: false } };
 }
 
 /** The tail starts at the last bucket, and takes its place. */
@@ -150,11 +151,16 @@ export function chartCard(page, run, { slot = null, marks = () => [] } = {}) {
     if (page.signal.aborted) return;
     const first = !plot.on;
     const rows = slot ? unitRows(trend, limits, closeUp.checked) : chamberRows(trend, limits);
-    await Plotly.react(plot, compose(rows.filter(Boolean), span ?? whole(), marks()));
+    await Plotly.react(plot, compose(rows.filter(Boolean), span ?? whole(), marks(), plot.clientWidth || undefined));
     if (!first) return;
     plot.on("plotly_relayout", (change) => "xaxis.range[0]" in change && zoom(change["xaxis.range[0]"], change["xaxis.range[1]"]));
     plot.ondblclick = () => zoom(...whole());
-    page.signal.addEventListener("abort", () => Plotly.purge(plot));
+    const resized = new ResizeObserver(() => plot.clientWidth && Plotly.relayout(plot, { width: plot.clientWidth }));
+    resized.observe(plot);
+    page.signal.addEventListener("abort", () => {
+      resized.disconnect();
+      Plotly.purge(plot);
+    });
   }
 
   function zoom(from, to) {
@@ -179,5 +185,5 @@ export function chartCard(page, run, { slot = null, marks = () => [] } = {}) {
   );
   const fit = slot && h("label.row", closeUp, "Close to the limits");
   const update = page.poll(async () => run() && load(), FOLLOW_MS, () => ["running", "held"].includes(run()?.state));
-  return { node: h("section.card.stack", h("div.row.spread", h("h2", slot ? "Readings" : "Temperature and power"), fit, controls), plot), update };
+  return { node: h("section.card.stack", h("div.row.spread", h("h2.grow", slot ? "Readings" : "Temperature and power"), fit, controls), plot), update };
 }

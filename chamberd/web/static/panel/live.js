@@ -31,7 +31,7 @@ function warn() {
   let text = stale.length > 0 && `STALE DATA. The daemon has stopped scanning ${stale.join(", ")}. Check the chamber itself.`;
   if (lost) text = `NO LINK to the daemon since ${clock(heardAt)}. Nothing on this page is live. Trying again…`;
   show(document.querySelector("#link"), text && h("p.banner", text));
-  document.body.classList.toggle("stale", Boolean(text));
+  document.body.classList.toggle("stale", lost || stale.includes(watched));
   if (lost) document.title = "NO LINK · chamberd";
 }
 

@@ -123,7 +123,7 @@ async function start() {
   if (!live.status) return;
   $("#audit").hidden = !may("engineer");
   $("#user").hidden = !session.login_required;
-  $("#user span").textContent = `${session.user.name} (${session.user.role})`;
+  show($("#user span"), session.user.name, h("span.role", ` (${session.user.role})`));
   $("#user button").onclick = () => remove("/session").then(toLogin, complain);
   $("#search").onsubmit = (event) => {
     event.preventDefault();

@@ -27,14 +27,14 @@ export function coverageTile({ mechanisms, hours_to_target: toGo }) {
   return mechanisms.length > 0 && h("section.card.tile.wide", h("h2", "Coverage"), headline, meters(mechanisms, lagging), rest);
 }
 
-export function failureTable(runId, units, classes = null) {
+export function failureTable(runId, units, limits, classes = null) {
   const failed = units.filter((unit) => unit?.failure).sort((a, b) => b.failure.at.localeCompare(a.failure.at));
   const classOf = (slot) => classes.findLast((event) => event.slot === slot)?.data;
   const words = (found) => (found ? `${found.mode}; ${found.mechanism}${found.relevant ? "" : "; not relevant"}` : h("span.quiet", "not classed"));
   const rows = failed.map(({ slot, serial, failure }) => [
     slot,
     h("a", { href: links.unit(runId, slot) }, serial),
-    cause(failure),
+    cause(failure, limits),
     fixed(failure.first_bad_hours, 2),
     classes ? words(classOf(slot)) : when(failure.at),
   ]);

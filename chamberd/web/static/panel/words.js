@@ -35,7 +35,8 @@ const LEVELS = { failed: "bad", faulted: "bad", aborted: "warn", held: "warn", i
 export const tag = (state) => h(`span.tag.${LEVELS[state] ?? ""}`, state === "failed" && "✕ ", sentence(state));
 export const simulatedTag = (thing) => thing.simulated && h("span.tag.simulated", "SIMULATED");
 
-export function cause({ kind, channel, value, detail }, unit = "") {
+export function cause({ kind, channel, value, detail }, limits) {
+  const unit = limits.find((each) => each.channel === channel)?.unit ?? "";
   if (kind === "functional_test") return `${channel}: ${detail ?? "failed"}`;
   return `${channel} = ${brief(value)}${unit && ` ${unit}`}${kind === "limit" ? "" : `, ${kind.replaceAll("_", " ")}`}`;
 }
@@ -54,6 +55,7 @@ export function condition({ name, alarms, run, last_run: last }, stale) {
     [run, "", "▶ Running"],
     [last?.state === "faulted", "warn", "▲ Faulted"],
     [last?.state === "completed", "", "✓ Finished"],
+    [last, "", "Aborted"],
     [true, "", "Idle"],
   ].find(([holds]) => holds).slice(1);
   return { level, text };

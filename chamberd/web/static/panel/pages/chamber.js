@@ -1,6 +1,7 @@
 // One chamber as it is now.
 
 import { alarmList, loadButton, runButtons, stopButton } from "../actions.js";
+import { at, get } from "../api.js";
 import { chartCard } from "../chart.js";
 import { card, figure, h, show, tile } from "../dom.js";
 import { live } from "../live.js";
@@ -55,7 +56,15 @@ export function chamberPage(page, name) {
   const [prompt, shelf, chart, journal] = [promptCard(), shelfCard(() => shownRun().id), chartCard(page, shownRun), journalCard(page, shownRun)];
   const ofRun = h("div.stack", chart.node, h("div.columns", card("Failures", failures), journal.node));
   page.root.append(head, alarms, prompt.node, door, figures, shelf.node, ofRun);
-  let news = null;
+  let [news, limits, limitsOf] = [null, [], null];
+
+  const drawFailures = () => show(failures, shownRun() && live.slots && failureTable(shownRun().id, live.slots.slots.map((each) => each.unit), limits));
+  const readLimits = page.poll(async () => {
+    const id = shownRun()?.id;
+    if (!id || id === limitsOf) return;
+    [{ limits }, limitsOf] = [await get(at`/runs/${id}/limits`), id];
+    drawFailures();
+  }, 15_000);
 
   function drawTasks() {
     const { run, last_run: last } = page.statusOf(name);
@@ -79,12 +88,12 @@ export function chamberPage(page, name) {
     drawTasks();
     ofRun.hidden = !run;
     const latest = JSON.stringify([run?.id, run?.state, run?.step_number, run?.units_failed, chamber.alarms]);
-    if (latest !== news) [chart, journal].forEach((each) => each.update());
+    if (latest !== news) [chart.update, journal.update, readLimits].forEach((update) => update());
     news = latest;
   });
   page.on("slots", ({ slots }) => {
     shelf.draw(slots.map(({ slot, bank, activity, unit }) => ({ slot, bank, state: activity ?? "empty", serial: unit?.serial })));
-    show(failures, shownRun() && failureTable(shownRun().id, slots.map((each) => each.unit)));
+    drawFailures();
     drawTasks();
   });
 }

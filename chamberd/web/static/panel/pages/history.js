@@ -24,16 +24,14 @@ async function pagedList(page, title, headings, read, row) {
 
 export function runsPage(page) {
   const read = async (known) => (await get("/runs", { limit: PAGE, offset: known.length })).runs;
-  return pagedList(page, "Runs", ["Started", "Chamber", "Profile", "State", ">Lasted", ">Units", ">Passed", ">Failed", ">Equivalent (h)"], read, (run) => [
+  return pagedList(page, "Runs", ["Started", "Chamber", "Profile", "State", ">Lasted", ">Units", ">Failed"], read, (run) => [
     when(run.started_at),
     run.chamber,
     [h("a", { href: links.run(run.id) }, run.profile), " ", simulatedTag(run)],
     tag(run.state),
     duration(run.elapsed_hours),
     run.units_total,
-    run.units_passed,
-    run.units_failed,
-    fixed(run.equivalent_hours),
+    run.units_failed > 0 ? h("span.tag.bad", `✕ ${run.units_failed}`) : 0,
   ]);
 }
 

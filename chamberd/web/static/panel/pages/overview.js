@@ -12,7 +12,7 @@ function chamberCard(chamber, stale) {
   const humidity = chamber.humidity_pct != null && ` · ${fixed(chamber.humidity_pct, 0)} % RH`;
   const news = alarms[0]?.message ?? run?.prompt?.text;
   return h(
-    `section.card.stack.live.${level}`,
+    `section.card.stack.live.${level}.${stale.includes(name) ? "stale" : ""}`,
     { "data-key": name },
     h("div.row.spread", h("h2", h("a", { href: links.chamber(name) }, name)), h(`p.condition.${level}`, text)),
     h(

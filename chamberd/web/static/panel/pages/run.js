@@ -8,14 +8,17 @@ import { live } from "../live.js";
 import { coverageTile, failureTable, journalCard } from "../parts.js";
 import { duration, fixed, links, sentence, simulatedTag, tag, when } from "../words.js";
 
-/** Loads a run and its classes, and keeps them fresh while it is under way. */
-export async function followRun(page, id, draw) {
+/** Loads a run and its classes and limits. `show(draw)` draws them, and again whenever they may have changed. */
+export async function followRun(page, id) {
   const record = {};
   async function load() {
     [record.run, { events: record.classes }] = await Promise.all([get(at`/runs/${id}`), get(at`/runs/${id}/classes`)]);
   }
-  await load();
-  page.poll(() => load().then(() => draw(record)), 5000, () => !record.run.ended_at);
+  [{ limits: record.limits }] = await Promise.all([get(at`/runs/${id}/limits`), load()]);
+  record.show = (draw) => {
+    draw(record);
+    page.poll(() => load().then(() => draw(record)), 5000, () => !record.run.ended_at);
+  };
   return record;
 }
 
@@ -33,7 +36,7 @@ export async function runPage(page, id) {
   const [head, figures, about, failures, units] = [h("div.row.spread"), h("div.tiles"), h("div"), h("div"), h("div.stack")];
   let most = 500;
 
-  function draw({ run, classes }) {
+  function draw({ run, classes, limits }) {
     const incomplete = run.units_total - run.units_passed - run.units_failed;
     const review = run.mechanisms.length > 0 && h("a.button", { href: `${links.run(id)}/review` }, "Product review");
     show(
@@ -53,20 +56,20 @@ export async function runPage(page, id) {
       ["Parameters", Object.entries(run.parameters).map(([name, value]) => `${name} = ${value}`).join(", ")],
       ["Run", run.id],
     ]));
-    show(failures, failureTable(id, run.units, classes));
+    show(failures, failureTable(id, run.units, limits, classes));
     const verdict = (unit) => (unit.verdict === "incomplete" && !run.ended_at ? "no verdict yet" : tag(unit.verdict));
     const rows = run.units.slice(0, most).map((unit) => [unit.slot, h("a", { href: links.unit(id, unit.slot) }, unit.serial), verdict(unit), fixed(unit.powered_hours, 2), fixed(unit.equivalent_hours)]);
     const rest = run.units.length > most && h("div", button(`Show all ${run.units.length}`, () => ((most = Infinity), draw(record))));
     show(units, table("Units", ["Slot", "Serial", "Verdict", ">Powered (h)", ">Equivalent (h)"], rows, { tall: true }), rest);
   }
 
-  const record = await followRun(page, id, draw);
+  const record = await followRun(page, id);
   const current = () => live.status.chambers.find((each) => each.run?.id === id)?.run ?? record.run;
   const [chart, journal] = [chartCard(page, current), journalCard(page, current)];
   page.title = record.run.profile;
-  const side = h("div.stack", card("Failures", failures), card("Export", exportForm(id)));
-  page.root.append(head, figures, h("div.columns", card("Run", about), side), chart.node, h("div.columns", card("Units", units), journal.node));
-  draw(record);
+  const side = h("div.stack", card("Run", about), card("Export", exportForm(id)));
+  page.root.append(head, figures, h("div.columns", side, card("Failures", failures)), chart.node, h("div.columns", card("Units", units), journal.node));
+  record.show(draw);
   [chart, journal].forEach((each) => each.update());
 }
 

@@ -16,7 +16,7 @@ function failureCard(id, unit, classes, limits) {
   const classed = latest && `${latest.data.mode}; ${latest.data.mechanism}; ${latest.data.relevant ? "relevant" : "not relevant"} (${latest.actor})`;
   return h(
     "section.card.stack.bad",
-    h("div.row.spread", h("h2.lead", `✕ Failed: ${cause(failure, limits.find((each) => each.channel === failure.channel)?.unit)}`), classButton(id, unit, latest?.data)),
+    h("div.row.spread", h("h2.lead", `✕ Failed: ${cause(failure, limits)}`), classButton(id, unit, latest?.data)),
     facts([
       ["At", [when(failure.at), `, in step ${failure.step}, cycle ${failure.cycle}`, failure.temperature_c != null && `, at ${fixed(failure.temperature_c)} °C`]],
       ["Powered hours", `last good at ${fixed(failure.last_good_hours, 4)}, first bad at ${fixed(failure.first_bad_hours, 4)}`],
@@ -29,8 +29,8 @@ function failureCard(id, unit, classes, limits) {
 export async function unitPage(page, id, slot) {
   const [head, failure, figures, limitList] = [h("div.row.spread"), h("div.stack"), h("div.tiles"), h("div.live")];
   const unitOf = (run) => run.units.find((each) => each.slot === slot);
-  const { limits } = await get(at`/runs/${id}/limits`, { slot });
-  const record = await followRun(page, id, draw);
+  const record = await followRun(page, id);
+  const { limits } = record;
   if (!unitOf(record.run)) throw new Error(`This run has no unit in slot “${slot}”.`);
   const { serial } = unitOf(record.run);
   const [{ units: seen }, { observations }] = await Promise.all([get("/units", { serial }), get(at`/runs/${id}/observations`, { slot })]);
@@ -75,7 +75,7 @@ export async function unitPage(page, id, slot) {
   page.title = serial;
   page.root.append(head, failure, figures, chart.node, h("div.columns", side, journal.node));
   watch(live.status.chambers.find((each) => each.run?.id === id)?.name ?? null);
-  draw(record);
+  record.show(draw);
   drawLimits();
   page.on("slots", drawLimits);
   [chart, journal].forEach((each) => each.update());
