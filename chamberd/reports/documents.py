@@ -138,7 +138,9 @@ def report_html(database: Database, run_id: str) -> str:
     facts, series, limits = _facts(database, saved), saved.header.series, saved.header.profile.limits
     run, own = facts["run"], [index for index, each in enumerate(series) if each.slot is None]
     events: list[StoredEvent] = facts["events"]
-    trend = read_trend(database, run_id, series, own, (0.0, saved.state.elapsed_s + 1e-3), _TREND_POINTS)
+    trend = read_trend(
+        database, run_id, series, own, (0.0, saved.state.elapsed_s + 1e-3), _TREND_POINTS, facts["chamber"].scan_s
+    )
     readpoints = {channel: _thinned(each) for channel, each in _readpoints(facts["observations"]).items()}
     return _render(
         "report.html",

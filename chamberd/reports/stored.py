@@ -1,5 +1,6 @@
 """A stored run, with the chamber as the site file described it then."""
 
+from functools import lru_cache
 from pathlib import Path
 
 from chamberd.config.chamber import Chamber
@@ -17,4 +18,9 @@ def stored_run(database: Database, run_id: str) -> Snapshot:
 
 
 def chamber_of(header: RunHeader) -> Chamber:
-    return Chamber.model_validate(parse_document(header.site_toml, Path("site"))["chambers"][header.chamber])
+    return _chamber(header.site_toml, header.chamber)
+
+
+@lru_cache(128)
+def _chamber(site_toml: str, name: str) -> Chamber:
+    return Chamber.model_validate(parse_document(site_toml, Path("site"))["chambers"][name])

@@ -5,6 +5,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from heapq import nlargest
 from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from chamberd.store.database import Database
 POWERED = "unit powered"
 MOST_DECODED_SAMPLES = 25_000_000
 MOST_ENVELOPES = 2000
+MOST_CUT_BLOCKS = 50
 ENVELOPES_MERGED = 16
 MOST_CACHED_BYTES = 24 * 2**20
 _PAGE = 64
@@ -114,16 +116,30 @@ def longest_interval_s(scan_s: float) -> float:
     return max(3 * scan_s, scan_s + 2)
 
 
-def _unbroken(entries: Sequence[_Entry]) -> list[list[_Entry]]:
-    """A stop seals its block, so an outage always lies between two."""
-    paces_s = [(each.last_s - each.first_s) / (each.scans - 1) for each in entries if each.scans > 1]
-    longest_s = longest_interval_s(median(paces_s or [b.first_s - a.last_s for a, b in pairwise(entries)] or [0.0]))
+def _pieces(block: Block, longest_s: float) -> Iterator[_Entry]:
+    cuts = np.flatnonzero(np.diff(block.elapsed_s) > longest_s) + 1
+    for piece in map(Block, np.split(block.counts, cuts), np.split(block.quality, cuts)):
+        yield _Entry(0, float(piece.elapsed_s[0]), float(piece.elapsed_s[-1]), len(piece.counts), piece.encode())
+
+
+def _unbroken(database: Database, run_id: str, entries: Sequence[_Entry], scan_s: float) -> list[list[_Entry]]:
+    """The spans between gaps. A block that lasts too long for its scans holds a gap, and is cut there."""
+    longest_s = longest_interval_s(scan_s)
+    excess_s = {each: each.last_s - each.first_s - (each.scans - 2) * scan_s - longest_s for each in entries}
+    stretched = set(nlargest(MOST_CUT_BLOCKS, (each for each in entries if excess_s[each] > 0), excess_s.__getitem__))
     spans: list[list[_Entry]] = []
     for entry in entries:
-        if not spans or entry.first_s - spans[-1][-1].last_s > longest_s:
-            spans.append([])
-        spans[-1].append(entry)
+        blocks = _fetch(database, run_id, [entry], _BLOCKS.c.data) if entry in stretched else ()
+        for piece in [piece for block in blocks for piece in _pieces(block, longest_s)] or [entry]:
+            if not spans or piece.first_s - spans[-1][-1].last_s > longest_s:
+                spans.append([])
+            spans[-1].append(piece)
     return spans
+
+
+def _pace_s(entries: Sequence[_Entry]) -> float:
+    paces_s = [(each.last_s - each.first_s) / (each.scans - 1) for each in entries if each.scans > 1]
+    return median(paces_s or [b.first_s - a.last_s for a, b in pairwise(entries)] or [0.0])
 
 
 class _MergedEnvelopes:
@@ -139,8 +155,7 @@ class _MergedEnvelopes:
         length_s = 2 ** round(math.log2(ENVELOPES_MERGED * max(median(each.last_s - each.first_s for each in span), 1)))
         groups: dict[float, list[_Entry]] = {}
         for entry in span:
-            if entry.data is None:
-                groups.setdefault(entry.first_s // length_s, []).append(entry)
+            groups.setdefault(entry.first_s // length_s, []).append(entry)
         for group in groups.values():
             key = run_id, group[0].seq, group[-1].seq
             if data := self._kept.get(key):
@@ -148,7 +163,6 @@ class _MergedEnvelopes:
             elif envelopes := list(_fetch(database, run_id, group, _BLOCKS.c.envelope)):
                 yield (merged := Block.joined(envelopes).envelope())
                 self._keep(key, merged.encode())
-        yield from (Block.decode(entry.data).envelope() for entry in span if entry.data)
 
     def _keep(self, key: tuple[str, int, int], data: bytes) -> None:
         with self._lock:
@@ -165,11 +179,11 @@ def _outline(database: Database, run_id: str, spans: list[list[_Entry]]) -> Iter
     """Envelopes only, and never many more than MOST_ENVELOPES of them once the merged ones are in memory."""
     many = sum(map(len, spans)) > MOST_ENVELOPES
     for span in spans:
-        if many:
-            yield from _merged.read(database, run_id, span)
-        else:
-            yield from _fetch(database, run_id, [entry for entry in span if entry.data is None], _BLOCKS.c.envelope)
-            yield from (Block.decode(entry.data).envelope() for entry in span if entry.data)
+        if sealed := [entry for entry in span if entry.data is None]:
+            yield from (
+                _merged.read(database, run_id, sealed) if many else _fetch(database, run_id, sealed, _BLOCKS.c.envelope)
+            )
+        yield from (Block.decode(entry.data).envelope() for entry in span if entry.data)
 
 
 def read_trend(
@@ -179,12 +193,16 @@ def read_trend(
     picked: Sequence[int],
     span_s: tuple[float, float],
     points: int,
+    scan_s: float | None = None,
 ) -> Trend:
-    """The work is bounded: a span of too many samples is drawn from envelopes, which lose timing but no extreme."""
+    """The work is bounded: a span of too many samples is drawn from envelopes, which lose timing but no extreme.
+
+    Gaps are judged by `scan_s`, the chamber's scan period, or else by the blocks' usual pace.
+    """
     from_s, to_s = span_s
     bucket_s = max(to_s - from_s, 1e-3) / points
     entries = _entries(database, run_id, from_s, to_s)
-    spans = _unbroken(entries)
+    spans = _unbroken(database, run_id, entries, scan_s or _pace_s(entries))
     whole = (
         sum(entry.scans for entry in entries) * len(series) <= MOST_DECODED_SAMPLES and len(entries) <= MOST_ENVELOPES
     )
@@ -201,6 +219,8 @@ def read_trend(
             inside = (times_s >= from_s - 1e-6) & (times_s <= to_s)
             times_s, values = times_s[inside], values[inside]
         else:  # either extreme may lie anywhere in the block, so both stand at each of its ends
+            if times_s[1] < from_s or times_s[0] > to_s:
+                continue
             times_s, values = times_s.clip(from_s, to_s).repeat(2), np.vstack([values, values])
         buckets = np.clip((times_s - from_s) // bucket_s, 0, points - 1).astype(np.intp)
         np.fmin.at(first_s, buckets, times_s)

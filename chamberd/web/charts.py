@@ -69,7 +69,10 @@ async def trend(
         if not (picked := [index for index, entry in enumerate(series) if entry.slot == slot]):
             raise HTTPException(404, f"the run has no samples for slot {quoted(slot)}")
         span_s = (from_hours or 0.0) * 3600, (run.state.elapsed_s if to_hours is None else to_hours * 3600) + 1e-3
-        return _TREND.dump_json(samples.read_trend(call.daemon.database, run_id, series, picked, span_s, points))
+        scan_s = chamber_of(run.header).scan_s
+        return _TREND.dump_json(
+            samples.read_trend(call.daemon.database, run_id, series, picked, span_s, points, scan_s)
+        )
 
     return Response(await asyncio.wrap_future(_drawing.submit(read)), media_type="application/json")
 

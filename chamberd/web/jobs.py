@@ -33,7 +33,8 @@ class Jobs:
     async def running(self, order: Order, data: bytes = b"") -> AsyncIterator[AsyncIterator[bytes]]:
         """The child's output. It ends with the child's refusal, if there is one. Leaving early ends the child."""
         try:
-            await asyncio.wait_for(self._turns.acquire(), TURN_WITHIN_S)
+            async with asyncio.timeout(TURN_WITHIN_S):
+                await self._turns.acquire()
         except TimeoutError:
             message = f"{MOST_JOBS} reports or exports are under way, which is the limit; try again when one is done"
             raise HTTPException(429, message, {"Retry-After": "30"}) from None
@@ -52,8 +53,12 @@ class Jobs:
                 assert child.stdout is not None
                 stdout = child.stdout
 
+                async def read() -> bytes:
+                    async with asyncio.timeout(OUTPUT_WITHIN_S):  # `wait_for` can swallow a cancellation
+                        return await stdout.read(_CHUNK_BYTES)
+
                 async def output() -> AsyncIterator[bytes]:
-                    while chunk := await asyncio.wait_for(stdout.read(_CHUNK_BYTES), OUTPUT_WITHIN_S):
+                    while chunk := await read():
                         yield chunk
                     if status := await child.wait():
                         errors.seek(0)

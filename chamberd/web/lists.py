@@ -25,10 +25,12 @@ def _rows(data: bytes) -> list[Row]:
     except InputError as error:
         if data.startswith(b"PK\x03\x04") or "has no header row" not in error.problems[0].message:
             raise
-    lines = [(number, line.strip()) for number, line in enumerate(decode(data).split("\n"), 1) if line.strip()]
+    lines = [(number, line) for number, line in enumerate(decode(data).split("\n"), 1) if line.strip()]
     if len(lines) > MOST_IN_RANGE:
         raise refusal(_SOURCE, f"has more than the limit of {MOST_IN_RANGE} rows")
-    cells = {number: [each.strip(' "') for each in re.split("[\t,;]", line, maxsplit=1)] for number, line in lines}
+    cells = {
+        number: [each.strip().strip('"') for each in re.split("[\t,;]", line, maxsplit=1)] for number, line in lines
+    }
     return [
         Row(f"line {number}", dict(zip(("slot", "serial")[-len(each) :], each, strict=True)), {})
         for number, each in cells.items()

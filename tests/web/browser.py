@@ -1,5 +1,7 @@
 """Debian's Chromium, with everything that its console says and everything that it asks for."""
 
+import re
+
 from axe_playwright_python.sync_playwright import Axe
 
 from tests.processes import PATIENCE_S
@@ -21,7 +23,7 @@ class Visit:
     def __init__(self, browser, url, viewport=DESKTOP):
         self.url, self.errors, self.requests = url, [], []
         self.context = browser.new_context(viewport=viewport, base_url=url, timezone_id="UTC")
-        self.context.set_default_timeout(PATIENCE_S * 500)
+        self.context.set_default_timeout(PATIENCE_S * 250)
         self.context.on("console", lambda said: said.type == "error" and self.errors.append(said.text))
         self.context.on("weberror", lambda raised: self.errors.append(str(raised.error.stack)))
         self.context.on("request", lambda request: self.requests.append(request.url))
@@ -41,6 +43,11 @@ class Visit:
     def sees(self, text):
         self.page.get_by_text(text).filter(visible=True).first.wait_for()
 
+    def expect_errors(self, pattern):
+        """Chromium itself reports each request that fails. Forget those that the test has brought about."""
+        assert any(re.search(pattern, error) for error in self.errors)
+        self.errors[:] = [error for error in self.errors if not re.search(pattern, error)]
+
     def scan(self, *labels):
         for label in labels:
             self.page.keyboard.type(f"{label}\n")
@@ -50,9 +57,10 @@ class Visit:
         page = page or self.page
         found = Axe().run(page, options={"resultTypes": ["violations"]}).response["violations"]
         serious = [each for each in found if each["impact"] in ("serious", "critical")]
-        assert [(each["id"], each["nodes"][0]["html"], each["nodes"][0]["failureSummary"]) for each in serious] == []
+        assert serious == [], [(each["nodes"][0]["html"], each["nodes"][0]["failureSummary"]) for each in serious]
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
     def check_clean(self):
-        assert self.errors == []
-        assert [url for url in self.requests if not url.startswith((self.url, "data:"))] == []
+        assert self.errors == [], self.errors
+        foreign = [url for url in self.requests if not url.startswith((self.url, "data:"))]
+        assert foreign == [], foreign

@@ -1,6 +1,8 @@
 """What every chamberd server starts from: the guard, log-in, the shared static files and the shape of a refusal."""
 
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
@@ -15,6 +17,20 @@ from chamberd.web.access.gate import VIEWER, Gate
 from chamberd.web.access.guard import Guard
 
 STATIC = Path(__file__).parents[1] / "static"
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """`errors` come with bad input."""
+
+    detail: str
+    errors: list[Problem] = field(default_factory=list)
+
+
+_REFUSAL: dict[str, Any] = {
+    "description": "A refusal",
+    "content": {"application/json": {"schema": {"$ref": "#/components/schemas/Refusal"}}},
+}
 
 
 async def _bad_input(request: Request, error: Exception) -> JSONResponse:
@@ -32,9 +48,9 @@ async def _bad_input(request: Request, error: Exception) -> JSONResponse:
 def guarded_app(gate: Gate, title: str = "chamberd") -> FastAPI:
     """Give each route that is added a role: `dependencies=[VIEWER]`. A page sends strangers to /login."""
     # FastAPI's own documentation pages load their scripts from the internet, so they are off.
-    app = FastAPI(title=title, version=__version__, openapi_url=None)
+    app = FastAPI(title=title, version=__version__, openapi_url=None, responses={"4XX": _REFUSAL, 503: _REFUSAL})
     app.state.gate = gate
-    app.include_router(login.router)
+    app.include_router(login.router, responses={422: {"model": Refusal}})
     app.mount("/static", StaticFiles(directory=STATIC))
 
     @app.get("/login", include_in_schema=False)

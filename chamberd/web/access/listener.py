@@ -21,6 +21,18 @@ STOP_WITHIN_S = 2
 log = logging.getLogger(__name__)
 
 
+class _Server(uvicorn.Server):
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        """Clients that do not let go are cut off, so that their requests end as if they had left."""
+
+        def cut_off() -> None:
+            for connection in list(self.server_state.connections):
+                connection.transport.abort()
+
+        asyncio.get_running_loop().call_later(STOP_WITHIN_S / 2, cut_off)
+        await super().shutdown(sockets)
+
+
 class Listener:
     def __init__(self, http: Http, folder: Path, *, any_port: bool = False) -> None:
         """Take the port at once, so that a busy one is refused before anything else starts.
@@ -72,7 +84,7 @@ class Listener:
             ssl_certfile=self._certificate,
             ssl_keyfile=self._key,
         )
-        server = uvicorn.Server(config)
+        server = _Server(config)
         thread = threading.Thread(target=server.run, args=([self._socket],), name="chamberd-web", daemon=True)
         thread.start()
         self._running = server, thread

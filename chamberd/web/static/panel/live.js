@@ -14,6 +14,7 @@ let watched = null;
 let heardAt = Date.now();
 let openedAt = 0;
 let lost = false;
+let checking = 0;
 
 function take(kind, value) {
   if (kind === "status") {
@@ -78,11 +79,16 @@ export function watch(chamber) {
   open();
 }
 
+export function disconnect() {
+  clearInterval(checking);
+  source.close();
+}
+
 export function connect() {
   open();
-  setInterval(check, 500);
+  checking = setInterval(check, 500);
   // A browser allows a server only six connections, so hidden tabs give theirs up.
-  document.addEventListener("visibilitychange", () => (document.hidden ? source.close() : open()));
+  document.onvisibilitychange = () => (document.hidden ? source.close() : open());
 }
 
 /** Does something, and shows its effect at once, also if it is refused. */

@@ -2,7 +2,7 @@
 
 import { at, get, may, remove, session, toLogin } from "./api.js";
 import { button, complain, h, show } from "./dom.js";
-import { connect, live, refresh, watch } from "./live.js";
+import { connect, disconnect, live, refresh, watch } from "./live.js";
 import { chamberPage } from "./pages/chamber.js";
 import { auditPage, runsPage, searchPage } from "./pages/history.js";
 import { loadPage } from "./pages/load.js";
@@ -112,6 +112,19 @@ function frame() {
   show($("#elsewhere"), others.length > 0 && h(others.some((each) => each.level === "bad") ? "a.bad" : "a", { href }, text));
 }
 
+async function logOut() {
+  disconnect();
+  current.leave();
+  try {
+    await remove("/session");
+    toLogin();
+  } catch (error) {
+    connect();
+    await route();
+    complain(error);
+  }
+}
+
 async function start() {
   try {
     Object.assign(session, await get("/session"));
@@ -124,7 +137,7 @@ async function start() {
   $("#audit").hidden = !may("engineer");
   $("#user").hidden = !session.login_required;
   show($("#user span"), session.user.name, h("span.role", ` (${session.user.role})`));
-  $("#user button").onclick = () => remove("/session").then(toLogin, complain);
+  $("#user button").onclick = logOut;
   $("#search").onsubmit = (event) => {
     event.preventDefault();
     const text = event.target.serial.value.trim();
