@@ -1,19 +1,16 @@
 """GET /metrics for Prometheus, and GET /healthz for anything that only asks whether all is well."""
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from fastapi.responses import JSONResponse
 
 from chamberd.daemon.service import Daemon
 
-__all__ = ["router"]
+__all__ = ["health", "metrics"]
 
 STALLED_AFTER_SCANS = 3
 STALLED_AFTER_S = 10.0
 
-router = APIRouter()
 
-
-@router.get("/metrics", response_class=Response)
 def metrics(request: Request) -> Response:
     """In Prometheus's text format."""
     from chamberd.integrations.collector import CONTENT_TYPE, exposition
@@ -21,7 +18,6 @@ def metrics(request: Request) -> Response:
     return Response(exposition(request.app.state.daemon), media_type=CONTENT_TYPE)
 
 
-@router.get("/healthz")
 def health(request: Request) -> JSONResponse:
     """200 while every chamber is scanned and the record is written; else 503. An alarm is not ill health."""
     daemon: Daemon = request.app.state.daemon
