@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from chamberd.daemon.view import View
-from chamberd.engine.power import read_power
+from chamberd.engine.power import PowerReader
 from chamberd.engine.state import Status
 
 WARMEST_C = 45.0
@@ -25,7 +25,7 @@ def judge_opening(view: View) -> Opening:
         return Opening(False, "A run is under way.")
     if climate is None or view.readings is None or math.isnan(climate.controller_c + climate.hottest_c):
         return Opening(False, "There is no temperature reading.")
-    if not read_power(view.wiring, view.readings, None).unpowered.all():
+    if not PowerReader(view.wiring).read(view.readings, None).unpowered.all():
         return Opening(False, "Unit power is on, or is not confirmed to be off.")
     own_c = [] if climate.own_c is None else climate.own_c.tolist()
     known_c = [each for each in (climate.controller_c, *climate.air_c, *climate.product_c, *own_c) if each == each]
@@ -33,4 +33,7 @@ def judge_opening(view: View) -> Opening:
         return Opening(False, f"It is still at {max(known_c):.1f} °C. Wait for {WARMEST_C:g} °C or less.")
     if min(known_c) < COLDEST_C:
         return Opening(False, f"It is still at {min(known_c):.1f} °C. Wait for {COLDEST_C:g} °C or more.")
+    setpoint_c = view.readings.values[view.wiring.setpoint]
+    if view.readings.good[view.wiring.setpoint] and not COLDEST_C <= setpoint_c <= WARMEST_C:
+        return Opening(False, f"It is on its way to {setpoint_c:g} °C.")
     return Opening(True, f"The warmest sensor reads {max(known_c):.1f} °C, and unit power is off.")
