@@ -76,17 +76,17 @@ def pick_product(database: Database, product: str | None, *, simulated: bool) ->
     if product in known or (product is None and len(known) == 1):
         return product or str(known[0])
     if product is None and known:
-        raise refusal(database.path, f"holds several products; name one of {', '.join(map(quoted, known[:20]))}")
+        raise refusal(database, f"holds several products; name one of {', '.join(map(quoted, known[:20]))}")
     if any(product in (None, name) for name, _ in stored):
         raise _other_kind(database, f"every run of {quoted(product)}" if product else "every run", simulated)
     if product is None:
-        raise refusal(database.path, "holds no runs yet")
-    raise refusal(database.path, f"has no product {quoted(product)}; {suggest(product, known)}")
+        raise refusal(database, "holds no runs yet")
+    raise refusal(database, f"has no product {quoted(product)}; {suggest(product, known)}")
 
 
 def _other_kind(database: Database, what: str, simulated: bool) -> InputError:
     fix = "is real; leave out --simulated" if simulated else "is simulated; add --simulated to use it"
-    return refusal(database.path, f"{what} {fix}")
+    return refusal(database, f"{what} {fix}")
 
 
 def check_runs(database: Database, run_ids: Sequence[str], *, simulated: bool) -> None:
@@ -96,7 +96,7 @@ def check_runs(database: Database, run_ids: Sequence[str], *, simulated: bool) -
             found = connection.scalar(select(runs.c.simulated).where(runs.c.id == run_id))
             if found is None:
                 recent = connection.scalars(select(runs.c.id).order_by(runs.c.seq.desc()).limit(200)).all()
-                raise refusal(database.path, f"has no run {quoted(run_id)}; {suggest(run_id, recent)}")
+                raise refusal(database, f"has no run {quoted(run_id)}; {suggest(run_id, recent)}")
             if found != simulated:
                 raise _other_kind(database, f"run {quoted(run_id)}", simulated)
 
@@ -107,7 +107,7 @@ def read_life(
     """Real and simulated runs are never mixed."""
     runs = schema.runs
     query = select(runs, *schema.run_inputs.c["profile_toml", "parts"]).join(schema.run_inputs)
-    query = query.where(runs.c.simulated == simulated).order_by(runs.c.seq.desc())
+    query = query.where(runs.c.simulated == simulated).order_by(runs.c.started_at.desc(), runs.c.seq.desc())
     if product is not None:
         query = query.where(runs.c.product == product)
     if run_ids:

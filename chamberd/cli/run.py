@@ -58,8 +58,10 @@ async def _begin(context: Host, inputs: Inputs, start: Start) -> None:
     if pending and start.abort_pending:
         await daemon.abort(pending.header.id, ACTOR, "Aborted to make way for a new run.")
     if last and start.resume and same_lot:
-        if last.header.profile.text != profile.text:
-            context.progress.say("The profile file has changed. The run keeps its own copy.", "yellow")
+        if (last.header.profile.text, last.header.profile.values) != (profile.text, profile.values):
+            if not pending:
+                raise NotNowError("this lot's last run has ended, and had another profile; leave out --resume")
+            context.progress.say("The profile or its parameters have changed. The run keeps its own.", "yellow")
         if pending:
             await daemon.resume(pending.header.id, ACTOR)
         else:  # a second burn-in of the same units is never what --resume means

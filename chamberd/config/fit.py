@@ -9,7 +9,7 @@ from chamberd.config.profile import Profile
 from chamberd.config.quantities import Dimension, Quantity, format_duration
 from chamberd.config.ranges import Channel
 from chamberd.config.site import Site, describe
-from chamberd.config.steps import Ramp, Soak, Stage, temperature_of
+from chamberd.config.steps import Ramp, Repeat, Soak, Stage, temperature_of, written_stages, written_steps
 from chamberd.reliability.assembly import hottest_ambient
 
 
@@ -22,13 +22,24 @@ def check_fit(site: Site, name: str, profile: Profile, loaded: Collection[str] |
         for index, bank in enumerate(chamber.banks)
         if loaded is None or any(slot in loaded for slot in bank.slots)
     }
-    temperature_c = chamber.safe_temperature_c
+    temperature_c, again_c = chamber.safe_temperature_c, _returns(profile)
     for stage in profile.stages:
-        temperature_c = temperature_of(stage, temperature_c)
+        from_c, temperature_c = (
+            max(temperature_c, again_c.get(stage.place, -273.0)),
+            temperature_of(stage, temperature_c),
+        )
         if stage.to_c is not None:
             key = ".ramp" if isinstance(stage, Ramp) else "" if stage.task else ".at"
             _check_temperature(temperature_c, stage.place + key, site, name, problems)
-        _check_power(stage, temperature_c, stage.place, chamber, profile, problems)
+            _check_unit_limits(temperature_c, stage.place + key, chamber, profile, problems)
+        _check_power(
+            stage,
+            max(from_c, temperature_c) if isinstance(stage, Ramp) else temperature_c,
+            stage.place,
+            chamber,
+            profile,
+            problems,
+        )
         _check_means(stage, site, name, banks.values(), problems)
     if not site.instruments[chamber.controller].has_humidity:
         places = [f"{stage.place}.humidity" for stage in profile.stages if stage.humidity_pct]
@@ -42,6 +53,25 @@ def check_fit(site: Site, name: str, profile: Profile, loaded: Collection[str] |
     for where, bank in banks.items():
         _check_bank(bank, where, site, profile, problems)
     problems.raise_any()
+
+
+def _returns(profile: Profile) -> dict[str, float]:
+    """For the first stage of each repeat: the temperature that a later pass starts from."""
+    found: dict[str, float] = {}
+    for repeat in (step for step in written_steps(profile.steps) if isinstance(step, Repeat) and step.times > 1):
+        stages = written_stages(repeat.steps)
+        for last_c in [stage.to_c for stage in stages if stage.to_c is not None][-1:]:
+            found[stages[0].place] = max(last_c, found.get(stages[0].place, last_c))
+    return found
+
+
+def _check_unit_limits(wanted_c: float, place: str, chamber: Chamber, profile: Profile, problems: Problems) -> None:
+    rules, sensed = profile.protection, chamber.product or any(bank.temperature for bank in chamber.banks)
+    for limit_c in (rules.max_unit_temperature_c, chamber.max_unit_temperature_c if sensed else None):
+        if limit_c is not None and wanted_c >= limit_c:
+            problems.add(place, f"{wanted_c:g} °C is not below max_unit_temperature ({limit_c:g} °C); lower it")
+    if (floor_c := rules.min_unit_temperature_c) is not None and wanted_c <= floor_c:
+        problems.add(place, f"{wanted_c:g} °C is not above min_unit_temperature ({floor_c:g} °C); raise it")
 
 
 def _check_means(stage: Stage, site: Site, name: str, banks: Iterable[Bank], problems: Problems) -> None:

@@ -17,6 +17,7 @@ FIRST_BACK_OFF_S = 0.1
 LONGEST_BACK_OFF_S = 5.0
 HUNG_AFTER_S = 120.0
 STALE_AFTER_PERIODS = 2.5
+_LOOK_EVERY_S = 0.25
 
 log = logging.getLogger(__name__)
 
@@ -64,9 +65,11 @@ class Instrument(ABC, Generic[D]):
     def _accept(self) -> None:
         self._board.quality[self._block] = GOOD
 
-    def refresh(self, now_s: float, budget_s: float) -> asyncio.Task[None] | None:
+    def refresh(self, now_s: float, budget_s: float, *, hurry: bool) -> asyncio.Task[None] | None:
         """Start a poll if one is due. Returns it only if a scan should wait for it."""
-        period_s = self.settings.period_s or 0.0
+        period_s = 0.0 if hurry else self.settings.period_s or 0.0
+        if self.fault:  # an OFF must be tried even while reads fail
+            self._send_pending()
         due = now_s >= self._retry_at_s and now_s - self._read_at_s >= max(period_s - budget_s, 1e-9)
         if due and self._polling is None:
             self._polling = asyncio.create_task(self._poll(reassert=True))
@@ -77,7 +80,7 @@ class Instrument(ABC, Generic[D]):
             if now_s - begun_s > HUNG_AFTER_S:
                 task.cancel()
                 self._fail(InstrumentError(f"its driver has not returned for {HUNG_AFTER_S:g} s"))
-        pace_s = max(scan_s, self.settings.period_s or 0.0, self._read_took_s)
+        pace_s = math.ceil(max(scan_s, self.settings.period_s or 0.0, self._read_took_s) / scan_s) * scan_s
         if self.fault is None and now_s - self._read_at_s > STALE_AFTER_PERIODS * pace_s + self._line_wait_s:
             self.fault = "its reading is stale"
             self._board.quality[self._block] = Quality.STALE
@@ -86,14 +89,17 @@ class Instrument(ABC, Generic[D]):
         if self._writing is None and self._has_writes() and self._time() >= self._retry_at_s:
             self._writing = asyncio.create_task(self._write_all())
 
-    async def settle(self) -> None:
-        """Send what is pending and read it back now, whatever the back-off."""
-        self._retry_at_s = -math.inf
+    async def settle(self, enough: Callable[[], bool]) -> None:
+        """Send what is pending and read it back now, whatever the back-off.
+
+        Others may keep the instrument busy for ever, so it also ends once a new reading is `enough`.
+        """
+        self._retry_at_s, begun_s = -math.inf, self._time()
         self._send_pending()
         if self._writing is None:
             self._read_back()
-        while task := self._writing or self._polling:
-            await asyncio.wait([task])
+        while (task := self._writing or self._polling) and not (self._read_at_s > begun_s and enough()):
+            await asyncio.wait([task], timeout=_LOOK_EVERY_S)
 
     async def _poll(self, *, reassert: bool) -> None:
         try:

@@ -76,7 +76,7 @@ class OutputPort(Instrument[D]):
         self._send_pending()
 
     def still_on(self, channels: Indices) -> list[int]:
-        return [int(index) + 1 for index in channels if self._values[Signal.ON][index]]
+        return [int(index) + 1 for index in channels if self._values[Signal.ON][index] or self._sent[index] == _ON]
 
     def _pending(self, state: int) -> Indices:
         return np.flatnonzero((self._wanted == state) & (self._sent != state))

@@ -84,10 +84,15 @@ class Rig:
             routes.append((cast(OutputPort[Any], self.instruments[name]), numbers, np.array(places)))
         return routes
 
-    async def read(self, now_s: float) -> Readings:
-        """Wait up to half a scan for the instruments that have been answering, then take what there is."""
+    async def read(self, now_s: float, *, hurry: bool) -> Readings:
+        """Wait up to half a scan for the instruments that have been answering, then take what there is.
+
+        With `hurry`, those with a `period` are read now too.
+        """
         scan_s, board = self.wiring.chamber.scan_s, self._board
-        if polls := [poll for each in self.instruments.values() if (poll := each.refresh(now_s, scan_s / 2))]:
+        if polls := [
+            poll for each in self.instruments.values() if (poll := each.refresh(now_s, scan_s / 2, hurry=hurry))
+        ]:
             await asyncio.wait(polls, timeout=scan_s / 2)
         for instrument in self.instruments.values():
             instrument.check_age(now_s, scan_s)
@@ -140,7 +145,7 @@ class Rig:
         try:
             async with asyncio.timeout(SAFE_WITHIN_S):
                 for _ in range(SAFE_ATTEMPTS):
-                    await port.settle()
+                    await port.settle(lambda: not self._unsafe(port, channels))
                     if not (problem := self._unsafe(port, channels)):
                         return None
                     await asyncio.sleep(0.1)

@@ -91,7 +91,7 @@ class Runner:
     async def scan(self) -> None:
         try:
             now = self._clock.now()
-            self._readings = readings = await self.rig.read(now.clock_s)
+            self._readings = readings = await self.rig.read(now.clock_s, hurry=self.engine.alarms.suspicious)
             state = self.engine.state
             sampled = state is not None and state.status.active
             self._command(self.engine.step(readings, now, list(self._record_conditions())))

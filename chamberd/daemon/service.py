@@ -263,6 +263,8 @@ class Daemon:
         for runner in self.runners.values():
             with runner.acting(None) as engine:
                 engine.interrupt(reason)
+            if runner.going_safe is None or runner.going_safe.done():
+                runner.go_safe()
         await asyncio.gather(*(runner.safe() for runner in self.runners.values()))
         if self.recovered:
             with suppress(StoreError):  # the recorder has logged it

@@ -77,6 +77,8 @@ class Condition:
     """The units that cannot be given their stress."""
     cuts_power: bool = False
     action: Action | None = None
+    read_s: float | None = None
+    """When its evidence was read. One reading counts once, for however many scans it stands."""
 
 
 @dataclass(frozen=True)
@@ -102,10 +104,12 @@ class Alarms:
         self._log = log
         self._id_prefix = id_prefix
         self._count = 0
-        self._seen: dict[tuple[str, str], tuple[int, float]] = {}
+        self._seen: dict[tuple[str, str], tuple[int, float, float | None]] = {}
         self._absent: dict[str, int] = {}
         self._changed: dict[str, Alarm] = {}
         self.open: dict[str, Alarm] = {}
+        self.suspicious = False
+        """Whether a trip waits for another reading."""
 
     def restore(self, alarms: Iterable[Alarm]) -> None:
         """Take back the alarms that were open at the last stop. One raised since then yields to its elder."""
@@ -127,13 +131,15 @@ class Alarms:
         return max(self.open.values(), key=lambda alarm: alarm.action) if self.open else None
 
     def update(self, conditions: Iterable[Condition]) -> None:
-        now_s = self._log.now.clock_s
-        seen: dict[tuple[str, str], tuple[int, float]] = {}
+        now_s, self.suspicious = self._log.now.clock_s, False
+        seen: dict[tuple[str, str], tuple[int, float, float | None]] = {}
         for condition in conditions:
             key, rule = (condition.cause, condition.kind), RULES[condition.kind]
-            scans, since_s = self._seen.get(key, (0, now_s))
-            seen[key] = (scans + 1, since_s)
-            if scans + 1 >= rule.scans and now_s - since_s >= rule.lasting_s:
+            scans, since_s, read_s = self._seen.get(key, (0, now_s, None))
+            scans += condition.read_s is None or condition.read_s != read_s
+            seen[key] = scans, since_s, condition.read_s
+            self.suspicious |= condition.read_s is not None and scans < rule.scans
+            if scans >= rule.scans and now_s - since_s >= rule.lasting_s:
                 self.raise_now(condition)
         self._seen = seen
         present = {cause for cause, _ in seen}

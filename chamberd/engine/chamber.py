@@ -51,15 +51,14 @@ class Engine:
         profile, state, settings = (run.profile, run.state, run.settings) if run else (None, None, None)
         self.climate = climate = read_climate(self.wiring, readings)
         self.power = power = self._power_reader.read(readings, settings)
-        in_test = state.in_test if state else None
         conditions = [
             *external,
             *self._interlocks.check(readings, climate, now.clock_s, profile, state, settings),
             *self._interlocks.events(readings, self._events, run is not None),
-            *self._equipment.check(readings, climate, power, self.switching, in_test, now.clock_s),
+            *self._equipment.check(readings, climate, power, self.switching, state, now.clock_s),
         ]
         if run:
-            not_witnesses = self.affected(but="shared_fault")
+            not_witnesses = self.affected(but=("shared_fault", "test_error"))
             conditions += run.observe(readings, climate, power, self.switching.wanted, not_witnesses)
         self.alarms.update(conditions)
         if run:
@@ -75,13 +74,13 @@ class Engine:
             )
         return self.commands()
 
-    def affected(self, *, but: str = "", cut_only: bool = False) -> Flags:
+    def affected(self, *, but: tuple[str, ...] = (), cut_only: bool = False) -> Flags:
         """The slots that open alarms name."""
         if not self.alarms.open:
             return self._nobody
         slots = np.zeros(len(self._slot_index), dtype=np.bool_)
         for alarm in self.alarms.open.values():
-            if alarm.kind != but and (alarm.cuts_power or not cut_only):
+            if alarm.kind not in but and (alarm.cuts_power or not cut_only):
                 slots[[self._slot_index[slot] for slot in alarm.slots if slot in self._slot_index]] = True
         return slots
 
@@ -163,7 +162,7 @@ class Engine:
 
     def interrupt(self, reason: str) -> None:
         if self.state and self.state.status.active:
-            self.state.setpoint_c, self.state.reached = None, False
+            self.state.lose_setpoint()
             change_status(self.state, self.log, Status.INTERRUPTED, reason)
 
     def clear(self) -> None:

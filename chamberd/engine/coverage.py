@@ -59,6 +59,7 @@ class Clocks:
         self._monitored: Flags = self._powered
         self._power: Power | None = None
         self._steady = False
+        self._seen: tuple[Power, Readings, float] | None = None
         self._bad: Flags = self._powered
         self._any_bad = False
         self._last_s: tuple[Floats, Floats] = np.zeros(size), np.zeros(size)
@@ -88,19 +89,35 @@ class Clocks:
     ) -> Earned:
         state = self._state
         surviving, monitored = state.surviving, survey.monitored
-        counts = surviving & power.powered & monitored & self._monitored
+        counts = surviving & power.powered & wanted & monitored & self._monitored
         applied_s = np.minimum(np.maximum(now_s - self.powered_since_s, 0.0), interval_s) * counts
         powered_s = applied_s * ~(survey.bad | self._bad) if survey.any_bad or self._any_bad else applied_s
         self._bad, self._any_bad, self._last_s = survey.bad, survey.any_bad, (applied_s, powered_s)
         resting_s: Floats = (surviving & power.unpowered & (self._unpowered | ~wanted)) * np.float64(interval_s)
         self._unpowered, self._monitored = power.unpowered, monitored
         state.powered_s += powered_s
+        if self._seen and power is not self._seen[0]:
+            self._take_back(~power.powered & wanted & surviving, *self._seen)
+        self._seen = power, readings, now_s
         self._note_stress(climate, readings)
         for row, mechanism in self._timed:
             state.covered_h[row] += powered_s * self._pace(mechanism, powered=True)
         if self._cyclic:
             self._count_cycles(climate, powered_s, interval_s)
         return Earned(powered_s, resting_s, applied_s)
+
+    def _take_back(self, lost: Flags, power: Power, readings: Readings, then_s: float) -> None:
+        """Power that is found lost may have gone just after a slow output was last read."""
+        state = self._state
+        proven_s = state.last_good_s.max(axis=0, initial=0.0)
+        unseen_s = np.minimum(then_s - power.seen_s(readings), state.powered_s - proven_s).clip(0.0) * (
+            lost & power.powered
+        )
+        state.powered_s -= unseen_s
+        np.maximum(state.on_s - unseen_s, 0.0, out=state.on_s)
+        np.minimum(state.due_s, state.powered_s, out=state.due_s, where=unseen_s > 0)
+        for row, mechanism in self._timed:
+            state.covered_h[row] -= np.minimum(unseen_s * self._pace(mechanism, powered=True), state.covered_h[row])
 
     def unproven(self, slot: int) -> tuple[float, float]:
         """The seconds and equivalent hours since the scan before that a bad reading has kept from counting."""

@@ -100,13 +100,13 @@ class Detector:
                     shared |= bad
         return shared
 
-    def judge(self, survey: Survey, power: Power, readings: Readings, judged: bool) -> None:
+    def judge(self, survey: Survey, powered: Flags, power: Power, readings: Readings, judged: bool) -> None:
         """Call after the clocks have advanced to this scan. Unless `judged`, only good readings are noted."""
         state = self._state
         if survey.any_bad and survey.shared.any():
             self._void(survey.shared)
         if judged and (state.excursions or survey.any_bad):
-            self._follow(survey, power.powered, power.seen_s(readings), readings.finished_s)
+            self._follow(survey, powered, power.seen_s(readings), readings.finished_s)
         passed = survey.passed
         np.copyto(state.last_good_s, np.maximum(state.powered_s - survey.age_s, 0.0), where=passed)
         np.copyto(state.last_good_h, state.equivalent_h, where=passed)

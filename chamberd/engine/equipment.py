@@ -11,9 +11,10 @@ from chamberd.engine.alarms import Action, Condition
 from chamberd.engine.climate import Climate
 from chamberd.engine.power import Power
 from chamberd.engine.signals import Outcome, Readings, Signal
+from chamberd.engine.state import RunState
 from chamberd.engine.switching import Switching
-from chamberd.engine.wiring import Outputs, Wiring
-from chamberd.hardware.readings import Flags, Quality
+from chamberd.engine.wiring import Outputs, Wiring, is_ganged
+from chamberd.hardware.readings import Flags, Indices, Quality
 
 
 class Equipment:
@@ -44,12 +45,12 @@ class Equipment:
         climate: Climate,
         power: Power,
         switching: Switching,
-        in_test: Flags | None,
+        state: RunState | None,
         now_s: float,
     ) -> Iterator[Condition]:
-        """`in_test` is None between runs, when nothing is held up by a fault."""
-        units = np.zeros_like(switching.wanted) if in_test is None else in_test
-        yield from self._evidence(readings, climate, units, in_test is not None, now_s)
+        """`state` is None between runs, when nothing is held up by a fault."""
+        units = np.zeros_like(switching.wanted) if state is None else state.in_test
+        yield from self._evidence(readings, climate, units, state, now_s)
         if switching.troubled or not power.obeyed:
             yield from self._outputs(readings, power, switching, units)
         present = self._wiring.present
@@ -59,13 +60,15 @@ class Equipment:
             yield Condition("empty", "slot_empty", f"No unit is seated in {listed(slots)}.", slots, cuts_power=True)
 
     def _evidence(
-        self, readings: Readings, climate: Climate, units: Flags, in_run: bool, now_s: float
+        self, readings: Readings, climate: Climate, units: Flags, state: RunState | None, now_s: float
     ) -> Iterator[Condition]:
-        wiring = self._wiring
+        wiring, in_run = self._wiring, state is not None
         sensors_c = [climate.controller_c, *climate.air_c, *climate.product_c]
         lost = {wiring.temperature + index for index, value_c in enumerate(sensors_c) if math.isnan(value_c)}
         needed = range(wiring.temperature, wiring.air.stop if math.isnan(climate.coldest_c) else wiring.air.start)
         vital = lost.intersection(needed)
+        if self._own_sensor_protects and climate.product_c and all(map(math.isnan, climate.product_c)):
+            vital.update(range(wiring.product.start, wiring.product.stop))
         if self._humid and in_run and math.isnan(climate.humidity_pct):
             vital.add(wiring.humidity)
         vital = vital | {point for point in wiring.guards.values() if not readings.good[point]}
@@ -79,8 +82,9 @@ class Equipment:
         if own_c is not None:
             own_lost = wiring.has_own_sensor & units & np.isnan(own_c)
             lost.update(wiring.unit_temperature[own_lost].tolist())
-            if self._own_sensor_protects:
-                needs, lacking = np.vstack([needs, wiring.unit_temperature]), np.vstack([lacking, own_lost])
+            if self._own_sensor_protects and state:
+                sensors, unprotected_slots = self._unprotected(wiring.has_own_sensor & np.isnan(own_c), state)
+                needs, lacking = np.vstack([needs, sensors]), np.vstack([lacking, unprotected_slots])
         if not (vital and in_run):
             self._blind_since_s = None
         elif self._blind_since_s is None:
@@ -112,6 +116,15 @@ class Equipment:
                 message = f"No usable reading from {wiring.label(points)} ({how}). Check the sensor and its wiring."
                 unprotected = len(needs) > len(self._needs) and bool(stopped[-1].any())
                 yield Condition(cause, "sensor_lost", message, slots, cuts_power=unprotected, action=action)
+
+    def _unprotected(self, lost: Flags, state: RunState) -> tuple[Indices, Flags]:
+        """The sensor that each slot relies on, and the slots that must be off for want of it."""
+        sensors, stopped = self._wiring.unit_temperature.copy(), lost & state.in_test
+        for bank, slots in self._wiring.banks:
+            blind = (lost & state.loaded)[slots]
+            if is_ganged(bank) and blind.any():  # one unit cannot be switched off without the rest
+                sensors[slots], stopped[slots] = sensors[slots][blind][0], state.in_test[slots]
+        return sensors, stopped
 
     def _outputs(self, readings: Readings, power: Power, switching: Switching, units: Flags) -> Iterator[Condition]:
         wiring = self._wiring

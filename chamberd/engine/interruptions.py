@@ -38,10 +38,11 @@ class Interruptions:
             return stage.duration_s - final_s
         return None
 
-    def note_loss(self, stage: Stage, lost_s: Floats | float) -> None:
+    def note_loss(self, stage: Stage, lost_s: Floats | float) -> bool:
+        """Returns whether any unit was set back."""
         state, from_s = self._state, self.final_hours(stage)
         if from_s is None:
-            return
+            return False
         assert isinstance(stage, Soak)
         late = state.in_test & (state.on_s > from_s) & (state.on_s < stage.duration_s - EPSILON_S) & (lost_s > 1e-3)
         state.late_loss_s += np.where(late, np.minimum(lost_s, 1e9), 0.0)
@@ -50,3 +51,4 @@ class Interruptions:
             slots, final = self._wiring.names(again), format_duration(stage.duration_s - from_s)
             message = f"{listed(slots)} lost stress late in the step, and must now run {final} unbroken."
             self._log.add("final_hours_restarted", message, slots=list(slots))
+        return bool(again.any())

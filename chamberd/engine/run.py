@@ -51,7 +51,8 @@ class Run:
         self._needs = self.sequence.needs()
         self._last_s: float | None = None
         self._unit_c: Floats | float = math.nan
-        self._fair = False
+        self._fair = self._any_shared = False
+        self._shared = np.zeros_like(state.loaded)
         self._shortfall: str | None = None
         self._ganged = [slots for bank, slots in wiring.banks if is_ganged(bank)]
 
@@ -66,6 +67,7 @@ class Run:
         """Account for the time since the last scan, and judge the units."""
         state, stage, now_s = self.state, self.sequence.stage, self._log.now.clock_s
         stepping = state.status is Status.RUNNING and state.phase is Phase.STEPS and state.setpoint_c is not None
+        stepping = stepping and not self.sequence.is_regaining(climate.controller_c)
         task = stage.task if state.phase is Phase.STEPS else None
         yield from self.air.watch(climate)
         self._shortfall, self._unit_c = self.air.shortfall(stage, climate, readings), climate.unit_c
@@ -78,7 +80,8 @@ class Run:
         self._clocks.note_power(power, now_s, interval_s)
         since_s = np.maximum(self._clocks.powered_since_s, self.settings.changed_s)
         at_readpoint = in_band and isinstance(task, Readpoint)
-        survey = self._detector.survey(readings, power.powered, since_s, troubled, judged, at_readpoint)
+        powered = power.powered & wanted  # a slow output still reads on for a while after its OFF
+        survey = self._detector.survey(readings, powered, since_s, troubled, judged, at_readpoint)
         earned = self._clocks.advance(readings, power, survey, wanted, climate, now_s, interval_s)
         on_before_s = None if self._interruptions.final_hours(stage) is None else state.on_s.copy()
         progress = False
@@ -86,28 +89,37 @@ class Run:
             self._clocks.credit_rest(earned.resting_s, self._needs.off)
             progress = self.sequence.advance(self._needs, earned, in_band, self.air.floor_c, interval_s)
         if on_before_s is not None:
-            self._interruptions.note_loss(stage, interval_s - (state.on_s - on_before_s))
-        self._detector.judge(survey, power, readings, judged)
+            self._note_loss(interval_s - (state.on_s - on_before_s))
+        self._detector.judge(survey, powered, power, readings, judged)
+        if survey.any_bad or self._any_shared:  # switching them off mends nothing, so it lasts until they read good
+            self._shared = (self._shared | survey.shared) & state.in_test & ~survey.sound
+            self._any_shared = bool(self._shared.any())
         if task:
-            progress |= self._do_task(survey, power, since_s, power.seen_s(readings), in_band)
+            progress |= self._do_task(
+                survey, powered, troubled | self._shared, since_s, power.seen_s(readings), in_band
+            )
         if not state.needs_person:
             state.stalled_s = 0.0 if progress else state.stalled_s + interval_s
         yield from self.trials.conditions()
-        if survey.any_bad and survey.shared.any():
-            slots = self._wiring.names(survey.shared)
+        if self._any_shared:
+            slots = self._wiring.names(self._shared)
             message = f"{listed(slots)} are out of limits together. Check their fixture, scanner and limits."
             yield Condition("shared", "shared_fault", message, slots)
 
-    def _do_task(self, survey: Survey, power: Power, since_s: Floats, seen_s: Floats, in_band: bool) -> bool:
+    def _do_task(
+        self, survey: Survey, powered: Flags, troubled: Flags, since_s: Floats, seen_s: Floats, in_band: bool
+    ) -> bool:
         """Returns whether any unit has finished it."""
         state, stage, needs, now_s = self.state, self.sequence.stage, self.sequence.needs(), self._log.now.clock_s
         owing, ready = state.pending.sum(), ~(needs.on | needs.off) & in_band
         if not isinstance(stage.task, FunctionalTest):
             self.tasks.work(stage, ready, survey, self.settings.supply.voltage_v if self.settings.supply else None)
         elif stage.power.on_s:
-            self.trials.work(stage.task, ready & power.powered, since_s, seen_s, now_s)
+            self.trials.work(stage.task, ready & powered & ~survey.bad, troubled, since_s, seen_s, now_s)
         else:
-            self.trials.work(stage.task, ready, np.full(len(ready), -np.inf), np.full(len(ready), now_s), now_s)
+            self.trials.work(
+                stage.task, ready, troubled, np.full(len(ready), -np.inf), np.full(len(ready), now_s), now_s
+            )
         return bool(state.pending.sum() < owing)
 
     def _interval(self, now_s: float) -> float:
@@ -118,14 +130,18 @@ class Run:
         if interval_s <= max(3 * scan_s, scan_s + 2):
             return interval_s
         self._log.add("scan_gap", f"No scan for {format_duration(interval_s)}; not credited.", seconds=interval_s)
-        self._interruptions.note_loss(self.sequence.stage, interval_s)
+        self._note_loss(interval_s)
         return 0.0
+
+    def _note_loss(self, lost_s: Floats | float) -> None:
+        if self._interruptions.note_loss(self.sequence.stage, lost_s):
+            self.sequence.forget_progress()
 
     def note_outage(self, outage_s: float | None) -> None:
         self.state.elapsed_s += outage_s or 0.0
         if self.state.phase is Phase.STEPS:
             self._interruptions.count(self.state.loaded)
-            self._interruptions.note_loss(self.sequence.stage, math.inf if outage_s is None else outage_s)
+            self._note_loss(math.inf if outage_s is None else outage_s)
 
     def proceed(self, readings: Readings, climate: Climate, power: Power, troubled: Flags) -> None:
         """Move on to the next phase or step, if it is time."""
@@ -150,8 +166,8 @@ class Run:
                     self._begin_steps(climate)
             else:
                 if state.setpoint_c is None:
-                    state.setpoint_c = self.air.starting_setpoint(climate.controller_c)
-                elif not np.count_nonzero(self._needs.on):
+                    self.sequence.take_up(self.air.starting_setpoint(climate.controller_c))
+                elif state.left_c is None and not np.count_nonzero(self._needs.on):
                     self._finish_step()
         overdue = state.stalled_s >= self.sequence.stage.max_wait_s
         if overdue and state.status.active and state.phase is not Phase.CONNECTING:
@@ -253,7 +269,7 @@ class Run:
         elif stage.power.on_s and state.setpoint_c is not None and not isinstance(stage.task, Recovery):
             desired |= units & wanted  # power carries over from the step before
         for slots in self._ganged:  # they wait for each other, both to switch off and to switch on
-            voters = units[slots] & ~troubled[slots]
+            voters = (units & ~troubled & (desired | needs.on | needs.off))[slots]
             voters = voters if voters.any() else units[slots]
             may_start = wanted[slots].any() or not (voters & needs.off[slots] & ~desired[slots]).any()
             desired[slots] = units[slots] & bool(may_start and (voters & desired[slots]).any())
@@ -262,7 +278,7 @@ class Run:
     def follow_alarms(self, *, end_on_trip: bool) -> None:
         state, worst = self.state, self._alarms.worst
         if worst and worst.action > Action.ALARM:
-            state.setpoint_c, state.reached = None, False
+            state.lose_setpoint()
             tripped = worst.action is Action.TRIP
             recorded = state.needs_person and state.reason == worst.message
             if tripped and end_on_trip:

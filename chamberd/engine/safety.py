@@ -13,6 +13,7 @@ from chamberd.engine.power import Settings
 from chamberd.engine.signals import Outcome, Readings, Signal
 from chamberd.engine.state import RunState
 from chamberd.engine.wiring import Wiring
+from chamberd.hardware.readings import Indices
 
 LEAST_PROGRESS_K = 1.0
 HEAT, COLD = "heat", "cold"
@@ -44,9 +45,9 @@ class Interlocks:
     ) -> Iterator[Condition]:
         """`profile`, `state` and `settings` are those of the run that is under way, if there is one."""
         yield from self._guards(readings)
-        beyond = [*self._too_hot(climate, profile), *self._too_cold(climate, state)]
+        beyond = [*self._too_hot(readings, climate, profile), *self._too_cold(readings, climate, state)]
         yield from beyond
-        yield from self._unit_limits(climate, profile, state)
+        yield from self._unit_limits(readings, climate, profile, state)
         yield from self._not_following(climate, now_s, state)
         yield from self._disagreement(climate, now_s, None if beyond else state)  # one sensor, one alarm
         yield from self._controller(readings, state)
@@ -64,38 +65,49 @@ class Interlocks:
                 yield Condition("event", "event_stuck", message, action=None if in_run else Action.ALARM)
                 return
 
-    def _too_hot(self, climate: Climate, profile: Profile | None) -> Iterator[Condition]:
+    def _too_hot(self, readings: Readings, climate: Climate, profile: Profile | None) -> Iterator[Condition]:
         sensors_c = [climate.controller_c, *climate.air_c, *climate.product_c]
         limits_c = [self._chamber.max_temperature_c] * (1 + len(climate.air_c))
         limits_c += [unit_limit_c(self._wiring, profile)] * len(climate.product_c)
-        for index, (value_c, limit_c) in enumerate(zip(sensors_c, limits_c, strict=True)):
-            # A sensor that reads too hot and then falls silent has not been seen to cool.
-            if value_c > limit_c or (self._was_hot[index] and math.isnan(value_c)):
-                reads = "fell silent" if math.isnan(value_c) else f"reads {value_c:.1f} °C"
-                sensor = self._wiring.label([self._wiring.temperature + index])
-                yield Condition(HEAT, "over_temperature", f"{sensor} {reads}, above the limit of {limit_c:g} °C.")
-                break
+        # A sensor that reads too hot and then falls silent has not been seen to cool.
+        hot = [
+            index
+            for index, (value_c, limit_c) in enumerate(zip(sensors_c, limits_c, strict=True))
+            if value_c > limit_c or (self._was_hot[index] and math.isnan(value_c))
+        ]
+        if hot:
+            value_c, points = sensors_c[hot[0]], [self._wiring.temperature + index for index in hot]
+            reads = "fell silent" if math.isnan(value_c) else f"reads {value_c:.1f} °C"
+            message = f"{self._wiring.label(points[:1])} {reads}, above the limit of {limits_c[hot[0]]:g} °C."
+            yield Condition(HEAT, "over_temperature", message, read_s=_newest(readings, points))
         self._was_hot = [value_c > limit_c for value_c, limit_c in zip(sensors_c, limits_c, strict=True)]
 
-    def _unit_limits(self, climate: Climate, profile: Profile | None, state: RunState | None) -> Iterator[Condition]:
+    def _unit_limits(
+        self, readings: Readings, climate: Climate, profile: Profile | None, state: RunState | None
+    ) -> Iterator[Condition]:
         if (own_c := climate.own_c) is None:
             return
         limit_c = unit_limit_c(self._wiring, profile)
         watched = state.loaded if state else self._wiring.has_own_sensor
         hot = watched & (own_c > limit_c)
-        if slots := self._wiring.names(hot | (self._unit_was_hot & np.isnan(own_c))):
-            yield Condition(HEAT, "unit_over_temperature", f"{listed(slots)}: above the limit of {limit_c:g} °C.")
+        points = self._wiring.unit_temperature
+        if (suspect := hot | (self._unit_was_hot & np.isnan(own_c))).any():
+            message = f"{listed(self._wiring.names(suspect))}: above the limit of {limit_c:g} °C."
+            yield Condition(HEAT, "unit_over_temperature", message, read_s=_newest(readings, points[suspect]))
         self._unit_was_hot = hot
         floor_c = profile.protection.min_unit_temperature_c if profile else None
-        if floor_c is not None and (slots := self._wiring.names(watched & (own_c < floor_c))):
-            yield Condition(COLD, "unit_under_temperature", f"{listed(slots)}: below the limit of {floor_c:g} °C.")
+        if floor_c is not None and (cold := watched & (own_c < floor_c)).any():
+            message = f"{listed(self._wiring.names(cold))}: below the limit of {floor_c:g} °C."
+            yield Condition(COLD, "unit_under_temperature", message, read_s=_newest(readings, points[cold]))
 
-    def _too_cold(self, climate: Climate, state: RunState | None) -> Iterator[Condition]:
+    def _too_cold(self, readings: Readings, climate: Climate, state: RunState | None) -> Iterator[Condition]:
         floor_c = state.floor_c if state else None
         if floor_c is not None and (climate.coldest_c < floor_c or climate.controller_c < floor_c):
             coldest_c = np.fmin(climate.coldest_c, climate.controller_c)
             message = f"The chamber reads {coldest_c:.1f} °C, below the limit of {floor_c:g} °C."
-            yield Condition(COLD, "under_temperature", message)
+            sensors = enumerate([climate.controller_c, *climate.air_c], self._wiring.temperature)
+            read_s = _newest(readings, [point for point, value_c in sensors if value_c < floor_c])
+            yield Condition(COLD, "under_temperature", message, read_s=read_s)
 
     def _not_following(self, climate: Climate, now_s: float, state: RunState | None) -> Iterator[Condition]:
         limits, measured_c = self._chamber.interlocks, climate.controller_c
@@ -150,8 +162,13 @@ class Interlocks:
             if over.any():
                 first = points.start + int(over.argmax())
                 message = f"{self._wiring.label([first])} gives {readings.values[first]:g} {unit}"
-                yield Condition("overload", kind, f"{message}, but is set to {setting:g} {unit}.")
+                message += f", but is set to {setting:g} {unit}."
+                yield Condition("overload", kind, message, read_s=_newest(readings, [first]))
                 return
+
+
+def _newest(readings: Readings, points: list[int] | Indices) -> float | None:
+    return float(readings.at_s[points].max()) if readings.good[points].all() else None
 
 
 def unit_limit_c(wiring: Wiring, profile: Profile | None) -> float:

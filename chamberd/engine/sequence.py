@@ -21,6 +21,8 @@ from chamberd.engine.events import EventLog
 from chamberd.engine.state import EPSILON_S, RunState
 from chamberd.hardware.readings import Flags, Floats
 
+REGAINED_WITHIN_K = 2.0
+
 
 @dataclass(frozen=True)
 class Needs:
@@ -42,6 +44,7 @@ class Sequence:
         self.position: Position = position_at(self._profile.steps, self._state.index)
         self.stage = stage = self.position.stage
         power = stage.power
+        self.forget_progress()
         self._on_s: Floats | float = math.inf if power.on_s else 0.0
         self._off_s: Floats | float = math.inf if power.off_s else 0.0
         if isinstance(stage, Soak):
@@ -66,14 +69,38 @@ class Sequence:
         state.index, state.target_c = index, state.found_c.get(stage.found or "", temperature_of(stage, before_c))
         state.reached, state.stalled_s, state.late_loss_s[:], self._was_in_band = False, 0.0, 0.0, False
         if isinstance(stage, Ramp):
-            state.rate_k_s = stage.rate_over(state.target_c - state.setpoint_c)
+            state.rate_k_s, state.over_s = stage.rate_over(state.target_c - state.setpoint_c), stage.over_s
         elif stage.rate_k_s:
-            state.rate_k_s = stage.rate_k_s
+            state.rate_k_s, state.over_s = stage.rate_k_s, None
         elif state.target_c != before_c or index == 0:
+            state.rate_k_s, state.over_s = 0.0, None
             state.setpoint_c = max(state.target_c, min(floor_c, state.setpoint_c))
         self._locate()
         passes = [[each.number, each.repeat.times] for each in self.position.passes]
         self._log.add("step_started", f"Step {index + 1}: {self.label}.", step=index + 1, passes=passes)
+
+    def take_up(self, from_c: float) -> None:
+        """After an interruption, start from the chamber's temperature. A powered ramp must not skip any of its way."""
+        state, stage, left_c = self._state, self.stage, self._state.left_c
+        skipped_k = 0.0 if left_c is None else abs(state.target_c - left_c) - abs(state.target_c - from_c)
+        if isinstance(stage, Ramp) and stage.power.on_s and skipped_k > REGAINED_WITHIN_K:
+            state.setpoint_c = left_c
+            return
+        state.setpoint_c, state.left_c = from_c, None
+        state.rate_k_s = max(state.rate_k_s, abs(state.target_c - from_c) / (state.over_s or math.inf))
+
+    def is_regaining(self, measured_c: float) -> bool:
+        state = self._state
+        if (
+            state.left_c is not None
+            and state.setpoint_c is not None
+            and abs(measured_c - state.left_c) <= REGAINED_WITHIN_K
+        ):
+            state.left_c = None
+        return state.left_c is not None
+
+    def forget_progress(self) -> None:
+        self._furthest_s = self._state.on_s + self._state.off_s
 
     def leave(self) -> tuple[int, Flags]:
         """The next step's index, and the units whose deadline for coverage has passed with this step."""
@@ -153,7 +180,10 @@ class Sequence:
                 state.reached = True
                 if stage.duration_s:
                     self._log.add("soak_began", f"Within the band of {state.target_c:g} °C; time counts.")
-            return moved or (counts and bool(np.count_nonzero(stressed) or np.count_nonzero(off_s)))
+            # Time that a shared fault keeps taking back is no progress.
+            done_s, furthest_s = state.on_s + state.off_s, self._furthest_s
+            self._furthest_s = np.maximum(done_s, furthest_s)
+            return moved or bool(np.count_nonzero(done_s > furthest_s))
         # A ramp cannot be made up afterwards, so it waits for every unit that should be powered.
         state.reached = True
         return not (needs.on & ~stressed).any() and self._move_setpoint(floor_c, interval_s)

@@ -127,7 +127,9 @@ class RunState:
     index: int = 0
     target_c: float = 0.0
     setpoint_c: float | None = None  # None: start again from the measured temperature
+    left_c: float | None = None  # the setpoint at the interruption, until the step is under way again
     rate_k_s: float = 0.0
+    over_s: float | None = None  # of the latest ramp, if it was given by its time
     reached: bool = False  # the soak's band has been reached since the step began or resumed
     asked: bool = False  # the step has put its question to the operator
     cycles_done: int = 0
@@ -173,6 +175,11 @@ class RunState:
         twin = object.__new__(type(self))
         vars(twin).update({key: each.copy() if isinstance(each, mutable) else each for key, each in vars(self).items()})
         return twin
+
+    def lose_setpoint(self) -> None:
+        """The chamber has been sent to its safe temperature."""
+        self.left_c = self.left_c if self.setpoint_c is None else self.setpoint_c
+        self.setpoint_c, self.reached = None, False
 
     def take_out(self, units: Flags | int, *, failed: bool) -> None:
         (self.failed if failed else self.excused)[units] = True

@@ -44,41 +44,49 @@ class Trials:
         self.wanted: list[int] = []
         self._reported: dict[int, Trial] = {}
         self._failing: dict[int, Trial] = {}
+        self._erring: set[int] = set()
         self._doubts: dict[int, tuple[float, Condition]] = {}
+        """For each unit that is to be tried again: when, and why."""
 
     def report(self, trial: Trial) -> None:
         if trial.index == self._state.index:
             self._reported[trial.slot] = trial
             self.wanted = [slot for slot in self.wanted if slot != trial.slot]
 
-    def work(self, test: FunctionalTest, ready: Flags, since_s: Floats, seen_s: Floats, now_s: float) -> None:
+    def work(
+        self, test: FunctionalTest, ready: Flags, troubled: Flags, since_s: Floats, seen_s: Floats, now_s: float
+    ) -> None:
         """`ready` units have been as the step wants them since `since_s`, and were last seen so at `seen_s`."""
         state = self._state
-        owing = state.pending & state.in_test
+        owing = state.pending & state.in_test & ~troubled
+        self._failing = {slot: trial for slot, trial in self._failing.items() if owing[slot]}
         for slot, trial in list(self._reported.items()):
             if not (owing[slot] and ready[slot] and since_s[slot] <= trial.started_s + EPSILON_S):
                 del self._reported[slot]  # it lost power meanwhile, so the outcome proves nothing
             elif seen_s[slot] > trial.finished_s:
                 self._take(test, self._reported.pop(slot), now_s)
         self._doubts = {slot: doubt for slot, doubt in self._doubts.items() if owing[slot]}
-        untried = [slot for slot in np.flatnonzero(owing & ready).tolist() if slot not in self._failing]
-        if self._failing and all(slot in self._doubts for slot in untried):
+        untried = [slot for slot in np.flatnonzero(owing).tolist() if slot not in self._failing]
+        if self._failing and self._erring.issuperset(untried):  # the round is over
             self._blame(test, now_s)
         self.wanted = [
             slot
             for slot in untried
-            if slot not in self._reported
+            if ready[slot]
+            and slot not in self._reported
             and now_s - since_s[slot] >= self._rules.settle_s - EPSILON_S
             and (slot not in self._doubts or now_s >= self._doubts[slot][0])
         ]
 
     def _take(self, test: FunctionalTest, trial: Trial, now_s: float) -> None:
+        self._erring.discard(trial.slot)
         if trial.finding is Finding.PASSED:
             self._close(test, trial)
             self._ledger.vouch(trial.slot)
         elif trial.finding is Finding.FAILED:
             self._failing[trial.slot] = trial
         else:
+            self._erring.add(trial.slot)
             message = f"The test {test.label} gave no verdict ({trial.detail}). It is tried again."
             self._doubts[trial.slot] = now_s + RETRY_S, Condition("test", "test_error", message)
 
@@ -90,16 +98,23 @@ class Trials:
 
     def _blame(self, test: FunctionalTest, now_s: float) -> None:
         failing, self._failing, ledger = self._failing, {}, self._ledger
-        if is_shared(len(failing), int(self._state.in_test.sum()), self._rules):
-            slots = listed(self._wiring.slots[slot] for slot in failing)
+        if shared := self._shared(list(failing)):
+            slots = listed(self._wiring.slots[slot] for slot in sorted(shared))
             condition = Condition("test", "test_error", f"{slots} fail {test.label} together. Check the test's set-up.")
-            self._doubts |= dict.fromkeys(failing, (now_s + RETRY_S, condition))
-            return
-        for slot, trial in failing.items():
+            self._doubts |= dict.fromkeys(shared, (now_s + RETRY_S, condition))
+        for slot, trial in ((slot, trial) for slot, trial in failing.items() if slot not in shared):
             self._close(test, trial)
             failure = ledger.failure(slot, FailureKind.FUNCTIONAL_TEST, TEST_CHANNEL, 0.0, ledger.last_vouched(slot))
             message = f"Failed the test {test.label}. {trial.detail}".strip()
             ledger.fail(slot, replace(failure, detail=trial.detail or None), message)
+
+    def _shared(self, failing: list[int]) -> set[int]:
+        """As with limits: blame needs a unit that passed, and not too many failures in one bank."""
+        state, bank_of = self._state, self._wiring.bank_of
+        if state.in_test.sum() > 1 and not (state.in_test & ~state.pending).any():
+            return set(failing)
+        bad, totals = np.bincount(bank_of[failing]), np.bincount(bank_of[state.in_test])
+        return {slot for slot in failing if is_shared(bad[bank_of[slot]], totals[bank_of[slot]], self._rules)}
 
     def conditions(self) -> Iterator[Condition]:
         if self._doubts:

@@ -94,6 +94,7 @@ def test_a_run_that_faults_exits_with_3_and_the_next_needs_its_trip_cleared(clim
     assert len(ElementTree.parse("junit.xml").findall(".//error")) == 4
     assert "--clear does that" in chamberd(*arguments, status=2).stderr
     run = chamberd_json(*arguments, "--clear")
+    assert "had another profile" in chamberd(*arguments, "--set", "cycles=9", "--resume", status=2).stderr
 
     climatic.with_name("after.csv").write_text("Serial;Result;Comment\nsn-0001;PASS;\nSN-0002;Fail;no output\n")
     changed = chamberd_json("results", run["id"], "after.csv", "--when", "after", "--site", climatic)

@@ -77,11 +77,21 @@ def test_a_bad_site(load, old, new, message):
         ('tolerance = "2 K"', 'events = ["purge"]', "chambers.oven1.events has no 'purge'"),
         ('tolerance = "2 K"', 'at = "hot_limit"', "add a step_stress"),
         ('"24 h"', '"{hours}"', "there is no parameter 'hours'"),
+        ("[supply]", "[protection]\nmax_unit_temperature = '60 °C'\n[supply]", "not below max_unit_temperature"),
         ("[supply]", "[interruptions]\nmax = '10 %'\n[supply]", "no step repeats"),
     ],
 )
 def test_a_bad_profile(load, old, new, message):
     assert message in "\n".join(refused(load, profile=PROFILE.replace(old, new)))
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["in a row", "on the second pass"])
+def test_a_powered_ramp_may_not_start_above_a_parts_limit(load, order):
+    steps = ['{ soak = "1 h", at = "75 °C" }', '{ ramp = "25 °C", rate = "1 K/min", power = "on" }'][::order]
+    profile = f"""supply = {{ voltage = "24 V", current_limit = "5 A" }}
+        coverage = {{ use_temperature = "25 °C", parts = '{ROOT}/profiles/psu_135w_parts.csv', measured_at = "25 °C" }}
+        steps = [{{ repeat = 2, steps = [{", ".join(steps)}] }}]"""
+    assert "powered at 75 °C, part V1 passes" in refused(load, profile=profile)[0]
 
 
 def test_all_problems_of_all_files_are_listed_at_once(load):

@@ -1,9 +1,11 @@
+import asyncio
 import json
 import os
 import sys
 
 import pytest
 
+from chamberd.engine.trials import Finding
 from tests.sites import MINUTE, SCAN, alarm_kinds, profile, site, verdicts
 
 CHECKS = """
@@ -85,3 +87,27 @@ async def test_an_outcome_from_a_unit_that_lost_power_proves_nothing(make_bench)
     await bench.until(lambda: (bench.site.path.parent / "tried").exists(), 10 * MINUTE)
     bench.inject("power_off", "relays", for_s=2 * SCAN)
     assert verdicts(await bench.finish()) == "p"
+
+
+@pytest.mark.parametrize(("failing", "fault"), [(8, None), (4, None), (3, "A1-A3")], ids=["all", "a bank", "fixture"])
+async def test_slow_tests_that_fail_together_blame_no_unit_however_often_they_are_tried(
+    make_bench, monkeypatch, failing, fault
+):
+    bench = await make_bench(site(), commit_every_s=600)
+    loop = bench.daemon.loop
+    in_a_thread = loop.run_in_executor
+
+    async def on_simulated_time(fields):
+        await asyncio.sleep(SCAN + 5)
+        return Finding.FAILED if int(fields["position"]) <= failing else Finding.PASSED, ""
+
+    def run(threads, job, *arguments):
+        return on_simulated_time(arguments[1]) if job.__name__ == "_execute" else in_a_thread(threads, job, *arguments)
+
+    monkeypatch.setattr(loop, "run_in_executor", run)
+    if fault:
+        bench.inject("fixture_dead", fault)
+    await bench.start(profile('{ test = "self-test", command = ["true"] }'))
+    await bench.advance(15 * MINUTE)
+    assert (bench.record().units_failed, len(bench.observations("test"))) == (0, 8 - failing)
+    assert alarm_kinds(bench) == ["shared_fault" if fault else "test_error"]

@@ -148,3 +148,36 @@ async def test_a_scanner_slower_than_the_scan_is_read_at_its_own_pace(make_bench
     failure = run.units[4].failure
     assert (verdicts(run), bench.alarms()) == ("ppppfppp", [])
     assert failure.last_good_hours * HOUR < bench.plant.units.onset_s[4] <= failure.first_bad_hours * HOUR
+
+
+@pytest.mark.parametrize(("for_s", "expected"), [(None, "iiippppp"), (7 * MINUTE, "pppppppp")])
+async def test_a_shared_fault_in_a_bank_without_switches_is_one_alarm_and_has_an_end(make_bench, for_s, expected):
+    steps = '{ soak = "6 min", at = "23 °C", power = { on = "2 min", off = "1 min" }, max_wait = "4 min" }'
+    bench = await make_bench(site(switches=False), commit_every_s=600)
+    await bench.start(profile(steps, detection="settle = '40 s'"))
+    bench.inject("fixture_dead", "A1-A3", at_s=100, for_s=for_s)
+    assert verdicts(await bench.finish(20 * MINUTE)) == expected
+    assert alarm_kinds(bench).count("shared_fault") == 1
+
+
+async def test_a_bank_without_switches_goes_off_when_one_unit_loses_the_sensor_that_protects_it(make_bench):
+    text = site(switches=False, bank='temperature = "cases:SPAN"', chamber='max_unit_temperature = "95 °C"')
+    bench = await soaking(make_bench, text)
+    bench.inject("sensor_open", "cases:1")
+    await bench.advance(3 * SCAN)
+    assert bench.plant.powered.tolist() == [False] * 4 + [True] * 4
+
+
+async def test_losing_the_product_sensor_that_enforces_a_limit_is_a_hold(make_bench):
+    bench = await soaking(make_bench, site(chamber='product = "cases:1"\nmax_unit_temperature = "95 °C"'))
+    bench.inject("sensor_open", "cases:1")
+    await bench.advance(3 * SCAN)
+    assert is_safe(bench)
+
+
+async def test_a_stop_reads_back_a_chamber_that_was_already_safe(make_bench):
+    bench = await make_bench(site())
+    bench.inject("stuck_on", "psu:1")
+    await bench.advance(1)
+    await bench.stop()
+    assert bench.daemon.runners["oven"].unconfirmed == ["psu: channel 1 is still on"]

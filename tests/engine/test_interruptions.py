@@ -1,6 +1,6 @@
 import pytest
 
-from tests.sites import HOUR, MINUTE, SCAN, follow, profile, site, soaking, verdicts
+from tests.sites import HOUR, MINUTE, SCAN, follow, profile, quick, site, soaking, verdicts
 
 SOAK = '{ soak = "30 min", at = "25 °C", power = "on" }'
 
@@ -49,3 +49,23 @@ async def test_a_late_loss_of_bias_restarts_the_final_hours(make_bench, cause, a
     assert verdicts(await bench.finish()) == "pppppppp"
     assert sum(seconds for _, seconds, on in seen if on) == pytest.approx(unbroken_min * MINUTE + SCAN, abs=SCAN)
     assert len(bench.events("final_hours_restarted")) == (unbroken_min == 10)
+
+
+@pytest.mark.parametrize("at", ["", ', at = "50 °C"'])
+async def test_a_soak_does_not_regain_its_temperature_at_the_crawl_of_a_flat_ramp(make_bench, at):
+    steps = f"""{{ soak = "1 min", at = "45 °C" }}, {{ ramp = "45.2 °C", over = "5 min" }},
+        {{ soak = "9 min", power = "on"{at} }}"""
+    bench = await soaking(make_bench, site(simulation=quick()), profile(steps))
+    bench.inject("door", for_s=4 * MINUTE)
+    assert verdicts(await bench.finish(20 * MINUTE)) == "pppppppp"
+
+
+async def test_a_cool_down_under_bias_is_made_up_after_a_hold(make_bench):
+    steps = '{ soak = "1 min", at = "65 °C", power = "on" }, { ramp = "25 °C", rate = "4 K/min", power = "on" }'
+    bench = await soaking(make_bench, site(simulation=quick()), profile(steps))
+    left_c = bench.plant.thermal.setpoint_c
+    bench.inject("door", for_s=5 * MINUTE)
+    await bench.advance(5 * MINUTE)
+    seen = follow(bench.plant, lambda plant: plant.powered.all())
+    assert verdicts(await bench.finish()) == "pppppppp"
+    assert sum(seconds for _, seconds, on in seen if on) == pytest.approx((left_c - 25) / 4 * MINUTE, abs=2 * SCAN)

@@ -33,7 +33,7 @@ _TIMES = {"b1": "1% failed (B1)", "b10": "10% failed (B10)", "median": "Median",
 @dataclass(frozen=True)
 class Source:
     file: Path | None
-    db: Path | None
+    db: str | None
     site: Path | None
     product: str | None
     runs: Sequence[str]

@@ -65,13 +65,13 @@ def write_new(files: Mapping[Path, str]) -> None:
 
 
 @contextmanager
-def stored_runs(db: Path | None, site: Path | None) -> Iterator["Database"]:
+def stored_runs(db: str | None, site: Path | None) -> Iterator["Database"]:
     from chamberd.config.site import load_site
     from chamberd.hardware.registry import DRIVERS
     from chamberd.store.database import Database, StoreError
 
     if site and not db:
-        db = load_site(site, DRIVERS).database
+        db = str(load_site(site, DRIVERS).database)
     elif site or not db:
         raise refusal("--db", "give either --db FILE or --site FILE, to say where the runs are stored")
     try:

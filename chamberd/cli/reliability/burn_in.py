@@ -75,7 +75,7 @@ def _pairs(name: str, written: Sequence[str], example: str) -> dict[str, str]:
 
 
 def read_rises(
-    run: str | None, sensors: Sequence[str], db: Path | None, site: Path | None, simulated: bool
+    run: str | None, sensors: Sequence[str], db: str | None, site: Path | None, simulated: bool
 ) -> dict[str, float]:
     """Each named part's rise above the air, in kelvin."""
     if not (run or sensors or db or site):

@@ -12,7 +12,7 @@ def option(metavar: str, text: str, *names: str) -> Any:
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Plot = Annotated[Path | None, option("FILE", "Draw a figure: .png, .svg or .pdf.")]
-Db = Annotated[Path | None, option("FILE", "The database of the stored runs.")]
+Db = Annotated[str | None, option("FILE|URL", "The stored runs: a file, or a hub's postgresql:// URL.")]
 Site = Annotated[Path | None, option("FILE", "A site file, for its database.")]
 Simulated = Annotated[bool, typer.Option("--simulated", help="Use simulated runs instead of real ones.")]
 Confidence = Annotated[str, option("PCT", "The confidence of the bounds.")]

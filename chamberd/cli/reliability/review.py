@@ -16,7 +16,7 @@ from chamberd.reliability.screening import PPM
 
 def review_lots(
     product: str | None,
-    db: Path | None,
+    db: str | None,
     site: Path | None,
     simulated: bool,
     goal: str,
