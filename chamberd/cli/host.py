@@ -1,7 +1,9 @@
 """The process around a daemon: its lock, its loop, its signals, its twin, its web server and its integrations."""
 
 import asyncio
+import gc
 import signal
+import sys
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import AsyncExitStack, ExitStack, closing
 from dataclasses import dataclass
@@ -50,6 +52,14 @@ def catch_signals() -> "asyncio.Future[str]":
     return signalled
 
 
+def _settle_in() -> None:
+    """Keep the interpreter's own pauses out of the scans."""
+    gc.collect()
+    gc.freeze()  # what start-up has made stays for good, and need not be searched again
+    gc.set_threshold(20_000, 10, 50)
+    sys.setswitchinterval(0.001)  # the longest that another thread can keep a scan waiting
+
+
 def host(
     site: Site,
     chambers: Sequence[str] | None,
@@ -86,6 +96,7 @@ def host(
                     stack.push_async_callback(web.stop)
                     await asyncio.to_thread(web.start, daemon)
                     progress.say(f"The panel is at {web.url}", "bold")
+                _settle_in()
                 return await job(Host(daemon, twin, progress, web.url if web else None, signalled)), daemon
             finally:
                 if twin:

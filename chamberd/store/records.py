@@ -1,7 +1,7 @@
 """The record as its readers see it. These fields are the JSON keys and the column names."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Self
 
@@ -27,7 +27,7 @@ def hours(seconds: float) -> float:
 class Record:
     @classmethod
     def of_row(cls, row: Mapping[Any, Any], **more: object) -> Self:
-        return cls(**{field.name: row[field.name] for field in fields(cls) if field.name not in more}, **more)
+        return cls(**{name: row[name] for name in cls.__dataclass_fields__ if name not in more}, **more)
 
 
 @dataclass(frozen=True)

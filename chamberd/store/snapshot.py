@@ -1,8 +1,9 @@
 """A run at one moment: enough to write its rows, to answer for it, and to resume it."""
 
 import json
+import zlib
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -110,17 +111,16 @@ class Snapshot:
 
 
 def pack_state(state: RunState) -> bytes:
-    """One line of JSON, then the bytes of each array that it lists."""
+    """One line of JSON, then the bytes of each array that it lists, compressed."""
     arrays = {name: value for name, value in vars(state).items() if isinstance(value, np.ndarray)}
     plain = {name: value for name, value in vars(state).items() if name not in arrays}
     plain["arrays"] = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
-    return b"".join(
-        [json.dumps(plain, default=asdict).encode(), b"\n", *(array.tobytes() for array in arrays.values())]
-    )
+    parts = json.dumps(plain, default=vars).encode(), b"\n", *(array.tobytes() for array in arrays.values())
+    return zlib.compress(b"".join(parts), 1)
 
 
 def unpack_state(data: bytes) -> RunState:
-    line, _, rest = data.partition(b"\n")
+    line, _, rest = zlib.decompress(data).partition(b"\n")
     plain = json.loads(line)
     offset = 0
     for name, dtype, shape in plain.pop("arrays"):

@@ -15,11 +15,12 @@ from chamberd.store import schema
 from chamberd.store.blocks import Block, Frame, grid_of
 from chamberd.store.database import Database
 from chamberd.store.records import AlarmRecord, EventRecord, ObservationRecord
-from chamberd.store.snapshot import Snapshot, pack_state
+from chamberd.store.snapshot import RunHeader, Snapshot, pack_state
 
-SEAL_SCANS = 600
-SEAL_SAMPLES = 250_000
+SEAL_SCANS = 300
+SEAL_SAMPLES = 800_000
 UNIT_ROWS_EVERY_S = 60.0
+CHORES_WITHIN_COMMITS = 16
 
 
 @dataclass
@@ -37,6 +38,7 @@ class Batch:
 class _Written:
     grid: tuple[Floats, Floats]
     units_mark: object = None
+    units_at_s: float = 0.0
     loose_scans: int = 0
 
 
@@ -63,8 +65,8 @@ class Writer:
             frames[run_id].append(frame)
         try:
             with self._database.writing() as connection:
-                for run_id, snapshot in batch.runs.items():
-                    self._write_run(connection, snapshot, frames[run_id])
+                if batch.runs:
+                    self._write_runs(connection, list(batch.runs.values()), frames)
                 _add_new(connection, schema.events, [vars(event) for event in batch.events])
                 _add_new(connection, schema.observations, [vars(each) for each in batch.observations])
                 if batch.alarms:
@@ -74,43 +76,56 @@ class Writer:
             self._written.clear()
             raise
 
-    def _write_run(self, connection: Connection, snapshot: Snapshot, frames: list[Frame]) -> None:
-        header, state = snapshot.header, snapshot.state
-        connection.execute(_upsert(schema.runs, ("id",)), vars(snapshot.summary()))
-        if header.id not in self._written:
-            self._written[header.id] = _Written(grid_of(header.series))
-            inputs = {
-                "run_id": header.id,
-                "site_toml": header.site_toml,
-                "profile_toml": header.profile.text,
-                "profile_path": str(Path(header.profile.source).absolute()),
-                "instruments": header.instruments,
-                "parts": [vars(part) for part in header.profile.parts],
-                "series": [vars(series) for series in header.series],
-            }
-            _add_new(connection, schema.run_inputs, [inputs])
-        written = self._written[header.id]
-        checkpoint = {
-            "run_id": header.id,
-            "utc_s": snapshot.utc_s,
-            "boot_id": snapshot.uptime.boot_id,
-            "uptime_s": snapshot.uptime.seconds,
-            "state": pack_state(state),
-        }
-        connection.execute(_upsert(schema.checkpoints, ("run_id",)), checkpoint)
-        mark = (state.status, len(state.failures), state.elapsed_s // UNIT_ROWS_EVERY_S)
-        if mark != written.units_mark:
-            written.units_mark = mark
-            _write_units(connection, snapshot)
-        if frames:
-            _write_block(connection, header.id, Block.of_frames(frames, written.grid), sealed=False)
-            written.loose_scans += len(frames)
-        full = written.loose_scans >= min(SEAL_SCANS, SEAL_SAMPLES / len(header.series))
-        if full or not state.status.active:
-            _seal(connection, header.id)
-            written.loose_scans = 0
-        if state.status.ended:
-            del self._written[header.id]
+    def _write_runs(self, connection: Connection, runs: list[Snapshot], frames: dict[str, list[Frame]]) -> None:
+        connection.execute(_upsert(schema.runs, ("id",)), [vars(run.summary()) for run in runs])
+        new = [run.header for run in runs if run.header.id not in self._written]
+        _add_new(connection, schema.run_inputs, [_inputs(header) for header in new])
+        self._written |= {header.id: _Written(grid_of(header.series)) for header in new}
+        connection.execute(_upsert(schema.checkpoints, ("run_id",)), [_checkpoint(run) for run in runs])
+        blocks = []
+        for run_id, scans in frames.items():
+            if scans:
+                blocks.append(_block_row(run_id, Block.of_frames(scans, self._written[run_id].grid), sealed=False))
+                self._written[run_id].loose_scans += len(scans)
+        if blocks:
+            connection.execute(schema.sample_blocks.insert(), blocks)
+        self._tidy(connection, runs)
+
+    def _tidy(self, connection: Connection, runs: list[Snapshot]) -> None:
+        """Chores that fall due together are spread over several commits, so that each stays short."""
+        refreshes = seals = len(runs) // CHORES_WITHIN_COMMITS + 1
+        for run in runs:
+            state, written = run.state, self._written[run.header.id]
+            mark = state.status, len(state.failures)
+            stale = refreshes > 0 and state.elapsed_s - written.units_at_s >= UNIT_ROWS_EVERY_S
+            if stale or mark != written.units_mark:
+                refreshes -= stale
+                written.units_mark, written.units_at_s = mark, state.elapsed_s
+                _write_units(connection, run)
+            full = seals > 0 and written.loose_scans >= min(SEAL_SCANS, SEAL_SAMPLES / len(run.header.series))
+            if full or not state.status.active:
+                seals, written.loose_scans = seals - full, 0
+                _seal(connection, run.header.id)
+            if state.status.ended:
+                del self._written[run.header.id]
+
+
+def _inputs(header: RunHeader) -> dict[str, Any]:
+    return {
+        "run_id": header.id,
+        "site_toml": header.site_toml,
+        "profile_toml": header.profile.text,
+        "profile_path": str(Path(header.profile.source).absolute()),
+        "instruments": header.instruments,
+        "parts": [vars(part) for part in header.profile.parts],
+        "series": [vars(series) for series in header.series],
+    }
+
+
+def _checkpoint(run: Snapshot) -> dict[str, Any]:
+    boot_id, uptime_s = run.uptime
+    state = pack_state(run.state)
+    return {"run_id": run.header.id, "utc_s": run.utc_s, "boot_id": boot_id, "uptime_s": uptime_s, "state": state}
 
 
 def _write_units(connection: Connection, snapshot: Snapshot) -> None:
@@ -127,8 +142,8 @@ def _write_units(connection: Connection, snapshot: Snapshot) -> None:
     )
 
 
-def _write_block(connection: Connection, run_id: str, block: Block, *, sealed: bool) -> None:
-    row = {
+def _block_row(run_id: str, block: Block, *, sealed: bool) -> dict[str, Any]:
+    return {
         "run_id": run_id,
         "sealed": sealed,
         "first_s": float(block.elapsed_s[0]),
@@ -137,7 +152,6 @@ def _write_block(connection: Connection, run_id: str, block: Block, *, sealed: b
         "envelope": block.envelope().encode() if sealed else None,
         "data": block.encode(),
     }
-    connection.execute(schema.sample_blocks.insert(), row)
 
 
 def _seal(connection: Connection, run_id: str) -> None:
@@ -149,4 +163,4 @@ def _seal(connection: Connection, run_id: str) -> None:
     ]
     if blocks:
         connection.execute(delete(table).where(loose))
-        _write_block(connection, run_id, Block.joined(blocks), sealed=True)
+        connection.execute(table.insert(), _block_row(run_id, Block.joined(blocks), sealed=True))

@@ -1,7 +1,7 @@
 """The settings that Modbus drivers share, and numbers in registers as a site file describes them."""
 
 import re
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +21,9 @@ from chamberd.hardware import (
 )
 from chamberd_drivers.layout import WordOrder
 from chamberd_drivers.links.bus import Pause
-from chamberd_drivers.links.modbus import ModbusDevice, ModbusLink
+
+if TYPE_CHECKING:
+    from chamberd_drivers.links.modbus_client import ModbusDevice
 from chamberd_drivers.links.turns import Priority
 
 LAST_ADDRESS = 65535
@@ -41,7 +43,9 @@ class ModbusSettings(InstrumentSettings):
             raise ValueError("on a serial line, device_id 0 would write to every device; give the device's own")
         return self
 
-    def device(self, links: Links) -> ModbusDevice:
+    def device(self, links: Links) -> "ModbusDevice":
+        from chamberd_drivers.links.modbus_client import ModbusDevice, ModbusLink
+
         return ModbusDevice(links.share(ModbusLink, self.address), self.device_id, self.timeout_s, self.pause_s)
 
 
@@ -58,7 +62,7 @@ class DescribedSettings(ModbusSettings):
                 raise ValueError(f"{quoted(key)} is no register address; write, for example, expect = {{ 901 = 1 }}")
         return expect
 
-    async def check(self, device: ModbusDevice) -> str:
+    async def check(self, device: "ModbusDevice") -> str:
         for key, wanted in self.expect.items():
             (found,) = await device.read("holding", int(key, 0), 1, priority=Priority.WRITE)
             if found != wanted:
