@@ -21,8 +21,10 @@ lint: .venv/.lint
 campaign: .venv/.test  ## 2,000 seeds of random faults and crashes
 	$(BIN)/python -m tests.campaign --seeds 2000
 
-bench: .venv/.bench  ## The figures of docs/performance.md
+bench: .venv/.bench  ## The figures in the manual
 	$(BIN)/python -m tests.benchmarks
+	$(BIN)/python -m tests.benchmarks.fit
+	$(BIN)/python -m tests.benchmarks.hub
 
 constraints:  ## Pin the newest versions that pyproject.toml allows
 	$(PYTHON) -m venv --clear .venv/pins

@@ -2,10 +2,11 @@
 
 import asyncio
 import gc
+import resource
 import signal
 import sys
 from collections.abc import Awaitable, Callable, Sequence
-from contextlib import AsyncExitStack, ExitStack, closing
+from contextlib import AsyncExitStack, ExitStack, closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -52,6 +53,13 @@ def catch_signals() -> "asyncio.Future[str]":
     return signalled
 
 
+def _allow_many_sockets() -> None:
+    """The usual soft limit of 1024 open files is reached at about 250 chambers."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 65536)), hard))
+
+
 def _settle_in() -> None:
     """Keep the interpreter's own pauses out of the scans."""
     gc.collect()
@@ -74,6 +82,7 @@ def host(
     With `chambers`, this is one run with nobody attending; without, it serves the whole site.
     """
     attended = chambers is None
+    _allow_many_sockets()
     twin = twin_type()(site, simulation.seed, simulation.scenario) if simulation else None
     services = Services(site, simulated=bool(twin))
     progress = JsonLog(site.name) if json_wanted() else Progress(live=not attended)

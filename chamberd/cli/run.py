@@ -186,6 +186,16 @@ def run_demo(simulation: Simulation, database: Path | None, listen: str | None, 
     folder = twin_type().demo_folder
     inputs = load_inputs(folder / "site.toml", DEMO_PROFILE, folder / "lot.csv", None)
 
+    def conclude(runner: Runner, daemon: Daemon) -> None:
+        from chamberd.reports import write_report
+
+        _report(runner, daemon, as_json)
+        if runner.snapshot and not as_json:
+            folder = database.parent if database else Path(tempfile.mkdtemp(prefix="chamberd-demo-"))
+            path = folder.absolute() / f"report-{runner.snapshot.header.id[:8]}.html"
+            write_report(daemon.database, runner.snapshot.header.id, path)
+            print(f"\nThe report is in {path}")
+
     async def play(context: Host) -> tuple[Runner, bool]:
         runner = await _play(context, inputs, Start(abort_pending=True, clear=True))
         if as_json or not sys.stdout.isatty() or context.signalled.done() or not context.twin:
@@ -193,8 +203,8 @@ def run_demo(simulation: Simulation, database: Path | None, listen: str | None, 
         await runner.safe()
         context.twin.set_speed(1.0)
         await asyncio.to_thread(context.progress.finish)
-        _report(runner, context.daemon, as_json)
-        print(f"\nThe panel stays at {context.url} until you press Ctrl-C.")
+        await asyncio.to_thread(conclude, runner, context.daemon)
+        print(f"The panel stays at {context.url} until you press Ctrl-C.")
         await context.signalled
         return runner, True
 
@@ -202,6 +212,6 @@ def run_demo(simulation: Simulation, database: Path | None, listen: str | None, 
         inputs = replace(inputs, site=replace(inputs.site, database=database or Path(scratch, "demo.db")))
         (runner, reported), daemon = host(inputs.site, inputs.chambers, simulation, listen, play, always_listen=True)
         if not reported:
-            _report(runner, daemon, as_json)
+            conclude(runner, daemon)
     completed = runner.snapshot is not None and runner.snapshot.state.status is Status.COMPLETED
     return Exit.SUCCESS if completed else Exit.NOT_COMPLETED

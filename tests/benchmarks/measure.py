@@ -17,6 +17,7 @@ from chamberd.client import Client
 from tests.processes import running
 
 WARM_UP_S = 6
+_PAGES = ("page_count", "freelist_count", "page_size")
 SCRATCH = Path(__file__).parents[2] / "build"  # on a real disk, where a commit costs what it does in use
 
 
@@ -59,9 +60,6 @@ def stored_bytes(folder):
     return total
 
 
-_PAGES = ("page_count", "freelist_count", "page_size")
-
-
 class Watch:
     def __init__(self, factory, rack, folder, pid, url=None):
         self.factory, self.folder, self.url = factory, folder, url
@@ -91,20 +89,26 @@ class Watch:
         )
 
 
+def _pin(pid):
+    """All of a contender's threads share one core."""
+    for thread in psutil.Process(pid).threads():
+        os.sched_setaffinity(thread.id, {max(os.sched_getaffinity(0))})
+
+
 @contextmanager
-def contending(name, factory):
+def contending(name, factory, *, pinned=True):
     with scratch() as folder, _module("rack", *factory.arguments) as rack:
         if name != "chamberd":
             with _module("contenders", name, folder, *factory.arguments) as process:
+                _pin(process.pid)
                 time.sleep(WARM_UP_S)
                 yield Watch(factory, rack, folder, process.pid)
             return
         (folder / "site.toml").write_text(factory.site())
         (folder / "soak.toml").write_text(factory.profile())
         with running("serve", folder / "site.toml", "--listen", "127.0.0.1:0") as daemon, Client(daemon.url) as client:
-            if hasattr(os, "sched_setaffinity"):  # all its threads share one core
-                for thread in psutil.Process(daemon.popen.pid).threads():
-                    os.sched_setaffinity(thread.id, {max(os.sched_getaffinity(0))})
+            if pinned:
+                _pin(daemon.popen.pid)
             for number in range(factory.chambers):
                 lot = {str(slot): f"{number}-{slot}" for slot in range(1, factory.units + 1)}
                 client.start("soak.toml", lot, chamber=f"c{number}")

@@ -1,0 +1,81 @@
+"""Scans and the status route while 50 panels and an export are served."""
+
+import asyncio
+import random
+import statistics
+import time
+
+import httpx
+
+from tests.benchmarks.measure import contending
+
+PANELS = 50
+CHART_EVERY_S = 5
+
+
+async def _panel(client, chamber, run_id):
+    """What a chamber's page asks for."""
+
+    async def chart():
+        while True:
+            await asyncio.sleep(CHART_EVERY_S * random.uniform(0.5, 1.5))
+            (await client.get(f"runs/{run_id}/trend")).raise_for_status()
+
+    async with asyncio.TaskGroup() as group, client.stream("GET", "stream", params={"chamber": chamber}) as stream:
+        stream.raise_for_status()
+        group.create_task(chart())
+        async for _ in stream.aiter_raw():
+            pass
+
+
+async def _export(client, run_id):
+    while True:
+        async with client.stream("GET", f"runs/{run_id}/export", params={"what": "samples", "format": "csv"}) as stream:
+            stream.raise_for_status()
+            async for _ in stream.aiter_raw():
+                pass
+
+
+def _latencies_ms(url, seconds):
+    found, end_s = [], time.monotonic() + seconds
+    with httpx.Client(trust_env=False) as client:
+        while time.monotonic() < end_s:
+            time.sleep(random.uniform(0.1, 0.5))
+            found.append(client.get(f"{url}api/v1/status").raise_for_status().elapsed.total_seconds() * 1000)
+    return found
+
+
+async def _crowded(watch, seconds):
+    options = {"base_url": f"{watch.url}api/v1/", "trust_env": False, "timeout": 60}
+    async with httpx.AsyncClient(limits=httpx.Limits(max_connections=None), **options) as client:
+        chambers = (await client.get("status")).json()["chambers"]
+        pages = [chambers[number % len(chambers)] for number in range(PANELS)]
+        async with asyncio.TaskGroup() as group:
+            tasks = [group.create_task(_panel(client, page["name"], page["run"]["id"])) for page in pages]
+            tasks.append(group.create_task(_export(client, pages[0]["run"]["id"])))
+            await asyncio.sleep(3)
+            found = await asyncio.to_thread(_measure, watch, seconds)
+            for task in tasks:
+                task.cancel()
+    return found
+
+
+def _measure(watch, seconds):
+    latencies_ms = []
+    figures = watch.over(seconds, lambda _: latencies_ms.extend(_latencies_ms(watch.url, seconds)))
+    return figures, statistics.median(latencies_ms), statistics.quantiles(latencies_ms, n=20)[-1]
+
+
+def crowd(factory, seconds):
+    print(f"\n## {factory}, with panels and an export\n")
+    print("| | 99 % of scans start within | Missed scans | Status, median | Status, 95th percentile | Cores |")
+    print("|---|---:|---:|---:|---:|---:|")
+    with contending("chamberd", factory, pinned=False) as watch:
+        for name, (figures, median_ms, slow_ms) in (
+            ("Idle", _measure(watch, seconds / 2)),
+            (f"{PANELS} panels and an export", asyncio.run(_crowded(watch, seconds))),
+        ):
+            print(
+                f"| {name} | {figures.late_99_ms:.0f} ms | {figures.missed} | {median_ms:.1f} ms | {slow_ms:.1f} ms | "
+                f"{figures.cores:.2f} |"
+            )
