@@ -57,12 +57,17 @@ def _drawn(draw: Callable[P, Figure]) -> Callable[P, str]:
     return image
 
 
+def _broken(trend: Trend, values: Any) -> Any:
+    """With a NaN at each gap, so that no line is drawn across it."""
+    gaps = np.searchsorted(trend.elapsed_hours, [start for start, _ in trend.gaps_hours], side="right")
+    return np.insert(np.array(values, dtype=float), gaps, np.nan)
+
+
 def _spread(axes: Axes, trend: Trend, traces: Sequence[Trace], *, filled: bool = False, **style: Any) -> None:
-    """Everything between the least and the greatest value, so that no spike is lost. A gap stays blank."""
-    breaks = np.searchsorted(trend.elapsed_hours, [start for start, _ in trend.gaps_hours], side="right")
+    """Everything between the least and the greatest value, so that no spike is lost."""
     low = np.fmin.reduce(np.array([each.low for each in traces], dtype=float))
     high = np.fmax.reduce(np.array([each.high for each in traces], dtype=float))
-    hours, low, high = (np.insert(each, breaks, np.nan) for each in (np.array(trend.elapsed_hours), low, high))
+    hours, low, high = (_broken(trend, each) for each in (trend.elapsed_hours, low, high))
     axes.fill_between(hours, 0 if filled else low, high, **{"linewidth": 1.0} | style)
 
 
@@ -88,7 +93,9 @@ def measured_profile(trend: Trend, steps: Sequence[Stretch], run: RunRecord) -> 
         if traces := named(name):
             _spread(top, trend, traces, color=colour, label=label)
     for trace in named("setpoint"):
-        top.plot(trend.elapsed_hours, np.array(trace.high, dtype=float), "k--", linewidth=0.7, label="setpoint")
+        top.plot(
+            _broken(trend, trend.elapsed_hours), _broken(trend, trace.high), "k--", linewidth=0.7, label="setpoint"
+        )
     top.set_ylabel("°C")
     top.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, borderaxespad=0)
     if humidity:
@@ -116,7 +123,7 @@ def failure_curve(run: RunRecord) -> Figure:
     axes.step([0, *hours, end_h], [*range(len(hours) + 1), len(hours)], where="post", color=SLATE)
     axes.plot(hours, range(1, len(hours) + 1), "x", color=RED, clip_on=False)
     axes.set(xlabel=f"{'powered' if powered else 'equivalent'} hours", ylabel="units failed")
-    axes.set(xlim=(0, end_h), ylim=(0, len(hours) * 1.15))
+    axes.set(xlim=(0, end_h * 1.02), ylim=(0, len(hours) * 1.15))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     total = run.units_total
     share = axes.secondary_yaxis(

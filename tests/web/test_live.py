@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from contextlib import ExitStack, contextmanager
+from itertools import islice
 from urllib.parse import urlsplit
 
 import httpx
@@ -18,6 +19,7 @@ from chamberd.store import queries
 from chamberd.store.database import WAL_LIMIT_BYTES
 from chamberd.store.samples import read_blocks
 from chamberd.web import chambers, jobs
+from chamberd.web.access import listener
 from chamberd.web.access.users import editing
 from tests import sites
 from tests.e2e.test_real_time import LONG, POWERED, SAFE, RealBench
@@ -132,6 +134,19 @@ def test_the_stop_and_the_status_work_while_every_worker_waits_for_the_database(
         assert client.post("/api/v1/chambers/oven/stop").status_code == 200
         assert client.get("/api/v1/status").json()["chambers"][0]["run"]["state"] == "held"
         assert (sites.is_safe(shop.bench), len(waiting)) == (True, 40)
+
+
+def test_a_connection_that_never_finishes_its_request_is_cut_and_a_stream_is_not(open_shop, monkeypatch):
+    shop = open_shop()
+    place = urlsplit(shop.url)
+    with shop.client().stream("GET", "/api/v1/stream") as answer:
+        monkeypatch.setattr(listener, "REQUEST_WITHIN_S", 0.1)
+        half = b"POST /api/v1/runs HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n{"
+        for begun in (b"", half[:20], half):
+            with socket.create_connection((place.hostname, place.port), PATIENCE_S) as silent:
+                silent.sendall(begun)
+                assert silent.recv(1) == b""
+        assert len(list(islice(events(answer), 3))) == 3
 
 
 def test_the_server_loads_no_heavy_library():

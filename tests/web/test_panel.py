@@ -201,6 +201,8 @@ def test_an_engineer_on_a_tablet_classes_a_failure_retests_stops_and_aborts(open
 def test_parameters_prompts_readpoints_and_mechanisms(open_shop, visit):
     shop = open_shop(site=(sites.ROOT / "examples/climatic/site.toml").read_text(), profile=CLIMATIC)
     shutil.copy(sites.ROOT / "examples/climatic/dynamic.py", shop.folder)
+    shop.bench.daemon.runners["climatic"].simulated = False  # as the panel sees real hardware
+    shop.advance(30)
     user = visit(shop.url, TABLET)
     page = user.page
     page.goto("/#/chambers/climatic/load")
@@ -208,7 +210,7 @@ def test_parameters_prompts_readpoints_and_mechanisms(open_shop, visit):
     user.scan("U1", "U2")
     assert not [each for each in page.locator("option").all_text_contents() if each in ("dynamic", "site")]
     page.get_by_label("Profile").select_option(label="Damp heat")
-    page.get_by_label("Voltage (required)").fill("")
+    assert page.get_by_label("Voltage (required)").input_value() == ""
     user.sees("Fill in voltage")
     page.get_by_label("Voltage (required)").fill("12 V")
     page.get_by_role("textbox", name="Hot").fill("400 °C")

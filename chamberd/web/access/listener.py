@@ -5,6 +5,7 @@ import logging
 import socket
 import ssl
 import threading
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,12 +17,29 @@ from chamberd.config.http import Http
 from chamberd.config.problems import refusal
 
 MOST_CONNECTIONS = 500
+REQUEST_WITHIN_S = 30.0
 STOP_WITHIN_S = 2
 
 log = logging.getLogger(__name__)
 
 
 class _Server(uvicorn.Server):
+    _waiting: frozenset[tuple[object, object]] = frozenset()
+    _swept_s = 0.0
+
+    async def on_tick(self, counter: int) -> bool:
+        """uvicorn waits for ever for a request that never comes, and enough of those would keep operators out."""
+        if time.monotonic() - self._swept_s >= REQUEST_WITHIN_S:
+            waiting = set()
+            for connection in list(self.server_state.connections):
+                cycle = getattr(connection, "cycle", None)
+                if cycle is None or cycle.response_complete or cycle.more_body:
+                    waiting.add((connection, cycle))
+                    if (connection, cycle) in self._waiting:
+                        connection.transport.abort()
+            self._waiting, self._swept_s = frozenset(waiting), time.monotonic()
+        return await super().on_tick(counter)
+
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         """Clients that do not let go are cut off, so that their requests end as if they had left."""
 

@@ -5,6 +5,7 @@ import { button, h } from "./dom.js";
 
 const POINTS = 700;
 const FOLLOW_MS = 5000;
+const LONGEST_LAG_H = 1 / 60;
 const [SLATE, GREY, PALE, RED, TEAL] = ["#26425a", "#8fa0af", "#dfe7ee", "#b3261e", "#2f7f76"];
 
 let plotly = null;
@@ -17,32 +18,39 @@ const loadPlotly = () =>
     document.head.append(h("script", { src: "/plotly.js", onload: () => resolve(window.Plotly), onerror }));
   }));
 
-/** Each bucket becomes a stroke from its least to its greatest value. A time with no scan stays blank. */
-function strokes(trend, traces) {
+/** `pick` turns a bucket's least and greatest value into those to draw. A time with no scan stays blank, or at `floor`. */
+function points(trend, traces, pick, floor = null) {
   const [x, y, gaps] = [[], [], trend.gaps_hours.map(([from]) => from)];
+  const put = (hour, value) => x.push(hour) && y.push(value);
   trend.elapsed_hours.forEach((hour, index) => {
-    const put = (value) => x.push(hour) && y.push(value);
-    for (; gaps.length && gaps[0] < hour - 1e-6; gaps.shift()) put(null);
+    for (; gaps.length && gaps[0] < hour - 1e-6; gaps.shift()) [x.at(-1) ?? hour, hour].forEach((end) => put(end, floor));
     const known = (side) => traces.map((trace) => trace[side][index]).filter((value) => value != null);
-    if (!known("low").length) return put(null);
-    const ends = [Math.min(...known("low")), Math.max(...known("high"))];
-    if (Math.abs(ends[1] - y.at(-1)) < Math.abs(ends[0] - y.at(-1))) ends.reverse();
-    new Set(ends).forEach(put);
+    if (!known("low").length) return put(hour, floor);
+    new Set(pick(Math.min(...known("low")), Math.max(...known("high")), y.at(-1))).forEach((value) => put(hour, value));
   });
   return { x, y };
 }
 
-const line = (name, points, color, more = {}) => ({ name, ...points, mode: "lines", line: { color, width: 1.5, ...more } });
+/** Each bucket becomes a stroke between its extremes, starting at the nearer one. */
+const strokes = (trend, traces, floor) => points(trend, traces, (low, high, last) => (Math.abs(high - last) < Math.abs(low - last) ? [high, low] : [low, high]), floor);
+
+/** Several sensors become two lines: the coldest and the hottest. */
+function outline(trend, traces) {
+  const [under, over] = [points(trend, traces, (low) => [low]), points(trend, traces, (_, high) => [high])];
+  return { x: [...under.x, null, ...over.x], y: [...under.y, null, ...over.y] };
+}
+
+const line = (name, path, color, more = {}) => ({ name, ...path, mode: "lines", line: { color, width: 1.5, ...more } });
 const power = (trend, trace, title) => ({
   title,
   weight: 1,
   axis: { rangemode: "tozero", nticks: 3, ...(trace.slot && { tickvals: [0, 1], ticktext: ["off", "on"], range: [0, 1.1] }) },
-  lines: [{ ...line(title, strokes(trend, [trace]), GREY, { width: 1, shape: "hv" }), fill: "tozeroy", fillcolor: PALE, showlegend: false }],
+  lines: [{ ...line(title, strokes(trend, [trace], 0), GREY, { width: 1, shape: "hv" }), fill: "tozeroy", fillcolor: PALE, showlegend: false }],
 });
 
 function chamberRows(trend, { bands }) {
   const named = (name) => trend.traces.filter((trace) => trace.name.replace(/ \d+$/, "") === name);
-  const drawn = (name, label, ...style) => named(name).length > 0 && line(label, strokes(trend, named(name)), ...style);
+  const drawn = (name, label, ...style) => named(name).length > 0 && line(label, (named(name).length > 1 ? outline : strokes)(trend, named(name)), ...style);
   const band = {
     name: "band",
     x: bands.flatMap(({ from_hours: from, to_hours: to }) => [from, to, to, from, from, null]),
@@ -143,8 +151,8 @@ export function chartCard(page, run, { slot = null, marks = () => [] } = {}) {
     if (loaded !== wanted || !last || trend.elapsed_hours.length > 2 * POINTS || (!span && now > 1.2 * last)) {
       trend = await get(`${path}/trend`, { slot, points: POINTS, from_hours: span?.[0], to_hours: span?.[1] });
     } else if (!span || span[1] > last) {
-      const points = Math.min(Math.max(Math.ceil((POINTS * (now - last)) / (span ? span[1] - span[0] : now)), 2), POINTS);
-      trend = extended(trend, await get(`${path}/trend`, { slot, points, from_hours: Math.max(last - 1e-7, 0), to_hours: span && Math.min(span[1], now) }));
+      const buckets = Math.min(Math.max(Math.ceil((POINTS * (now - last)) / (span ? span[1] - span[0] : now)), 2), POINTS);
+      trend = extended(trend, await get(`${path}/trend`, { slot, points: buckets, from_hours: Math.max(last - 1e-7, 0), to_hours: span && Math.min(span[1], now) }));
     }
     loaded = wanted;
     const Plotly = await library;
@@ -184,6 +192,12 @@ export function chartCard(page, run, { slot = null, marks = () => [] } = {}) {
     button("Whole run", () => zoom(...whole())),
   );
   const fit = slot && h("label.row", closeUp, "Close to the limits");
-  const update = page.poll(async () => run() && load(), FOLLOW_MS, () => ["running", "held"].includes(run()?.state));
+  // Asking before the run has grown by one bucket would show nothing new.
+  function grown() {
+    const [from, to] = span ?? whole();
+    const fresh = run().elapsed_hours - (trend?.elapsed_hours.at(-1) ?? 0);
+    return fresh >= Math.min((to - from) / POINTS, LONGEST_LAG_H) && (!trend || !span || to > trend.elapsed_hours.at(-1));
+  }
+  const update = page.poll(async () => run() && load(), FOLLOW_MS, () => run() && (!plot.on || (["running", "held"].includes(run().state) && grown())));
   return { node: h("section.card.stack", h("div.row.spread", h("h2.grow", slot ? "Readings" : "Temperature and power"), fit, controls), plot), update };
 }

@@ -45,7 +45,7 @@ export function table(label, headings, rows, { tall = false } = {}) {
 
 export const card = (title, ...children) => h("section.card.stack", h("h2", title), children);
 export const tile = (title, ...children) => h("section.card.tile", h("h2", title), children);
-export const figure = (value, unit) => h("p.figure", value, unit && h("small", ` ${unit}`));
+export const figure = (value, unit) => h("p.figure", value, unit && [" ", h("small", unit)]);
 export const field = (label, control) => h("label", label, control);
 export const facts = (pairs) => h("dl.facts", pairs.filter((pair) => pair?.[1]).map(([name, value]) => [h("dt", name), h("dd", value)]));
 export const button = (label, onclick, kind = "") => h(`button.${kind}`, { type: "button", "data-key": label, onclick }, label);

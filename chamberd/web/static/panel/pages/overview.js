@@ -9,7 +9,7 @@ function chamberCard(chamber, stale) {
   const { name, run, last_run: last, alarms } = chamber;
   const { level, text } = condition(chamber, stale);
   const failed = (each) => each.units_failed > 0 && h("span.tag.bad", `✕ ${each.units_failed} failed`);
-  const humidity = chamber.humidity_pct != null && ` · ${fixed(chamber.humidity_pct, 0)} % RH`;
+  const humidity = chamber.humidity_pct != null && `, ${fixed(chamber.humidity_pct, 0)} % RH`;
   const news = alarms[0]?.message ?? run?.prompt?.text;
   return h(
     `section.card.stack.live.${level}.${stale.includes(name) ? "stale" : ""}`,
@@ -17,7 +17,7 @@ function chamberCard(chamber, stale) {
     h("div.row.spread", h("h2", h("a", { href: links.chamber(name) }, name)), h(`p.condition.${level}`, text)),
     h(
       "div.row.spread",
-      h("div", figure(fixed(chamber.temperature_c), "°C"), h("p.quiet", `Setpoint ${fixed(chamber.setpoint_c)} °C`, humidity)),
+      h("div", figure(fixed(chamber.temperature_c), `°C${humidity || ""}`), h("p.quiet", `Setpoint ${fixed(chamber.setpoint_c)} °C`)),
       run && h("div.number", h("p.lead", duration(run.remaining_hours)), h("p.quiet", "to go")),
     ),
     news && h(`p.notice.${level}`, news, alarms.length > 1 && ` And ${counted(alarms.length - 1, "more alarm")}.`),
