@@ -14,6 +14,7 @@ from chamberd.config.problems import quoted, suggest
 from chamberd.daemon.service import Daemon
 from chamberd.daemon.view import View
 from chamberd.store import queries
+from chamberd.store.database import StoreError
 from chamberd.store.records import RunRecord
 from chamberd.store.snapshot import Snapshot
 from chamberd.web.access import Caller
@@ -53,6 +54,13 @@ class Context:
 
     def perform(self, action: Coroutine[Any, Any, T]) -> T:
         return self.submit(action).result()
+
+    def amend(self, action: Coroutine[Any, Any, None]) -> None:
+        """An addition to the record has no effect but on disk, so it is refused while nothing can be written."""
+        if fault := self.daemon.recorder.fault:
+            action.close()
+            raise StoreError(fault)
+        self.perform(action)
 
     def view(self, chamber: str) -> View:
         runners = self.daemon.runners

@@ -85,7 +85,7 @@ def add_note(call: Call, run_id: str, request: Note) -> RunRecord:
     header = call.snapshot(run_id).header
     if request.slot is not None:
         _position(header, request.slot)
-    call.perform(call.daemon.amend(header.id, call.actor, lambda _, log: log.add("note", request.text, request.slot)))
+    call.amend(call.daemon.amend(header.id, call.actor, lambda _, log: log.add("note", request.text, request.slot)))
     return call.run(run_id)
 
 
@@ -107,5 +107,5 @@ def class_failure(call: Call, run_id: str, request: Classing) -> RunRecord:
         message = f"{request.mode}; {request.mechanism}; {'relevant' if request.relevant else 'not relevant'}. "
         log.add(history.FAILURE_CLASSED, message + request.reason, request.slot, **request.model_dump(exclude={"slot"}))
 
-    call.perform(call.daemon.amend(header.id, call.actor, add))
+    call.amend(call.daemon.amend(header.id, call.actor, add))
     return call.run(run_id)

@@ -75,7 +75,7 @@ def results(call: Call, run_id: str, request: Results) -> RunRecord:
     entries = (
         (unit.serial, Result(unit.passed, "".join(filter(str.isprintable, unit.note)))) for unit in request.units
     )
-    call.perform(
+    call.amend(
         call.daemon.import_results(saved, call.actor, request.when, by_position(entries, saved.header.units, "results"))
     )
     return call.run(run_id)

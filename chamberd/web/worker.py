@@ -50,7 +50,9 @@ def main() -> int:
     from chamberd.store.database import StoreError
 
     try:
-        _work(json.loads(sys.stdin.buffer.readline()), sys.stdout.buffer)
+        # Few large writes, since each one wakes the daemon.
+        with open(sys.stdout.fileno(), "wb", buffering=2**20, closefd=False) as out:
+            _work(json.loads(sys.stdin.buffer.readline()), out)
     except InputError as error:
         print(json.dumps(error.problems[:100], default=asdict), file=sys.stderr)
         return BAD_INPUT

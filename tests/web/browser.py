@@ -24,7 +24,9 @@ class Visit:
         self.url, self.errors, self.requests = url, [], []
         self.context = browser.new_context(viewport=viewport, base_url=url, timezone_id="UTC")
         self.context.set_default_timeout(PATIENCE_S * 250)
-        self.context.on("console", lambda said: said.type == "error" and self.errors.append(said.text))
+        self.context.on(
+            "console", lambda said: said.type == "error" and self.errors.append(f"{said.text} {said.location['url']}")
+        )
         self.context.on("weberror", lambda raised: self.errors.append(str(raised.error.stack)))
         self.context.on("request", lambda request: self.requests.append(request.url))
         self.page = self.context.new_page()
@@ -53,8 +55,9 @@ class Visit:
             self.page.keyboard.type(f"{label}\n")
 
     def inspect(self, page=None):
-        """No serious accessibility finding, and nothing wider than the screen."""
+        """No serious accessibility finding, nothing wider than the screen, and no complaint on show."""
         page = page or self.page
+        assert (complaints := page.locator("#message p").all_inner_texts()) == [], complaints
         found = Axe().run(page, options={"resultTypes": ["violations"]}).response["violations"]
         serious = [each for each in found if each["impact"] in ("serious", "critical")]
         assert serious == [], [(each["nodes"][0]["html"], each["nodes"][0]["failureSummary"]) for each in serious]

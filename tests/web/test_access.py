@@ -119,7 +119,7 @@ def test_a_stranger_cannot_lock_out_an_operator_elsewhere(monkeypatch):
 
 def test_an_operator_logs_in_and_stops_the_chamber_while_the_database_is_locked(open_shop):
     shop = open_shop(users=True)
-    shop.soak()
+    run_id = shop.soak()
     client = shop.client()
     with closing(sqlite3.connect(shop.bench.site.database, isolation_level=None)) as other:
         other.execute("BEGIN IMMEDIATE")
@@ -128,8 +128,11 @@ def test_an_operator_logs_in_and_stops_the_chamber_while_the_database_is_locked(
         assert sites.is_safe(shop.bench)
         assert answer.status_code == 503
         assert "has taken effect" in answer.json()["detail"]
+        note = client.post(f"/api/v1/runs/{run_id}/notes", json={"text": "Lost?"})
+        assert (note.status_code, "has taken effect" in note.text) == (503, False)
     shop.advance(10)
     assert {("operator", "login"), ("operator", "alarm_raised")} <= set(shop.audit())
+    assert ("operator", "note") not in shop.audit()
 
 
 def test_foreign_hosts_other_sites_and_large_bodies_are_refused(open_shop):

@@ -75,7 +75,7 @@ def test_an_update_is_made_once_for_all_clients_and_their_number_is_limited(open
 def test_sigterm_with_clients_attached_makes_outputs_safe_first_and_exits(tmp_path):
     bench = RealBench(tmp_path, LONG, scan="0.5 s")
     with running("sim", bench.site) as sim:
-        sim.says("ready")
+        sim.says("simulators are ready")
         with (
             running("serve", bench.site) as daemon,
             httpx.Client(base_url=daemon.url, trust_env=False, timeout=PATIENCE_S) as client,

@@ -73,9 +73,9 @@ def test_a_whole_shift(open_shop, visit):
     user.sees("psu:2 tripped")
     user.sees("3 equipment fault")
     page.locator(".plot .scatterlayer path").first.wait_for(state="attached")
-    user.inspect()
     user.press("Acknowledge")
     user.sees("✓ Acknowledged")
+    user.inspect()
     assert shop.rows("SELECT kind FROM alarms WHERE acknowledged_at IS NOT NULL") == [("supply_tripped",)]
     user.press("Clear latched alarms")
     user.sees("▶ Running")

@@ -20,7 +20,7 @@ async function call(url, options = {}) {
   let response, answer;
   try {
     response = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MS), ...options });
-    answer = response.headers.get("content-type")?.includes("json") ? await response.json() : null;
+    answer = response.status !== 204 && response.headers.get("content-type")?.includes("json") ? await response.json() : null;
   } catch {
     const doubt = options.method ? " Check whether the action took effect." : "";
     throw Object.assign(new Error(`The daemon does not answer.${doubt}`), { unreachable: true });
