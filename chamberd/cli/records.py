@@ -39,7 +39,7 @@ def _stored(which: str, db: Path | None, site: Path | None) -> Iterator[tuple["D
             database = Database(db, busy_timeout_s=10.0)
             yield database, pick_run(database, which)
         except StoreError as error:
-            raise refusal("", f"{error}; name a database that chamberd has written") from None
+            raise refusal("", f"{error}; name a sound chamberd database, or its backup") from None
 
 
 @contextmanager

@@ -7,12 +7,15 @@ from chamberd.config.chamber import Chamber
 from chamberd.config.document import parse_document
 from chamberd.config.problems import quoted, refusal
 from chamberd.store.database import Database
+from chamberd.store.history import unpacking
 from chamberd.store.queries import find_snapshot
 from chamberd.store.snapshot import RunHeader, Snapshot
 
 
 def stored_run(database: Database, run_id: str) -> Snapshot:
-    if (run := find_snapshot(database, run_id)) is None:
+    with unpacking(database):
+        run = find_snapshot(database, run_id)
+    if run is None:
         raise refusal(database.path, f"has no run {quoted(run_id)}")
     return run
 

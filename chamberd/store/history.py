@@ -1,6 +1,9 @@
 """Reads across the record: runs by a part of their id, units by serial, and what people did."""
 
+import struct
+import zlib
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +12,7 @@ from sqlalchemy import ColumnElement, RowMapping, Table, func, select
 from chamberd.config.problems import quoted, refusal
 from chamberd.engine.state import Status, Verdict
 from chamberd.store import schema
-from chamberd.store.database import Database
+from chamberd.store.database import Database, StoreError
 from chamberd.store.records import ObservationRecord, Record, StoredEvent
 
 FAILURE_CLASSED = "failure_classed"
@@ -31,6 +34,15 @@ class Sighting(Record):
     chamber: str
     profile: str
     started_at: str
+
+
+@contextmanager
+def unpacking(database: Database) -> Iterator[None]:
+    """Around the decoding of a stored checkpoint or block."""
+    try:
+        yield
+    except (zlib.error, struct.error, ValueError, TypeError, KeyError) as error:
+        raise StoreError(f"{database}: holds data that this version cannot read ({error})") from error
 
 
 def pick_run(database: Database, which: str) -> str:

@@ -17,6 +17,7 @@ from chamberd.hardware.readings import Floats
 from chamberd.store import schema
 from chamberd.store.blocks import Block, Series, grid_of
 from chamberd.store.database import Database
+from chamberd.store.history import unpacking
 
 POWERED = "unit powered"
 MOST_DECODED_SAMPLES = 25_000_000
@@ -90,7 +91,9 @@ def _fetch(database: Database, run_id: str, entries: Sequence[_Entry], column: C
                 stored = {seq: data for seq, owner, data in rows if owner == run_id}  # a removed row's seq is reused
         for entry in page:
             if data := entry.data or stored.get(entry.seq):  # or else retention has just removed it
-                yield Block.decode(data)
+                with unpacking(database):
+                    block = Block.decode(data)
+                yield block
 
 
 def count_scans(database: Database, run_id: str, from_s: float = 0.0, to_s: float = math.inf) -> int:

@@ -15,6 +15,7 @@ from chamberd.daemon.service import Daemon
 from chamberd.daemon.view import View
 from chamberd.store import queries
 from chamberd.store.database import StoreError
+from chamberd.store.history import unpacking
 from chamberd.store.records import RunRecord
 from chamberd.store.snapshot import Snapshot
 from chamberd.web.access import Caller
@@ -81,8 +82,9 @@ class Context:
         return next((run for run in runs if run and run.header.id == run_id), None)
 
     def snapshot(self, run_id: str) -> Snapshot:
-        if found := self._in_memory(run_id) or queries.find_snapshot(self.daemon.database, run_id):
-            return found
+        with unpacking(self.daemon.database):
+            if found := self._in_memory(run_id) or queries.find_snapshot(self.daemon.database, run_id):
+                return found
         raise HTTPException(404, f"there is no run {quoted(run_id)}")
 
     def run(self, run_id: str) -> RunRecord:

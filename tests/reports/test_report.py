@@ -1,6 +1,8 @@
 import base64
 import html
 import re
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -98,6 +100,15 @@ def test_bad_input_names_the_place_and_the_fix(played, command, tmp_path):
     assert "no such database" in command("report", "latest", db="absent.db", status=2)
     assert "not a database" in command("export", "latest", db="text.db", status=2)
     assert [each.name for each in tmp_path.iterdir()] == ["text.db"]
+
+
+@pytest.mark.parametrize("damage", ["sample_blocks SET data", "checkpoints SET state"])
+def test_a_damaged_record_is_refused_and_leaves_no_half_file(played, command, tmp_path, damage):
+    played[0].daemon.database.back_up(tmp_path / "copy.db")
+    with closing(sqlite3.connect("copy.db", isolation_level=None)) as copy:
+        copy.execute(f"UPDATE {damage} = x'0101'")
+    assert "cannot read" in command("export", "latest", "--what", "samples", "-o", "s.csv", db="copy.db", status=2)
+    assert [each.name for each in tmp_path.iterdir()] == ["copy.db"]
 
 
 def test_a_share_short_of_the_whole_never_reads_as_the_whole():
