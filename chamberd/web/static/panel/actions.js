@@ -3,7 +3,7 @@
 import { address, at, may } from "./api.js";
 import { ask, button, complain, field, h } from "./dom.js";
 import { act } from "./live.js";
-import { counted, links, sentence, when } from "./words.js";
+import { counted, links, sentence, when, worstFirst } from "./words.js";
 
 const attempt = (path) => () => act(path).catch(complain);
 const input = (name, more = {}) => h("input", { name, maxlength: 100, autocomplete: "off", ...more });
@@ -12,60 +12,106 @@ const prose = (name) => h("textarea", { name, rows: 4, maxlength: 2000, required
 /** It asks nothing first: a stop must be quick, and a stopped run can be resumed. */
 export function stopButton({ name }) {
   const marks = { type: "button", "aria-label": `Stop to safe: ${name}`, "data-key": name };
-  return may("operator") && h("button.stop", { ...marks, onclick: attempt(at`/chambers/${name}/stop`) }, "Stop to safe");
+  return (
+    may("operator") && h("button.stop", { ...marks, onclick: attempt(at`/chambers/${name}/stop`) }, "Stop to safe")
+  );
 }
 
-export const loadButton = ({ name, run }) => may("operator") && !run && h("a.button.primary", { href: links.load(name) }, "Load a lot");
+export const loadButton = ({ name, run }) =>
+  may("operator") && !run && h("a.button.primary", { href: links.load(name) }, "Load a lot");
 
 export function runButtons({ name, run }) {
   if (!may("operator") || !run) return [];
   const path = at`/runs/${run.id}`;
   const warning = `The run ends for good, and ${counted(run.units_total - run.units_failed, "surviving unit")} will be incomplete. To pause it, use Hold.`;
   const content = () => [h("p", warning), field("Reason", input("reason", { required: true }))];
-  const abort = () => ask(`Abort the run in ${name}?`, content(), "Abort the run", (body) => act(`${path}/abort`, body), "danger");
+  const abort = () =>
+    ask(`Abort the run in ${name}?`, content(), "Abort the run", (body) => act(`${path}/abort`, body), "danger");
   return [
-    run.state === "running" ? button("Hold", attempt(`${path}/hold`)) : button("Resume", attempt(`${path}/resume`), "primary"),
+    run.state === "running"
+      ? button("Hold", attempt(`${path}/hold`))
+      : button("Resume", attempt(`${path}/resume`), "primary"),
     button("Abort…", abort),
   ];
 }
 
 export function noteButton(runId, slot = null) {
-  const write = () => ask(slot ? `Note on the unit in ${slot}` : "Note on the run", field("Note", prose("text")), "Add to the record", ({ text }) => act(at`/runs/${runId()}/notes`, { text, slot }));
+  const write = () =>
+    ask(
+      slot ? `Note on the unit in ${slot}` : "Note on the run",
+      field("Note", prose("text")),
+      "Add to the record",
+      ({ text }) => act(at`/runs/${runId()}/notes`, { text, slot }),
+    );
   return may("operator") && button("Add a note", write);
 }
 
 const MODES = ["No output", "Output out of limits", "Drift", "Intermittent", "Short circuit", "Overheating"];
-const MECHANISMS = ["Not yet known", "Solder joint", "Component defect", "Workmanship", "Electrical overstress", "Corrosion", "Fixture or test fault"];
+const MECHANISMS = [
+  "Not yet known",
+  "Solder joint",
+  "Component defect",
+  "Workmanship",
+  "Electrical overstress",
+  "Corrosion",
+  "Fixture or test fault",
+];
 
 export function classButton(runId, { slot, serial }, latest = {}) {
-  const suggested = (name, values) => [input(name, { required: true, list: `${name}s`, value: latest[name] }), h("datalist", { id: `${name}s` }, values.map((value) => h("option", { value })))];
-  const choice = (value, text) => h("label.row", h("input", { type: "radio", name: "relevant", value, required: true }), text);
+  const suggested = (name, values) => [
+    input(name, { required: true, list: `${name}s`, value: latest[name] }),
+    h(
+      "datalist",
+      { id: `${name}s` },
+      values.map((value) => h("option", { value })),
+    ),
+  ];
+  const choice = (value, text) =>
+    h("label.row", h("input", { type: "radio", name: "relevant", value, required: true }), text);
   const content = () => [
     h("p.quiet", "This adds to the record. Earlier classes stay in it, and the verdict stays failed."),
     field("Mode: what was seen", suggested("mode", MODES)),
     field("Mechanism: why it happened", suggested("mechanism", MECHANISMS)),
-    h("div.stack", { role: "radiogroup", "aria-label": "Relevance" }, choice("yes", "Relevant: it counts against the product"), choice("no", "Not relevant: the test or handling caused it")),
+    h(
+      "div.stack",
+      { role: "radiogroup", "aria-label": "Relevance" },
+      choice("yes", "Relevant: it counts against the product"),
+      choice("no", "Not relevant: the test or handling caused it"),
+    ),
     field("Reason", prose("reason")),
   ];
   const submit = (values) => act(at`/runs/${runId}/classes`, { ...values, slot, relevant: values.relevant === "yes" });
-  return may("engineer") && button("Class the failure…", () => ask(`Class the failure of ${serial}`, content(), "Add to the record", submit));
+  return (
+    may("engineer") &&
+    button("Class the failure…", () => ask(`Class the failure of ${serial}`, content(), "Add to the record", submit))
+  );
 }
 
-export const documentLink = (label, runId, kind, query) => h("a.button", { href: address(at`/runs/${runId}/${kind}`, query), target: "_blank" }, label);
+export const documentLink = (label, runId, kind, query) =>
+  h("a.button", { href: address(at`/runs/${runId}/${kind}`, query), target: "_blank" }, label);
 
 export function alarmList({ name, alarms }) {
-  const order = ["critical", "serious", "warning"];
-  const rows = [...alarms].sort((a, b) => order.indexOf(a.severity) - order.indexOf(b.severity)).map((alarm) =>
+  const rows = worstFirst(alarms).map((alarm) =>
     h(
       `div.notice.row.alarm.${alarm.severity === "warning" ? "warn" : "bad"}`,
       { "data-key": alarm.id },
-      h("p", h("b", `▲ ${sentence(alarm.severity)}: `), alarm.message, " ", h("span.small", "Since ", when(alarm.raised_at))),
+      h(
+        "p",
+        h("b", `▲ ${sentence(alarm.severity)}: `),
+        alarm.message,
+        " ",
+        h("span.small", "Since ", when(alarm.raised_at)),
+      ),
       alarm.acknowledged_at || !may("operator")
         ? h("span.small", alarm.acknowledged_at ? "✓ Acknowledged" : "Not acknowledged")
         : button("Acknowledge", attempt(at`/alarms/${alarm.id}/acknowledge`), "primary"),
     ),
   );
   const latched = may("operator") && alarms.some((alarm) => alarm.latched);
-  const clear = h("div.row", button("Clear latched alarms", attempt(at`/chambers/${name}/clear`)), h("span.quiet", "Remove the cause first. A held run then still needs Resume."));
+  const clear = h(
+    "div.row",
+    button("Clear latched alarms", attempt(at`/chambers/${name}/clear`)),
+    h("span.quiet", "Remove the cause first. A held run then still needs Resume."),
+  );
   return [...rows, latched && clear];
 }

@@ -10,7 +10,9 @@ export const may = (role) => ROLES.indexOf(session.user?.role) >= ROLES.indexOf(
 export const at = (parts, ...values) => String.raw(parts, ...values.map(encodeURIComponent));
 
 export function address(path, query = {}) {
-  const given = new URLSearchParams(Object.entries(query).filter(([, value]) => value != null && value !== "")).toString();
+  const given = new URLSearchParams(
+    Object.entries(query).filter(([, value]) => value != null && value !== ""),
+  ).toString();
   return `/api/v1${path}${given && "?"}${given}`;
 }
 
@@ -20,7 +22,8 @@ async function call(url, options = {}) {
   let response, answer;
   try {
     response = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MS), ...options });
-    answer = response.status !== 204 && response.headers.get("content-type")?.includes("json") ? await response.json() : null;
+    answer =
+      response.status !== 204 && response.headers.get("content-type")?.includes("json") ? await response.json() : null;
   } catch {
     const doubt = options.method ? " Check whether the action took effect." : "";
     throw Object.assign(new Error(`The daemon does not answer.${doubt}`), { unreachable: true });
@@ -28,7 +31,9 @@ async function call(url, options = {}) {
   if (response.ok) return answer;
   if (response.status === 401) toLogin();
   // A refused file is named by its path on the daemon's machine, which means nothing to an operator.
-  const lines = answer?.errors?.map(({ source, place, message }) => [source.split("/").pop(), place, message].filter(Boolean).join(": "));
+  const lines = answer?.errors?.map(({ source, place, message }) =>
+    [source.split("/").pop(), place, message].filter(Boolean).join(": "),
+  );
   const detail = lines?.join("\n") ?? answer?.detail?.replace(/^./, (first) => first.toUpperCase());
   throw new Error(detail ?? `The daemon answered with status ${response.status}.`);
 }

@@ -23,7 +23,8 @@ function points(trend, traces, pick, floor = null) {
   const [x, y, gaps] = [[], [], trend.gaps_hours.map(([from]) => from)];
   const put = (hour, value) => x.push(hour) && y.push(value);
   trend.elapsed_hours.forEach((hour, index) => {
-    for (; gaps.length && gaps[0] < hour - 1e-6; gaps.shift()) [x.at(-1) ?? hour, hour].forEach((end) => put(end, floor));
+    for (; gaps.length && gaps[0] < hour - 1e-6; gaps.shift())
+      [x.at(-1) ?? hour, hour].forEach((end) => put(end, floor));
     const known = (side) => traces.map((trace) => trace[side][index]).filter((value) => value != null);
     if (!known("low").length) return put(hour, floor);
     new Set(pick(Math.min(...known("low")), Math.max(...known("high")), y.at(-1))).forEach((value) => put(hour, value));
@@ -32,7 +33,13 @@ function points(trend, traces, pick, floor = null) {
 }
 
 /** Each bucket becomes a stroke between its extremes, starting at the nearer one. */
-const strokes = (trend, traces, floor) => points(trend, traces, (low, high, last) => (Math.abs(high - last) < Math.abs(low - last) ? [high, low] : [low, high]), floor);
+const strokes = (trend, traces, floor) =>
+  points(
+    trend,
+    traces,
+    (low, high, last) => (Math.abs(high - last) < Math.abs(low - last) ? [high, low] : [low, high]),
+    floor,
+  );
 
 /** Several sensors become two lines: the coldest and the hottest. */
 function outline(trend, traces) {
@@ -44,13 +51,25 @@ const line = (name, path, color, more = {}) => ({ name, ...path, mode: "lines", 
 const power = (trend, trace, title) => ({
   title,
   weight: 1,
-  axis: { rangemode: "tozero", nticks: 3, ...(trace.slot && { tickvals: [0, 1], ticktext: ["off", "on"], range: [0, 1.1] }) },
-  lines: [{ ...line(title, strokes(trend, [trace], 0), GREY, { width: 1, shape: "hv" }), fill: "tozeroy", fillcolor: PALE, showlegend: false }],
+  axis: {
+    rangemode: "tozero",
+    nticks: 3,
+    ...(trace.slot && { tickvals: [0, 1], ticktext: ["off", "on"], range: [0, 1.1] }),
+  },
+  lines: [
+    {
+      ...line(title, strokes(trend, [trace], 0), GREY, { width: 1, shape: "hv" }),
+      fill: "tozeroy",
+      fillcolor: PALE,
+      showlegend: false,
+    },
+  ],
 });
 
 function chamberRows(trend, { bands }) {
   const named = (name) => trend.traces.filter((trace) => trace.name.replace(/ \d+$/, "") === name);
-  const drawn = (name, label, ...style) => named(name).length > 0 && line(label, (named(name).length > 1 ? outline : strokes)(trend, named(name)), ...style);
+  const drawn = (name, label, ...style) =>
+    named(name).length > 0 && line(label, (named(name).length > 1 ? outline : strokes)(trend, named(name)), ...style);
   const band = {
     name: "band",
     x: bands.flatMap(({ from_hours: from, to_hours: to }) => [from, to, to, from, from, null]),
@@ -69,7 +88,11 @@ function chamberRows(trend, { bands }) {
   ];
   return [
     { title: "°C", weight: 3, lines: lines.filter(Boolean) },
-    named("humidity").length > 0 && { title: "% RH", weight: 1.3, lines: [drawn("humidity", "humidity", TEAL, { dash: "dot" })] },
+    named("humidity").length > 0 && {
+      title: "% RH",
+      weight: 1.3,
+      lines: [drawn("humidity", "humidity", TEAL, { dash: "dot" })],
+    },
     trend.units_powered?.high.some(Boolean) && power(trend, trend.units_powered, "units on"),
   ];
 }
@@ -100,16 +123,45 @@ function compose(rows, range, marks, width) {
     font: { family: getComputedStyle(document.body).fontFamily, color: "#52616f", size: 12 },
     legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", traceorder: "reversed" },
     hovermode: "x",
-    xaxis: { ...axis, title: { text: "hours from the start", standoff: 6 }, range: [...range], anchor: `y${rows.length > 1 ? rows.length : ""}` },
-    shapes: marks.map((x) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: { color: RED, width: 2 }, label: { text: "failed", textangle: 0, textposition: "end", yanchor: "bottom", font: { color: RED } } })),
+    xaxis: {
+      ...axis,
+      title: { text: "hours from the start", standoff: 6 },
+      range: [...range],
+      anchor: `y${rows.length > 1 ? rows.length : ""}`,
+    },
+    shapes: marks.map((x) => ({
+      type: "line",
+      x0: x,
+      x1: x,
+      yref: "paper",
+      y0: 0,
+      y1: 1,
+      line: { color: RED, width: 2 },
+      label: { text: "failed", textangle: 0, textposition: "end", yanchor: "bottom", font: { color: RED } },
+    })),
   };
   let top = 1;
   const data = rows.flatMap((row, index) => {
     const [number, bottom] = [index ? index + 1 : "", Math.max(top - row.weight / total, 0)];
-    layout[`yaxis${number}`] = { ...axis, title: { text: row.title }, domain: [bottom, top - (index ? 0.3 / total : 0)], fixedrange: true, ...row.axis };
+    layout[`yaxis${number}`] = {
+      ...axis,
+      title: { text: row.title },
+      domain: [bottom, top - (index ? 0.3 / total : 0)],
+      fixedrange: true,
+      ...row.axis,
+    };
     top = bottom;
     for (const y of row.limits ?? []) {
-      layout.shapes.push({ type: "line", xref: "paper", x0: 0, x1: 1, yref: `y${number}`, y0: y, y1: y, line: { color: RED, width: 1, dash: "dash" } });
+      layout.shapes.push({
+        type: "line",
+        xref: "paper",
+        x0: 0,
+        x1: 1,
+        yref: `y${number}`,
+        y0: y,
+        y1: y,
+        line: { color: RED, width: 1, dash: "dash" },
+      });
     }
     return row.lines.map((each) => ({ ...each, yaxis: `y${number}` }));
   });
@@ -132,7 +184,12 @@ function extended(trend, tail) {
 
 /** `run()` gives the run as it is now. With `slot`, the chart is that unit's; `marks()` are hours to mark as failures. */
 export function chartCard(page, run, { slot = null, marks = () => [] } = {}) {
-  const plot = h("div.plot", { role: "img", "aria-label": slot ? "The unit's readings and limits over time" : "Temperature, setpoint, band and unit power over time" });
+  const plot = h("div.plot", {
+    role: "img",
+    "aria-label": slot
+      ? "The unit's readings and limits over time"
+      : "Temperature, setpoint, band and unit power over time",
+  });
   const closeUp = h("input", { type: "checkbox", checked: true, onchange: () => update() });
   let [span, loaded, trend, limits, limitsFor] = [null, null, null, null, null];
   const whole = () => [0, Math.max(run().elapsed_hours, 0.02)];
@@ -151,8 +208,19 @@ export function chartCard(page, run, { slot = null, marks = () => [] } = {}) {
     if (loaded !== wanted || !last || trend.elapsed_hours.length > 2 * POINTS || (!span && now > 1.2 * last)) {
       trend = await get(`${path}/trend`, { slot, points: POINTS, from_hours: span?.[0], to_hours: span?.[1] });
     } else if (!span || span[1] > last) {
-      const buckets = Math.min(Math.max(Math.ceil((POINTS * (now - last)) / (span ? span[1] - span[0] : now)), 2), POINTS);
-      trend = extended(trend, await get(`${path}/trend`, { slot, points: buckets, from_hours: Math.max(last - 1e-7, 0), to_hours: span && Math.min(span[1], now) }));
+      const buckets = Math.min(
+        Math.max(Math.ceil((POINTS * (now - last)) / (span ? span[1] - span[0] : now)), 2),
+        POINTS,
+      );
+      trend = extended(
+        trend,
+        await get(`${path}/trend`, {
+          slot,
+          points: buckets,
+          from_hours: Math.max(last - 1e-7, 0),
+          to_hours: span && Math.min(span[1], now),
+        }),
+      );
     }
     loaded = wanted;
     const Plotly = await library;
@@ -161,7 +229,10 @@ export function chartCard(page, run, { slot = null, marks = () => [] } = {}) {
     const rows = slot ? unitRows(trend, limits, closeUp.checked) : chamberRows(trend, limits);
     await Plotly.react(plot, compose(rows.filter(Boolean), span ?? whole(), marks(), plot.clientWidth || undefined));
     if (!first) return;
-    plot.on("plotly_relayout", (change) => "xaxis.range[0]" in change && zoom(change["xaxis.range[0]"], change["xaxis.range[1]"]));
+    plot.on(
+      "plotly_relayout",
+      (change) => "xaxis.range[0]" in change && zoom(change["xaxis.range[0]"], change["xaxis.range[1]"]),
+    );
     plot.ondblclick = () => zoom(...whole());
     const resized = new ResizeObserver(() => plot.clientWidth && Plotly.relayout(plot, { width: plot.clientWidth }));
     resized.observe(plot);
@@ -187,7 +258,12 @@ export function chartCard(page, run, { slot = null, marks = () => [] } = {}) {
   };
   const controls = h(
     "div.row.zoom",
-    [move("Earlier", "‹", -0.5, 0.5), move("Later", "›", 0.5, 1.5), move("Zoom in", "+", 0.25, 0.75), move("Zoom out", "−", -0.5, 1.5)],
+    [
+      move("Earlier", "‹", -0.5, 0.5),
+      move("Later", "›", 0.5, 1.5),
+      move("Zoom in", "+", 0.25, 0.75),
+      move("Zoom out", "−", -0.5, 1.5),
+    ],
     button("Last hour", () => zoom(whole()[1] - 1, whole()[1])),
     button("Whole run", () => zoom(...whole())),
   );
@@ -196,8 +272,21 @@ export function chartCard(page, run, { slot = null, marks = () => [] } = {}) {
   function grown() {
     const [from, to] = span ?? whole();
     const fresh = run().elapsed_hours - (trend?.elapsed_hours.at(-1) ?? 0);
-    return fresh >= Math.min((to - from) / POINTS, LONGEST_LAG_H) && (!trend || !span || to > trend.elapsed_hours.at(-1));
+    return (
+      fresh >= Math.min((to - from) / POINTS, LONGEST_LAG_H) && (!trend || !span || to > trend.elapsed_hours.at(-1))
+    );
   }
-  const update = page.poll(async () => run() && load(), FOLLOW_MS, () => run() && (!plot.on || (["running", "held"].includes(run().state) && grown())));
-  return { node: h("section.card.stack", h("div.row.spread", h("h2.grow", slot ? "Readings" : "Temperature and power"), fit, controls), plot), update };
+  const update = page.poll(
+    async () => run() && load(),
+    FOLLOW_MS,
+    () => run() && (!plot.on || (["running", "held"].includes(run().state) && grown())),
+  );
+  return {
+    node: h(
+      "section.card.stack",
+      h("div.row.spread", h("h2.grow", slot ? "Readings" : "Temperature and power"), fit, controls),
+      plot,
+    ),
+    update,
+  };
 }

@@ -37,8 +37,16 @@ function patch(old, fresh) {
 /** A heading that starts with > is that of a column of numbers. */
 export function table(label, headings, rows, { tall = false } = {}) {
   const kind = (index) => (headings[index].startsWith(">") ? ".number" : "");
-  const head = h("tr", headings.map((each, index) => h(`th${kind(index)}`, each.replace(/^>/, ""))));
-  const body = rows.map((row) => h("tr", row.map((cell, index) => h(`td${kind(index)}`, cell))));
+  const head = h(
+    "tr",
+    headings.map((each, index) => h(`th${kind(index)}`, each.replace(/^>/, ""))),
+  );
+  const body = rows.map((row) =>
+    h(
+      "tr",
+      row.map((cell, index) => h(`td${kind(index)}`, cell)),
+    ),
+  );
   const frame = { tabindex: 0, role: "group", "aria-label": label };
   return h(`div.scroll${tall ? ".tall" : ""}`, frame, h("table", h("thead", head), h("tbody", body)));
 }
@@ -47,13 +55,24 @@ export const card = (title, ...children) => h("section.card.stack", h("h2", titl
 export const tile = (title, ...children) => h("section.card.tile", h("h2", title), children);
 export const figure = (value, unit) => h("p.figure", value, unit && [" ", h("small", unit)]);
 export const field = (label, control) => h("label", label, control);
-export const facts = (pairs) => h("dl.facts", pairs.filter((pair) => pair?.[1]).map(([name, value]) => [h("dt", name), h("dd", value)]));
-export const button = (label, onclick, kind = "") => h(`button.${kind}`, { type: "button", "data-key": label, onclick }, label);
+export const facts = (pairs) =>
+  h(
+    "dl.facts",
+    pairs.filter((pair) => pair?.[1]).map(([name, value]) => [h("dt", name), h("dd", value)]),
+  );
+export const button = (label, onclick, kind = "") =>
+  h(`button.${kind}`, { type: "button", "data-key": label, onclick }, label);
 
 /** An error stays until it is dismissed. */
 export function complain(error) {
   const place = document.querySelector("#message");
-  place.replaceChildren(h("div.notice.bad.row", h("p", error.message), button("Dismiss", () => place.replaceChildren())));
+  place.replaceChildren(
+    h(
+      "div.notice.bad.row",
+      h("p", error.message),
+      button("Dismiss", () => place.replaceChildren()),
+    ),
+  );
 }
 
 /** Shows a form in a dialog, which stays open with the error if `submit` throws. */

@@ -29,7 +29,8 @@ function take(kind, value) {
 
 function warn() {
   const stale = live.status?.stale ?? [];
-  let text = stale.length > 0 && `STALE DATA. The daemon has stopped scanning ${stale.join(", ")}. Check the chamber itself.`;
+  let text =
+    stale.length > 0 && `STALE DATA. The daemon has stopped scanning ${stale.join(", ")}. Check the chamber itself.`;
   if (lost) text = `NO LINK to the daemon since ${clock(heardAt)}. Nothing on this page is live. Trying again…`;
   show(document.querySelector("#link"), text && h("p.banner", text));
   document.body.classList.toggle("stale", lost || stale.includes(watched));
@@ -40,7 +41,10 @@ function warn() {
 export async function refresh() {
   const chamber = watched;
   try {
-    const [status, slots] = await Promise.all([get("/status"), chamber && get(at`/chambers/${chamber}/slots`).catch(() => null)]);
+    const [status, slots] = await Promise.all([
+      get("/status"),
+      chamber && get(at`/chambers/${chamber}/slots`).catch(() => null),
+    ]);
     take("status", status);
     if (slots && chamber === watched) take("slots", slots);
   } catch {

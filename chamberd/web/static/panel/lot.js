@@ -1,7 +1,11 @@
 // The lot that is being loaded. It is kept in the browser, so that a reload or a log-in loses no scan.
 
 const KEEP_MS = 24 * 3.6e6;
-const slotKey = (name) => name.replace(/\s/g, "").toUpperCase().replace(/(?<!\d)0+(?=\d)/g, "");
+const slotKey = (name) =>
+  name
+    .replace(/\s/g, "")
+    .toUpperCase()
+    .replace(/(?<!\d)0+(?=\d)/g, "");
 
 export class Lot {
   serials = new Map();
@@ -20,7 +24,9 @@ export class Lot {
 
   /** In the order of the slots. */
   get entries() {
-    return this.slots.filter((slot) => this.serials.has(slot)).map((slot) => ({ slot, serial: this.serials.get(slot) }));
+    return this.slots
+      .filter((slot) => this.serials.has(slot))
+      .map((slot) => ({ slot, serial: this.serials.get(slot) }));
   }
 
   #emptyFrom(index) {
@@ -47,9 +53,11 @@ export class Lot {
       for (const { slot: named, serial } of entries) {
         const [slot, twin] = [named ?? this.current, slotOf.get(serial.toLowerCase())];
         if (twin) throw new Error(`${serial} is already in ${twin}. Check the label.`);
-        if (serial.length > 100 || /\p{C}/u.test(serial)) throw new Error("A serial is up to 100 printable characters. Scan it again.");
+        if (serial.length > 100 || /\p{C}/u.test(serial))
+          throw new Error("A serial is up to 100 printable characters. Scan it again.");
         if (!slot) throw new Error(`There is no empty slot for ${serial}.`);
-        if (this.serials.has(slot)) throw new Error(`${slot} already holds ${this.serials.get(slot)}. Remove that first.`);
+        if (this.serials.has(slot))
+          throw new Error(`${slot} already holds ${this.serials.get(slot)}. Remove that first.`);
         this.serials.set(slot, serial);
         slotOf.set(serial.toLowerCase(), slot);
         this.current = this.#emptyFrom(this.slots.indexOf(slot));

@@ -61,7 +61,10 @@ class Page {
         once();
       }
     };
-    const timer = setInterval(() => !busy && wanted() && !document.hidden && !document.body.matches(".stale") && once(), everyMs);
+    const timer = setInterval(
+      () => !busy && wanted() && !document.hidden && !document.body.matches(".stale") && once(),
+      everyMs,
+    );
     this.signal.addEventListener("abort", () => clearInterval(timer));
     live.addEventListener("acted", once, { signal: this.signal });
     return once;
@@ -94,22 +97,35 @@ async function route() {
     await build(page, ...names);
   } catch (error) {
     page.leave();
-    page.root.replaceChildren(h("h1", "This page cannot be shown"), h("p.notice.warn", error.message), h("div", button("Try again", route)));
+    page.root.replaceChildren(
+      h("h1", "This page cannot be shown"),
+      h("p.notice.warn", error.message),
+      h("div", button("Try again", route)),
+    );
   }
   frame();
 }
 
 function frame() {
   const { site, simulated, chambers, stale } = live.status;
-  const troubled = chambers.map((each) => ({ name: each.name, ...condition(each, stale) })).filter((each) => each.level);
+  const troubled = chambers
+    .map((each) => ({ name: each.name, ...condition(each, stale) }))
+    .filter((each) => each.level);
   $("#site").textContent = site;
   $("#simulated").hidden = !simulated;
   document.title = `${troubled.length ? "▲ " : ""}${current?.title ? `${current.title} · ` : ""}${site}`;
   const shownHere = (name) => location.hash === links.chamber(name) || location.hash.length <= 2;
   const others = troubled.filter((each) => !shownHere(each.name));
   const href = others.length === 1 ? links.chamber(others[0].name) : "#/";
-  const text = others.slice(0, 4).map((each) => `${each.name}: ${each.text}`).join("  ·  ") + (others.length > 4 ? " …" : "");
-  show($("#elsewhere"), others.length > 0 && h(others.some((each) => each.level === "bad") ? "a.bad" : "a", { href }, text));
+  const text =
+    others
+      .slice(0, 4)
+      .map((each) => `${each.name}: ${each.text}`)
+      .join("  ·  ") + (others.length > 4 ? " …" : "");
+  show(
+    $("#elsewhere"),
+    others.length > 0 && h(others.some((each) => each.level === "bad") ? "a.bad" : "a", { href }, text),
+  );
 }
 
 async function logOut() {

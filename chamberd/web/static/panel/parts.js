@@ -6,7 +6,14 @@ import { button, complain, figure, h, show, table } from "./dom.js";
 import { cause, duration, fixed, links, percent, sentence, when } from "./words.js";
 
 const PAGE = 50;
-const ABNORMAL = { unit_failed: "bad", run_faulted: "bad", safe_state_unconfirmed: "bad", alarm_raised: "warn", outage: "warn", intermittent: "warn" };
+const ABNORMAL = {
+  unit_failed: "bad",
+  run_faulted: "bad",
+  safe_state_unconfirmed: "bad",
+  alarm_raised: "warn",
+  outage: "warn",
+  intermittent: "warn",
+};
 
 /** A bar for each mechanism. With several, the one that lags is named. */
 export function meters(mechanisms, lagging) {
@@ -14,23 +21,38 @@ export function meters(mechanisms, lagging) {
     const several = mechanisms.length > 1;
     const label = several ? [name, name === lagging && [" ", h("span.tag", "lagging")]] : "Equivalent hours";
     const amount = `${fixed(hours)}${target ? ` of ${fixed(target, target < 10 ? 1 : 0)}` : ""} h`;
-    const bar = target && h("progress", { max: 1, value: Math.min((hours ?? 0) / target, 1).toFixed(3), "aria-label": `Coverage: ${name}` });
+    const bar =
+      target &&
+      h("progress", {
+        max: 1,
+        value: Math.min((hours ?? 0) / target, 1).toFixed(3),
+        "aria-label": `Coverage: ${name}`,
+      });
     return h("div.meter.small", h("p.row.spread", h("span", label), h("span", amount)), bar);
   });
 }
 
 export function coverageTile({ mechanisms, hours_to_target: toGo }) {
-  const shares = mechanisms.filter((each) => each.target_hours && each.equivalent_hours != null).map((each) => [each.equivalent_hours / each.target_hours, each.name]);
+  const shares = mechanisms
+    .filter((each) => each.target_hours && each.equivalent_hours != null)
+    .map((each) => [each.equivalent_hours / each.target_hours, each.name]);
   const [least, lagging] = shares.sort((a, b) => a[0] - b[0])[0] ?? [];
-  const headline = least == null ? figure(fixed(mechanisms[0]?.equivalent_hours), "h") : figure(percent(least), "% of target");
+  const headline =
+    least == null ? figure(fixed(mechanisms[0]?.equivalent_hours), "h") : figure(percent(least), "% of target");
   const rest = toGo > 0 && h("p.small.quiet", `Target needs ${duration(toGo)} more at this stress`);
-  return mechanisms.length > 0 && h("section.card.tile.wide", h("h2", "Coverage"), headline, meters(mechanisms, lagging), rest);
+  return (
+    mechanisms.length > 0 &&
+    h("section.card.tile.wide", h("h2", "Coverage"), headline, meters(mechanisms, lagging), rest)
+  );
 }
 
 export function failureTable(runId, units, limits, classes = null) {
   const failed = units.filter((unit) => unit?.failure).sort((a, b) => b.failure.at.localeCompare(a.failure.at));
   const classOf = (slot) => classes.findLast((event) => event.slot === slot)?.data;
-  const words = (found) => (found ? `${found.mode}; ${found.mechanism}${found.relevant ? "" : "; not relevant"}` : h("span.quiet", "not classed"));
+  const words = (found) =>
+    found
+      ? `${found.mode}; ${found.mechanism}${found.relevant ? "" : "; not relevant"}`
+      : h("span.quiet", "not classed");
   const rows = failed.map(({ slot, serial, failure }) => [
     slot,
     h("a", { href: links.unit(runId, slot) }, serial),
@@ -38,7 +60,9 @@ export function failureTable(runId, units, limits, classes = null) {
     fixed(failure.first_bad_hours, 2),
     classes ? words(classOf(slot)) : when(failure.at),
   ]);
-  return rows.length ? table("Failures", ["Slot", "Serial", "Failure", ">Powered (h)", classes ? "Class" : "At"], rows, { tall: true }) : h("p.quiet", "No unit has failed.");
+  return rows.length
+    ? table("Failures", ["Slot", "Serial", "Failure", ">Powered (h)", classes ? "Class" : "At"], rows, { tall: true })
+    : h("p.quiet", "No unit has failed.");
 }
 
 export function eventText({ kind, message, slot, run_id: runId }, { withSlot = true } = {}) {
@@ -57,7 +81,15 @@ export function journalCard(page, run, slot = null) {
   const read = async (before) => (await get(at`/runs/${run().id}/journal`, { slot, before, limit: PAGE })).events;
   function draw() {
     const rows = events.map((event) => [when(event.at), eventText(event, { withSlot: !slot }), event.actor]);
-    show(list, rows.length ? table("Events", ["Time", "Event", "By"], rows, { tall: true }) : h("p.quiet", "Nothing yet."), more && h("div", button("Show older", () => older().catch(complain))));
+    show(
+      list,
+      rows.length ? table("Events", ["Time", "Event", "By"], rows, { tall: true }) : h("p.quiet", "Nothing yet."),
+      more &&
+        h(
+          "div",
+          button("Show older", () => older().catch(complain)),
+        ),
+    );
   }
   async function older() {
     const found = await read(events.at(-1).seq);
@@ -71,6 +103,14 @@ export function journalCard(page, run, slot = null) {
     [events, more] = joint < 0 ? [found, found.length === PAGE] : [[...found, ...events.slice(joint + 1)], more];
     draw();
   }
-  const node = h("section.card.stack", h("div.row.spread", h("h2", "Events and notes"), noteButton(() => run().id, slot)), list);
+  const node = h(
+    "section.card.stack",
+    h(
+      "div.row.spread",
+      h("h2", "Events and notes"),
+      noteButton(() => run().id, slot),
+    ),
+    list,
+  );
   return { node, update: page.poll(newest, 15_000) };
 }

@@ -9,7 +9,10 @@ function sketch(corners) {
   const [end, values] = [corners.at(-1)[0] || 1, corners.map(([, value]) => value)];
   const [low, high] = [Math.min(...values), Math.max(...values)];
   const y = (value) => 125 - (110 * (value - low)) / (high - low || 1);
-  const level = (value) => [h("line", { x1: 60, x2: 590, y1: y(value), y2: y(value), stroke: "#d5dce3" }), h("text", { x: 54, y: y(value) + 4, "text-anchor": "end" }, `${brief(value)} °C`)];
+  const level = (value) => [
+    h("line", { x1: 60, x2: 590, y1: y(value), y2: y(value), stroke: "#d5dce3" }),
+    h("text", { x: 54, y: y(value) + 4, "text-anchor": "end" }, `${brief(value)} °C`),
+  ];
   const points = corners.map(([hours, value]) => `${60 + (530 * hours) / end},${y(value)}`).join(" ");
   return h(
     "svg.sketch",
@@ -22,7 +25,10 @@ function sketch(corners) {
 }
 
 function previewOf({ name, description, duration_hours: hours, setpoints, timeline, limits, mechanisms }) {
-  const steps = timeline.map((line) => [h("span", { style: `display: block; padding-left: ${line.depth * 1.2}em` }, sentence(line.step)), line.hours ? duration(line.hours) : ""]);
+  const steps = timeline.map((line) => [
+    h("span", { style: `display: block; padding-left: ${line.depth * 1.2}em` }, sentence(line.step)),
+    line.hours ? duration(line.hours) : "",
+  ]);
   const short = mechanisms.filter((each) => each.equivalent_hours < each.target_hours * (1 - 1e-9));
   return [
     h("div", h("h3", name), h("p.quiet", description)),
@@ -38,8 +44,20 @@ function parameterField({ name, default: usual, choices, required }, simulated) 
   const blank = required && !simulated; // real units are never run on an example value
   const options = typeof usual === "boolean" ? ["true", "false"] : choices;
   const control = options.length
-    ? h("select", { name, required: true }, blank && h("option", { value: "" }, "Choose…"), options.map((each) => h("option", { selected: !blank && each === String(usual) }, each)))
-    : h("input", { name, required: true, maxlength: 100, autocomplete: "off", value: blank ? "" : usual, placeholder: `such as ${usual}` });
+    ? h(
+        "select",
+        { name, required: true },
+        blank && h("option", { value: "" }, "Choose…"),
+        options.map((each) => h("option", { selected: !blank && each === String(usual) }, each)),
+      )
+    : h("input", {
+        name,
+        required: true,
+        maxlength: 100,
+        autocomplete: "off",
+        value: blank ? "" : usual,
+        placeholder: `such as ${usual}`,
+      });
   return field(`${sentence(name)}${required ? " (required)" : ""}`, control);
 }
 
@@ -47,10 +65,27 @@ function parameterField({ name, default: usual, choices, required }, simulated) 
 export function profilePicker(chamber, profiles, slots, changed) {
   const group = (label, shipped) => {
     const own = profiles.filter((each) => each.shipped === shipped);
-    return own.length > 0 && h("optgroup", { label }, own.map((each) => h("option", { value: each.profile }, each.name)));
+    return (
+      own.length > 0 &&
+      h(
+        "optgroup",
+        { label },
+        own.map((each) => h("option", { value: each.profile }, each.name)),
+      )
+    );
   };
-  const select = h("select", { onchange: choose }, h("option", { value: "" }, "Choose…"), group("This site", false), group("Shipped with chamberd", true));
-  const parameters = h("form.fields", { "aria-label": "Parameters", oninput: edited, onsubmit: (event) => event.preventDefault() });
+  const select = h(
+    "select",
+    { onchange: choose },
+    h("option", { value: "" }, "Choose…"),
+    group("This site", false),
+    group("Shipped with chamberd", true),
+  );
+  const parameters = h("form.fields", {
+    "aria-label": "Parameters",
+    oninput: edited,
+    onsubmit: (event) => event.preventDefault(),
+  });
   const preview = h("div.stack");
   const picker = { nodes: [field("Profile", select), parameters, preview], choice: null, review: edited };
   let [turn, timer] = [0, 0];
@@ -76,7 +111,9 @@ export function profilePicker(chamber, profiles, slots, changed) {
     const missing = given.filter(([, value]) => !value).map(([name]) => name.replaceAll("_", " "));
     const request = { profile: select.value, parameters: Object.fromEntries(given) };
     try {
-      const found = missing.length ? null : await post(at`/chambers/${chamber.name}/preview`, { ...request, slots: slots() });
+      const found = missing.length
+        ? null
+        : await post(at`/chambers/${chamber.name}/preview`, { ...request, slots: slots() });
       if (own !== turn) return;
       show(preview, found ? previewOf(found) : h("p.notice", `Fill in ${missing.join(", ")} for these units.`));
       picker.choice = found && { request, name: found.name, hours: found.duration_hours };

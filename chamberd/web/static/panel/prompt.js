@@ -13,22 +13,39 @@ const submitting = (work) => (event) => {
 
 function answerForm(run) {
   const onsubmit = submitting((form) => act(at`/runs/${run.id}/answer`, { note: form.note.value.trim() || null }));
-  return h("form.row.scan", { onsubmit }, field("Note, if any", h("input", { name: "note", maxlength: 100, autocomplete: "off" })), h("button.primary", "Done, go on"));
+  return h(
+    "form.row.scan",
+    { onsubmit },
+    field("Note, if any", h("input", { name: "note", maxlength: 100, autocomplete: "off" })),
+    h("button.primary", "Done, go on"),
+  );
 }
 
 function readingsForm(run, serials) {
   const { slots, channels } = run.prompt;
-  const box = (slot, channel) => h("input", { "aria-label": `${channel} of ${slot}`, inputmode: "decimal", pattern: NUMBER, title: "A number, with no unit", autocomplete: "off" });
+  const box = (slot, channel) =>
+    h("input", {
+      "aria-label": `${channel} of ${slot}`,
+      inputmode: "decimal",
+      pattern: NUMBER,
+      title: "A number, with no unit",
+      autocomplete: "off",
+    });
   const rows = slots.map((slot) => ({ slot, boxes: channels.map((channel) => box(slot, channel)) }));
   const onsubmit = submitting(async () => {
     const begun = rows.filter(({ boxes }) => boxes.some((each) => each.isConnected && each.value.trim()));
-    const lacking = (begun.length ? begun : rows).flatMap(({ boxes }) => boxes).find((each) => each.isConnected && !each.value.trim());
+    const lacking = (begun.length ? begun : rows)
+      .flatMap(({ boxes }) => boxes)
+      .find((each) => each.isConnected && !each.value.trim());
     if (lacking) {
       lacking.focus();
       throw new Error(`Enter ${lacking.getAttribute("aria-label")}.`);
     }
-    const values = (boxes) => Object.fromEntries(boxes.map((each, index) => [channels[index], Number(each.value.replace(",", "."))]));
-    await act(at`/runs/${run.id}/readings`, { units: begun.map(({ slot, boxes }) => ({ serial: serials.get(slot), values: values(boxes) })) });
+    const values = (boxes) =>
+      Object.fromEntries(boxes.map((each, index) => [channels[index], Number(each.value.replace(",", "."))]));
+    await act(at`/runs/${run.id}/readings`, {
+      units: begun.map(({ slot, boxes }) => ({ serial: serials.get(slot), values: values(boxes) })),
+    });
   });
   const save = h("button.primary", "Record these values");
   // A meter that types its reading ends it with Enter, which must move on and not send.
@@ -38,10 +55,16 @@ function readingsForm(run, serials) {
     const stops = [...event.currentTarget.querySelectorAll("input"), save];
     stops[stops.indexOf(event.target) + 1].focus();
   }
-  const grid = table("Values to enter", ["Slot", "Serial", ...channels], rows.map(({ slot, boxes }) => [slot, serials.get(slot), ...boxes]), { tall: true });
+  const grid = table(
+    "Values to enter",
+    ["Slot", "Serial", ...channels],
+    rows.map(({ slot, boxes }) => [slot, serials.get(slot), ...boxes]),
+    { tall: true },
+  );
   const hint = h("span.quiet", "Recorded values are final, and one out of limits fails its unit. Empty rows wait.");
   const form = h("form.stack.entries", { onsubmit, onkeydown }, grid, h("div.row", save, hint));
-  form.keepOnly = (awaited) => rows.forEach(({ slot, boxes }) => awaited.includes(slot) || boxes[0].closest("tr").remove());
+  form.keepOnly = (awaited) =>
+    rows.forEach(({ slot, boxes }) => awaited.includes(slot) || boxes[0].closest("tr").remove());
   return form;
 }
 

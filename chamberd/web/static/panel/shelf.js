@@ -23,8 +23,11 @@ function neighbour(cells, from, key) {
   const sign = { ArrowUp: -1, ArrowDown: 1 }[key];
   if (!sign) return along[key];
   const here = from.getBoundingClientRect();
-  const distance = ({ x, y }) => ((y - here.y) * sign > 5 ? Math.abs(y - here.y) * 100 + Math.abs(x - here.x) : Infinity);
-  const [least, nearest] = cells.map((cell) => [distance(cell.getBoundingClientRect()), cell]).sort((a, b) => a[0] - b[0])[0];
+  const distance = ({ x, y }) =>
+    (y - here.y) * sign > 5 ? Math.abs(y - here.y) * 100 + Math.abs(x - here.x) : Infinity;
+  const [least, nearest] = cells
+    .map((cell) => [distance(cell.getBoundingClientRect()), cell])
+    .sort((a, b) => a[0] - b[0])[0];
   return least < Infinity ? nearest : null;
 }
 
@@ -45,23 +48,46 @@ export function shelfMap(choose, { emptyToo = false } = {}) {
   function cell(each) {
     const [sign, word] = STATES[each.state];
     const label = [each.slot, each.serial, word].filter(Boolean).join(", ");
-    const marks = { "data-slot": each.slot, "data-sign": sign, "aria-label": label, title: label, "aria-current": each.current && "true" };
+    const marks = {
+      "data-slot": each.slot,
+      "data-sign": sign,
+      "aria-label": label,
+      title: label,
+      "aria-current": each.current && "true",
+    };
     const disabled = each.state === "empty" && !emptyToo;
-    return h(`button.slot.${each.state}`, { type: "button", ...marks, disabled, tabindex: each.slot === stop ? 0 : -1, onclick: () => choose(each) }, each.slot);
+    return h(
+      `button.slot.${each.state}`,
+      { type: "button", ...marks, disabled, tabindex: each.slot === stop ? 0 : -1, onclick: () => choose(each) },
+      each.slot,
+    );
   }
 
   function draw(slots) {
     const open = slots.filter((each) => emptyToo || each.state !== "empty");
     if (!open.some((each) => each.slot === stop)) stop = open[0]?.slot;
     const banks = new Map();
-    for (const each of slots) banks.set(each.bank, banks.get(each.bank) ?? []).get(each.bank).push(each);
+    for (const each of slots)
+      banks
+        .set(each.bank, banks.get(each.bank) ?? [])
+        .get(each.bank)
+        .push(each);
     const across = Math.min(Math.max(...[...banks.values()].map((bank) => bank.length)), MOST_ACROSS);
     const style = `--across: ${across}; --folded: ${across > 16 ? Math.ceil(across / 2) : across}`;
-    show(shelves, [...banks.values()].map((bank) => h("div.shelf", { style }, bank.map(cell))));
-    show(key, Object.entries(STATES).map(([state, [sign, word]]) => {
-      const count = slots.filter((each) => each.state === state).length;
-      return count > 0 && h("span", h(`span.slot.${state}`, { "data-sign": sign, "aria-hidden": "true" }), `${count} ${word}`);
-    }));
+    show(
+      shelves,
+      [...banks.values()].map((bank) => h("div.shelf", { style }, bank.map(cell))),
+    );
+    show(
+      key,
+      Object.entries(STATES).map(([state, [sign, word]]) => {
+        const count = slots.filter((each) => each.state === state).length;
+        return (
+          count > 0 &&
+          h("span", h(`span.slot.${state}`, { "data-sign": sign, "aria-hidden": "true" }), `${count} ${word}`)
+        );
+      }),
+    );
   }
 
   return { shelves, key, draw };

@@ -31,7 +31,14 @@ export const links = {
   unit: (id, slot) => at`#/runs/${id}/units/${slot}`,
 };
 
-const LEVELS = { failed: "bad", faulted: "bad", aborted: "warn", held: "warn", interrupted: "warn", incomplete: "warn" };
+const LEVELS = {
+  failed: "bad",
+  faulted: "bad",
+  aborted: "warn",
+  held: "warn",
+  interrupted: "warn",
+  incomplete: "warn",
+};
 export const tag = (state) => h(`span.tag.${LEVELS[state] ?? ""}`, state === "failed" && "✕ ", sentence(state));
 export const simulatedTag = (thing) => thing.simulated && h("span.tag.simulated", "SIMULATED");
 
@@ -40,6 +47,10 @@ export function cause({ kind, channel, value, detail }, limits) {
   if (kind === "functional_test") return `${channel}: ${detail ?? "failed"}`;
   return `${channel} = ${brief(value)}${unit && ` ${unit}`}${kind === "limit" ? "" : `, ${kind.replaceAll("_", " ")}`}`;
 }
+
+const SEVERITIES = ["critical", "serious", "warning"];
+export const worstFirst = (alarms) =>
+  [...alarms].sort((a, b) => SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity));
 
 /** The one thing to know about a chamber. `level` is empty while all is well. */
 export function condition({ name, alarms, run, last_run: last }, stale) {
@@ -57,6 +68,8 @@ export function condition({ name, alarms, run, last_run: last }, stale) {
     [last?.state === "completed", "", "✓ Finished"],
     [last, "", "Aborted"],
     [true, "", "Idle"],
-  ].find(([holds]) => holds).slice(1);
+  ]
+    .find(([holds]) => holds)
+    .slice(1);
   return { level, text };
 }

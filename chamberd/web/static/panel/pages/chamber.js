@@ -22,7 +22,11 @@ function temperatureTile({ temperature_c: now, setpoint_c: setpoint, air_c: air,
     "Temperature",
     now == null ? figure("–", "no reading") : figure(fixed(now), "°C"),
     small(`Setpoint ${fixed(setpoint)}`, band && ` · band ${brief(band[0])} to ${brief(band[1])}`),
-    air.length > 0 && small(known.length ? `Air ${fixed(least)} to ${fixed(greatest)}` : "No air reading", band && known.length > 0 && ` · ${inside ? "in" : "outside the"} band`),
+    air.length > 0 &&
+      small(
+        known.length ? `Air ${fixed(least)} to ${fixed(greatest)}` : "No air reading",
+        band && known.length > 0 && ` · ${inside ? "in" : "outside the"} band`,
+      ),
   );
 }
 
@@ -34,15 +38,27 @@ function tiles(chamber) {
     run && [
       h(
         "section.card.tile.wide",
-        h("h2", run.step_number ? `Step ${run.step_number} of ${run.steps_total}` : "Starting", run.cycle && ` · cycle ${run.cycle} of ${run.cycles_total}`),
+        h(
+          "h2",
+          run.step_number ? `Step ${run.step_number} of ${run.steps_total}` : "Starting",
+          run.cycle && ` · cycle ${run.cycle} of ${run.cycles_total}`,
+        ),
         figure(duration(run.remaining_hours), "to go"),
         h("p.small", sentence(run.step)),
-        small(`${duration(run.elapsed_hours)} so far`, run.state === "running" && !run.prompt && ` · ends about ${ends(chamber.at, run.remaining_hours)}`),
+        small(
+          `${duration(run.elapsed_hours)} so far`,
+          run.state === "running" && !run.prompt && ` · ends about ${ends(chamber.at, run.remaining_hours)}`,
+        ),
       ),
       tile(
         "Units",
         figure(run.units_powered, `of ${run.units_total} powered`),
-        h("p", run.units_failed ? h("span.tag.bad", `✕ ${run.units_failed} failed`) : h("span.small.quiet", "None has failed")),
+        h(
+          "p",
+          run.units_failed
+            ? h("span.tag.bad", `✕ ${run.units_failed} failed`)
+            : h("span.small.quiet", "None has failed"),
+        ),
       ),
       coverageTile(run),
     ],
@@ -52,13 +68,34 @@ function tiles(chamber) {
 export function chamberPage(page, name) {
   page.title = name;
   const shownRun = () => page.statusOf(name).run ?? page.statusOf(name).last_run;
-  const [head, alarms, door, figures, failures] = [h("div.head.row.spread"), h("div.stack", { "aria-live": "polite" }), h("div.stack.live"), h("div.tiles.live"), h("div")];
-  const [prompt, shelf, chart, journal] = [promptCard(), shelfCard(() => shownRun().id), chartCard(page, shownRun), journalCard(page, shownRun)];
+  const [head, alarms, door, figures, failures] = [
+    h("div.head.row.spread"),
+    h("div.stack", { "aria-live": "polite" }),
+    h("div.stack.live"),
+    h("div.tiles.live"),
+    h("div"),
+  ];
+  const [prompt, shelf, chart, journal] = [
+    promptCard(),
+    shelfCard(() => shownRun().id),
+    chartCard(page, shownRun),
+    journalCard(page, shownRun),
+  ];
   const ofRun = h("div.stack", chart.node, h("div.columns", card("Failures", failures), journal.node));
   page.root.append(head, alarms, prompt.node, door, figures, shelf.node, ofRun);
   let [news, limits, limitsOf] = [null, [], null];
 
-  const drawFailures = () => show(failures, shownRun() && live.slots && failureTable(shownRun().id, live.slots.slots.map((each) => each.unit), limits));
+  const drawFailures = () =>
+    show(
+      failures,
+      shownRun() &&
+        live.slots &&
+        failureTable(
+          shownRun().id,
+          live.slots.slots.map((each) => each.unit),
+          limits,
+        ),
+    );
   const readLimits = page.poll(async () => {
     const id = shownRun()?.id;
     if (!id || id === limitsOf) return;
@@ -92,7 +129,9 @@ export function chamberPage(page, name) {
     news = latest;
   });
   page.on("slots", ({ slots }) => {
-    shelf.draw(slots.map(({ slot, bank, activity, unit }) => ({ slot, bank, state: activity ?? "empty", serial: unit?.serial })));
+    shelf.draw(
+      slots.map(({ slot, bank, activity, unit }) => ({ slot, bank, state: activity ?? "empty", serial: unit?.serial })),
+    );
     drawFailures();
     drawTasks();
   });

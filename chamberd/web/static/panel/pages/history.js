@@ -14,8 +14,17 @@ async function pagedList(page, title, headings, read, row) {
   async function more() {
     const found = await read(entries);
     entries.push(...found);
-    const older = found.length === PAGE && h("div", button("Show older", () => more().catch(complain)));
-    show(list, entries.length ? table(title, headings, entries.map(row)) : h("p.quiet", "Nothing is recorded yet."), older);
+    const older =
+      found.length === PAGE &&
+      h(
+        "div",
+        button("Show older", () => more().catch(complain)),
+      );
+    show(
+      list,
+      entries.length ? table(title, headings, entries.map(row)) : h("p.quiet", "Nothing is recorded yet."),
+      older,
+    );
   }
   page.title = title;
   page.root.append(h("h1", title), list);
@@ -24,15 +33,21 @@ async function pagedList(page, title, headings, read, row) {
 
 export function runsPage(page) {
   const read = async (known) => (await get("/runs", { limit: PAGE, offset: known.length })).runs;
-  return pagedList(page, "Runs", ["Started", "Chamber", "Profile", "State", ">Lasted", ">Units", ">Failed"], read, (run) => [
-    when(run.started_at),
-    run.chamber,
-    [h("a", { href: links.run(run.id) }, run.profile), " ", simulatedTag(run)],
-    tag(run.state),
-    duration(run.elapsed_hours),
-    run.units_total,
-    run.units_failed > 0 ? h("span.tag.bad", `✕ ${run.units_failed}`) : 0,
-  ]);
+  return pagedList(
+    page,
+    "Runs",
+    ["Started", "Chamber", "Profile", "State", ">Lasted", ">Units", ">Failed"],
+    read,
+    (run) => [
+      when(run.started_at),
+      run.chamber,
+      [h("a", { href: links.run(run.id) }, run.profile), " ", simulatedTag(run)],
+      tag(run.state),
+      duration(run.elapsed_hours),
+      run.units_total,
+      run.units_failed > 0 ? h("span.tag.bad", `✕ ${run.units_failed}`) : 0,
+    ],
+  );
 }
 
 export function auditPage(page) {
@@ -40,26 +55,38 @@ export function auditPage(page) {
   return pagedList(page, "Audit trail", ["Time", "Who", "Where", "What"], read, (event) => [
     when(event.at),
     event.actor,
-    [event.run_id ? h("a", { href: links.run(event.run_id) }, event.chamber) : event.chamber || "site", " ", simulatedTag(event)],
+    [
+      event.run_id ? h("a", { href: links.run(event.run_id) }, event.chamber) : event.chamber || "site",
+      " ",
+      simulatedTag(event),
+    ],
     eventText(event),
   ]);
 }
 
 export function sightingTable(units) {
   const open = (unit) => unit.verdict === "incomplete" && ["running", "held", "interrupted"].includes(unit.state);
-  return table("Units", ["Serial", "Verdict", "Run", "Started", "Place", ">Equivalent (h)"], units.map((unit) => [
-    h("a", { href: links.unit(unit.run_id, unit.slot) }, unit.serial),
-    open(unit) ? "no verdict yet" : tag(unit.verdict),
-    [h("a", { href: links.run(unit.run_id) }, unit.profile), " ", simulatedTag(unit)],
-    when(unit.started_at),
-    `${unit.chamber} ${unit.slot}`,
-    fixed(unit.equivalent_hours),
-  ]));
+  return table(
+    "Units",
+    ["Serial", "Verdict", "Run", "Started", "Place", ">Equivalent (h)"],
+    units.map((unit) => [
+      h("a", { href: links.unit(unit.run_id, unit.slot) }, unit.serial),
+      open(unit) ? "no verdict yet" : tag(unit.verdict),
+      [h("a", { href: links.run(unit.run_id) }, unit.profile), " ", simulatedTag(unit)],
+      when(unit.started_at),
+      `${unit.chamber} ${unit.slot}`,
+      fixed(unit.equivalent_hours),
+    ]),
+  );
 }
 
 export async function searchPage(page, serial) {
   page.title = `Search for ${serial}`;
   const { units } = await get("/units", { serial, limit: MOST_FOUND });
-  const cut = units.length === MOST_FOUND && h("p.quiet", `The first ${MOST_FOUND}. Type more of the serial to narrow them.`);
-  page.root.append(h("h1", `Serials with “${serial}”`), h("section.card.stack", units.length ? sightingTable(units) : h("p", "No run has had such a unit."), cut));
+  const cut =
+    units.length === MOST_FOUND && h("p.quiet", `The first ${MOST_FOUND}. Type more of the serial to narrow them.`);
+  page.root.append(
+    h("h1", `Serials with “${serial}”`),
+    h("section.card.stack", units.length ? sightingTable(units) : h("p", "No run has had such a unit."), cut),
+  );
 }

@@ -26,13 +26,39 @@ export async function loadPage(page, name) {
   if (!may("operator")) throw new Error("Loading needs the operator role.");
   const [{ slots }, { profiles }] = await Promise.all([get(at`/chambers/${name}/slots`), get("/profiles")]);
   if (page.signal.aborted) return;
-  const lot = new Lot(name, slots.map((each) => each.slot));
+  const lot = new Lot(
+    name,
+    slots.map((each) => each.slot),
+  );
   const doubts = new Map(); // by serial: { failed, chamber }, once the daemon has been asked
   const map = shelfMap(({ slot }) => goTo(slot), { emptyToo: true });
   const picker = profilePicker(page.statusOf(name), profiles, () => [...lot.serials.keys()], drawStart);
-  const [head, door, label, feedback, list, warnings, lacks] = [h("div.head.row.spread"), h("div.stack.live"), h("span"), h("div", { role: "status" }), h("div"), h("div.stack"), h("p.quiet")];
-  const scanner = h("input", { autocomplete: "off", autocapitalize: "none", spellcheck: "false", enterkeyhint: "next", onkeydown: endsInTab, onpaste: pasted });
-  const upload = h("input", { type: "file", accept: ".csv,.tsv,.txt,.xlsx", hidden: true, onchange: () => addList(upload.files[0]).catch(refuse).finally(() => (upload.value = "")) });
+  const [head, door, label, feedback, list, warnings, lacks] = [
+    h("div.head.row.spread"),
+    h("div.stack.live"),
+    h("span"),
+    h("div", { role: "status" }),
+    h("div"),
+    h("div.stack"),
+    h("p.quiet"),
+  ];
+  const scanner = h("input", {
+    autocomplete: "off",
+    autocapitalize: "none",
+    spellcheck: "false",
+    enterkeyhint: "next",
+    onkeydown: endsInTab,
+    onpaste: pasted,
+  });
+  const upload = h("input", {
+    type: "file",
+    accept: ".csv,.tsv,.txt,.xlsx",
+    hidden: true,
+    onchange: () =>
+      addList(upload.files[0])
+        .catch(refuse)
+        .finally(() => (upload.value = "")),
+  });
   const accept = h("input", { type: "checkbox", onchange: drawStart });
   const acceptance = h("label.row", accept, "I have checked them, and they are to be tested again.");
   const startButton = button("Start the run", start, "primary");
@@ -61,7 +87,9 @@ export async function loadPage(page, name) {
   }
 
   const check = page.poll(async () => {
-    const serials = lot.entries.map((each) => each.serial).filter((serial) => !doubts.has(serial) || doubts.get(serial).chamber);
+    const serials = lot.entries
+      .map((each) => each.serial)
+      .filter((serial) => !doubts.has(serial) || doubts.get(serial).chamber);
     if (!serials.length) return;
     const found = await post("/serials/check", { serials });
     let news = false;
@@ -115,7 +143,10 @@ export async function loadPage(page, name) {
   }
 
   function askForList() {
-    const box = field("One serial a line, or a slot and a serial on each", h("textarea", { name: "text", rows: 10, required: true }));
+    const box = field(
+      "One serial a line, or a slot and a serial on each",
+      h("textarea", { name: "text", rows: 10, required: true }),
+    );
     ask("Paste a list", box, "Add these units", ({ text }) => addList(new Blob([text])));
   }
 
@@ -126,7 +157,13 @@ export async function loadPage(page, name) {
   }
 
   function askToClear() {
-    ask("Remove every unit from the list?", h("p", `${counted(lot.serials.size, "serial")} will have to be scanned again.`), "Remove all", () => (lot.clear(), changed("The list is empty.")), "danger");
+    ask(
+      "Remove every unit from the list?",
+      h("p", `${counted(lot.serials.size, "serial")} will have to be scanned again.`),
+      "Remove all",
+      () => (lot.clear(), changed("The list is empty.")),
+      "danger",
+    );
   }
 
   function obstacle() {
@@ -145,23 +182,59 @@ export async function loadPage(page, name) {
   function drawStart() {
     const why = obstacle();
     startButton.disabled = Boolean(why) || starting;
-    show(lacks, why ?? `${counted(lot.serials.size, "unit")}, ${picker.choice.name}, about ${duration(picker.choice.hours)}. Close the door first.`);
+    show(
+      lacks,
+      why ??
+        `${counted(lot.serials.size, "unit")}, ${picker.choice.name}, about ${duration(picker.choice.hours)}. Close the door first.`,
+    );
   }
 
   function draw() {
     const flagged = doubtful();
-    const stateOf = (slot) => (flagged.some((each) => each.slot === slot) ? "doubtful" : lot.serials.has(slot) ? "loaded" : "empty");
-    map.draw(slots.map(({ slot, bank }) => ({ slot, bank, state: stateOf(slot), serial: lot.serials.get(slot), current: slot === lot.current })));
+    const stateOf = (slot) =>
+      flagged.some((each) => each.slot === slot) ? "doubtful" : lot.serials.has(slot) ? "loaded" : "empty";
+    map.draw(
+      slots.map(({ slot, bank }) => ({
+        slot,
+        bank,
+        state: stateOf(slot),
+        serial: lot.serials.get(slot),
+        current: slot === lot.current,
+      })),
+    );
     const held = lot.serials.get(lot.current);
-    show(label, lot.current ? `Serial for slot ${lot.current}${held ? `, which holds ${held}` : ""}` : "Every slot is filled");
-    const removal = (slot) => h("button", { type: "button", "aria-label": `Remove ${slot}`, "data-key": slot, onclick: () => remove(slot) }, "Remove");
+    show(
+      label,
+      lot.current ? `Serial for slot ${lot.current}${held ? `, which holds ${held}` : ""}` : "Every slot is filled",
+    );
+    const removal = (slot) =>
+      h(
+        "button",
+        { type: "button", "aria-label": `Remove ${slot}`, "data-key": slot, onclick: () => remove(slot) },
+        "Remove",
+      );
     const rows = lot.entries.map(({ slot, serial }) => [slot, h("span.text", serial), removal(slot)]);
-    show(list, rows.length ? table("Loaded units", ["Slot", "Serial", ">Change"], rows, { tall: true }) : h("p.quiet", "None yet."));
-    show(warnings, flagged.map(({ slot, serial }) => {
-      const { failed, chamber } = doubts.get(serial);
-      const why = chamber ? `is in a run in ${chamber}.` : [h("a", { href: links.unit(failed.run_id, failed.slot) }, "failed before"), ", in a run started ", when(failed.started_at), "."];
-      return h("div.notice.warn.row.alarm", h("p", h("b", `▲ ${slot}: ${serial} `), why), removal(slot));
-    }));
+    show(
+      list,
+      rows.length
+        ? table("Loaded units", ["Slot", "Serial", ">Change"], rows, { tall: true })
+        : h("p.quiet", "None yet."),
+    );
+    show(
+      warnings,
+      flagged.map(({ slot, serial }) => {
+        const { failed, chamber } = doubts.get(serial);
+        const why = chamber
+          ? `is in a run in ${chamber}.`
+          : [
+              h("a", { href: links.unit(failed.run_id, failed.slot) }, "failed before"),
+              ", in a run started ",
+              when(failed.started_at),
+              ".",
+            ];
+        return h("div.notice.warn.row.alarm", h("p", h("b", `▲ ${slot}: ${serial} `), why), removal(slot));
+      }),
+    );
     acceptance.hidden = !flagged.some(({ serial }) => doubts.get(serial).failed);
     drawStart();
   }
@@ -191,20 +264,46 @@ export async function loadPage(page, name) {
   page.root.append(
     head,
     door,
-    h("section.card.stack", h("div.row.spread", h("h2", "1. Scan the units"), tools), h("form.row.scan", { onsubmit: scan }, field(label, scanner), h("button", "Add")), feedback, map.shelves, map.key),
-    h("div.columns", card("2. Choose the profile", picker.nodes), h("div.stack", card("3. Start", warnings, acceptance, lacks, startProblem, startButton), card("Loaded units", list))),
+    h(
+      "section.card.stack",
+      h("div.row.spread", h("h2", "1. Scan the units"), tools),
+      h("form.row.scan", { onsubmit: scan }, field(label, scanner), h("button", "Add")),
+      feedback,
+      map.shelves,
+      map.key,
+    ),
+    h(
+      "div.columns",
+      card("2. Choose the profile", picker.nodes),
+      h(
+        "div.stack",
+        card("3. Start", warnings, acceptance, lacks, startProblem, startButton),
+        card("Loaded units", list),
+      ),
+    ),
   );
   page.on("status", () => {
     const chamber = page.statusOf(name);
-    show(head, h("div.row", h("h1", "Load ", h("a", { href: links.chamber(name) }, name)), simulatedTag(chamber)), stopButton(chamber));
+    show(
+      head,
+      h("div.row", h("h1", "Load ", h("a", { href: links.chamber(name) }, name)), simulatedTag(chamber)),
+      stopButton(chamber),
+    );
     show(door, live.slots?.opening.allowed === false && openingNotice(live.slots.opening));
     drawStart();
   });
   // A scan reaches its box wherever the focus has been left, and so never presses a button with its Enter.
   const typed = ({ key, target, ctrlKey, metaKey, altKey }) =>
-    key.length === 1 && key !== " " && !(ctrlKey || metaKey || altKey) && !target.closest("input:not([type=checkbox]), select, textarea, dialog");
+    key.length === 1 &&
+    key !== " " &&
+    !(ctrlKey || metaKey || altKey) &&
+    !target.closest("input:not([type=checkbox]), select, textarea, dialog");
   document.addEventListener("keydown", (event) => typed(event) && scanner.focus(), { signal: page.signal });
-  say(lot.serials.size ? `${counted(lot.serials.size, "unit")} scanned earlier are still listed.` : "Scan a unit's label, or type its serial and press Enter. Scan or press a slot to go there.");
+  say(
+    lot.serials.size
+      ? `${counted(lot.serials.size, "unit")} scanned earlier are still listed.`
+      : "Scan a unit's label, or type its serial and press Enter. Scan or press a slot to go there.",
+  );
   goTo(lot.current);
   check();
 }

@@ -3,21 +3,25 @@
 import { loadButton, stopButton } from "../actions.js";
 import { figure, h, show } from "../dom.js";
 import { meters } from "../parts.js";
-import { condition, counted, duration, fixed, links, sentence, simulatedTag } from "../words.js";
+import { condition, counted, duration, fixed, links, sentence, simulatedTag, worstFirst } from "../words.js";
 
 function chamberCard(chamber, stale) {
   const { name, run, last_run: last, alarms } = chamber;
   const { level, text } = condition(chamber, stale);
   const failed = (each) => each.units_failed > 0 && h("span.tag.bad", `✕ ${each.units_failed} failed`);
   const humidity = chamber.humidity_pct != null && `, ${fixed(chamber.humidity_pct, 0)} % RH`;
-  const news = alarms[0]?.message ?? run?.prompt?.text;
+  const news = worstFirst(alarms)[0]?.message ?? run?.prompt?.text;
   return h(
     `section.card.stack.live.${level}.${stale.includes(name) ? "stale" : ""}`,
     { "data-key": name },
     h("div.row.spread", h("h2", h("a", { href: links.chamber(name) }, name)), h(`p.condition.${level}`, text)),
     h(
       "div.row.spread",
-      h("div", figure(fixed(chamber.temperature_c), `°C${humidity || ""}`), h("p.quiet", `Setpoint ${fixed(chamber.setpoint_c)} °C`)),
+      h(
+        "div",
+        figure(fixed(chamber.temperature_c), `°C${humidity || ""}`),
+        h("p.quiet", `Setpoint ${fixed(chamber.setpoint_c)} °C`),
+      ),
       run && h("div.number", h("p.lead", duration(run.remaining_hours)), h("p.quiet", "to go")),
     ),
     news && h(`p.notice.${level}`, news, alarms.length > 1 && ` And ${counted(alarms.length - 1, "more alarm")}.`),
@@ -30,7 +34,15 @@ function chamberCard(chamber, stale) {
       h("p.row", h("b", last.profile), simulatedTag(last)),
       h("p.row", `${sentence(last.state)}: ${last.units_passed} of ${last.units_total} passed`, failed(last)),
     ],
-    h("div.row.spread.foot", h("div.row", h("a.button", { href: links.chamber(name), "aria-label": `Details of ${name}` }, "Details"), loadButton(chamber)), stopButton(chamber)),
+    h(
+      "div.row.spread.foot",
+      h(
+        "div.row",
+        h("a.button", { href: links.chamber(name), "aria-label": `Details of ${name}` }, "Details"),
+        loadButton(chamber),
+      ),
+      stopButton(chamber),
+    ),
   );
 }
 
@@ -38,12 +50,22 @@ export function overviewPage(page) {
   page.title = "Chambers";
   page.on("status", ({ chambers, stale }) => {
     const troubled = chambers.filter((each) => condition(each, stale).level);
-    const level = troubled.some((each) => condition(each, stale).level === "bad") ? "bad" : troubled.length ? "warn" : "";
+    const level = troubled.some((each) => condition(each, stale).level === "bad")
+      ? "bad"
+      : troubled.length
+        ? "warn"
+        : "";
     const who = troubled.length === 1 ? `${troubled[0].name} needs` : `${troubled.length} chambers need`;
     show(
       page.root,
-      h("div.live", h(`h1.condition.headline.${level}`, { "aria-live": "polite" }, level ? `▲ ${who} attention` : "✓ All is well")),
-      h("div.chambers", chambers.map((each) => chamberCard(each, stale))),
+      h(
+        "div.live",
+        h(`h1.condition.headline.${level}`, { "aria-live": "polite" }, level ? `▲ ${who} attention` : "✓ All is well"),
+      ),
+      h(
+        "div.chambers",
+        chambers.map((each) => chamberCard(each, stale)),
+      ),
     );
   });
 }

@@ -17,23 +17,46 @@ export async function followRun(page, id) {
   [{ limits: record.limits }] = await Promise.all([get(at`/runs/${id}/limits`), load()]);
   record.show = (draw) => {
     draw(record);
-    page.poll(() => load().then(() => draw(record)), 5000, () => !record.run.ended_at);
+    page.poll(
+      () => load().then(() => draw(record)),
+      5000,
+      () => !record.run.ended_at,
+    );
   };
   return record;
 }
 
 function exportForm(id) {
-  const select = (name, values) => h("select", { name }, values.map((value) => h("option", { value }, name === "format" ? value.toUpperCase() : sentence(value))));
+  const select = (name, values) =>
+    h(
+      "select",
+      { name },
+      values.map((value) => h("option", { value }, name === "format" ? value.toUpperCase() : sentence(value))),
+    );
   return h(
     "form.stack",
     { action: address(at`/runs/${id}/export`), target: "_blank" },
-    h("div.fields", field("Table", select("what", ["units", "events", "samples", "observations", "alarms"])), field("Format", select("format", ["csv", "xlsx", "json"]))),
-    h("div.row", h("button", "Download"), h("span.small.quiet", "For the samples of a long run, choose CSV. One unit's are on its page.")),
+    h(
+      "div.fields",
+      field("Table", select("what", ["units", "events", "samples", "observations", "alarms"])),
+      field("Format", select("format", ["csv", "xlsx", "json"])),
+    ),
+    h(
+      "div.row",
+      h("button", "Download"),
+      h("span.small.quiet", "For the samples of a long run, choose CSV. One unit's are on its page."),
+    ),
   );
 }
 
 export async function runPage(page, id) {
-  const [head, figures, about, failures, units] = [h("div.row.spread"), h("div.tiles"), h("div"), h("div"), h("div.stack")];
+  const [head, figures, about, failures, units] = [
+    h("div.row.spread"),
+    h("div.tiles"),
+    h("div"),
+    h("div"),
+    h("div.stack"),
+  ];
   let most = 500;
 
   function draw({ run, classes, limits }) {
@@ -44,23 +67,54 @@ export async function runPage(page, id) {
       h("div.row", h("h1", run.profile), tag(run.state), simulatedTag(run)),
       h("div.row", review, documentLink("Certificates", id, "certificates"), documentLink("Report", id, "report")),
     );
-    show(figures, tile("Passed", figure(run.units_passed, `of ${run.units_total}`)), tile("Failed", figure(run.units_failed)), tile(run.ended_at ? "Incomplete" : "No verdict yet", figure(incomplete)), coverageTile(run));
+    show(
+      figures,
+      tile("Passed", figure(run.units_passed, `of ${run.units_total}`)),
+      tile("Failed", figure(run.units_failed)),
+      tile(run.ended_at ? "Incomplete" : "No verdict yet", figure(incomplete)),
+      coverageTile(run),
+    );
     const here = live.status.chambers.some((each) => each.name === run.chamber);
-    show(about, facts([
-      ["Chamber", here ? h("a", { href: links.chamber(run.chamber) }, run.chamber) : run.chamber],
-      ["Product", run.product],
-      ["Started", when(run.started_at)],
-      ["Ended", when(run.ended_at)],
-      ["Lasted", duration(run.elapsed_hours)],
-      ["Reason", run.reason],
-      ["Parameters", Object.entries(run.parameters).map(([name, value]) => `${name} = ${value}`).join(", ")],
-      ["Run", run.id],
-    ]));
+    show(
+      about,
+      facts([
+        ["Chamber", here ? h("a", { href: links.chamber(run.chamber) }, run.chamber) : run.chamber],
+        ["Product", run.product],
+        ["Started", when(run.started_at)],
+        ["Ended", when(run.ended_at)],
+        ["Lasted", duration(run.elapsed_hours)],
+        ["Reason", run.reason],
+        [
+          "Parameters",
+          Object.entries(run.parameters)
+            .map(([name, value]) => `${name} = ${value}`)
+            .join(", "),
+        ],
+        ["Run", run.id],
+      ]),
+    );
     show(failures, failureTable(id, run.units, limits, classes));
     const verdict = (unit) => (unit.verdict === "incomplete" && !run.ended_at ? "no verdict yet" : tag(unit.verdict));
-    const rows = run.units.slice(0, most).map((unit) => [unit.slot, h("a", { href: links.unit(id, unit.slot) }, unit.serial), verdict(unit), fixed(unit.powered_hours, 2), fixed(unit.equivalent_hours)]);
-    const rest = run.units.length > most && h("div", button(`Show all ${run.units.length}`, () => ((most = Infinity), draw(record))));
-    show(units, table("Units", ["Slot", "Serial", "Verdict", ">Powered (h)", ">Equivalent (h)"], rows, { tall: true }), rest);
+    const rows = run.units
+      .slice(0, most)
+      .map((unit) => [
+        unit.slot,
+        h("a", { href: links.unit(id, unit.slot) }, unit.serial),
+        verdict(unit),
+        fixed(unit.powered_hours, 2),
+        fixed(unit.equivalent_hours),
+      ]);
+    const rest =
+      run.units.length > most &&
+      h(
+        "div",
+        button(`Show all ${run.units.length}`, () => ((most = Infinity), draw(record))),
+      );
+    show(
+      units,
+      table("Units", ["Slot", "Serial", "Verdict", ">Powered (h)", ">Equivalent (h)"], rows, { tall: true }),
+      rest,
+    );
   }
 
   const record = await followRun(page, id);
@@ -68,19 +122,48 @@ export async function runPage(page, id) {
   const [chart, journal] = [chartCard(page, current), journalCard(page, current)];
   page.title = record.run.profile;
   const side = h("div.stack", card("Run", about), card("Export", exportForm(id)));
-  page.root.append(head, figures, h("div.columns", side, card("Failures", failures)), chart.node, h("div.columns", card("Units", units), journal.node));
+  page.root.append(
+    head,
+    figures,
+    h("div.columns", side, card("Failures", failures)),
+    chart.node,
+    h("div.columns", card("Units", units), journal.node),
+  );
   record.show(draw);
   [chart, journal].forEach((each) => each.update());
 }
 
 export async function reviewPage(page, id) {
   page.title = "Product review";
-  page.root.append(h("h1", "Product review"), h("p.notice", { role: "status" }, "Fitting the lots so far. This takes a few seconds…"));
+  page.root.append(
+    h("h1", "Product review"),
+    h("p.notice", { role: "status" }, "Fitting the lots so far. This takes a few seconds…"),
+  );
   const { review, figures, image } = await get(at`/runs/${id}/review`);
-  const lots = [...review.lots].reverse().map((lot) => [h("a", { href: links.run(lot.run_id) }, when(lot.started_at)), lot.units, lot.failures, fixed(lot.equivalent_hours)]);
+  const lots = [...review.lots]
+    .reverse()
+    .map((lot) => [
+      h("a", { href: links.run(lot.run_id) }, when(lot.started_at)),
+      lot.units,
+      lot.failures,
+      fixed(lot.equivalent_hours),
+    ]);
   page.root.replaceChildren(
     h("div.row", h("h1", `Review of ${review.product}`), simulatedTag(review)),
-    card("Recommendation", h("p.lead", review.recommendation), facts(Object.entries(figures)), image && h("img.picture", { src: image, alt: "The share failed against equivalent hours, and the fallout of each lot" })),
-    h("div.columns", card("Lots", table("Lots", ["Started", ">Units", ">Failed", ">Equivalent (h)"], lots, { tall: true })), card("What this rests on", [...review.assumptions, ...review.notes].map((text) => h("p", text)))),
+    card(
+      "Recommendation",
+      h("p.lead", review.recommendation),
+      facts(Object.entries(figures)),
+      image &&
+        h("img.picture", { src: image, alt: "The share failed against equivalent hours, and the fallout of each lot" }),
+    ),
+    h(
+      "div.columns",
+      card("Lots", table("Lots", ["Started", ">Units", ">Failed", ">Equivalent (h)"], lots, { tall: true })),
+      card(
+        "What this rests on",
+        [...review.assumptions, ...review.notes].map((text) => h("p", text)),
+      ),
+    ),
   );
 }

@@ -13,13 +13,25 @@ import { followRun } from "./run.js";
 function failureCard(id, unit, classes, limits) {
   const { failure } = unit;
   const latest = classes.findLast((event) => event.slot === unit.slot);
-  const classed = latest && `${latest.data.mode}; ${latest.data.mechanism}; ${latest.data.relevant ? "relevant" : "not relevant"} (${latest.actor})`;
+  const classed =
+    latest &&
+    `${latest.data.mode}; ${latest.data.mechanism}; ${latest.data.relevant ? "relevant" : "not relevant"} (${latest.actor})`;
   return h(
     "section.card.stack.bad",
     h("div.row.spread", h("h2.lead", `✕ Failed: ${cause(failure, limits)}`), classButton(id, unit, latest?.data)),
     facts([
-      ["At", [when(failure.at), `, in step ${failure.step}, cycle ${failure.cycle}`, failure.temperature_c != null && `, at ${fixed(failure.temperature_c)} °C`]],
-      ["Powered hours", `last good at ${fixed(failure.last_good_hours, 4)}, first bad at ${fixed(failure.first_bad_hours, 4)}`],
+      [
+        "At",
+        [
+          when(failure.at),
+          `, in step ${failure.step}, cycle ${failure.cycle}`,
+          failure.temperature_c != null && `, at ${fixed(failure.temperature_c)} °C`,
+        ],
+      ],
+      [
+        "Powered hours",
+        `last good at ${fixed(failure.last_good_hours, 4)}, first bad at ${fixed(failure.first_bad_hours, 4)}`,
+      ],
       ["Class", classed ?? "not classed yet"],
       ["Reason", latest && h("span.text", latest.data.reason)],
     ]),
@@ -33,19 +45,43 @@ export async function unitPage(page, id, slot) {
   const { limits } = record;
   if (!unitOf(record.run)) throw new Error(`This run has no unit in slot “${slot}”.`);
   const { serial } = unitOf(record.run);
-  const [{ units: seen }, { observations }] = await Promise.all([get("/units", { serial }), get(at`/runs/${id}/observations`, { slot })]);
+  const [{ units: seen }, { observations }] = await Promise.all([
+    get("/units", { serial }),
+    get(at`/runs/${id}/observations`, { slot }),
+  ]);
   if (page.signal.aborted) return;
   let failedAt = [];
 
   function draw({ run, classes }) {
     const unit = unitOf(run);
-    const verdict = unit.verdict === "incomplete" && !run.ended_at ? h("span.tag", "No verdict yet") : tag(unit.verdict);
-    const place = h("p.quiet", `Slot ${slot} of ${run.chamber}, in `, h("a", { href: links.run(id) }, run.profile), ", started ", when(run.started_at));
+    const verdict =
+      unit.verdict === "incomplete" && !run.ended_at ? h("span.tag", "No verdict yet") : tag(unit.verdict);
+    const place = h(
+      "p.quiet",
+      `Slot ${slot} of ${run.chamber}, in `,
+      h("a", { href: links.run(id) }, run.profile),
+      ", started ",
+      when(run.started_at),
+    );
     const samples = documentLink("Samples as CSV", id, "export", { what: "samples", slot });
-    show(head, h("div", h("div.row", h("h1", serial), verdict, simulatedTag(run)), place), h("div.row", samples, documentLink(unit.verdict === "passed" ? "Certificate" : "Test record", id, "certificates", { serial })));
+    show(
+      head,
+      h("div", h("div.row", h("h1", serial), verdict, simulatedTag(run)), place),
+      h(
+        "div.row",
+        samples,
+        documentLink(unit.verdict === "passed" ? "Certificate" : "Test record", id, "certificates", { serial }),
+      ),
+    );
     show(failure, unit.failure && failureCard(id, unit, classes, limits));
     const mechanisms = run.mechanisms.map((each) => ({ ...each, equivalent_hours: unit.mechanism_hours[each.name] }));
-    show(figures, tile("Powered", figure(fixed(unit.powered_hours, 2), "h")), coverageTile({ mechanisms }), tile("Short dropouts", figure(unit.intermittents)), tile("Interruptions", figure(unit.interruptions)));
+    show(
+      figures,
+      tile("Powered", figure(fixed(unit.powered_hours, 2), "h")),
+      coverageTile({ mechanisms }),
+      tile("Short dropouts", figure(unit.intermittents)),
+      tile("Interruptions", figure(unit.interruptions)),
+    );
     if (unit.failure && !failedAt.length) markFailure();
   }
 
@@ -56,20 +92,37 @@ export async function unitPage(page, id, slot) {
   }
 
   function drawLimits() {
-    const now = live.status.chambers.some((each) => each.run?.id === id) && live.slots?.slots.find((each) => each.slot === slot);
-    const reading = ({ channel, unit }) => (now.readings[channel] == null ? "–" : `${brief(now.readings[channel])} ${unit}`);
+    const now =
+      live.status.chambers.some((each) => each.run?.id === id) && live.slots?.slots.find((each) => each.slot === slot);
+    const reading = ({ channel, unit }) =>
+      now.readings[channel] == null ? "–" : `${brief(now.readings[channel])} ${unit}`;
     const rows = limits.map((limit) => [limit.channel, limit.text, ...(now ? [reading(limit)] : [])]);
-    show(limitList, rows.length ? table("Limits", ["Channel", "Limits", ...(now ? [`>Now (${now.activity})`] : [])], rows) : h("p.quiet", "The profile sets no limits."));
+    show(
+      limitList,
+      rows.length
+        ? table("Limits", ["Channel", "Limits", ...(now ? [`>Now (${now.activity})`] : [])], rows)
+        : h("p.quiet", "The profile sets no limits."),
+    );
   }
 
   const chart = chartCard(page, () => record.run, { slot, marks: () => failedAt });
   const journal = journalCard(page, () => record.run, slot);
   const others = seen.filter((each) => each.run_id !== id && each.serial.toLowerCase() === serial.toLowerCase());
-  const findings = observations.map((each) => [when(each.at), `${sentence(each.kind)} ${each.label}`, each.channel ?? each.detail, brief(each.value), each.passed ? "passed" : tag("failed")]);
+  const findings = observations.map((each) => [
+    when(each.at),
+    `${sentence(each.kind)} ${each.label}`,
+    each.channel ?? each.detail,
+    brief(each.value),
+    each.passed ? "passed" : tag("failed"),
+  ]);
   const side = h(
     "div.stack",
     card("Limits", limitList),
-    findings.length > 0 && card("Readpoints and tests", table("Readpoints and tests", ["Time", "At", "What", ">Value", "Result"], findings, { tall: true })),
+    findings.length > 0 &&
+      card(
+        "Readpoints and tests",
+        table("Readpoints and tests", ["Time", "At", "What", ">Value", "Result"], findings, { tall: true }),
+      ),
     others.length > 0 && card("This serial in other runs", sightingTable(others)),
   );
   page.title = serial;
