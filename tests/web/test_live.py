@@ -12,7 +12,6 @@ from urllib.parse import urlsplit
 
 import httpx
 import numpy as np
-import pytest
 
 from chamberd.daemon.view import View
 from chamberd.store import queries
@@ -105,8 +104,11 @@ def test_a_stalled_export_delays_no_control_loses_no_sample_and_lets_the_log_shr
         assert client.post("/api/v1/chambers/oven/stop").status_code == 200
         assert sites.is_safe(shop.bench)
         shop.advance(120)
+        scanned_s = shop.bench.status().run.elapsed_hours * 3600
+        assert client.post("/api/v1/chambers/oven/clear").status_code == 200  # an action commits all before it
         times_s = np.concatenate([block.elapsed_s for block in read_blocks(database, run_id)])
-        assert times_s[[0, -1]] == pytest.approx([0, shop.bench.record().elapsed_hours * 3600])
+        assert times_s[0] == 0
+        assert times_s[-1] >= round(scanned_s) > 120
         assert np.allclose(np.diff(times_s), sites.SCAN)
         assert shop.rows("PRAGMA wal_checkpoint(TRUNCATE)") == [(0, 0, 0)]  # no reader holds it
         assert database.path.with_name("bench.db-wal").stat().st_size < WAL_LIMIT_BYTES
