@@ -24,8 +24,6 @@ from chamberd.store.database import Database
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["Review", "review_figure", "review_product"]
-
 FEWEST_LOTS_TO_SHORTEN = 3
 _MOST_POINTS = 200
 

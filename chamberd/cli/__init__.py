@@ -5,8 +5,6 @@ import sys
 
 from chamberd.cli.app import app
 
-__all__ = ["main"]
-
 
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a serial must not crash a command in an ASCII locale

@@ -5,11 +5,12 @@ from pathlib import Path
 from chamberd.cli.inputs import Inputs
 from chamberd.cli.output import console, print_json, table
 from chamberd.cli.summary import explain_coverage
-from chamberd.cli.timeline import plot_timeline, timeline
+from chamberd.cli.timeline import plot_timeline
 from chamberd.config.problems import refusal
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import format_duration
 from chamberd.engine.outlook import Outlook, foresee
+from chamberd.reports.plan import timeline
 
 
 def check_files(inputs: Inputs, plot: Path | None, as_json: bool) -> None:

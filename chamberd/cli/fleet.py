@@ -11,8 +11,6 @@ from chamberd.cli.options import SiteFile
 from chamberd.cli.output import Exit, refusing
 from chamberd.config.problems import refusal
 
-__all__ = ["COMMANDS"]
-
 
 def hub(
     file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="Settings; the options override them.")] = None,

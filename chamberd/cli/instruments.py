@@ -7,8 +7,6 @@ import typer
 
 from chamberd.cli.output import refusing
 
-__all__ = ["COMMANDS"]
-
 _Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 
 

@@ -11,8 +11,9 @@ from chamberd.config.profile import Profile
 from chamberd.config.quantities import format_duration
 from chamberd.config.ranges import listed
 from chamberd.engine.outlook import factors, main_soak, time_to_earn
-from chamberd.engine.state import FailureKind, Status, Verdict
-from chamberd.store.records import FailureRecord, ObservationRecord, RunRecord
+from chamberd.engine.state import Status, Verdict
+from chamberd.reports.wording import describe_failure
+from chamberd.store.records import ObservationRecord, RunRecord
 
 
 def explain_coverage(
@@ -49,13 +50,6 @@ def explain_coverage(
             yield f"  OFF time earns nothing. Counting it as powered would claim {claimed_h:.1f} h."
 
 
-def _cause(failure: FailureRecord, profile: Profile) -> str:
-    if failure.kind is FailureKind.FUNCTIONAL_TEST:
-        return f"{failure.channel}: {failure.detail or 'failed'}"
-    kind = "" if failure.kind is FailureKind.LIMIT else f", {failure.kind.replace('_', ' ')}"
-    return f"{failure.channel} = {profile.limits[failure.channel].show(failure.value)}{kind}"
-
-
 def print_summary(
     run: RunRecord, profile: Profile, observations: Sequence[ObservationRecord], remarks: Sequence[str], *, stderr: bool
 ) -> None:
@@ -73,7 +67,7 @@ def print_summary(
         if failure := unit.failure:
             times = f"{failure.last_good_hours:.4f}", f"{failure.first_bad_hours:.4f}"
             at_c = "" if failure.temperature_c is None else f"{failure.temperature_c:.1f}"
-            rows.add_row(unit.slot, unit.serial, _cause(failure, profile), *times, str(failure.cycle), at_c)
+            rows.add_row(unit.slot, unit.serial, describe_failure(failure, profile), *times, str(failure.cycle), at_c)
     if rows.row_count:
         out.print(rows)
         out.print("Times are each unit's own powered hours.")

@@ -1,51 +1,15 @@
-"""A profile's timeline, as lines of a table and as a plot."""
+"""A profile's timeline as a plot."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 
 from chamberd.config.problems import refusal
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import format_duration
-from chamberd.config.steps import Ramp, Repeat, Stage, Step, describe
+from chamberd.config.steps import Ramp, Stage, position_at
 from chamberd.engine.outlook import Outlook, foresee, look_ahead
+from chamberd.reports.plan import MOST_SKETCHED_STAGES
 
-MOST_PLOTTED_STAGES = 120
 MOST_PLOTTED_PHASES = 200
-
-
-@dataclass(frozen=True)
-class Line:
-    depth: int
-    step: str
-    start_hours: float
-    hours: float
-    equivalent_hours: float
-
-
-def timeline(profile: Profile, before: Outlook, steps: Sequence[Step], depth: int = 0) -> Iterator[Line]:
-    """A repeat's own line has its totals; the lines under it are its first pass."""
-    for step in steps:
-        after = look_ahead(profile, before, [step])
-        if isinstance(step, Repeat):
-            text = step.label or f"repeat {'until coverage, at most ' * step.until}{step.times} times"
-        else:
-            text = describe(step, None if step.found else after.temperature_c)
-        length_h = (after.duration_s - before.duration_s) / 3600
-        yield Line(depth, text, before.duration_s / 3600, length_h, after.equivalent_h - before.equivalent_h)
-        if isinstance(step, Repeat) and not step.label:
-            yield from timeline(profile, before, step.steps, depth + 1)
-        before = after
-
-
-def _unrolled(steps: Sequence[Step]) -> Iterator[Stage]:
-    for step in steps:
-        if isinstance(step, Repeat):
-            for _ in range(step.times):
-                yield from _unrolled(step.steps)
-        else:
-            yield step
 
 
 def _powered_spans(stage: Stage, start_s: float, end_s: float, phase_s: float) -> list[tuple[float, float]]:
@@ -67,7 +31,8 @@ def plot_timeline(profile: Profile, from_c: float, path: Path) -> None:
     corners, states, powered = [(0.0, from_c)], [now], []
     humidity: list[float] = []
     pattern, pattern_from_s = None, 0.0
-    for stage in islice(_unrolled(profile.steps), MOST_PLOTTED_STAGES):
+    for index in range(min(profile.length, MOST_SKETCHED_STAGES)):
+        stage = position_at(profile.steps, index).stage
         before, now = now, look_ahead(profile, now, [stage])
         if now.duration_s > total.duration_s + 1e-3:
             break

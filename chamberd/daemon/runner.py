@@ -243,6 +243,7 @@ class Runner:
             readings=self._readings,
             climate=engine.climate,
             powered=engine.power.powered if engine.power else np.zeros_like(engine.switching.wanted),
+            all_off=engine.power is not None and engine.power.all_off,
             blocked=engine.affected(),
             alarms=[AlarmRecord.of_alarm(a, self.name, self.simulated, run_id) for a in engine.alarms.open.values()],
             run=self.snapshot,

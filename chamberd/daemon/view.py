@@ -93,6 +93,8 @@ class View:
     readings: Readings | None
     climate: Climate | None
     powered: Flags
+    all_off: bool
+    """Every slot is known to be unpowered."""
     blocked: Flags
     alarms: list[AlarmRecord]
     run: Snapshot | None

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -39,6 +40,10 @@ class Power:
     """By slot: when the last of its outputs came on."""
     points: Indices
     """By slot, a row for each kind of output that it needs."""
+
+    @cached_property
+    def all_off(self) -> bool:
+        return bool(self.unpowered.all())
 
     def seen_s(self, readings: Readings) -> Floats:
         """By slot: when the oldest of its outputs' readings was taken."""

@@ -91,8 +91,10 @@ class Run:
         if on_before_s is not None:
             self._note_loss(interval_s - (state.on_s - on_before_s))
         self._detector.judge(survey, powered, power, readings, judged)
-        if survey.any_bad or self._any_shared:  # switching them off mends nothing, so it lasts until they read good
-            self._shared = (self._shared | survey.shared) & state.in_test & ~survey.sound
+        if survey.any_bad or self._any_shared:
+            # Switching them off mends nothing, so once it is an alarm it lasts until they read good.
+            lasting = self._shared & ("shared" in self._alarms.open) & state.in_test & ~(survey.sound | troubled)
+            self._shared = survey.shared | lasting
             self._any_shared = bool(self._shared.any())
         if task:
             progress |= self._do_task(
@@ -183,7 +185,7 @@ class Run:
             obstacle = f"No answer from {listed(readings.silent)} ({name}: {why})."
         elif math.isnan(climate.controller_c + climate.coldest_c):
             obstacle = "There is no usable temperature reading."
-        elif not power.unpowered.all():
+        elif not power.all_off:
             obstacle = f"{listed(self._wiring.names(~power.unpowered))} cannot be switched off."
         if obstacle and state.stalled_s >= max(chamber.interlocks.start_wait_s, 5 * chamber.scan_s):
             self.end(Status.FAULTED, f"The run could not start. {obstacle}")

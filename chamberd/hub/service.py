@@ -21,8 +21,6 @@ from chamberd.store import schema
 from chamberd.store.database import Database, StoreError
 from chamberd.web.access import Gate, Listener, users_path
 
-__all__ = ["serve_hub"]
-
 BUSY_TIMEOUT_S = 10.0
 STOP_WITHIN_S = 2.0
 

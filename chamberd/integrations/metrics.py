@@ -5,8 +5,6 @@ from fastapi.responses import JSONResponse
 
 from chamberd.daemon.service import Daemon
 
-__all__ = ["health", "metrics"]
-
 STALLED_AFTER_SCANS = 3
 STALLED_AFTER_S = 10.0
 

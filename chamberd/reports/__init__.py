@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from chamberd.store.database import Database
 
-__all__ = ["write_report"]
-
 
 def write_report(database: "Database", run_id: str, path: Path) -> None:
     """Write one self-contained HTML file. Raises InputError if there is no such run, or `path` cannot be written."""

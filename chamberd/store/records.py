@@ -1,9 +1,11 @@
 """The record as its readers see it. These fields are the JSON keys and the column names."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import UTC, datetime
-from typing import Any, Self
+from enum import StrEnum
+from functools import cache
+from typing import Any, Self, cast
 
 from chamberd.config.parameters import Scalar
 from chamberd.engine.alarms import SEVERITIES, Action, Alarm
@@ -23,11 +25,19 @@ def hours(seconds: float) -> float:
     return round(float(seconds) / 3600, 9)
 
 
+@cache
+def _enums(record: type) -> list[tuple[str, type[StrEnum]]]:
+    """The database holds these fields as plain text."""
+    kinds = {field.name: field.type for field in fields(record)}
+    return [(name, kind) for name, kind in kinds.items() if isinstance(kind, type) and issubclass(kind, StrEnum)]
+
+
 @dataclass(frozen=True)
 class Record:
     @classmethod
     def of_row(cls, row: Mapping[Any, Any], **more: object) -> Self:
-        return cls(**{name: row[name] for name in cls.__dataclass_fields__ if name not in more}, **more)
+        values = {name: row[name] for name in cls.__dataclass_fields__ if name not in more} | more
+        return cls(**values | {name: kind(values[name]) for name, kind in _enums(cast(type, cls))})
 
 
 @dataclass(frozen=True)

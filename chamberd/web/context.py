@@ -4,11 +4,10 @@ import asyncio
 from collections.abc import Coroutine
 from concurrent.futures import Future
 from dataclasses import dataclass
-from functools import cache
 from typing import Annotated, Any, TypeVar, cast
 
 from fastapi import Depends, HTTPException, Query, Request
-from pydantic import BaseModel, ConfigDict, TypeAdapter
+from pydantic import BaseModel, ConfigDict
 
 from chamberd.config.problems import quoted, suggest
 from chamberd.daemon.service import Daemon
@@ -27,16 +26,6 @@ T = TypeVar("T")
 Limit = Annotated[int, Query(ge=1, le=1000)]
 Hours = Annotated[float | None, Query(ge=0, le=1e6)]
 Offset = Annotated[int, Query(ge=0, le=2**53)]
-
-
-@cache
-def _adapter(kind: Any) -> TypeAdapter[Any]:
-    return TypeAdapter(list[kind], config=ConfigDict(revalidate_instances="always"))
-
-
-def typed(records: list[T]) -> list[T]:
-    """A row gives a state or a verdict as plain text, which the serialiser of responses would warn of."""
-    return [_adapter(cast(Any, type(record))).validate_python([record])[0] for record in records]
 
 
 class Body(BaseModel):
@@ -91,7 +80,7 @@ class Context:
         if snapshot := self._in_memory(run_id):
             return snapshot.record()
         if record := queries.find_run(self.daemon.database, run_id):
-            return typed([record])[0]
+            return record
         raise HTTPException(404, f"there is no run {quoted(run_id)}")
 
 

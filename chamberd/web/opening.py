@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 from chamberd.daemon.view import View
-from chamberd.engine.power import PowerReader
 from chamberd.engine.state import Status
 
 WARMEST_C = 45.0
@@ -25,7 +24,7 @@ def judge_opening(view: View) -> Opening:
         return Opening(False, "A run is under way.")
     if climate is None or view.readings is None or math.isnan(climate.controller_c + climate.hottest_c):
         return Opening(False, "There is no temperature reading.")
-    if not PowerReader(view.wiring).read(view.readings, None).unpowered.all():
+    if not view.all_off:
         return Opening(False, "Unit power is on, or is not confirmed to be off.")
     own_c = [] if climate.own_c is None else climate.own_c.tolist()
     known_c = [each for each in (climate.controller_c, *climate.air_c, *climate.product_c, *own_c) if each == each]

@@ -16,7 +16,7 @@ from chamberd.config.table import Row
 from chamberd.store import queries
 from chamberd.store.records import RunRecord, RunSummary, StoredEvent, UnitRecord
 from chamberd.web.access import OPERATOR
-from chamberd.web.context import Body, Call, Limit, Offset, typed
+from chamberd.web.context import Body, Call, Limit, Offset
 from chamberd.web.files import lot_path, profile_path
 from chamberd.web.loading import Parameters
 
@@ -78,7 +78,7 @@ def start(call: Call, request: StartRequest) -> RunRecord:
 @router.get("")
 def runs(call: Call, limit: Limit = 100, offset: Offset = 0) -> Runs:
     """Newest first."""
-    return Runs(typed(queries.list_runs(call.daemon.database, limit, offset)))
+    return Runs(queries.list_runs(call.daemon.database, limit, offset))
 
 
 @router.get("/{run_id}")

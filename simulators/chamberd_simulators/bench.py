@@ -22,6 +22,8 @@ from chamberd_simulators.clock import REPEATABLE_START_UTC_S
 from chamberd_simulators.plant import Plant
 from chamberd_simulators.twin import Twin
 
+__all__ = ["Bench"]
+
 ACTOR = "test"
 _ALL = 10**9
 

@@ -11,15 +11,18 @@ from tests.benchmarks.measure import contending
 
 PANELS = 50
 CHART_EVERY_S = 5
+CHART_POINTS = 700
 
 
 async def _panel(client, chamber, run_id):
     """What a chamber's page asks for."""
 
     async def chart():
-        while True:
+        query = {"points": CHART_POINTS}
+        while True:  # the whole run once, then only what is new
             await asyncio.sleep(CHART_EVERY_S * random.uniform(0.5, 1.5))
-            (await client.get(f"runs/{run_id}/trend")).raise_for_status()
+            hours = (await client.get(f"runs/{run_id}/trend", params=query)).raise_for_status().json()["elapsed_hours"]
+            query = {"points": max(round(CHART_POINTS * CHART_EVERY_S / 3600 / hours[-1]), 2), "from_hours": hours[-1]}
 
     async with asyncio.TaskGroup() as group, client.stream("GET", "stream", params={"chamber": chamber}) as stream:
         stream.raise_for_status()

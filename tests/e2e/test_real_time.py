@@ -54,7 +54,7 @@ LONG = 'soak = "1 h"\npower = "on"'
 def test_the_bench_sample_ramps_in_real_time_as_it_is_written(tmp_path):
     bench = RealBench(tmp_path, LONG, scan="1 s")
     with running("sim", bench.site) as sim:
-        sim.says("ready")
+        sim.says("simulators are ready")
         with running("run", bench.site, tmp_path / "profile.toml", "--lot", tmp_path / "lot.csv", "--json") as run:
             run.says("Step 1: ramp to 65 °C at 2 K/min")
             eventually(lambda: bench.outputs()[2] < 24)
@@ -69,7 +69,7 @@ def test_the_bench_sample_ramps_in_real_time_as_it_is_written(tmp_path):
 def test_a_signal_makes_outputs_safe_and_the_result_is_still_printed(tmp_path, how):
     bench = RealBench(tmp_path, LONG, http=False)
     with running("sim", bench.site) as sim:
-        sim.says("ready")
+        sim.says("simulators are ready")
         with running(*bench.run) as run:
             eventually(lambda: bench.outputs() == POWERED)
             assert run.end(how) == 3
@@ -82,7 +82,7 @@ def test_a_signal_makes_outputs_safe_and_the_result_is_still_printed(tmp_path, h
 def test_a_served_site_is_steered_from_the_command_line(tmp_path, monkeypatch):
     bench = RealBench(tmp_path, LONG)
     with running("sim", bench.site) as sim, socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
-        sim.says("ready")
+        sim.says("simulators are ready")
         monkeypatch.chdir(tmp_path)
         systemd.bind("notify")
         systemd.settimeout(60)
@@ -119,7 +119,7 @@ def test_a_served_site_is_steered_from_the_command_line(tmp_path, monkeypatch):
 def test_safe_needs_no_daemon_and_says_when_it_cannot_confirm(tmp_path):
     bench = RealBench(tmp_path, LONG, http=False)
     with running("sim", bench.site) as sim:
-        sim.says("ready")
+        sim.says("simulators are ready")
         with running(*bench.run):
             eventually(lambda: bench.outputs() == POWERED)
         assert bench.outputs() == POWERED  # no program can act on its own SIGKILL
@@ -131,7 +131,7 @@ def test_safe_needs_no_daemon_and_says_when_it_cannot_confirm(tmp_path):
 def test_a_functional_test_that_hangs_stalls_no_interlock(tmp_path):
     bench = RealBench(tmp_path, 'test = "hangs"\ncommand = ["sh", "-c", "touch begun; sleep 999"]\ntimeout = "10 min"')
     with running("sim", bench.site) as sim:
-        sim.says("ready")
+        sim.says("simulators are ready")
         with running(*bench.run) as run:
             eventually((tmp_path / "begun").exists)
             port = load_inputs(bench.site, None, None, None).site.instruments["psu"].address.port
@@ -155,7 +155,7 @@ def test_sigkill_at_25_random_moments_loses_nothing(tmp_path, seed):
     (tmp_path / "faults.toml").write_text('faults = [{ kind = "unit_dies", target = "A2" }]')
     told, hours = set(), [0.0]
     with running("sim", bench.site, "--scenario", tmp_path / "faults.toml") as sim:
-        sim.says("ready")
+        sim.says("simulators are ready")
         for kill in range(25):
             with running(*bench.run, "--resume") as run:
                 run.says("safe state is confirmed" if kill % 5 == 4 else "Run (started|resumed)")

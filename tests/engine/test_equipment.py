@@ -181,3 +181,12 @@ async def test_a_stop_reads_back_a_chamber_that_was_already_safe(make_bench):
     await bench.advance(1)
     await bench.stop()
     assert bench.daemon.runners["oven"].unconfirmed == ["psu: channel 1 is still on"]
+
+
+@pytest.mark.parametrize(("fault", "kind"), [(("trip", "psu:1"), "supply_tripped"), (("silent", "psu"), "link_lost")])
+async def test_a_fault_that_the_scanner_sees_a_scan_before_the_supply_is_still_one_alarm(make_bench, fault, kind):
+    bench = await soaking(make_bench)
+    bench.inject("fixture_dead", "A1-A4", for_s=SCAN)
+    bench.inject(*fault, at_s=SCAN)
+    await bench.advance(8 * SCAN)
+    assert alarm_kinds(bench) == [kind]

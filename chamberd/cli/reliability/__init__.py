@@ -4,8 +4,6 @@ import typer
 
 from chamberd.cli.reliability import commands, plan_commands
 
-__all__ = ["register"]
-
 
 def register(app: typer.Typer) -> None:
     app.add_typer(plan_commands.plan, name="plan")
