@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from enum import StrEnum
 
+import numpy as np
+
 from chamberd.config.steps import ANY_TEMPERATURE, Readpoint, Soak
 from chamberd.engine.climate import Climate
 from chamberd.engine.events import EventLog
@@ -171,15 +173,21 @@ class View:
 
     def slots(self) -> list[SlotStatus]:
         wiring = self.wiring
+        values = np.where(self.readings.good, self.readings.values, np.nan) if self.readings else None
+        measured = {
+            name: (
+                points.tolist(),
+                [None] * len(points) if values is None else list(map(_known, values[points].tolist())),
+            )
+            for name, points in wiring.measure.items()
+        }
         units = {unit.slot: unit for unit in self.run.units()} if self.run else {}
         return [
             SlotStatus(
                 slot=slot,
                 bank=int(wiring.bank_of[index]) + 1,
                 activity=self._activity(index, units[slot]) if slot in units else None,
-                readings={
-                    name: self._reading(points[index]) for name, points in wiring.measure.items() if points[index]
-                },
+                readings={name: known[index] for name, (points, known) in measured.items() if points[index]},
                 unit=units.get(slot),
             )
             for index, slot in enumerate(wiring.slots)

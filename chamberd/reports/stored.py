@@ -4,7 +4,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from chamberd.config.chamber import Chamber
-from chamberd.config.document import parse_document
+from chamberd.config.document import Table, parse_document
 from chamberd.config.problems import quoted, refusal
 from chamberd.store.database import Database
 from chamberd.store.history import unpacking
@@ -26,4 +26,9 @@ def chamber_of(header: RunHeader) -> Chamber:
 
 @lru_cache(128)
 def _chamber(site_toml: str, name: str) -> Chamber:
-    return Chamber.model_validate(parse_document(site_toml, Path("site"))["chambers"][name])
+    return Chamber.model_validate(_site(site_toml)["chambers"][name])
+
+
+@lru_cache(4)  # a large site's runs all hold the same text
+def _site(site_toml: str) -> Table:
+    return parse_document(site_toml, Path("site"))

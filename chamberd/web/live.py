@@ -17,8 +17,8 @@ MOST_STREAMS = 100
 TICK_S = 1.0
 STALE_AFTER_SCANS = 3
 STALE_AFTER_S = 5.0
-_IDLE_PER_BUSY = 30
-"""A document that is dear to make is streamed less often, so that it never takes much time from the scans."""
+_IDLE_PER_BUSY = 12
+"""Slots are streamed less often when they are dear or many chambers are watched, to leave the scans their time."""
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,14 @@ class _Document:
     make: Callable[[View], bytes]
     view: View | None = None
     text: bytes = b""
-    rested_s: float = -math.inf
+    made_s: float = -math.inf
+    took_s: float = 0.0
 
-    def of(self, view: View, *, at_leisure: bool = False) -> bytes:
-        if view is not self.view and not (at_leisure and time.monotonic() < self.rested_s):
+    def of(self, view: View, *, idle_per_busy: float = 0.0) -> bytes:
+        if view is not self.view and time.monotonic() >= self.made_s + idle_per_busy * self.took_s:
             began_s = time.thread_time()
             self.view, self.text = view, self.make(view)
-            self.rested_s = time.monotonic() + _IDLE_PER_BUSY * (time.thread_time() - began_s)
+            self.made_s, self.took_s = time.monotonic(), time.thread_time() - began_s
         return self.text
 
 
@@ -96,7 +97,8 @@ class Live:
         return b"%s%s]}" % (empty.removesuffix(b"]}"), b",".join(chambers))
 
     def slots(self, name: str, *, at_leisure: bool = False) -> bytes:
-        return self._chambers[name].slots.of(self._daemon.runners[name].view, at_leisure=at_leisure)
+        idle_per_busy = _IDLE_PER_BUSY * min(self.streams, len(self._chambers)) * at_leisure
+        return self._chambers[name].slots.of(self._daemon.runners[name].view, idle_per_busy=idle_per_busy)
 
     def _message(self, chamber: str | None) -> bytes:
         """This tick's status, or a chamber's slots."""
@@ -109,9 +111,10 @@ class Live:
 
     async def stream(self, chamber: str | None, allowed: Callable[[], bool]) -> AsyncIterator[bytes]:
         """Nothing is queued: a slow client skips to the latest state."""
-        sent = b""
+        sent, names = b"", list(self._chambers)
+        phase_s = TICK_S * names.index(chamber) / len(names) if chamber else 0.0  # chambers take turns
         while not self.closed and allowed():
             yield self._message(None)
             if chamber and (slots := self._message(chamber)) != sent:
                 yield (sent := slots)
-            await asyncio.sleep(TICK_S - time.monotonic() % TICK_S)
+            await asyncio.sleep(TICK_S - (time.monotonic() - phase_s) % TICK_S)

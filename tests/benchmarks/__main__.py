@@ -42,11 +42,11 @@ def scale():
     print("\n## Growth, at 1 Hz on one core\n")
     print("| Chambers | Units | CPU a scan | Share of the core | Missed scans | 99 % start within | Peak memory |")
     print("|---:|---:|---:|---:|---:|---:|---:|")
-    for chambers in (10, 30, 100, 300, 400, 511, 650, 800):
+    for chambers in (10, 30, 100, 300, 400, 511):
         each = _measure("chamberd", Factory(chambers))
         cpu = f"{each.cpu_ms_a_scan:.2f} ms | {each.cores:.0%} | {each.missed} | {each.late_99_ms:.0f} ms"
         print(f"| {chambers} | {chambers * MANY.units:,} | {cpu} | {each.peak_mb:.0f} MB |")
-        if each.missed:
+        if each.missed or each.cores > 0.95:
             break
 
 

@@ -22,7 +22,9 @@ async def _panel(client, chamber, run_id):
         while True:  # the whole run once, then only what is new
             await asyncio.sleep(CHART_EVERY_S * random.uniform(0.5, 1.5))
             hours = (await client.get(f"runs/{run_id}/trend", params=query)).raise_for_status().json()["elapsed_hours"]
-            query = {"points": max(round(CHART_POINTS * CHART_EVERY_S / 3600 / hours[-1]), 2), "from_hours": hours[-1]}
+            for last_h in hours[-1:]:
+                points = round(CHART_POINTS * CHART_EVERY_S / (last_h * 3600 + CHART_EVERY_S))
+                query = {"points": max(points, 2), "from_hours": max(last_h - 1e-7, 0)}
 
     async with asyncio.TaskGroup() as group, client.stream("GET", "stream", params={"chamber": chamber}) as stream:
         stream.raise_for_status()
