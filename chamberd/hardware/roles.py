@@ -2,9 +2,12 @@
 
 A driver sends what it is told and reports what it reads. Retries, back-off, reading commands back and
 restoring outputs after a lost link are the daemon's job. A write may start while a read is under way.
+The daemon repeats a write that was refused, because some devices carry out commands late, so every write
+must be safe to repeat.
 """
 
 import asyncio
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Coroutine, Mapping, Sequence
 from typing import Any, ClassVar, Protocol, TypeVar, cast
@@ -101,7 +104,20 @@ class TemperatureController(Driver):
     async def read(self) -> ControllerReading: ...
 
     @abstractmethod
-    async def set_setpoint(self, temperature_c: float) -> None: ...
+    async def set_setpoint(self, temperature_c: float) -> None:
+        """Like every write but `start`, it leaves a stopped chamber stopped."""
+
+    async def start(self) -> None:
+        """Start a stopped chamber if the site allows that. Called when a run starts or resumes, after the setpoint."""
+        return
+
+    async def program_running(self) -> bool:
+        """Whether a program stored in the controller has the setpoint. It may answer from the latest `read`."""
+        return False
+
+    async def end_program(self) -> None:
+        """Take the setpoint back from a stored program. A stopped chamber stays stopped."""
+        return
 
     async def set_humidity(self, humidity_pct: float | None) -> None:
         """None turns the loop off. Called only if the settings' `has_humidity` is true."""
@@ -146,6 +162,10 @@ class Supply(Source):
     async def configure(self, channels: Sequence[int], voltage_v: float, current_limit_a: float) -> None:
         """Set both and read them back; raise RefusedError if they did not take."""
 
+    async def read_settings(self, channels: Sequence[int]) -> Sequence[tuple[float, float]]:
+        """Each channel's programmed voltage and current limit, with NaN for what the device cannot tell."""
+        return [(math.nan, math.nan) for _ in channels]
+
 
 class Load(Source):
     @abstractmethod
@@ -154,3 +174,7 @@ class Load(Source):
     @abstractmethod
     async def configure(self, channels: Sequence[int], level: Quantity) -> None:
         """Set a constant current, power or resistance and read it back; raise RefusedError if it did not take."""
+
+    async def read_settings(self, channels: Sequence[int]) -> Sequence[Quantity | None]:
+        """Each channel's programmed mode and level, or None if the device cannot tell."""
+        return [None for _ in channels]
