@@ -15,10 +15,14 @@ if TYPE_CHECKING:
 
 __all__ = ["ControllerCore", "OutputCore", "Sensing", "SourceCore"]
 
+OVERLOAD = 9.9e37
+"""Beyond every range. Each device turns it into its own code, or its full scale."""
+
 
 class Core:
     def __init__(self, channels: int) -> None:
         self.channels = channels
+        self.request_count = 0
         self.sync: Callable[[], None] = lambda: None
         """Brings the plant up to now. Call it before a read or a change."""
         self.changed: Callable[[], None] = lambda: None
@@ -28,6 +32,7 @@ class Core:
 
     def heard(self) -> None:
         """A request has arrived."""
+        self.request_count += 1
         self.sync()
 
     def power_cycle(self) -> None:
@@ -42,6 +47,8 @@ class Sensing(Core):
         super().__init__(channels)
         self.offset: Floats = np.zeros(channels)
         self.forced: dict[int, float] = {}
+        self.distortions: list[Callable[[Floats], None]] = []
+        self.last: Floats | None = None
         self._sources: list[tuple[Indices, Callable[[], Floats], float]] = []
         self._random = np.random.default_rng(0)
 
@@ -57,6 +64,9 @@ class Sensing(Core):
             values[channels] += source() + (self._random.normal(0.0, noise, len(channels)) if noise else 0.0)
         for channel, value in self.forced.items():
             values[channel] = value
+        for distort in self.distortions:
+            distort(values)
+        self.last = values
         return values
 
 
@@ -122,6 +132,7 @@ class SourceCore(OutputCore):
         self.watchdog_s = math.inf
         self.heard_s = 0.0
         self.now: Callable[[], float] = lambda: 0.0
+        self.on_settings_lost: Callable[[], None] = lambda: self.on_power_cycle()
 
     @property
     def delivering(self) -> Flags:

@@ -10,6 +10,7 @@ SENSOR_LAG_S = 5.0
 RESPONSE_S = 35.0
 INTEGRAL_TIME_S = 140.0
 MOST_INTEGRAL_K_S = 0.022  # against wind-up during a ramp
+DRAUGHT_S = 0.7
 LONGEST_STEP_S = 2.5
 ROOM_HUMIDITY_PCT = 40.0
 HUMIDIFIER_LAG_S = 40.0
@@ -31,6 +32,8 @@ class Thermal:
         self.humidity_setpoint_pct: float | None = None
         self.forced_k_s: float | None = None
         """What a dead or stuck heater does, whatever the controller asks."""
+        self.held_c: float | None = None
+        """Where a draught keeps the air, whatever the heater does."""
         self._drive_k_s = self._integral_k_s = 0.0
 
     def advance(self, seconds: float, unit_heat_w: float, bias_k: float) -> None:
@@ -50,7 +53,10 @@ class Thermal:
                 allowed_k_s = self.forced_k_s
             self._drive_k_s += (allowed_k_s - self._drive_k_s) * step_s / HEATER_LAG_S
             loss_k_s = (self.air_c - settings.room_c) / LOSS_TIME_S
-            self.air_c += (self._drive_k_s + unit_heat_w / self.capacity_j_k - loss_k_s) * step_s
+            if self.held_c is None:
+                self.air_c += (self._drive_k_s + unit_heat_w / self.capacity_j_k - loss_k_s) * step_s
+            else:
+                self.air_c += (self.held_c - self.air_c) * -math.expm1(-step_s / DRAUGHT_S)
             self.sensed_c += (self.air_c - self.sensed_c) * step_s / SENSOR_LAG_S
         lag_s, target_pct, saturated = settings.product_lag_s, self.humidity_setpoint_pct, saturation(self.air_c)
         lagged_c = self.product_c + ((before_c + self.air_c) / 2 - self.product_c) * -math.expm1(

@@ -25,10 +25,14 @@ class Genesys(LineDevice):
         self.rated_a = parse_quantity(table.get("max_current", "25 A")).value
         self.serial = f"12A34-{self.device_id:04}"
         self._restart()
-        core.on_power_cycle = self._restart
+        core.on_power_cycle, core.on_settings_lost = self._restart, self._forget
 
     def _restart(self) -> None:
-        self.listening = self.foldback = False
+        self.listening = False
+        self._forget()
+
+    def _forget(self) -> None:
+        self.foldback = False
         self.over_voltage_v, self._fault = 1.1 * self.rated_v, FOLDBACK
 
     def answer(self, line: str) -> str | None:

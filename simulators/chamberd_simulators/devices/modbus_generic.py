@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from chamberd.config.document import Table
 from chamberd.config.quantities import find_unit, parse_quantity
 from chamberd.hardware.readings import Floats
-from chamberd_simulators.cores import ControllerCore, OutputCore, Sensing
+from chamberd_simulators.cores import OVERLOAD, ControllerCore, OutputCore, Sensing
 from chamberd_simulators.devices.thermocouple import TERMINALS_C, emf_v
 from chamberd_simulators.modbus import ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, ModbusDevice, ModbusError
 
@@ -35,6 +35,7 @@ class Converter:
     def to_words(self, values: Floats) -> NDArray[Any]:
         counts = (values - self._zero) / self._step
         if self._layout.kind == "f":
+            counts = np.where(abs(values) >= OVERLOAD, values, counts)
             raw = counts if self._open is None else np.where(np.isnan(counts), self._open, counts)
         else:
             raw = np.minimum(np.maximum(np.rint(counts), self._lowest), self._highest)
@@ -153,7 +154,8 @@ class Inputs(_Described):
         first, last = max(start - self._start, 0) // words, -(-(start - self._start + count) // words)
         values = self.core.read()[first:last]
         if kind := self._thermocouple:
-            values = np.array([emf_v(kind, value, self.cold_junction_c) for value in values.tolist()])
+            volts = [emf_v(kind, value, self.cold_junction_c) for value in values.tolist()]
+            values = np.where(abs(values) >= OVERLOAD, values, volts)
         data = values > 0 if table in ("coil", "discrete") else self._converter.to_words(values)
         return _window(data, start - self._start - first * words, count)
 

@@ -7,11 +7,10 @@ from typing import Any
 
 from chamberd.config.document import Table
 from chamberd.config.quantities import parse_quantity
-from chamberd_simulators.cores import Sensing
+from chamberd_simulators.cores import OVERLOAD, Sensing
 from chamberd_simulators.devices.thermocouple import TERMINALS_C, emf_v, shown_c
 from chamberd_simulators.scpi import SWITCH, Handler, ScpiDevice, ignore
 
-OVERLOAD = 9.9e37
 INPUT_TAKES_S = 0.025
 _TYPES = {letter: letter for letter in "BEJKNRST"}
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from chamberd.config.document import Table
 from chamberd.config.quantities import find_unit
-from chamberd_simulators.cores import Sensing, SourceCore
+from chamberd_simulators.cores import OVERLOAD, Sensing, SourceCore
 from chamberd_simulators.devices.source import AMPS, OHMS, VOLTS, WATTS, Handlers, Source
 from chamberd_simulators.scpi import ScpiDevice, ignore
 
@@ -128,7 +128,9 @@ class Inputs(_Described):
         addressed = table.get("channel_list") or "{channel}" in table.get("commands", {}).get("read", "")
 
         def read(channels: list[int], _: str) -> str:
-            values = np.nan_to_num(core.read() / unit.scale + unit.zero, nan=9.9e37)
+            values = core.read()
+            values = np.where(abs(values) >= OVERLOAD, values, values / unit.scale + unit.zero)
+            values[np.isnan(values)] = OVERLOAD
             return ",".join(f"{value:+.8E}" for value in (values[channels] if addressed else values))
 
         self.knows({"READ?": read})

@@ -1,0 +1,43 @@
+"""Faults of the oven, and its guard contacts."""
+
+from collections.abc import AsyncIterator
+
+from chamberd.config.quantities import Dimension
+from chamberd_simulators.faults.kinds import Aim, Target, _entries, _setting, fault
+
+
+@fault(Aim.CHAMBER)
+async def heater_dead(target: Target) -> AsyncIterator[None]:
+    with _setting(target.plant.thermal, "forced_k_s", 0.0, None):
+        yield
+
+
+@fault(Aim.CHAMBER)
+async def heater_stuck(target: Target) -> AsyncIterator[None]:
+    with _setting(target.plant.thermal, "forced_k_s", target.twin.settings.heating_k_s / 4, None):
+        yield
+
+
+@fault(Aim.CHAMBER)
+async def door(target: Target) -> AsyncIterator[None]:
+    with _entries(target.plant.contacts, ["door"], True, False):
+        yield
+
+
+@fault(Aim.CHAMBER)
+async def smoke(target: Target) -> AsyncIterator[None]:
+    with _entries(target.plant.contacts, ["smoke"], True, False):
+        yield
+
+
+@fault(Aim.CHAMBER)
+async def emergency_stop(target: Target) -> AsyncIterator[None]:
+    with _entries(target.plant.contacts, ["emergency_stop"], True, False):
+        yield
+
+
+@fault(Aim.CHAMBER, value=Dimension.DIFFERENCE)
+async def air_sags(target: Target) -> AsyncIterator[None]:
+    thermal = target.plant.thermal
+    with _setting(thermal, "held_c", thermal.air_c - target.value, None):
+        yield

@@ -1,0 +1,78 @@
+"""Faults of an instrument as a whole, and of its outputs."""
+
+from collections.abc import AsyncIterator, Iterator
+from contextlib import contextmanager
+
+from chamberd.config.instrument import Role
+from chamberd.config.quantities import Dimension
+from chamberd_simulators.faults.kinds import OUTPUTS, SOURCES, Aim, Target, _entries, _setting, fault
+
+
+@fault(Aim.CHANNELS)
+async def silent(target: Target) -> AsyncIterator[None]:
+    with _setting(target.twin.devices[target.name], "silent", True, False):
+        yield
+
+
+@fault(Aim.CHANNELS, value=Dimension.DURATION)
+async def late_replies(target: Target) -> AsyncIterator[None]:
+    with _setting(target.twin.devices[target.name], "delay_s", target.value, 0.0):
+        yield
+
+
+@fault(Aim.CHANNELS)
+async def echo(target: Target) -> AsyncIterator[None]:
+    with _setting(target.twin.line_of[target.name], "echo", True, False):
+        yield
+
+
+@fault(Aim.CHANNELS)
+async def unplugged(target: Target) -> AsyncIterator[None]:
+    line = target.twin.line_of[target.name]
+    line.unplug()
+    yield
+    await line.plug_in()
+
+
+@fault(Aim.CHANNELS)
+async def power_off(target: Target) -> AsyncIterator[None]:
+    target.core.power_cycle()
+    async with unplugged(target):
+        yield
+
+
+@fault(Aim.CHANNELS, SOURCES)
+async def trip(target: Target) -> AsyncIterator[None]:
+    target.core.trip(target.indices)
+    yield
+
+
+@fault(Aim.CHANNELS, (Role.SUPPLY,), Dimension.VOLTAGE)
+async def supply_voltage(target: Target) -> AsyncIterator[None]:
+    with _entries(target.core.forced_v, target.indices, target.value):
+        yield
+
+
+@fault(Aim.CHANNELS, (Role.SUPPLY,), Dimension.CURRENT)
+async def supply_current(target: Target) -> AsyncIterator[None]:
+    with _entries(target.core.forced_a, target.indices, target.value):
+        yield
+
+
+@contextmanager
+def _stuck(target: Target, state: bool) -> Iterator[None]:
+    with _entries(target.core.stuck, target.indices, state):
+        target.core.switch([], False)
+        yield
+
+
+@fault(Aim.CHANNELS, OUTPUTS)
+async def stuck_off(target: Target) -> AsyncIterator[None]:
+    with _stuck(target, False):
+        yield
+
+
+@fault(Aim.CHANNELS, OUTPUTS)
+async def stuck_on(target: Target) -> AsyncIterator[None]:
+    with _stuck(target, True):
+        yield

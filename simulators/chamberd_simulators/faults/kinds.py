@@ -1,0 +1,91 @@
+"""What a fault is: a context that lasts until it is left, with a name, an aim and perhaps a value."""
+
+from collections.abc import Callable, Iterator
+from contextlib import (
+    AbstractAsyncContextManager,
+    asynccontextmanager,
+    contextmanager,
+)
+from dataclasses import dataclass
+from enum import Enum
+from typing import TYPE_CHECKING, Any
+
+from chamberd.config.instrument import Role
+from chamberd.config.quantities import Dimension
+
+if TYPE_CHECKING:
+    from chamberd_simulators.twin import Twin
+
+
+class Aim(Enum):
+    SITE = "no target"
+    CHAMBER = "a chamber's name"
+    SLOTS = 'slots, as in "A1-A4", or "oven1/A1-A4" if there are several chambers'
+    CHANNELS = 'an instrument or its channels, as in "adc" or "adc:1-4"'
+
+
+@dataclass(frozen=True)
+class Target:
+    """`name` is a chamber or an instrument; `indices` are its slots or channels, counted from 0."""
+
+    twin: "Twin"
+    name: str
+    indices: list[int]
+    value: float
+
+    @property
+    def core(self) -> Any:
+        return self.twin.cores[self.name]
+
+    @property
+    def plant(self) -> Any:
+        return self.twin.plants[self.name]
+
+
+Effect = Callable[[Target], AbstractAsyncContextManager[None]]
+
+
+@dataclass(frozen=True)
+class Kind:
+    effect: Effect
+    aim: Aim
+    roles: tuple[Role, ...]
+    value: Dimension | None
+    """What `value` must be; NUMBER stands for whatever the channel measures."""
+
+
+KINDS: dict[str, Kind] = {}
+SENSORS = (Role.INPUTS, Role.CONTROLLER)
+SOURCES = (Role.SUPPLY, Role.LOAD)
+OUTPUTS = (Role.SWITCHES, *SOURCES)
+
+
+def fault(aim: Aim, roles: tuple[Role, ...] = tuple(Role), value: Dimension | None = None) -> Callable[[Any], Effect]:
+    def register(body: Any) -> Effect:
+        KINDS[body.__name__] = Kind(asynccontextmanager(body), aim, roles, value)
+        return KINDS[body.__name__].effect
+
+    return register
+
+
+@contextmanager
+def _setting(owner: object, name: str, value: object, normal: object) -> Iterator[None]:
+    setattr(owner, name, value)
+    try:
+        yield
+    finally:
+        setattr(owner, name, normal)
+
+
+@contextmanager
+def _entries(table: Any, keys: list[Any], value: Any, normal: Any = None) -> Iterator[None]:
+    for key in keys:
+        table[key] = value
+    try:
+        yield
+    finally:
+        for key in keys:
+            if normal is None:
+                table.pop(key, None)
+            else:
+                table[key] = normal

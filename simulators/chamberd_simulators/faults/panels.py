@@ -1,0 +1,75 @@
+"""What people do at an instrument's front panel, and settings that it forgets. A change is made once, and stays."""
+
+import math
+from collections.abc import AsyncIterator
+
+from chamberd.config.instrument import Role
+from chamberd.config.quantities import Dimension
+from chamberd_simulators.cores import SourceCore
+from chamberd_simulators.devices.panel import Controller
+from chamberd_simulators.faults.kinds import OUTPUTS, SOURCES, Aim, Target, _setting, fault
+
+
+@fault(Aim.CHANNELS, (Role.CONTROLLER, *SOURCES))
+async def panel_locked(target: Target) -> AsyncIterator[None]:
+    with _setting(target.core, "locked", True, False):
+        yield
+
+
+def _dial(target: Target, setpoint_c: float) -> None:
+    target.core.thermal.setpoint_c = setpoint_c
+    if isinstance(device := target.twin.devices[target.name], Controller):
+        device.stored_c = setpoint_c
+
+
+@fault(Aim.CHANNELS, (Role.CONTROLLER,), Dimension.TEMPERATURE)
+async def panel_setpoint(target: Target) -> AsyncIterator[None]:
+    _dial(target, target.value)
+    yield
+
+
+@fault(Aim.CHANNELS, (Role.SUPPLY,), Dimension.VOLTAGE)
+async def panel_voltage(target: Target) -> AsyncIterator[None]:
+    target.core.levels[Dimension.VOLTAGE][target.indices] = max(target.value, 0.0)
+    yield
+
+
+@fault(Aim.CHANNELS, (Role.SUPPLY,), Dimension.CURRENT)
+async def panel_current(target: Target) -> AsyncIterator[None]:
+    target.core.levels[Dimension.CURRENT][target.indices] = max(target.value, 0.0)
+    yield
+
+
+@fault(Aim.CHANNELS, (Role.LOAD,), Dimension.NUMBER)
+async def panel_level(target: Target) -> AsyncIterator[None]:
+    for channel in target.indices:
+        target.core.levels[target.core.mode[channel]][channel] = max(target.value, 0.0)
+    yield
+
+
+@fault(Aim.CHANNELS, OUTPUTS)
+async def panel_on(target: Target) -> AsyncIterator[None]:
+    target.core.switch(target.indices, True)
+    yield
+
+
+@fault(Aim.CHANNELS, OUTPUTS)
+async def panel_off(target: Target) -> AsyncIterator[None]:
+    target.core.switch(target.indices, False)
+    yield
+
+
+@fault(Aim.CHANNELS, (Role.CONTROLLER, *SOURCES))
+async def settings_lost(target: Target) -> AsyncIterator[None]:
+    """It strikes all channels. A controller goes back to the setpoint that it was first switched on with."""
+    core = target.core
+    if isinstance(core, SourceCore):
+        core.watchdog_s, core.mode[:] = math.inf, [Dimension.CURRENT] * core.channels
+        for level in core.levels.values():
+            level[:] = 0.0
+        core.on_settings_lost()
+    else:
+        _dial(target, target.twin.settings.room_c)
+        core.thermal.humidity_setpoint_pct = None
+        core.on_power_cycle()
+    yield

@@ -1,0 +1,69 @@
+"""Faults between the truth and a reading."""
+
+import math
+from collections.abc import AsyncIterator
+from contextlib import ExitStack
+
+from chamberd.config.quantities import Dimension
+from chamberd.hardware.readings import Floats
+from chamberd_simulators.cores import OVERLOAD, ControllerCore, Sensing
+from chamberd_simulators.faults.kinds import SENSORS, Aim, Target, _entries, fault
+
+CONTROLLER_FULL_SCALE_C = 1372.0  # the top of type K
+
+
+@fault(Aim.CHANNELS, SENSORS)
+async def sensor_open(target: Target) -> AsyncIterator[None]:
+    with _entries(target.core.forced, target.indices, math.nan):
+        yield
+
+
+@fault(Aim.CHANNELS, SENSORS, Dimension.NUMBER)
+async def sensor_reads(target: Target) -> AsyncIterator[None]:
+    with _entries(target.core.forced, target.indices, target.value):
+        yield
+
+
+@fault(Aim.CHANNELS, SENSORS, Dimension.DIFFERENCE)
+async def sensor_offset(target: Target) -> AsyncIterator[None]:
+    with _entries(target.core.offset, target.indices, target.value, 0.0):
+        yield
+
+
+@fault(Aim.CHANNELS, SENSORS)
+async def sensor_frozen(target: Target) -> AsyncIterator[None]:
+    core: Sensing = target.core
+    last = core.read() if core.last is None else core.last
+    with ExitStack() as stack:
+        for channel in target.indices:
+            stack.enter_context(_entries(core.forced, [channel], float(last[channel])))
+        yield
+
+
+@fault(Aim.CHANNELS, SENSORS, Dimension.NUMBER)
+async def sensor_flickers(target: Target) -> AsyncIterator[None]:
+    """One poll can take several requests, so each different request has its own turns."""
+    core: Sensing = target.core
+    requests = target.twin.devices[target.name].requests
+    turns: dict[object, tuple[int, bool]] = {}
+
+    def flicker(values: Floats) -> None:
+        request = requests[-1] if requests else None
+        number, wrong = turns.get(request, (-1, False))
+        wrong ^= number != core.request_count
+        turns[request] = core.request_count, wrong
+        if wrong:
+            values[target.indices] = target.value
+
+    core.distortions.append(flicker)
+    try:
+        yield
+    finally:
+        core.distortions.remove(flicker)
+
+
+@fault(Aim.CHANNELS, SENSORS)
+async def sensor_overload(target: Target) -> AsyncIterator[None]:
+    value = CONTROLLER_FULL_SCALE_C if isinstance(target.core, ControllerCore) else OVERLOAD
+    with _entries(target.core.forced, target.indices, value):
+        yield

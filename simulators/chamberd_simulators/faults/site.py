@@ -1,0 +1,89 @@
+"""Faults of the whole site: its mains, its clock and its files."""
+
+import sqlite3
+from collections.abc import AsyncIterator, Iterator
+from contextlib import AsyncExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from chamberd.config.quantities import Dimension
+from chamberd_simulators.faults.chamber import heater_dead
+from chamberd_simulators.faults.instruments import power_off
+from chamberd_simulators.faults.kinds import Aim, Target, fault
+
+
+@fault(Aim.SITE)
+async def power_cut(target: Target) -> AsyncIterator[None]:
+    twin = target.twin
+    async with AsyncExitStack() as stack:
+        for name in twin.devices:
+            await stack.enter_async_context(power_off(Target(twin, name, [], 0.0)))
+        for name in twin.plants:
+            await stack.enter_async_context(heater_dead(Target(twin, name, [], 0.0)))
+        yield
+
+
+@fault(Aim.SITE, value=Dimension.DURATION)
+async def clock_jump(target: Target) -> AsyncIterator[None]:
+    target.twin.clock.start_utc_s += target.value
+    yield
+
+
+@fault(Aim.SITE)
+async def database_locked(target: Target) -> AsyncIterator[None]:
+    with closing(sqlite3.connect(target.twin.site.database, timeout=10, isolation_level=None)) as connection:
+        connection.execute("BEGIN IMMEDIATE")
+        yield
+
+
+@contextmanager
+def _refusing_writes(target: Target, error: sqlite3.Error) -> Iterator[None]:
+    """Fails this process's writes to the site's database as SQLite would. The file itself is not harmed."""
+    from sqlalchemy import Connection, Engine, event
+
+    def refuse(connection: Connection, statement: Any, *_: object) -> None:
+        if getattr(statement, "is_dml", False) and connection.dialect.name == "sqlite":
+            file = connection.exec_driver_sql("PRAGMA database_list").all()[0][2]
+            if Path(file) == target.twin.site.database.resolve():
+                raise error.with_traceback(None)
+
+    event.listen(Engine, "before_execute", refuse)
+    try:
+        yield
+    finally:
+        event.remove(Engine, "before_execute", refuse)
+
+
+@fault(Aim.SITE)
+async def database_full(target: Target) -> AsyncIterator[None]:
+    with _refusing_writes(target, sqlite3.OperationalError("database or disk is full")):
+        yield
+
+
+@fault(Aim.SITE)
+async def database_damaged(target: Target) -> AsyncIterator[None]:
+    with _refusing_writes(target, sqlite3.DatabaseError("database disk image is malformed")):
+        yield
+
+
+def _delete(target: Target, suffix: str) -> None:
+    database = target.twin.site.database.resolve()
+    database.with_name(database.name + suffix).unlink(missing_ok=True)
+
+
+@fault(Aim.SITE)
+async def lock_deleted(target: Target) -> AsyncIterator[None]:
+    _delete(target, ".lock")
+    yield
+
+
+@fault(Aim.SITE)
+async def wal_deleted(target: Target) -> AsyncIterator[None]:
+    _delete(target, "-wal")
+    yield
+
+
+@fault(Aim.SITE)
+async def database_deleted(target: Target) -> AsyncIterator[None]:
+    _delete(target, "")
+    yield

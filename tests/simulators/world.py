@@ -1,0 +1,78 @@
+"""A twin and the real drivers of its site, on simulated time, with no daemon between them."""
+
+import asyncio
+import functools
+from contextlib import asynccontextmanager
+
+import pytest
+
+from chamberd.config.profile import parse_profile
+from chamberd.config.site import parse_site
+from chamberd.hardware import Links
+from chamberd.hardware.registry import DRIVERS
+from chamberd_simulators.clock import SimulatedLoop
+from chamberd_simulators.twin import Twin
+from tests.sites import HOUR, profile, site
+
+SLOTS = range(1, 9)
+ZERO = pytest.approx(0, abs=0.02)  # volts, with the noise
+
+
+def world_test(test):
+    @functools.wraps(test)
+    def run(**fixtures):
+        with asyncio.Runner(loop_factory=SimulatedLoop) as runner:
+            runner.run(test(**fixtures))
+
+    return run
+
+
+class World:
+    def __init__(self, twin, drivers):
+        self.twin, self.drivers, self.plant = twin, drivers, twin.plants["oven"]
+
+    async def inject(self, *fault, **options):
+        self.twin.inject(*fault, **options)
+        await asyncio.sleep(1e-6)
+
+    async def advance(self, seconds):
+        await asyncio.sleep(seconds)
+        self.twin.sync()
+
+    async def read(self, name):
+        return (await self.drivers[name].read()).values.tolist()
+
+    async def switch(self, on, *slots):
+        await self.drivers["relays"].switch(dict.fromkeys(slots or SLOTS, on))
+
+    async def power(self, load=None, *, on=True):
+        """Both banks at 24 V and at most 5 A, until they have started up."""
+        await self.drivers["psu"].configure([1, 2], 24, 5)
+        await self.drivers["psu"].set_output([1, 2], on)
+        if load:
+            await self.drivers["loads"].configure(SLOTS, load)
+            await self.drivers["loads"].set_output(SLOTS, on)
+        await self.switch(on)
+        await self.advance(1)
+
+    async def heat(self, setpoint_c):
+        await self.drivers["controller"].set_setpoint(setpoint_c)
+        await self.advance(HOUR)
+
+
+@asynccontextmanager
+async def make_world(folder, site_text=None):
+    loaded = parse_site(site_text or site(), folder / "site.toml", DRIVERS)
+    twin, links = Twin(loaded), Links()
+    addresses = await twin.start()
+    try:
+        twin.load("oven", parse_profile(profile(), folder / "profile.toml"), None)
+        drivers = {}
+        for name, settings in loaded.instruments.items():
+            moved = settings.model_copy(update={"address": addresses[name]})
+            drivers[name] = DRIVERS.driver_type(settings.driver)(moved, links)
+            await drivers[name].connect()
+        yield World(twin, drivers)
+    finally:
+        await links.close()
+        await twin.stop()
