@@ -15,6 +15,7 @@ from typing import Any, ClassVar, cast
 from chamberd.config.address import Address, Transport
 from chamberd.config.document import Table
 from chamberd_simulators.cores import Core
+from chamberd_simulators.lapses import Lapses
 
 __all__ = ["Device", "Line", "Protocol"]
 
@@ -25,6 +26,8 @@ class Device(ABC):
     """A simulated instrument. `table` is its entry in the site file, as written."""
 
     protocol: ClassVar[type["Protocol"]]
+    never_late: ClassVar[tuple[str, ...]] = ("selected", "listening", "busy_s", "heard_s")
+    """Attributes that follow a request at once whatever the faults, such as the selected channel."""
 
     def __init__(self, core: Any, table: Table) -> None:
         self.core: Core = core
@@ -34,6 +37,7 @@ class Device(ABC):
         """How long the request that is being answered takes it."""
         self.requests: deque[Any] = deque(maxlen=10_000)
         """The latest requests that reached it, for tests."""
+        self.lapses = Lapses(self)
 
 
 class Protocol(ABC):
@@ -58,11 +62,36 @@ class _Session(asyncio.Protocol):
         self._buffer = bytearray()
         self.write: Callable[[bytes], object] = lambda data: None
         self.close: Callable[[], None] = lambda: None
+        self._stream: asyncio.Transport | None = None
+        self._idle: asyncio.TimerHandle | None = None
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        stream = cast(asyncio.Transport, transport)
+        self._stream = stream = cast(asyncio.Transport, transport)
         self.write, self.close = stream.write, stream.abort
         self._line.sessions.append(self)
+        self.restart_idle_time()
+
+    def hang_up(self) -> None:
+        """What has been written still arrives. A serial port has no connection to close."""
+        if self._stream:
+            self._buffer.clear()
+            self._stream.close()
+
+    def restart_idle_time(self) -> None:
+        if self._idle:
+            self._idle.cancel()
+        if limit_s := self._line.idle_limit_s:
+            self._idle = asyncio.get_running_loop().call_later(limit_s, self._close_if_idle)
+
+    def _close_if_idle(self) -> None:
+        if self._line.idle_limit_s and not self._line.owes_reply(self):
+            self.hang_up()
+
+    def answer(self, reply: bytes) -> None:
+        self.write(reply)
+        self.restart_idle_time()
+        if self._line.closes_after_reply:
+            self.hang_up()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._line.sessions.remove(self)
@@ -72,6 +101,10 @@ class _Session(asyncio.Protocol):
             self.write(data)
         if self._line.traffic is not None:
             self._line.traffic.append(data)
+        if self._line.hangs_up:
+            self.hang_up()
+            return
+        self.restart_idle_time()
         self._buffer += data
         while (request := self._line.protocol.take(self._buffer)) is not None:
             if answered := self._line.protocol.answer(request):
@@ -88,7 +121,8 @@ def _write_or_lose(descriptor: int, data: bytes) -> None:
 class Line:
     def __init__(self, protocol: Protocol) -> None:
         self.protocol = protocol
-        self.echo = False
+        self.echo = self.closes_after_reply = self.hangs_up = False
+        self.idle_limit_s = 0.0
         self.instant = False
         """Simulated time stands still while a VISA thread waits, so devices then take no time of their own, and a
         late reply comes just before the next one."""
@@ -134,29 +168,36 @@ class Line:
     def reply(self, session: _Session, device: Device, reply: bytes) -> None:
         """A device answers in order, so a late reply holds up those behind it."""
         delay_s, device.busy_s = device.delay_s + (0.0 if self.instant else device.busy_s), 0.0
+        if device.lapses.loses_reply():
+            return
         if self.traffic is not None:
             self.traffic.append(reply)
         while self.instant and self._late.get(device):
             self._send_late(self._late[device])
         if not (delay_s or self._late.get(device)):
-            session.write(reply)
+            session.answer(reply)
             return
         loop, late = asyncio.get_running_loop(), self._late.setdefault(device, deque())
         late.append((session, reply))
         self._busy_until_s[device] = max(loop.time() + delay_s, self._busy_until_s.get(device, 0.0) + 0.005)
         loop.call_at(self._busy_until_s[device], self._send_late, late)
 
+    def owes_reply(self, session: _Session) -> bool:
+        return any(waiting is session for late in self._late.values() for waiting, _ in late)
+
     def _send_late(self, late: deque[tuple[_Session, bytes]]) -> None:
         if not late:
             return
         session, reply = late.popleft()
         if session in self.sessions:
-            session.write(reply)
+            session.answer(reply)
         elif self.sessions and self.protocol.forwarded:
-            self.sessions[-1].write(reply)
+            self.sessions[-1].answer(reply)
 
     def unplug(self) -> None:
         self._unplugged += 1
+        for device in self.protocol.devices:
+            device.lapses.forget()
         if self._server:
             self._server.close()
             self._server = None

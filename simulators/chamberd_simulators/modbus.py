@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Collection, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ __all__ = ["ModbusDevice", "ModbusError", "RegisterDevice"]
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, NOT_NOW = 1, 2, 3, 4
 TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
+_WRITES = (5, 6, 15, 16)
+_BUSY = 6
 _WITHOUT_DATA = (7, 11, 12, 17)
 
 
@@ -62,7 +65,7 @@ class Modbus(Protocol):
         addressed = [device for device in self.devices if device.device_id == message[0]]
         if len(addressed) > 1:
             addressed.sort(key=lambda device: not device.claims(message[1:]))
-        if not addressed or addressed[0].silent or not (reply := addressed[0].answer(message[1:])):
+        if not addressed or addressed[0].silent or not (reply := _ask(addressed[0], message[1:])):
             return None
         return addressed[0], self._framed(request, message[:1] + reply)
 
@@ -70,6 +73,24 @@ class Modbus(Protocol):
         if self.transport is Transport.TCP:
             return request[:4] + len(reply).to_bytes(2) + reply
         return reply + crc16(reply)
+
+
+def _ask(device: "ModbusDevice", pdu: bytes) -> bytes:
+    lapses = device.lapses
+    if not lapses.affect_commands:
+        return device.answer(pdu)
+    perform, writes = partial(device.answer, pdu), pdu[0] in _WRITES
+    if lapses.busy_reads or (lapses.busy and writes):
+        reply = bytes([pdu[0] | 0x80, _BUSY])
+    elif not writes:
+        return lapses.query(perform)
+    elif lapses.withholds(perform):
+        reply = pdu[:5]
+    else:
+        return lapses.carry_out(perform)
+    device.requests.append(pdu)
+    device.core.heard()
+    return reply
 
 
 class ModbusDevice(Device):

@@ -2,6 +2,7 @@
 
 import re
 from abc import abstractmethod
+from functools import partial
 from typing import Any
 
 from chamberd.config.address import Transport, parse_address
@@ -40,7 +41,12 @@ def _ask(device: "LineDevice", request: bytes) -> tuple[Device, bytes] | None:
     line = request.decode("latin-1")
     if device.silent or line[-1] not in device.ends or not (line[:-1] or device.hears_empty_lines):
         return None
-    reply = device.answer(line[:-1])
+    if not device.lapses.affect_commands:
+        reply = device.answer(line[:-1])
+    elif all("?" in part for part in line.split(";")):
+        reply = device.lapses.query(partial(device.answer, line[:-1]))
+    else:
+        reply = device.lapses.hear(partial(device.answer, line[:-1]))
     return None if reply is None else (device, (reply + device.ending).encode("latin-1"))
 
 

@@ -136,6 +136,7 @@ class Daq6510(_Scanner):
 
     identity = "KEITHLEY INSTRUMENTS,MODEL DAQ6510,04400001,1.7.12b"
     no_error = '0,"No error;0;0 0"'
+    never_late = (*ScpiDevice.never_late, "_buffer")  # starting a scan is part of reading it
 
     def __init__(self, core: Sensing, table: Table) -> None:
         super().__init__(core, table)
