@@ -9,6 +9,7 @@ from chamberd.config.quantities import Dimension, parse_quantity
 from chamberd_drivers.links.lines import Command
 from chamberd_drivers.scpi import Steps
 from chamberd_drivers.scpi_load import LoadCommands, LoadSettings, ScpiLoad
+from chamberd_drivers.scpi_source import Setting
 from chamberd_drivers.scpi_supply import ScpiSupply, SupplyCommands, SupplySettings
 
 HIGHEST_AC_V = 300.0
@@ -56,11 +57,9 @@ class Chroma61600(ScpiSupply):
     _commands: Chroma61600Commands
     model = "Chroma.*61[56]"
 
-    async def _set_up(self, channels: Sequence[int]) -> None:
-        await super()._set_up(channels)
-        await self._set(
-            self._commands.set_frequency, self._commands.get_frequency, channels, self._settings.frequency_hz
-        )
+    def _fixed_settings(self, channels: Sequence[int]) -> list[Setting]:
+        commands = self._commands
+        return [Setting([commands.set_frequency], commands.get_frequency, channels, self._settings.frequency_hz)]
 
 
 class Chroma63600Commands(LoadCommands):

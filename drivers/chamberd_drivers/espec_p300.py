@@ -11,7 +11,7 @@ from chamberd_drivers.climate import ChamberSettings
 from chamberd_drivers.links.bus import Pause
 from chamberd_drivers.links.lines import LineDevice, LineEnding, LineSettings
 
-SETTING_PAUSE_S = 0.5
+SETTING_PAUSE_S, PROGRAM_PAUSE_S = 0.5, 1.0
 _MODES = ("OFF", "STANDBY", "CONSTANT", "RUN")
 
 T = TypeVar("T")
@@ -37,6 +37,7 @@ class EspecP300(TemperatureController):
         self._line = LineDevice(settings, links, device_id=settings.device_id or 0)  # TCP is a serial forwarder
         self._prefix = f"{settings.device_id}," if settings.device_id else ""
         self.ramp_step_k = settings.ramp_step(volatile=False)
+        self._programmed: bool | None = None
 
     def resolution(self, channel: int) -> Resolution:
         return Resolution(0.1)
@@ -47,19 +48,24 @@ class EspecP300(TemperatureController):
 
         return await self._line.ask(self._prefix + query, parse=parse_fields)
 
-    async def _tell(self, command: str) -> None:
+    async def _tell(self, command: str, pause_s: float = SETTING_PAUSE_S) -> None:
         def check(reply: str) -> None:
             if not _accepted(reply, command).startswith("OK:"):
                 raise ValueError(reply)
 
-        await self._line.tell(self._prefix + command, check, pause_s=SETTING_PAUSE_S)
+        await self._line.tell(self._prefix + command, check, pause_s=pause_s)
 
     async def connect(self) -> str:
-        await self._ask("MON?", _mode)
+        await self._mode()
         return "Espec P300"
 
+    async def _mode(self) -> str:
+        mode = await self._ask("MON?", _mode)
+        self._programmed = mode == "RUN"
+        return mode
+
     async def read(self) -> ControllerReading:
-        running = await self._ask("MON?", _mode) == "CONSTANT"
+        running = await self._mode() in ("CONSTANT", "RUN")
         temperature_c, setpoint_c = await self._ask("TEMP?", _loop)
         humidity_pct, wanted_pct = await self._ask("HUMI?", _loop) if self._settings.humidity else (math.nan, math.nan)
         closed = await self._ask("RELAY?", lambda fields: set(map(int, fields[1:]))) if self._settings.events else ()
@@ -77,8 +83,20 @@ class EspecP300(TemperatureController):
         if not -274 < temperature_c < 1000:
             raise RefusedError(f"{temperature_c:g} °C is no setpoint")
         await self._tell(f"TEMP, S{temperature_c:z.1f}")
-        if self._settings.auto_start and await self._ask("MON?", _mode) != "CONSTANT":
+
+    async def start(self) -> None:
+        if self._settings.auto_start and await self._mode() != "CONSTANT":
             await self._tell("MODE,CONSTANT")
+            self._programmed = None
+
+    async def program_running(self) -> bool:
+        return await self._mode() == "RUN" if self._programmed is None else self._programmed
+
+    async def end_program(self) -> None:
+        # Not MODE,CONSTANT, which would start a chamber that has stopped since the mode was read.
+        if await self._mode() == "RUN":
+            await self._tell("PRGM,END,CONST", PROGRAM_PAUSE_S)
+            self._programmed = None
 
     async def set_humidity(self, humidity_pct: float | None) -> None:
         await self._tell("HUMI, SOFF" if humidity_pct is None else f"HUMI, S{humidity_pct:.0f}")
@@ -95,9 +113,10 @@ def _accepted(reply: str, command: str) -> str:
 
 def _mode(fields: list[str]) -> str:
     _, _, mode, _ = fields
-    if not mode.startswith(_MODES):
-        raise ValueError(mode)
-    return mode
+    for known in _MODES:
+        if mode.removeprefix("RMT ").startswith(known):
+            return known
+    raise ValueError(mode)
 
 
 def _loop(fields: list[str]) -> tuple[float, float]:

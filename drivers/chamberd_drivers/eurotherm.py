@@ -22,6 +22,7 @@ class _Eurotherm(RegisterController):
     stopped = Flag(75, bits(4)), Flag(199)
     remote = Flag(276)
     remote_setpoint: Register
+    _own_ramp = Flag(35)
 
     def _polled(self) -> list[Located | None]:
         return [*super()._polled(), self.remote]
@@ -40,6 +41,9 @@ class Eurotherm2400(_Eurotherm):
     process_value = Register(0x8000 + 2 * 1, FLOAT32)
     setpoint = Register(0x8000 + 2 * 2, FLOAT32)
     remote_setpoint = Register(0x8000 + 2 * 485, FLOAT32)
+    _working_setpoint = Register(0x8000 + 2 * 5, FLOAT32)
+    _optional_program = Flag(23, when=(2, 4, 8, 16))  # running, held, held back, or complete at its last setpoint
+    program_end = Register(23), 1
 
 
 class Eurotherm3200Settings(RegisterSettings):
@@ -58,6 +62,10 @@ class Eurotherm3200(_Eurotherm):
     setpoint = Register(2, INT16)
     remote_setpoint = Register(26, INT16)
     remote_failed = Flag(75, bits(14))
+    _working_setpoint = Register(5, INT16)
+    # A timer that has ended (3) may have switched the output off, and a reset would switch it on again.
+    _optional_program = Flag(23, when=(1, 2))
+    program_end = Register(23), 0  # the 1 that resets a 2400 would start this timer
     most_read = 32
 
     def __init__(self, settings: Eurotherm3200Settings, links: Links) -> None:

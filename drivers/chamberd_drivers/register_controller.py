@@ -3,6 +3,7 @@
 import asyncio
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import ClassVar
 
 from chamberd.config.quantities import CELSIUS, FAHRENHEIT, KELVIN, Unit
@@ -15,6 +16,7 @@ from chamberd.hardware import (
     Resolution,
     TemperatureController,
 )
+from chamberd_drivers.approach import Approach
 from chamberd_drivers.climate import Degrees, LoopSettings
 from chamberd_drivers.layout import FLOAT32, Choice, Flag, Located, Register, WordOrder, Words, blocks
 from chamberd_drivers.links.turns import Priority
@@ -54,6 +56,14 @@ class RegisterController(TemperatureController):
     stopped: tuple[Flag, ...] = ()
     program: tuple[Flag, Register] | None = None
     """Raised while the device runs a program of its own, with the setpoint that is then in force."""
+    program_end: tuple[Register, int] | None = None
+    """The write that ends a program."""
+    _optional_program: Flag | None = None
+    """In place of `program`, on a model that may have been built without programs."""
+    _working_setpoint: Register | None = None
+    """What the loop controls to, wherever that comes from."""
+    _own_ramp: Flag | None = None
+    """Raised if the working setpoint follows a new setpoint at a limited rate."""
     most_read = 125
     most_skipped = 0
     """How many unwanted registers a read may take in."""
@@ -66,6 +76,9 @@ class RegisterController(TemperatureController):
         self._order: WordOrder = "high_first"
         self._declared_order: WordOrder | None = None
         self._offset = 0
+        self._programmed: bool | None = None
+        self._approach: Approach | None = None
+        """Needed where something that cannot be read may hold the working setpoint."""
         self._learnt_s = -math.inf
 
     async def fetch(self, wanted: Iterable[Located | None], priority: Priority = Priority.POLL) -> dict[int, int]:
@@ -135,7 +148,7 @@ class RegisterController(TemperatureController):
 
     def _polled(self) -> list[Located | None]:
         flags = [self.sensor_open, self.sensor_error, *self.stopped, self.program and self.program[0]]
-        return [self.process_value, self.setpoint, *flags]
+        return [self.process_value, self.setpoint, self._working_setpoint, *flags]
 
     def _setpoint_in_force(self, words: Words) -> Register:
         return self.program[1] if self.program and self.program[0].raised(words) else self.setpoint
@@ -146,7 +159,43 @@ class RegisterController(TemperatureController):
         words = await self.fetch(self._polled())
         if (setpoint := self._setpoint_in_force(words)).address not in words:
             words |= await self.fetch([setpoint])
-        return self._reading(words, setpoint)
+        self._programmed = self.program[0].raised(words) if self.program else None
+        reading = self._reading(words, setpoint)
+        if not self._working_setpoint:
+            return reading
+        working_c = self._celsius(self._working_setpoint, words)
+        return reading if await self._leads_to(working_c, reading) else replace(reading, setpoint_c=working_c)
+
+    async def _leads_to(self, working_c: float, target: ControllerReading) -> bool:
+        """Whether nothing but the device's own ramp is between the working setpoint and the target."""
+        nearing = not self._approach or self._approach.nears(working_c, target.setpoint_c)
+        if working_c == target.setpoint_c:
+            return True
+        if target.running and not nearing:  # a stopped loop does not ramp
+            return False
+        return await self._raised(self._own_ramp) and not await self.program_running()
+
+    async def _raised(self, flag: Flag | None, priority: Priority = Priority.POLL) -> bool:
+        """A device that was built without a feature may refuse to show its register."""
+        try:
+            return flag is not None and flag.raised(await self.fetch([flag], priority))
+        except RefusedError:
+            return False
+
+    @property
+    def _program_flag(self) -> Flag | None:
+        return self.program[0] if self.program else self._optional_program
+
+    async def program_running(self) -> bool:
+        if self._programmed is None:
+            self._programmed = await self._raised(self._program_flag)
+        return self._programmed
+
+    async def end_program(self) -> None:
+        # The state is read afresh: with no program under way, the same write may start a loop that has ended.
+        if self.program_end and await self._raised(self._program_flag, Priority.WRITE):
+            await self.put(*self.program_end)
+        self._programmed = None
 
     def _reading(self, words: Words, setpoint: Register) -> ControllerReading:
         temperature_c = self._celsius(self.process_value, words)

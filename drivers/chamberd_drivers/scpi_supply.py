@@ -8,8 +8,9 @@ from pydantic import Field
 from chamberd.config.quantities import Current, Dimension, Voltage
 from chamberd.hardware import InstrumentSettings, RefusedError, Role, Supply, SupplyReading
 from chamberd_drivers.links.lines import Command
+from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.scpi import Steps, number
-from chamberd_drivers.scpi_source import ScpiSource, SourceCommands, SourceSettings
+from chamberd_drivers.scpi_source import ScpiSource, Setting, SourceCommands, SourceSettings
 
 OVER_VOLTAGE_MARGIN = 0.1
 SMALLEST_MARGIN_V = 0.5
@@ -68,17 +69,28 @@ class ScpiSupply(ScpiSource, Supply):
         amps = await self._ask(self._commands.measure_current, self._all, number)
         return list(map(SupplyReading, on, volts, amps, tripped))
 
+    async def read_settings(self, channels: Sequence[int]) -> Sequence[tuple[float, float]]:
+        volts = await self._programmed(self._commands.get_voltage, channels, Priority.POLL)
+        amps = await self._programmed(self._commands.get_current, channels, Priority.POLL)
+        return list(zip(volts, amps, strict=True))
+
+    def _fixed_settings(self, channels: Sequence[int]) -> list[Setting]:
+        """What a model needs besides voltage and current."""
+        return []
+
     async def configure(self, channels: Sequence[int], voltage_v: float, current_limit_a: float) -> None:
         commands, trip_level_v = self._commands, self._settings.trip_level_v(voltage_v)
+        trip_steps = commands.current_trip_on if self._settings.trip_on_current_limit else commands.current_trip_off
+        current = Setting([commands.set_current], commands.get_current, channels, current_limit_a)
+        current_trip = Setting(trip_steps, "", channels, current_limit_a)
+        voltage = Setting([commands.set_voltage], commands.get_voltage, channels, voltage_v)
+        over_voltage = Setting(commands.set_over_voltage, commands.get_over_voltage, channels, trip_level_v)
 
-        async def protect(channels: Sequence[int]) -> None:
-            await self._set(commands.set_over_voltage, commands.get_over_voltage, channels, trip_level_v)
-
-        await self._set_up(channels)
-        await self._set(commands.set_current, commands.get_current, channels, current_limit_a)
-        current_trip = commands.current_trip_on if self._settings.trip_on_current_limit else commands.current_trip_off
-        await self._set(current_trip, "", channels, current_limit_a)
-        if commands.set_over_voltage:
-            await self._set_protected(commands.set_voltage, commands.get_voltage, channels, voltage_v, protect)
-        else:
-            await self._set(commands.set_voltage, commands.get_voltage, channels, voltage_v)
+        live = await self._live(channels)
+        await self._set_up(channels, live)
+        # Until the voltage has changed, the units may draw more than a lower limit allows.
+        first, last = await self._rising_and_falling(current) if live else (channels, [])
+        settings = [*self._fixed_settings(channels), current.on(first), current_trip.on(first)]
+        settings += [*await self._protected(voltage, [over_voltage]), current.on(last), current_trip.on(last)]
+        await self._program(settings, live=bool(live))
+        self._configured.update(channels)

@@ -88,6 +88,10 @@ class TdkGenesys(Supply):
             SupplyReading(on and not status.faults & _FAULTS, status.voltage_v, status.current_a, self._tripped(status))
         ]
 
+    async def read_settings(self, channels: Sequence[int]) -> Sequence[tuple[float, float]]:
+        status = await self._status(Priority.POLL)
+        return [(status.set_v, status.set_a) for _ in channels]
+
     async def configure(self, channels: Sequence[int], voltage_v: float, current_limit_a: float) -> None:
         # It refuses a protection level within 5 % of its rating of the voltage, whichever of the two moves.
         settings = self._settings
@@ -95,10 +99,13 @@ class TdkGenesys(Supply):
         if not settings.over_voltage_v:
             trip_level_v = max(trip_level_v, voltage_v + 0.051 * self._rated_v)
         voltage = [f"OVP {round(trip_level_v, 3):g}", f"PV {round(voltage_v, 3):g}"]
-        if (await self._status(Priority.WRITE)).set_v > voltage_v:
+        before = await self._status(Priority.WRITE)
+        if before.set_v > voltage_v:
             voltage.reverse()
-        foldback = "FLD ON" if settings.trip_on_current_limit else "FLD OFF"
-        for command in ("RMT REM", "AST OFF", "UVL 0", f"PC {round(current_limit_a, 3):g}", foldback, *voltage):
+        current = [f"PC {round(current_limit_a, 3):g}", "FLD ON" if settings.trip_on_current_limit else "FLD OFF"]
+        # Until the voltage has changed, the units may draw more than a lower limit allows.
+        levels = voltage + current if before.set_a > current_limit_a else current + voltage
+        for command in ("RMT REM", "AST OFF", "UVL 0", *levels):
             await self._tell(command)
         status = await self._status(Priority.WRITE)
         for found, wanted in ((status.set_v, voltage_v), (status.set_a, current_limit_a)):
@@ -111,8 +118,12 @@ class TdkGenesys(Supply):
             return
         if self._tripped(await self._status(Priority.WRITE)):
             raise RefusedError("it has tripped, and switching on would clear that")
-        self._acknowledged = False
-        await self._tell("OUT ON")
+        acknowledged, self._acknowledged = self._acknowledged, False
+        try:
+            await self._tell("OUT ON")
+        except RefusedError:
+            self._acknowledged = acknowledged  # nothing was switched on, so a repeat is still permitted
+            raise
 
     async def clear_trip(self, channels: Sequence[int]) -> None:
         await self._tell("OUT OFF", Priority.OFF)

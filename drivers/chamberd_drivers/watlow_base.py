@@ -12,6 +12,7 @@ from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.register_controller import RegisterController, RegisterSettings
 
 AUTO, MANUAL, NO, NONE, OFF, ON, OPEN = 10, 54, 59, 61, 62, 63, 65
+PAUSED, TERMINATE, RUNNING, TIMED_START = 146, 148, 149, 1783
 UNITS = {15: CELSIUS, 30: FAHRENHEIT}
 
 

@@ -19,6 +19,7 @@ class WatlowF4(WatlowController):
     unit = Choice(901, {0: FAHRENHEIT, 1: CELSIUS})
     sensor_error = Flag(101)
     program = Flag(200, when=(2, 3)), Register(4122, INT16)
+    program_end = Register(1217), 1
     humidity = HumidityLoop(
         Register(104, INT16),
         Register(319, INT16),

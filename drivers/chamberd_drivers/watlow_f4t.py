@@ -12,6 +12,10 @@ from chamberd_drivers.watlow_base import (
     AUTO,
     NONE,
     OPEN,
+    PAUSED,
+    RUNNING,
+    TERMINATE,
+    TIMED_START,
     UNITS,
     HumidityLoop,
     WatlowChamberSettings,
@@ -19,7 +23,6 @@ from chamberd_drivers.watlow_base import (
 )
 
 _SECOND_LOOP = 160
-_RUNNING, _PAUSED = 149, 146
 
 
 class F4tSettings(WatlowChamberSettings):
@@ -47,7 +50,8 @@ class WatlowF4t(WatlowController):
     setpoint = Register(2782, FLOAT32)
     limits: tuple[Register, Register] | None = Register(2774, FLOAT32), Register(2776, FLOAT32)
     stopped: tuple[Flag, ...] = (Flag(2814, unless=(AUTO,)),)
-    program = Flag(16568, when=(_RUNNING, _PAUSED)), Register(2810, FLOAT32)
+    program = Flag(16568, when=(RUNNING, PAUSED, TIMED_START)), Register(2810, FLOAT32)
+    program_end = Register(16566), TERMINATE
     humidity = HumidityLoop(
         process_value.moved(_SECOND_LOOP), setpoint.moved(_SECOND_LOOP), Register(2730 + _SECOND_LOOP)
     )

@@ -5,12 +5,27 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from chamberd.hardware import Links
+from chamberd_drivers.approach import Approach
 from chamberd_drivers.layout import FLOAT32, Choice, Flag, Register, WordOrder
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.register_controller import RegisterSettings
-from chamberd_drivers.watlow_base import AUTO, MANUAL, NO, NONE, OFF, OPEN, UNITS, HumidityLoop, WatlowController
+from chamberd_drivers.watlow_base import (
+    AUTO,
+    MANUAL,
+    NO,
+    NONE,
+    OFF,
+    OPEN,
+    PAUSED,
+    RUNNING,
+    TERMINATE,
+    UNITS,
+    HumidityLoop,
+    WatlowController,
+)
 
 _SECOND_MAP, _SECOND_PORT = 480, 20
+_RAMP_MOVES_WITHIN_S = 30.0
 
 
 class PmSettings(RegisterSettings):
@@ -52,6 +67,8 @@ class WatlowPm(WatlowController):
         self._offset, self._declared_order = settings.address_offset, settings.word_order
         loop, port = (settings.map - 1) * _SECOND_MAP, (settings.port - 1) * _SECOND_PORT
         self.setpoint = Register(2160 + loop, FLOAT32)
+        self._working_setpoint, self._own_ramp = Register(2172 + loop, FLOAT32), Flag(2186 + loop, unless=(OFF,))
+        self._approach = Approach(_RAMP_MOVES_WITHIN_S)
         self.limits = Register(2164 + loop, FLOAT32), Register(2166 + loop, FLOAT32)
         self.stopped = (Flag(1882 + loop, unless=(AUTO,)),)
         self._mode = Choice(1880 + loop, dict.fromkeys((OFF, AUTO, MANUAL)))
@@ -59,6 +76,9 @@ class WatlowPm(WatlowController):
         if settings.map == 1:
             self.word_order = Choice[WordOrder](2488 + port, {1330: "high_first", 1331: "low_first"})
             self.unit = Choice(2490 + port, UNITS)
+            # No source confirms these two. If they are wrong, the working setpoint still shows a profile.
+            self._optional_program = Flag(2524, when=(RUNNING, PAUSED))
+            self.program_end = Register(2540), TERMINATE
             self._storing = Register(2494 + port) if settings.volatile_setpoint else None
         self.ramp_step_k = settings.ramp_step(volatile=bool(self._storing))
 

@@ -1,6 +1,7 @@
 """Weiss and Vötsch chambers, in the ASCII-2 protocol. One message sets everything, so each write reads first."""
 
 import asyncio
+import math
 import re
 from dataclasses import dataclass
 from typing import Self
@@ -8,12 +9,16 @@ from typing import Self
 from pydantic import Field
 
 from chamberd.hardware import ControllerReading, Links, Quality, RefusedError, Resolution, TemperatureController
+from chamberd_drivers.approach import Approach
 from chamberd_drivers.climate import ChamberSettings
 from chamberd_drivers.links.bus import Pause
 from chamberd_drivers.links.lines import LineDevice, LineEnding, LineSettings
 from chamberd_drivers.links.turns import Priority
 
 _TEMPERATURE, _HUMIDITY = 0, 1
+_FOLLOWS_WITHIN_S = 5.0
+_SHOWS_WITHIN_S = 10.0
+_GRADIENT_MOVES_WITHIN_S = 60.0
 
 
 class Ascii2Settings(ChamberSettings, LineSettings):
@@ -49,7 +54,10 @@ class _State:
 
 
 class WeissAscii2(TemperatureController):
-    """Weiss and Vötsch chambers (ASCII-2)."""
+    """Weiss and Vötsch chambers (ASCII-2).
+
+    A chamber may show a write late. So whatever chamberd has set is sent from memory, and only the rest from the read.
+    """
 
     Settings = Ascii2Settings
     checklist = ("the interface is not set to ASCII-2 on the panel", "some chambers need a pause of up to 5 s")
@@ -59,12 +67,32 @@ class WeissAscii2(TemperatureController):
         self._line = LineDevice(settings, links, device_id=settings.device_id, unasked="0")  # some answer a write so
         self._changing = asyncio.Lock()
         self.ramp_step_k = settings.ramp_step(volatile=False)
+        self._setpoints: dict[int, float] = {}
+        self._digital: dict[int, bool] = {}
+        self._read_s = self._starting_until_s = -math.inf
+        self._awaited_since_s = math.inf
+        """When the setpoint was written that the chamber has yet to show."""
+        self._written_s: dict[float, float] = {}
+        """When each of the latest setpoints was written. One of them that shows late is no gradient."""
+        self._approach = Approach(_GRADIENT_MOVES_WITHIN_S)
+        self._nearing = self._program_ended = False
 
     def resolution(self, channel: int) -> Resolution:
         return Resolution(0.1)
 
     async def _state(self, priority: Priority) -> _State:
-        return await self._line.ask(f"{self._prefix}I", parse=_State.parse, priority=priority)
+        state = await self._line.ask(f"{self._prefix}I", parse=_State.parse, priority=priority)
+        if state.digital[self._settings.start_channel]:
+            self._starting_until_s = -math.inf  # from here on, a stop is somebody's decision
+        self._read_s = _now_s()
+        shown_c, target_c = state.setpoints[_TEMPERATURE], self._setpoints.get(_TEMPERATURE, math.nan)
+        if shown_c == target_c:
+            self._awaited_since_s, self._program_ended = math.inf, False
+        self._written_s = {each: at for each, at in self._written_s.items() if self._read_s - at < _SHOWS_WITHIN_S}
+        if shown_c in self._written_s:
+            self._approach.forget()
+        self._nearing = self._approach.nears(shown_c, target_c) and self._awaited_since_s < math.inf
+        return state
 
     async def connect(self) -> str:
         return f"ASCII-2 chamber with {len((await self._state(Priority.WRITE)).values)} values"
@@ -75,7 +103,7 @@ class WeissAscii2(TemperatureController):
         humidifying = settings.humidity and state.digital[settings.humidity_channel]
         return ControllerReading(
             temperature_c,
-            state.setpoints[_TEMPERATURE],
+            self._setpoints[_TEMPERATURE] if self._nearing else state.setpoints[_TEMPERATURE],
             Quality.GOOD if -200 < temperature_c < 500 else Quality.INVALID,
             state.digital[settings.start_channel],
             state.values[_HUMIDITY] if settings.humidity else float("nan"),
@@ -86,16 +114,40 @@ class WeissAscii2(TemperatureController):
     async def _change(self, setpoints: dict[int, float], digital: dict[int, bool]) -> None:
         if not all(-999.9 <= value <= 9999.9 for value in setpoints.values()):
             raise RefusedError(f"{max(setpoints.values(), key=abs):g} does not fit six characters")
+        self._setpoints |= {place: round(value, 1) for place, value in setpoints.items()}
+        self._digital |= digital
         async with self._changing:
             state, count = await self._state(Priority.WRITE), self._settings.set_values
-            values = dict(enumerate(state.setpoints[:count])) | setpoints
+            values = dict(enumerate(state.setpoints[:count])) | self._setpoints
+            channels = dict(enumerate(state.digital)) | self._digital
+            if _now_s() < self._starting_until_s:
+                channels[self._settings.start_channel] = True
             numbers = " ".join(f"{values.get(place, 0.0):z06.1f}" for place in range(count))
-            digits = "".join("01"[digital.get(place, on)] for place, on in enumerate(state.digital))
-            await self._line.send(f"{self._prefix}E {numbers} {digits}")
+            await self._line.send(f"{self._prefix}E {numbers} {''.join('01'[on] for on in channels.values())}")
 
     async def set_setpoint(self, temperature_c: float) -> None:
-        start = {self._settings.start_channel: True} if self._settings.auto_start else {}
-        await self._change({_TEMPERATURE: temperature_c}, start)
+        repeated = self._setpoints.get(_TEMPERATURE) == round(temperature_c, 1)
+        await self._change({_TEMPERATURE: temperature_c}, {})
+        self._written_s[round(temperature_c, 1)] = _now_s()
+        self._awaited_since_s = min(self._awaited_since_s, _now_s()) if repeated else _now_s()
+
+    async def start(self) -> None:
+        if self._settings.auto_start and not (await self._state(Priority.WRITE)).digital[self._settings.start_channel]:
+            self._starting_until_s = _now_s() + _SHOWS_WITHIN_S + 2 * self._settings.pause_s
+            await self._change({}, {})
+
+    async def program_running(self) -> bool:
+        """No query tells. The sign is a setpoint that does not follow, or one that creeps and may be a program's."""
+        if self._nearing:
+            return not self._program_ended
+        return self._read_s - self._awaited_since_s > _FOLLOWS_WITHIN_S
+
+    async def end_program(self) -> None:
+        await self._line.send(f"{self._prefix}P0000")
+        self._program_ended, self._nearing = True, False
+        self._approach.forget()  # only what moves from now on is a gradient
+        if self._awaited_since_s < math.inf:
+            self._awaited_since_s = _now_s()
 
     async def set_humidity(self, humidity_pct: float | None) -> None:
         await self._change(
@@ -104,3 +156,7 @@ class WeissAscii2(TemperatureController):
 
     async def set_event(self, number: int, on: bool) -> None:
         await self._change({}, {self._settings.events[number - 1]: on})
+
+
+def _now_s() -> float:
+    return asyncio.get_running_loop().time()

@@ -11,7 +11,10 @@ from chamberd.config.document import Section, join, parse_document, read_documen
 from chamberd.config.problems import Problems, quoted, suggest
 from chamberd.config.quantities import Delay, Dimension, Duration, parse_quantity
 from chamberd.config.ranges import parse_channels, parse_slots
-from chamberd_simulators import link_faults  # noqa: F401 - importing it registers its faults
+from chamberd_simulators import (
+    controller_faults,  # noqa: F401  (importing it registers its faults)
+    link_faults,  # noqa: F401 - importing it registers its faults
+)
 from chamberd_simulators.faults import KINDS, Aim, Kind, Target
 
 if TYPE_CHECKING:

@@ -60,11 +60,11 @@ class TestOmronE5cc(ControllerContract):
 
 
 class TestEspecP300(ControllerContract):
-    entry = entry("espec-p300", SERIAL, "device_id = 2", "humidity = true", "events = [1, 3]")
+    entry = entry("espec-p300", SERIAL, "device_id = 2", "humidity = true", "events = [1, 3]", "auto_start = true")
 
 
 class TestWeissAscii2(ControllerContract):
-    entry = entry("weiss-ascii2", TCP, "humidity = true", "events = [3, 6]")
+    entry = entry("weiss-ascii2", TCP, "humidity = true", "events = [3, 6]", "auto_start = true")
 
 
 class TestModbusInputs(InputsContract):

@@ -2,6 +2,8 @@
 
 import asyncio
 import math
+import re
+from functools import partial
 
 import pytest
 
@@ -152,3 +154,149 @@ async def test_renewing_a_hold_never_undoes_an_off(make_instrument, after_s):
     await board.driver.switch({2: False})
     await poll
     assert (board.core.on[:3].tolist(), board.core.switch_ons[1]) == ([True, False, True], 1)
+
+
+SUPPLIES = [*PROTECTED, AC, ("siglent-spd3303x", SOCKET), ("scpi-supply", SOCKET)]
+LOADS = ["bk-8600", "rigol-dl3000", "siglent-sdl1000x", "chroma-63600", "scpi-load"]
+VOLTS, AMPS, WATTS = Dimension.VOLTAGE, Dimension.CURRENT, Dimension.POWER
+
+
+async def drawing(make_instrument, driver, *keys):
+    load = await connected(make_instrument, driver, SOCKET, *keys)
+    await load.driver.configure([1], Quantity(5.0, AMPS))
+    await load.driver.set_output([1], True)
+    assert (await load.driver.read())[0].on
+    return load
+
+
+def carry_out_late(device, delay_s):
+    """Queries are answered at once, with the old value until a command has been carried out."""
+    perform, waiting = device.perform, []
+
+    def late(line):
+        if "?" in line or line.startswith(("INST:NSEL", "CHAN ")):
+            return perform(line)
+        waiting.append(line)
+        asyncio.get_running_loop().call_later(delay_s, lambda: perform(waiting.pop(0)))
+        return None
+
+    device.perform = late
+
+
+async def repeated(command, within_s):
+    async with asyncio.timeout(within_s):
+        while True:
+            try:
+                return await command()
+            except RefusedError:
+                await asyncio.sleep(0.25)
+
+
+@pytest.mark.parametrize("keys", SUPPLIES, ids=lambda keys: keys[0])
+async def test_a_supply_s_changed_settings_are_seen_and_put_back_without_a_break(make_instrument, keys):
+    supply = await powered(make_instrument, *keys)
+    supply.core.set_level([0], VOLTS, 22.0)
+    supply.core.set_level([0], AMPS, 3.0)
+    assert await supply.driver.read_settings([1]) == [(22.0, 3.0)]
+    await supply.driver.configure([1], 24.0, 2.0)
+    assert await supply.driver.read_settings([1]) == [(24.0, 2.0)]
+    assert (supply.core.delivering[0], supply.power_ons[0]) == (True, 1)
+
+
+@pytest.mark.parametrize("keys", [*PROTECTED, AC], ids=lambda keys: keys[0])
+async def test_a_current_limit_falls_after_the_voltage_and_rises_before_it(make_instrument, keys):
+    supply = await powered(make_instrument, *keys)
+    core, rewire = supply.core, supply.core.changed
+
+    def feed_a_resistor():
+        core.forced_a[0] = core.levels[VOLTS][0] / 16
+        rewire()
+
+    core.changed = feed_a_resistor
+    core.changed()
+    for levels in ((5.0, 0.5), (24.0, 2.0)):
+        await supply.driver.configure([1], *levels)
+        assert (await supply.driver.read())[0].on
+
+
+@pytest.mark.parametrize("driver", LOADS)
+async def test_a_load_s_changed_settings_are_seen_and_put_back(make_instrument, driver):
+    load = await drawing(make_instrument, driver)
+    load.core.set_level([0], AMPS, 4.0)
+    assert await load.driver.read_settings([1]) == [Quantity(4.0, AMPS)]
+    load.device.requests.clear()
+    await load.driver.configure([1], Quantity(5.0, AMPS))
+    assert [line for line in load.device.requests if re.search("FUNC |MODE |RANG ", line)] == []
+    load.core.set_level([0], WATTS, 30.0)
+    load.device.set_mode([0], WATTS)
+    assert await load.driver.read_settings([1]) == [Quantity(30.0, WATTS)]
+    await load.driver.configure([1], Quantity(5.0, AMPS))
+    assert await load.driver.read_settings([1]) == [Quantity(5.0, AMPS)]
+    assert (load.core.delivering[0], load.power_ons[0]) == (True, 1)
+
+
+async def test_a_live_load_enters_a_new_mode_at_the_new_level(make_instrument):
+    load = await drawing(make_instrument, "bk-8600")
+    load.core.set_level([0], WATTS, 250.0)
+    await load.driver.configure([1], Quantity(30.0, WATTS))
+    assert (load.core.mode[0], load.core.delivering[0]) == (WATTS, True)
+
+
+async def test_a_load_in_constant_voltage_differs_from_every_level(make_instrument):
+    load = await drawing(make_instrument, "bk-8600")
+    load.device.set_mode([0], VOLTS)
+    assert await load.driver.read_settings([1]) == [Quantity(0.0, Dimension.NUMBER)]
+
+
+async def test_an_emptied_query_tells_nothing(make_instrument):
+    supply = await powered(make_instrument, "scpi-supply", SERIAL, "commands = { get_voltage = '' }")
+    assert (await supply.driver.read_settings([1]))[0] == pytest.approx((math.nan, 2.0), nan_ok=True)
+    load = await drawing(make_instrument, "scpi-load", "commands = { get_level = '' }")
+    assert await load.driver.read_settings([1]) == [None]
+
+
+async def test_a_live_output_does_not_get_the_site_s_setup_again(make_instrument):
+    supply = await powered(make_instrument, "scpi-supply", SOCKET, "commands = { setup = 'CURR:RANG 3' }")
+    for on, sent in ((True, 1), (False, 2)):
+        await supply.driver.set_output([1], on)
+        await supply.driver.configure([1], 24.0, 2.0)
+        assert supply.device.requests.count("CURR:RANG 3") == sent
+
+
+@pytest.mark.parametrize("keys", [*PROTECTED[:-1], AC], ids=lambda keys: keys[0])
+async def test_repeating_gets_a_late_supply_to_its_levels_without_a_trip(make_instrument, keys):
+    supply = await connected(make_instrument, *keys)
+    carry_out_late(supply.device, 1.0)
+    await repeated(partial(supply.driver.configure, [1], 12.0, 1.0), within_s=2.5)
+    await repeated(partial(supply.driver.set_output, [1], True), within_s=2.5)
+    await asyncio.sleep(2)
+    for levels in ((24.0, 1.5), (5.0, 1.0)):
+        await repeated(partial(supply.driver.configure, [1], *levels), within_s=6)
+        await asyncio.sleep(2)
+        assert await supply.driver.read_settings([1]) == [levels]
+    assert (supply.core.delivering[0], supply.power_ons[0]) == (True, 1)
+
+
+@pytest.mark.parametrize("driver", LOADS)
+async def test_repeating_gets_a_late_load_to_its_level(make_instrument, driver):
+    load = await connected(make_instrument, driver, SOCKET)
+    carry_out_late(load.device, 1.0)
+    for level in (Quantity(30.0, WATTS), Quantity(8.0, AMPS)):
+        await repeated(partial(load.driver.configure, [1], level), within_s=2)
+        assert (load.core.mode[0], load.core.levels[level.dimension][0]) == (level.dimension, level.value)
+
+
+async def test_repeating_clears_a_trip_whose_off_was_lost(make_instrument):
+    supply = await powered(make_instrument, "keysight-n6700", SOCKET)
+    supply.core.trip([0])
+    await repeated(partial(supply.driver.clear_trip, [1]), within_s=1)
+    assert (supply.core.tripped[0], supply.core.on[0], supply.power_ons[0]) == (False, False, 1)
+
+
+async def test_a_repeated_on_does_not_reset_a_fuse(make_instrument):
+    supply = await powered(make_instrument, "rs-hmp4040", SOCKET)
+    supply.core.trip([0])
+    with pytest.raises(RefusedError, match="channel 1 has tripped"):
+        await supply.driver.set_output([1, 2], True)
+    assert [each.on for each in await supply.driver.read()] == [False, True, False, False]
+    assert supply.power_ons[0] == 1

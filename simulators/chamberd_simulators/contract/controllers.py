@@ -7,8 +7,9 @@ from typing import Any
 
 import pytest
 
-from chamberd.hardware import Quality, RefusedError
+from chamberd.hardware import Quality, RefusedError, TemperatureController
 from chamberd_simulators.contract.common import Contract, Make, settle
+from chamberd_simulators.controller_faults import set_running
 from chamberd_simulators.hookup import Hookup
 
 
@@ -86,3 +87,27 @@ class ControllerContract(Contract):
                 wanted = tuple(on and index == number - 1 for index in range(count))
                 assert (await driver.read()).events == wanted
                 assert tuple(core.events.get(index, False) for index in range(count)) == wanted
+
+    async def test_making_safe_leaves_a_stopped_chamber_stopped(self, make_instrument: Make) -> None:
+        hookup = await self.connected(make_instrument)
+        driver = hookup.driver
+        set_running(hookup.device, False)
+        await driver.end_program()
+        await settle()
+        assert not hookup.core.thermal.running
+        if type(driver).start is TemperatureController.start and getattr(hookup.settings, "auto_start", False):
+            return  # a driver without `start` has no other way to start a chamber than with its setpoint
+        await driver.set_setpoint(25.0)
+        if hookup.settings.has_humidity:
+            await driver.set_humidity(None)
+        for number in range(1, hookup.settings.event_count + 1):
+            await driver.set_event(number, False)
+        await settle()
+        assert not hookup.core.thermal.running
+
+    async def test_it_sees_no_program_where_there_is_none(self, make_instrument: Make) -> None:
+        hookup = await self.connected(make_instrument)
+        for setpoint_c in self.setpoints_c:
+            await hookup.driver.set_setpoint(setpoint_c)
+            await hookup.driver.read()
+            assert not await hookup.driver.program_running()

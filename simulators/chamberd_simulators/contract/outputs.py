@@ -1,6 +1,7 @@
 """What is asked of switch banks, supplies and loads."""
 
 import asyncio
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
@@ -146,6 +147,14 @@ class SupplyContract(_SourceContract):
         super().check(hookup, reading, variant)
         assert [each.voltage_v for each in reading] == pytest.approx(hookup.core.voltage_v.tolist(), abs=0.006)
 
+    async def test_the_settings_that_it_tells_are_those_of_the_device(self, make_instrument: Make) -> None:
+        hookup, channels = await self.powered(make_instrument)
+        levels = hookup.core.levels
+        levels[Dimension.VOLTAGE][-1], levels[Dimension.CURRENT][-1] = 4.5, 0.8
+        for channel, told in zip(channels, await hookup.driver.read_settings(channels), strict=True):
+            for value, dimension in zip(told, (Dimension.VOLTAGE, Dimension.CURRENT), strict=True):
+                assert math.isnan(value) or value == pytest.approx(levels[dimension][channel - 1], rel=0.005)
+
 
 class LoadContract(_SourceContract):
     modes: tuple[Dimension, ...] = (Dimension.CURRENT, Dimension.POWER, Dimension.RESISTANCE)
@@ -166,3 +175,11 @@ class LoadContract(_SourceContract):
             else:
                 with pytest.raises(RefusedError):
                     await hookup.driver.configure([1], Quantity(4.7, mode))
+
+    async def test_the_settings_that_it_tells_are_those_of_the_device(self, make_instrument: Make) -> None:
+        hookup, channels = await self.powered(make_instrument)
+        core = hookup.core
+        core.mode[-1], core.levels[self.modes[-1]][-1] = self.modes[-1], 0.8
+        for index, told in enumerate(await hookup.driver.read_settings(channels)):
+            level = pytest.approx(core.levels[core.mode[index]][index], rel=0.005)
+            assert told is None or (told.dimension, told.value) == (core.mode[index], level)

@@ -1,15 +1,17 @@
 """Chambers that speak ASCII: Espec P300, and Weiss and Vötsch ASCII-2."""
 
+import asyncio
 import re
 
 import numpy as np
 
 from chamberd.config.document import Table
 from chamberd_simulators.cores import ControllerCore
+from chamberd_simulators.devices.panel import Panel
 from chamberd_simulators.text import LineDevice, MultiDrop
 
 
-class _Chamber(LineDevice):
+class _Chamber(Panel, LineDevice):
     protocol = MultiDrop
     ends = "\r"
     core: ControllerCore
@@ -18,6 +20,14 @@ class _Chamber(LineDevice):
         super().__init__(core, table)
         self._table = table
         self.outputs: set[int] = set()
+
+    def run_program(self, setpoint_c: float | None) -> None:
+        super().run_program(setpoint_c)
+        self.core.thermal.running |= setpoint_c is not None
+
+    def set_running(self, running: bool) -> None:
+        self.run_program(None)
+        super().set_running(running)
 
     def _set_output(self, number: int, on: bool) -> None:
         if on != (number in self.outputs):
@@ -41,6 +51,7 @@ class EspecP300(_Chamber):
         return super().answer(line.removeprefix(prefix)) if line.startswith(prefix) else None
 
     def perform(self, line: str) -> str:
+        self.follow()
         thermal, has_humidity = self.core.thermal, self._table.get("humidity", False)
         name, *arguments = line.replace(" ", "").upper().split(",")
         if name.startswith("HUMI") and not has_humidity:
@@ -49,6 +60,7 @@ class EspecP300(_Chamber):
             refusal = "PROTECT ON" if self.core.locked else self._set(name, arguments)
             return f"NA:{refusal}" if refusal else f"OK:{line}"
         mode, wanted_pct = "CONSTANT" if thermal.running else self._idle_mode, thermal.humidity_setpoint_pct
+        mode = mode if self.program_c is None else "RUN"
         humidity = f"{thermal.humidity_pct:.0f}" if has_humidity else ""
         return {
             "MON?": f"{self._value_c:.1f},{humidity},{mode},0",
@@ -66,11 +78,16 @@ class EspecP300(_Chamber):
             value, (low, high) = float(first[1:]), self.limits_c if name == "TEMP" else (0, 100)
             if not low <= value <= high:
                 return "DATA OUT OF RANGE"
-            (self.core.set_setpoint if name == "TEMP" else self.core.set_humidity)(value)
+            (self.set_setpoint if name == "TEMP" else self.core.set_humidity)(value)
         elif (name, first) == ("HUMI", "SOFF"):
             self.core.set_humidity(None)
         elif name == "MODE" and first in ("CONSTANT", "STANDBY", "OFF"):
-            self.core.thermal.running, self._idle_mode = first == "CONSTANT", first.replace("CONSTANT", "STANDBY")
+            self.set_running(first == "CONSTANT")
+            self._idle_mode = first.replace("CONSTANT", "STANDBY")
+        elif name == "PRGM" and arguments in (["END", "CONST"], ["END", "STANDBY"]):
+            if self.program_c is None:
+                return "CONT NOT READY-2"
+            self.set_running(arguments[1] == "CONST")
         elif name == "RELAY" and first in ("ON", "OFF") and all(map(str.isdecimal, arguments[1:])):
             for number in arguments[1:]:
                 self._set_output(int(number), first == "ON")
@@ -83,12 +100,19 @@ class WeissAscii2(_Chamber):
     ending = "\r"
     acknowledges = True
     fan_pct = 100.0
+    acts_after_s = 0.0
+    """How long it goes on showing the old state after a write."""
     _humidity_setpoint_pct = 0.0
+
+    def __init__(self, core: ControllerCore, table: Table) -> None:
+        super().__init__(core, table)
+        self._waiting: list[str] = []
 
     def answer(self, line: str) -> str | None:
         return super().answer(line) if line.startswith(f"${self._table.get('device_id', 1):02}") else None
 
     def perform(self, line: str) -> str | None:
+        self.follow()
         thermal, table = self.core.thermal, self._table
         start, humid = table.get("start_channel", 1), table.get("humidity_channel", 2)
         if line[3:] == "I":
@@ -97,14 +121,26 @@ class WeissAscii2(_Chamber):
             own = {start: thermal.running, humid: thermal.humidity_setpoint_pct is not None}
             digits = "".join("01"[own.get(place) or place in self.outputs - {start}] for place in range(32))
             return " ".join(f"{number:06.1f}" for number in numbers) + " " + digits
-        if not re.fullmatch(rf"E( [-\d]\d{{3}}\.\d){{{table.get('set_values', 7)}}} [01]{{32}}", line[3:]):
+        if line[3:] == "P0000":
+            self.end_program()
+        elif not re.fullmatch(rf"E( [-\d]\d{{3}}\.\d){{{table.get('set_values', 7)}}} [01]{{32}}", line[3:]):
             return None
-        _, *numbers_text, digits = line.split()
-        if not self.core.locked:
-            setpoint_c, self._humidity_setpoint_pct, self.fan_pct = map(float, numbers_text[:3])
-            self.core.set_setpoint(setpoint_c)
-            self.core.set_humidity(self._humidity_setpoint_pct if digits[humid] == "1" else None)
-            thermal.running = digits[start] == "1"
-            for place, digit in enumerate(digits):
-                self._set_output(place, digit == "1")
+        elif self.acts_after_s:
+            self._waiting.append(line)
+            asyncio.get_running_loop().call_later(self.acts_after_s, lambda: self._take(self._waiting.pop(0)))
+        else:
+            self._take(line)
         return "0" if self.acknowledges else None
+
+    def _take(self, line: str) -> None:
+        if self.core.locked:
+            return
+        self.core.sync()
+        start, humid = self._table.get("start_channel", 1), self._table.get("humidity_channel", 2)
+        _, *numbers_text, digits = line.split()
+        setpoint_c, self._humidity_setpoint_pct, self.fan_pct = map(float, numbers_text[:3])
+        self.set_setpoint(setpoint_c)
+        self.core.set_humidity(self._humidity_setpoint_pct if digits[humid] == "1" else None)
+        self.core.thermal.running = digits[start] == "1"
+        for place, digit in enumerate(digits):
+            self._set_output(place, digit == "1")

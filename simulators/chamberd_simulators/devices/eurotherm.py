@@ -15,6 +15,8 @@ REMOTE_TIMEOUT_S = 5.0
 
 class _Eurotherm(Controller):
     remote_address: int
+    program_reset: int
+    program_run: int
     whole_numbers = False
     """A 2400 can be set to drop the decimals from its integer view."""
 
@@ -26,7 +28,11 @@ class _Eurotherm(Controller):
 
     def _follow(self) -> None:
         if not self.core.locked:
-            self.core.thermal.setpoint_c = self.remote_c if self.remote and not self.remote_failed else self.stored_c
+            self.aim(self.remote_c if self.remote and not self.remote_failed else self.stored_c)
+
+    def set_running(self, running: bool) -> None:
+        super().set_running(running)
+        self.state = int(not running)
 
     def registers(self) -> dict[int, int]:
         value_c, broken = self.sense()
@@ -36,6 +42,8 @@ class _Eurotherm(Controller):
         return {
             **{address: counts(value, self._wire_decimals) for address, value in shown.items()},
             **float_words({FLOAT_VIEW + 2 * address: value for address, value in shown.items()}, low_first=False),
+            23: self.program_reset if self.program_c is None else self.program_run,
+            35: counts(self.ramp_k_s * 60, self.decimals),
             75: self.manual << 4 | broken << 5 | self.remote_failed << 14,
             199: self.state,
             258: broken,
@@ -58,6 +66,10 @@ class _Eurotherm(Controller):
             self.take(self.unit.to_base(shown))
         elif start == self.remote_address:
             self._take_remote(self.check(self.unit.to_base(shown)))
+        elif start == 23 and values[0] == self.program_reset:
+            self.end_program()
+        elif start == 23 and values[0] == self.program_run:
+            self.run_program(self.core.thermal.setpoint_c)
         elif start == 276:
             self.remote = bool(values[0])
             self.core.stored_writes += 1
@@ -69,7 +81,7 @@ class _Eurotherm(Controller):
         self._follow()
 
     def _take_remote(self, setpoint_c: float) -> None:
-        self.core.set_setpoint(setpoint_c, stored=False)
+        self.set_setpoint(setpoint_c, stored=False)
         if not self.core.locked:
             self.remote_c, self.remote_failed = setpoint_c, False
 
@@ -77,6 +89,7 @@ class _Eurotherm(Controller):
 class Series2400(_Eurotherm):
     functions = (1, 2, 3, 4, 5, 6, 7, 8, 16)
     remote_address = 485
+    program_reset, program_run = 1, 2
     unlisted = 0x8000
 
     def registers(self) -> dict[int, int]:
@@ -94,10 +107,11 @@ class Series3200(_Eurotherm):
 
     most_registers = 32
     remote_address = 26
+    program_reset, program_run = 0, 1
     _timer: asyncio.TimerHandle | None = None
 
     def restart(self) -> None:
-        self.remote_c, self.remote_failed = 0.0, self.remote
+        self.program_c, self.remote_c, self.remote_failed = None, 0.0, self.remote
         self._follow()
 
     def _take_remote(self, setpoint_c: float) -> None:

@@ -12,7 +12,13 @@ class E5cc(Controller):
     most_registers = 106
     decimals = 0
     limits_c = (-200.0, 1300.0)
-    writable = to_ram = False
+    writable = to_ram = remote = False
+    remote_c = 0.0
+    has_programs = False  # its simple program only times the written setpoint
+
+    @property
+    def imposed_c(self) -> float | None:
+        return self.remote_c if self.remote else None
 
     def restart(self) -> None:
         super().restart()
@@ -20,8 +26,8 @@ class E5cc(Controller):
 
     def registers(self) -> dict[int, int]:
         (value_c, broken), thermal = self.sense(), self.core.thermal
-        value, setpoint = self.word(value_c), self.word(thermal.setpoint_c)
-        unsaved = thermal.setpoint_c != self.stored_c
+        value, setpoint = self.word(value_c), self.word(self.target_c)
+        unsaved = self.target_c != self.stored_c
         return {
             0x0000: value >> 16,
             0x0001: value,
@@ -29,11 +35,12 @@ class E5cc(Controller):
             0x0107: setpoint,
             0x2000: value,
             0x2001: broken << 6,
-            0x2002: setpoint,
+            0x2002: self.word(thermal.setpoint_c),
             0x2103: setpoint,
             0x2407: self.to_ram << 4 | unsaved << 5 | (not thermal.running) << 8 | self.writable << 9,
             0x2410: self.decimals,
             0x2601: setpoint,
+            0x270D: round(self.ramp_k_s * 60 * 10**self.decimals),
             0x2C00: 5 + self.decimals,
             0x2C01: self.unit == FAHRENHEIT,
             0x2D0F: self.word(self.limits_c[1]),
@@ -57,7 +64,9 @@ class E5cc(Controller):
             self.core.thermal.running = code == 0x0100
         elif code in (0x0400, 0x0401):
             self.to_ram = code == 0x0401
+        elif code in (0x0D00, 0x0D01):
+            self.remote = code == 0x0D01
         elif code != 0x0500:
             raise ModbusError(ILLEGAL_VALUE)
         if code in (0x0000, 0x0500):
-            self.take(self.core.thermal.setpoint_c)
+            self.take(self.target_c)

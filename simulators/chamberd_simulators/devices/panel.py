@@ -1,5 +1,6 @@
-"""What simulated Modbus controllers share: the settings that a person can change at the panel."""
+"""What simulated controllers share: what a person can do at the panel."""
 
+import asyncio
 import math
 
 from chamberd.config.document import Table
@@ -8,7 +9,66 @@ from chamberd_simulators.cores import ControllerCore
 from chamberd_simulators.modbus import ILLEGAL_VALUE, ModbusError, RegisterDevice, counts, signed
 
 
-class Controller(RegisterDevice):
+class Panel:
+    """The plant follows the working setpoint. A program or a ramp can hold that away from the written one."""
+
+    core: ControllerCore
+    has_programs = True
+    program_c: float | None = None
+    """The setpoint of a program that someone has started."""
+    ramp_k_s = 0.0
+    """The controller's own limit on how fast the working setpoint moves; 0 for none."""
+    _target_c: float | None = None
+    _followed_s = math.inf
+
+    @property
+    def target_c(self) -> float:
+        return self.core.thermal.setpoint_c if self._target_c is None else self._target_c
+
+    @property
+    def imposed_c(self) -> float | None:
+        return self.program_c
+
+    def follow(self) -> None:
+        """Bring the working setpoint up to now."""
+        thermal, target_c, imposed_c = self.core.thermal, self.target_c, self.imposed_c
+        working_c = target_c if imposed_c is None else imposed_c
+        if self.ramp_k_s:
+            now_s = asyncio.get_running_loop().time()
+            most_k, self._followed_s = self.ramp_k_s * max(now_s - self._followed_s, 0.0), now_s
+            if self.program_c is None:
+                working_c = max(thermal.setpoint_c - most_k, min(thermal.setpoint_c + most_k, working_c))
+        thermal.setpoint_c = working_c
+        self._target_c = None if working_c == target_c and imposed_c is None else target_c
+
+    def aim(self, target_c: float) -> None:
+        self.follow()
+        self._target_c = target_c
+        self.follow()
+
+    def set_setpoint(self, setpoint_c: float, *, stored: bool = True) -> None:
+        working_c = self.core.thermal.setpoint_c
+        self.core.set_setpoint(setpoint_c, stored=stored)
+        if not self.core.locked:
+            self.core.thermal.setpoint_c = working_c
+            self.aim(setpoint_c)
+
+    def run_program(self, setpoint_c: float | None) -> None:
+        """None ends the program."""
+        self.follow()
+        self.program_c = setpoint_c
+        self.follow()
+
+    def end_program(self) -> None:
+        """As the host asks for it."""
+        if not self.core.locked:
+            self.run_program(None)
+
+    def set_running(self, running: bool) -> None:
+        self.core.thermal.running = running
+
+
+class Controller(Panel, RegisterDevice):
     """It starts as it ships, except for what the site declares."""
 
     core: ControllerCore
@@ -26,7 +86,13 @@ class Controller(RegisterDevice):
         core.on_power_cycle = self.restart
 
     def restart(self) -> None:
-        self.core.thermal.setpoint_c = self.stored_c
+        self.program_c = None
+        self.aim(self.stored_c)
+
+    def answer(self, pdu: bytes) -> bytes:
+        self.core.sync()
+        self.follow()
+        return super().answer(pdu)
 
     def sense(self) -> tuple[float, bool]:
         """The temperature, and whether the sensor is open. The value then stands still, and looks credible."""
@@ -46,6 +112,6 @@ class Controller(RegisterDevice):
         return setpoint_c
 
     def take(self, setpoint_c: float, *, stored: bool = True) -> None:
-        self.core.set_setpoint(self.check(setpoint_c), stored=stored)
-        if stored:
-            self.stored_c = self.core.thermal.setpoint_c
+        self.set_setpoint(self.check(setpoint_c), stored=stored)
+        if stored and not self.core.locked:
+            self.stored_c = setpoint_c

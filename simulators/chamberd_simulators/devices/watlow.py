@@ -17,6 +17,7 @@ from chamberd_simulators.modbus import (
 )
 
 OFF, ON, NONE, AUTO, MANUAL, OPEN, NO, YES = 62, 63, 61, 10, 54, 65, 59, 106
+RUNNING, TERMINATE, TIMED_START, RAMP_ON_CHANGE = 149, 148, 1783, 85
 
 
 def _one_of(values: Sequence[int], *allowed: int) -> int:
@@ -34,8 +35,13 @@ class _Watlow(Controller):
         self._wired: list[int] = table.get("events", [])
         self.outputs = {number: number == self._run_event for number in range(1, 9)}
         self.humidity_setpoint_pct, self.humidity_mode, self.mode = 0.0, OFF, AUTO
-        self.program_c: float | None = None
-        """The setpoint of a program that someone has started at the panel."""
+
+    def set_running(self, running: bool) -> None:
+        super().set_running(running)
+        if self._run_event:
+            self.outputs[self._run_event] = running
+        else:
+            self.mode = AUTO if running else OFF
 
     def set_output(self, number: int, on: bool) -> None:
         if self.core.locked:
@@ -57,7 +63,7 @@ class _Watlow(Controller):
 
     @property
     def active_c(self) -> float:
-        return self.core.thermal.setpoint_c if self.program_c is None else self.program_c
+        return self.core.thermal.setpoint_c
 
     @property
     def unit_code(self) -> int:
@@ -92,7 +98,7 @@ class F4(_Watlow):
             101: 6 * broken,
             104: counts(thermal.humidity_pct, self.humidity_decimals),
             200: 0 if self.program_c is None else 2,
-            300: self.word(thermal.setpoint_c),
+            300: self.word(self.target_c),
             319: counts(self.humidity_setpoint_pct, self.humidity_decimals),
             602: self.word(self.limits_c[0]),
             603: self.word(self.limits_c[1]),
@@ -112,6 +118,9 @@ class F4(_Watlow):
             self.humidify(signed(values[0]) / 10**self.humidity_decimals)
         elif start in range(2000, 2080, 10):
             self.set_output((start - 1990) // 10, bool(_one_of(values, 0, 1)))
+        elif start == 1217:
+            _one_of(values, 1)
+            self.end_program()
         elif start != 25:
             raise ModbusError(ILLEGAL_ADDRESS)
 
@@ -119,6 +128,8 @@ class F4(_Watlow):
 class F4t(_Watlow):
     functions = (3, 6, 16)
     _EVENTS = (16594, 16596, 16598, 16600, 16822, 16824, 16826, 16828)
+    timed_start = False
+    """Whether a profile is waiting for its time to start."""
 
     def __init__(self, core: ControllerCore, table: Table) -> None:
         super().__init__(core, table)
@@ -128,7 +139,7 @@ class F4t(_Watlow):
 
     def registers(self) -> dict[int, int]:
         (value_c, broken), thermal, (low_c, high_c) = self.sense(), self.core.thermal, self.limits_c
-        loop = {self._value: value_c, self._setpoint: thermal.setpoint_c, self._active: self.active_c}
+        loop = {self._value: value_c, self._setpoint: self.target_c, self._active: self.active_c}
         return {
             **self.degrees(loop | {2774: low_c, 2776: high_c, 27586: value_c}),
             **float_words({2980: thermal.humidity_pct, 2942: self.humidity_setpoint_pct}, self.low_first),
@@ -140,7 +151,7 @@ class F4t(_Watlow):
             2730: self.mode,
             2814: self.mode,
             2890: self.humidity_mode,
-            16568: OFF if self.program_c is None else 149,
+            16568: RUNNING if self.program_c is not None else TIMED_START if self.timed_start else OFF,
             self._input_error: OPEN if broken else NONE,
         }
 
@@ -153,6 +164,10 @@ class F4t(_Watlow):
             self.write_mode(values)
         elif start == 2890:
             self.write_humidity_mode(values)
+        elif start == 16566:
+            _one_of(values, TERMINATE)
+            self.timed_start &= self.core.locked
+            self.end_program()
         elif start in self._EVENTS:
             self.set_output(self._EVENTS.index(start) + 1, _one_of(values, OFF, ON) == ON)
         else:
@@ -175,9 +190,11 @@ class Pm(_Watlow):
     def registers(self) -> dict[int, int]:
         (value_c, broken), thermal, (low_c, high_c) = self.sense(), self.core.thermal, self.limits_c
         setpoint, mode = (2160, 1880) if self.map == 1 else (2640, 2360)
-        loop = {setpoint: thermal.setpoint_c, setpoint + 4: low_c, setpoint + 6: high_c, setpoint + 12: self.active_c}
+        loop = {setpoint: self.target_c, setpoint + 4: low_c, setpoint + 6: high_c, setpoint + 12: self.active_c}
         words = self.degrees({360: value_c} | loop) | {362: OPEN if broken else NONE, mode: self.mode}
-        words[mode + 2] = self.mode
+        words |= {mode + 2: self.mode, setpoint + 26: RAMP_ON_CHANGE if self.ramp_k_s else OFF}
+        if self.map == 1 and self.has_programs:
+            words[2524] = OFF if self.program_c is None else RUNNING
         if self.map == 1:
             words |= float_words({440: thermal.humidity_pct, 2240: self.humidity_setpoint_pct}, self.low_first)
             words |= {1838: 15, 1950: self.humidity_mode, self._link: 1331 if self.low_first else 1330}
@@ -197,6 +214,9 @@ class Pm(_Watlow):
             self.core.stored_writes += 1
         elif first_map and start == 2240:
             self.humidify(float_of(values, self.low_first))
+        elif first_map and start == 2540 and self.has_programs:
+            _one_of(values, TERMINATE)
+            self.end_program()
         elif first_map and start == 1950:
             self.write_humidity_mode(values)
         else:
