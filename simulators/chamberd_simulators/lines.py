@@ -26,8 +26,8 @@ class Device(ABC):
     """A simulated instrument. `table` is its entry in the site file, as written."""
 
     protocol: ClassVar[type["Protocol"]]
-    never_late: ClassVar[tuple[str, ...]] = ("selected", "listening", "busy_s", "heard_s")
-    """Attributes that follow a request at once whatever the faults, such as the selected channel."""
+    never_late: ClassVar[tuple[str, ...]] = ("selected", "listening", "busy_s", "heard_s", "request_count", "last")
+    """Its attributes, and its core's, that are no settings: they follow a request at once whatever the faults."""
 
     def __init__(self, core: Any, table: Table) -> None:
         self.core: Core = core
@@ -144,7 +144,7 @@ class Line:
     async def stand_in(self, address: Address, pty_name: Callable[[], Path]) -> Address:
         """Serve on loopback, or on a pty, in place of `address`. Returns where that is."""
         self.echo, backend = address.echo, address.backend and "py"
-        self.instant = bool(backend and (address.device or address.host))
+        self.instant = bool(backend and address.device)
         if address.device:
             self.open_pty(link := pty_name())
             place = replace(address, device=str(link), parity="N")  # a pty has no parity
