@@ -19,7 +19,15 @@ from chamberd.config.site import Site, load_site
 from chamberd.daemon.instrument import HUNG_AFTER_S
 from chamberd.daemon.lock import SiteLock
 from chamberd.daemon.simulation import twin_type
-from chamberd.hardware import ControllerReading, InputReadings, InstrumentError, Links, Quality, SilenceError
+from chamberd.hardware import (
+    ControllerReading,
+    InputReadings,
+    InstrumentError,
+    Links,
+    Quality,
+    RefusedError,
+    SilenceError,
+)
 from chamberd.hardware.registry import DRIVERS
 
 MOST_SHOWN = 12
@@ -96,22 +104,33 @@ def _values(reading: Any, settings: InstrumentSettings) -> list[Value]:
     return values
 
 
+async def _identify_and_read(finding: Finding, driver: Any) -> Any:
+    time = asyncio.get_running_loop().time
+    finding.identity = await driver.connect()
+    started_s = time()
+    reading = await driver.read()
+    finding.latency_ms = round((time() - started_s) * 1000, 1)
+    return reading
+
+
 async def _probe(finding: Finding, settings: InstrumentSettings, links: Links) -> bool:
     """Returns whether it was silent on a link that is open."""
-    time = asyncio.get_running_loop().time
     try:
         driver: Any = DRIVERS.driver_type(settings.driver)(settings, links)
         async with asyncio.timeout(HUNG_AFTER_S):
-            finding.identity = await driver.connect()
-            started_s = time()
-            reading = await driver.read()
-            finding.latency_ms = round((time() - started_s) * 1000, 1)
+            try:
+                reading = await _identify_and_read(finding, driver)
+            except InstrumentError as error:
+                if error.causes or isinstance(error, SilenceError | RefusedError) or finding.identity is None:
+                    raise
+                reading = await _identify_and_read(finding, driver)  # it closed a connection that had been in use
         finding.readings = _values(reading, settings)
     except InstrumentError as error:
         silent = isinstance(error, SilenceError)
         hints = DRIVERS.driver_type(settings.driver).checklist
         finding.error, finding.causes = str(error), [*hints, *error.causes] if silent else list(error.causes)
-        if not silent and error.causes and finding.identity is None and settings.address.host:
+        answered = finding.identity is not None or isinstance(error, RefusedError)
+        if not (silent or answered) and error.causes and settings.address.host:
             finding.causes += hints
         return silent
     except Exception as error:  # whatever one driver raises, the other instruments are still probed

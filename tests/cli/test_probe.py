@@ -115,3 +115,25 @@ def test_it_refuses_an_unknown_instrument_and_a_site_that_a_daemon_holds(tmp_pat
     assert "has no instrument 'ovn'; did you mean 'oven'?" in probe(site, "ovn", status=2).stderr
     with closing(SiteLock(tmp_path / "chamberd.db", simulated=False)):
         assert "is using this site; stop it first" in probe(site, status=2).stderr
+
+
+async def test_closed_connections_and_exceptions_get_causes_that_fit(make_instrument, tmp_path):
+    models = {"oven": "watlow-f4t", "rude": "watlow-f4t", "busy": "watlow-f4t", "psu": "rigol-dp800"}
+    models |= {"rude_psu": "rigol-dp800", "small": "modbus-relays"}
+    keys = {"small": ["channels = 2"]}
+    made = {
+        name: await make_instrument(entry(driver, f"{TCP}{number}", *keys.get(name, ())))
+        for number, (name, driver) in enumerate(models.items())
+    }
+    made["oven"].line.closes_after_reply = made["psu"].line.closes_after_reply = True
+    made["rude"].line.hangs_up = made["rude_psu"].line.hangs_up = made["busy"].device.lapses.busy_reads = True
+    keys = {"small": ["channels = 3"]}
+    entries = {name: at(hookup, "timeout = '30 s'", *keys.get(name, ())) for name, hookup in made.items()}
+    found = await findings(site_of(tmp_path, **entries), 3)
+    assert [name for name, each in found.items() if each["readings"]] == ["oven", "psu"]
+    for name in ("rude", "rude_psu"):
+        assert "closed the connection without answering" in found[name]["error"]
+        assert "one client at a time" in found[name]["causes"][0]
+    assert "exception 6, busy" in found["busy"]["error"]
+    assert [cause.split()[-1] for cause in found["busy"]["causes"]] == ["again", "it"]
+    assert "nothing at address 0" in found["small"]["causes"][0]

@@ -1,20 +1,24 @@
 """What every link does, whatever it speaks: one request at a time, pauses, and care after a failure."""
 
 import asyncio
-import os
 from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Annotated, Any, Generic, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, TypeVar
 
 from pydantic import Field
 
 from chamberd.config.address import Address
 from chamberd.config.quantities import Delay
-from chamberd.hardware import InstrumentError, RefusedError, SilenceError
+from chamberd.hardware import InstrumentError, RefusedError
+from chamberd_drivers.links.causes import unreachable
 from chamberd_drivers.links.turns import Priority, Turns
+from chamberd_drivers.links.wires import ClosedError, VisaWire, Wire
 
 LULL_WITHIN_TIMEOUTS = 2
+CLOSES_WITHIN_S = 0.05
+"""A close that comes this soon after a reply or a request was on its way already."""
 
 Pause = Annotated[Delay, Field(alias="pause", le=10)]
 """The setting for how long the line stays quiet after each request to a device."""
@@ -35,11 +39,18 @@ class Station:
 
 S = TypeVar("S", bound=Station)
 M = TypeVar("M")
+W = TypeVar("W", bound=Wire)
+T = TypeVar("T")
 
 
-class Bus(ABC, Generic[S, M]):
+class Bus(ABC, Generic[S, M, W]):
+    doubts_new_sockets: ClassVar[bool]
+    """Whether a socket that closes unexpectedly counts as a lost port, after which identities are checked again."""
+
     def __init__(self, address: Address) -> None:
         self.address = address
+        self._wire: W | None = None
+        self._closes_after_reply = False
         self._turns = Turns()
         self._ids: set[int] = set()
         self._faults: dict[int, InstrumentError] = {}
@@ -47,8 +58,7 @@ class Bus(ABC, Generic[S, M]):
         self._quiet_until_s = 0.0
 
     @abstractmethod
-    async def _open(self, station: S) -> None:
-        """Make sure that the link is open. Count it in `_losses` if it was found lost."""
+    def _new_wire(self) -> W: ...
 
     @abstractmethod
     async def _exchange(self, station: S, message: M) -> Any: ...
@@ -56,6 +66,17 @@ class Bus(ABC, Generic[S, M]):
     @abstractmethod
     def _recover(self, station: S, message: M, error: BaseException) -> InstrumentError:
         """Leave the link fit for the next request, and say what went wrong."""
+
+    def _unmistakable(self, station: S, message: M) -> M | None:
+        """The query, or a part of it, if no late reply could pass for the answer to that."""
+        return None
+
+    def _in_step(self, station: S) -> None:
+        """The device answers, and no late reply is to come."""
+        self._faults.pop(station.id, None)
+
+    async def close(self) -> None:
+        self._drop()
 
     def join(self, station: S) -> None:
         self._ids.add(station.id)
@@ -70,14 +91,21 @@ class Bus(ABC, Generic[S, M]):
         return await self._attempt(station, message, priority, query)
 
     async def _let_late_replies_pass(self, station: S, message: M) -> None:
-        """Replies carry no request number, so the first may be an old one. Drop it, and let the real one go by."""
+        """Replies carry no request number, so the first may be an old one. Drop it, and let the real one go by.
+
+        A device answers in order. So there is nothing to wait for after a reply that cannot be an old one.
+        """
+        marker = self._unmistakable(station, message)
         with suppress(RefusedError):
-            await self._attempt(station, message, Priority.DOUBTFUL, True)
+            await self._attempt(station, marker or message, Priority.DOUBTFUL, True)
+            if marker:
+                self._in_step(station)
+                return
         fault = self._faults.get(station.id)
         await asyncio.sleep(station.timeout_s)
         if (latest := self._faults.get(station.id, fault)) is not fault:
             raise InstrumentError(str(latest))
-        self._faults.pop(station.id, None)
+        self._in_step(station)
 
     async def _attempt(self, station: S, message: M, priority: Priority, query: bool) -> Any:
         fault = self._faults.get(station.id)
@@ -96,7 +124,7 @@ class Bus(ABC, Generic[S, M]):
             await self._keep_quiet()
             await self._open(station)
             if station.losses_seen not in (None, self._losses):
-                raise _ReopenedError(f"the link to {self.address} was lost, and another device may be on it now")
+                raise _ReopenedError(self.address)
             reply = await self._exchange(station, message)
         except RefusedError:
             self._answered(station, query)
@@ -119,7 +147,63 @@ class Bus(ABC, Generic[S, M]):
         if query:
             station.losses_seen = self._losses
             if self._faults and not station.outlasts_link:
-                self._faults.pop(station.id, None)
+                self._in_step(station)
+
+    def _drop(self, *, lost: bool = False) -> None:
+        if self._wire:
+            self._wire.close()
+        self._wire = None
+        self._losses += lost and (self.doubts_new_sockets or not self.address.host)
+
+    def _drop_closed(self, wire: W) -> None:
+        """Some devices serve one request on each connection. That is no loss, unless a command went with it."""
+        self._closes_after_reply = bool(self.address.host) and wire.replies == 1
+        self._drop(lost=wire.unconfirmed or not self._closes_after_reply)
+
+    async def _open(self, station: S) -> W:
+        if self._wire and self._wire.lost:
+            self._drop_closed(self._wire)
+        if self._wire:
+            return self._wire
+        self._wire = wire = self._new_wire()
+        try:
+            await wire.open(station.timeout_s)
+        except Exception as error:  # VISA back ends raise anything, down to a bare Exception
+            self._drop(lost=True)
+            said = " ".join(str(error).split())[:200]
+            raise unreachable(self.address, *[f"VISA says: {said}"] if isinstance(wire, VisaWire) else []) from error
+        return wire
+
+    async def _converse(self, station: S, talk: Callable[[W], Awaitable[T]], *, repeatable: bool) -> T:
+        """Have one request answered, also by a device that closes its connections."""
+        wire, time = self._wire, asyncio.get_running_loop().time
+        assert wire is not None
+        if wire.replies == 1 and self.address.host and (self._closes_after_reply or not repeatable):
+            await wire.until_lost(wire.replied_s + CLOSES_WITHIN_S)
+            if wire.lost or (self._closes_after_reply and not repeatable):
+                wire = await self._reopen(station, wire)
+        sent_s = time()
+        try:
+            return await talk(wire)
+        except ClosedError:
+            reply_may_follow = station.outlasts_link and wire.replies > 1 and time() - sent_s > CLOSES_WITHIN_S
+            if reply_may_follow or not (wire.replies and self.address.host):
+                raise
+        wire = await self._reopen(station, wire)
+        if not repeatable:
+            raise _ReopenedError(self.address)
+        return await talk(wire)
+
+    async def _reopen(self, station: S, closed: W) -> W:
+        losses = self._losses
+        self._drop_closed(closed)
+        if self._losses != losses:
+            raise _ReopenedError(self.address)
+        return await self._open(station)
+
+    def _count_reply(self, wire: W) -> None:
+        wire.replies, wire.replied_s, wire.unconfirmed = wire.replies + 1, asyncio.get_running_loop().time(), False
+        self._closes_after_reply &= wire.replies == 1
 
     def _pause(self, seconds: float) -> None:
         if seconds:
@@ -131,34 +215,9 @@ class Bus(ABC, Generic[S, M]):
                 await asyncio.sleep(left_s)
             self._quiet_until_s = 0.0
 
-    def _unreachable(self, *causes: str) -> InstrumentError:
-        address = self.address
-        if address.host:
-            causes += (
-                "the instrument is off, or its LAN interface is",
-                f"{address.host} is not its address, or {address.port} not its port",
-                "it takes one client at a time, and another program is connected",
-            )
-        elif address.device.startswith("/"):
-            if not os.path.lexists(address.device):
-                causes += (f"{address.device} does not exist: plug the adapter in, and name it by /dev/serial/by-id",)
-            elif not os.access(address.device, os.R_OK | os.W_OK):
-                causes += (f"this user may not open {address.device}: add it to the port's group, often dialout",)
-            else:
-                causes += ("another program has the port open", "the port does not take this baud rate or parity")
-        return InstrumentError(f"cannot connect to {address}; check the address, the cable and the power", causes)
-
-    def _silence(self, message: str, *causes: str) -> SilenceError:
-        address = self.address
-        if address.device:
-            framing = f"{address.baud} baud, parity {address.parity}, {address.stop_bits} stop bit(s)"
-            causes += (f"the device is not set to {framing}", "the data wires are swapped, or the device is off")
-        return SilenceError(message, (*causes, "it needs a longer timeout"))
-
-    def _echoing(self) -> InstrumentError:
-        cause = "the adapter hands back what it sends: add echo=true to the address's options"
-        return InstrumentError(f"{self.address} echoes what it is sent", [cause])
-
 
 class _ReopenedError(InstrumentError):
     """Makes the daemon check the identity again before anything is written."""
+
+    def __init__(self, address: Address) -> None:
+        super().__init__(f"the link to {address} was lost, and another device may be on it now")

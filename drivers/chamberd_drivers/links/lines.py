@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar, cast
 
 from pydantic import AfterValidator
@@ -13,6 +14,7 @@ from pydantic import AfterValidator
 from chamberd.config.address import Address, Transport
 from chamberd.hardware import InstrumentError, InstrumentSettings, Links
 from chamberd_drivers.links.bus import Bus, Pause, Station
+from chamberd_drivers.links.causes import broken, echoing, silence
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.links.wires import SerialWire, SocketWire, VisaWire, Wire
 
@@ -64,100 +66,94 @@ class _Message(NamedTuple):
     commands: Sequence[str]
     parse: Callable[[str], Any] | None
     pause_s: float
+    repeatable: bool = False
 
 
-class LineLink(Bus[_Station, _Message]):
+class LineLink(Bus[_Station, _Message, Wire]):
     """After any failure the link is closed and opened again: otherwise every later reply could be one behind."""
+
+    doubts_new_sockets = True
 
     def __init__(self, address: Address) -> None:
         super().__init__(address)
-        self._wire: Wire | None = None
-        self._listener: int | None = None
-        self._thread = ThreadPoolExecutor(1, "chamberd-visa") if address.backend else None
+        self._listener: tuple[int, int] | None = None
+        """The device that was called last, and the count of losses at that time."""
+        # pyvisa-py cannot tell a closed socket from a silent one, so sockets go through a vendor's library only.
+        through_visa = address.backend and not (address.host and address.backend == "py")
+        self._thread = ThreadPoolExecutor(1, "chamberd-visa") if through_visa else None
 
     async def close(self) -> None:
         self._drop()
+        self._listener = None
         if self._thread:
             with suppress(TimeoutError):  # a read that is under way has its own timeout
                 await asyncio.wait_for(asyncio.get_running_loop().run_in_executor(self._thread, int), 1.0)
             self._thread.shutdown(wait=False)
             self._thread = ThreadPoolExecutor(1, "chamberd-visa")
 
-    def _drop(self) -> None:
-        if self._wire:
-            self._wire.close()
-        self._wire = self._listener = None
-
-    async def _open(self, station: _Station) -> None:
-        if self._wire and self._wire.lost:
-            self._losses += 1
-            self._drop()
-        if self._wire:
-            return
-        address = self.address
+    def _new_wire(self) -> Wire:
         if self._thread:
-            self._wire = VisaWire(address, self._thread)
-        else:
-            self._wire = SocketWire(address) if address.host else SerialWire(address)
-        try:
-            await self._wire.open(station.timeout_s)
-        except Exception as error:  # VISA back ends raise anything, down to a bare Exception
-            self._losses += 1
-            said = " ".join(str(error).split())[:200]
-            raise self._unreachable(*[f"VISA says: {said}"] if address.backend else []) from error
+            return VisaWire(self.address, self._thread)
+        return SocketWire(self.address) if self.address.host else SerialWire(self.address)
 
     async def _exchange(self, station: _Station, message: _Message) -> Any:
-        if station.call and self._listener != station.id:
+        if station.call and self._listener != (station.id, self._losses):
             await asyncio.sleep(station.call.pause_s)
-            await self._send(station, [station.call.command])
-            if (reply := await self._receive(station, [station.call.command])) != station.call.reply:
+            self._listener, call = None, _Message([station.call.command], str, 0.0)
+            reply = await self._converse(station, partial(self._talk, station, call), repeatable=True)
+            if reply != station.call.reply:
                 raise _misunderstood(reply, station.call.command)
-            self._listener = station.id
-        commands = message.commands
-        await self._send(station, commands)
+            self._listener = station.id, self._losses
+        reply = await self._converse(station, partial(self._talk, station, message), repeatable=message.repeatable)
+        try:
+            return message.parse(reply) if message.parse else None
+        except (ValueError, LookupError, OverflowError):
+            raise _misunderstood(reply, message.commands[-1]) from None
+
+    async def _talk(self, station: _Station, message: _Message, wire: Wire) -> str:
+        await self._send(station, message.commands, wire)
         try:
             if message.parse is None:
-                return None
-            reply = await self._receive(station, commands)
+                wire.unconfirmed = True
+                return ""
+            reply = await self._receive(station, message.commands, wire)
         finally:
             self._pause(message.pause_s)
-        try:
-            return message.parse(reply)
-        except (ValueError, LookupError, OverflowError):
-            raise _misunderstood(reply, commands[-1]) from None
+        self._count_reply(wire)
+        return reply
 
-    async def _send(self, station: _Station, commands: Sequence[str]) -> None:
-        wire, ending = cast(Wire, self._wire), station.ending
+    async def _send(self, station: _Station, commands: Sequence[str], wire: Wire) -> None:
+        ending = station.ending
         if not (station.pause_s or self.address.echo or self._thread):
-            await wire.send(ending.join(commands) + ending)
+            await wire.send((ending.join(commands) + ending).encode("ascii"))
             return
         for place, command in enumerate(commands):
             if place and station.pause_s:
                 await asyncio.sleep(station.pause_s)
-            await wire.send(command + ending)
-            if self.address.echo and (echo := await self._receive(station, ())) != command.strip():
+            await wire.send((command + ending).encode("ascii"))
+            if self.address.echo and (echo := await self._receive(station, (), wire)) != command.strip():
                 raise _misunderstood(echo, command)
 
-    async def _receive(self, station: _Station, commands: Sequence[str]) -> str:
+    async def _receive(self, station: _Station, commands: Sequence[str], wire: Wire) -> str:
         for _ in range(MOST_IGNORED_LINES):
-            reply = (await cast(Wire, self._wire).receive(station.timeout_s, station.ending)).strip()
+            reply = (await wire.receive(station.timeout_s, station.ending)).strip()
             if reply in commands:
-                raise self._echoing()
+                raise echoing(self.address)
             if reply and not (station.unasked and station.unasked.fullmatch(reply)):
                 return reply
         raise TimeoutError
 
     def _recover(self, station: _Station, message: _Message, error: BaseException) -> InstrumentError:
-        self._drop()
+        self._drop(lost=isinstance(error, Exception) and not isinstance(error, InstrumentError | TimeoutError))
+        self._listener = None
         if isinstance(error, InstrumentError):
             return error
-        if isinstance(error, TimeoutError):
-            causes = ["it expects another line_ending, or does not know the command"]
-            if station.outlasts_link and (station.call or station.id):
-                causes.insert(0, f"its device_id is not {station.id}")
-            return self._silence(f"no reply to {message.commands[-1]!r} within {station.timeout_s:g} s", *causes)
-        self._losses += isinstance(error, Exception)
-        return InstrumentError(f"the link to {self.address} failed ({error})")
+        if not isinstance(error, TimeoutError):
+            return broken(self.address, error)
+        causes = ["it expects another line_ending, or does not know the command"]
+        if station.outlasts_link and (station.call or station.id):
+            causes.insert(0, f"its device_id is not {station.id}")
+        return silence(self.address, f"no reply to {message.commands[-1]!r} within {station.timeout_s:g} s", *causes)
 
 
 def _misunderstood(reply: str, command: str) -> InstrumentError:
@@ -196,7 +192,8 @@ class LineDevice:
 
     async def ask(self, *commands: str, parse: Callable[[str], T], priority: Priority = Priority.POLL) -> T:
         """The last command is a query. `parse` raises ValueError or LookupError if the reply is not its answer."""
-        return cast(T, await self._link.request(self._station, _Message(commands, parse, 0.0), priority, query=True))
+        message = _Message(commands, parse, 0.0, repeatable=True)
+        return cast(T, await self._link.request(self._station, message, priority, query=True))
 
     async def tell(
         self, command: str, check: Callable[[str], object], priority: Priority = Priority.WRITE, pause_s: float = 0.0

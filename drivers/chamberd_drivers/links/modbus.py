@@ -2,8 +2,42 @@
 
 from typing import Literal
 
+from chamberd.config.address import Address
+from chamberd.hardware import InstrumentError, RefusedError
+from chamberd_drivers.links.causes import silence
+
 Table = Literal["holding", "input", "coil", "discrete"]
 
 MOST_BITS_READ = 2000
 MOST_COILS_WRITTEN = 1968
 COIL_ON, COIL_OFF = 0xFF00, 0x0000
+
+_NO_PATH, _NO_REPLY = 10, 11
+_EXCEPTIONS = {
+    1: ("illegal function", "it has no function {function}: check the driver, and `table` if the entry has one"),
+    2: (
+        "illegal address",
+        "it has nothing at address {start} for function {function}: addresses here count from 0",
+        "the request runs past the end of its table: check `channels`",
+    ),
+    3: ("illegal value", "the value is outside the device's own limits", "it takes fewer values in one request"),
+    4: ("device failure", "it has a fault of its own: look at its panel", "it is set to take no writes over this link"),
+    5: ("acknowledge", "it is still working on a long command: try again"),
+    6: ("busy", "it is starting up or storing a setting: try again", "its panel or another program is using it"),
+    8: ("memory parity error", "its memory is faulty"),
+}
+
+
+def explain_exception(address: Address, device_id: int, code: int, function: int, start: int) -> InstrumentError:
+    if code in (_NO_PATH, _NO_REPLY):
+        cause = (
+            f"the gateway has no route to device {device_id}, or is overloaded"
+            if code == _NO_PATH
+            else f"the device is off, or its device_id is not {device_id}"
+        )
+        return silence(address, f"the gateway at {address} gets no reply from device {device_id}", cause)
+    name, *causes = _EXCEPTIONS.get(code, ("unknown", "this code is the maker's own: look it up in the manual"))
+    return RefusedError(
+        f"device {device_id} refused a request (exception {code}, {name})",
+        [cause.format(function=function, start=start) for cause in causes],
+    )

@@ -1,9 +1,9 @@
-"""Three ways to move lines of text: a raw socket, a serial port, and any VISA resource through pyvisa."""
+"""Three ways to reach an instrument: a raw socket, a serial port, and any VISA resource through pyvisa."""
 
 import asyncio
+import math
 import os
 import re
-import socket
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -20,10 +20,20 @@ _LINE_END = re.compile(rb"[\r\n]")
 T = TypeVar("T")
 
 
+class ClosedError(ConnectionError):
+    def __init__(self) -> None:
+        super().__init__("it was closed at the other end")
+
+
 class Wire(ABC):
     """Opened once. `receive` raises TimeoutError; any other error means that the wire is lost."""
 
     lost = False
+    replies = 0
+    """How many requests have been answered on it."""
+    replied_s = -math.inf
+    unconfirmed = False
+    """Whether a command without a reply has been sent since the latest reply."""
 
     def __init__(self, address: Address) -> None:
         self._address = address
@@ -32,19 +42,25 @@ class Wire(ABC):
     async def open(self, timeout_s: float) -> None: ...
 
     @abstractmethod
-    async def send(self, text: str) -> None: ...
+    async def send(self, data: bytes) -> None: ...
 
     @abstractmethod
-    async def receive(self, timeout_s: float, ending: str) -> str: ...
+    async def receive(self, timeout_s: float, ending: str) -> str:
+        """One line of text."""
+
+    @abstractmethod
+    async def until_lost(self, deadline_s: float) -> None: ...
 
     @abstractmethod
     def close(self) -> None: ...
 
 
-class _Buffered(Wire, asyncio.Protocol):
+class ByteWire(Wire, asyncio.Protocol):
     def __init__(self, address: Address) -> None:
         super().__init__(address)
-        self._buffer = bytearray()
+        self.received = bytearray()
+        """What has come since the latest `send`. Whatever came before is no reply to it."""
+        self._loop = asyncio.get_running_loop()
         self._arrival: asyncio.Future[bool] | None = None
 
     def _wake(self, in_time: bool) -> None:
@@ -52,57 +68,73 @@ class _Buffered(Wire, asyncio.Protocol):
             self._arrival.set_result(in_time)
 
     def data_received(self, data: bytes) -> None:
-        if len(self._buffer) <= MOST_REPLY_BYTES:
-            self._buffer += data
+        if len(self.received) <= MOST_REPLY_BYTES:
+            self.received += data
         self._wake(True)
+
+    def eof_received(self) -> None:
+        self.connection_lost(None)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.lost = True
         self._wake(True)
 
+    async def more(self, deadline_s: float) -> None:
+        """Wait until `received` has grown, or the wire is lost."""
+        if self.lost:
+            raise ClosedError
+        self._arrival = self._loop.create_future()
+        timer = self._loop.call_at(deadline_s, self._wake, False)
+        try:
+            if not await self._arrival:
+                raise TimeoutError
+        finally:
+            timer.cancel()
+
     async def receive(self, timeout_s: float, ending: str) -> str:
-        loop = asyncio.get_running_loop()
-        deadline_s = loop.time() + timeout_s
-        while not (found := _LINE_END.search(self._buffer)):
-            if self.lost:
-                raise ConnectionError("it was closed at the other end")
-            self._arrival = loop.create_future()
-            timer = loop.call_at(deadline_s, self._wake, False)
-            try:
-                if not await self._arrival or loop.time() > deadline_s + timeout_s:
-                    raise TimeoutError
-            finally:
-                timer.cancel()
-        line = self._buffer[: found.start()].decode("latin-1")
-        del self._buffer[: found.end()]
+        deadline_s = self._loop.time() + timeout_s
+        while not (found := _LINE_END.search(self.received)):
+            if self._loop.time() > deadline_s + timeout_s:  # bytes that never stop would keep the timer from its turn
+                raise TimeoutError
+            await self.more(deadline_s)
+        line = self.received[: found.start()].decode("latin-1")
+        del self.received[: found.end()]
         return line
 
+    async def until_lost(self, deadline_s: float) -> None:
+        with suppress(TimeoutError):
+            while not self.lost and self._loop.time() < deadline_s:
+                await self.more(deadline_s)
 
-class SocketWire(_Buffered):
+
+class SocketWire(ByteWire):
     _transport: asyncio.Transport | None = None
 
     async def open(self, timeout_s: float) -> None:
         async with asyncio.timeout(timeout_s):
-            await asyncio.get_running_loop().create_connection(lambda: self, self._address.host, self._address.port)
+            await self._loop.create_connection(lambda: self, self._address.host, self._address.port)
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
 
-    async def send(self, text: str) -> None:
+    async def send(self, data: bytes) -> None:
         assert self._transport is not None
-        self._buffer.clear()  # whatever came unasked is no reply to this
-        self._transport.write(text.encode("ascii"))
+        self.received.clear()
+        if not self.lost:
+            self._transport.write(data)
+        if self.lost or self._transport.is_closing():
+            raise ClosedError
 
     def close(self) -> None:
         if self._transport:
             self._transport.close()
 
 
-class SerialWire(_Buffered):
+class SerialWire(ByteWire):
     _port: serial.Serial | None = None
 
     async def open(self, timeout_s: float) -> None:
-        address, self._loop = self._address, asyncio.get_running_loop()
+        address = self._address
         self._port = serial.Serial(
             address.device,
             address.baud,
@@ -122,10 +154,10 @@ class SerialWire(_Buffered):
             self.close()  # at once: while the old handle is open, the adapter returns under another number
             self.connection_lost(error)
 
-    async def send(self, text: str) -> None:
-        self._buffer.clear()
+    async def send(self, data: bytes) -> None:
+        self.received.clear()
         # pyserial's own write spins while flow control holds the port.
-        if self._port is None or os.write(self._port.fileno(), text.encode("ascii")) < len(text):
+        if self._port is None or os.write(self._port.fileno(), data) < len(data):
             raise ConnectionError("the port takes no more")
 
     def close(self) -> None:
@@ -147,10 +179,21 @@ class VisaWire(Wire):
         self._resource: Any = None
 
     async def _call(self, function: Callable[..., T], *arguments: object) -> T:
-        return await asyncio.get_running_loop().run_in_executor(self._thread, function, *arguments)
+        from pyvisa import VisaIOError
+        from pyvisa.constants import StatusCode
+
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._thread, function, *arguments)
+        except VisaIOError as error:
+            if error.error_code == StatusCode.error_timeout:
+                raise TimeoutError(str(error)) from error
+            if error.error_code == StatusCode.error_connection_lost:
+                raise ClosedError from error
+            raise
 
     async def open(self, timeout_s: float) -> None:
-        await self._call(self._open, round(timeout_s * 1000))
+        # Importing pyvisa takes long, so that too is left to the thread.
+        await asyncio.get_running_loop().run_in_executor(self._thread, self._open, round(timeout_s * 1000))
 
     def _open(self, timeout_ms: int) -> None:
         import pyvisa
@@ -172,33 +215,23 @@ class VisaWire(Wire):
         self._resource = manager.open_resource(address.resource, open_timeout=timeout_ms)
         for name, value in options.items():
             setattr(self._resource, name, value)
-        if address.host and address.backend == "py":
-            # pyvisa-py opens a socket that was refused without an error, and cannot switch Nagle's 40 ms off.
-            connection = self._resource.visalib.sessions[self._resource.session].interface
-            connection.getpeername()
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
-    async def send(self, text: str) -> None:
-        await self._call(self._resource.write_raw, text.encode("ascii"))
+    async def send(self, data: bytes) -> None:
+        await self._call(self._resource.write_raw, data)
+
+    async def until_lost(self, deadline_s: float) -> None:
+        """VISA shows a lost connection only to a read or a write."""
 
     async def receive(self, timeout_s: float, ending: str) -> str:
         return await self._call(self._read, round(timeout_s * 1000), ending[-1])
 
     def _read(self, timeout_ms: int, ending: str) -> str:
-        from pyvisa import VisaIOError
-        from pyvisa.constants import StatusCode
-
         resource = self._resource
         if resource.timeout != timeout_ms:
             resource.timeout = timeout_ms
         if resource.read_termination != ending:
             resource.read_termination = ending
-        try:
-            return str(resource.read_raw().decode("latin-1"))
-        except VisaIOError as error:
-            if error.error_code == StatusCode.error_timeout:
-                raise TimeoutError from error
-            raise
+        return str(resource.read_raw().decode("latin-1"))
 
     def close(self) -> None:
         self._thread.submit(self._close)
