@@ -101,6 +101,8 @@ class OutputCore(Core):
         super().__init__(channels)
         self.on: Flags = np.zeros(channels, dtype=np.bool_)
         self.stuck: dict[int, bool] = {}
+        self.welded: Flags = np.zeros(channels, dtype=np.bool_)
+        """Contacts that conduct, whatever their coils say."""
         self.switch_ons = np.zeros(channels, dtype=np.int64)
 
     def switch(self, channels: Indices | list[int], on: Flags | bool) -> None:
@@ -129,10 +131,14 @@ class SourceCore(OutputCore):
         self.current_a: Floats = np.zeros(channels)
         self.forced_v: dict[int, float] = {}
         self.forced_a: dict[int, float] = {}
+        self.health: Floats = np.ones(channels)
+        """The share of its set level that a load really draws."""
         self.watchdog_s = math.inf
         self.heard_s = 0.0
         self.now: Callable[[], float] = lambda: 0.0
         self.on_settings_lost: Callable[[], None] = lambda: self.on_power_cycle()
+        self.on_current_limit: Callable[[list[int]], None] = lambda tripped: None
+        """Lets the device's own protection act. It is given the channels that have already tripped."""
 
     @property
     def delivering(self) -> Flags:

@@ -2,108 +2,61 @@
 
 import asyncio
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
-from typing import TypeVar, cast
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from chamberd.config.chamber import Bank, Chamber
+from chamberd.config.chamber import Chamber
 from chamberd.config.profile import Profile
-from chamberd.config.quantities import Dimension
-from chamberd.config.ranges import Channel
-from chamberd.hardware.readings import Flags, Floats, Indices
-from chamberd_simulators.cores import ControllerCore, Core, OutputCore, Sensing, SourceCore
+from chamberd.hardware.readings import Flags, Floats
+from chamberd_simulators.ailments import Ailments
+from chamberd_simulators.basket import Basket
+from chamberd_simulators.cores import Core
+from chamberd_simulators.excursions import Excursions
 from chamberd_simulators.population import Output, Population
+from chamberd_simulators.sensing import connect_sensors
 from chamberd_simulators.settings import Simulation
 from chamberd_simulators.thermal import Thermal
+from chamberd_simulators.wiring import Wiring
 
-EFFICIENCY = 0.8
-IDLE_SHARE = 0.4  # of the current limit, drawn by a full bank that has no load
-WORKING_SHARE = 0.7  # of the set voltage, below which a unit stops
 INRUSH_S = 0.01
 LONGEST_STEP_S = 30.0
 
-C = TypeVar("C", bound=Core)
 Observer = Callable[["Plant", float], None]
-"""Called after each stretch of time, with its length. Power did not change within it."""
+"""Called after each stretch of time, with its length. Within it, no power, hiccup or slow start changed."""
 
 
 class Plant:
     def __init__(
         self, chamber: Chamber, cores: Mapping[str, Core], settings: Simulation, seed: tuple[int, ...]
     ) -> None:
-        self.chamber, self._cores, self._settings, self._seed = chamber, cores, settings, seed
+        self.chamber, self._settings, self._seed = chamber, settings, seed
         size = len(chamber.slots)
         self.thermal = Thermal(settings, size)
-        self._controller = cast(ControllerCore, cores[chamber.controller])
+        event = chamber.events.get(settings.basket or "")
+        self.basket = Basket(cores[event.instrument], event.number - 1) if event else None
+        self.hot_zone = Thermal(settings, size, settings.hot_zone_c) if event else None
+        self.ailments = Ailments(size, settings.overheat_lag_s)
         self.observers: list[Observer] = []
-        self.powered: Flags = np.zeros(size, dtype=np.bool_)
-        self.seated: Flags = np.ones(size, dtype=np.bool_)
         self.fixture_dead: Flags = np.zeros(size, dtype=np.bool_)
-        self.extra_heat_k: Floats = np.zeros(size)
-        self.volts: Floats = np.full(size, np.inf)
+        self.connector_open: Flags = np.zeros(size, dtype=np.bool_)
         self.contacts = dict.fromkeys(chamber.guards, False)
         self.now_s: float | None = None
+        self._wiring = Wiring(chamber, cores, settings)
+        self.powered: Flags = self._wiring.powered
+        self.fed: Flags = self._wiring.fed
+        """Connected to a supply that delivers, even if a short or a sag leaves too little to run on."""
+        self.volts: Floats = self._wiring.volts
         self._powered_at_s = np.zeros(size)
+        self._started_at_s = -math.inf
+        self._off_at_s, self._left_at_off = np.zeros((2, size))
         self._heat_w = 0.0
         self._lots = 0
-        self._levels: dict[str, Floats] | None = None
+        self._troubled = False
         shelves = np.repeat(np.arange(len(chamber.banks)), [len(bank.slots) for bank in chamber.banks])
         self._height = shelves / shelves[-1] if shelves[-1] else np.linspace(0.0, 1.0, size)
-        self._supplies = list(self._routes(lambda bank: bank.supply, SourceCore))
-        self._switches = list(self._routes(lambda bank: bank.switch, OutputCore))
-        self._loads = list(self._routes(lambda bank: bank.load, SourceCore))
-        self._wired = np.array([bool(bank.supply or bank.switch) for bank in chamber.banks])[shelves]
         self.load(None, None)
-        self._connect_sensors()
-
-    def _routes(self, pick: Callable[[Bank], Sequence[Channel]], _: type[C]) -> Iterator[tuple[C, Indices, Indices]]:
-        """For each instrument: the slots that it serves, and its channel for each."""
-        pairs: dict[str, list[tuple[int, int]]] = {}
-        first = 0
-        for bank in self.chamber.banks:
-            channels = pick(bank)
-            for offset in range(len(bank.slots) if channels else 0):
-                name, number = channels[offset % len(channels)]
-                pairs.setdefault(name, []).append((first + offset, number - 1))
-            first += len(bank.slots)
-        for name, found in pairs.items():
-            slots, numbers = np.array(found).T
-            yield cast(C, self._cores[name]), slots, numbers
-
-    def _connect_sensors(self) -> None:
-        chamber, thermal, noise_k = self.chamber, self.thermal, self._settings.noise_k
-
-        def connect(channel: Channel, source: Callable[[], float], noise: float = 0.0) -> None:
-            core = cast(Sensing, self._cores[channel.instrument])
-            core.connect(np.array([channel.number - 1]), lambda: np.array([source()]), noise)
-
-        def connect_slots(
-            pick: Callable[[Bank], Sequence[Channel]], source: Callable[[], Floats], noise: float
-        ) -> None:
-            for core, slots, numbers in self._routes(pick, Sensing):
-                core.connect(numbers, partial(lambda slots: source()[slots], slots), noise)
-
-        self._controller.thermal = thermal
-        connect(Channel(chamber.controller, 1), lambda: thermal.sensed_c, noise_k)
-        for channel, height in zip(chamber.air, np.linspace(0.0, 1.0, len(chamber.air)).tolist(), strict=True):
-            connect(channel, partial(lambda height: thermal.air_c + thermal.gradient_k * height, height), noise_k)
-        for channel in chamber.product:
-            connect(channel, lambda: thermal.product_c, noise_k)
-        for name, contact in chamber.guards.items():
-            connect(
-                contact.input,
-                partial(lambda name, high: self.contacts[name] == high, name, contact.active == "high"),
-            )
-        connect_slots(lambda bank: bank.temperature, lambda: self.slot_c, noise_k)
-        connect_slots(lambda bank: bank.present, lambda: self.seated.astype(np.float64), 0.0)
-        for name in self.units.outputs:
-            connect_slots(
-                partial(lambda name, bank: bank.measure.get(name, ()), name),
-                partial(self._measured, name),
-                0.0,
-            )
+        connect_sensors(self, cores, settings.noise_k)
 
     def load(self, profile: Profile | None, serials: Mapping[str, str] | None) -> None:
         """A new lot. The limits, where they are known, say what a good unit gives."""
@@ -112,91 +65,160 @@ class Plant:
         outputs = {name: Output(name, limits.get(name), self._settings) for name in names}
         seed = (*self._seed, max(self._lots - 1, 0))
         self.units = Population(len(self.powered), outputs, self._settings, seed)
+        self._excursions = Excursions(self.units)
+        self._ailed: Flags = np.zeros(len(self.powered), dtype=np.bool_)
         self._noise = np.random.default_rng((*seed, 1))
         self._lots += 1
         self._start_up_s = self._settings.start_up_s
         if profile and "start_up_s" not in self._settings.model_fields_set:
             self._start_up_s = min(self._start_up_s, profile.detection.settle_s / 2)
-        self.seated = np.array([serials is None or slot in serials for slot in self.chamber.slots])
-        self._levels = None
+        self.in_lot: Flags = np.array([serials is None or slot in serials for slot in self.chamber.slots])
+        self.seated: Flags = self.in_lot.copy()
+        self._readings: dict[str, Floats] | None = None
 
     @property
     def slot_c(self) -> Floats:
-        return self.thermal.product_c + self.thermal.gradient_k * self._height + self.extra_heat_k * self.powered
+        return self.thermal.product_c + self.thermal.gradient_k * self._height + self.ailments.heat_k
 
-    def _measured(self, name: str) -> Floats:
-        if self._levels is None:
-            running_s = (self.now_s or 0.0) - self._powered_at_s
-            rise = np.minimum(running_s / self._start_up_s, 1.0) if self._start_up_s else 1.0
-            working = self.units.working(self.slot_c, self.volts) if self.units.limited else True
-            self._levels = self.units.levels(np.where(self.powered & working, rise, 0.0))
-            for each, level in self._levels.items():
+    @property
+    def shorted(self) -> Flags:
+        return self.ailments.shorted & self.seated
+
+    @property
+    def faulty(self) -> Flags:
+        """Something is wrong with the unit itself, even if that does not show just now."""
+        return np.isfinite(self.units.onset_s) | (self.ailments.ailing & self.in_lot)
+
+    @property
+    def ever_faulty(self) -> Flags:
+        return self.faulty | self._ailed
+
+    @property
+    def loaded_share(self) -> Floats:
+        """What each slot's load draws, over what it is set to. It is 0 where no load is on."""
+        return self._wiring.loads.share(self.units.main_output(self._gain()))
+
+    @property
+    def out_of_limits_s(self) -> Floats:
+        """Powered time, after each start-up, with an output beyond the profile's limits."""
+        return self._excursions.total_s
+
+    @property
+    def longest_out_s(self) -> Floats:
+        """The longest piece of that time. A loss of power ends a piece."""
+        return self._excursions.longest_s
+
+    def true_outputs(self) -> dict[str, Floats]:
+        """What each unit gives now, without noise or the faults of sensors and connectors."""
+        return self.units.levels(self._share())
+
+    def measured(self, name: str) -> Floats:
+        if self._readings is None:
+            self._readings = self.true_outputs()
+            for each, level in self._readings.items():
+                level[self.connector_open] = 0.0
                 level += self._noise.normal(0.0, abs(self.units.outputs[each].margin) / 150, len(level))
-        return self._levels[name]
+        return self._readings[name]
+
+    def _gain(self) -> Floats:
+        """The share of its outputs that each unit gives once it has started up."""
+        running = self.powered & self.units.working(self.slot_c, self.volts) if self.units.limited else self.powered
+        return self.ailments.gain * running
+
+    def _rise(self) -> Floats:
+        running_s = (self.now_s or 0.0) - self._powered_at_s
+        return np.minimum(running_s / self._start_up_s, 1.0) if self._start_up_s else np.ones(len(running_s))
+
+    def _share(self) -> Floats:
+        share = self._gain() if (self.now_s or 0.0) > self._started_at_s else self._gain() * self._rise()
+        if not self._settings.decay_s:
+            return share
+        left = self._left_at_off * np.exp((self._off_at_s - (self.now_s or 0.0)) / self._settings.decay_s)
+        return np.where(self.powered & (self._rise() == 1), share, np.maximum(share, left))
 
     def sync(self) -> None:
         now_s = asyncio.get_running_loop().time()
         if self.now_s is None:
             self.now_s = now_s
         while self.now_s < now_s:
-            sources = [core for core, _, _ in self._supplies + self._loads if core.watchdog_s < math.inf]
+            sources = [core for core in self._wiring.sources if core.watchdog_s < math.inf]
             barks_s = [core.heard_s + core.watchdog_s for core in sources]
-            until_s = min(now_s, self.now_s + LONGEST_STEP_S, *(at_s for at_s in barks_s if at_s > self.now_s))
-            seconds, before_c = until_s - self.now_s, self.slot_c
-            self.thermal.advance(seconds, self._heat_w, float(self._controller.offset[0]))
-            self.units.advance(seconds, self.powered, (before_c + self.slot_c) / 2)
-            self.now_s, self._levels = until_s, None
+            edge_s, from_s = self.ailments.next_edge_s, self.now_s
+            until_s = min(now_s, from_s + LONGEST_STEP_S, *(at_s for at_s in (*barks_s, edge_s) if at_s > from_s))
+            was_troubled, self.now_s = self._troubled, until_s
+            self._advance(until_s - from_s)
             for observer in self.observers:
-                observer(self, seconds)
+                observer(self, until_s - from_s)
+            if until_s >= edge_s:
+                self.ailments.update(until_s, self.powered, self._powered_at_s)
+            outputs_moved = was_troubled or self._troubled or until_s >= edge_s or from_s < self._started_at_s
+            if outputs_moved and self._wiring.loads.routes:
+                self._meter()
+            self._readings = None
             for core, at_s in zip(sources, barks_s, strict=True):
                 if at_s == until_s:
                     core.tripped[:] = True
                     self.rewire()
 
+    def _advance(self, seconds: float) -> None:
+        before_c = self.slot_c if self.powered.any() else None
+        self._move_air(seconds)
+        self.ailments.warm(seconds, self.powered)
+        if before_c is None:
+            self._troubled = False
+            return
+        units, after_c = self.units, self.slot_c
+        units.advance(seconds, self.powered, (before_c + after_c) / 2)
+        gain = self.ailments.gain * units.working(after_c, self.volts) if units.limited else self.ailments.gain
+        suspects = self.powered & ((gain != 1) | units.suspect)
+        was_troubled, self._troubled = self._troubled, bool(suspects.any())
+        if was_troubled or self._troubled:
+            started_s = (self.now_s or 0.0) - self._powered_at_s - self._start_up_s
+            self._excursions.add(seconds, suspects, gain, started_s)
+
+    def _move_air(self, seconds: float) -> None:
+        self.thermal.door_open = self.contacts.get("door", False)
+        if self.basket is None or self.hot_zone is None:
+            self.thermal.advance(seconds, self._heat_w)
+            return
+        hot, before_c = self.basket.in_hot_zone, self.hot_zone.air_c
+        self.hot_zone.advance(seconds, self._heat_w * hot)
+        self.thermal.advance(seconds, self._heat_w * (not hot), (before_c, self.hot_zone.air_c) if hot else None)
+
+    def _meter(self) -> None:
+        if self._wiring.loads.set_w.any():
+            self._wiring.meter(self.units.main_output(self._gain()), self._rise())
+        else:
+            self._wiring.meter_unloaded()
+
     def rewire(self) -> None:
         """Work out who has power, after a switch, a setting or a fault has changed."""
-        connected = self._wired & self.seated & ~self.fixture_dead
-        for core, slots, numbers in self._switches:
-            connected[slots] &= core.on[numbers]
-        load_w = self._load_power()
-        powered, input_w = connected.copy(), load_w / EFFICIENCY
-        for supply, slots, numbers in self._supplies:
-            live = connected[slots] & supply.delivering[numbers]
-            starting = live & (~self.powered[slots] | ((self.now_s or 0.0) - self._powered_at_s[slots] < INRUSH_S))
-            if self._settings.inrush_units:
-                supply.tripped |= np.bincount(numbers, starting, supply.channels) > self._settings.inrush_units
-            powered[slots], input_w[slots] = self._feed(supply, numbers, connected[slots], input_w[slots])
-            self.volts[slots] = supply.voltage_v[numbers]
-        for load, slots, numbers in self._loads:
-            drawn_w = np.bincount(numbers, (load_w * powered)[slots], load.channels)
-            load.current_a[numbers] = drawn_w[numbers] / self._main_output_v
-        self._heat_w = float(((input_w - load_w) * powered).sum())
-        self._powered_at_s[powered & ~self.powered] = self.now_s or 0.0
-        self.powered, self._levels = powered, None
+        wiring, ailments, now_s = self._wiring, self.ailments, self.now_s or 0.0
+        starting = ~self.powered | (now_s - self._powered_at_s < INRUSH_S)
+        shorted = ailments.shorted if ailments else None
+        wiring.connect(self.seated & ~self.fixture_dead, starting, shorted, self.units.normal_v)
+        self._note_power(wiring.powered, now_s)
+        self.fed, self._readings = wiring.fed, None
+        if ailments or ailments.next_edge_s < math.inf:
+            ailments.update(now_s, self.powered, self._powered_at_s)
+            self._ailed = self.ever_faulty
+        stated_k_s = self._settings.unit_heat_k_s
+        self._heat_w = (
+            wiring.heat_w if stated_k_s is None else stated_k_s * self.thermal.capacity_j_k * float(self.powered.mean())
+        )
+        if self.basket:
+            self.basket.follow()
+        self._meter()
+        for supply in wiring.supplies:
+            supply.protect()
 
-    @property
-    def _main_output_v(self) -> float:
-        return abs(next((output.normal for output in self.units.outputs.values()), 0.0)) or 12.0
-
-    def _load_power(self) -> Floats:
-        load_w, volts = np.zeros(len(self.powered)), self._main_output_v
-        for load, slots, numbers in self._loads:
-            level = np.array([load.levels[mode][channel] for channel, mode in enumerate(load.mode)])
-            modes = np.array(load.mode)
-            watts = np.where(modes == Dimension.CURRENT, level * volts, level)
-            watts = np.where(modes == Dimension.RESISTANCE, volts**2 / np.maximum(level, 1e-3), watts)
-            load_w[slots] = (watts * load.delivering)[numbers] / np.bincount(numbers)[numbers]
-        return load_w
-
-    def _feed(self, supply: SourceCore, numbers: Indices, connected: Flags, input_w: Floats) -> tuple[Flags, Floats]:
-        set_v, limit_a = supply.levels[Dimension.VOLTAGE], supply.levels[Dimension.CURRENT]
-        idle_w = (set_v * limit_a * IDLE_SHARE)[numbers] / np.bincount(numbers)[numbers]
-        input_w = np.where(input_w > 0, input_w, idle_w)
-        asked_a = np.bincount(numbers, input_w * connected, supply.channels) / np.maximum(set_v, 1e-9)
-        volts = set_v * np.minimum(limit_a / np.maximum(asked_a, 1e-9), 1.0)
-        amps = np.minimum(asked_a, limit_a)
-        for values, forced in ((volts, supply.forced_v), (amps, supply.forced_a)):
-            values[list(forced)] = list(forced.values())
-        supply.voltage_v[numbers] = (volts * supply.delivering)[numbers]
-        supply.current_a[numbers] = (amps * supply.delivering)[numbers]
-        return connected & (supply.voltage_v > set_v * WORKING_SHARE)[numbers], input_w
+    def _note_power(self, powered: Flags, now_s: float) -> None:
+        if (changed := powered != self.powered).any():
+            if self._settings.decay_s:
+                stopped = changed & ~powered
+                self._left_at_off[stopped], self._off_at_s[stopped] = self._share()[stopped], now_s
+            if (started := changed & powered).any():
+                self._powered_at_s[started], self._started_at_s = now_s, now_s + self._start_up_s
+            self._excursions.end(changed)
+        self._left_at_off *= self.seated
+        self.powered = powered

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from enum import IntEnum
 
 import numpy as np
@@ -15,6 +15,7 @@ AGEING_K = 0.7 / 8.617333262e-5  # an activation energy of 0.7 eV
 AGEING_AT_K = 298.15
 SOUND_SHAPE = 3.0
 DROPOUT_GROWTH_S = 4.0
+MOST_DRIFT = 10.0
 _LIMITED = {"cold_limit_c", "hot_limit_c", "lowest_voltage_v"}
 
 
@@ -25,6 +26,7 @@ class Mode(IntEnum):
 
 
 MODE_SHARES = (0.6, 0.25, 0.15)
+_DIES, _DRIFTS, _INTERMITTENT = map(int, Mode)  # numpy compares plain numbers faster
 
 
 def guess_output(name: str) -> float:
@@ -38,6 +40,7 @@ class Output:
     """One measured channel of every unit: what is normal, how far the limits are, and how a dead one reads."""
 
     def __init__(self, name: str, limit: Limit | None, settings: Simulation) -> None:
+        self.limit = limit
         limit = limit if limit and limit.bounded else None
         low, high = (limit.low, limit.high) if limit else (-math.inf, math.inf)
         if name in settings.outputs:
@@ -52,6 +55,13 @@ class Output:
         # Signed: a unit drifts towards its nearer limit.
         self.margin = (-below if below <= above else above) if limit else -self.normal / 20
         self.dead = self.normal + 3 * self.margin if limit and low <= 0 <= high else 0.0
+
+
+def _bounds(limit: Limit, healthy: Floats) -> tuple[Floats, Floats]:
+    """A limit on drift counts from what the unit gave when it was new."""
+    drift = limit.drift
+    low, high = np.array([drift.around(each) if drift else (-math.inf, math.inf) for each in healthy.tolist()]).T
+    return np.maximum(low, limit.low), np.minimum(high, limit.high)
 
 
 class Population:
@@ -74,12 +84,21 @@ class Population:
         self.powered_s: Floats = np.zeros(size)
         self.onset_s: Floats = np.full(size, np.inf)
         """The powered time at which each unit began to fail."""
+        self._main = next((name for name in list(outputs)[:1] if outputs[name].normal), None)
+        self.normal_v = abs(outputs[self._main].normal) if self._main else 12.0
+        """A unit's load is on its first output."""
+        self._healthy = {name: each.normal + each.margin * self._bias[name] for name, each in outputs.items()}
+        self._bounds = {name: _bounds(each.limit, self._healthy[name]) for name, each in outputs.items() if each.limit}
+        self._any_ill = False
+        self.suspect: Flags = self.outside(np.ones(size), self.powered_s)
+        """Units that can be outside their limits with nothing else wrong."""
 
     def advance(self, seconds: float, powered: Flags, temperature_c: Floats) -> None:
         pace = np.exp(AGEING_K * (1 / AGEING_AT_K - 1 / (temperature_c + 273.15))) * powered
         age_s = self._age_s + pace * seconds
         for slot in np.flatnonzero((age_s >= self._life_s) & np.isinf(self.onset_s) & powered).tolist():
             self.onset_s[slot] = self.powered_s[slot] + (self._life_s[slot] - self._age_s[slot]) / pace[slot]
+            self.suspect[slot] = self._any_ill = True
         self._age_s = age_s
         self.powered_s += powered * seconds
         if self._destruct_k is not None:
@@ -100,16 +119,57 @@ class Population:
     def spoil(self, slot: int, mode: Mode) -> None:
         if np.isinf(self.onset_s[slot]):
             self.mode[slot], self.onset_s[slot] = mode, self.powered_s[slot]
+            self.suspect[slot] = self._any_ill = True
 
-    def levels(self, rise: Floats) -> dict[str, Floats]:
-        """Each output now. `rise` runs from 0, unpowered, to 1, started up."""
-        ill_s = np.maximum(self.powered_s - self.onset_s, 0.0)
-        ill = self.powered_s >= self.onset_s
+    def _wear(self, powered_s: Floats) -> tuple[Flags, Floats]:
+        """Which units give nothing, and by how many margins each has drifted."""
+        ill_s = np.maximum(powered_s - self.onset_s, 0.0)
         dropouts, within_s = np.divmod(ill_s, self._dropout_period_s)
-        dropped = (self.mode == Mode.INTERMITTENT) & (within_s < (dropouts + 1) * DROPOUT_GROWTH_S)
-        dead = ill & ((self.mode == Mode.DIES) | dropped)
-        drift = np.minimum(ill_s / self._drift_time_s, 10.0) * (self.mode == Mode.DRIFTS)
+        dropped = (self.mode == _INTERMITTENT) & (within_s < (dropouts + 1) * DROPOUT_GROWTH_S)
+        dead = (powered_s >= self.onset_s) & ((self.mode == _DIES) | dropped)
+        return dead, np.minimum(ill_s / self._drift_time_s, MOST_DRIFT) * (self.mode == _DRIFTS)
+
+    def levels(self, share: Floats, powered_s: Floats | None = None) -> dict[str, Floats]:
+        """Each output, now or at these powered times. `share` runs from 0, unpowered, to 1, started up."""
+        if not self._any_ill:
+            return {name: healthy * share for name, healthy in self._healthy.items()}
+        dead, drift = self._wear(self.powered_s if powered_s is None else powered_s)
         return {
-            name: np.where(dead, output.dead, output.normal + output.margin * (self._bias[name] + drift)) * rise
+            name: np.where(dead, output.dead, output.normal + output.margin * (self._bias[name] + drift)) * share
             for name, output in self.outputs.items()
         }
+
+    def main_output(self, share: Floats) -> Floats:
+        """The voltage that each unit gives its load, over the normal one."""
+        if self._main and not self._any_ill:
+            return self._healthy[self._main] / self.outputs[self._main].normal * share
+        dead, drift = self._wear(self.powered_s)
+        if self._main:
+            output = self.outputs[self._main]
+            share = share * np.maximum(1 + output.margin / output.normal * (self._bias[self._main] + drift), 0.0)
+        return share * ~dead
+
+    def outside(self, share: Floats, powered_s: Floats) -> Flags:
+        levels, outside = self.levels(share, powered_s), np.zeros(len(share), dtype=np.bool_)
+        for name, (low, high) in self._bounds.items():
+            outside |= (levels[name] < low) | (levels[name] > high)
+        return outside
+
+    def turns_s(self, slot: int, share: float, since_s: float) -> Iterator[float]:
+        """All powered times since `since_s` at which wear can have taken a unit across a limit, and some others."""
+        onset_s = float(self.onset_s[slot])
+        if onset_s == math.inf:
+            return
+        yield onset_s
+        if self.mode[slot] == _INTERMITTENT:
+            period_s = self._dropout_period_s[slot]
+            first, last = (int((at_s - onset_s) // period_s) for at_s in (since_s, self.powered_s[slot]))
+            for count in range(first, last + 1):
+                yield onset_s + count * period_s
+                yield onset_s + count * period_s + (count + 1) * DROPOUT_GROWTH_S
+        elif self.mode[slot] == _DRIFTS and share:
+            for name, bounds in self._bounds.items():
+                for bound in bounds if (margin := self.outputs[name].margin) else ():
+                    yield (
+                        onset_s + (bound[slot] / share - self._healthy[name][slot]) / margin * self._drift_time_s[slot]
+                    )

@@ -1,15 +1,44 @@
 """The site file's optional `[simulation]` table."""
 
-from pydantic import Field
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, Field, model_validator
 
 from chamberd.config.document import Section
-from chamberd.config.quantities import AnyQuantity, Delay, Difference, Duration, Percent, Rate, Temperature, Voltage
+from chamberd.config.quantities import (
+    AnyQuantity,
+    Delay,
+    Difference,
+    Dimension,
+    Duration,
+    NotNegative,
+    Percent,
+    Rate,
+    Temperature,
+    Voltage,
+    parse_quantity,
+)
+
+FASTEST_K_S = 60
+
+RateOrZero = Annotated[
+    float,
+    BeforeValidator(lambda written: parse_quantity(written, Dimension.RATE).value, json_schema_input_type=str),
+    NotNegative,
+]
 
 
 class Simulation(Section):
     room_c: Temperature = Field(default=23.0, alias="room")
-    heating_k_s: Rate = Field(default=6 / 60, alias="heating", le=2)
-    cooling_k_s: Rate = Field(default=5 / 60, alias="cooling", le=2)
+    heating_k_s: Rate = Field(default=6 / 60, alias="heating", le=FASTEST_K_S)
+    cooling_k_s: RateOrZero = Field(default=5 / 60, alias="cooling", le=FASTEST_K_S)
+    response_s: Duration | None = Field(default=None, alias="response", ge=0.1, le=3600)
+    loss_time_s: Duration | None = Field(default=None, alias="loss_time", ge=1)
+    door_leak_s: Duration | None = Field(default=None, alias="door_leak", ge=1)
+    unit_heat_k_s: RateOrZero | None = Field(default=None, alias="unit_heat", le=FASTEST_K_S)
+    air_lag_s: Delay = Field(default=0.0, alias="air_lag")
+    basket: str | None = None
+    hot_zone_c: Temperature = Field(default=125.0, alias="hot_zone")
     coldest_c: Temperature = Field(default=-100.0, alias="coldest")
     hottest_c: Temperature = Field(default=400.0, alias="hottest")
     product_lag_s: Delay = Field(default=0.0, alias="product_lag")
@@ -20,6 +49,10 @@ class Simulation(Section):
     weak_life_s: Duration = Field(default=300 * 3600.0, alias="weak_life")
     sound_life_s: Duration = Field(default=1e8 * 3600.0, alias="sound_life")
     start_up_s: Delay = Field(default=0.5, alias="start_up")
+    decay_s: Delay = Field(default=0.0, alias="decay")
+    overheat_lag_s: Delay = Field(default=2.0, alias="overheat_lag")
+    meter_range_v: Voltage | None = Field(default=None, alias="meter_range")
+    supply_trips: bool = False
     cold_limit_c: Temperature = Field(default=-200.0, alias="cold_limit")
     hot_limit_c: Temperature = Field(default=2000.0, alias="hot_limit")
     limit_spread_k: Difference = Field(default=6.0, alias="limit_spread")
@@ -27,3 +60,9 @@ class Simulation(Section):
     lowest_voltage_v: Voltage | None = Field(default=None, alias="lowest_voltage")
     inrush_units: int | None = Field(default=None, ge=1)
     outputs: dict[str, AnyQuantity] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _hot_zone_has_a_basket(self) -> Self:
+        if "hot_zone_c" in self.model_fields_set and self.basket is None:
+            raise ValueError('hot_zone needs a basket; add basket = "NAME", with a name from the chamber\'s events')
+        return self

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import cast
 
 from chamberd.config.address import Address, is_loopback
-from chamberd.config.document import valid_part
+from chamberd.config.document import join, valid_part
+from chamberd.config.instrument import Role
 from chamberd.config.lot import Lot
-from chamberd.config.problems import Problems, refusal, suggest
+from chamberd.config.problems import Problems, quoted, refusal, suggest
 from chamberd.config.profile import Profile
 from chamberd.config.site import Site
 from chamberd.hardware.registry import SIMULATORS, installed, load_plugin
@@ -20,6 +21,7 @@ from chamberd_simulators.cores import ControllerCore, Core, Sensing, SourceCore,
 from chamberd_simulators.lines import Device, Line
 from chamberd_simulators.plant import Plant
 from chamberd_simulators.scenario import Fault, load_scenario, parse_fault
+from chamberd_simulators.sensing import limit_range
 from chamberd_simulators.settings import Simulation
 from chamberd_simulators.thermal import Thermal
 
@@ -35,9 +37,13 @@ class Twin:
         measured = {name for chamber in site.chambers.values() for bank in chamber.banks for name in bank.measure}
         for name in self.settings.outputs.keys() - measured:
             problems.add(f"simulation.outputs.{name}", f"no bank measures it; {suggest(name, sorted(measured))}")
+        events = sorted({name for chamber in site.chambers.values() for name in chamber.events})
+        if (basket := self.settings.basket) is not None and basket not in events:
+            fix = suggest(basket, events) if events else "add it to the chamber's events"
+            problems.add("simulation.basket", f"no chamber has the event {quoted(basket)}; {fix}")
         self._scenario: list[Fault] = []
         with problems.gathering():
-            self._scenario = load_scenario(scenario, self) if scenario else []
+            self._scenario = self._read_scenario(scenario) if scenario else []
         problems.raise_any()
 
         self.cores = {name: core_for(settings) for name, settings in site.instruments.items()}
@@ -49,10 +55,20 @@ class Twin:
             self._attach(core, [plant for plant in self.plants.values() if name in plant.chamber.instruments])
             if isinstance(core, Sensing):
                 core.seed((seed, 1, index))
+                if self.settings.meter_range_v and site.instruments[name].role is Role.INPUTS:
+                    limit_range(core, site.instruments[name], self.settings.meter_range_v)
         self.devices: dict[str, Device] = {}
         self.line_of: dict[str, Line] = {}
         self._faults: set[asyncio.Task[None]] = set()
         self._ptys: tempfile.TemporaryDirectory[str] | None = None
+
+    def _read_scenario(self, path: Path) -> list[Fault]:
+        faults, problems = load_scenario(path, self), Problems(path)
+        for index, fault in enumerate(faults):
+            if objection := fault.kind.objection(fault.target):
+                problems.add(join(join("faults", index), objection[0]), objection[1])
+        problems.raise_any()
+        return faults
 
     def _attach(self, core: Core, plants: list[Plant]) -> None:
         core.sync, core.changed = partial(self.sync, plants), partial(self.rewire, plants)
@@ -153,6 +169,8 @@ class Twin:
         """Schedule a fault, as a scenario file does. `at_s` counts from now."""
         problems = Problems("fault")
         fault = parse_fault({"kind": kind, "target": target, "value": value}, "", self, problems)
+        if fault and (objection := fault.kind.objection(fault.target)):
+            problems.add(*objection)
         problems.raise_any()
         assert fault is not None
         self._play(replace(fault, at_s=at_s, lasts_s=for_s).play())

@@ -18,6 +18,15 @@ SLOTS = range(1, 9)
 ZERO = pytest.approx(0, abs=0.02)  # volts, with the noise
 
 
+def rig(simulation="", **options):
+    return site(simulation=f'weak_share = "0 %"\n{simulation}', **options)
+
+
+def slots(flags):
+    """The names of those that are set: "A1 B4"."""
+    return " ".join(f"{'AB'[index // 4]}{index % 4 + 1}" for index, flag in enumerate(flags) if flag)
+
+
 def world_test(test):
     @functools.wraps(test)
     def run(**fixtures):
@@ -47,8 +56,9 @@ class World:
 
     async def power(self, load=None, *, on=True):
         """Both banks at 24 V and at most 5 A, until they have started up."""
-        await self.drivers["psu"].configure([1, 2], 24, 5)
-        await self.drivers["psu"].set_output([1, 2], on)
+        channels = range(1, self.twin.cores["psu"].channels + 1)
+        await self.drivers["psu"].configure(channels, 24, 5)
+        await self.drivers["psu"].set_output(channels, on)
         if load:
             await self.drivers["loads"].configure(SLOTS, load)
             await self.drivers["loads"].set_output(SLOTS, on)

@@ -26,6 +26,7 @@ class Genesys(LineDevice):
         self.serial = f"12A34-{self.device_id:04}"
         self._restart()
         core.on_power_cycle, core.on_settings_lost = self._restart, self._forget
+        core.on_current_limit = self._at_current_limit
 
     def _restart(self) -> None:
         self.listening = False
@@ -49,6 +50,11 @@ class Genesys(LineDevice):
             name, _, argument = line.strip().upper().partition(" ")
             reply = self._query(name) if name.endswith("?") else self._set(name, argument)
         return f"{reply}${_checksum(reply)}" if marked else reply
+
+    def _at_current_limit(self, tripped: list[int]) -> None:
+        if tripped:
+            self._fault = FOLDBACK
+        self._protect()
 
     def _protect(self) -> None:
         core = self.core

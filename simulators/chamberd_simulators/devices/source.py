@@ -36,7 +36,7 @@ class Source(ScpiDevice):
         self.causes: defaultdict[int, str] = defaultdict(lambda: "ocp")
         self._watchdog_s = 60.0
         self._forget()
-        core.on_power_cycle = self._forget
+        core.on_power_cycle, core.on_current_limit = self._forget, self._at_current_limit
         self.knows({"*RST": lambda _, __: core.power_cycle()} | self.commands())
 
     def commands(self) -> Handlers:
@@ -54,6 +54,10 @@ class Source(ScpiDevice):
         if reply is None:
             self._protect()
         return reply
+
+    def _at_current_limit(self, tripped: list[int]) -> None:
+        self.causes.update(dict.fromkeys(tripped, "ocp"))
+        self._protect()
 
     def _protect(self) -> None:
         core, memory = self.core, self.memory
@@ -140,9 +144,9 @@ class Source(ScpiDevice):
     def clearing(self, cause: str = "") -> Handler:
         def clear(channels: list[int], _: str) -> None:
             chosen = [at for at in channels if cause in ("", self.cause(at))]
-            self.core.trip(chosen, False)
             for at in chosen:
                 self.causes.pop(at, None)
+            self.core.trip(chosen, False)
 
         return clear
 

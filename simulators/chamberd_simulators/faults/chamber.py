@@ -1,6 +1,7 @@
 """Faults of the oven, and its guard contacts."""
 
 from collections.abc import AsyncIterator
+from contextlib import nullcontext
 
 from chamberd.config.quantities import Dimension
 from chamberd_simulators.faults.kinds import Aim, Target, _entries, _setting, fault
@@ -40,4 +41,11 @@ async def emergency_stop(target: Target) -> AsyncIterator[None]:
 async def air_sags(target: Target) -> AsyncIterator[None]:
     thermal = target.plant.thermal
     with _setting(thermal, "held_c", thermal.air_c - target.value, None):
+        yield
+
+
+@fault(Aim.CHAMBER, needs="basket")
+async def basket_stuck(target: Target) -> AsyncIterator[None]:
+    basket = target.plant.basket
+    with _setting(basket, "stuck", True, False) if basket else nullcontext():
         yield

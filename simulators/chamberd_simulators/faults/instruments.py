@@ -76,3 +76,21 @@ async def stuck_off(target: Target) -> AsyncIterator[None]:
 async def stuck_on(target: Target) -> AsyncIterator[None]:
     with _stuck(target, True):
         yield
+
+
+@fault(Aim.CHANNELS, (Role.SWITCHES,))
+async def contact_welded(target: Target) -> AsyncIterator[None]:
+    with _entries(target.core.welded, target.indices, True, False):
+        yield
+
+
+@fault(Aim.CHANNELS, (Role.LOAD,))
+async def load_open(target: Target) -> AsyncIterator[None]:
+    with _entries(target.core.health, target.indices, 0.0, 1.0):
+        yield
+
+
+@fault(Aim.CHANNELS, (Role.LOAD,), Dimension.PERCENT, within=(0, 100))
+async def load_fades(target: Target) -> AsyncIterator[None]:
+    with _entries(target.core.health, target.indices, target.value / 100, 1.0):
+        yield

@@ -1,5 +1,6 @@
 """What a fault is: a context that lasts until it is left, with a name, an aim and perhaps a value."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import (
     AbstractAsyncContextManager,
@@ -42,6 +43,7 @@ class Target:
         return self.twin.plants[self.name]
 
 
+ANY_VALUE = (-math.inf, math.inf)
 Effect = Callable[[Target], AbstractAsyncContextManager[None]]
 
 
@@ -52,6 +54,19 @@ class Kind:
     roles: tuple[Role, ...]
     value: Dimension | None
     """What `value` must be; NUMBER stands for whatever the channel measures."""
+    within: tuple[float, float] = ANY_VALUE
+    needs: str | None = None
+    """A key of `[simulation]` without which the fault could do nothing."""
+
+    def objection(self, target: Target) -> tuple[str, str] | None:
+        """The key of a scenario's entry that cannot be played, and why."""
+        low, high = self.within
+        if not low <= target.value <= high:
+            wanted = f"at least {low:g}" if high == math.inf else f"{low:g} to {high:g}"
+            return "value", f"{target.value:g} {self.value} is out of range; write {wanted} {self.value}"
+        if self.needs and getattr(target.twin.settings, self.needs) is None:
+            return "kind", f"the simulation has no {self.needs}; set {self.needs} under [simulation]"
+        return None
 
 
 KINDS: dict[str, Kind] = {}
@@ -60,9 +75,16 @@ SOURCES = (Role.SUPPLY, Role.LOAD)
 OUTPUTS = (Role.SWITCHES, *SOURCES)
 
 
-def fault(aim: Aim, roles: tuple[Role, ...] = tuple(Role), value: Dimension | None = None) -> Callable[[Any], Effect]:
+def fault(
+    aim: Aim,
+    roles: tuple[Role, ...] = tuple(Role),
+    value: Dimension | None = None,
+    *,
+    within: tuple[float, float] = ANY_VALUE,
+    needs: str | None = None,
+) -> Callable[[Any], Effect]:
     def register(body: Any) -> Effect:
-        KINDS[body.__name__] = Kind(asynccontextmanager(body), aim, roles, value)
+        KINDS[body.__name__] = Kind(asynccontextmanager(body), aim, roles, value, within, needs)
         return KINDS[body.__name__].effect
 
     return register

@@ -28,22 +28,22 @@ async def panel_setpoint(target: Target) -> AsyncIterator[None]:
     yield
 
 
-@fault(Aim.CHANNELS, (Role.SUPPLY,), Dimension.VOLTAGE)
+@fault(Aim.CHANNELS, (Role.SUPPLY,), Dimension.VOLTAGE, within=(0, math.inf))
 async def panel_voltage(target: Target) -> AsyncIterator[None]:
-    target.core.levels[Dimension.VOLTAGE][target.indices] = max(target.value, 0.0)
+    target.core.levels[Dimension.VOLTAGE][target.indices] = target.value
     yield
 
 
-@fault(Aim.CHANNELS, (Role.SUPPLY,), Dimension.CURRENT)
+@fault(Aim.CHANNELS, (Role.SUPPLY,), Dimension.CURRENT, within=(0, math.inf))
 async def panel_current(target: Target) -> AsyncIterator[None]:
-    target.core.levels[Dimension.CURRENT][target.indices] = max(target.value, 0.0)
+    target.core.levels[Dimension.CURRENT][target.indices] = target.value
     yield
 
 
-@fault(Aim.CHANNELS, (Role.LOAD,), Dimension.NUMBER)
+@fault(Aim.CHANNELS, (Role.LOAD,), Dimension.NUMBER, within=(0, math.inf))
 async def panel_level(target: Target) -> AsyncIterator[None]:
     for channel in target.indices:
-        target.core.levels[target.core.mode[channel]][channel] = max(target.value, 0.0)
+        target.core.levels[target.core.mode[channel]][channel] = target.value
     yield
 
 
