@@ -86,6 +86,20 @@ async def test_changes_at_a_panel_show_in_the_readings_and_can_be_put_back(tmp_p
         assert ((await controller.read()).setpoint_c, (await psu.read())[0].voltage_v) == (65, 24)
 
 
+@pytest.mark.parametrize(
+    ("driver", "scheme"), [("watlow-f4t", "tcp"), ("eurotherm-2400", "rtu-tcp"), ("espec-p300", "tcp")]
+)
+@world_test
+async def test_a_named_controller_shows_its_panel_and_its_flicker(tmp_path, driver, scheme):
+    entry = f'[instruments.named]\ndriver = "{driver}"\naddress = "{scheme}://127.0.0.1:20"'
+    text = site(more=entry).replace('controller = "controller"', 'controller = "named"')
+    async with make_world(tmp_path, text) as world:
+        await world.inject("panel_setpoint", "named", "24 °C")
+        await world.inject("sensor_flickers", "named", "120 °C")
+        readings = [await world.drivers["named"].read() for _ in range(4)]
+        assert [(each.temperature_c == 120, each.setpoint_c) for each in readings] == [(True, 24), (False, 24)] * 2
+
+
 @world_test
 async def test_lost_settings_leave_the_outputs_switched_on(tmp_path):
     async with make_world(tmp_path, site(loads=True)) as world:

@@ -138,10 +138,11 @@ async def test_the_time_that_wear_spends_outside_the_limits_is_what_a_close_watc
     async with make_world(tmp_path) as world:
         await world.power()
         await world.inject(kind, "A1")
+        await world.advance(2)
         for _ in range(3600):
-            await world.advance(4)
             outputs = world.plant.true_outputs()
             watched_s += 4 * (not (4.75 <= outputs["v5"][0] <= 5.25 and 11.4 <= outputs["v12"][0] <= 12.6))
+            await world.advance(4)
     async with make_world(tmp_path) as world:
         await world.power()
         await world.inject(kind, "A1")

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 from chamberd.config.instrument import Role
 from chamberd.config.quantities import Dimension
 from chamberd_simulators.cores import SourceCore
-from chamberd_simulators.devices.panel import Controller
+from chamberd_simulators.devices.panel import Controller, Panel
 from chamberd_simulators.faults.kinds import OUTPUTS, SOURCES, Aim, Target, _setting, fault
 
 
@@ -17,8 +17,12 @@ async def panel_locked(target: Target) -> AsyncIterator[None]:
 
 
 def _dial(target: Target, setpoint_c: float) -> None:
-    target.core.thermal.setpoint_c = setpoint_c
-    if isinstance(device := target.twin.devices[target.name], Controller):
+    device = target.twin.devices[target.name]
+    if isinstance(device, Panel):
+        device.aim(setpoint_c)
+    else:
+        target.core.thermal.setpoint_c = setpoint_c
+    if isinstance(device, Controller):
         device.stored_c = setpoint_c
 
 
