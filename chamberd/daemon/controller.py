@@ -1,20 +1,23 @@
 """A temperature controller as the daemon uses it. What already reads right is not written, to spare its EEPROM."""
 
 import math
+from collections import deque
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
-from chamberd.daemon.instrument import Instrument
-from chamberd.engine.signals import Outcome, Signal
-from chamberd.hardware.readings import ControllerReading, Quality
-from chamberd.hardware.roles import RefusedError, TemperatureController
+import numpy as np
 
-REASSERT_S = 10.0
+from chamberd.daemon.instrument import Instrument
+from chamberd.daemon.orders import Orders
+from chamberd.engine.signals import Change, Outcome, Signal
+from chamberd.hardware.readings import ControllerReading, Indices, Quality
+from chamberd.hardware.roles import TemperatureController
+
 SETPOINT_MATCH_K = 0.06
 HUMIDITY_MATCH_PCT = 0.51
-SETPOINT, HUMIDITY = -1, 0
-"""The keys of the two loops. An event output's key is its number."""
+PROGRAM, SETPOINT, HUMIDITY, START = range(4)
+"""What can be ordered, in the order in which it is sent. Event output n follows, as `START + n`."""
+_MOST_ON_THEIR_WAY = 500
 
 
 class ControllerPort(Instrument[TemperatureController]):
@@ -24,73 +27,138 @@ class ControllerPort(Instrument[TemperatureController]):
         super().__init__(*arguments)
         self._wanted: dict[int, float] = {}
         """A humidity of 0 stands for a loop that is off."""
-        self._sent: dict[int, float] = {}
         self._found: dict[int, float] = {}
-        self._asked_c = self._reasserted_s = -math.inf
+        self._size = START + 1 + self.settings.event_count
+        self.keys = np.arange(self._size)
+        self._asking = Orders(self._size)
+        self._orders = (self._asking,)
+        self._asked_c, self._safe = -math.inf, True
+        self._on_their_way: dict[int, deque[float]] = {
+            key: deque(maxlen=_MOST_ON_THEIR_WAY) for key in (SETPOINT, HUMIDITY)
+        }
+        """The values of a ramp that were sent and have not been seen yet."""
 
     def want(
-        self, setpoint_c: float, humidity_pct: float | None, events: Mapping[int, bool], *, resend: bool = False
+        self, setpoint_c: float, humidity_pct: float | None, events: Mapping[int, bool], *, safe: bool, resend: bool
     ) -> None:
-        ramping, self._asked_c = setpoint_c != self._asked_c and not resend, setpoint_c
+        """The safe state ends a stored program, and starts nothing. Only leaving it starts a stopped chamber."""
+        if self._has_moved(setpoint_c, ramping=setpoint_c != self._asked_c and not safe):
+            self._ask(SETPOINT, setpoint_c, anew=safe or self._safe)
+        if self.settings.has_humidity:
+            self._ask(HUMIDITY, humidity_pct or 0.0, anew=safe or self._safe)
+        for number, on in events.items():
+            self._ask(START + number, on, anew=True)
+        if safe != self._safe or resend:
+            dropped, added = (START, PROGRAM) if safe else (PROGRAM, START)
+            self._wanted.pop(dropped, None)
+            self._asking.withdraw(np.array([dropped]))
+            self._wanted[added] = float(added == START)
+            self._asking.verify(np.array(list(self._wanted) if resend else [added]))
+            self._remind()
+        self._asked_c, self._safe = setpoint_c, safe
+        self._send_pending()
+
+    def _has_moved(self, setpoint_c: float, *, ramping: bool) -> bool:
         grid, written_c = self.driver.resolution(1), self._wanted.get(SETPOINT, math.inf)
         step_k = max(grid.step, 0.01)
         moved = round((setpoint_c - grid.offset) / step_k) != round((min(written_c, 1e6) - grid.offset) / step_k)
-        if moved and not (ramping and abs(setpoint_c - written_c) < self.driver.ramp_step_k):
-            self._wanted[SETPOINT] = setpoint_c
-        if self.settings.has_humidity:
-            self._wanted[HUMIDITY] = humidity_pct or 0.0
-        self._wanted.update(events)
-        for key in self._wanted if resend else ():
-            if self.fault or not self._matches(key, self._wanted[key]):
-                self._sent.pop(key, None)
-        self._send_pending()
+        return moved and not (ramping and abs(setpoint_c - written_c) < self.driver.ramp_step_k)
+
+    def _ask(self, key: int, value: float, *, anew: bool) -> None:
+        if self._wanted.get(key) != value:
+            self._wanted[key] = value
+            (self._asking.give if anew else self._asking.amend)(np.array([key]))
 
     def _matches(self, key: int, value: float) -> bool:
         near = HUMIDITY_MATCH_PCT if key != SETPOINT else max(self.driver.resolution(1).step * 0.51, SETPOINT_MATCH_K)
         return abs(self._found.get(key, math.nan) - value) <= near
 
     def _has_writes(self) -> bool:
-        return self._wanted != self._sent
+        return bool(np.count_nonzero(self._asking.unsent))
 
     async def _write(self) -> None:
-        key, value = next(item for item in self._wanted.items() if item not in self._sent.items())
-        self._sent.pop(key, None)
-        with suppress(RefusedError):  # the read-back will show it
-            if key == SETPOINT:
-                await self.driver.set_setpoint(value)
-            elif key == HUMIDITY:
-                await self.driver.set_humidity(value or None)
-            else:
-                await self.driver.set_event(key, bool(value))
-        self._sent[key] = value
+        """Each thing once, so that a ramp on a slow link cannot keep the others waiting."""
+        for key in np.flatnonzero(self._asking.unsent).tolist():
+            if self._asking.unsent[key]:
+                with self._asking.sending(np.array([key])):
+                    await self._send(key, self._wanted[key])
 
-    async def _read(self, *, reassert: bool) -> None:
-        sent = self._sent.copy()
-        self._note(await self.driver.read())
-        if sent and sent == self._sent:
-            wrong = [key for key, value in sent.items() if not self._matches(key, value)]
-            self._values[Signal.OUTCOME][0] = Outcome.DISOBEYED if min(wrong, default=1) <= HUMIDITY else Outcome.OBEYED
-            if wrong and reassert and self._time() - self._reasserted_s >= REASSERT_S:
-                self._sent = {key: value for key, value in sent.items() if key not in wrong}
-                self._reasserted_s = self._time()
+    async def _send(self, key: int, value: float) -> None:
+        if key in self._on_their_way:
+            self._on_their_way[key].append(value)
+        if key == PROGRAM:
+            await self.driver.end_program()
+        elif key == SETPOINT:
+            await self.driver.set_setpoint(value)
+        elif key == HUMIDITY:
+            await self.driver.set_humidity(value or None)
+        elif key > START:
+            await self.driver.set_event(key - START, bool(value))
+        elif self._matches(SETPOINT, self._wanted[SETPOINT]) or self._arriving(SETPOINT):
+            await self.driver.start()  # never on a setpoint that someone else has left
+
+    def _arriving(self, key: int) -> bool:
+        return any(self._matches(key, value) for value in self._on_their_way[key])
+
+    async def _read(self) -> None:
+        count, before = self._asking.count, self._found
+        reading = await self.driver.read()
+        self._found = {
+            PROGRAM: self._safe and await self.driver.program_running(),
+            SETPOINT: reading.setpoint_c,
+            HUMIDITY: reading.humidity_setpoint_pct or 0.0,
+            START: reading.running,
+            **dict(enumerate(reading.events, START + 1)),
+        }
+        if self._found != before or self._asking.any_open:
+            self._judge_orders(count, before)
+        self._note(reading)
+
+    def _judge_orders(self, count: int, before: Mapping[int, float]) -> None:
+        orders = self._asking
+        agrees = np.array([self._matches(key, self._wanted.get(key, math.nan)) for key in range(self._size)])
+        for key, values in self._on_their_way.items():
+            if self._found[key] != before.get(key) and self._arriving(key):
+                orders.renew(np.array([key]))
+            if agrees[key]:
+                values.clear()
+        changed = [key for key in np.flatnonzero(orders.shown & ~agrees).tolist() if key != START]
+        orders.check(agrees, count)
+        orders.give_up((self.keys == START) & orders.refused)
+        orders.repeat(np.array(changed, dtype=np.intp))
+        for key in changed:
+            self._note_change(key, Change(f"{self.name} {self._describe_change(key)}.", float(self._found[key])))
+
+    def _describe_change(self, key: int) -> str:
+        found, wanted = self._found[key], self._wanted[key]
+        if key == PROGRAM:
+            return "was found running a program of its own, which is ended"
+        if key > START:
+            return f"was found with event output {key - START} {'on' if found else 'off'}, and it is put back"
+        what, unit = ("setpoint", "°C") if key == SETPOINT else ("humidity setpoint", "%")
+        return f"was found with a {what} of {found:g} {unit}, and is set to {wanted:.4g} {unit} again"
 
     def _note(self, reading: ControllerReading) -> None:
         self._accept()
-        self._found = {SETPOINT: reading.setpoint_c, HUMIDITY: reading.humidity_setpoint_pct or 0.0}
-        self._found.update(enumerate(reading.events, 1))
+        orders = self._asking
         bits = sum(on << index for index, on in enumerate(reading.events[:52]))
-        outcome = self._values[Signal.OUTCOME][0]
-        values = reading.temperature_c, reading.setpoint_c, reading.running, outcome, reading.humidity_pct, bits
+        outcome = Outcome.DISOBEYED if orders.refused[SETPOINT] or orders.refused[HUMIDITY] else Outcome.OBEYED
+        running = reading.running or orders.open[START]
+        values = reading.temperature_c, reading.setpoint_c, running, outcome, reading.humidity_pct, bits
         self._board.values[self._block] = values
         finite = math.isfinite(reading.temperature_c)
         self._quality[Signal.VALUE][0] = reading.quality or (Quality.GOOD if finite else Quality.INVALID)
         if not math.isfinite(reading.humidity_pct):
             self._quality[Signal.HUMIDITY][0] = Quality.INVALID
 
-    def disobeys(self) -> str | None:
-        """The first thing that does not read as it is wanted."""
-        for key, value in self._wanted.items():
-            if not self._matches(key, value):
-                names = {SETPOINT: f"its setpoint is not {value:g} °C", HUMIDITY: "its humidity loop is still on"}
-                return names.get(key, f"its event output {key} is still on")
+    def unsafe(self, channels: Indices) -> str | None:
+        for key in np.flatnonzero(self._asking.open).tolist():
+            if self._matches(key, self._wanted[key]) or not self._found:
+                return "it has not confirmed its settings"
+            problems = {
+                PROGRAM: "it is running a program of its own",
+                SETPOINT: f"its setpoint is not {self._wanted[key]:g} °C",
+                HUMIDITY: "its humidity loop is still on",
+            }
+            return problems.get(key, f"its event output {key - START} is still on")
         return None

@@ -4,20 +4,26 @@ import asyncio
 import logging
 import math
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Awaitable, Callable
 from typing import ClassVar, Generic, TypeVar
 
 from chamberd.config.instrument import InstrumentSettings
 from chamberd.daemon.board import GOOD, Board
-from chamberd.engine.signals import Signal
-from chamberd.hardware.readings import Quality
-from chamberd.hardware.roles import Driver, InstrumentError
+from chamberd.daemon.orders import LOOK_AGAIN_S, Orders
+from chamberd.engine.signals import Change, Signal
+from chamberd.hardware.readings import Indices, Quality
+from chamberd.hardware.roles import Driver, InstrumentError, SilenceError
 
 FIRST_BACK_OFF_S = 0.1
 LONGEST_BACK_OFF_S = 5.0
 HUNG_AFTER_S = 120.0
 STALE_AFTER_PERIODS = 2.5
-_LOOK_EVERY_S = 0.25
+LOSSY_AFTER = 3
+"""So many separate losses within `LOSSY_WITHIN_S`, or within `LOSSY_WITHIN_POLLS`, make a link lossy."""
+LOSSY_WITHIN_S, LOSSY_WITHIN_POLLS = 30.0, 10
+SAME_CHANGE_EVERY_S = 60.0
+_SLOWNESS_FADES = 0.9
 
 log = logging.getLogger(__name__)
 
@@ -34,24 +40,34 @@ class Instrument(ABC, Generic[D]):
         self.name, self.settings, self.driver = name, settings, driver
         self.identity: str | None = None
         self.fault: str | None = "not connected yet"
+        self.lossy = False
         self.errors = 0
+        self.changes: dict[int, Change] = {}
+        """What was found changed and has not yet been recorded, by channel."""
+        self._orders: tuple[Orders, ...] = ()
         self._board, self._block = board, board.blocks[name]
         self._values = {signal: board.values[row] for signal, row in board.rows[name].items()}
         self._quality = {signal: board.quality[row] for signal, row in board.rows[name].items()}
         self._line_wait_s = line_wait_s
-        self._time = asyncio.get_running_loop().time
+        self._loop = asyncio.get_running_loop()
+        self._time = self._loop.time
         self._connected = False
         self._connecting = asyncio.Lock()
         self._back_off_s, self._retry_at_s = 0.0, -math.inf
-        self._read_at_s, self._read_took_s = -math.inf, 0.0
+        self._read_at_s, self._read_took_s, self._slowest_s = -math.inf, 0.0, 0.0
         self._polling: asyncio.Task[None] | None = None
         self._writing: asyncio.Task[None] | None = None
-        self._read_back_due = False
+        self._reminder: asyncio.TimerHandle | None = None
+        self._read_back_due = self._hurried = self._closed = False
         self._begun_s: dict[asyncio.Task[None], float] = {}
+        self._losses_s: deque[float] = deque(maxlen=LOSSY_AFTER)
+        self._reopened_s, self._answered_since_loss = -math.inf, False
+        self._pace_s = 1.0
+        self._told: dict[int, tuple[str, float]] = {}
 
     @abstractmethod
-    async def _read(self, *, reassert: bool) -> None:
-        """Read into the board. With `reassert`, also note what must be sent again."""
+    async def _read(self) -> None:
+        """Read into the board, and judge the orders on what was read."""
 
     def _has_writes(self) -> bool:
         return False
@@ -59,20 +75,36 @@ class Instrument(ABC, Generic[D]):
     async def _write(self) -> None:
         raise NotImplementedError
 
-    def _lost(self) -> None:
-        """The link failed: forget whatever relied on unbroken evidence."""
+    def _may_have_restarted(self) -> None:
+        """The link was lost, as it is when the instrument loses power."""
+        for orders in self._orders:
+            orders.renew(orders.open.nonzero()[0])
+
+    def unsafe(self, channels: Indices) -> str | None:
+        """Why these channels are not known to be in the safe state that was ordered."""
+        return None
+
+    @property
+    def refusal(self) -> str | None:
+        """The instrument's own reason for an order that it has refused."""
+        return next((each.reason for each in self._orders if each.reason and (each.refused & each.said_no).any()), None)
 
     def _accept(self) -> None:
         self._board.quality[self._block] = GOOD
 
+    def _note_change(self, index: int, change: Change) -> None:
+        message, told_s = self._told.get(index, ("", 0.0))
+        if change.message != message or self._time() - told_s >= SAME_CHANGE_EVERY_S:
+            self.changes[index], self._told[index] = change, (change.message, self._time())
+
     def refresh(self, now_s: float, budget_s: float, *, hurry: bool) -> asyncio.Task[None] | None:
         """Start a poll if one is due. Returns it only if a scan should wait for it."""
-        period_s = 0.0 if hurry else self.settings.period_s or 0.0
+        period_s, self._hurried = 0.0 if hurry else self.settings.period_s or 0.0, self._hurried or hurry
         if self.fault:  # an OFF must be tried even while reads fail
             self._send_pending()
         due = now_s >= self._retry_at_s and now_s - self._read_at_s >= max(period_s - budget_s, 1e-9)
         if due and self._polling is None:
-            self._polling = asyncio.create_task(self._poll(reassert=True))
+            self._polling = asyncio.create_task(self._poll())
         return self._polling if not self._back_off_s and self._read_took_s <= budget_s else None
 
     def check_age(self, now_s: float, scan_s: float) -> None:
@@ -80,44 +112,52 @@ class Instrument(ABC, Generic[D]):
             if now_s - begun_s > HUNG_AFTER_S:
                 task.cancel()
                 self._fail(InstrumentError(f"its driver has not returned for {HUNG_AFTER_S:g} s"))
-        pace_s = math.ceil(max(scan_s, self.settings.period_s or 0.0, self._read_took_s) / scan_s) * scan_s
-        if self.fault is None and now_s - self._read_at_s > STALE_AFTER_PERIODS * pace_s + self._line_wait_s:
+        self._pace_s = math.ceil(max(scan_s, self.settings.period_s or 0.0, self._slowest_s) / scan_s) * scan_s
+        if self.fault is None and now_s - self._read_at_s > STALE_AFTER_PERIODS * self._pace_s + self._line_wait_s:
             self.fault = "its reading is stale"
             self._board.quality[self._block] = Quality.STALE
+        if losses_s := self._losses_s:
+            within_s = max(LOSSY_WITHIN_S, LOSSY_WITHIN_POLLS * self._pace_s)
+            often = len(losses_s) == LOSSY_AFTER and now_s - losses_s[0] <= within_s
+            self.lossy = often or (self.lossy and now_s - losses_s[-1] <= within_s)
 
     def _send_pending(self) -> None:
-        if self._writing is None and self._has_writes() and self._time() >= self._retry_at_s:
+        if self._writing is None and self._has_writes() and self._time() >= self._retry_at_s and not self._closed:
             self._writing = asyncio.create_task(self._write_all())
 
     async def settle(self, enough: Callable[[], bool]) -> None:
         """Send what is pending and read it back now, whatever the back-off.
 
-        Others may keep the instrument busy for ever, so it also ends once a new reading is `enough`.
+        Others may keep the instrument busy for ever, so it also ends once the orders are shown `enough`.
         """
-        self._retry_at_s, begun_s = -math.inf, self._time()
-        self._send_pending()
-        if self._writing is None:
-            self._read_back()
-        while (task := self._writing or self._polling) and not (self._read_at_s > begun_s and enough()):
-            await asyncio.wait([task], timeout=_LOOK_EVERY_S)
+        self._retry_at_s = -math.inf
+        self._follow_up()
+        while (task := self._writing or self._polling) and not enough():
+            await asyncio.wait([task], timeout=LOOK_AGAIN_S)
 
-    async def _poll(self, *, reassert: bool) -> None:
+    async def _poll(self) -> None:
         try:
             while True:
                 self._read_back_due, started_s = False, self._time()
-                if not await self._attempt(lambda: self._read(reassert=reassert)):  # noqa: B023
+                if not await self._attempt(self._timed_read):
                     return
-                self._board.at_s[self._block] = self._read_at_s = started_s
                 self._read_took_s = self._time() - started_s
+                self._slowest_s = max(self._read_took_s, self._slowest_s * _SLOWNESS_FADES)
                 if self._back_off_s:
                     log.info("%s answers again", self.name)
                 self.fault, self._back_off_s, self._retry_at_s = None, 0.0, -math.inf
                 self._send_pending()
                 if not self._read_back_due:
                     return
-                reassert = False
         finally:
             self._polling = None
+            self._remind()
+
+    async def _timed_read(self) -> None:
+        started_s = self._time()
+        await self._read()
+        self._board.at_s[self._block] = self._read_at_s = started_s
+        self._answered_since_loss = True
 
     async def _write_all(self) -> None:
         try:
@@ -127,20 +167,42 @@ class Instrument(ABC, Generic[D]):
                 self._read_back()
         finally:
             self._writing = None
+            self._remind()
 
     def _read_back(self) -> None:
         self._read_back_due = True
-        if self._polling is None:
-            self._polling = asyncio.create_task(self._poll(reassert=False))
+        if self._polling is None and not self._closed:
+            self._polling = asyncio.create_task(self._poll())
+
+    def _remind(self) -> None:
+        """An open order is followed up at its own pace, however rare the scans are."""
+        if self._reminder:
+            self._reminder.cancel()
+            self._reminder = None
+        wait_s = min([orders.look_again_in_s() for orders in self._orders], default=math.inf)
+        if wait_s < math.inf and not self._closed:
+            self._reminder = self._loop.call_at(max(self._time() + wait_s, self._retry_at_s + 1e-3), self._follow_up)
+
+    def _follow_up(self) -> None:
+        self._send_pending()
+        if self._writing is None:
+            self._read_back()
 
     async def _attempt(self, operation: Callable[[], Awaitable[None]]) -> bool:
+        """One lost reply or closed connection costs nothing: an instrument that was answering is tried twice."""
         task = asyncio.current_task()
         assert task is not None
         self._begun_s[task] = self._time()
         try:
-            if not self._connected:
+            try:
                 await self._connect()
-            await operation()
+                await operation()
+            except InstrumentError as error:
+                if self._back_off_s:
+                    raise
+                self._stumble(error)
+                await self._connect()
+                await operation()
         except Exception as error:  # whatever a driver raises, the other instruments go on
             self._fail(error)
             return False
@@ -149,6 +211,8 @@ class Instrument(ABC, Generic[D]):
         return True
 
     async def _connect(self) -> None:
+        if self._connected:
+            return
         async with self._connecting:
             if self._connected:
                 return
@@ -159,26 +223,39 @@ class Instrument(ABC, Generic[D]):
                 )
             self.identity, self._connected = identity, True
 
+    def _stumble(self, error: InstrumentError) -> None:
+        self._connected, now_s = False, self._time()
+        if isinstance(error, SilenceError):
+            self.errors += 1
+            self._note_loss()
+            return
+        # A closed connection hints at a restart, unless this instrument closes every one that is idle.
+        if now_s - self._reopened_s > STALE_AFTER_PERIODS * self._pace_s:
+            self._may_have_restarted()
+        self._reopened_s = now_s
+
+    def _note_loss(self) -> None:
+        if self._answered_since_loss:
+            self._losses_s.append(self._time())
+        self._answered_since_loss = False
+
     def _fail(self, error: Exception) -> None:
         expected = isinstance(error, InstrumentError)
         self.fault = str(error) if expected else f"its driver failed with {error!r}"
         if not self._back_off_s:
-            log.log(
-                logging.INFO if expected else logging.ERROR,
-                "%s: %s",
-                self.name,
-                self.fault,
-                exc_info=not expected,
-            )
+            level = logging.INFO if expected else logging.ERROR
+            log.log(level, "%s: %s", self.name, self.fault, exc_info=not expected)
         self.errors += 1
+        self._note_loss()
         self._connected = False
         self._back_off_s = min(max(2 * self._back_off_s, FIRST_BACK_OFF_S), LONGEST_BACK_OFF_S)
         self._retry_at_s = self._time() + self._back_off_s
         self._board.quality[self._block] = Quality.MISSING
-        self._lost()
+        self._may_have_restarted()
 
     async def close(self) -> None:
-        self._retry_at_s = math.inf
+        self._closed, self._retry_at_s = True, math.inf
+        self._remind()
         while tasks := [task for task in (self._writing, self._polling) if task and not task.done()]:
             for task in tasks:
                 task.cancel()

@@ -2,25 +2,30 @@
 
 import asyncio
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, cast
 
 import numpy as np
 
 from chamberd.config.address import Address
-from chamberd.config.ranges import Channel, listed
+from chamberd.config.ranges import Channel
 from chamberd.config.site import Site
 from chamberd.daemon.board import GOOD, Board
 from chamberd.daemon.controller import ControllerPort
 from chamberd.daemon.instrument import Instrument
-from chamberd.daemon.ports import PORTS, OutputPort, SourcePort
-from chamberd.engine.signals import Commands, Readings
+from chamberd.daemon.orders import LOOK_AGAIN_S
+from chamberd.daemon.outputs import OutputPort
+from chamberd.daemon.ports import PORTS
+from chamberd.daemon.sources import SourcePort
+from chamberd.engine.signals import Change, Commands, Readings
 from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags, Indices
 from chamberd.hardware.registry import DRIVERS
 from chamberd.hardware.roles import Links
 
-SAFE_ATTEMPTS = 2
 SAFE_WITHIN_S = 15.0
+SAFE_WITHIN_EXCHANGES = 12
+"""An instrument with a long `timeout` or `pause` gets time for so many requests, if that is more."""
 
 Routes = list[tuple[OutputPort[Any], Indices, Indices]]
 """For each instrument: its channels, and their places in a command."""
@@ -75,6 +80,9 @@ class Rig:
         self._relay_events = [name for name in chamber.events if name not in self._own_events]
         self._event_relays = self._routes([chamber.events[name] for name in self._relay_events])
         self._applied: Commands | None = None
+        self._owned: dict[Instrument[Any], Indices] = {self._controller: self._controller.keys}
+        for port, channels, _ in self._supplies + self._switches + self._loads + self._event_relays:
+            self._owned[port] = np.concatenate([self._owned.get(port, channels[:0]), channels])
 
     def _routes(self, channels: Sequence[Channel]) -> Routes:
         routes: Routes = []
@@ -87,7 +95,7 @@ class Rig:
     async def read(self, now_s: float, *, hurry: bool) -> Readings:
         """Wait up to half a scan for the instruments that have been answering, then take what there is.
 
-        With `hurry`, those with a `period` are read now too.
+        With `hurry`, those with a `period` are read now too, and so are the settings of supplies and loads.
         """
         scan_s, board = self.wiring.chamber.scan_s, self._board
         if polls := [
@@ -99,7 +107,18 @@ class Rig:
         quality, at_s = board.quality[self._cells], board.at_s[self._cells]
         silent = {name: instrument.fault for name, instrument in self.instruments.items() if instrument.fault}
         finished_s = asyncio.get_running_loop().time()
-        return Readings(board.values[self._cells], quality, quality == GOOD, at_s, finished_s, silent)
+        lossy = [name for name, instrument in self.instruments.items() if instrument.lossy]
+        refusals = {port.name: reason for port in self._owned if (reason := port.refusal)}
+        values, changes = board.values[self._cells], self._take_changes()
+        return Readings(values, quality, quality == GOOD, at_s, finished_s, silent, lossy, refusals, changes)
+
+    def _take_changes(self) -> list[tuple[str, Change]]:
+        return [
+            (port.name, port.changes.pop(index))
+            for port, channels in self._owned.items()
+            for index in list(port.changes)
+            if index in channels
+        ]
 
     def apply(self, commands: Commands, *, resend: bool = False) -> None:
         """Start sending whatever has changed. It does not wait."""
@@ -123,42 +142,43 @@ class Rig:
         if self._relay_events:
             _want(self._event_relays, np.array([name in commands.events for name in self._relay_events]), resend=resend)
         events = {number: name in commands.events for name, number in self._own_events.items()}
-        self._controller.want(commands.setpoint_c, commands.humidity_pct, events, resend=resend)
+        self._controller.want(commands.setpoint_c, commands.humidity_pct, events, safe=commands.safe, resend=resend)
 
     def beat(self, high: bool) -> None:
         if self._heartbeat:
             _want(self._heartbeat, np.array([high]), resend=False)
 
     def make_safe(self) -> "asyncio.Task[list[str]]":
-        """The one way to the safe state. The task gives what could not be confirmed by reading back."""
+        """The one way to the safe state. The task gives what could not be confirmed in time by reading back.
+
+        The orders stay open after that, and are sent again for as long as the instruments are kept.
+        """
         self.apply(self.wiring.safe_commands(), resend=True)
         return asyncio.create_task(self._confirm_safe())
 
+    def unsafe(self) -> list[str]:
+        """What has not confirmed the safe state since it was last ordered."""
+        found = [(port, port.unsafe(channels)) for port, channels in self._owned.items()]
+        return [
+            f"{port.name}: {port.fault or problem}" + (f" ({port.refusal})" if port.refusal else "")
+            for port, problem in found
+            if problem
+        ]
+
     async def _confirm_safe(self) -> list[str]:
-        owned: dict[Instrument[Any], Indices] = {self._controller: np.zeros(1, dtype=np.intp)}
-        for port, channels, _ in self._supplies + self._switches + self._loads + self._event_relays:
-            owned[port] = np.concatenate([owned.get(port, channels[:0]), channels])
-        found = await asyncio.gather(*(self._confirm(port, channels) for port, channels in owned.items()))
-        return [problem for problem in found if problem]
+        await asyncio.gather(*(_insist(port, channels) for port, channels in self._owned.items()))
+        return self.unsafe()
 
-    async def _confirm(self, port: Instrument[Any], channels: Indices) -> str | None:
-        try:
-            async with asyncio.timeout(SAFE_WITHIN_S):
-                for _ in range(SAFE_ATTEMPTS):
-                    await port.settle(lambda: not self._unsafe(port, channels))
-                    if not (problem := self._unsafe(port, channels)):
-                        return None
-                    await asyncio.sleep(0.1)
-        except TimeoutError:
-            problem = f"no confirmation within {SAFE_WITHIN_S:g} s"
-        return f"{port.name}: {problem}"
 
-    def _unsafe(self, port: Instrument[Any], channels: Indices) -> str | None:
-        if port.fault:
-            return port.fault
-        if isinstance(port, OutputPort):
-            return f"channel {listed(on)} is still on" if (on := port.still_on(channels)) else None
-        return self._controller.disobeys()
+async def _insist(port: Instrument[Any], channels: Indices) -> None:
+    exchange_s = port.settings.timeout_s + getattr(port.settings, "pause_s", 0.0)
+    with suppress(TimeoutError):
+        async with asyncio.timeout(max(SAFE_WITHIN_S, SAFE_WITHIN_EXCHANGES * exchange_s)):
+            while True:
+                await port.settle(lambda: not port.unsafe(channels))
+                if not port.unsafe(channels):
+                    return
+                await asyncio.sleep(LOOK_AGAIN_S)
 
 
 def _want(routes: Routes, wanted: Flags, *, resend: bool) -> None:

@@ -58,8 +58,6 @@ class Runner:
         """How late the latest scan began, and how long it took with its wait for the instruments."""
         self.warnings: dict[str, Condition] = {}
         """What others find wrong, such as a filling disk. Each is an alarm for as long as it stays here."""
-        self.unconfirmed: list[str] = []
-        """What the latest move to the safe state could not read back."""
         self.going_safe: asyncio.Task[None] | None = None
         self.listeners: list[Callable[[EventRecord], None]] = []
         """Told of each event once it is on disk, or at once while nothing can be written."""
@@ -68,12 +66,19 @@ class Runner:
         self.tester = Tester(name, simulated)
         self._readings: Readings | None = None
         self._safe = False
+        self._overdue = False
+        """Whether the time to confirm the safe state has passed without that."""
         self._identities: dict[str, str | None] = {}
         self._ticket = 0
         self._untold: deque[tuple[int, View, list[EventRecord]]] = deque()
         self.engine.log.now = clock.now()
         self.view = self._view()
         recorder.on_commit.append(self._tell)
+
+    @property
+    def unconfirmed(self) -> list[str]:
+        """What has not read back the safe state, while the chamber should be in it."""
+        return self.rig.unsafe() if self._safe else []
 
     async def scan_forever(self, phase: float) -> None:
         """The first scan is `scan` itself, called by whoever starts the daemon. `phase` is a share of the period."""
@@ -117,6 +122,11 @@ class Runner:
 
     def _record_conditions(self) -> Iterator[Condition]:
         yield from self.warnings.values()
+        if self._overdue and (problems := self.unconfirmed):
+            message = f"The safe state is NOT confirmed, and is being sent again. {'; '.join(problems)}."
+            yield Condition("unsafe", "safe_state_unconfirmed", f"{message} Units may still be on.")
+        elif self._overdue:
+            self._note_safe([])
         if fault := self._recorder.fault:
             yield Condition("record", "record_failed", f"Nothing is being recorded ({fault}). Interlocks still work.")
 
@@ -148,6 +158,9 @@ class Runner:
             self.go_safe()
         else:
             self.rig.apply(commands)
+        if self._safe and not commands.safe and self.going_safe:
+            self.going_safe.cancel()
+            self._overdue = False
         self._safe = commands.safe
 
     def go_safe(self) -> "asyncio.Task[None]":
@@ -160,17 +173,18 @@ class Runner:
         return self.going_safe
 
     async def _report_safe(self, confirming: "asyncio.Task[list[str]]") -> None:
-        self.unconfirmed = problems = await confirming
-        if self._safe:
-            self.engine.log.now = self._clock.now()
-            if problems:
-                message = f"The safe state is NOT confirmed. {'; '.join(problems)}."
-                self.engine.log.add("safe_state_unconfirmed", message, problems=problems)
-            else:
-                self.engine.log.add("safe_state", "The safe state is confirmed by read-back.")
-            self._record(None, None)
+        self._note_safe(await confirming)
+        self._record(None, None)
         if self.engine.state and self.engine.state.status.ended:
             self.engine.state = None  # what happens from here on is no longer part of its record
+
+    def _note_safe(self, problems: list[str]) -> None:
+        self.engine.log.now, self._overdue = self._clock.now(), bool(problems)
+        if problems:
+            message = f"The safe state is NOT confirmed. {'; '.join(problems)}."
+            self.engine.log.add("safe_state_unconfirmed", message, problems=problems)
+        else:
+            self.engine.log.add("safe_state", "The safe state is confirmed by read-back.")
 
     async def safe(self) -> None:
         """Wait until the latest move to the safe state has been read back, or has failed to be."""

@@ -60,6 +60,8 @@ RULES = {
     "shared_fault": Rule(Action.ALARM),
     "slot_empty": Rule(Action.ALARM),
     "link_lost": Rule(Action.ALARM, lasting_s=5.0),
+    "link_lossy": Rule(Action.ALARM, scans=1),
+    "safe_state_unconfirmed": Rule(Action.ALARM, scans=1),
     "sensor_lost": Rule(Action.ALARM, lasting_s=5.0),
     "disk_low": Rule(Action.ALARM, scans=1),
     "record_failed": Rule(Action.ALARM, scans=1),

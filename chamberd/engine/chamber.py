@@ -47,6 +47,8 @@ class Engine:
 
     def step(self, readings: Readings, now: Moment, external: Sequence[Condition] = ()) -> Commands:
         self.log.now = now
+        for instrument, change in readings.changes:
+            self.log.add("setting_changed", change.message, instrument=instrument, found=change.found)
         run = self.run
         profile, state, settings = (run.profile, run.state, run.settings) if run else (None, None, None)
         self.climate = climate = read_climate(self.wiring, readings)

@@ -51,6 +51,10 @@ class Equipment:
         """`state` is None between runs, when nothing is held up by a fault."""
         units = np.zeros_like(switching.wanted) if state is None else state.in_test
         yield from self._evidence(readings, climate, units, state, now_s)
+        for name in readings.lossy:
+            if name not in readings.silent:
+                message = f"{name} keeps losing replies. Check its cable, and whether its timeout is long enough."
+                yield Condition(f"lossy {self._lines[name]}", "link_lossy", message)
         if switching.troubled or not power.obeyed:
             yield from self._outputs(readings, power, switching, units)
         present = self._wiring.present

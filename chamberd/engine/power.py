@@ -8,7 +8,7 @@ import numpy as np
 
 from chamberd.config.profile import Profile
 from chamberd.config.steps import Stage
-from chamberd.engine.signals import Readings, Signal
+from chamberd.engine.signals import PATIENCE_S, Readings, Signal
 from chamberd.engine.wiring import Outputs, Wiring
 from chamberd.hardware.readings import Flags, Floats, Indices
 
@@ -54,7 +54,7 @@ class Settings:
     """What the supplies and loads are set to in the present step. Each is a new object only when it changes."""
 
     def __init__(self, profile: Profile, scan_s: float) -> None:
-        self._profile, self._grace_s = profile, max(3 * scan_s, 5.0)
+        self._profile, self._grace_s = profile, PATIENCE_S + 3 * scan_s
         self.supply = profile.supply
         self.load = profile.load or next((stage.load for stage in profile.stages if stage.load), None)
         self.changed_s = -math.inf
@@ -79,7 +79,7 @@ def _sense(outputs: Outputs, readings: Readings) -> Sensed:
     on = known & (readings.values[points[Signal.ON]] > 0)
     off = known & ~on
     if Signal.TRIPPED in points:
-        on &= readings.values[points[Signal.TRIPPED]] == 0
+        on &= (readings.values[points[Signal.TRIPPED]] == 0) & (readings.values[points[Signal.AS_SET]] > 0)
     return Sensed(on, off, np.where(known, readings.values[points[Signal.OUTCOME]], 0.0))
 
 

@@ -1,12 +1,15 @@
 """What passes between the engine and the hardware in one scan."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 from typing import NamedTuple
 
 from chamberd.config.electrical import Load, Supply
 from chamberd.hardware.readings import Flags, Floats, Qualities
+
+PATIENCE_S = 6.0
+"""How long the daemon repeats a command before it counts as refused."""
 
 
 class Signal(StrEnum):
@@ -18,7 +21,8 @@ class Signal(StrEnum):
     CURRENT = "current"
     ON = "on"
     TRIPPED = "tripped"
-    SINCE = "since"  # when the output was first seen on, with no gap in the evidence after it
+    AS_SET = "as set"  # whether a supply or a load is known to have its settings
+    SINCE = "since"  # when the output was first seen on, with its present settings
     OUTCOME = "outcome"
 
 
@@ -51,6 +55,13 @@ class Moment(NamedTuple):
     utc_s: float
 
 
+class Change(NamedTuple):
+    """A setting that was found changed or lost, and is being put back."""
+
+    message: str
+    found: float | None
+
+
 @dataclass(frozen=True)
 class Readings:
     """One entry for each of the wiring's points. `at_s` is when its request began."""
@@ -62,6 +73,15 @@ class Readings:
     finished_s: float
     silent: Mapping[str, str]
     """The instruments that gave no usable answer, each with the reason."""
+    lossy: Sequence[str]
+    """The instruments that keep losing replies."""
+    refusals: Mapping[str, str]
+    """What instruments have said about orders that they refused."""
+    changes: Sequence[tuple[str, Change]]
+    """Each with its instrument's name."""
+
+    def refusal(self, instrument: str) -> str:
+        return f" It says: {self.refusals[instrument]}." if instrument in self.refusals else ""
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from chamberd.engine.signals import ABSENT, ABSENT_SINCE, ABSENT_ZERO, Commands,
 from chamberd.hardware.readings import Flags, Indices
 
 Pick = Callable[[Bank], Sequence[Channel]]
+_OF_SOURCES = Signal.TRIPPED, Signal.AS_SET, Signal.CURRENT
 
 
 @dataclass(frozen=True)
@@ -57,9 +58,9 @@ class Wiring:
             name: self._inputs(lambda bank, name=name: bank.measure.get(name, ()))  # type: ignore[misc]
             for name in dict.fromkeys(name for bank in chamber.banks for name in bank.measure)
         }
-        self.supplies = self._outputs(lambda bank: bank.supply, Signal.TRIPPED, Signal.VOLTAGE, Signal.CURRENT)
+        self.supplies = self._outputs(lambda bank: bank.supply, *_OF_SOURCES, Signal.VOLTAGE)
         self.switches = self._outputs(lambda bank: bank.switch)
-        self.loads = self._outputs(lambda bank: bank.load, Signal.TRIPPED, Signal.CURRENT)
+        self.loads = self._outputs(lambda bank: bank.load, *_OF_SOURCES)
         self.instrument_of = np.array([point.instrument for point in self.points])
 
         self.banks: list[tuple[Bank, slice]] = []
@@ -91,7 +92,7 @@ class Wiring:
         for bank in self.chamber.banks:
             own = [index_of[channel] for channel in pick(bank)] or [len(channels)]
             of_slot.extend(own * (len(bank.slots) // len(own)))
-        absent = {Signal.ON: ABSENT, Signal.SINCE: ABSENT_SINCE}
+        absent = {Signal.ON: ABSENT, Signal.AS_SET: ABSENT, Signal.SINCE: ABSENT_SINCE}
         points = {
             signal: self._add([*(Point(name, signal, n) for name, n in channels), absent.get(signal, ABSENT_ZERO)])
             for signal in (Signal.ON, Signal.SINCE, Signal.OUTCOME, *more)
