@@ -8,7 +8,7 @@ from typing import NamedTuple
 from chamberd.config.electrical import Load, Supply
 from chamberd.hardware.readings import Flags, Floats, Qualities
 
-PATIENCE_S = 6.0
+PATIENCE_S = 8.0
 """How long the daemon repeats a command before it counts as refused."""
 
 

@@ -98,7 +98,7 @@ async def test_a_supply_that_does_not_switch_off_trips(make_bench):
     bench = await soaking(make_bench, site(switches=False), profile(CYCLING))
     bench.inject("stuck_on", "psu:2")
     await bench.advance(7 * MINUTE)
-    assert (alarm_kinds(bench), bench.status().run.state) == (["supply_stuck_on"], "held")
+    assert (alarm_kinds(bench), bench.status().run.state) == (["supply_stuck_on", "safe_state_unconfirmed"], "held")
     assert bench.events("safe_state_unconfirmed")[0].data == {"problems": ["psu: channel 2 is still on"]}
 
 
