@@ -147,14 +147,15 @@ class Plant:
             until_s = min(now_s, from_s + LONGEST_STEP_S, *(at_s for at_s in (*barks_s, edge_s) if at_s > from_s))
             was_troubled, self.now_s = self._troubled, until_s
             self._advance(until_s - from_s)
+            self._readings = None
+            if self._wiring.loads.routes and (was_troubled or self._troubled or from_s < self._started_at_s):
+                self._meter()
             for observer in self.observers:
                 observer(self, until_s - from_s)
             if until_s >= edge_s:
                 self.ailments.update(until_s, self.powered, self._powered_at_s)
-            outputs_moved = was_troubled or self._troubled or until_s >= edge_s or from_s < self._started_at_s
-            if outputs_moved and self._wiring.loads.routes:
+                self._readings = None
                 self._meter()
-            self._readings = None
             for core, at_s in zip(sources, barks_s, strict=True):
                 if at_s == until_s:
                     core.tripped[:] = True
