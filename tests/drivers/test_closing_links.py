@@ -90,6 +90,17 @@ async def test_a_text_device_may_close_after_each_reply(make_instrument, keys, l
         assert now() - started_s < supply.settings.timeout_s
 
 
+@pytest.mark.parametrize("linger_s", [0, 0.01])
+@pytest.mark.parametrize("keys", [("scpi-supply", SOCKET), ("tdk-genesys", TCP, "device_id = 6")])
+async def test_an_off_that_crosses_the_first_close_is_sent_again(make_instrument, keys, linger_s):
+    supply = await make_instrument(entry(*keys))
+    closing_after_each_reply(supply.line, linger_s)
+    supply.core.switch([0], True)
+    await supply.driver.connect()
+    await supply.driver.set_output([1], False)
+    assert not (await supply.driver.read())[0].on
+
+
 async def test_a_command_that_a_lingering_device_missed_is_noticed_and_then_gets_through(make_instrument):
     supply = await make_instrument(entry("scpi-supply", SOCKET))
     closing_after_each_reply(supply.line, 0.2)

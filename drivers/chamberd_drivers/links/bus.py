@@ -155,16 +155,12 @@ class Bus(ABC, Generic[S, M, W]):
         self._wire = None
         self._losses += lost and (self.doubts_new_sockets or not self.address.host)
 
-    def _drop_closed(self, wire: W) -> None:
-        """Some devices serve one request on each connection. That is no loss, unless a command went with it."""
-        self._closes_after_reply = bool(self.address.host) and wire.replies == 1
-        self._drop(lost=wire.unconfirmed or not self._closes_after_reply)
-
     async def _open(self, station: S) -> W:
-        if self._wire and self._wire.lost:
-            self._drop_closed(self._wire)
-        if self._wire:
-            return self._wire
+        if self._wire is None:
+            return await self._connect(station)
+        return await self._replace(station, self._wire) if self._wire.lost else self._wire
+
+    async def _connect(self, station: S) -> W:
         self._wire = wire = self._new_wire()
         try:
             await wire.open(station.timeout_s)
@@ -174,14 +170,25 @@ class Bus(ABC, Generic[S, M, W]):
             raise unreachable(self.address, *[f"VISA says: {said}"] if isinstance(wire, VisaWire) else []) from error
         return wire
 
+    async def _replace(self, station: S, closed: W) -> W:
+        """Some devices serve one request on each connection. That is no loss, unless a command went with it."""
+        self._closes_after_reply = bool(self.address.host) and closed.replies == 1
+        lost = not self._closes_after_reply or bool(closed.unconfirmed and not _heard_no_more(closed))
+        self._drop(lost=lost)
+        wire = await self._connect(station)
+        for send in () if lost else closed.unconfirmed:
+            await send(wire)
+            await asyncio.sleep(station.pause_s)
+        return wire
+
     async def _converse(self, station: S, talk: Callable[[W], Awaitable[T]], *, repeatable: bool) -> T:
         """Have one request answered, also by a device that closes its connections."""
         wire, time = self._wire, asyncio.get_running_loop().time
         assert wire is not None
-        if wire.replies == 1 and self.address.host and (self._closes_after_reply or not repeatable):
+        if self._closes_after_reply and wire.replies == 1:
             await wire.until_lost(wire.replied_s + CLOSES_WITHIN_S)
-            if wire.lost or (self._closes_after_reply and not repeatable):
-                wire = await self._reopen(station, wire)
+            if wire.lost or not repeatable:
+                wire = await self._carry_on(station, wire)
         sent_s = time()
         try:
             return await talk(wire)
@@ -189,20 +196,22 @@ class Bus(ABC, Generic[S, M, W]):
             reply_may_follow = station.outlasts_link and wire.replies > 1 and time() - sent_s > CLOSES_WITHIN_S
             if reply_may_follow or not (wire.replies and self.address.host):
                 raise
-        wire = await self._reopen(station, wire)
-        if not repeatable:
+        again = repeatable or _heard_no_more(wire)
+        wire = await self._carry_on(station, wire)
+        if not again:
             raise _ReopenedError(self.address)
         return await talk(wire)
 
-    async def _reopen(self, station: S, closed: W) -> W:
+    async def _carry_on(self, station: S, closed: W) -> W:
         losses = self._losses
-        self._drop_closed(closed)
+        wire = await self._replace(station, closed)
         if self._losses != losses:
             raise _ReopenedError(self.address)
-        return await self._open(station)
+        return wire
 
     def _count_reply(self, wire: W) -> None:
-        wire.replies, wire.replied_s, wire.unconfirmed = wire.replies + 1, asyncio.get_running_loop().time(), False
+        wire.replies, wire.replied_s = wire.replies + 1, asyncio.get_running_loop().time()
+        wire.unconfirmed.clear()
         self._closes_after_reply &= wire.replies == 1
 
     def _pause(self, seconds: float) -> None:
@@ -214,6 +223,11 @@ class Bus(ABC, Generic[S, M, W]):
             if (left_s := self._quiet_until_s - asyncio.get_running_loop().time()) > 0:
                 await asyncio.sleep(left_s)
             self._quiet_until_s = 0.0
+
+
+def _heard_no_more(closed: Wire) -> bool:
+    """Whether the device closed the connection along with its one reply, and so before anything that was sent since."""
+    return closed.replies == 1 and asyncio.get_running_loop().time() - closed.replied_s <= CLOSES_WITHIN_S
 
 
 class _ReopenedError(InstrumentError):

@@ -114,7 +114,7 @@ class LineLink(Bus[_Station, _Message, Wire]):
         await self._send(station, message.commands, wire)
         try:
             if message.parse is None:
-                wire.unconfirmed = True
+                wire.unconfirmed.append(partial(self._talk, station, message))
                 return ""
             reply = await self._receive(station, message.commands, wire)
         finally:
@@ -198,5 +198,5 @@ class LineDevice:
     async def tell(
         self, command: str, check: Callable[[str], object], priority: Priority = Priority.WRITE, pause_s: float = 0.0
     ) -> None:
-        """A command that changes something and is acknowledged. It is never sent twice."""
+        """A command that changes something and is acknowledged. The device never gets it twice."""
         await self._link.request(self._station, _Message([command], check, pause_s), priority, query=False)

@@ -5,7 +5,8 @@ import math
 import os
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, TypeVar, cast
@@ -15,6 +16,7 @@ import serial
 from chamberd.config.address import Address
 
 MOST_REPLY_BYTES = 2**20
+MOST_UNCONFIRMED = 1000
 _LINE_END = re.compile(rb"[\r\n]")
 
 T = TypeVar("T")
@@ -32,11 +34,11 @@ class Wire(ABC):
     replies = 0
     """How many requests have been answered on it."""
     replied_s = -math.inf
-    unconfirmed = False
-    """Whether a command without a reply has been sent since the latest reply."""
 
     def __init__(self, address: Address) -> None:
         self._address = address
+        self.unconfirmed: deque[Callable[[Any], Awaitable[object]]] = deque(maxlen=MOST_UNCONFIRMED)
+        """The commands without a reply since the latest reply, each as a way to send it on another wire."""
 
     @abstractmethod
     async def open(self, timeout_s: float) -> None: ...
