@@ -5,7 +5,9 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, REGISTRY, Metric, generate_latest
+from prometheus_client import REGISTRY, CollectorRegistry, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.registry import Collector
 
 from chamberd import __version__
 from chamberd.daemon.runner import Runner
@@ -14,7 +16,7 @@ from chamberd.daemon.view import RunStatus
 from chamberd.engine.alarms import SEVERITIES
 from chamberd.engine.state import Status
 
-CONTENT_TYPE = CONTENT_TYPE_PLAIN_0_0_4
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 HELP = {
     "info": "The site's name, the version, and whether the instruments are simulated.",
@@ -85,21 +87,26 @@ def _chamber(runner: Runner) -> Iterator[Sample]:
     yield "scan_overruns_total", {}, runner.missed_scans
 
 
-class _Collector:
+class _Collector(Collector):
     def __init__(self, daemon: Daemon) -> None:
         self._daemon = daemon
 
-    def collect(self) -> Iterator[Metric]:
-        families = {
-            name: Metric(f"chamberd_{name.removesuffix('_total')}", text, "counter" if "_total" in name else "gauge")
-            for name, text in HELP.items()
-        }
+    def collect(self) -> Iterator[CounterMetricFamily | GaugeMetricFamily]:
+        series: dict[str, list[tuple[Mapping[str, str], float]]] = {name: [] for name in HELP}
         for name, labels, value in _site(self._daemon):
             if value is not None:
-                families[name].add_sample(f"chamberd_{name}", dict(labels), float(value))
-        yield from families.values()
+                series[name].append((labels, float(value)))
+        for name, samples in series.items():
+            kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+            keys = list(samples[0][0]) if samples else []
+            family = kind(f"chamberd_{name}", HELP[name], labels=keys)
+            for labels, value in samples:
+                family.add_metric([labels[key] for key in keys], value)
+            yield family
 
 
 def exposition(daemon: Daemon) -> bytes:
     """The library's own registry adds the process's figures, and those of MQTT and the notifications."""
-    return generate_latest(_Collector(daemon)) + generate_latest(REGISTRY)
+    registry = CollectorRegistry()
+    registry.register(_Collector(daemon))
+    return generate_latest(registry) + generate_latest(REGISTRY)

@@ -19,6 +19,7 @@ MOST_SHEET_COLUMNS = 16_384
 
 # A spreadsheet that is set to another separator starts a cell after each of these too, whatever the quotes say.
 _FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]{0,100}[=+\-@＝＋－＠])""")
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
 def _plain(value: Any) -> Any:
@@ -51,7 +52,7 @@ def _write_json(table: Table, file: BinaryIO) -> None:
 
 def _write_xlsx(table: Table, file: BinaryIO) -> None:
     from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    from openpyxl.cell import WriteOnlyCell
 
     if table.cells > MOST_SHEET_CELLS or len(table.columns) > MOST_SHEET_COLUMNS:
         size = f"{table.cells:,} cells in {len(table.columns):,} columns"
@@ -62,7 +63,7 @@ def _write_xlsx(table: Table, file: BinaryIO) -> None:
     def cell(sheet: Any, value: Any) -> Any:
         if not isinstance(value := _plain(value), str):
             return value
-        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+        text = WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", value))
         text.data_type, text.quotePrefix = "s", True  # text, even after someone edits the cell
         return text
 

@@ -1,10 +1,9 @@
 """The daemon's application: its routes, the panel's files, and what its refusals look like."""
 
-from importlib.util import find_spec
-from pathlib import Path
+from functools import cache
 
 from fastapi import FastAPI, Request, Response
-from fastapi.responses import FileResponse, JSONResponse
+from fastapi.responses import FileResponse, JSONResponse, StreamingResponse
 
 from chamberd.daemon.service import Daemon
 from chamberd.engine.events import NotNowError
@@ -15,6 +14,8 @@ from chamberd.web.access import VIEWER, Gate, guarded_app
 from chamberd.web.access.application import STATIC
 from chamberd.web.jobs import Jobs
 from chamberd.web.live import Live
+
+PART_BYTES = 2**16
 
 
 async def _refused(request: Request, error: Exception) -> JSONResponse:
@@ -28,11 +29,19 @@ async def _page() -> FileResponse:
     return FileResponse(STATIC / "index.html")
 
 
-async def _chart_script() -> FileResponse:
-    """From plotly's package, which is found but not imported."""
-    package = find_spec("plotly")
-    path = Path(package.origin or "" if package else "").parent / "package_data" / "plotly.min.js"
-    return FileResponse(path, headers={"Cache-Control": "max-age=86400"})
+@cache
+def _chart_script_parts() -> list[bytes]:
+    """In parts, so that a client that stops reading holds no copy of the whole."""
+    from plotly.offline import get_plotlyjs  # type: ignore[import-untyped]
+
+    script = get_plotlyjs().encode()
+    return [script[start : start + PART_BYTES] for start in range(0, len(script), PART_BYTES)]
+
+
+def _chart_script() -> StreamingResponse:
+    parts = _chart_script_parts()
+    headers = {"Cache-Control": "max-age=86400", "Content-Length": str(sum(map(len, parts)))}
+    return StreamingResponse(iter(parts), media_type="text/javascript", headers=headers)
 
 
 def create_app(daemon: Daemon, gate: Gate) -> FastAPI:

@@ -94,9 +94,9 @@ class JobResponse(Response):
     """Streams a job's output. If the job fails midway the connection is cut, so half a file cannot pass for a whole."""
 
     def __init__(self, jobs: Jobs, order: Order, media_type: str, disposition: str) -> None:
+        super().__init__(media_type=media_type, headers={"Content-Disposition": disposition})
+        del self.headers["Content-Length"]
         self._jobs, self._order = jobs, order
-        self.status_code, self.media_type, self.background = 200, media_type, None
-        self.init_headers({"Content-Disposition": disposition})
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def until_gone() -> None:
@@ -116,7 +116,8 @@ class JobResponse(Response):
     async def _pass_on(self, send: Send) -> None:
         async with self._jobs.running(self._order) as output:
             chunk = await anext(output, b"")
-            await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
+            headers = [(name.encode(), value.encode("latin-1")) for name, value in self.headers.items()]
+            await send({"type": "http.response.start", "status": 200, "headers": headers})
             while chunk:
                 try:
                     async with asyncio.timeout(READER_WITHIN_S):

@@ -1,11 +1,11 @@
 """Routes for what comes before a run: choosing a profile, and reading and checking a lot. None changes anything."""
 
+import asyncio
 import json
 from dataclasses import dataclass
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Request
-from fastapi.concurrency import run_in_threadpool
 from pydantic import Field
 
 from chamberd.config.document import Name
@@ -114,7 +114,7 @@ async def read_lot(call: Call, name: str, data: Annotated[bytes, Depends(_body)]
     """Read a table with the columns slot and serial, or a bare list of serials, whose slots are then null."""
     slots = call.view(name).wiring.slots
     if not data.startswith(b"PK") and len(data) < 2**16:
-        return Entries(await run_in_threadpool(read_list, data, slots))
+        return Entries(await asyncio.to_thread(read_list, data, slots))
     found = await call.jobs.answer({"job": "list", "slots": list(slots)}, data)  # a workbook can unpack to a lot
     return Entries([Entry(**each) for each in json.loads(found)])
 

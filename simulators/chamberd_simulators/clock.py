@@ -21,6 +21,7 @@ from chamberd.store.snapshot import Uptime
 REPEATABLE_START_UTC_S = 1767600000.0  # 2026-01-05T08:00:00Z
 _MOST_CATCH_UP_S = 1.0
 _OLDER_JOB_WAIT_S = 0.5
+_TICK_S = time.get_clock_info("monotonic").resolution
 
 T = TypeVar("T")
 Ts = TypeVarTuple("Ts")
@@ -43,6 +44,9 @@ class _JumpingSelector(selectors.PollSelector):
         self._sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def select(self, timeout: float | None = None) -> Ready:
+        if timeout == 0 and self.now_s + _TICK_S == self.now_s:
+            # After some simulated months a tick is lost in rounding, and a timer that is due now would never run.
+            self.now_s = math.nextafter(self.now_s, math.inf)
         if (ready := super().select(0)) or timeout == 0:
             return ready
         # Loopback delivers in order, so once this byte is through, nothing is still on its way.
@@ -86,7 +90,6 @@ class SimulatedLoop(asyncio.SelectorEventLoop):
     def __init__(self, speed: float = math.inf) -> None:
         self._jumper = _JumpingSelector(speed)
         super().__init__(self._jumper)
-        self._clock_resolution = 1e-7  # a nanosecond is lost in rounding after some simulated months
 
     def set_speed(self, speed: float) -> None:
         self._jumper.speed = speed

@@ -15,40 +15,28 @@ from starlette.types import ASGIApp
 from chamberd.config.address import is_loopback
 from chamberd.config.http import Http
 from chamberd.config.problems import refusal
+from chamberd.web.access.connections import ListeningSocket
 
 MOST_CONNECTIONS = 500
 REQUEST_WITHIN_S = 30.0
 STOP_WITHIN_S = 2
+_LOOK_EVERY_S = 0.1
 
 log = logging.getLogger(__name__)
 
 
-class _Server(uvicorn.Server):
-    _waiting: frozenset[tuple[object, object]] = frozenset()
-    _swept_s = 0.0
-
-    async def on_tick(self, counter: int) -> bool:
-        """uvicorn waits for ever for a request that never comes, and enough of those would keep operators out."""
-        if time.monotonic() - self._swept_s >= REQUEST_WITHIN_S:
-            waiting = set()
-            for connection in list(self.server_state.connections):
-                cycle = getattr(connection, "cycle", None)
-                if cycle is None or cycle.response_complete or cycle.more_body:
-                    waiting.add((connection, cycle))
-                    if (connection, cycle) in self._waiting:
-                        connection.transport.abort()
-            self._waiting, self._swept_s = frozenset(waiting), time.monotonic()
-        return await super().on_tick(counter)
-
-    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        """Clients that do not let go are cut off, so that their requests end as if they had left."""
-
-        def cut_off() -> None:
-            for connection in list(self.server_state.connections):
-                connection.transport.abort()
-
-        asyncio.get_running_loop().call_later(STOP_WITHIN_S / 2, cut_off)
-        await super().shutdown(sockets)
+async def _serve(server: uvicorn.Server, listening: ListeningSocket) -> None:
+    """Enough clients that send no request would keep operators out, and one that does not let go would delay a stop."""
+    serving = asyncio.create_task(server.serve([listening]))
+    swept_s = time.monotonic()
+    while not (server.should_exit or serving.done()):
+        await asyncio.wait([serving], timeout=_LOOK_EVERY_S)
+        if time.monotonic() - swept_s >= REQUEST_WITHIN_S:
+            listening.cut_off_idle()
+            swept_s = time.monotonic()
+    await asyncio.wait([serving], timeout=STOP_WITHIN_S / 2)
+    listening.cut_off_all()
+    await serving
 
 
 class Listener:
@@ -64,7 +52,7 @@ class Listener:
         family = socket.AF_INET6 if ":" in listen.host else socket.AF_INET
         for port in (listen.port, 0) if any_port else (listen.port,):
             try:
-                self._socket = socket.create_server((listen.host, port), family=family)
+                self._socket = ListeningSocket(socket.create_server((listen.host, port), family=family))
                 break
             except (OSError, TypeError) as error:  # a name that cannot be encoded is a TypeError
                 reason = str(getattr(error, "strerror", error)).partition(" (")[0]
@@ -89,7 +77,8 @@ class Listener:
 
     def serve(self, app: ASGIApp) -> None:
         config = uvicorn.Config(
-            app,
+            self._socket.watching(app),
+            http="h11",  # and not whichever other parser is installed
             log_config=None,
             log_level="error",
             access_log=False,
@@ -102,8 +91,10 @@ class Listener:
             ssl_certfile=self._certificate,
             ssl_keyfile=self._key,
         )
-        server = _Server(config)
-        thread = threading.Thread(target=server.run, args=([self._socket],), name="chamberd-web", daemon=True)
+        server = uvicorn.Server(config)
+        thread = threading.Thread(
+            target=lambda: asyncio.run(_serve(server, self._socket)), name="chamberd-web", daemon=True
+        )
         thread.start()
         self._running = server, thread
 
