@@ -129,9 +129,10 @@ class Recorder:
 
     async def _flush(self) -> bool:
         self._urgent.clear()
-        batch, samples, ticket = self._batch, self._samples, self.added
-        if not (batch.runs or batch.events or batch.alarms or self._error):
+        idle = not (self._batch.runs or self._batch.events or self._batch.alarms or self._error)
+        if idle and not await self._loop.run_in_executor(self._thread, self.database.lost_file):
             return True
+        batch, samples, ticket = self._batch, self._samples, self.added
         self._batch, self._samples = Batch(), 0
         try:
             await self.call(lambda: self._writer.write(batch))
@@ -151,11 +152,11 @@ class Recorder:
         attempted.set()
         return self._error is None
 
-    async def committed(self) -> None:
+    async def committed(self, within_s: float = SLOW_COMMIT_S + RETRY_S) -> None:
         """Wait until all that was added is on disk. If it cannot be, it stays buffered and this raises."""
         ticket = self.added
         try:
-            async with asyncio.timeout(SLOW_COMMIT_S + RETRY_S):
+            async with asyncio.timeout(within_s):
                 while self.saved < ticket:
                     await self._attempted.wait()
                     if self._error:

@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 from sqlalchemy import Connection, create_engine, event, inspect
 from sqlalchemy.exc import SQLAlchemyError
@@ -14,6 +15,10 @@ from chamberd.store import postgresql
 from chamberd.store.schema import REVISION
 
 WAL_LIMIT_BYTES = 16 * 2**20
+
+_FILES = {"": "the file", "-wal": "its -wal file", "-shm": "its -shm file"}
+_writers: "WeakValueDictionary[str, Database]" = WeakValueDictionary()
+"""Who keeps each file open in this process. SQLite gives all of a process's connections one index of the log."""
 
 
 class StoreError(Exception):
@@ -31,7 +36,8 @@ class Database:
         self.path = Path(location) if self.is_file else Path()
         self._busy_timeout_s, self._guest = busy_timeout_s, guest
         self._writer: Connection | None = None
-        self._inode = 0
+        self._inodes: dict[str, int | None] = {}
+        self._real_path = ""
         if self.is_file:
             self._name = str(self.path)
             self._engine = create_engine("sqlite://", creator=self._connect, poolclass=NullPool)
@@ -60,6 +66,37 @@ class Database:
     def _check_exists(self) -> None:
         if self.is_file and not self.path.is_file():
             raise StoreError(f"{self}: there is no such database")
+        # A new connection would start a second log under the index of the first, and damage both.
+        if self.is_file and (writer := _writers.get(os.path.realpath(self.path))) and (lost := writer.lost_file()):
+            raise self._lost_error(lost)
+
+    def _lost_error(self, lost: str) -> StoreError:
+        return StoreError(f"{self}: {lost} was deleted or replaced while in use")
+
+    def _inode(self, suffix: str) -> int | None:
+        try:
+            return (Path(self._real_path + suffix) if suffix else self.path).stat().st_ino
+        except OSError:
+            return None
+
+    def lost_file(self) -> str | None:
+        """Which of the files that the writer has open is no longer on disk."""
+        return next((_FILES[suffix] for suffix, inode in self._inodes.items() if self._inode(suffix) != inode), None)
+
+    def _rescue(self) -> bool:
+        """Copy the commits of a deleted log into the main file. Only the open connection can still read them.
+
+        False while a reader or a full disk keeps some of them out.
+        """
+        assert self._writer is not None
+        if self._inode("") != self._inodes[""]:
+            return True
+        try:
+            with closing(self._writer.connection.cursor()) as cursor:
+                cursor.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+                return not cursor.fetchall()[0][0]
+        except sqlite3.Error:
+            return False
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -72,12 +109,14 @@ class Database:
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         """One durable transaction, from one thread at a time. After an error the file is opened afresh."""
+        if lost := self.lost_file():
+            if self._rescue():
+                self._let_go()
+            raise self._lost_error(lost)
         try:
             with self._explained():
                 if self._writer is None:
                     self._open()
-                elif self.is_file and (not self.path.exists() or self.path.stat().st_ino != self._inode):
-                    raise StoreError(f"{self}: the file was deleted or replaced while in use")
                 assert self._writer is not None
                 with self._writer.begin():
                     yield self._writer
@@ -86,6 +125,8 @@ class Database:
             raise
         if self._guest:
             self.close()
+        elif (lost := self.lost_file()) and (lost == _FILES[""] or not self._rescue()):  # it went during the commit
+            raise self._lost_error(lost)
 
     def _open(self) -> None:
         if self._guest:
@@ -93,7 +134,6 @@ class Database:
         self._writer = connection = self._engine.connect().execution_options(writer=True)
         if self.is_file:
             found = self.path.stat()
-            self._inode = found.st_ino
             pragmas = (
                 *(["auto_vacuum=INCREMENTAL"] if found.st_size == 0 else []),  # lets retention give space back
                 "journal_mode=WAL",
@@ -109,6 +149,10 @@ class Database:
                 if not self.is_file:
                     postgresql.take_turn(connection)
                 self._migrate(connection)
+            if self.is_file:
+                self._real_path = os.path.realpath(self.path)
+                self._inodes = {suffix: self._inode(suffix) for suffix in _FILES}
+                _writers[self._real_path] = self
 
     def _migrate(self, connection: Connection) -> None:
         tables = inspect(connection).get_table_names()
@@ -127,9 +171,17 @@ class Database:
             raise StoreError(f"{self}: was written by a newer chamberd; upgrade this one") from None
 
     def close(self) -> None:
+        if self.lost_file():
+            self._rescue()
+        self._let_go()
+
+    def _let_go(self) -> None:
         if self._writer is not None:
             writer, self._writer = self._writer, None
-            writer.close()
+            try:
+                writer.close()
+            finally:
+                self._inodes = {}
         if not self.is_file:
             self._engine.dispose()
 
