@@ -93,7 +93,7 @@ def check(
     from chamberd.cli.inputs import load_inputs
 
     with refusing(as_json):
-        check_files(load_inputs(site, profile, lot, chamber, parameter_values(values)), plot, as_json)
+        check_files(site, lambda: load_inputs(site, profile, lot, chamber, parameter_values(values)), plot, as_json)
 
 
 @app.command()
@@ -168,7 +168,20 @@ def safe(site: SiteFile, as_json: Json = False) -> None:
     from chamberd.cli.safe import make_site_safe
 
     with refusing(as_json):
-        raise typer.Exit(make_site_safe(site, as_json))
+        raise typer.Exit(make_site_safe(site, None, as_json))
+
+
+@app.command()
+def stop(
+    chamber: Annotated[str, typer.Argument(metavar="CHAMBER", help="The chamber to stop.")],
+    site: Annotated[Path, typer.Option("--site", metavar="FILE", help="The site file.")],
+    as_json: Json = False,
+) -> None:
+    """Put one chamber into the safe state until it is cleared. Exit status 3: it could not be confirmed."""
+    from chamberd.cli.safe import make_site_safe
+
+    with refusing(as_json):
+        raise typer.Exit(make_site_safe(site, chamber, as_json))
 
 
 @app.command()

@@ -1,24 +1,44 @@
 """`chamberd check`: what the files describe, and what a run of them would give."""
 
+import sys
+from collections.abc import Callable
 from pathlib import Path
 
 from chamberd.cli.inputs import Inputs
 from chamberd.cli.output import console, print_json, table
+from chamberd.cli.readiness import check_ready_to_serve
 from chamberd.cli.summary import explain_coverage
 from chamberd.cli.timeline import plot_timeline
-from chamberd.config.problems import refusal
+from chamberd.config.problems import Problem, Problems, refusal
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import format_duration
+from chamberd.config.site import Site, load_site
 from chamberd.engine.outlook import Outlook, foresee
+from chamberd.hardware.registry import DRIVERS
 from chamberd.reports.plan import timeline
 
 
-def check_files(inputs: Inputs, plot: Path | None, as_json: bool) -> None:
-    site, profile = inputs.site, inputs.profile
+def _check_site(site: Site, errors: Problems) -> list[Problem]:
     if "simulation" in site.table:
         from chamberd.daemon.simulation import twin_type
 
-        twin_type()(site)
+        with errors.gathering():
+            twin_type()(site)
+    warnings = check_ready_to_serve(site, errors)
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    return warnings
+
+
+def check_files(site_path: Path, load: Callable[[], Inputs], plot: Path | None, as_json: bool) -> None:
+    errors, inputs, warnings = Problems(), None, []
+    with errors.gathering():
+        inputs = load()
+    with errors.gathering():  # a mistake in the profile or the lot hides none of the site's
+        warnings = _check_site(inputs.site if inputs else load_site(site_path, DRIVERS), errors)
+    errors.raise_any()
+    assert inputs is not None
+    site, profile = inputs.site, inputs.profile
     chambers = {name: site.chambers[name] for name in inputs.chambers}
     from_c = chambers[inputs.chambers[0]].safe_temperature_c
     if plot:
@@ -30,7 +50,8 @@ def check_files(inputs: Inputs, plot: Path | None, as_json: bool) -> None:
         listed = [
             {"name": name, "slots": len(each.slots), "instruments": each.instruments} for name, each in chambers.items()
         ]
-        print_json({"site": site.name, "chambers": listed, "profile": plan, "lot": inputs.lot, "errors": []})
+        found = {"errors": [], "warnings": warnings}
+        print_json({"site": site.name, "chambers": listed, "profile": plan, "lot": inputs.lot, **found})
         return
     out = console()
     out.print(f"Site: {site.name}", style="bold")
@@ -43,7 +64,8 @@ def check_files(inputs: Inputs, plot: Path | None, as_json: bool) -> None:
         out.print(f"Lot: {len(inputs.lot)} units", style="bold")
     if profile:
         _print_plan(profile, from_c)
-    out.print("No problems found." + (f" The plot is in {plot}." if plot else ""))
+    verdict = "No errors found, but see the warnings." if warnings else "No problems found."
+    out.print(verdict + (f" The plot is in {plot}." if plot else ""))
 
 
 def _plan(profile: Profile, from_c: float) -> dict[str, object]:

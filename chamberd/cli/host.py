@@ -3,16 +3,17 @@
 import asyncio
 import gc
 import resource
-import signal
 import sys
-from collections.abc import Awaitable, Callable, Sequence
-from contextlib import AsyncExitStack, ExitStack, closing, suppress
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from contextlib import AsyncExitStack, ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
 from chamberd.cli.progress import Progress
+from chamberd.cli.signals import SIGNALS
 from chamberd.config.site import Site
+from chamberd.daemon.last_site import check_no_daemon, find_copies, keep_copy
 from chamberd.daemon.lock import SiteLock
 from chamberd.daemon.service import Daemon
 from chamberd.daemon.simulation import Twin, twin_type
@@ -20,6 +21,8 @@ from chamberd.integrations.logs import JsonLog, json_wanted
 from chamberd.integrations.services import Services
 
 T = TypeVar("T")
+
+PAUSE_IGNORED = "Ctrl-Z is ignored, because a paused chamberd would watch nothing. To stop safely, press Ctrl-C."
 
 
 @dataclass(frozen=True)
@@ -38,8 +41,9 @@ class Host:
     signalled: "asyncio.Future[str]"
 
 
-def catch_signals() -> "asyncio.Future[str]":
-    """The name of the first signal that asks us to stop. Later ones are ignored: the safe state comes first."""
+@contextmanager
+def catch_signals(say: Callable[[str], None]) -> Iterator["asyncio.Future[str]"]:
+    """The name of the first signal that asks us to stop, also if it came before the loop ran."""
     loop = asyncio.get_running_loop()
     signalled: asyncio.Future[str] = loop.create_future()
 
@@ -47,10 +51,32 @@ def catch_signals() -> "asyncio.Future[str]":
         if not signalled.done():
             signalled.set_result(name)
 
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        if not (number is signal.SIGHUP and signal.getsignal(number) is signal.SIG_IGN):  # as under nohup
-            loop.add_signal_handler(number, caught, number.name)
-    return signalled
+    with SIGNALS.catching():
+        SIGNALS.on_stop = lambda name: loop.call_soon_threadsafe(caught, name)
+        SIGNALS.on_pause = lambda: loop.call_soon_threadsafe(say, PAUSE_IGNORED)
+        if SIGNALS.first:
+            caught(SIGNALS.first)
+        try:
+            yield signalled
+        finally:
+            SIGNALS.on_stop = SIGNALS.on_pause = None
+
+
+def report_doubts(daemon: Daemon) -> bool:
+    """Say what a stopped daemon could not confirm. True if there is any such thing."""
+    doubts = [(name, problem) for name, runner in daemon.runners.items() for problem in runner.unconfirmed]
+    for name, problem in doubts:
+        print(f"error: the safe state is not confirmed ({problem}), so {name} may still be on", file=sys.stderr)
+    return bool(doubts)
+
+
+async def _unless_broken(daemon: Daemon, job: Awaitable[T]) -> T:
+    task = asyncio.ensure_future(job)
+    await asyncio.wait([task, daemon.broken], return_when=asyncio.FIRST_COMPLETED)  # type: ignore[type-var]
+    if daemon.broken.done():
+        task.cancel()
+        raise daemon.broken.result()
+    return task.result()
 
 
 def _allow_many_sockets() -> None:
@@ -86,10 +112,11 @@ def host(
     twin = twin_type()(site, simulation.seed, simulation.scenario) if simulation else None
     services = Services(site, simulated=bool(twin))
     progress = JsonLog(site.name) if json_wanted() else Progress(live=not attended)
+    confirmed: list[str] = []
 
     async def main() -> tuple[T, Daemon]:
-        signalled = catch_signals()
         async with AsyncExitStack() as stack:
+            signalled = stack.enter_context(catch_signals(progress.say))
             simulated = None
             if twin:
                 stack.push_async_callback(twin.stop)
@@ -98,6 +125,7 @@ def host(
             daemon = Daemon(site, lock, chambers=chambers, twin=simulated, attended=attended, speed=speed)
             progress.follow(daemon.runners.values())
             services.follow(daemon)
+            signalled.add_done_callback(lambda _: daemon.take_no_more())
             try:
                 await daemon.start()
                 services.start()
@@ -106,14 +134,23 @@ def host(
                     await asyncio.to_thread(web.start, daemon)
                     progress.say(f"The panel is at {web.url}", "bold")
                 _settle_in()
-                return await job(Host(daemon, twin, progress, web.url if web else None, signalled)), daemon
+                context = Host(daemon, twin, progress, web.url if web else None, signalled)
+                return await _unless_broken(daemon, job(context)), daemon
             finally:
                 if twin:
                     twin.set_speed(float("inf"))
                 await daemon.stop(f"Stopped by {signalled.result() if signalled.done() else 'an error'}.")
+                confirmed.extend(name for name, runner in daemon.runners.items() if not runner.unconfirmed)
+
+    def mark_safe() -> None:
+        for copy in find_copies(site.path) if confirmed and not twin else ():
+            copy.mark_safe(confirmed)
 
     with ExitStack() as resources:
+        resources.callback(mark_safe)
+        check_no_daemon(site, simulated=bool(twin))
         lock = resources.enter_context(closing(SiteLock(site.database, simulated=bool(twin))))
+        lock.start_keeping()
         web = None
         if listen is not None or site.http or always_listen:
             from chamberd.web.server import open_server
@@ -122,6 +159,8 @@ def host(
             resources.callback(web.close)
         resources.enter_context(progress)
         resources.callback(services.close)
+        if not twin:
+            lock.held += keep_copy(site, site.chambers if chambers is None else chambers)
         loop = (
             twin.new_loop(simulation.speed, repeatable=not attended)
             if twin and simulation

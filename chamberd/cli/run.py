@@ -2,20 +2,22 @@
 
 import asyncio
 import os
-import signal
 import sys
 import tempfile
+import threading
+import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from chamberd.cli.host import Host, Simulation, host
+from chamberd.cli.host import Host, Simulation, host, report_doubts
 from chamberd.cli.inputs import Inputs, load_inputs
 from chamberd.cli.junit import junit_xml
 from chamberd.cli.output import Exit, exit_status, print_json
 from chamberd.cli.summary import print_summary
-from chamberd.config.problems import refusal
+from chamberd.config.problems import Problem, refusal
 from chamberd.config.profile import Profile
 from chamberd.config.steps import Prompt
 from chamberd.daemon.runner import Runner
@@ -78,7 +80,10 @@ def _describe(pending: Snapshot) -> str:
     )
 
 
-async def _play(context: Host, inputs: Inputs, start: Start) -> Runner:
+async def _play(context: Host, inputs: Inputs, start: Start) -> Runner | None:
+    """None if a signal came before the run could begin."""
+    if context.signalled.done():
+        return None
     runner = context.daemon.runners[inputs.chambers[0]]
     ended: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
@@ -109,11 +114,24 @@ async def _answer_prompts(context: Host, runner: Runner, yes: bool) -> None:
         wake.set()
     elif _at_terminal():
         context.progress.say("At a prompt, press Enter when you have done what it asks.", "bold")
-        loop.add_reader(0, lambda: wake.set() if os.read(0, 1024) else loop.remove_reader(0))
+        entered = partial(loop.call_soon_threadsafe, wake.set)
+        threading.Thread(target=_read_terminal, args=[entered], name="chamberd-keys", daemon=True).start()
     while await wake.wait():
         wake.clear()
         with suppress(NotNowError, StoreError):
             await context.daemon.answer(header.id, ACTOR, "Answered by --yes." if yes else None)
+
+
+def _read_terminal(entered: Callable[[], object]) -> None:
+    """On a thread, because a read blocks if another program at the same terminal takes the line first."""
+    with suppress(RuntimeError):  # the loop has ended
+        while True:
+            try:
+                if not os.read(0, 1024):
+                    return
+                entered()
+            except OSError:  # we are in the background for now
+                time.sleep(0.5)
 
 
 def _prompts(profile: Profile) -> bool:
@@ -121,9 +139,7 @@ def _prompts(profile: Profile) -> bool:
 
 
 def _at_terminal() -> bool:
-    """Reading the terminal from the background would stop the process, and its interlocks with it."""
     try:
-        signal.signal(signal.SIGTTIN, signal.SIG_IGN)
         return os.tcgetpgrp(0) == os.getpgrp()
     except OSError:
         return False
@@ -170,16 +186,25 @@ def run_one(
         _write(junit, "")  # a bad path shows now, and an old result cannot pass for this run's
     play = partial(_play, inputs=inputs, start=start)
     runner, daemon = host(inputs.site, inputs.chambers, simulation, listen, play, always_listen=False)
+    if runner is None:
+        return _not_begun(daemon, as_json)
     status = _report(runner, daemon, as_json)
     if junit and runner.snapshot:
         _write(junit, junit_xml(runner.snapshot.record()))
     if runner.snapshot and runner.snapshot.state.status is Status.INTERRUPTED:
         print("To go on, run the same command with --resume.", file=sys.stderr)
-    doubts = [f"the safe state is not confirmed ({problem})" for problem in runner.unconfirmed]
-    doubts += [f"this result is not on disk ({daemon.recorder.fault})"] if daemon.recorder.fault else []
-    for doubt in doubts:
-        print(f"error: {doubt}", file=sys.stderr)
-    return Exit.NOT_COMPLETED if doubts else status
+    if fault := daemon.recorder.fault:
+        print(f"error: this result is not on disk ({fault})", file=sys.stderr)
+    return Exit.NOT_COMPLETED if report_doubts(daemon) or fault else status
+
+
+def _not_begun(daemon: Daemon, as_json: bool) -> Exit:
+    message = "stopped by a signal before the run began"
+    print(f"error: {message}", file=sys.stderr)
+    if as_json:
+        print_json({"errors": [Problem("", "", message)]})
+    report_doubts(daemon)
+    return Exit.NOT_COMPLETED
 
 
 def run_demo(simulation: Simulation, database: Path | None, listen: str | None, as_json: bool) -> Exit:
@@ -196,9 +221,9 @@ def run_demo(simulation: Simulation, database: Path | None, listen: str | None, 
             write_report(daemon.database, runner.snapshot.header.id, path)
             print(f"\nThe report is in {path}")
 
-    async def play(context: Host) -> tuple[Runner, bool]:
+    async def play(context: Host) -> tuple[Runner | None, bool]:
         runner = await _play(context, inputs, Start(abort_pending=True, clear=True))
-        if as_json or not sys.stdout.isatty() or context.signalled.done() or not context.twin:
+        if not runner or as_json or not sys.stdout.isatty() or context.signalled.done() or not context.twin:
             return runner, False
         await runner.safe()
         context.twin.set_speed(1.0)
@@ -211,7 +236,9 @@ def run_demo(simulation: Simulation, database: Path | None, listen: str | None, 
     with tempfile.TemporaryDirectory(prefix="chamberd-") as scratch:
         inputs = replace(inputs, site=replace(inputs.site, database=database or Path(scratch, "demo.db")))
         (runner, reported), daemon = host(inputs.site, inputs.chambers, simulation, listen, play, always_listen=True)
+        if runner is None:
+            return _not_begun(daemon, as_json)
         if not reported:
             conclude(runner, daemon)
     completed = runner.snapshot is not None and runner.snapshot.state.status is Status.COMPLETED
-    return Exit.SUCCESS if completed else Exit.NOT_COMPLETED
+    return Exit.NOT_COMPLETED if report_doubts(daemon) or not completed else Exit.SUCCESS

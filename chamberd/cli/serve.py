@@ -1,9 +1,10 @@
 """`chamberd serve` and `chamberd sim`: the commands that go on until they are stopped."""
 
 import asyncio
+from contextlib import AsyncExitStack
 from pathlib import Path
 
-from chamberd.cli.host import Host, Simulation, catch_signals, host
+from chamberd.cli.host import Host, Simulation, catch_signals, host, report_doubts
 from chamberd.cli.inputs import load_inputs, read_profile
 from chamberd.cli.output import Exit
 from chamberd.daemon.simulation import twin_type
@@ -16,7 +17,7 @@ def serve_site(site_path: Path, simulation: Simulation | None, listen: str | Non
         await context.signalled
 
     _, daemon = host(site, None, simulation, listen, serve, always_listen=True)
-    return Exit.NOT_COMPLETED if any(runner.unconfirmed for runner in daemon.runners.values()) else Exit.SUCCESS
+    return Exit.NOT_COMPLETED if report_doubts(daemon) else Exit.SUCCESS
 
 
 def serve_simulators(site_path: Path, profile_name: str | None, seed: int, scenario: Path | None) -> None:
@@ -25,8 +26,9 @@ def serve_simulators(site_path: Path, profile_name: str | None, seed: int, scena
     twin = twin_type()(site, seed, scenario)
 
     async def serve() -> None:
-        signalled = catch_signals()
-        try:
+        async with AsyncExitStack() as stack:
+            signalled = stack.enter_context(catch_signals(print))
+            stack.push_async_callback(twin.stop)
             addresses = await twin.start(at_site_addresses=True)
             for chamber in site.chambers if profile else ():
                 assert profile is not None
@@ -34,7 +36,5 @@ def serve_simulators(site_path: Path, profile_name: str | None, seed: int, scena
             lines = [f"{name}: {site.instruments[name].driver} at {address}" for name, address in addresses.items()]
             print(*lines, "The simulators are ready. Press Ctrl-C to stop.", sep="\n", flush=True)
             await signalled
-        finally:
-            await twin.stop()
 
     asyncio.run(serve())

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -100,7 +101,7 @@ def parse_site(text: str, path: Path, catalog: Catalog) -> Site:
         text=text,
         table=table,
         name=heading.name,
-        database=path.parent / Path(heading.database).expanduser(),
+        database=database_path(path, heading.database),
         resume_within_s=heading.resume_within_s,
         http=http,
         mqtt=mqtt,
@@ -109,6 +110,13 @@ def parse_site(text: str, path: Path, catalog: Catalog) -> Site:
         instruments={name: settings for name, settings in instruments.items() if settings},
         chambers=chambers,
     )
+
+
+def database_path(site_path: Path, written: str) -> Path:
+    with suppress(RuntimeError):  # the home folder of an unknown user
+        if "\0" not in written:
+            return site_path.parent / Path(written).expanduser()
+    raise refusal(site_path, f"cannot use {quoted(written)}; name a file in a writable folder", "site.database")
 
 
 def _place(group: str, name: str, problems: Problems) -> str:

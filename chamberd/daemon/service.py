@@ -20,7 +20,7 @@ from chamberd.daemon.rig import Hardware
 from chamberd.daemon.runner import Runner
 from chamberd.daemon.scribe import Origin, Scribe
 from chamberd.daemon.simulation import Twin
-from chamberd.engine.alarms import Condition
+from chamberd.daemon.stopping import StopListener, renew_safe_state, safe_within, trip
 from chamberd.engine.events import EventLog, NotNowError
 from chamberd.engine.results import Result, When, take_results
 from chamberd.engine.state import RunState
@@ -29,7 +29,9 @@ from chamberd.store.database import Database, StoreError
 from chamberd.store.records import AlarmRecord
 from chamberd.store.snapshot import Snapshot
 
-STOP_POLL_S = 0.2
+SAFE_WAIT_S = 2.0
+"""How long the first scan, and the answer to a stop, wait for the safe state. It is sent again meanwhile."""
+STOP_COMMIT_WAIT_S = 3.0
 SCANNED_TOGETHER = 5
 """Waking for a few chambers at once costs much less than waking for each."""
 LONGEST_SIMULATED_FLUSH_S = 900.0
@@ -55,7 +57,7 @@ class Daemon:
         database: Database | None = None,
     ) -> None:
         """Unless `attended`, a trip ends its run, and an interrupted run waits to be resumed explicitly."""
-        self.site, self._lock, self._attended = site, lock, attended
+        self.site, self._attended = site, attended
         self.loop = asyncio.get_running_loop()
         self._twin: Twin | None = twin[0] if twin else None
         self.clock = self._twin.clock if self._twin else Clock()
@@ -77,6 +79,9 @@ class Daemon:
             for name in names
         }
         self.recovered = False
+        self.broken: asyncio.Future[BaseException] = self.loop.create_future()
+        """Gets the error that has ended one of the daemon's own tasks. Its host must then stop it."""
+        self._stops = None if self.simulated else StopListener(self.runners, self.recorder, lock)
         self._stopping = False
         self._scribe = Scribe()
         self._amending = asyncio.Lock()
@@ -89,18 +94,26 @@ class Daemon:
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
         self._tasks.append(asyncio.create_task(work))
+        self._tasks[-1].add_done_callback(self._note_end)
+
+    def _note_end(self, task: "asyncio.Task[None]") -> None:
+        if not task.cancelled() and (error := task.exception()) and not self.broken.done():
+            self.broken.set_result(error)
 
     async def start(self) -> None:
         """Make every chamber safe and start its interlocks. Only then turn to the database."""
         runners = self.runners.values()
-        await asyncio.gather(*(runner.go_safe() for runner in runners))
+        for runner in runners:
+            runner.go_safe()
+        await safe_within(runners, SAFE_WAIT_S)
         await asyncio.gather(*(runner.scan() for runner in runners))
         for runner, phase in zip(runners, _phases(runners), strict=True):
             runner.after_scan = partial(self._feed_watchdog, runner.name)
             self._spawn(runner.scan_forever(phase))
-        if not self.simulated:
-            self._spawn(self._watch_for_stop())
+        if self._stops:
+            self._spawn(self._stops.listen())
         tried = asyncio.Event()
+        self.broken.add_done_callback(lambda _: tried.set())
         self._spawn(self._record(tried))
         await tried.wait()
         if self.recovered:
@@ -115,15 +128,9 @@ class Daemon:
             self._scanned.clear()
             systemd.notify("WATCHDOG=1")
 
-    async def _watch_for_stop(self) -> None:
-        while True:
-            await asyncio.sleep(STOP_POLL_S)
-            if self._lock.stop_requested():
-                for runner in self.runners.values():
-                    _trip(runner, "chamberd safe")
-                self._lock.confirm_stop()
-
     async def _record(self, tried: asyncio.Event) -> None:
+        if self._stops:
+            await self._stops.caught_up.wait()
         while not self.recovered:
             try:
                 self._recover(*await self.recorder.call(self._read_back))
@@ -238,9 +245,11 @@ class Daemon:
         await self.amend(saved.header.id, actor, partial(take_results, saved.header.units, when, results))
 
     async def stop_to_safe(self, chamber: str, actor: str) -> None:
-        _trip(self.runners[chamber], actor)
-        await self.runners[chamber].safe()
-        await self.recorder.committed()
+        """It returns within seconds, whatever the instruments do. The runner's `unconfirmed` then tells the rest."""
+        trip(self.runners[chamber], actor)
+        committed_by_s = self.loop.time() + STOP_COMMIT_WAIT_S
+        await safe_within([self.runners[chamber]], SAFE_WAIT_S)
+        await self.recorder.committed(committed_by_s - self.loop.time())
 
     async def clear(self, chamber: str, actor: str) -> None:
         self._check_open()
@@ -256,19 +265,27 @@ class Daemon:
                 return await self.recorder.committed()
         raise NotNowError("that alarm is not open")
 
+    def take_no_more(self) -> None:
+        """From now on no run starts or resumes."""
+        self._stopping = True
+
     async def stop(self, reason: str) -> None:
         """The safe state first, then the record. Runs are left interrupted."""
-        self._stopping = True
+        self.take_no_more()
         systemd.notify("STOPPING=1")
         for runner in self.runners.values():
-            with runner.acting(None) as engine:
-                engine.interrupt(reason)
-            if runner.going_safe is None or runner.going_safe.done():
-                runner.go_safe()
+            try:
+                with runner.acting(None) as engine:
+                    engine.interrupt(reason)
+            except Exception:  # a bug in one chamber's run must not keep any chamber from the safe state
+                log.exception("%s: the run cannot be interrupted", runner.name)
+            renew_safe_state(runner)
         await asyncio.gather(*(runner.safe() for runner in self.runners.values()))
         if self.recovered:
             with suppress(StoreError):  # the recorder has logged it
                 await self.recorder.committed()
+        if self._stops:
+            await self._stops.finish()
         await self.close()
 
     async def close(self) -> None:
@@ -277,6 +294,8 @@ class Daemon:
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
+        if self._stops:
+            await self._stops.close()
         for runner in self.runners.values():
             runner.tester.close()
         await self.hardware.close()
@@ -291,8 +310,3 @@ def _phases(runners: Iterable[Runner]) -> list[float]:
         groups.append(min(first_user.get(name, index) for name in runner.rig.instruments))
         first_user |= dict.fromkeys(runner.rig.instruments, groups[-1])
     return [group // SCANNED_TOGETHER * SCANNED_TOGETHER / len(groups) for group in groups]
-
-
-def _trip(runner: Runner, actor: str) -> None:
-    with runner.acting(actor) as engine:
-        engine.stop(Condition("stop", "stop_requested", "Stopped to the safe state by an operator."))

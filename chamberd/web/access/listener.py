@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import socket
-import ssl
 import threading
 import time
 from dataclasses import replace
@@ -14,8 +13,8 @@ from starlette.types import ASGIApp
 
 from chamberd.config.address import is_loopback
 from chamberd.config.http import Http
-from chamberd.config.problems import refusal
 from chamberd.web.access.connections import ListeningSocket
+from chamberd.web.access.preconditions import cannot_listen, family_of, tls_files
 
 MOST_CONNECTIONS = 500
 REQUEST_WITHIN_S = 30.0
@@ -45,19 +44,16 @@ class Listener:
 
         With `any_port`, a free port stands in for a busy one. The certificate's path is relative to `folder`.
         """
-        self._certificate = folder / Path(http.tls_certificate).expanduser() if http.tls_certificate else None
-        self._key = folder / Path(http.tls_key).expanduser() if http.tls_key else None
-        self._check_certificate()
+        self._certificate, self._key = tls_files(http, folder)
         listen = http.listen
-        family = socket.AF_INET6 if ":" in listen.host else socket.AF_INET
         for port in (listen.port, 0) if any_port else (listen.port,):
             try:
-                self._socket = ListeningSocket(socket.create_server((listen.host, port), family=family))
+                self._socket = ListeningSocket(socket.create_server((listen.host, port), family=family_of(listen)))
                 break
             except (OSError, TypeError) as error:  # a name that cannot be encoded is a TypeError
-                reason = str(getattr(error, "strerror", error)).partition(" (")[0]
+                refused = cannot_listen(listen, error)
         else:
-            raise refusal(listen, f"cannot listen ({reason}); choose another port with --listen")
+            raise refused
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if not (self._certificate or is_loopback(listen.host)):
             log.warning("passwords cross the network unencrypted; set http.tls_certificate and http.tls_key")
@@ -65,15 +61,6 @@ class Listener:
             listen = replace(listen, host=http.hosts[0] if http.hosts else socket.gethostname())
         self.url = f"http{'s' * bool(self._certificate)}://{replace(listen, port=self._socket.getsockname()[1])}/"
         self._running: tuple[uvicorn.Server, threading.Thread] | None = None
-
-    def _check_certificate(self) -> None:
-        if self._certificate:
-            try:
-                ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(self._certificate, self._key, password="")
-            except OSError as error:
-                fix = "name a PEM certificate, and in http.tls_key its PEM key with no passphrase"
-                message = f"cannot be used ({error.strerror}); {fix}"
-                raise refusal(self._certificate, message, "http.tls_certificate") from None
 
     def serve(self, app: ASGIApp) -> None:
         config = uvicorn.Config(

@@ -123,7 +123,7 @@ class Accounts(BaseModel):
 def users_path(http: Http | None, folder: Path, database: Path) -> Path:
     """`folder` is that of the file with the `[http]` table."""
     if http and http.users:
-        return folder / Path(http.users).expanduser()
+        return folder / os.path.expanduser(http.users)  # noqa: PTH111 (Path's raises for an unknown user)
     return database.with_name(f"{database.name}.users")
 
 
