@@ -7,11 +7,12 @@ from fastapi import APIRouter, HTTPException, Response
 from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
+from chamberd.daemon.service import Daemon
 from chamberd.daemon.view import ChamberStatus
 from chamberd.store import queries
 from chamberd.store.records import AlarmRecord
 from chamberd.web.access import OPERATOR
-from chamberd.web.access.gate import gate_of
+from chamberd.web.access.gate import gate_of, never_lapses
 from chamberd.web.context import Call, Limit, Offset
 from chamberd.web.live import MOST_STREAMS, SiteStatus, Slots
 
@@ -21,6 +22,21 @@ router = APIRouter(prefix="/api/v1", tags=["chambers"])
 @dataclass(frozen=True)
 class Alarms:
     alarms: list[AlarmRecord]
+
+
+@dataclass(frozen=True)
+class ChamberAfterAction(ChamberStatus):
+    """`unconfirmed` is what has not confirmed the safe state yet. After a stop, only an empty list means safe."""
+
+    unconfirmed: list[str]
+
+
+@dataclass(frozen=True)
+class SafeState:
+    """A chamber is known to be safe if it is `stopped` and nothing is `unconfirmed`."""
+
+    stopped: bool
+    unconfirmed: list[str]
 
 
 class EventStream(StreamingResponse):
@@ -57,19 +73,35 @@ async def slots(call: Call, name: str) -> Response:
     return Response(call.live.slots(call.view(name).name), media_type="application/json")
 
 
+async def _safe_state(daemon: Daemon, name: str) -> SafeState:
+    """On the daemon's loop, so that one that hangs confirms nothing."""
+    runner = daemon.runners[name]
+    return SafeState(any(alarm.kind == "stop_requested" for alarm in runner.view.alarms), runner.unconfirmed)
+
+
 @router.post("/chambers/{name}/stop", dependencies=[OPERATOR])
-async def stop(call: Call, name: str) -> ChamberStatus:
+@never_lapses
+async def stop(call: Call, name: str) -> ChamberAfterAction:
     """Go to the safe state, and stay there until cleared."""
     # On no worker thread: all of them may be waiting for a database that hangs.
     await asyncio.wrap_future(call.submit(call.daemon.stop_to_safe(call.view(name).name, call.actor)))
-    return call.view(name).status()
+    state = await safe_state(call, name)
+    return ChamberAfterAction(**vars(call.view(name).status()), unconfirmed=state.unconfirmed)
+
+
+@router.get("/chambers/{name}/safe-state", dependencies=[OPERATOR])
+@never_lapses
+async def safe_state(call: Call, name: str) -> SafeState:
+    """Whether a stop has been confirmed by now."""
+    return await asyncio.wrap_future(call.submit(_safe_state(call.daemon, call.view(name).name)))
 
 
 @router.post("/chambers/{name}/clear", dependencies=[OPERATOR])
-def clear(call: Call, name: str) -> ChamberStatus:
+def clear(call: Call, name: str) -> ChamberAfterAction:
     """Clear the latched alarms. A held run then still needs to be resumed."""
     call.perform(call.daemon.clear(call.view(name).name, call.actor))
-    return call.view(name).status()
+    state = call.perform(_safe_state(call.daemon, name))
+    return ChamberAfterAction(**vars(call.view(name).status()), unconfirmed=state.unconfirmed)
 
 
 @router.get("/alarms")

@@ -1,9 +1,11 @@
-"""Limits wrong passwords. A name is barred at one address first, so that a stranger cannot lock an operator out."""
+"""Slows down wrong passwords. It never bars anyone for long, because whoever logs in may need to stop a chamber."""
 
 import math
 import time
 
 WINDOW_S = 300
+WAIT_S = 8
+"""Once a limit is reached, this long must pass between two of the attempts that count towards it."""
 MOST_FOR_A_NAME_AT_AN_ADDRESS = 5
 MOST_AT_AN_ADDRESS = 20
 MOST_IN_ALL = 200
@@ -20,8 +22,9 @@ class Attempts:
         here = [each for each in made if each[2] == address]
         own = [each for each in here if each[1] == name]
         limits = ((own, MOST_FOR_A_NAME_AT_AN_ADDRESS), (here, MOST_AT_AN_ADDRESS), (made, MOST_IN_ALL))
-        if full_since_s := [counted[-most][0] for counted, most in limits if len(counted) >= most]:
-            return math.ceil(max(full_since_s) + WINDOW_S - now_s)
+        latest_s = max((counted[-1][0] for counted, most in limits if len(counted) >= most), default=-math.inf)
+        if now_s < latest_s + WAIT_S:
+            return math.ceil(latest_s + WAIT_S - now_s)
         made.append((now_s, name, address))
         return 0
 

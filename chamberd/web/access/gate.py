@@ -5,16 +5,16 @@ import logging
 from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from fastapi import Depends, HTTPException, Request
 from fastapi.requests import HTTPConnection
 from fastapi.security import HTTPBearer
 
-from chamberd.config.address import is_loopback
 from chamberd.config.http import Http
-from chamberd.config.problems import InputError, refusal
+from chamberd.config.problems import InputError
 from chamberd.web.access.attempts import Attempts
+from chamberd.web.access.preconditions import starting_accounts
 from chamberd.web.access.sessions import Sessions
 from chamberd.web.access.users import LOCAL_ACTOR, Accounts, Role, digest, read_accounts
 
@@ -23,7 +23,11 @@ AUDIT_WAIT_S = 2.0
 Audit = Callable[[str, str, str | None], Awaitable[None]]
 """Records a kind, a message and an actor. It may fail or hang; log-in goes on."""
 
+F = TypeVar("F")
+
 log = logging.getLogger(__name__)
+
+_for_lapsed_sessions: set[object] = set()
 
 
 @dataclass(frozen=True)
@@ -39,13 +43,11 @@ class Gate:
         self.http, self.audit = http, audit
         self._path = users
         self._mark = self._file_mark()
-        self._accounts = read_accounts(users)
+        self._accounts = starting_accounts(http, users)
         self.required = bool(self._accounts)
         """Once true, it stays so: losing the file must not open the door."""
-        if not self.required and (http.hosts or not is_loopback(http.listen.host)):
-            place, what = (http.listen, "is not a loopback address") if not http.hosts else ("http.hosts", "is set")
-            fix = f'add one with `chamberd users add`, or listen on "127.0.0.1:{http.listen.port}" with no hosts'
-            raise refusal(place, f"{what}, so others could connect, and {users} has no users; {fix}")
+        self.stoppable: list[str] = []
+        """The chambers behind this gate."""
         self.sessions = Sessions(users.with_name(f"{users.name}.sessions"))
         self.attempts = Attempts()
         self._recording: set[asyncio.Task[None]] = set()
@@ -70,7 +72,7 @@ class Gate:
                 self._start_recording("users_changed", f"The users file changed: {changes}.", "command line")
         return self._accounts
 
-    def identify(self, request: HTTPConnection) -> Person | None:
+    def identify(self, request: HTTPConnection, *, lapsed_too: bool = False) -> Person | None:
         accounts = self.accounts()
         if not self.required:
             return Person(LOCAL_ACTOR, Role.ENGINEER)
@@ -80,7 +82,7 @@ class Gate:
             return next(
                 (Person(name, each.role) for name, each in accounts.tokens.items() if each.sha256 == given), None
             )
-        name = self.sessions.name_of(request.cookies.get(cookie_name(request), ""), accounts)
+        name = self.sessions.name_of(request.cookies.get(cookie_name(request), ""), accounts, lapsed_too=lapsed_too)
         return Person(name, accounts.users[name].role) if name else None
 
     async def record(self, kind: str, message: str, actor: str | None) -> None:
@@ -123,13 +125,19 @@ def gate_of(request: HTTPConnection) -> Gate:
     return gate
 
 
+def never_lapses(route: F) -> F:
+    """Opens a route to a session that has lapsed, with the role that its user has. Stopping must not need a log-in."""
+    _for_lapsed_sessions.add(route)
+    return route
+
+
 class _Needs(HTTPBearer):
     def __init__(self, role: Role) -> None:
         super().__init__(scheme_name="token", description="From `chamberd tokens add`. A session's cookie serves too.")
         self._role = role
 
     async def __call__(self, request: HTTPConnection) -> None:
-        person = gate_of(request).identify(request)
+        person = gate_of(request).identify(request, lapsed_too=request.scope["endpoint"] in _for_lapsed_sessions)
         if person is None:
             message = "log in, or send a valid API token (`chamberd tokens add` makes one)"
             raise HTTPException(401, message, {"WWW-Authenticate": "Bearer"})

@@ -8,8 +8,8 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from chamberd.web.access.gate import Person, cookie_name, gate_of
-from chamberd.web.access.sessions import lifetime_s
-from chamberd.web.access.users import LONGEST_PASSWORD, password_fits
+from chamberd.web.access.sessions import COOKIE_S
+from chamberd.web.access.users import LONGEST_PASSWORD, Role, password_fits
 
 router = APIRouter(prefix="/api/v1/session", tags=["session"])
 
@@ -27,17 +27,28 @@ class Credentials(BaseModel):
 class SessionStatus:
     login_required: bool
     user: Person | None
+    may_stop: list[str] | None = None
+    """Only for an operator's session that has lapsed: the chambers that it can still stop."""
 
 
-@router.get("")
-async def session(request: Request) -> SessionStatus:
+@router.get("", response_model_exclude_defaults=True)
+async def session(request: Request, response: Response) -> SessionStatus:
     """Who is asking. `user` is null if that is nobody known."""
-    gate = gate_of(request)
-    person = gate.identify(request)
-    return SessionStatus(gate.required, person)
+    gate, secret = gate_of(request), request.cookies.get(cookie_name(request), "")
+    if gate.sessions.name_of(secret, gate.accounts()):
+        _set_cookie(request, response, secret)
+    person, lapsed = gate.identify(request), gate.identify(request, lapsed_too=True)
+    may_stop = not person and lapsed and lapsed.role.includes(Role.OPERATOR)
+    return SessionStatus(gate.required, person, gate.stoppable if may_stop else None)
 
 
-@router.post("")
+def _set_cookie(request: Request, response: Response, secret: str) -> None:
+    proxied = (request.headers.get(name, "") for name in ("origin", "referer", "x-forwarded-proto"))
+    secure = request.url.scheme == "https" or any(text.startswith("https") for text in proxied)
+    response.set_cookie(cookie_name(request), secret, COOKIE_S, secure=secure, httponly=True, samesite="strict")
+
+
+@router.post("", response_model_exclude_defaults=True)
 async def log_in(request: Request, response: Response, credentials: Credentials) -> SessionStatus:
     gate, name = gate_of(request), credentials.name.strip().lower()
     address = request.client.host if request.client else ""
@@ -51,14 +62,7 @@ async def log_in(request: Request, response: Response, credentials: Credentials)
         raise HTTPException(401, "the name or the password is wrong", {"WWW-Authenticate": "Bearer"})
     gate.attempts.forgive(name, address)
     gate.sessions.close(request.cookies.get(cookie_name(request), ""))
-    response.set_cookie(
-        cookie_name(request),
-        gate.sessions.open(name, user),
-        max_age=lifetime_s(user.role),
-        secure=request.url.scheme == "https" or request.headers.get("origin", "").startswith("https:"),
-        httponly=True,
-        samesite="strict",
-    )
+    _set_cookie(request, response, gate.sessions.open(name, user))
     await _keep(request, "login", f"Logged in from {address} as {user.role}.", name)
     return SessionStatus(True, Person(name, user.role))
 
@@ -67,7 +71,7 @@ async def log_in(request: Request, response: Response, credentials: Credentials)
 async def log_out(request: Request, response: Response) -> None:
     gate, secret = gate_of(request), request.cookies.get(cookie_name(request), "")
     response.delete_cookie(cookie_name(request), httponly=True, samesite="strict")
-    if name := gate.sessions.name_of(secret, gate.accounts()):
+    if name := gate.sessions.name_of(secret, gate.accounts(), lapsed_too=True):
         gate.sessions.close(secret)
         await _keep(request, "logout", "Logged out.", name)
 

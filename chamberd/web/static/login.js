@@ -1,4 +1,8 @@
 // Logs in, then goes back to the front page, at the place that this page's own #fragment names.
+// A browser whose session has lapsed can still stop a chamber from here.
+
+import { button, h, show } from "./panel/dom.js";
+import { stop } from "./panel/stop.js";
 
 const form = document.querySelector("form");
 const problem = form.querySelector("[role=alert]");
@@ -20,3 +24,21 @@ form.addEventListener("submit", async (event) => {
   problem.hidden = false;
   form.elements.password.select();
 });
+
+async function offerStops() {
+  const { may_stop: chambers = [] } = await (await fetch("/api/v1/session")).json();
+  const [place, outcome] = [document.querySelector("#stops"), h("p", { role: "status" })];
+  const press = (name) => async () => {
+    outcome.textContent = "";
+    if (await stop(name)) outcome.textContent = `✓ ${name} is stopped, and its safe state is confirmed.`;
+  };
+  show(
+    place,
+    h("h2", "Stop without logging in"),
+    chambers.map((name) => button(`Stop to safe: ${name}`, press(name), "stop")),
+    outcome,
+  );
+  place.hidden = chambers.length === 0;
+}
+
+offerStops().catch(() => {});

@@ -2,7 +2,8 @@
 
 import { address, at, may } from "./api.js";
 import { ask, button, complain, field, h } from "./dom.js";
-import { act } from "./live.js";
+import { act, acted } from "./live.js";
+import { stop } from "./stop.js";
 import { counted, links, sentence, when, worstFirst } from "./words.js";
 
 const attempt = (path) => () => act(path).catch(complain);
@@ -12,9 +13,7 @@ const prose = (name) => h("textarea", { name, rows: 4, maxlength: 2000, required
 /** It asks nothing first: a stop must be quick, and a stopped run can be resumed. */
 export function stopButton({ name }) {
   const marks = { type: "button", "aria-label": `Stop to safe: ${name}`, "data-key": name };
-  return (
-    may("operator") && h("button.stop", { ...marks, onclick: attempt(at`/chambers/${name}/stop`) }, "Stop to safe")
-  );
+  return may("operator") && h("button.stop", { ...marks, onclick: () => stop(name, acted) }, "Stop to safe");
 }
 
 export const loadButton = ({ name, run }) =>

@@ -100,7 +100,11 @@ export async function act(path, body) {
   try {
     return await post(path, body);
   } finally {
-    await refresh();
-    live.dispatchEvent(new Event("acted"));
+    await acted();
   }
+}
+
+export async function acted() {
+  await refresh();
+  live.dispatchEvent(new Event("acted"));
 }
