@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 
 from chamberd.config.http import Http
-from chamberd.config.problems import Problem, Problems
+from chamberd.config.problems import InputError, Problem, Problems
 from chamberd.config.secrets import Secret
 from chamberd.config.site import Site
 from chamberd.daemon.last_site import check_no_daemon
@@ -32,8 +32,10 @@ def check_ready_to_serve(site: Site, errors: Problems) -> list[Problem]:
             Services(_with_stand_ins(site, warnings), simulated=False)
     with warnings.gathering():
         check_address(http.listen)
-    with warnings.gathering():
+    try:
         check_no_daemon(site, simulated=False)
+    except InputError:
+        warnings.add("", "a daemon is running with this site; it takes the file as it is now only when it restarts")
     if "CHAMBERD_LOG_FORMAT" in os.environ:
         from chamberd.integrations.logs import json_wanted
 

@@ -3,7 +3,7 @@
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from weakref import WeakValueDictionary
 
@@ -17,6 +17,8 @@ from chamberd.store.schema import REVISION
 WAL_LIMIT_BYTES = 16 * 2**20
 
 _FILES = {"": "the file", "-wal": "its -wal file", "-shm": "its -shm file"}
+_LOG_CONTENTS = "what its -wal file held"
+_LOG_MAGIC = b"\x37\x7f\x06"
 _writers: "WeakValueDictionary[str, Database]" = WeakValueDictionary()
 """Who keeps each file open in this process. SQLite gives all of a process's connections one index of the log."""
 
@@ -81,7 +83,13 @@ class Database:
 
     def lost_file(self) -> str | None:
         """Which of the files that the writer has open is no longer on disk."""
-        return next((_FILES[suffix] for suffix, inode in self._inodes.items() if self._inode(suffix) != inode), None)
+        for suffix, inode in self._inodes.items():
+            if self._inode(suffix) != inode:
+                return _FILES[suffix]
+        if self._inodes:
+            with suppress(OSError), Path(f"{self._real_path}-wal").open("rb") as log:  # SQLite keeps no lock on it
+                return None if log.read(len(_LOG_MAGIC)) in (b"", _LOG_MAGIC) else _LOG_CONTENTS
+        return None
 
     def _rescue(self) -> bool:
         """Copy the commits of a deleted log into the main file. Only the open connection can still read them.
@@ -90,6 +98,10 @@ class Database:
         """
         assert self._writer is not None
         if self._inode("") != self._inodes[""]:
+            return True
+        if self.lost_file() == _LOG_CONTENTS:  # nothing is left to rescue, and what is there must not reach the file
+            with suppress(OSError):
+                os.truncate(f"{self._real_path}-wal", 0)
             return True
         try:
             with closing(self._writer.connection.cursor()) as cursor:
@@ -125,7 +137,7 @@ class Database:
             raise
         if self._guest:
             self.close()
-        elif (lost := self.lost_file()) and (lost == _FILES[""] or not self._rescue()):  # it went during the commit
+        elif (lost := self.lost_file()) and (lost in (_FILES[""], _LOG_CONTENTS) or not self._rescue()):
             raise self._lost_error(lost)
 
     def _open(self) -> None:

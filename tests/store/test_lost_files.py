@@ -48,6 +48,19 @@ async def test_earlier_runs_and_new_failures_are_on_disk(make_bench, suffixes, r
     assert (alarm_kinds(bench), bench.status().alarms) == (["record_failed"], [])
 
 
+@pytest.mark.parametrize(("suffix", "data"), [("-wal", b""), ("-wal", b"other" * 200_000), ("", None)], ids=range(3))
+async def test_what_cannot_be_rescued_is_rebuilt_from_the_run(make_bench, suffix, data):
+    bench = await soaking(make_bench, site(scan=1), SHORT, commit_every_s=2)
+    file = Path(f"{bench.site.database}{suffix}")
+    file.unlink() if data is None else file.write_bytes(data)
+    await bench.advance(5)
+    bench.inject("unit_dies", "A1")
+    await bench.advance(15)
+    assert after_a_kill(bench.site.database, "SELECT state, units_failed FROM runs") == [("running", 1)]
+    assert after_a_kill(bench.site.database, "PRAGMA integrity_check") == [("ok",)]
+    assert alarm_kinds(bench) == ["record_failed"]
+
+
 async def test_an_idle_daemon_notices_too(make_bench):
     bench = await soaking(make_bench, profile_text=SHORT, commit_every_s=2)
     await bench.finish()
