@@ -134,6 +134,21 @@ def follow(plant, sample):
     return seen
 
 
+def outputs_of(bench):
+    """A dict from a channel of `adc`, counted from 0, to the exact value that its unit gives while it is powered."""
+    core, plant, exact = bench.twin.cores["adc"], bench.plant, {}
+    read = core.read
+
+    def read_exactly():
+        values = read()
+        for channel, value in exact.items():
+            values[channel] = value * plant.powered[channel % 8]
+        return values
+
+    core.read = read_exactly
+    return exact
+
+
 def verdicts(run):
     """One letter for each unit: "ppfp"."""
     return "".join(unit.verdict[0] for unit in run.units)

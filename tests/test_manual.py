@@ -17,7 +17,7 @@ import typer
 from chamberd.cli.app import app
 from chamberd.config.profile import parse_profile
 from chamberd.config.site import load_site, parse_site
-from chamberd.engine.alarms import RULES
+from chamberd.engine.protect.rules import RULES
 from chamberd.hardware.registry import DRIVERS
 from chamberd_simulators.faults import KINDS
 from chamberd_simulators.twin import Twin

@@ -12,7 +12,7 @@ from sqlalchemy import Connection, RowMapping, select
 from chamberd.analysis.wording import counted
 from chamberd.config.problems import InputError, quoted, refusal, suggest
 from chamberd.config.profile import parse_profile
-from chamberd.engine.state import FailureKind, Status
+from chamberd.engine.outcomes import FailureKind, Status
 from chamberd.reliability.assembly import Part
 from chamberd.reliability.life_data import LifeData
 from chamberd.store import schema

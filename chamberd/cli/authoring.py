@@ -51,7 +51,7 @@ def profiles(
     """List the shipped profiles."""
     from chamberd.config.profile import find_profile, load_profile, shipped_profiles
     from chamberd.config.quantities import format_duration
-    from chamberd.engine.outlook import foresee
+    from chamberd.engine.credit.forecast import foresee
 
     with refusing(as_json):
         paths = shipped_profiles() if name is None else {name: find_profile(name)}

@@ -13,7 +13,7 @@ from chamberd.config.problems import Problem, Problems, refusal
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import format_duration
 from chamberd.config.site import Site, load_site
-from chamberd.engine.outlook import Outlook, foresee
+from chamberd.engine.credit.forecast import Forecast, foresee
 from chamberd.hardware.registry import DRIVERS
 from chamberd.reports.plan import timeline
 
@@ -73,7 +73,7 @@ def _plan(profile: Profile, from_c: float) -> dict[str, object]:
     return {
         "name": profile.name,
         "parameters": profile.values,
-        "timeline": list(timeline(profile, Outlook.start(profile, from_c), profile.steps)),
+        "timeline": list(timeline(profile, Forecast.start(profile, from_c), profile.steps)),
         "duration_hours": total.duration_s / 3600,
         "powered_hours": total.powered_s / 3600,
         "equivalent_hours": total.equivalent_h if profile.coverage else None,
@@ -96,7 +96,7 @@ def _print_plan(profile: Profile, from_c: float) -> None:
     if profile.values:
         out.print("  with " + ", ".join(f"{name} = {value}" for name, value in profile.values.items()))
     rows = table(">Starts", "Step", ">Lasts", ">Equivalent")
-    for line in timeline(profile, Outlook.start(profile, from_c), profile.steps):
+    for line in timeline(profile, Forecast.start(profile, from_c), profile.steps):
         lasts = format_duration(line.hours * 3600) if line.hours else ""
         earns = f"{line.equivalent_hours:.1f} h" if line.equivalent_hours else ""
         rows.add_row(format_duration(line.start_hours * 3600), "  " * line.depth + line.step, lasts, earns)

@@ -3,7 +3,7 @@
 import re
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from chamberd.engine.state import Status, Verdict
+from chamberd.engine.outcomes import Status, Verdict
 from chamberd.store.records import RunRecord
 
 _NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")

@@ -12,7 +12,8 @@ from chamberd.config.problems import quoted, refusal
 from chamberd.daemon.lock import SiteLock
 from chamberd.daemon.scribe import Origin, Scribe
 from chamberd.engine.events import EventLog, NotNowError
-from chamberd.engine.results import Result, When, take_results
+from chamberd.engine.judge.results import Result, When
+from chamberd.engine.run import take_results
 from chamberd.engine.signals import Moment
 from chamberd.store.database import Database, StoreError
 from chamberd.store.queries import find_snapshot

@@ -23,9 +23,9 @@ from chamberd.config.steps import Prompt
 from chamberd.daemon.runner import Runner
 from chamberd.daemon.service import Daemon
 from chamberd.daemon.simulation import twin_type
+from chamberd.engine.credit.coverage import shortfalls
 from chamberd.engine.events import NotNowError
-from chamberd.engine.standing import shortfalls
-from chamberd.engine.state import Status
+from chamberd.engine.outcomes import Status
 from chamberd.store.database import StoreError
 from chamberd.store.queries import list_observations
 from chamberd.store.snapshot import Snapshot
@@ -73,9 +73,9 @@ async def _begin(context: Host, inputs: Inputs, start: Start) -> None:
 
 
 def _describe(pending: Snapshot) -> str:
-    run = pending.summary()
+    run, step = pending.summary(), pending.state.sequence.place.index + 1
     return (
-        f"run {run.id} ({run.profile}, {run.units_total} units) was interrupted in step {pending.state.index + 1}, "
+        f"run {run.id} ({run.profile}, {run.units_total} units) was interrupted in step {step}, "
         f"after {run.elapsed_hours:.2f} h"
     )
 
@@ -153,7 +153,7 @@ def _report(runner: Runner, daemon: Daemon, as_json: bool) -> Exit:
         print_json(record)
     with suppress(StoreError):
         observations = list_observations(daemon.database, record.id, MOST_SUMMARISED)
-    short = shortfalls(profile, saved.state, runner.wiring.chamber.safe_temperature_c)
+    short = shortfalls(profile, saved.state.credit, saved.state.units.in_test, runner.wiring.chamber.safe_temperature_c)
     remarks = [message for _, message in short] if record.state is Status.COMPLETED else []
     with suppress(OSError):
         print_summary(record, profile, observations, remarks, stderr=as_json)

@@ -10,8 +10,8 @@ from chamberd.cli.output import console, table
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import format_duration
 from chamberd.config.ranges import listed
-from chamberd.engine.outlook import factors, main_soak, time_to_earn
-from chamberd.engine.state import Status, Verdict
+from chamberd.engine.credit.forecast import factors, main_soak, time_to_earn
+from chamberd.engine.outcomes import Status, Verdict
 from chamberd.reports.wording import describe_failure
 from chamberd.store.records import ObservationRecord, RunRecord
 

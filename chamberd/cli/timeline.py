@@ -6,7 +6,7 @@ from chamberd.config.problems import refusal
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import format_duration
 from chamberd.config.steps import Ramp, Stage, position_at
-from chamberd.engine.outlook import Outlook, foresee, look_ahead
+from chamberd.engine.credit.forecast import Forecast, foresee, look_ahead
 from chamberd.reports.plan import MOST_SKETCHED_STAGES
 
 MOST_PLOTTED_PHASES = 200
@@ -25,7 +25,7 @@ def _powered_spans(stage: Stage, start_s: float, end_s: float, phase_s: float) -
 def plot_timeline(profile: Profile, from_c: float, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    total, now = foresee(profile, from_c), Outlook.start(profile, from_c)
+    total, now = foresee(profile, from_c), Forecast.start(profile, from_c)
     figure = Figure(figsize=(10, 6 if profile.mechanisms else 4), layout="constrained")
     stress, *rest = figure.subplots(1 + bool(profile.mechanisms), sharex=True, squeeze=False)[:, 0]
     corners, states, powered = [(0.0, from_c)], [now], []

@@ -50,6 +50,7 @@ class Interlocks(Section):
     blind_time_s: Duration = Field(default=300.0, alias="blind_time")
     supply_band_pct: Annotated[Percent, Positive] = Field(default=10.0, alias="supply_band", le=50)
     start_wait_s: Duration = Field(default=20.0, alias="start_wait")
+    clear_trips: bool = False
 
 
 class Use(NamedTuple):

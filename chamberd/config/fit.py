@@ -30,7 +30,10 @@ def check_fit(site: Site, name: str, profile: Profile, loaded: Collection[str] |
         )
         if stage.to_c is not None:
             key = ".ramp" if isinstance(stage, Ramp) else "" if stage.task else ".at"
-            _check_temperature(temperature_c, stage.place + key, site, name, problems)
+            if not (stage.second_zone and chamber.max_unit_temperature_c is not None):
+                _check_temperature(
+                    temperature_c, stage.place + key, site, name, problems, set_here=not stage.second_zone
+                )
             _check_unit_limits(temperature_c, stage.place + key, chamber, profile, problems)
         _check_power(
             stage,
@@ -93,7 +96,9 @@ def _check_means(stage: Stage, site: Site, name: str, banks: Iterable[Bank], pro
             _check_range(stage.load.level, f"{stage.place}.load", bank.load, site, problems)
 
 
-def _check_temperature(wanted_c: float, place: str, site: Site, name: str, problems: Problems) -> None:
+def _check_temperature(
+    wanted_c: float, place: str, site: Site, name: str, problems: Problems, *, set_here: bool
+) -> None:
     chamber = site.chambers[name]
     if wanted_c >= chamber.max_temperature_c:
         problems.add(
@@ -107,7 +112,7 @@ def _check_temperature(wanted_c: float, place: str, site: Site, name: str, probl
             f"{wanted_c:g} °C is not above chambers.{name}.min_temperature ({chamber.min_temperature_c:g} °C), "
             "where the chamber trips; raise it",
         )
-    else:
+    elif set_here:
         wanted = Quantity(wanted_c, Dimension.TEMPERATURE)
         _check_range(wanted, place, [Channel(chamber.controller, 1)], site, problems)
 

@@ -9,6 +9,16 @@ from pydantic import BeforeValidator, model_validator
 from chamberd.config.document import Section
 from chamberd.config.quantities import AnyQuantity, Dimension, Quantity
 
+_NEED_POWER = {
+    Dimension.VOLTAGE,
+    Dimension.CURRENT,
+    Dimension.POWER,
+    Dimension.FREQUENCY,
+    Dimension.ILLUMINANCE,
+    Dimension.SPEED,
+    Dimension.NUMBER,
+}
+
 
 class Drift(Section):
     """Each side is a share of the first reading, or an amount in the channel's unit."""
@@ -46,6 +56,7 @@ class Limit(Section):
     max: AnyQuantity | None = None
     drift: Annotated[Drift, BeforeValidator(both_sides, json_schema_input_type=str | Drift)] | None = None
     entered: bool = False
+    follows_power: bool | None = None
 
     @model_validator(mode="after")
     def _is_a_range(self) -> Self:
@@ -90,6 +101,17 @@ class Check:
     limit: Limit
     drift: Drift | None
     readpoints_only: bool
+
+    def follows_power(self, measures: Dimension) -> bool:
+        """Whether the channel must fall when its unit is switched off. One check of each channel answers for it."""
+        limit = self.limit
+        if self.drift and limit.bounded:
+            return False
+        if limit.follows_power is not None:
+            return limit.follows_power
+        if self.drift:
+            return measures is Dimension.VOLTAGE
+        return measures in _NEED_POWER and not limit.low <= 0 <= limit.high
 
 
 def checks_of(limits: dict[str, Limit], *, has_readpoints: bool) -> tuple[Check, ...]:

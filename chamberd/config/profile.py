@@ -35,6 +35,7 @@ from chamberd.config.steps import (
 from chamberd.reliability.assembly import Assembly, Part
 
 MOST_MECHANISMS = 12
+MOST_INTERMITTENTS = 5
 MAIN_MECHANISM = "coverage"
 
 
@@ -44,6 +45,11 @@ class Detection(Section):
     max_intermittents: int | None = Field(default=None, ge=0)
     shared_fault_pct: Percent = Field(default=50.0, alias="shared_fault", le=100)
     start_check: bool = False
+    fall_within_s: Duration = Field(default=5.0, alias="fall_within")
+
+    @property
+    def most_intermittents(self) -> int:
+        return MOST_INTERMITTENTS if self.max_intermittents is None else self.max_intermittents
 
 
 class Protection(Section):
@@ -143,6 +149,11 @@ class Profile:
     @cached_property
     def checks(self) -> tuple[Check, ...]:
         return checks_of(self.limits, has_readpoints=any(isinstance(stage.task, Readpoint) for stage in self.stages))
+
+    @cached_property
+    def watched(self) -> bool:
+        """Whether the scan itself can see that a unit is good."""
+        return self.powered and any(not check.readpoints_only for check in self.checks)
 
     @cached_property
     def entered(self) -> dict[str, Limit]:
@@ -289,6 +300,9 @@ def _check_steps(profile: Profile, problems: Problems) -> None:
         if guard.dew_guard and driest_pct > humidity_at(temperature_c, temperature_c - guard.dew_margin_k):
             fix = "lower humidity.dew_margin, or set humidity.dew_guard = false"
             problems.add(f"{stage.place}.humidity", f"is wetter than the dew-point guard allows; {fix}")
+        if stage.second_zone and not (stage.on_product and stage.events and stage is not profile.stages[0]):
+            fix = 'give it judge = "product" and the events that move the units, after a step in the first zone'
+            problems.add(f"{stage.place}.zone", f"chamberd neither sets nor reads the air of a second zone; {fix}")
         if stage.voltage_v and not profile.supply:
             problems.add(stage.place, "sets a voltage, but there is no [supply]; add it, with a current_limit")
         if isinstance(stage.task, Probe) and not any(check.drift is None for check in profile.checks):

@@ -81,7 +81,9 @@ class StepReader:
         if isinstance(table, tables.SoakTable):
             if not self._has_temperature:
                 self._problems.add(place, 'no temperature has been asked for yet; add at = "65 °C", or ramp first')
-            return replace(soak, duration_s=table.duration_s, until=bool(table.until))
+            return replace(
+                soak, duration_s=table.duration_s, until=bool(table.until), second_zone=table.zone == "second"
+            )
         soak = replace(soak, band=soak.band if self._has_temperature else ANY_TEMPERATURE)
         return self._with_task(soak, table)
 

@@ -92,6 +92,7 @@ class Staying(Conditions):
 
 class SoakTable(Staying):
     duration_s: Duration = Field(alias="soak")
+    zone: Literal["first", "second"] = "first"
     until: Literal["coverage"] | None = None
 
 

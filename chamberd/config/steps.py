@@ -116,6 +116,8 @@ class _Stage:
     """Go to the limit that a step stress has found. `to_c` is then the furthest that it can be."""
     band: Band = ANY_TEMPERATURE
     on_product: bool = False
+    second_zone: bool = False
+    """The units are moved to a zone that holds `to_c` by itself, and the chamber's own setpoint stays."""
     power: Power = ALWAYS_OFF
     humidity_pct: float | None = None
     humidity_band_pct: float = 5.0
@@ -220,6 +222,7 @@ def describe(stage: Stage, temperature_c: float | None) -> str:
         text = _activity(stage) + ("" if stage.band == ANY_TEMPERATURE else f" at {level} {stage.band}{unit or ' K'}")
     details = [
         "on the product" if stage.on_product and stage.band != ANY_TEMPERATURE else "",
+        "in the second zone" if stage.second_zone else "",
         f"{stage.humidity_pct:g} % RH" if stage.humidity_pct else "",
         str(stage.power) if stage.power.on_s else "",
         f"{stage.voltage_v:g} V" if stage.voltage_v and stage.power.on_s else "",

@@ -58,7 +58,7 @@ class Instrument(ABC, Generic[D]):
         self._polling: asyncio.Task[None] | None = None
         self._writing: asyncio.Task[None] | None = None
         self._reminder: asyncio.TimerHandle | None = None
-        self._read_back_due = self._hurried = self._closed = False
+        self._read_back_due = self._closed = False
         self._begun_s: dict[asyncio.Task[None], float] = {}
         self._losses_s: deque[float] = deque(maxlen=LOSSY_AFTER)
         self._reopened_s, self._answered_since_loss = -math.inf, False
@@ -99,7 +99,7 @@ class Instrument(ABC, Generic[D]):
 
     def refresh(self, now_s: float, budget_s: float, *, hurry: bool) -> asyncio.Task[None] | None:
         """Start a poll if one is due. Returns it only if a scan should wait for it."""
-        period_s, self._hurried = 0.0 if hurry else self.settings.period_s or 0.0, self._hurried or hurry
+        period_s = 0.0 if hurry else self.settings.period_s or 0.0
         if self.fault:  # an OFF must be tried even while reads fail
             self._send_pending()
         due = now_s >= self._retry_at_s and now_s - self._read_at_s >= max(period_s - budget_s, 1e-9)

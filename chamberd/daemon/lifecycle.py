@@ -20,11 +20,12 @@ from chamberd.config.site import Site
 from chamberd.daemon.clock import Clock
 from chamberd.daemon.runner import Runner
 from chamberd.daemon.sampling import Sampler
-from chamberd.engine.alarms import Condition
 from chamberd.engine.chamber import Engine
+from chamberd.engine.credit.forecast import foresee
 from chamberd.engine.events import NotNowError
-from chamberd.engine.outlook import foresee
-from chamberd.engine.state import RunState, Status
+from chamberd.engine.outcomes import Status
+from chamberd.engine.protect.rules import Condition
+from chamberd.engine.state import RunState
 from chamberd.store.records import stamp
 from chamberd.store.snapshot import RunHeader, Snapshot
 
@@ -101,7 +102,7 @@ def resume_run(runner: Runner, site: Site, clock: Clock, actor: str | None) -> N
         if (site.text, __version__) != (saved.header.site_toml, saved.header.software_version):
             message = "The run goes on with a changed site file or version."
             engine.log.add("inputs_changed", message, site_toml=site.text, software_version=__version__)
-        runner.sampler = Sampler(runner.rig, state.loaded, with_loads=profile.loaded)
+        runner.sampler = Sampler(runner.rig, state.units.loaded, with_loads=profile.loaded)
         engine.load(profile, state).note_outage(outage_s)
         engine.resume()
 

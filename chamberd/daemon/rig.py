@@ -15,10 +15,10 @@ from chamberd.daemon.controller import ControllerPort
 from chamberd.daemon.instrument import Instrument
 from chamberd.daemon.orders import LOOK_AGAIN_S
 from chamberd.daemon.outputs import OutputPort
-from chamberd.daemon.ports import PORTS
+from chamberd.daemon.ports import PORTS, InputsPort
 from chamberd.daemon.sources import SourcePort
 from chamberd.engine.signals import Change, Commands, Readings
-from chamberd.engine.wiring import Wiring
+from chamberd.engine.wiring import Instruments, Wiring
 from chamberd.hardware.readings import Flags, Indices
 from chamberd.hardware.registry import DRIVERS
 from chamberd.hardware.roles import Links
@@ -92,12 +92,26 @@ class Rig:
             routes.append((cast(OutputPort[Any], self.instruments[name]), numbers, np.array(places)))
         return routes
 
-    async def read(self, now_s: float, *, hurry: bool) -> Readings:
+    def describe(self) -> Instruments:
+        chamber, instruments = self.wiring.chamber, self.instruments
+        measured = {name: channels[0] for bank in chamber.banks for name, channels in bank.measure.items()}
+        return Instruments(
+            lines={name: each.settings.address.line for name, each in instruments.items()},
+            air_steps_k=[cast(InputsPort, instruments[name]).resolution(number).step for name, number in chamber.air],
+            dimensions={
+                name: instruments[at.instrument].settings.dimension(at.number) for name, at in measured.items()
+            },
+        )
+
+    async def read(self, now_s: float, *, hurry: bool, doubt_settings: bool) -> Readings:
         """Wait up to half a scan for the instruments that have been answering, then take what there is.
 
-        With `hurry`, those with a `period` are read now too, and so are the settings of supplies and loads.
+        With `hurry`, those with a `period` are read now too. With `doubt_settings`, the next poll of each supply
+        and load reads its settings back.
         """
         scan_s, board = self.wiring.chamber.scan_s, self._board
+        for port, _, _ in self._supplies + self._loads if hurry or doubt_settings else ():
+            cast(SourcePort[Any], port).doubt_settings()
         if polls := [
             poll for each in self.instruments.values() if (poll := each.refresh(now_s, scan_s / 2, hurry=hurry))
         ]:
@@ -125,6 +139,9 @@ class Rig:
         before, self._applied = self._applied, commands
         # The engine makes new arrays for all three kinds of output whenever any of them changes.
         changed = resend or commands.clear_trips or before is None or commands.switches is not before.switches
+        if commands.clear_supplies is not None:
+            for port, channels, places in self._supplies:
+                cast(SourcePort[Any], port).clear_trips(channels[commands.clear_supplies[places]])
         for routes, wanted, setting, old in (
             (self._supplies, commands.supplies, commands.supply, before and before.supply),
             (self._loads, commands.loads, commands.load, before and before.load),

@@ -8,8 +8,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-import numpy as np
-
 from chamberd.config.quantities import format_duration
 from chamberd.config.site import Site
 from chamberd.daemon.clock import Clock
@@ -19,10 +17,10 @@ from chamberd.daemon.sampling import Sampler
 from chamberd.daemon.scribe import Origin, Scribe
 from chamberd.daemon.tester import Tester
 from chamberd.daemon.view import View
-from chamberd.engine.alarms import Condition
 from chamberd.engine.chamber import Engine
 from chamberd.engine.events import EventLog
-from chamberd.engine.signals import Commands, Readings
+from chamberd.engine.protect.rules import Condition
+from chamberd.engine.signals import Commands
 from chamberd.engine.state import RunState
 from chamberd.engine.wiring import Wiring
 from chamberd.store.blocks import Frame
@@ -48,8 +46,7 @@ class Runner:
         self.wiring = Wiring(site.chambers[name])
         self.rig = Rig(self.wiring, hardware)
         self._scribe = Scribe()
-        lines = {instrument: site.instruments[instrument].address.line for instrument in self.rig.instruments}
-        self.engine = Engine(self.wiring, lines, f"a{self._scribe.token}", end_on_trip=end_on_trip)
+        self.engine = Engine(self.wiring, self.rig.describe(), f"a{self._scribe.token}", end_on_trip=end_on_trip)
         self.header: RunHeader | None = None
         self.sampler: Sampler | None = None
         self.snapshot: Snapshot | None = None
@@ -64,7 +61,6 @@ class Runner:
         self.after_scan: Callable[[], None] = lambda: None
         self._clock, self._recorder = clock, recorder
         self.tester = Tester(name, simulated)
-        self._readings: Readings | None = None
         self._safe = False
         self._overdue = False
         """Whether the time to confirm the safe state has passed without that."""
@@ -96,15 +92,16 @@ class Runner:
     async def scan(self) -> None:
         try:
             now = self._clock.now()
-            self._readings = readings = await self.rig.read(now.clock_s, hurry=self.engine.alarms.suspicious)
+            hurry, doubt_settings = self.engine.alarms.suspicious, self.engine.suspicious
+            readings = await self.rig.read(now.clock_s, hurry=hurry, doubt_settings=doubt_settings)
             state = self.engine.state
             sampled = state is not None and state.status.active
             self._command(self.engine.step(readings, now, list(self._record_conditions())))
             self.tester.follow(self.engine.run, self.header)
             self.rig.beat(self.scans % 2 == 0)
             frame = None
-            if sampled and state and self.sampler and self.engine.power:
-                frame = self.sampler.frame(readings, self.engine.power.powered, state, now)
+            if sampled and state and self.sampler and self.engine.sensed:
+                frame = self.sampler.frame(readings, self.engine.sensed.power.powered, state, now)
                 self._note_identities()
             self._record(frame, None)
             self.scans += 1
@@ -220,7 +217,7 @@ class Runner:
         latest = self.snapshot is not None and self.snapshot.header.id == saved.header.id
         if latest and self.engine.run:
             with self.acting(actor) as engine:
-                change(engine.under_way().state, engine.log)
+                engine.amend(change)
             return
         saved = self.snapshot if latest and self.snapshot else saved
         saved, log = replace(saved, state=saved.state.copy()), EventLog()
@@ -247,18 +244,18 @@ class Runner:
             self.engine.log.add("record_gap", f"{dropped} events were lost while the database failed.", events=dropped)
 
     def _view(self) -> View:
-        engine = self.engine
+        engine, sensed = self.engine, self.engine.sensed
         run_id = self.header.id if engine.state and self.header else None
         return View(
             name=self.name,
             simulated=self.simulated,
             wiring=self.wiring,
             utc_s=engine.log.now.utc_s,
-            readings=self._readings,
-            climate=engine.climate,
-            powered=engine.power.powered if engine.power else np.zeros_like(engine.switching.wanted),
-            all_off=engine.power is not None and engine.power.all_off,
-            blocked=engine.affected(),
+            readings=sensed.readings if sensed else None,
+            climate=sensed.climate if sensed else None,
+            powered=sensed.power.powered if sensed else self.wiring.nobody,
+            all_off=sensed is not None and sensed.power.all_off,
+            blocked=engine.protect.slots_of(engine.alarms.open.values()),
             alarms=[AlarmRecord.of_alarm(a, self.name, self.simulated, run_id) for a in engine.alarms.open.values()],
             run=self.snapshot,
         )

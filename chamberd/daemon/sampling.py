@@ -58,7 +58,7 @@ class Sampler:
         return (*found, Series("equivalent hours", None, "h", 1e-4, 0.0))
 
     def frame(self, readings: Readings, powered: Flags, state: RunState, now: Moment) -> Frame:
-        least_h = np.minimum.reduce(state.equivalent_h[state.surviving], initial=np.inf)
+        least_h = np.minimum.reduce(state.credit.equivalent_h[state.units.surviving], initial=np.inf)
         values = readings.values[self._indices], powered[self._loaded], [least_h]
         quality = np.concatenate([readings.quality[self._indices], self._all_good])
         return Frame(state.elapsed_s, now.utc_s, np.concatenate(values), quality)

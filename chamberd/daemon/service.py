@@ -22,7 +22,8 @@ from chamberd.daemon.scribe import Origin, Scribe
 from chamberd.daemon.simulation import Twin
 from chamberd.daemon.stopping import StopListener, renew_safe_state, safe_within, trip
 from chamberd.engine.events import EventLog, NotNowError
-from chamberd.engine.results import Result, When, take_results
+from chamberd.engine.judge.results import Result, When
+from chamberd.engine.run import take_results
 from chamberd.engine.state import RunState
 from chamberd.store import queries
 from chamberd.store.database import Database, StoreError
@@ -209,16 +210,24 @@ class Daemon:
 
     async def answer(self, run_id: str, actor: str, note: str | None = None) -> None:
         with self.runner_of(run_id).acting(actor) as engine:
-            run = engine.under_way()
-            run.tasks.answer(run.sequence.stage, note)
+            engine.under_way().sequence.answer(note)
         await self.recorder.committed()
 
     async def enter_readings(self, run_id: str, actor: str, entries: Mapping[int, Mapping[str, float]]) -> None:
         """Units are given by their position in the chamber."""
         with self.runner_of(run_id).acting(actor) as engine:
-            run = engine.under_way()
-            run.tasks.take_entries(run.sequence.stage, entries)
-            run.state.stalled_s = 0.0
+            engine.under_way().sequence.take_entries(entries)
+        await self.recorder.committed()
+
+    async def take_out(self, run_id: str, actor: str, slot: str, note: str | None = None) -> None:
+        with self.runner_of(run_id).acting(actor) as engine:
+            engine.take_out(slot, note)
+        await self.recorder.committed()
+
+    async def skip_step(self, run_id: str, actor: str, number: int) -> None:
+        """`number` counts from 1, and must be that of the present step, so that a second request skips no other."""
+        with self.runner_of(run_id).acting(actor) as engine:
+            engine.skip_step(number)
         await self.recorder.committed()
 
     async def amend(self, run_id: str, actor: str, change: Callable[[RunState, EventLog], None]) -> None:

@@ -48,6 +48,7 @@ class SourcePort(OutputPort[S], Generic[S]):
     def clear_trips(self, channels: Indices) -> None:
         self._clearing.repeat(channels[~self._wanted[channels]])
         self._at_rest = b""
+        self._send_pending()
 
     @property
     def _should_be_on(self) -> Flags:
@@ -64,6 +65,9 @@ class SourcePort(OutputPort[S], Generic[S]):
         super()._may_have_restarted()
         self._restarted |= self._switching.shown & self._seen_on
         self._set_again(np.flatnonzero(self._should_be_on & self._switching.open))
+        self.doubt_settings()
+
+    def doubt_settings(self) -> None:
         self._settings_read_s = -math.inf
 
     def _unsent(self) -> tuple[Flags, Flags, Flags, Flags]:
@@ -118,7 +122,7 @@ class SourcePort(OutputPort[S], Generic[S]):
             self._judge_orders(on, tripped, *counts)
             self._rest(state)
         self._note_measured(readings)
-        if self._hurried or self._time() - self._settings_read_s >= READ_SETTINGS_EVERY_S:
+        if self._time() - self._settings_read_s >= READ_SETTINGS_EVERY_S:
             await self._compare_settings()
 
     def _judge_orders(self, on: Flags, tripped: Flags, switched: int, configured: int, cleared: int) -> None:
@@ -146,7 +150,7 @@ class SourcePort(OutputPort[S], Generic[S]):
         self._quality[signal][~np.isfinite(self._values[signal])] = Quality.INVALID
 
     async def _compare_settings(self) -> None:
-        orders, started_s, self._hurried = self._setting, self._time(), False
+        orders, started_s = self._setting, self._time()
         count, channels = orders.count, np.flatnonzero(orders.shown & self._seen_on).tolist()
         found = await self._differences(channels) if channels else {}
         if count != orders.count:  # something was set meanwhile

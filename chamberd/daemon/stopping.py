@@ -11,7 +11,7 @@ from chamberd.daemon.lock import SiteLock
 from chamberd.daemon.recorder import RETRY_S, Recorder
 from chamberd.daemon.runner import Runner
 from chamberd.daemon.stop_requests import Received, received
-from chamberd.engine.alarms import Condition
+from chamberd.engine.protect.rules import Condition
 from chamberd.store.database import StoreError
 
 STOP_POLL_S = 0.2

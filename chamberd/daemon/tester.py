@@ -13,7 +13,7 @@ from pathlib import Path
 
 from chamberd.config.steps import FunctionalTest
 from chamberd.engine.run import Run
-from chamberd.engine.trials import Finding, Trial
+from chamberd.engine.sequence.functional_tests import Finding, Trial
 from chamberd.script.call import FAILED_STATUS
 from chamberd.store.snapshot import RunHeader
 
@@ -32,26 +32,26 @@ class Tester:
 
     def follow(self, run: Run | None, header: RunHeader | None) -> None:
         """Start the tests that the run wants now. Those of a step that is over are killed."""
-        step = (run, run.state.index) if run else None
+        step = (run, run.state.sequence.place.index) if run else None
         if step != self._step:
             self._step = step
             self._kill_all()
-        if run and header and isinstance(test := run.sequence.stage.task, FunctionalTest):
+        if run and header and isinstance(test := run.sequence.course.steps.stage.task, FunctionalTest):
             self._fill(run, header, test)
 
     def _fill(self, run: Run, header: RunHeader, test: FunctionalTest) -> None:
-        for slot in run.trials.wanted:
+        for slot in run.sequence.course.tests.wanted:
             if slot not in self._tasks and len(self._tasks) < test.parallel:
                 self._tasks[slot] = asyncio.create_task(self._try(run, header, test, slot))
 
     async def _try(self, run: Run, header: RunHeader, test: FunctionalTest, slot: int) -> None:
-        loop, index = asyncio.get_running_loop(), run.state.index
+        loop, index = asyncio.get_running_loop(), run.state.sequence.place.index
         name, serial = header.units[slot]
         fields = self._fields | {"run": header.id, "slot": name, "serial": serial, "position": str(slot + 1)}
         started_s, folder = loop.time(), Path(header.profile.source).absolute().parent
         try:
             finding, detail = await loop.run_in_executor(self._threads, self._execute, test, fields, folder)
-            run.trials.report(Trial(slot, index, started_s, loop.time(), finding, detail))
+            run.sequence.course.tests.report(Trial(slot, index, started_s, loop.time(), finding, detail))
         finally:
             del self._tasks[slot]
         if self._step == (run, index) and run.state.status.active:

@@ -6,15 +6,13 @@ from enum import StrEnum
 
 import numpy as np
 
-from chamberd.config.steps import ANY_TEMPERATURE, Readpoint, Soak
-from chamberd.engine.climate import Climate
-from chamberd.engine.events import EventLog
-from chamberd.engine.outlook import factors, foresee, main_soak
-from chamberd.engine.sequence import Sequence
+from chamberd.config.steps import ANY_TEMPERATURE, Readpoint, Soak, Stage
+from chamberd.engine.credit.coverage import MechanismCoverage, lagging
+from chamberd.engine.credit.forecast import factors, foresee, main_soak
+from chamberd.engine.outcomes import Verdict
+from chamberd.engine.sense.temperatures import Climate
+from chamberd.engine.sequence.steps import Steps
 from chamberd.engine.signals import Readings
-from chamberd.engine.standing import Standing, lagging
-from chamberd.engine.state import Phase
-from chamberd.engine.tasks import question
 from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags
 from chamberd.store.records import AlarmRecord, RunSummary, UnitRecord, hours, stamp
@@ -123,47 +121,48 @@ class View:
 
     def _run_status(self, run: Snapshot) -> RunStatus:
         state, profile, summary = run.state, run.header.profile, run.summary()
-        sequence = Sequence(profile, state, EventLog())
-        stage, stepping = sequence.stage, state.phase is Phase.STEPS
-        from_c = self.wiring.chamber.safe_temperature_c
+        from_c, units, sequence = self.wiring.chamber.safe_temperature_c, state.units, state.sequence
+        steps, target_c = Steps(profile, sequence.place, from_c), sequence.setpoint.target_c
+        stage, stepping, step_left_s = steps.stage, steps.begun, sequence.left_of(steps.stage, units.in_test)
         remaining_s = foresee(profile, from_c).duration_s
         if stepping:
-            remaining_s += sequence.remaining_s() - foresee(profile, from_c, state.index + 1).duration_s
+            remaining_s += step_left_s - foresee(profile, from_c, sequence.place.index + 1).duration_s
         behind = lagging(summary.mechanisms)
-        to_target_h = self._hours_to_target(run, sequence, behind) if behind else None
+        to_target_h = self._hours_to_target(run, stage, behind) if behind else None
         if stepping and isinstance(stage, Soak) and stage.until and to_target_h is not None:
-            remaining_s -= max(sequence.remaining_s() - to_target_h * 3600, 0.0)
-        band_c = state.target_c - stage.band.below_k, state.target_c + stage.band.above_k
+            remaining_s -= max(step_left_s - to_target_h * 3600, 0.0)
+        band_c = target_c - stage.band.below_k, target_c + stage.band.above_k
         prompt = None
-        if text := question(profile, stage, state):
+        if state.status.active and (text := sequence.tasks.question(profile, stage, units.in_test)):
             channels = list(profile.entered) if isinstance(stage.task, Readpoint) else []
-            prompt = Question(text, channels, list(self.wiring.names(state.awaited & state.in_test & bool(channels))))
-        cycles: list[float] = sequence.cycles()[state.in_test].tolist() if stepping and sequence.cycles_total else []
+            awaited = sequence.tasks.awaited & units.in_test & bool(channels)
+            prompt = Question(text, channels, list(self.wiring.names(awaited)))
+        cycles = steps.cycles(sequence.clocks)[units.in_test].tolist() if stepping and steps.cycles_total else []
         return RunStatus.of_row(
             vars(summary),
-            step=sequence.label if stepping else f"{state.phase} before the first step",
-            step_number=state.index + 1 if stepping else 0,
+            step=steps.label(target_c),
+            step_number=sequence.place.index + 1 if stepping else 0,
             steps_total=profile.length,
             cycle=int(min(cycles)) if cycles else None,
-            cycles_total=sequence.cycles_total if stepping else None,
-            target_c=state.target_c if stepping else None,
+            cycles_total=steps.cycles_total if stepping else None,
+            target_c=target_c if stepping else None,
             band_c=band_c if stepping and stage.band != ANY_TEMPERATURE else None,
             prompt=prompt,
             lagging=behind["name"] if behind else None,
-            units_powered=int((self.powered & state.loaded).sum()) if state.status.active else 0,
+            units_powered=int((self.powered & units.loaded).sum()) if state.status.active else 0,
             coverage=behind["coverage"] if behind else None,
             remaining_hours=round(hours(max(remaining_s, 0.0)), 4),
             hours_to_target=to_target_h,
         )
 
-    def _hours_to_target(self, run: Snapshot, sequence: Sequence, behind: Standing) -> float | None:
+    def _hours_to_target(self, run: Snapshot, stage: Stage, behind: MechanismCoverage) -> float | None:
         """At the pace of the soak that earns the most, or of this one; for cycles, at the profile's mean pace."""
-        state, profile, stage = run.state, run.header.profile, sequence.stage
+        reached, profile = run.state.sequence.arrival.reached, run.header.profile
         row, mechanism = next(each for each in enumerate(profile.mechanisms) if each[1].name == behind["name"])
         planned = foresee(profile, self.wiring.chamber.safe_temperature_c)
         pace = planned.count(row).hours * 3600 / (planned.duration_s or math.inf)
         if soak := main_soak(profile, mechanism):
-            earning = isinstance(stage, Soak) and (stage is soak[0] or stage.until) and state.reached
+            earning = isinstance(stage, Soak) and (stage is soak[0] or stage.until) and reached
             if earning and isinstance(stage, Soak) and self.climate and not math.isnan(self.climate.coldest_c):
                 soak = stage, self.climate.coldest_c
             on, off = factors(profile, mechanism, soak[0], soak[1], soak[1])
@@ -195,11 +194,11 @@ class View:
 
     def _activity(self, index: int, unit: UnitRecord) -> Activity:
         assert self.run is not None
-        state = self.run.state
-        if unit.failure or not state.status.active or state.excused[index]:
+        state, judge = self.run.state, self.run.state.judge
+        if unit.verdict is not Verdict.INCOMPLETE or not state.status.active or judge.verdicts.excused[index]:
             return Activity(unit.verdict)
         if self.blocked[index]:
             return Activity.BLOCKED
-        if any(excursion.slot == index for excursion in state.excursions):
+        if index in judge.doubts.by_slot or any(excursion.slot == index for excursion in judge.excursions.found):
             return Activity.SUSPECT
         return Activity.ON if self.powered[index] else Activity.OFF

@@ -1,1 +1,1 @@
-"""The rules of a run. Readings and the time come in; commands and events go out. Nothing else."""
+"""The rules of a run. A scan passes through sense, protect, judge, credit, sequence and drive: see `chamber.py`."""

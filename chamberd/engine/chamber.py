@@ -1,120 +1,70 @@
 """The engine of one chamber: readings in, commands out, with or without a run."""
 
-from collections.abc import Mapping, Sequence
-
-import numpy as np
+from collections.abc import Callable, Sequence
 
 from chamberd.config.profile import Profile
-from chamberd.engine.alarms import Action, Alarms, Condition
-from chamberd.engine.climate import Climate, read_climate
-from chamberd.engine.equipment import Equipment
+from chamberd.engine.drive import Drive
 from chamberd.engine.events import EventLog, NotNowError
-from chamberd.engine.power import Power, PowerReader
+from chamberd.engine.outcomes import Status
+from chamberd.engine.protect import Protect
+from chamberd.engine.protect.rules import Action, Condition
 from chamberd.engine.run import Run, change_status
-from chamberd.engine.safety import Interlocks
+from chamberd.engine.sense import Sense, Sensed
+from chamberd.engine.sequence import Scan
 from chamberd.engine.signals import Commands, Moment, Readings
-from chamberd.engine.state import Phase, RunState, Status
-from chamberd.engine.switching import Switching
-from chamberd.engine.wiring import Wiring
-from chamberd.hardware.readings import Flags
+from chamberd.engine.state import RunState
+from chamberd.engine.wiring import Instruments, Wiring
 
 
 class Engine:
-    def __init__(self, wiring: Wiring, lines: Mapping[str, str], id_prefix: str, *, end_on_trip: bool) -> None:
+    def __init__(self, wiring: Wiring, instruments: Instruments, id_prefix: str, *, end_on_trip: bool) -> None:
         """With `end_on_trip`, nobody is there to clear a trip, so it ends the run instead of holding it."""
-        self.wiring = wiring
-        self.log = EventLog()
-        self.alarms = Alarms(self.log, id_prefix)
-        self.switching = Switching(wiring)
+        self.wiring, self.log, self._end_on_trip = wiring, EventLog(), end_on_trip
+        self._sense, self._drive = Sense(wiring, instruments), Drive(wiring)
+        self.protect = Protect(wiring, instruments, self.log, id_prefix)
+        self.alarms = self.protect.alarms
         self.state: RunState | None = None
         """The present run's. It is here without a `_run` while that run is interrupted."""
         self._run: Run | None = None
-        self.climate: Climate | None = None
-        self.power: Power | None = None
-        self._interlocks = Interlocks(wiring)
-        self._equipment = Equipment(wiring, lines)
-        self._power_reader = PowerReader(wiring)
-        self._nobody = self.switching.wanted
-        self._demand = self._nobody, *(self._demand_of(self._nobody, self._nobody, False))
-        self._end_on_trip = end_on_trip
-        self._clear_trips = False
-        self._events: frozenset[str] = frozenset()
-        self._slot_index = {slot: index for index, slot in enumerate(wiring.slots)}
+        self.sensed: Sensed | None = None
+        self.suspicious = False
+        """Whether a unit is out of its limits, so that the next scan should read the settings back."""
+        self._conditions: list[Condition] = []
 
     @property
     def run(self) -> Run | None:
         return self._run if self._run and self._run.state.status.active else None
 
     def step(self, readings: Readings, now: Moment, external: Sequence[Condition] = ()) -> Commands:
+        """One scan. What `judge` and `sequence` find wrong reaches `protect` in the next."""
         self.log.now = now
-        for instrument, change in readings.changes:
-            self.log.add("setting_changed", change.message, instrument=instrument, found=change.found)
-        run = self.run
-        profile, state, settings = (run.profile, run.state, run.settings) if run else (None, None, None)
-        self.climate = climate = read_climate(self.wiring, readings)
-        self.power = power = self._power_reader.read(readings, settings)
-        conditions = [
-            *external,
-            *self._interlocks.check(readings, climate, now.clock_s, profile, state, settings),
-            *self._interlocks.events(readings, self._events, run is not None),
-            *self._equipment.check(readings, climate, power, self.switching, state, now.clock_s),
-        ]
-        if run:
-            not_witnesses = self.affected(but=("shared_fault", "test_error"))
-            conditions += run.observe(readings, climate, power, self.switching.wanted, not_witnesses)
-        self.alarms.update(conditions)
-        if run:
-            troubled = self.affected()
-            run.follow_alarms(end_on_trip=self._end_on_trip)
-            if self.run:
-                run.proceed(readings, climate, power, troubled)
-            if self.run:
-                run.follow_alarms(end_on_trip=self._end_on_trip)
-            desired = run.desired(self.switching.wanted, troubled)
-            self.switching.step(
-                desired & ~self.affected(cut_only=True) if self.alarms.open else desired, power, now.clock_s
-            )
+        run, wanted, found = self.run, self._drive.wanted, self._conditions
+        recap = run.recap() if run else None
+        self.sensed = sensed = self._sense.scan(readings, now.clock_s, recap, wanted)
+        protection = self.protect.scan(sensed, recap, wanted, [*external, *(found if run else ())])
+        if run and recap:
+            run.note_time(sensed)
+            judged = run.judge.scan(sensed, protection, recap, wanted.on)
+            credited = run.credit.scan(sensed, judged, recap, wanted.on)
+            run.follow(protection.stop, end_on_trip=self._end_on_trip)
+            status = recap.running, run.state.status, run.state.needs_person
+            sequenced = run.sequence.scan(Scan(sensed, protection, judged, credited, wanted.on, *status))
+            self._drive.scan(sensed, protection, judged.experiments, sequenced)
+            self._conditions, self.suspicious = [*judged.conditions, *sequenced.conditions], judged.suspicious
+            self._conclude(run, sequenced.end)
         return self.commands()
 
-    def affected(self, *, but: tuple[str, ...] = (), cut_only: bool = False) -> Flags:
-        """The slots that open alarms name."""
-        if not self.alarms.open:
-            return self._nobody
-        slots = np.zeros(len(self._slot_index), dtype=np.bool_)
-        for alarm in self.alarms.open.values():
-            if alarm.kind not in but and (alarm.cuts_power or not cut_only):
-                slots[[self._slot_index[slot] for slot in alarm.slots if slot in self._slot_index]] = True
-        return slots
+    def _conclude(self, run: Run, end: tuple[Status, str | None] | None) -> None:
+        for condition in run.judge.findings.take_alarms():
+            self.stop(condition)
+        if end and self.run:
+            change_status(run.state, self.log, *end)
 
     def commands(self) -> Commands:
         """The wanted state. Ask after an action too, so that it need not wait for the next scan."""
-        run, wiring, switching = self.run, self.wiring, self.switching
-        if not run or run.state.status is not Status.RUNNING:
-            switching.all_off()
-        worst, self._events = self.alarms.worst, frozenset()
-        if not run or (worst and worst.action > Action.ALARM):
-            return wiring.safe_commands()
-        clear_trips, self._clear_trips = self._clear_trips, False
-        setpoint_c, stage = run.state.setpoint_c, run.sequence.stage
-        stepping = run.state.phase is Phase.STEPS and setpoint_c is not None
-        self._events = stage.events if stepping else frozenset()
-        if self._demand[0] is not switching.wanted:
-            self._demand = switching.wanted, *self._demand_of(switching.fed, switching.wanted, run.profile.loaded)
-        return Commands(
-            setpoint_c=wiring.chamber.safe_temperature_c if setpoint_c is None else setpoint_c,
-            supplies=self._demand[1],
-            switches=self._demand[2],
-            loads=self._demand[3],
-            supply=run.settings.supply,
-            load=run.settings.load,
-            humidity_pct=run.air.humidity_for(stage) if stepping else None,
-            events=self._events,
-            clear_trips=clear_trips,
-        )
-
-    def _demand_of(self, fed: Flags, wanted: Flags, loaded: bool) -> tuple[Flags, Flags, Flags]:
-        wiring = self.wiring
-        return wiring.supplies.demand(fed), wiring.switches.demand(wanted), wiring.loads.demand(wanted & loaded)
+        run = self.run
+        demand = run.sequence.demand if run and not self.alarms.stop else None
+        return self._drive.commands(demand, running=bool(run and run.state.status is Status.RUNNING))
 
     def check_ready(self) -> None:
         if self.state and not self.state.status.ended:
@@ -122,14 +72,15 @@ class Engine:
         self.check_untripped()
 
     def check_untripped(self) -> None:
-        if (worst := self.alarms.worst) and worst.action is Action.TRIP:
-            raise NotNowError(f"the chamber has tripped; clear it first ({worst.message})")
+        if (stop := self.alarms.stop) and stop.action is Action.TRIP:
+            raise NotNowError(f"the chamber has tripped; clear it first ({stop.message})")
 
     def load(self, profile: Profile, state: RunState) -> Run:
         """Take on a new run, or an interrupted one that is about to be resumed."""
-        self.state, self._run = state, Run(self.wiring, profile, state, self.alarms, self.log)
-        self._equipment.watch(profile)
-        self._clear_trips = True
+        self.state, self._run, self._conditions = state, Run(self.wiring, profile, state, self.log), []
+        self._sense.watch(profile, state.sense)
+        self.protect.watch(profile)
+        self._drive.clear_trips()
         return self._run
 
     def under_way(self) -> Run:
@@ -144,19 +95,15 @@ class Engine:
 
     def hold(self) -> None:
         """Unit power goes off and the clocks stop. The chamber keeps its temperature."""
-        state = self._state_if(Status.RUNNING, Status.HELD)
-        if state.needs_person:
-            raise NotNowError("the run is already held")
-        state.needs_person, state.reached = True, False
-        change_status(state, self.log, Status.HELD, "Held by an operator.")
+        self.under_way().hold()
 
     def resume(self) -> None:
         state = self._state_if(Status.HELD, Status.INTERRUPTED)
         self.check_untripped()
-        if state.status is Status.HELD and (worst := self.alarms.worst) and worst.action is Action.HOLD:
-            raise NotNowError(f"an alarm holds the chamber ({worst.message})")
-        state.needs_person, state.stalled_s = False, 0.0
-        change_status(state, self.log, Status.RUNNING, None)
+        if state.status is Status.HELD and (stop := self.alarms.stop):
+            raise NotNowError(f"an alarm holds the chamber ({stop.message})")
+        assert self._run is not None
+        self._run.resume()
 
     def abort(self, reason: str) -> None:
         state = self._state_if(Status.RUNNING, Status.HELD, Status.INTERRUPTED)
@@ -164,15 +111,37 @@ class Engine:
 
     def interrupt(self, reason: str) -> None:
         if self.state and self.state.status.active:
-            self.state.lose_setpoint()
+            self.state.sequence.lose_setpoint()
             change_status(self.state, self.log, Status.INTERRUPTED, reason)
+
+    def amend(self, change: Callable[[RunState, EventLog], None]) -> None:
+        """Add to the record of the run that is under way, as to any other."""
+        run = self.under_way()
+        change(run.state, self.log)
+        run.judge.findings.refresh()
+
+    def take_out(self, slot: str, note: str | None) -> None:
+        """An unfinished unit is switched off and ends incomplete. One that has its verdict keeps it."""
+        findings, unit = self.under_way().judge.findings, self.wiring.among([slot])
+        if not (unit & findings.units.loaded).any():
+            raise NotNowError(f"the run has no unit in {slot}")
+        if (self.wiring.switched_with(unit) & ~unit & self._drive.wanted.on).any():
+            raise NotNowError(f"{slot} has no switch of its own, and its bank is powered; hold the run first")
+        message = f"Taken out by an operator. {note or ''}".strip()
+        self.log.add("unit_taken_out", message, slot, note=note)
+        findings.excuse(unit, message, suspect=self.under_way().state.is_suspect(int(unit.argmax())), alarm=False)
+        self._drive.take_off(unit)
+
+    def skip_step(self, number: int) -> None:
+        run = self.under_way()
+        self._conclude(run, (Status.COMPLETED, None) if run.sequence.skip_step(number) else None)
 
     def clear(self) -> None:
         self.alarms.clear_latched()
-        self._clear_trips = True
+        self._drive.clear_trips()
 
     def stop(self, why: Condition) -> None:
-        """Trip the chamber for a reason that no sensor shows."""
+        """Raise an alarm for a reason that no sensor shows."""
         self.alarms.raise_now(why)
-        if run := self.run:
-            run.follow_alarms(end_on_trip=self._end_on_trip)
+        if (run := self.run) and self.alarms.stop:
+            run.follow(self.alarms.stop, end_on_trip=self._end_on_trip)

@@ -11,6 +11,13 @@ from chamberd.hardware.readings import Flags, Floats, Qualities
 PATIENCE_S = 8.0
 """How long the daemon repeats a command before it counts as refused."""
 
+EPSILON_S = 1e-6
+
+
+def longest_interval_s(scan_s: float) -> float:
+    """Two scans that are further apart than this have a gap between them."""
+    return max(3 * scan_s, scan_s + 2)
+
 
 class Signal(StrEnum):
     VALUE = "value"
@@ -97,4 +104,6 @@ class Commands:
     humidity_pct: float | None = None
     events: frozenset[str] = frozenset()
     clear_trips: bool = False
+    clear_supplies: Flags | None = None
+    """Supplies that are off, and whose trip is to be cleared in the search for a short."""
     safe: bool = False

@@ -1,11 +1,12 @@
 """A chamber's wiring as index arrays, so that a scan works on all slots at once."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from chamberd.config.chamber import Bank, Chamber
+from chamberd.config.quantities import Dimension
 from chamberd.config.ranges import Channel, listed
 from chamberd.engine.signals import ABSENT, ABSENT_SINCE, ABSENT_ZERO, Commands, Point, Readings, Signal
 from chamberd.hardware.readings import Flags, Indices
@@ -27,6 +28,18 @@ class Outputs:
         wanted = np.zeros(len(self.channels) + 1, dtype=np.bool_)
         wanted[self.of_slot[slots]] = True
         return wanted[:-1]
+
+
+@dataclass(frozen=True)
+class Instruments:
+    """What the engine must know of a chamber's instruments, beyond how they are wired."""
+
+    lines: Mapping[str, str]
+    """Each one's socket or bus: one dead gateway is one alarm."""
+    air_steps_k: Sequence[float]
+    """One count of each air sensor."""
+    dimensions: Mapping[str, Dimension]
+    """What each name in `measure` measures."""
 
 
 class Wiring:
@@ -68,6 +81,12 @@ class Wiring:
             start = self.banks[-1][1].stop if self.banks else 0
             self.banks.append((bank, slice(start, start + len(bank.slots))))
         self.bank_of = np.repeat(np.arange(len(chamber.banks)), [len(bank.slots) for bank in chamber.banks])
+        self.ganged = [slots for bank, slots in self.banks if is_ganged(bank)]
+        self.has_own_switch: Flags = np.array([not is_ganged(bank) for bank in chamber.banks])[self.bank_of]
+        self.has_seat_contact: Flags = self.present != 0
+        self.nobody: Flags = np.zeros(len(self.slots), dtype=np.bool_)
+        self.nobody.flags.writeable = False
+        self._index_of = {slot: index for index, slot in enumerate(self.slots)}
         self.has_own_sensor: Flags = self.unit_temperature != 0
         self.any_own_sensor = bool(self.has_own_sensor.any())
         self.can_power: Flags = np.array([bool(bank.supply or bank.switch) for bank in chamber.banks])[self.bank_of]
@@ -112,6 +131,15 @@ class Wiring:
 
     def names(self, slots: Flags) -> tuple[str, ...]:
         return tuple(self.slots[index] for index in np.flatnonzero(slots))
+
+    def among(self, names: Iterable[str]) -> Flags:
+        slots = self.nobody.copy()
+        slots[[self._index_of[name] for name in names if name in self._index_of]] = True
+        return slots
+
+    def switched_with(self, slots: Flags) -> Flags:
+        """The slots that the smallest switch takes off together with these."""
+        return slots | np.isin(self.bank_of, self.bank_of[slots & ~self.has_own_switch])
 
     def label(self, points: Iterable[int]) -> str:
         return listed(f"{self.points[index].instrument}:{self.points[index].channel}" for index in points)

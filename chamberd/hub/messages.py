@@ -9,7 +9,7 @@ from typing_extensions import TypedDict
 
 from chamberd.config.document import join
 from chamberd.config.problems import quoted
-from chamberd.engine.state import FailureKind, Status, Verdict
+from chamberd.engine.outcomes import FailureKind, Status, Verdict
 from chamberd.integrations.feeder import FORMAT, MOST_MESSAGE_BYTES, Token
 from chamberd.store import feed, records, schema
 

@@ -13,8 +13,8 @@ from chamberd import __version__
 from chamberd.daemon.runner import Runner
 from chamberd.daemon.service import Daemon
 from chamberd.daemon.view import RunStatus
-from chamberd.engine.alarms import SEVERITIES
-from chamberd.engine.state import Status
+from chamberd.engine.outcomes import Status
+from chamberd.engine.protect.rules import SEVERITIES
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

@@ -9,8 +9,8 @@ from chamberd.config.quantities import format_duration
 from chamberd.config.site import Site
 from chamberd.daemon.scribe import Origin, Scribe
 from chamberd.daemon.service import Daemon
-from chamberd.engine.alarms import Condition
 from chamberd.engine.events import EventLog
+from chamberd.engine.protect.rules import Condition
 from chamberd.engine.signals import Moment
 from chamberd.integrations.watch import Watch
 from chamberd.store import retention

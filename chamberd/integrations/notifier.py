@@ -14,7 +14,7 @@ from chamberd.config.address import is_loopback
 from chamberd.config.integrations import Notify
 from chamberd.config.problems import refusal
 from chamberd.config.site import Site
-from chamberd.engine.alarms import SEVERITIES, Action
+from chamberd.engine.protect.rules import SEVERITIES, Action
 from chamberd.integrations.watch import ENDINGS, Watch
 from chamberd.store import queries
 from chamberd.store.database import Database, StoreError

@@ -5,7 +5,7 @@ import time
 from collections import deque
 
 from chamberd.daemon.service import Daemon
-from chamberd.engine.state import Status
+from chamberd.engine.outcomes import Status
 from chamberd.store.database import Database
 from chamberd.store.outbox import Outbox
 from chamberd.store.records import EventRecord

@@ -11,7 +11,7 @@ from chamberd.hardware.readings import Floats
 from chamberd.reports.plan import Stretch
 from chamberd.store.blocks import Series, grid_of
 from chamberd.store.database import Database
-from chamberd.store.samples import longest_interval_s, read_blocks
+from chamberd.store.samples import read_blocks
 from chamberd.store.snapshot import Snapshot
 
 _SLACK = 1e-9
@@ -105,7 +105,7 @@ class _Watch:
 
 def _sensors(run: Snapshot) -> tuple[list[int], list[int], list[int]]:
     """The series of the air, of the product and of the humidity, chosen as the run chose them."""
-    failed = {run.header.units[position][0] for position in run.state.failures}
+    failed = {run.header.units[position][0] for position in run.state.judge.verdicts.failures}
 
     def named(name: str) -> list[int]:
         def fits(each: Series) -> bool:
@@ -132,7 +132,7 @@ def measure_bands(database: Database, run: Snapshot, steps: Sequence[Stretch], s
         for index in np.flatnonzero((spans_s[:, 0] < times_s[-1]) & (spans_s[:, 1] >= times_s[0])).tolist():
             rows = slice(*np.searchsorted(times_s, spans_s[index], side="right"))
             if rows.start < rows.stop:
-                watches = {index: watches.get(index) or _Watch(banded[index], bands, longest_interval_s(scan_s))}
+                watches = {index: watches.get(index) or _Watch(banded[index], bands(scan_s))}
                 sensors_c = (product_c if banded[index].stage.on_product else air_c)[rows]
                 least_c, greatest_c = (each.reduce(sensors_c, axis=1, initial=np.nan) for each in (np.fmin, np.fmax))
                 watches[index].take(times_s[rows], least_c, greatest_c, np.fmin.reduce(humid[rows], 1, initial=np.nan))

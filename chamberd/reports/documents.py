@@ -13,7 +13,7 @@ from chamberd import __version__
 from chamberd.config.problems import quoted, refusal, suggest
 from chamberd.config.quantities import format_duration
 from chamberd.config.ranges import listed
-from chamberd.engine.outlook import Outlook
+from chamberd.engine.credit.forecast import Forecast
 from chamberd.reports import wording
 from chamberd.reports.bands import measure_bands
 from chamberd.reports.plan import stretches, timeline
@@ -70,7 +70,7 @@ def _facts(database: Database, saved: Snapshot) -> dict[str, Any]:
     header, run, chamber = saved.header, saved.record(), chamber_of(saved.header)
     events = history.events_of(database, run.id)
     steps = list(stretches(saved, events, chamber.safe_temperature_c))
-    start = Outlook.start(header.profile, chamber.safe_temperature_c)
+    start = Forecast.start(header.profile, chamber.safe_temperature_c)
     identities: dict[str, dict[str, None]] = {}
     for event in events:
         for name, identity in event.data["identities"].items() if event.kind == "instruments" else ():

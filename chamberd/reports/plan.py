@@ -16,7 +16,7 @@ from chamberd.config.steps import (
     position_at,
     temperature_of,
 )
-from chamberd.engine.outlook import Outlook, foresee, look_ahead
+from chamberd.engine.credit.forecast import Forecast, foresee, look_ahead
 from chamberd.store.records import StoredEvent
 from chamberd.store.snapshot import Snapshot
 
@@ -49,7 +49,7 @@ class Stretch:
         return self.target_c - band.below_k, self.target_c + band.above_k
 
 
-def timeline(profile: Profile, before: Outlook, steps: Sequence[Step], depth: int = 0) -> Iterator[Line]:
+def timeline(profile: Profile, before: Forecast, steps: Sequence[Step], depth: int = 0) -> Iterator[Line]:
     """A repeat's own line has its totals; the lines under it are its first pass."""
     for step in steps:
         after = look_ahead(profile, before, [step])
@@ -66,7 +66,7 @@ def timeline(profile: Profile, before: Outlook, steps: Sequence[Step], depth: in
 
 def sketch(profile: Profile, from_c: float) -> list[tuple[float, float]]:
     """The corners of the setpoint, as hours and °C, for the profile's first steps."""
-    now, end_s, corners = Outlook.start(profile, from_c), foresee(profile, from_c).duration_s, [(0.0, from_c)]
+    now, end_s, corners = Forecast.start(profile, from_c), foresee(profile, from_c).duration_s, [(0.0, from_c)]
     for index in range(min(profile.length, MOST_SKETCHED_STAGES)):
         stage = position_at(profile.steps, index).stage
         before, now = now, look_ahead(profile, now, [stage])
@@ -84,5 +84,5 @@ def stretches(run: Snapshot, events: Sequence[StoredEvent], safe_c: float) -> It
     target_c = safe_c
     for (number, from_h), (_, to_h) in pairwise([*starts, (0, run.state.elapsed_s / 3600)]):
         stage = position_at(run.header.profile.steps, number - 1).stage
-        target_c = run.state.found_c.get(stage.found or "", temperature_of(stage, target_c))
+        target_c = run.state.sequence.tasks.found_c.get(stage.found or "", temperature_of(stage, target_c))
         yield Stretch(stage, target_c, from_h, max(to_h, from_h))

@@ -2,7 +2,7 @@
 
 from chamberd.config.limits import Limit
 from chamberd.config.profile import Profile
-from chamberd.engine.state import FailureKind
+from chamberd.engine.outcomes import FailureKind
 from chamberd.store.records import FailureRecord
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, RowMapping, Table, func, select
 
 from chamberd.config.problems import quoted, refusal
-from chamberd.engine.state import Status, Verdict
+from chamberd.engine.outcomes import Status, Verdict
 from chamberd.store import schema
 from chamberd.store.database import Database, StoreError
 from chamberd.store.records import ObservationRecord, Record, StoredEvent

@@ -6,7 +6,7 @@ from functools import cache
 from sqlalchemy import Connection, Insert, Table, Update, bindparam, func, select, update
 from sqlalchemy.dialects import postgresql, sqlite
 
-from chamberd.engine.state import Verdict
+from chamberd.engine.outcomes import Verdict
 from chamberd.store import schema
 from chamberd.store.feed import CHAINS, TABLES, Row
 

@@ -8,6 +8,7 @@ from chamberd.config.profile import parse_profile
 from chamberd.reliability.assembly import Part
 from chamberd.store import schema
 from chamberd.store.blocks import Series
+from chamberd.store.checkpoint import unpack_state
 from chamberd.store.database import Database
 from chamberd.store.records import (
     AlarmRecord,
@@ -18,7 +19,7 @@ from chamberd.store.records import (
     StoredEvent,
     UnitRecord,
 )
-from chamberd.store.snapshot import RunHeader, Snapshot, Uptime, unpack_state
+from chamberd.store.snapshot import RunHeader, Snapshot, Uptime
 
 
 def list_runs(database: Database, limit: int, offset: int = 0) -> list[RunSummary]:

@@ -8,9 +8,10 @@ from functools import cache
 from typing import Any, Self, cast
 
 from chamberd.config.parameters import Scalar
-from chamberd.engine.alarms import SEVERITIES, Action, Alarm
-from chamberd.engine.standing import Standing
-from chamberd.engine.state import FailureKind, Status, Verdict
+from chamberd.engine.credit.coverage import MechanismCoverage
+from chamberd.engine.outcomes import FailureKind, Status, Verdict
+from chamberd.engine.protect.alarms import Alarm
+from chamberd.engine.protect.rules import SEVERITIES, Action
 
 
 def stamp(utc_s: float) -> str:
@@ -109,7 +110,7 @@ class RunSummary(Record):
     units_passed: int
     equivalent_hours: float | None
     target_hours: float | None
-    mechanisms: list[Standing]
+    mechanisms: list[MechanismCoverage]
     cycles_completed: int | None
     software_version: str
 

@@ -6,10 +6,11 @@ from pathlib import Path
 
 from sqlalchemy import select, update
 
+from chamberd.engine.run import wait_for_a_person
 from chamberd.store import schema
+from chamberd.store.checkpoint import pack_state, unpack_state
 from chamberd.store.database import Database, StoreError
 from chamberd.store.records import EventRecord
-from chamberd.store.snapshot import pack_state, unpack_state
 
 _SUFFIXES = ("-wal", "-shm", "")
 
@@ -47,6 +48,6 @@ def _prepare(database: Database, notice: EventRecord) -> None:
     with database.writing() as connection:
         for run_id, packed in connection.execute(unfinished).all():
             state = unpack_state(packed)
-            state.needs_person = True
+            wait_for_a_person(state)
             connection.execute(update(table).where(table.c.run_id == run_id).values(state=pack_state(state)))
         connection.execute(schema.events.insert(), vars(notice))

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Column, func, select
 
+from chamberd.engine.signals import longest_interval_s
 from chamberd.hardware.readings import Floats
 from chamberd.store import schema
 from chamberd.store.blocks import Block, Series, grid_of
@@ -112,11 +113,6 @@ def read_blocks(database: Database, run_id: str, from_s: float = 0.0, to_s: floa
         inside = (block.elapsed_s >= from_s - 1e-6) & (block.elapsed_s <= to_s)
         if inside.any():
             yield block if inside.all() else Block(block.counts[inside], block.quality[inside])
-
-
-def longest_interval_s(scan_s: float) -> float:
-    """Two scans that are further apart than this have a gap between them."""
-    return max(3 * scan_s, scan_s + 2)
 
 
 def _pieces(block: Block, longest_s: float) -> Iterator[_Entry]:

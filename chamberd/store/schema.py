@@ -19,7 +19,7 @@ from sqlalchemy import (
     TypeDecorator,
 )
 
-from chamberd.engine.state import FailureKind, Status, Verdict
+from chamberd.engine.outcomes import FailureKind, Status, Verdict
 
 REVISION = "0001"
 

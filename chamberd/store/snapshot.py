@@ -1,18 +1,14 @@
 """A run at one moment: enough to write its rows, to answer for it, and to resume it."""
 
-import json
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from chamberd.config.profile import Profile
-from chamberd.engine.rainflow import Count, Tally
-from chamberd.engine.standing import standings
-from chamberd.engine.state import Excursion, Failure, FailureKind, Phase, RunState, Status, Verdict
+from chamberd.engine.credit.coverage import coverages
+from chamberd.engine.outcomes import Failure
+from chamberd.engine.state import RunState
 from chamberd.store.blocks import Series
 from chamberd.store.records import FailureRecord, RunRecord, RunSummary, UnitRecord, hours, stamp
 
@@ -55,8 +51,8 @@ class Snapshot:
     uptime: Uptime
 
     def summary(self) -> RunSummary:
-        header, state = self.header, self.state
-        mechanisms = standings(header.profile, state)
+        header, state, units = self.header, self.state, self.state.units
+        mechanisms = coverages(header.profile, state.credit, units.surviving)
         return RunSummary.of_row(
             vars(header),
             state=state.status,
@@ -67,12 +63,12 @@ class Snapshot:
             ended_at=stamp(self.utc_s) if state.status.ended else None,
             elapsed_hours=hours(state.elapsed_s),
             units_total=len(header.units),
-            units_failed=len(state.failures),
-            units_passed=int(state.in_test.sum()) if state.verdict_in_test is Verdict.PASSED else 0,
+            units_failed=len(state.judge.verdicts.failures),
+            units_passed=int((units.in_test & ~units.unfinished).sum()),
             equivalent_hours=mechanisms[0]["equivalent_hours"] if mechanisms else None,
             target_hours=header.profile.target_hours,
             mechanisms=mechanisms,
-            cycles_completed=state.cycles_done if header.profile.main_repeat else None,
+            cycles_completed=state.sequence.place.cycles_done if header.profile.main_repeat else None,
         )
 
     def _equivalent(self, value_h: float) -> float | None:
@@ -80,18 +76,19 @@ class Snapshot:
 
     def units(self) -> list[UnitRecord]:
         state, names = self.state, [mechanism.name for mechanism in self.header.profile.mechanisms]
-        covered_h, powered_h = state.covered_h.T.round(9).tolist(), (state.powered_s / 3600).round(9).tolist()
+        credit, verdicts = state.credit, state.judge.verdicts
+        covered_h, powered_h = credit.covered_h.T.round(9).tolist(), (credit.powered_s / 3600).round(9).tolist()
         return [
             UnitRecord(
                 serial=serial,
                 slot=slot,
-                verdict=state.verdict(index),
+                verdict=verdicts.verdict(index),
                 powered_hours=powered_h[index],
                 equivalent_hours=covered_h[index][0] if names else None,
                 mechanism_hours=dict(zip(names, covered_h[index], strict=False)),
-                intermittents=int(state.intermittents[index]),
-                interruptions=int(state.interruptions[index]),
-                failure=self._failure(state.failures[index]) if index in state.failures else None,
+                intermittents=int(state.judge.dropouts.own[index]),
+                interruptions=int(state.sequence.breaks.count[index]),
+                failure=self._failure(verdicts.failures[index]) if index in verdicts.failures else None,
             )
             for index, (slot, serial) in self.header.units.items()
         ]
@@ -108,32 +105,3 @@ class Snapshot:
 
     def record(self) -> RunRecord:
         return RunRecord.of_row(vars(self.summary()), units=self.units())
-
-
-def pack_state(state: RunState) -> bytes:
-    """One line of JSON, then the bytes of each array that it lists, compressed."""
-    arrays = {name: value for name, value in vars(state).items() if isinstance(value, np.ndarray)}
-    plain = {name: value for name, value in vars(state).items() if name not in arrays}
-    plain["arrays"] = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
-    parts = json.dumps(plain, default=vars).encode(), b"\n", *(array.tobytes() for array in arrays.values())
-    return zlib.compress(b"".join(parts), 1)
-
-
-def unpack_state(data: bytes) -> RunState:
-    line, _, rest = zlib.decompress(data).partition(b"\n")
-    plain = json.loads(line)
-    offset = 0
-    for name, dtype, shape in plain.pop("arrays"):
-        plain[name] = np.frombuffer(rest, dtype, int(np.prod(shape)), offset).reshape(shape).copy()
-        offset += plain[name].nbytes
-
-    def failure(fields: dict[str, str]) -> Failure:
-        return Failure(**fields | {"kind": FailureKind(fields["kind"])})  # type: ignore[arg-type]
-
-    plain["failures"] = {int(slot): failure(fields) for slot, fields in plain["failures"].items()}
-    plain["tallies"] = {
-        int(key): Tally(tuple((at_c, leg_s) for at_c, leg_s in reversals), Count(*closed), Count(*total))
-        for key, (reversals, closed, total) in plain["tallies"].items()
-    }
-    plain["excursions"] = [Excursion(**entry | {"failure": failure(entry["failure"])}) for entry in plain["excursions"]]
-    return RunState(**plain | {"status": Status(plain["status"]), "phase": Phase(plain["phase"])})

@@ -7,15 +7,17 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from sqlalchemy import Connection, Insert, Table, delete, select
 from sqlalchemy.dialects.sqlite import insert
 
 from chamberd.hardware.readings import Floats
 from chamberd.store import schema
 from chamberd.store.blocks import Block, Frame, grid_of
+from chamberd.store.checkpoint import pack_state
 from chamberd.store.database import Database
 from chamberd.store.records import AlarmRecord, EventRecord, ObservationRecord
-from chamberd.store.snapshot import RunHeader, Snapshot, pack_state
+from chamberd.store.snapshot import RunHeader, Snapshot
 
 SEAL_SCANS = 300
 SEAL_SAMPLES = 800_000
@@ -96,7 +98,7 @@ class Writer:
         refreshes = seals = len(runs) // CHORES_WITHIN_COMMITS + 1
         for run in runs:
             state, written = run.state, self._written[run.header.id]
-            mark = state.status, len(state.failures)
+            mark = state.status, len(state.judge.verdicts.failures), np.count_nonzero(state.units.unfinished)
             stale = refreshes > 0 and state.elapsed_s - written.units_at_s >= UNIT_ROWS_EVERY_S
             if stale or mark != written.units_mark:
                 refreshes -= stale

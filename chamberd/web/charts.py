@@ -82,9 +82,11 @@ def _channel_limits(run: Snapshot, slot: str | None) -> list[ChannelLimit]:
     firsts: dict[str, float] = {}
     for position in (position for position, (name, _) in run.header.units.items() if name == slot):
         firsts = {
-            check.channel: state.baseline[row, position] for row, check in enumerate(profile.checks) if check.drift
+            check.channel: state.judge.sightings.baseline[row, position]
+            for row, check in enumerate(profile.checks)
+            if check.drift
         }
-        firsts |= dict(zip(profile.entered, state.first_entered[:, position], strict=True))
+        firsts |= dict(zip(profile.entered, state.sequence.tasks.first_entered[:, position], strict=True))
     for channel, limit in profile.limits.items():
         drift = limit.drift.around(float(firsts.get(channel, math.nan))) if limit.drift else (math.nan, math.nan)
         ends = (each if math.isfinite(each) else None for each in (limit.low, limit.high, *drift))

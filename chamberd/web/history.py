@@ -102,7 +102,7 @@ def class_failure(call: Call, run_id: str, request: Classing) -> RunRecord:
     position = _position(header, request.slot)
 
     def add(state: RunState, log: EventLog) -> None:
-        if position not in state.failures:
+        if position not in state.judge.verdicts.failures:
             raise NotNowError(f"the unit in {request.slot} has not failed; add a note instead")
         message = f"{request.mode}; {request.mechanism}; {'relevant' if request.relevant else 'not relevant'}. "
         log.add(history.FAILURE_CLASSED, message + request.reason, request.slot, **request.model_dump(exclude={"slot"}))

@@ -12,7 +12,7 @@ from chamberd.config.document import Name
 from chamberd.config.fit import check_fit
 from chamberd.config.profile import load_profile
 from chamberd.config.ranges import MOST_IN_RANGE
-from chamberd.engine.outlook import Outlook, foresee
+from chamberd.engine.credit.forecast import Forecast, foresee
 from chamberd.reports.plan import Line, sketch, timeline
 from chamberd.reports.wording import describe_limit
 from chamberd.store import history
@@ -92,7 +92,7 @@ def preview(call: Call, name: str, request: PreviewRequest) -> Preview:
         name=profile.name,
         description=profile.description,
         duration_hours=total.duration_s / 3600,
-        timeline=list(timeline(profile, Outlook.start(profile, from_c), profile.steps)),
+        timeline=list(timeline(profile, Forecast.start(profile, from_c), profile.steps)),
         setpoints=sketch(profile, from_c),
         limits={channel: describe_limit(limit) for channel, limit in profile.limits.items()},
         mechanisms=[

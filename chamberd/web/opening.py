@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from chamberd.daemon.view import View
-from chamberd.engine.state import Status
+from chamberd.engine.outcomes import Status
 
 WARMEST_C = 45.0
 COLDEST_C = 10.0
@@ -20,7 +20,7 @@ def judge_opening(view: View) -> Opening:
     climate, state = view.climate, view.run.state if view.run else None
     if any(alarm.kind == "smoke" for alarm in view.alarms):
         return Opening(False, "There is a smoke alarm.")
-    if state and state.status is Status.RUNNING and not (state.asked and (state.awaited & state.in_test).any()):
+    if state and state.status is Status.RUNNING and not state.sequence.tasks.is_asking(state.units.in_test):
         return Opening(False, "A run is under way.")
     if climate is None or view.readings is None or math.isnan(climate.controller_c + climate.hottest_c):
         return Opening(False, "There is no temperature reading.")

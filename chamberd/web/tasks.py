@@ -10,7 +10,7 @@ from chamberd.config.document import Name
 from chamberd.config.entries import by_position
 from chamberd.config.problems import Problems, quoted
 from chamberd.config.ranges import MOST_IN_RANGE
-from chamberd.engine.results import Result, When
+from chamberd.engine.judge.results import Result, When
 from chamberd.store import history, queries
 from chamberd.store.records import ObservationRecord, RunRecord
 from chamberd.web.access import ENGINEER, OPERATOR

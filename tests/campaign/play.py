@@ -83,9 +83,9 @@ class _Play:
         state = view.run and view.run.state
         if state and (state.needs_person or state.status == "interrupted"):
             await self._act(daemon.resume(run_id, "operator"), "run_resumed")
-        elif state and state.asked and (run := view.status().run) and run.prompt:
+        elif state and state.sequence.tasks.asked and (run := view.status().run) and run.prompt:
             if run.prompt.channels:
-                entries = {index: {"light": 5.0} for index in range(8) if state.awaited[index]}
+                entries = {index: {"light": 5.0} for index in range(8) if state.sequence.tasks.awaited[index]}
                 await self._act(daemon.enter_readings(run_id, "operator", entries), "readings_entered")
             else:
                 await self._act(daemon.answer(run_id, "operator"), "prompt_answered")

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from chamberd.engine.trials import Finding
+from chamberd.engine.sequence.functional_tests import Finding
 from tests.sites import MINUTE, SCAN, alarm_kinds, profile, site, verdicts
 
 CHECKS = """

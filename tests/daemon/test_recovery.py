@@ -8,7 +8,20 @@ import pytest
 from chamberd.config.site import parse_site
 from chamberd.engine.events import NotNowError
 from chamberd.hardware.registry import DRIVERS
-from tests.sites import CYCLING, HOUR, MINUTE, SCAN, alarm_kinds, follow, is_safe, profile, site, soaking, verdicts
+from tests.sites import (
+    CYCLING,
+    HOUR,
+    MINUTE,
+    SCAN,
+    alarm_kinds,
+    follow,
+    is_safe,
+    outputs_of,
+    profile,
+    site,
+    soaking,
+    verdicts,
+)
 
 
 async def crash(bench, outage_s):
@@ -113,7 +126,7 @@ async def test_a_run_is_not_resumed_on_a_chamber_that_was_rewired(make_bench):
 
 async def test_a_bug_in_a_scan_leads_to_the_safe_state(make_bench, monkeypatch):
     bench = await soaking(make_bench)
-    monkeypatch.setattr("chamberd.engine.chamber.read_climate", lambda *_: 1 / 0)
+    monkeypatch.setattr("chamberd.engine.sense.Temperatures.read", lambda *_: 1 / 0)
     await bench.advance(SCAN)
     assert (is_safe(bench), alarm_kinds(bench), bench.record().state) == (True, ["internal_error"], "held")
 
@@ -178,7 +191,7 @@ async def test_calibration_corrects_readings_and_its_due_date_is_recorded(make_b
     entries = """calibration = [{ due = 2026-01-01, certificate = "C-17" },
         { channels = "1-2", gain = 1.25, offset = "-100 mV" }]"""
     bench = await make_bench(site().replace("max_read = 8", entries), commit_every_s=600)
-    bench.inject("sensor_reads", "adc:1", "4 V")
+    outputs_of(bench)[0] = 4.0
     await bench.start(profile('{ readpoint = "0 h" }'), {"A1": "one"})
     assert verdicts(await bench.finish()) == "p"
     assert bench.observations()[0].value == 4.9

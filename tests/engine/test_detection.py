@@ -1,6 +1,6 @@
 import pytest
 
-from tests.sites import CYCLING, HOUR, MINUTE, SCAN, alarm_kinds, profile, site, soaking, verdicts
+from tests.sites import CYCLING, HOUR, MINUTE, SCAN, alarm_kinds, outputs_of, profile, site, soaking, verdicts
 
 
 @pytest.mark.parametrize("confirm", [1, 3])
@@ -41,9 +41,7 @@ async def test_only_confirm_readings_in_a_row_fail_a_unit(make_bench, readings, 
 
 async def test_a_reading_on_the_limit_is_within_it(make_bench):
     bench = await soaking(make_bench)
-    bench.inject("sensor_reads", "adc:1", "4.75 V")
-    bench.inject("sensor_reads", "adc:10", "12.6 V")
-    bench.inject("sensor_reads", "adc:11", "12.601 V")
+    outputs_of(bench).update({0: 4.75, 9: 12.6, 10: 12.601})
     assert verdicts(await bench.finish()) == "ppfppppp"
 
 

@@ -32,10 +32,12 @@ FAULTS = [
 async def test_an_equipment_fault_is_one_alarm_stops_the_clocks_and_fails_no_unit(make_bench, fault, kind, slots):
     bench = await soaking(make_bench, *WITH_LOADS)
     state = bench.daemon.runners["oven"].engine.state
-    before_s = state.powered_s.copy()
+    before_s = state.credit.powered_s.copy()
     bench.inject(*fault, for_s=5 * MINUTE)
     await bench.advance(5 * MINUTE - 1)
-    assert [slot for slot, earned_s in zip(ALL, state.powered_s - before_s, strict=True) if earned_s <= 0] == slots
+    assert [
+        slot for slot, earned_s in zip(ALL, state.credit.powered_s - before_s, strict=True) if earned_s <= 0
+    ] == slots
     assert [(alarm.kind, alarm.slots) for alarm in bench.alarms()] == [(kind, slots)]
     run = await bench.finish()
     assert (verdicts(run), alarm_kinds(bench)) == ("pppppppp", [kind])

@@ -10,7 +10,7 @@ LONG = profile('{ soak = "3 h", at = "65 °C", power = "on" }', more='protection
 TRIPS = [
     (("sensor_reads", "air:3", "80.5 °C"), "over_temperature", 2 * SCAN),
     (("sensor_reads", "controller", "900 °C"), "over_temperature", 2 * SCAN),
-    (("unit_overheats", "B2", "12 K"), "unit_over_temperature", 2 * SCAN),
+    (("unit_overheats", "B1-B3", "12 K"), "unit_over_temperature", 2 * SCAN),
     (("sensor_reads", "air:1", "2 °C"), "under_temperature", 3 * SCAN),
     (("sensor_offset", "air:2", "-15 K"), "sensors_disagree", 5 * MINUTE + SCAN),
     (("sensor_open", "air"), "sensor_lost", 3 * SCAN),

@@ -8,7 +8,7 @@ import pytest
 import rainflow
 
 from chamberd.config.profile import parse_profile
-from chamberd.engine.rainflow import GATE_K, Rainflow, new_rows
+from chamberd.engine.credit.rainflow import GATE_K, Rainflow, new_rows
 from tests.sites import HOUR, MINUTE, SCAN, profile, quick, site, soaking, verdicts
 from tests.truth import arrhenius, one_part
 

@@ -1,9 +1,9 @@
 import pytest
 
 from chamberd.engine.events import NotNowError
-from chamberd.engine.results import Result
+from chamberd.engine.judge.results import Result
 from chamberd.store.queries import find_snapshot
-from tests.sites import HOUR, MINUTE, SCAN, profile, quick, site, soaking, verdicts
+from tests.sites import HOUR, MINUTE, SCAN, outputs_of, profile, quick, site, soaking, verdicts
 
 LIFE = """{ readpoint = "0 h", at = "25 °C" }, { soak = "5 min", at = "50 °C", power = "on" },
     { readpoint = "168 h", at = "25 °C" }, { soak = "5 min", at = "50 °C", power = "on" },
@@ -21,15 +21,15 @@ async def at_step(bench, number):
 
 async def test_drift_is_judged_from_readpoint_to_readpoint(make_bench):
     bench = await make_bench(site(simulation=quick()), commit_every_s=600)
-    bench.inject("sensor_reads", "adc:1-2", "5.0 V", for_s=3 * MINUTE)
+    (outputs := outputs_of(bench)).update({0: 5.0, 1: 5.0})
     await bench.start(drifting(profile(LIFE)))
     await at_step(bench, 2)
     await bench.advance(3 * MINUTE)
-    bench.twin.cores["adc"].forced |= {0: 4.9, 1: 4.8}  # A2 sags only while it is hot
+    outputs |= {0: 4.9, 1: 4.8}  # A2 sags only while it is hot
     await at_step(bench, 3)
-    bench.twin.cores["adc"].forced[1] = 5.05
+    outputs[1] = 5.05
     await at_step(bench, 4)
-    bench.twin.cores["adc"].forced[0] = 4.89
+    outputs[0] = 4.89
     run = await bench.finish()
     rows = [each for each in bench.observations("readpoint") if (each.slot, each.channel) == ("A1", "v5")]
     assert [(each.label, each.value, each.passed) for each in rows] == [
@@ -46,11 +46,11 @@ async def test_drift_is_judged_from_readpoint_to_readpoint(make_bench):
 
 async def test_without_readpoints_drift_is_judged_always_and_from_the_same_start_after_a_crash(make_bench):
     bench = await make_bench(site(simulation=quick()))
-    bench.twin.cores["adc"].forced[0] = 5.0
+    (outputs := outputs_of(bench))[0] = 5.0
     await bench.start(drifting(profile('{ soak = "8 min", at = "25 °C", power = "on" }')))
     await bench.advance(3 * MINUTE)
     await bench.crash()
-    bench.twin.cores["adc"].forced[0] = 5.11
+    outputs[0] = 5.11
     await bench.restart()
     run = await bench.finish()
     assert (verdicts(run), run.units[0].failure.kind, run.units[0].failure.value) == ("fppppppp", "drift", 5.11)

@@ -58,11 +58,13 @@ async def test_voltage_and_load_follow_the_steps_without_a_break_in_power(make_b
     bench = await make_bench(site(loads=True), commit_every_s=600)
     psu, loads = bench.twin.cores["psu"], bench.twin.cores["loads"]
     seen = follow(bench.plant, lambda plant: (psu.voltage_v[0], round(loads.current_a[0], 3)))
+    volts = follow(bench.plant, lambda plant: plant.true_outputs()["v5"][0])
     steps = """{ repeat = 1, power = "on", steps = [{ soak = "2 min", at = "25 °C", voltage = "30 V" },
         { soak = "2 min", voltage = "18 V", load = { power = "15 W" } }, { soak = "2 min" }] }"""
     await bench.start(profile(steps, more='load = { current = "1 A" }'))
     assert (verdicts(await bench.finish()), bench.alarms()) == ("pppppppp", [])
-    assert list(dict.fromkeys(each for _, _, each in seen)) == [(0, 0), (30, 1), (18, 3), (24, 1)]
+    at_15_w = round(15 / max(each_v for *_, each_v in volts), 3)
+    assert list(dict.fromkeys(each for _, _, each in seen)) == [(0, 0), (30, 1), (18, at_15_w), (24, 1)]
     assert psu.switch_ons.tolist() == [1, 1]
 
 

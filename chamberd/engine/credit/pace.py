@@ -1,0 +1,63 @@
+"""The pace at which time under stress earns equivalent hours, between two scans with evidence."""
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chamberd.config.mechanisms import Mechanism
+from chamberd.config.profile import Profile
+from chamberd.engine.protect.interlocks import unit_limit_c
+from chamberd.engine.sense import Sensed
+from chamberd.engine.signals import Signal
+from chamberd.engine.wiring import Wiring
+from chamberd.hardware.readings import Floats
+
+JUMP_K = 3.0
+"""Between readings further apart than this, the colder one counts, so that a wild sample earns nothing."""
+
+
+class Stress(NamedTuple):
+    """One value for all slots, or one for each. NaN is no evidence."""
+
+    ambient_c: Floats | float = math.nan
+    humidity_pct: float = math.nan
+    voltage_v: Floats | float = math.nan
+
+
+@lru_cache(maxsize=8192)  # a chamber reads the same few temperatures again and again
+def _thermal_pace(mechanism: Mechanism, ambient_c: float, powered: bool) -> float:
+    return float(mechanism.factor(ambient_c, math.nan, math.nan, powered=powered)) / 3600
+
+
+class Pace:
+    def __init__(self, wiring: Wiring, profile: Profile) -> None:
+        self._hottest_c = max(wiring.chamber.max_temperature_c, unit_limit_c(wiring, profile))
+        volts = wiring.supplies.points[Signal.VOLTAGE].start + wiring.supplies.of_slot
+        self._supply_of = volts if any(each.table.use_voltage_v for each in profile.mechanisms) else None
+        self._before = self._between = Stress()
+
+    def believed(self, temperature_c: Floats | float) -> Floats | float:
+        """A reading above the trip limit may be a broken sensor, so it earns nothing."""
+        if isinstance(temperature_c, float):
+            return temperature_c if temperature_c <= self._hottest_c else math.nan
+        return np.where(temperature_c <= self._hottest_c, temperature_c, np.nan)
+
+    def note_stress(self, sensed: Sensed) -> None:
+        climate = sensed.climate
+        volts = math.nan if self._supply_of is None else sensed.readings.values[self._supply_of]
+        before, now = self._before, Stress(self.believed(climate.unit_c), climate.humidity_pct, volts)
+        gap_k: Any = abs(now.ambient_c - before.ambient_c)
+        mean_c = (now.ambient_c + before.ambient_c - gap_k * (gap_k > JUMP_K)) / 2
+        if self._supply_of is not None:  # a unit that has just come on has only this reading
+            volts = np.where(before.voltage_v > volts / 2, np.minimum(volts, before.voltage_v), volts)
+        humidity_pct = (now.humidity_pct + before.humidity_pct - abs(now.humidity_pct - before.humidity_pct)) / 2
+        self._before, self._between = now, Stress(mean_c, humidity_pct, volts)
+
+    def of(self, mechanism: Mechanism, *, powered: bool) -> Floats | float:
+        """Equivalent hours a second, between this scan and the one before."""
+        ambient_c, humidity_pct, volts = self._between
+        if isinstance(ambient_c, float) and not (mechanism.table.use_voltage_v or mechanism.table.model == "peck"):
+            return 0.0 if math.isnan(ambient_c) else _thermal_pace(mechanism, ambient_c, powered)
+        return np.fmax(mechanism.factor(ambient_c, humidity_pct, volts, powered=powered) / 3600, 0.0)

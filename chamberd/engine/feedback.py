@@ -1,0 +1,73 @@
+"""What the later stages found in one scan, and the earlier stages need in the next."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from chamberd.config.electrical import Load, Supply
+from chamberd.hardware.readings import Flags, Floats
+
+
+@dataclass(frozen=True)
+class Units:
+    """From `judge`. Each group lies within the one before."""
+
+    loaded: Flags
+    surviving: Flags  # has not failed
+    in_test: Flags  # has passed, or still can
+    unfinished: Flags  # has no verdict yet
+
+
+@dataclass(frozen=True)
+class Hours:
+    """From `credit`."""
+
+    powered_s: Floats
+    equivalent_h: Floats
+    pace: Floats | float
+    """Equivalent hours for each powered second, lately."""
+
+
+@dataclass(frozen=True)
+class Demand:
+    """From `sequence`: what the profile asks for now."""
+
+    step: int
+    setpoint_c: float | None
+    humidity_pct: float | None
+    events: frozenset[str]
+    supply: Supply | None
+    load: Load | None
+    units: Flags  # take part in this step
+    on: Flags
+    stressed: Flags  # powered time is prescribed stress now
+    resting: Flags  # in an OFF time that the profile prescribes
+    baking: bool  # stress without power
+    judged: bool  # a reading outside the limits counts against the unit
+    at_readpoint: bool
+    handling: bool  # a person has been asked to handle the units
+    cooling_down: bool  # all stress is over
+    fair_c: tuple[float, float]
+    """The temperatures at which the profile expects units to work."""
+    floor_c: float | None
+    doubt_wait_s: float
+    cycles: Callable[[], Floats]
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """From `drive`: what the outputs have been told."""
+
+    on: Flags
+    fed: Flags  # its supply is wanted on
+    stuck_open: Flags  # its switch fell open, and did not close when asked again
+    events: frozenset[str]
+
+
+@dataclass(frozen=True)
+class Recap:
+    """The run as the last scan or action left it."""
+
+    running: bool
+    units: Units
+    hours: Hours
+    demand: Demand

@@ -1,0 +1,83 @@
+"""Stage 2: is anything in danger? The interlocks, and the alarms with their latches."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from chamberd.config.profile import Profile
+from chamberd.engine.events import EventLog
+from chamberd.engine.feedback import Recap, Wanted
+from chamberd.engine.protect.alarms import Alarm, Alarms
+from chamberd.engine.protect.dew import Dew, watch_dew
+from chamberd.engine.protect.hot_units import HotUnits, cause_of
+from chamberd.engine.protect.interlocks import Interlocks
+from chamberd.engine.protect.lost_readings import LostReadings
+from chamberd.engine.protect.outputs import OutputFaults
+from chamberd.engine.protect.rules import RULES, Condition
+from chamberd.engine.sense import Sensed
+from chamberd.engine.wiring import Instruments, Wiring
+from chamberd.hardware.readings import Flags
+
+
+@dataclass(frozen=True)
+class Protection:
+    stop: Alarm | None
+    blocking: tuple[Alarm, ...]
+    blocked: Flags  # the equipment cannot stress these slots
+    cut: Flags  # and these must be off
+    tripped: Flags  # their supply has tripped, and waits for a person
+    overheated: Flags  # switched off for their own heat
+    hot: Flags
+    dew: Dew
+
+
+class Protect:
+    def __init__(self, wiring: Wiring, instruments: Instruments, log: EventLog, id_prefix: str) -> None:
+        self._wiring, self._log = wiring, log
+        self.alarms = Alarms(log, id_prefix, wiring.chamber.scan_s)
+        self._interlocks, self._hot_units = Interlocks(wiring), HotUnits(wiring)
+        self._lost, self._outputs = LostReadings(wiring, instruments.lines), OutputFaults(wiring)
+        self._profile: Profile | None = None
+        self._dew = Dew()
+
+    def watch(self, profile: Profile) -> None:
+        self._profile, self._dew = profile, Dew.at_first(profile)
+        self._lost.watch(profile)
+
+    def scan(self, sensed: Sensed, recap: Recap | None, wanted: Wanted, others: Iterable[Condition]) -> Protection:
+        """`others` are what the daemon and the later stages have found wrong."""
+        for instrument, change in sensed.readings.changes:
+            self._log.add("setting_changed", change.message, instrument=instrument, found=change.found)
+        profile = self._profile if recap else None
+        conditions = [
+            *others,
+            *self._interlocks.check(sensed, profile, recap.demand if recap else None),
+            *self._hot_units.check(sensed, profile, recap),
+            *self._lost.check(sensed, recap.units if recap else None),
+            *self._outputs.check(sensed, recap, wanted),
+        ]
+        if recap and profile:
+            self._dew = watch_dew(self._dew, self._wiring, profile, sensed.climate, recap.units.in_test)
+            conditions += filter(None, [self._dew.condition])
+        self.alarms.update(conditions)
+        return self._protection()
+
+    def _protection(self) -> Protection:
+        alarms = self.alarms.open
+        blocking = tuple(each for each in alarms.values() if each.slots and RULES[each.kind].blocks)
+        overheated = self._wiring.nobody
+        if any(each.kind == "unit_too_hot" for each in blocking):
+            overheated = self._wiring.among(slot for slot in self._wiring.slots if cause_of(slot) in alarms)
+        return Protection(
+            stop=self.alarms.stop,
+            blocking=blocking,
+            blocked=self.slots_of(blocking),
+            cut=self.slots_of(each for each in blocking if each.cuts_power),
+            tripped=self.slots_of(each for each in blocking if each.kind == "supply_tripped"),
+            overheated=overheated,
+            hot=self._hot_units.hot,
+            dew=self._dew,
+        )
+
+    def slots_of(self, alarms: Iterable[Alarm]) -> Flags:
+        names = [slot for alarm in alarms for slot in alarm.slots]
+        return self._wiring.among(names) if names else self._wiring.nobody

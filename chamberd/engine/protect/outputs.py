@@ -1,0 +1,121 @@
+"""Outputs that do not do what they were told: the controller, event outputs, supplies, loads and switches."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from chamberd.config.electrical import Supply
+from chamberd.config.ranges import listed
+from chamberd.engine.feedback import Recap, Wanted
+from chamberd.engine.protect.interlocks import newest
+from chamberd.engine.protect.rules import Action, Condition
+from chamberd.engine.sense import Sensed
+from chamberd.engine.signals import PATIENCE_S, Outcome, Readings, Signal
+from chamberd.engine.wiring import Outputs, Wiring
+from chamberd.hardware.readings import Flags
+
+
+class OutputFaults:
+    def __init__(self, wiring: Wiring) -> None:
+        self._wiring = wiring
+        self._grace_s = PATIENCE_S + 3 * wiring.chamber.scan_s
+        self._supply: Supply | None = None
+        self._before_v, self._changed_s = 0.0, -math.inf
+
+    def check(self, sensed: Sensed, recap: Recap | None, wanted: Wanted) -> Iterator[Condition]:
+        readings, wiring = sensed.readings, self._wiring
+        units = recap.units.in_test if recap else wiring.nobody
+        yield from self._controller(readings, in_run=recap is not None)
+        yield from self._events(readings, wanted.events, in_run=recap is not None)
+        if recap and recap.demand.supply:
+            yield from self._too_high(readings, recap.demand.supply, sensed.now_s)
+        if not sensed.power.obeyed or np.count_nonzero(wanted.stuck_open):
+            yield from self._sources(sensed, wanted, units)
+            yield from self._switches(sensed, wanted, units)
+        if recap and np.count_nonzero(empty := recap.units.unfinished & sensed.empty):
+            slots = wiring.names(empty)
+            yield Condition("empty", "slot_empty", f"No unit is seated in {listed(slots)}.", slots, cuts_power=True)
+
+    def _controller(self, readings: Readings, *, in_run: bool) -> Iterator[Condition]:
+        wiring, name = self._wiring, self._wiring.chamber.controller
+        if not readings.good[wiring.setpoint]:
+            return
+        if readings.values[wiring.setpoint_outcome] != Outcome.OBEYED:
+            message = f"{name} does not take its settings (its setpoint is {readings.values[wiring.setpoint]:g} °C)."
+            message += readings.refusal(name) or " Check its panel lock, and that it runs no program of its own."
+            yield Condition("setpoint", "setpoint_refused", message, action=None if in_run else Action.ALARM)
+        elif in_run and not readings.values[wiring.running]:
+            yield Condition("setpoint", "setpoint_refused", f"{name} is not controlling. Set it to run.")
+
+    def _events(self, readings: Readings, wanted: frozenset[str], *, in_run: bool) -> Iterator[Condition]:
+        for name, channel in self._wiring.chamber.events.items():
+            if self._wiring.event_state(name, readings) is (name not in wanted):
+                message = f"The event output {name} ({channel}) does not follow its command."
+                yield Condition("event", "event_stuck", message, action=None if in_run else Action.ALARM)
+                return
+
+    def _highest_v(self, supply: Supply, now_s: float) -> float:
+        """A supply takes a moment to come down to a lower setting."""
+        before_v = self._before_v if now_s - self._changed_s <= self._grace_s else 0.0
+        if supply is not self._supply:
+            before_v = max(before_v, self._supply.voltage_v if self._supply else 0.0)
+            self._supply, self._before_v, self._changed_s = supply, before_v, now_s
+        return max(supply.voltage_v, before_v)
+
+    def _too_high(self, readings: Readings, supply: Supply, now_s: float) -> Iterator[Condition]:
+        margin = 1 + self._wiring.chamber.interlocks.supply_band_pct / 100
+        for kind, signal, setting, unit in (
+            ("over_voltage", Signal.VOLTAGE, self._highest_v(supply, now_s), "V"),
+            ("over_current", Signal.CURRENT, supply.current_limit_a, "A"),
+        ):
+            points = self._wiring.supplies.points[signal]
+            over = readings.good[points] & (readings.values[points] > setting * margin)
+            if over.any():
+                first = points.start + int(over.argmax())
+                message = f"{self._wiring.label([first])} gives {readings.values[first]:g} {unit}"
+                message += f", but is set to {setting:g} {unit}."
+                yield Condition("overload", kind, message, read_s=newest(readings, [first]))
+                return
+
+    def _sources(self, sensed: Sensed, wanted: Wanted, units: Flags) -> Iterator[Condition]:
+        wiring, power = self._wiring, sensed.power
+        for role, outputs, states, served in (
+            ("supply", wiring.supplies, power.supplies, wanted.fed),
+            ("load", wiring.loads, power.loads, wanted.on),
+        ):
+            should_be_on = np.append(outputs.demand(served), False)
+            disobeyed, misset = states.outcome == Outcome.DISOBEYED, states.outcome == Outcome.MISSET
+            for kind, channels, slots, text in (
+                (
+                    f"{role}_tripped",
+                    disobeyed & should_be_on,
+                    units,
+                    "tripped or went off. Find the cause, then clear.",
+                ),
+                ("setting_refused", misset, units, "did not take its settings and was left off."),
+                (f"{role}_stuck_on", disobeyed & ~states.off & ~should_be_on, None, "does not switch off."),
+            ):
+                yield from self._by_instrument(kind, outputs, channels, slots, text, sensed.readings)
+
+    def _switches(self, sensed: Sensed, wanted: Wanted, units: Flags) -> Iterator[Condition]:
+        switches, states = self._wiring.switches, sensed.power.switches
+        stuck = (states.outcome != Outcome.OBEYED) & states.on
+        stuck[switches.of_slot[wanted.stuck_open]] = True
+        text = "does not follow its command. Check the relay."
+        yield from self._by_instrument(
+            "switch_stuck", switches, stuck, units & wanted.stuck_open, text, sensed.readings
+        )
+
+    def _by_instrument(
+        self, kind: str, outputs: Outputs, faulty: Flags, units: Flags | None, text: str, readings: Readings
+    ) -> Iterator[Condition]:
+        groups: dict[str, list[int]] = {}
+        for index in faulty[:-1].nonzero()[0].tolist():
+            groups.setdefault(outputs.channels[index].instrument, []).append(index)
+        for name, indices in groups.items():
+            slots = () if units is None else self._wiring.names(units & np.isin(outputs.of_slot, indices))
+            message = f"{listed(outputs.channels[index] for index in indices)} {text}{readings.refusal(name)}"
+            # A switch that stays open is asked again and again, and a source waits for a person.
+            cuts_power = units is not None and outputs is not self._wiring.switches
+            yield Condition(f"{kind} {name}", kind, message, slots, cuts_power)

@@ -1,0 +1,60 @@
+"""Whether the chamber gives what a step asks for."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from chamberd.config.profile import Profile
+from chamberd.config.steps import ANY_TEMPERATURE, Probe, Soak, Stage
+from chamberd.engine.sense import Sensed
+from chamberd.engine.sequence.ending import ROOM_C
+from chamberd.engine.wiring import Wiring
+from chamberd.hardware.readings import Flags
+
+OVERSHOOT_K = 3.0
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """What keeps the step's time from counting."""
+
+    text: str
+    distance: float = math.nan
+    """From the band, in kelvin or in percent of humidity."""
+    too_hot: bool = False
+
+
+def margin_k(profile: Profile) -> float:
+    bands = [stage.band for stage in profile.stages if stage.band != ANY_TEMPERATURE]
+    return max((max(band) for band in bands), default=0.0) + OVERSHOOT_K
+
+
+def asked_range_c(profile: Profile, found_c: Mapping[str, float], safe_c: float) -> tuple[float, float]:
+    """The temperatures at which the profile expects units to work."""
+    stages = [stage for stage in profile.stages if stage.to_c is not None and not isinstance(stage.task, Probe)]
+    known = [stage for stage in stages if stage.found is None or stage.found in found_c]
+    asked_c = [*(found_c.get(stage.found or "", stage.to_c or 0.0) for stage in known), safe_c, *ROOM_C]
+    return min(asked_c), max(asked_c)
+
+
+def outside(where: str, sensors_c: tuple[float, float], low_c: float, high_c: float) -> Shortfall | None:
+    if sensors_c[0] >= low_c - 1e-9 and sensors_c[1] <= high_c + 1e-9:
+        return None
+    text = f"the {where} is at {sensors_c[0]:.1f} to {sensors_c[1]:.1f} °C"
+    return Shortfall(text, max(low_c - sensors_c[0], sensors_c[1] - high_c), sensors_c[1] > high_c)
+
+
+def shortfall(wiring: Wiring, stage: Stage, target_c: float, sensed: Sensed, units: Flags) -> Shortfall | None:
+    climate = sensed.climate
+    where = "product" if stage.on_product else "chamber"
+    sensors_c = climate.on_product(units) if stage.on_product else (climate.coldest_c, climate.hottest_c)
+    if found := outside(where, sensors_c, target_c - stage.band.below_k, target_c + stage.band.above_k):
+        return found
+    judged = isinstance(stage, Soak) or stage.band != ANY_TEMPERATURE
+    off_by_pct = abs(climate.humidity_pct - (stage.humidity_pct or 0.0)) - stage.humidity_band_pct
+    if stage.humidity_pct and judged and not off_by_pct <= 1e-9:
+        return Shortfall(f"the humidity is {climate.humidity_pct:.1f} %", off_by_pct)
+    for name in wiring.events:
+        if wiring.event_state(name, sensed.readings) != (name in stage.events):
+            return Shortfall(f"the event output {name} has not switched")
+    return None

@@ -1,0 +1,111 @@
+"""What the profile asks of the chamber and of each unit now."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chamberd.config.profile import Profile
+from chamberd.config.steps import Probe, Readpoint, Recovery
+from chamberd.engine.feedback import Demand
+from chamberd.engine.judge import Judgement
+from chamberd.engine.outcomes import Phase
+from chamberd.engine.protect.dew import DRYING_PCT, Dew
+from chamberd.engine.sequence.course import Course
+from chamberd.engine.sequence.state import SequenceState
+from chamberd.engine.sequence.unit_clocks import Needs
+from chamberd.engine.wiring import Wiring
+from chamberd.hardware.readings import Flags, Floats
+
+MOST_UNSEEN_PHASES = 5
+
+
+@dataclass(frozen=True)
+class Owing:
+    """What the units owe the present step."""
+
+    units: Flags
+    needs: Needs
+    reading: Flags  # stays on until it has been seen good
+    finishing: Flags  # has had its whole stress, and lacks only the proof
+    anything: Flags
+
+
+class Demands:
+    def __init__(self, wiring: Wiring, profile: Profile, state: SequenceState, course: Course) -> None:
+        self._nobody, self._profile, self._state, self._course = wiring.nobody, profile, state, course
+
+    def cycles(self) -> Floats:
+        return self._course.steps.cycles(self._state.clocks)
+
+    def owing(self, unverified: Flags, wanted: Flags, troubled: Flags, unseen_s: Floats | float = 0.0) -> Owing:
+        """Only a step's last ON phase waits for a reading, unless a slow scanner keeps missing them all."""
+        course, tasks, nobody = self._course, self._state.tasks, self._nobody
+        steps, units, needs = course.steps, course.units, course.needs()
+        power, final = steps.stage.power, steps.place.phase is Phase.FINAL_CHECK
+        time_or_task = needs.on | needs.off | (units & (tasks.pending | tasks.awaited))
+        reading = finishing = nobody
+        if power.on_s and not isinstance(steps.stage.task, Probe):
+            overdue = power.cycles and unseen_s > MOST_UNSEEN_PHASES * power.on_s
+            reading = units & unverified & wanted & (~needs.more_on | overdue)
+        if final or (steps.place.phase is Phase.STEPS and steps.place.index == steps.ending.check_after):
+            finishing = units & ~time_or_task & ~course.lacking_coverage()
+            finishing &= final or bool(power.on_s) or ~unverified
+        return Owing(units, needs, reading, finishing, time_or_task | (reading & ~troubled) | finishing)
+
+    def _on(self, owing: Owing, judged: Judgement, wanted: Flags) -> Flags:
+        course, stage, phase = self._course, self._course.steps.stage, self._course.steps.place.phase
+        unverified = owing.units & judged.unverified
+        if phase is Phase.CHECKING:
+            return np.asarray(unverified & (wanted | judged.fair))
+        if phase is Phase.FINAL_CHECK:
+            return np.asarray(unverified & (wanted | course.progress.in_band))
+        if phase is Phase.CONNECTING or (self._state.tasks.asked and isinstance(stage.task, Readpoint)):
+            return owing.reading  # the rest are about to be handled
+        on = owing.reading | (owing.finishing & unverified & (wanted | judged.fair))
+        if course.progress.reached:
+            # Switching off a unit that needs nothing more would be a power cycle that nobody asked for.
+            return np.asarray(on | owing.needs.on | (owing.units & ~owing.finishing & (stage.power.duty == 1)))
+        if stage.power.on_s and self._state.setpoint.now_c is not None and not isinstance(stage.task, Recovery):
+            on = on | (owing.units & wanted & ~(owing.needs.off | owing.finishing))  # from the step before
+        return np.asarray(on)
+
+    def of(self, owing: Owing, judged: Judgement, wanted: Flags, dew: Dew, running: bool) -> Demand:
+        return self._demand(owing, self._on(owing, judged, wanted) if running else self._nobody, dew)
+
+    def idle(self, dew: Dew) -> Demand:
+        """With no unit on, until the next scan says more."""
+        nobody = self._nobody
+        return self._demand(
+            Owing(self._course.units, Needs(nobody, nobody, nobody), nobody, nobody, nobody), nobody, dew
+        )
+
+    def _demand(self, owing: Owing, on: Flags, dew: Dew) -> Demand:
+        course, state = self._course, self._state
+        steps, stage, setpoint = course.steps, course.steps.stage, state.setpoint
+        stepping = steps.begun and setpoint.now_c is not None
+        task = stage.task if steps.begun else None
+        in_stress = steps.place.phase is Phase.STEPS and steps.place.index <= steps.ending.last_stress
+        humidity_pct = DRYING_PCT if dew.floor_c > setpoint.goal_c else None
+        humidity_pct = min(stage.humidity_pct, dew.ceiling_pct) if stage.humidity_pct else humidity_pct
+        probing = isinstance(task, Probe)
+        return Demand(
+            step=steps.place.index + 1,
+            setpoint_c=setpoint.now_c,
+            humidity_pct=humidity_pct if stepping else None,
+            events=stage.events if stepping else frozenset(),
+            supply=course.settings.supply,
+            load=course.settings.load,
+            units=owing.units,
+            on=on,
+            stressed=owing.needs.on if stepping and not probing else self._nobody,
+            resting=owing.needs.off if stepping else self._nobody,
+            baking=in_stress and not (stage.power.on_s or task) and bool(np.count_nonzero(owing.needs.off)),
+            judged=not probing and (course.progress.reached or not isinstance(task, Recovery)),
+            at_readpoint=course.progress.in_band and isinstance(task, Readpoint),
+            handling=state.tasks.asked,
+            cooling_down=course.stress_is_over,
+            fair_c=(-np.inf, np.inf) if probing else course.fair_c,
+            floor_c=steps.place.floor_c,
+            doubt_wait_s=min(stage.max_wait_s, course.deadlines.doubt_wait_s),
+            cycles=self.cycles,
+        )

@@ -1,0 +1,43 @@
+"""The checkpoint of `sequence`."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from chamberd.config.profile import Profile
+from chamberd.config.steps import Soak, Stage
+from chamberd.engine.sequence.deadlines import Waiting
+from chamberd.engine.sequence.interruptions import Breaks
+from chamberd.engine.sequence.progress import Arrival
+from chamberd.engine.sequence.setpoint import Setpoint
+from chamberd.engine.sequence.steps import Place
+from chamberd.engine.sequence.tasks import TaskState
+from chamberd.engine.sequence.unit_clocks import UnitClocks
+from chamberd.hardware.readings import Flags
+
+
+@dataclass
+class SequenceState:
+    place: Place
+    setpoint: Setpoint
+    arrival: Arrival
+    clocks: UnitClocks
+    tasks: TaskState
+    breaks: Breaks
+    waiting: Waiting
+
+    @classmethod
+    def new(cls, profile: Profile, size: int) -> Self:
+        tasks = TaskState.new(profile, size)
+        return cls(Place(), Setpoint(), Arrival(), UnitClocks.new(size), tasks, Breaks.new(size), Waiting())
+
+    def left_of(self, stage: Stage, units: Flags) -> float:
+        """The present step's seconds to go, if nothing holds it up."""
+        if not isinstance(stage, Soak):
+            return self.setpoint.remaining_s()
+        done_s = self.clocks.done_s(self.clocks.owed_s(stage)) - self.clocks.begun_s
+        return stage.duration_s - float(done_s.min(where=units, initial=stage.duration_s))
+
+    def lose_setpoint(self) -> None:
+        """The run is interrupted, and the chamber has been sent to its safe temperature."""
+        self.setpoint.lose()
+        self.arrival.reached = False
