@@ -108,6 +108,14 @@ class Client:
     def abort(self, run_id: str, reason: str | None = None) -> Json:
         return self._document("POST", "runs", run_id, "abort", body={"reason": reason})
 
+    def take_out(self, run_id: str, slot: str, note: str | None = None) -> Json:
+        """Switch one unit off for good. Unless it has its verdict, it ends incomplete."""
+        return self._document("DELETE", "runs", run_id, "units", slot, body={"note": note})
+
+    def skip(self, run_id: str, step: int) -> Json:
+        """Skip the rest of the present step, whose number is `step`. Units that lose stress by it cannot pass."""
+        return self._document("POST", "runs", run_id, "skip", body={"step": step})
+
     def answer(self, run_id: str, note: str | None = None) -> Json:
         """Say that what a prompt asked for has been done."""
         return self._document("POST", "runs", run_id, "answer", body={"note": note})

@@ -12,11 +12,13 @@ from sqlalchemy import Connection, RowMapping, select
 from chamberd.analysis.wording import counted
 from chamberd.config.problems import InputError, quoted, refusal, suggest
 from chamberd.config.profile import parse_profile
-from chamberd.engine.outcomes import FailureKind, Status
+from chamberd.config.ranges import listed
+from chamberd.engine.outcomes import FailureKind, Status, Verdict
 from chamberd.reliability.assembly import Part
 from chamberd.reliability.life_data import LifeData
 from chamberd.store import schema
 from chamberd.store.database import Database
+from chamberd.store.unit_rows import unit_rows
 
 EXACT_WITHIN = 0.01
 """A failure that is placed to within this share of its time counts as exact, at the middle."""
@@ -27,14 +29,17 @@ _NOTES = {
     "not relevant": ("failure", "classed as not relevant: each unit counts as a survivor up to its last good reading."),
     "dead on arrival": ("unit", "left out as dead on arrival, or failed before earning any hours."),
     "no hours": ("unit", "left out for having earned no hours."),
+    "untested": ("unit", "not tested after the stress: each counts as a survivor until a failed result is imported."),
     "unfinished": ("run", "not ended yet: the units count with their hours so far."),
     "repeated": ("serial", "seen in more than one run: each time counts as a new unit."),
 }
+_SUSPECT = "left out as suspect: {}. Each may have failed. Test it, and import a failed result to count it."
+MOST_NAMED = 50
 
 
 @dataclass(frozen=True)
 class LotResult:
-    """`equivalent_hours` is the median of the survivors."""
+    """`equivalent_hours` is the survivors' median. A lot whose run broke off after most had passed is `completed`."""
 
     run_id: str
     started_at: str
@@ -115,6 +120,7 @@ def read_life(
     tally: Counter[str] = Counter()
     serials: Counter[str] = Counter()
     seen: list[_Observation] = []
+    suspects: list[str] = []
     lots, newest = [], None
     with database.reading() as connection:
         for run in connection.execute(query).mappings().all():
@@ -122,13 +128,15 @@ def read_life(
             newest = newest or scale
             if scale is None or scale != newest:
                 tally["other model" if scale else "no coverage"] += 1
-            elif units := _observe(connection, run["id"], tally):
+            elif units := _observe(connection, run["id"], tally, suspects):
                 seen += units.values()
                 serials.update(units.keys())
                 tally["unfinished"] += not Status(run["state"]).ended
                 lots.append(_summarise(run, list(units.values())))
     tally["repeated"] = 0 if simulated else sum(count > 1 for count in serials.values())
     notes = tuple(f"{counted(tally[key], noun)} {text}" for key, (noun, text) in _NOTES.items() if tally[key])
+    if suspects:
+        notes = (f"{counted(len(suspects), 'unit')} {_SUSPECT.format(listed(suspects, MOST_NAMED))}", *notes)
     data = None
     if seen:
         rows = Counter(seen)
@@ -148,22 +156,25 @@ def _scale(run: RowMapping) -> _Scale | None:
     return _Scale(f"use at {coverage.use_temperature_c:g} °C" if thermal else "use", (model, tuple(ageing)))
 
 
-def _observe(connection: Connection, run_id: str, tally: Counter[str]) -> dict[str, _Observation]:
-    """By serial."""
+def _observe(connection: Connection, run_id: str, tally: Counter[str], suspects: list[str]) -> dict[str, _Observation]:
+    """By serial. What is left out is added to `tally` and `suspects`."""
     units, failures, events = schema.units, schema.failures, schema.events
     classed = select(events.c.slot, events.c.data).where(events.c.run_id == run_id, events.c.kind == "failure_classed")
     relevant = {slot: data.get("relevant", True) for slot, data in connection.execute(classed.order_by(events.c.seq))}
-    query = select(
-        *units.c["slot", "serial", "equivalent_hours"],
-        *failures.c["kind", "last_good_equivalent_hours", "first_bad_equivalent_hours"],
-    )
-    rows = connection.execute(query.select_from(units.outerjoin(failures)).where(units.c.run_id == run_id))
+    query = select(units, *failures.c["kind", "last_good_equivalent_hours", "first_bad_equivalent_hours"])
+    query = query.select_from(units.outerjoin(failures)).where(units.c.run_id == run_id).order_by(units.c.position)
     found = {}
-    for slot, serial, hours, kind, good, bad in rows:
-        if kind is not None and not relevant.get(slot, True):
+    for unit in unit_rows(connection, query):
+        serial, hours, kind = unit["serial"], unit["equivalent_hours"], unit["kind"]
+        good, bad = unit["last_good_equivalent_hours"], unit["first_bad_equivalent_hours"]
+        if unit["suspect"]:
+            suspects.append(serial)
+            continue
+        if kind is not None and not relevant.get(unit["slot"], True):
             tally["not relevant"] += 1
             kind, hours = None, good
         if kind is None and hours:
+            tally["untested"] += unit["verdict"] is Verdict.PASSED and not unit["tested"]
             found[serial] = _Observation(hours, False, hours)
         elif kind is None:
             tally["no hours"] += 1
@@ -179,10 +190,11 @@ def _observe(connection: Connection, run_id: str, tally: Counter[str]) -> dict[s
 
 def _summarise(run: RowMapping, units: list[_Observation]) -> LotResult:
     survived = [unit.time for unit in units if not unit.failed]
+    mostly_passed = Status(run["state"]).ended and 2 * run["units_passed"] > len(survived)
     return LotResult(
         run_id=run["id"],
         started_at=run["started_at"],
-        completed=run["state"] == Status.COMPLETED,
+        completed=run["state"] == Status.COMPLETED or mostly_passed,
         units=len(units),
         failures=len(units) - len(survived),
         equivalent_hours=statistics.median(survived) if survived else None,

@@ -25,6 +25,9 @@ _STYLES = {
     "unit_failed": "red",
     "alarm_raised": "yellow",
     "alarm_changed": "yellow",
+    "units_in_doubt": "yellow",
+    "units_excused": "yellow",
+    "step_skipped": "yellow",
     "prompt": "bold cyan",
     "safe_state_unconfirmed": "bold red",
 }
@@ -66,7 +69,11 @@ class Progress(logging.Handler):
 
     def _tell(self, event: EventRecord) -> None:
         place = " ".join(filter(None, (event.chamber, event.slot)))
-        label = event.kind.replace("_", " ") + ": " if event.kind.startswith(("alarm", "unit_", "intermittent")) else ""
+        label = (
+            event.kind.replace("_", " ") + ": "
+            if event.kind.startswith(("alarm", "unit_failed", "intermittent"))
+            else ""
+        )
         self.say(f"{event.at} {place}: {label}{event.message}", _STYLES.get(event.kind, ""))
 
     def _show(self) -> None:

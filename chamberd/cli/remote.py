@@ -61,6 +61,8 @@ def _show(run: Document, as_json: bool) -> None:
         console().print(
             f"Run {run['id']} in {run['chamber']} is {run['state']}; {failed}. {run['reason'] or ''}".strip()
         )
+        if untested := sum(unit["verdict"] == "passed" and not unit.get("tested", True) for unit in run["units"]):
+            console().print(f"{untested} had their whole stress, but nothing was measured afterwards.")
 
 
 def status(url: Url = DEFAULT_URL, token: Token = None, as_json: Json = False) -> None:
@@ -127,9 +129,42 @@ def abort(
     token: Token = None,
     as_json: Json = False,
 ) -> None:
-    """End a run now. None of its units passes."""
+    """End a run now. Units that have not finished their test end incomplete."""
     with _connected(url, token, as_json) as client:
         _show(client.abort(_under_way(client, run)["id"], reason), as_json)
+
+
+def take_out(
+    slot: Annotated[str, typer.Argument(metavar="SLOT", help="The unit's slot.")],
+    run: Which = None,
+    note: Annotated[str | None, typer.Option(metavar="TEXT", help="Why, for the record.")] = None,
+    url: Url = DEFAULT_URL,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """Switch one unit off for good. Unless it has its verdict, it ends incomplete."""
+    with _connected(url, token, as_json) as client:
+        found = client.take_out(_under_way(client, run)["id"], slot, note)
+    if not as_json:
+        unit = next(each for each in found["units"] if each["slot"] == slot)
+        console().print(f"{unit['serial']} in {slot} is out of the run. {unit['reason']}")
+    _show(found, as_json)
+
+
+def skip(
+    step: Annotated[int, typer.Argument(metavar="STEP", help="The present step's number, as `status` shows it.")],
+    run: Which = None,
+    url: Url = DEFAULT_URL,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """Skip the rest of the present step. Units that lose part of their test by it cannot pass."""
+    with _connected(url, token, as_json) as client:
+        found = client.skip(_under_way(client, run)["id"], step)
+        if not as_json:
+            costs = [each["message"] for each in client.events(found["id"]) if each["kind"] == "step_skipped"]
+            console().print(*costs[-1:])
+    _show(found, as_json)
 
 
 def clear(
@@ -205,4 +240,4 @@ def results(
             _show(client.import_results(run, when.value, passed, {row[0]: row[2] for row in rows}), as_json)
 
 
-COMMANDS = (status, start, hold, resume, abort, clear, answer, results)
+COMMANDS = (status, start, hold, resume, abort, take_out, skip, clear, answer, results)

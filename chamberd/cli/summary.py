@@ -11,9 +11,10 @@ from chamberd.config.profile import Profile
 from chamberd.config.quantities import format_duration
 from chamberd.config.ranges import listed
 from chamberd.engine.credit.forecast import factors, main_soak, time_to_earn
-from chamberd.engine.outcomes import Status, Verdict
+from chamberd.engine.outcomes import Verdict
+from chamberd.engine.state import PASSED
 from chamberd.reports.wording import describe_failure
-from chamberd.store.records import ObservationRecord, RunRecord
+from chamberd.store.records import ObservationRecord, RunRecord, UnitRecord
 
 
 def explain_coverage(
@@ -60,8 +61,9 @@ def print_summary(
         out.print(run.reason)
     cycles = "" if run.cycles_completed is None else f", {run.cycles_completed} cycles completed"
     out.print(f"Chamber {run.chamber}, run {run.id}{cycles}")
-    verdicts = Counter(unit.verdict for unit in run.units)
-    out.print(f"\n{run.units_total} units: " + ", ".join(f"{verdicts[each]} {each}" for each in Verdict), style="bold")
+    counts = Counter(dict.fromkeys(map(str, Verdict), 0))
+    counts.update(unit.outcome for unit in run.units)
+    out.print(f"\n{run.units_total} units: " + ", ".join(f"{n} {each}" for each, n in counts.items()), style="bold")
     rows = table("Slot", "Serial", "Failure", ">Last good (h)", ">First bad (h)", ">Cycle", ">°C")
     for unit in sorted(run.units, key=lambda unit: unit.powered_hours):
         if failure := unit.failure:
@@ -72,9 +74,7 @@ def print_summary(
         out.print(rows)
         out.print("Times are each unit's own powered hours.")
     survivors = [unit for unit in run.units if not unit.failure]
-    short = [unit.slot for unit in survivors if unit.verdict is Verdict.INCOMPLETE]
-    if short and run.state is Status.COMPLETED:
-        out.print(f"Did not get the whole stress: {listed(short, 30)}.")
+    _print_reasons(out, survivors)
     if shaky := [f"{unit.slot} ({unit.intermittents})" for unit in survivors if unit.intermittents]:
         out.print(f"Had dropouts too short to fail: {listed(shaky, 30)}.")
     _print_observations(out, observations)
@@ -86,6 +86,18 @@ def print_summary(
             profile, hours, least.powered_hours, "Coverage of the least covered survivor", advise=whole
         )
         out.print("", *lines, *remarks, sep="\n")
+
+
+def _print_reasons(out: Console, units: Sequence[UnitRecord]) -> None:
+    """Of every verdict but a plain pass."""
+    alike: dict[tuple[str, str], list[str]] = {}
+    for unit in units:
+        if unit.reason and unit.reason != PASSED:
+            alike.setdefault((unit.outcome.capitalize() + ", suspect" * unit.suspect, unit.reason), []).append(
+                unit.slot
+            )
+    for (outcome, reason), slots in alike.items():
+        out.print(f"{outcome}: {listed(slots, 30)}. {reason}")
 
 
 def _print_observations(out: Console, observations: Sequence[ObservationRecord]) -> None:

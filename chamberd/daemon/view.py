@@ -58,6 +58,13 @@ class RunStatus(RunSummary):
 
 
 @dataclass(frozen=True)
+class LastRun(RunSummary):
+    """`units_untested` are those of `units_passed` that were not measured after their stress."""
+
+    units_untested: int = 0
+
+
+@dataclass(frozen=True)
 class ChamberStatus:
     name: str
     simulated: bool
@@ -68,7 +75,7 @@ class ChamberStatus:
     air_c: list[float | None]
     alarms: list[AlarmRecord]
     run: RunStatus | None
-    last_run: RunSummary | None
+    last_run: LastRun | None
 
 
 @dataclass(frozen=True)
@@ -116,7 +123,7 @@ class View:
             air_c=[_known(value_c) for value_c in climate.air_c] if climate else [],
             alarms=self.alarms,
             run=self._run_status(run) if run and not ended else None,
-            last_run=run.summary() if run and ended else None,
+            last_run=LastRun(**vars(run.summary()), units_untested=run.units_untested) if run and ended else None,
         )
 
     def _run_status(self, run: Snapshot) -> RunStatus:

@@ -14,7 +14,7 @@ from chamberd.config.problems import quoted
 from chamberd.hub import fleet
 from chamberd.store import queries
 from chamberd.store.database import Database, StoreError
-from chamberd.store.records import RunRecord, RunSummary, StoredEvent
+from chamberd.store.records import RunRecord, RunSummary, StoredEvent, count_passed
 from chamberd.web.access import VIEWER, Gate, guarded_app
 
 PAGES = Path(__file__).with_name("pages")
@@ -85,7 +85,7 @@ def _page(request: Request, name: str, **values: Any) -> str:
 
 @pages.get("/")
 def fleet_page(request: Request, hub: This) -> str:
-    return _page(request, "fleet", **sites(hub))
+    return _page(request, "fleet", count_passed=count_passed, **sites(hub))
 
 
 @pages.get("/search")
@@ -95,7 +95,9 @@ def search_page(request: Request, hub: This, serial: Text = "") -> str:
 
 @pages.get("/runs")
 def runs_page(request: Request, hub: This, offset: Offset = 0, site: Text = "") -> str:
-    return _page(request, "runs", offset=offset, site=site, most=RUNS_A_PAGE, **runs(hub, RUNS_A_PAGE, offset, site))
+    found = runs(hub, RUNS_A_PAGE, offset, site)
+    untested = fleet.count_untested(hub.database, found["runs"])
+    return _page(request, "runs", offset=offset, site=site, most=RUNS_A_PAGE, untested=untested, **found)
 
 
 @pages.get("/runs/{run_id}")

@@ -5,8 +5,9 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from sqlalchemy import ColumnElement, Connection, select
+from sqlalchemy import ColumnElement, Connection, func, select
 
+from chamberd.engine.outcomes import Verdict
 from chamberd.hub.intake import SILENT_AFTER_S
 from chamberd.store import schema
 from chamberd.store.database import Database
@@ -56,6 +57,15 @@ def list_runs(database: Database, limit: int, offset: int, site: str | None) -> 
     with database.reading() as connection:
         rows = connection.execute(query if site is None else query.where(runs.c.site == site))
         return [RunSummary.of_row(row) for row in rows.mappings()]
+
+
+def count_untested(database: Database, runs: list[RunSummary]) -> dict[str, int]:
+    """By run: how many of its passed units were not measured after their stress."""
+    units = schema.units.c
+    untested = units.run_id.in_([run.id for run in runs]), units.verdict == Verdict.PASSED, ~units.tested
+    with database.reading() as connection:
+        counts = connection.execute(select(units.run_id, func.count()).where(*untested).group_by(units.run_id))
+        return dict(counts.tuples().all())
 
 
 def find_serial(database: Database, serial: str) -> list[Finding]:

@@ -61,7 +61,11 @@ def _rows_of(table: Table) -> Any:
     fields = {}
     for name in feed.carried(table):
         kind = _kind(table.c[name], hints.get(name))
-        fields[name] = Annotated[NotRequired[kind | None], Field(default=None)] if table.c[name].nullable else kind
+        if table.c[name].nullable:
+            kind = Annotated[NotRequired[kind | None], Field(default=None)]
+        elif table.c[name].server_default is not None:  # an older daemon does not have this column
+            kind = NotRequired[kind]
+        fields[name] = kind
     return list[TypedDict(table.name, fields)]  # type: ignore[misc,operator]
 
 
@@ -113,6 +117,7 @@ class _Run(_Message):
     units_total: int
     units_failed: int
     units_passed: int
+    units_untested: int = 0
     step: str | None = None
     coverage: float | None = None
     remaining_hours: float | None = None

@@ -31,6 +31,7 @@ HELP = {
     "run_state": "1 for the state of the present or last run.",
     "units": "Units in the present or last run.",
     "units_failed": "Failed units in the present or last run.",
+    "units_suspect": "Units in the present or last run that may have failed, without proof.",
     "units_powered": "Units that are powered now.",
     "equivalent_hours": "Field hours of the least covered surviving unit.",
     "coverage_ratio": "Equivalent hours as a share of the target.",
@@ -61,7 +62,8 @@ def _site(daemon: Daemon) -> Iterator[Sample]:
 
 
 def _chamber(runner: Runner) -> Iterator[Sample]:
-    status = runner.view.status()
+    view = runner.view
+    status = view.status()
     yield "temperature_celsius", {}, status.temperature_c
     yield "setpoint_celsius", {}, status.setpoint_c
     yield "humidity_percent", {}, status.humidity_pct
@@ -76,6 +78,7 @@ def _chamber(runner: Runner) -> Iterator[Sample]:
             yield "run_state", {"state": state.value}, run.state == state
         yield "units", {}, run.units_total
         yield "units_failed", {}, run.units_failed
+        yield "units_suspect", {}, sum(map(view.run.state.is_suspect, view.run.header.units)) if view.run else None
         yield "units_powered", {}, run.units_powered if isinstance(run, RunStatus) else 0
         for mechanism in run.mechanisms:
             yield "equivalent_hours", {"mechanism": mechanism["name"]}, mechanism["equivalent_hours"]

@@ -14,11 +14,12 @@ from chamberd.config.address import is_loopback
 from chamberd.config.integrations import Notify
 from chamberd.config.problems import refusal
 from chamberd.config.site import Site
+from chamberd.engine.outcomes import Status
 from chamberd.engine.protect.rules import SEVERITIES, Action
 from chamberd.integrations.watch import ENDINGS, Watch
 from chamberd.store import queries
 from chamberd.store.database import Database, StoreError
-from chamberd.store.records import EventRecord
+from chamberd.store.records import EventRecord, count_passed
 
 BURST = 5
 POLL_S = 0.25
@@ -129,8 +130,10 @@ class Notifier:
         detail = f"{run.profile}, run {run.id}."
         if failed:
             detail += f" Failed: {', '.join(failed[:MOST_LINES])}{', ...' * (len(failed) > MOST_LINES)}"
-        headline += f", {run.units_passed} of {run.units_total} passed"
-        return _Notice(event, headline, int(run.units_passed < run.units_total), detail)
+        untested = sum(unit.untested for unit in run.units)
+        headline += f", {count_passed(run.units_passed, untested, run.units_total)}"
+        all_well = run.units_passed == run.units_total and run.state is Status.COMPLETED
+        return _Notice(event, headline, int(not all_well), detail)
 
     def _send(self, notices: Sequence[_Notice]) -> bool:
         gravest = sorted(notices, key=lambda notice: -notice.tone)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from chamberd.config.steps import describe
+from chamberd.engine.signals import longest_interval_s
 from chamberd.hardware.readings import Floats
 from chamberd.reports.plan import Stretch
 from chamberd.store.blocks import Series, grid_of
@@ -132,7 +133,7 @@ def measure_bands(database: Database, run: Snapshot, steps: Sequence[Stretch], s
         for index in np.flatnonzero((spans_s[:, 0] < times_s[-1]) & (spans_s[:, 1] >= times_s[0])).tolist():
             rows = slice(*np.searchsorted(times_s, spans_s[index], side="right"))
             if rows.start < rows.stop:
-                watches = {index: watches.get(index) or _Watch(banded[index], bands(scan_s))}
+                watches = {index: watches.get(index) or _Watch(banded[index], bands, longest_interval_s(scan_s))}
                 sensors_c = (product_c if banded[index].stage.on_product else air_c)[rows]
                 least_c, greatest_c = (each.reduce(sensors_c, axis=1, initial=np.nan) for each in (np.fmin, np.fmax))
                 watches[index].take(times_s[rows], least_c, greatest_c, np.fmin.reduce(humid[rows], 1, initial=np.nan))

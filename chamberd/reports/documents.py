@@ -38,6 +38,13 @@ _DISTURBANCES = (
     "record_gap",
     "inputs_changed",
     "units_excused",
+    "units_in_doubt",
+    "doubt_settled",
+    "short_search_started",
+    "short_search_ended",
+    "setting_changed",
+    "unit_taken_out",
+    "step_skipped",
     "final_hours_restarted",
     "safe_state_unconfirmed",
 )
@@ -94,6 +101,7 @@ def _facts(database: Database, saved: Snapshot) -> dict[str, Any]:
         "classes": {event.slot: event for event in events if event.kind == history.FAILURE_CLASSED},
         "failed_elsewhere": failed_elsewhere,
         "shortfalls": [event.message for event in events if event.kind == "coverage_short"],
+        "skips": [event.message for event in events if event.kind == "step_skipped"],
         "observations": history.observations_of(database, run.id),
     }
 
@@ -145,7 +153,7 @@ def report_html(database: Database, run_id: str) -> str:
     return _render(
         "report.html",
         **facts,
-        verdicts=Counter(unit.verdict for unit in run.units),
+        verdicts=Counter(unit.outcome for unit in run.units),
         by_slot={unit.slot: unit for unit in run.units},
         failed=sorted((unit for unit in run.units if unit.failure), key=lambda unit: unit.failure.at),
         alarms=[AlarmRecord.of_row(row) for row in history.rows_of(database, schema.alarms, run_id)],
@@ -161,7 +169,7 @@ def report_html(database: Database, run_id: str) -> str:
 
 
 def certificates_html(database: Database, run_id: str, serial: str | None = None) -> str:
-    """A page for the unit, or for each of the run's. A unit that did not pass gets a record, not a certificate."""
+    """A page for the unit, or for each of the run's. Only one that was tested and passed gets a certificate."""
     saved = stored_run(database, run_id)
     units = saved.units()
     chosen = [unit for unit in units if serial is None or unit.serial.casefold() == serial.strip().casefold()]

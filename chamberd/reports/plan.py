@@ -80,9 +80,13 @@ def sketch(profile: Profile, from_c: float) -> list[tuple[float, float]]:
 
 
 def stretches(run: Snapshot, events: Sequence[StoredEvent], safe_c: float) -> Iterator[Stretch]:
-    starts = [(each.data["step"], each.elapsed_hours or 0.0) for each in events if each.kind == "step_started"]
+    """The final check has no number. It ends the step before it, and has no band of its own."""
+    kinds = "step_started", "final_check_started"
+    starts = [(each.data.get("step", 0), each.elapsed_hours or 0.0) for each in events if each.kind in kinds]
     target_c = safe_c
     for (number, from_h), (_, to_h) in pairwise([*starts, (0, run.state.elapsed_s / 3600)]):
+        if not number:
+            continue
         stage = position_at(run.header.profile.steps, number - 1).stage
         target_c = run.state.sequence.tasks.found_c.get(stage.found or "", temperature_of(stage, target_c))
         yield Stretch(stage, target_c, from_h, max(to_h, from_h))

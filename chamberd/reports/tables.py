@@ -63,11 +63,12 @@ def _units(database: Database, saved: Snapshot) -> Table:
     rows = []
     for unit in saved.units():
         row = {key: value for key, value in vars(unit).items() if key not in ("failure", "mechanism_hours")}
+        grounds = {key: row.pop(key) for key in ("reason", "tested", "suspect")}
         if len(unit.mechanism_hours) > 1:
             row |= {f"equivalent_hours_{name}": hours for name, hours in unit.mechanism_hours.items()}
         row |= {f"failure_{each.name}": getattr(unit.failure, each.name, None) for each in fields(FailureRecord)}
         row |= {f"class_{key}": classes.get(unit.slot, {}).get(key) for key in _CLASS_KEYS}
-        rows.append(row | {"run_id": run.id, "simulated": run.simulated})
+        rows.append(row | grounds | {"run_id": run.id, "simulated": run.simulated})
     return Table(run, Content.UNITS, list(rows[0]), [list(row.values()) for row in rows])
 
 

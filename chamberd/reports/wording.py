@@ -5,11 +5,18 @@ from chamberd.config.profile import Profile
 from chamberd.engine.outcomes import FailureKind
 from chamberd.store.records import FailureRecord
 
+_UNITS = {FailureKind.SHORT: "A", FailureKind.OVER_TEMPERATURE: "°C"}
+"""These kinds have no limit in the profile."""
+
 
 def describe_failure(failure: FailureRecord, profile: Profile) -> str:
     if failure.kind is FailureKind.FUNCTIONAL_TEST:
         return f"{failure.channel}: {failure.detail or 'failed'}"
     kind = "" if failure.kind is FailureKind.LIMIT else f", {failure.kind.replace('_', ' ')}"
+    if failure.kind in _UNITS:
+        return f"{failure.channel} = {failure.value:.4g} {_UNITS[failure.kind]}{kind}"
+    if failure.detail:  # the value is then only the limit
+        return f"{failure.channel}: {failure.detail}{kind}"
     return f"{failure.channel} = {profile.limits[failure.channel].show(failure.value)}{kind}"
 
 

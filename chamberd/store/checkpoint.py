@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from chamberd.engine.state import RunState
-from chamberd.store.migrations.checkpoints import upgraded
+from chamberd.store.migrations.checkpoints import Surroundings, upgraded
 
 FORMAT = 2
 
@@ -48,11 +48,11 @@ def _built(kind: Any, prefix: str, values: dict[str, Any]) -> Any:
     return kind(**{field.name: value_of(field.name, field.type) for field in fields(kind)})
 
 
-def unpack_state(data: bytes) -> RunState:
+def unpack_state(data: bytes, surroundings: Surroundings) -> RunState:
     line, _, rest = zlib.decompress(data).partition(b"\n")
     values, offset = json.loads(line), 0
     for name, dtype, shape in values.pop("arrays"):
         values[name] = np.frombuffer(rest, dtype, int(np.prod(shape)), offset).reshape(shape).copy()
         offset += values[name].nbytes
-    state: RunState = _built(RunState, "", upgraded(values))
+    state: RunState = _built(RunState, "", upgraded(values, surroundings))
     return state

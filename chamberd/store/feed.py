@@ -32,7 +32,7 @@ Digests = dict[tuple[str, str], int]
 
 def carried(table: Table) -> list[str]:
     """The columns that travel. A hub numbers its rows itself, and knows the site from the topic."""
-    local = ("seq",) if table is schema.runs else ("seq", "site")
+    local = ("seq",) if table is schema.runs else ("seq", "site", "inferred")
     return [column.name for column in table.c if column.name not in local]
 
 

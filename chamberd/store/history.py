@@ -14,6 +14,7 @@ from chamberd.engine.outcomes import Status, Verdict
 from chamberd.store import schema
 from chamberd.store.database import Database, StoreError
 from chamberd.store.records import ObservationRecord, Record, StoredEvent
+from chamberd.store.unit_rows import unit_rows
 
 FAILURE_CLASSED = "failure_classed"
 _PAGE = 1000
@@ -34,6 +35,9 @@ class Sighting(Record):
     chamber: str
     profile: str
     started_at: str
+    reason: str | None
+    tested: bool
+    suspect: bool
 
 
 @contextmanager
@@ -72,7 +76,7 @@ def _sightings(
     query = select(units, *runs.c["state", "simulated", "chamber", "profile", "started_at"]).join(runs).where(*where)
     order = func.lower(units.c.serial) != func.lower(exact), runs.c.seq.desc(), units.c.position
     with database.reading() as connection:
-        rows = connection.execute(query.order_by(*order).limit(limit)).mappings()
+        rows = unit_rows(connection, query.order_by(*order).limit(limit))
         return [Sighting.of_row(row, verdict=Verdict(row["verdict"]), state=Status(row["state"])) for row in rows]
 
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cache
+from typing import Any
 
-from sqlalchemy import Connection, Insert, Table, Update, bindparam, func, select, update
+from sqlalchemy import ColumnElement, Connection, Insert, Table, Update, bindparam, case, func, select, update
 from sqlalchemy.dialects import postgresql, sqlite
 
 from chamberd.engine.outcomes import Verdict
 from chamberd.store import schema
 from chamberd.store.feed import CHAINS, TABLES, Row
+from chamberd.store.migrations.units import UNKNOWN, fill
 
 _RUN_KEYS = {schema.runs: "id", schema.units: "run_id", schema.failures: "run_id"}
 
@@ -20,6 +22,12 @@ def newest_held(connection: Connection, chain: str, ids: Sequence[str]) -> str |
     return next((each for each in ids if each in held), None)
 
 
+def _knowledge(unit: Any) -> ColumnElement[int]:
+    """A unit's row only ever moves up this scale, unless its site was restored from a backup."""
+    failed, passed = (unit.verdict == verdict.value for verdict in (Verdict.FAILED, Verdict.PASSED))
+    return case((failed, 3), (passed & unit.tested, 2), (passed, 1), else_=0)
+
+
 @cache
 def _statement(dialect: str, table: Table) -> Insert:
     statement = (postgresql if dialect == "postgresql" else sqlite).insert(table)
@@ -27,7 +35,7 @@ def _statement(dialect: str, table: Table) -> Insert:
     changes = {column.name: column for column in new if column.name != "seq" and not table.c[column.name].primary_key}
     keys, only = [column.name for column in table.primary_key], None
     if table is schema.units:
-        only = (table.c.verdict != Verdict.FAILED.value) | (new.verdict == Verdict.FAILED.value)
+        only = _knowledge(new) >= _knowledge(table.c)
     elif table is schema.alarms:
         only = table.c.cleared_at.is_(None)
     elif table is schema.fleet_sites:
@@ -52,12 +60,23 @@ def _recount() -> Update:
         select(func.count()).where(units.c.run_id == runs.c.id, units.c.verdict == verdict.value).scalar_subquery()
         for verdict in (Verdict.FAILED, Verdict.PASSED)
     )
-    short = (runs.c.id == bindparam("run")) & (runs.c.units_failed < failed)
+    short = (runs.c.id == bindparam("run")) & ((runs.c.units_failed < failed) | (runs.c.units_passed < passed))
     return update(runs).where(short).values(units_failed=failed, units_passed=passed)
 
 
+def _infer_anew(connection: Connection, rows: Mapping[str, Sequence[Row]]) -> None:
+    """A daemon of format 0001 sends no grounds for its verdicts, and what they follow from may come in any page."""
+    units = schema.units
+    telling = [row for row in rows.get(schema.events.name, ()) if row["kind"] == "units_excused"]
+    telling += [row for table in (units, schema.alarms, schema.observations) for row in rows.get(table.name, ())]
+    run_ids = {row["run_id"] for row in telling} | {row["id"] for row in rows.get(schema.runs.name, ())}
+    if run_ids := run_ids - {None}:
+        query = select(units.c.run_id).where(units.c.run_id.in_(run_ids), units.c.inferred).distinct()
+        fill(connection, connection.scalars(query).all())
+
+
 def merge(connection: Connection, site: str, rows: Mapping[str, Sequence[Row]]) -> set[str]:
-    """A site that was restored from a backup knows less than the hub, so the hub keeps each failure and each ending.
+    """A site that was restored from a backup knows less than the hub, so the hub keeps each verdict and each ending.
 
     Returns the runs whose ending was kept against what the site now says.
     """
@@ -72,7 +91,10 @@ def merge(connection: Connection, site: str, rows: Mapping[str, Sequence[Row]]) 
             given = [row for row in given if row[_RUN_KEYS[table]] not in kept]
         elif "site" in table.c:
             given = [row | {"site": site} for row in given]
+        if table is schema.units:
+            given = [{**UNKNOWN, **row, "inferred": None if "tested" in row else True} for row in given]
         put(connection, table, given)
+    _infer_anew(connection, rows)
     if endings:
         connection.execute(_recount(), [{"run": key} for key in endings])
     return kept

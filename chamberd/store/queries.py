@@ -1,6 +1,7 @@
 """Reads the record. Each call is one short transaction."""
 
 from pathlib import Path
+from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, RowMapping, func, select
 
@@ -10,6 +11,7 @@ from chamberd.store import schema
 from chamberd.store.blocks import Series
 from chamberd.store.checkpoint import unpack_state
 from chamberd.store.database import Database
+from chamberd.store.migrations.checkpoints import Surroundings
 from chamberd.store.records import (
     AlarmRecord,
     FailureRecord,
@@ -20,6 +22,7 @@ from chamberd.store.records import (
     UnitRecord,
 )
 from chamberd.store.snapshot import RunHeader, Snapshot, Uptime
+from chamberd.store.unit_rows import unit_rows
 
 
 def list_runs(database: Database, limit: int, offset: int = 0) -> list[RunSummary]:
@@ -40,9 +43,9 @@ def find_run(database: Database, run_id: str) -> RunRecord | None:
         return RunRecord.of_row(row, units=units)
 
 
-def _units(connection: Connection, run_id: str) -> list[RowMapping]:
+def _units(connection: Connection, run_id: str) -> list[dict[str, Any]]:
     query = select(schema.units).where(schema.units.c.run_id == run_id).order_by(schema.units.c.position)
-    return list(connection.execute(query).mappings())
+    return unit_rows(connection, query)
 
 
 def list_events(database: Database, run_id: str, after: int, limit: int) -> list[StoredEvent]:
@@ -82,6 +85,10 @@ def latest_snapshots(connection: Connection, simulated: bool) -> list[Snapshot]:
     return _snapshots(connection, runs.c.seq.in_(latest))
 
 
+def unfinished_snapshots(connection: Connection) -> list[Snapshot]:
+    return _snapshots(connection, schema.runs.c.ended_at.is_(None))
+
+
 def find_snapshot(database: Database, run_id: str) -> Snapshot | None:
     """A run with its own copies of the site and the profile."""
     with database.reading() as connection:
@@ -98,6 +105,7 @@ def _snapshots(connection: Connection, which: ColumnElement[bool]) -> list[Snaps
 
 def _snapshot(connection: Connection, row: RowMapping) -> Snapshot:
     parts = tuple(Part(**part) for part in row["parts"])
+    units = _units(connection, row["id"])
     header = RunHeader(
         id=row["id"],
         site=row["site"],
@@ -108,7 +116,8 @@ def _snapshot(connection: Connection, row: RowMapping) -> Snapshot:
         site_toml=row["site_toml"],
         profile=parse_profile(row["profile_toml"], Path(row["profile_path"]), parts, row["parameters"]),
         instruments=row["instruments"],
-        units={unit["position"]: (unit["slot"], unit["serial"]) for unit in _units(connection, row["id"])},
+        units={unit["position"]: (unit["slot"], unit["serial"]) for unit in units},
         series=tuple(Series(**series) for series in row["series"]),
     )
-    return Snapshot(header, unpack_state(row["checkpoint"]), row["utc_s"], Uptime(row["boot_id"], row["uptime_s"]))
+    state = unpack_state(row["checkpoint"], Surroundings(header.profile, units))
+    return Snapshot(header, state, row["utc_s"], Uptime(row["boot_id"], row["uptime_s"]))

@@ -26,6 +26,12 @@ def hours(seconds: float) -> float:
     return round(float(seconds) / 3600, 9)
 
 
+def count_passed(passed: int, untested: int, total: int) -> str:
+    """`untested` are those of `passed` that were not measured."""
+    counts = (passed - untested, "passed"), (untested, "stressed but not tested")
+    return ", ".join(f"{count} of {total} {word}" for count, word in counts if count) or f"0 of {total} passed"
+
+
 @cache
 def _enums(record: type) -> list[tuple[str, type[StrEnum]]]:
     """The database holds these fields as plain text."""
@@ -78,6 +84,8 @@ class ObservationRecord(Record):
 
 @dataclass(frozen=True)
 class UnitRecord(Record):
+    """`tested`: the verdict rests on a measurement. `suspect`: it is incomplete, and may have failed."""
+
     serial: str
     slot: str
     verdict: Verdict
@@ -87,6 +95,19 @@ class UnitRecord(Record):
     intermittents: int
     interruptions: int
     failure: FailureRecord | None
+    reason: str | None
+    tested: bool
+    suspect: bool
+
+    @property
+    def untested(self) -> bool:
+        """It had its whole stress, but nothing was measured afterwards. Nothing may show that as a pass."""
+        return self.verdict is Verdict.PASSED and not self.tested
+
+    @property
+    def outcome(self) -> str:
+        """The verdict as people are told it."""
+        return "not tested" if self.untested else str(self.verdict)
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ from sqlalchemy import select, update
 
 from chamberd.engine.run import wait_for_a_person
 from chamberd.store import schema
-from chamberd.store.checkpoint import pack_state, unpack_state
+from chamberd.store.checkpoint import pack_state
 from chamberd.store.database import Database, StoreError
+from chamberd.store.queries import unfinished_snapshots
 from chamberd.store.records import EventRecord
 
 _SUFFIXES = ("-wal", "-shm", "")
@@ -44,10 +45,9 @@ def restore(backup: Database, path: Path, notice: EventRecord) -> Path | None:
 def _prepare(database: Database, notice: EventRecord) -> None:
     """A run that was under way may have ended since, and its units be gone. So only a person may resume it."""
     table = schema.checkpoints
-    unfinished = select(table.c.run_id, table.c.state).join(schema.runs).where(schema.runs.c.ended_at.is_(None))
     with database.writing() as connection:
-        for run_id, packed in connection.execute(unfinished).all():
-            state = unpack_state(packed)
+        for saved in unfinished_snapshots(connection):
+            run_id, state = saved.header.id, saved.state
             wait_for_a_person(state)
             connection.execute(update(table).where(table.c.run_id == run_id).values(state=pack_state(state)))
         connection.execute(schema.events.insert(), vars(notice))

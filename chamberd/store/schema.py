@@ -17,11 +17,12 @@ from sqlalchemy import (
     Table,
     Text,
     TypeDecorator,
+    false,
 )
 
 from chamberd.engine.outcomes import FailureKind, Status, Verdict
 
-REVISION = "0001"
+REVISION = "0002"
 
 metadata = MetaData()
 
@@ -107,6 +108,10 @@ units = Table(
     Column("mechanism_hours", JSON, nullable=False),
     Column("intermittents", Integer, nullable=False),
     Column("interruptions", Integer, nullable=False),
+    Column("reason", Text),
+    Column("tested", Boolean, nullable=False, server_default=false()),
+    Column("suspect", Boolean, nullable=False, server_default=false()),
+    Column("inferred", Boolean),  # the three before were worked out from a record of format 0001
 )
 
 failures = Table(

@@ -71,6 +71,12 @@ class Snapshot:
             cycles_completed=state.sequence.place.cycles_done if header.profile.main_repeat else None,
         )
 
+    @property
+    def units_untested(self) -> int:
+        """How many of the units that passed were not measured after their stress."""
+        units = self.state.units
+        return int((units.in_test & ~units.unfinished & ~self.state.judge.verdicts.tested).sum())
+
     def _equivalent(self, value_h: float) -> float | None:
         return round(float(value_h), 9) if self.header.profile.coverage else None
 
@@ -78,6 +84,7 @@ class Snapshot:
         state, names = self.state, [mechanism.name for mechanism in self.header.profile.mechanisms]
         credit, verdicts = state.credit, state.judge.verdicts
         covered_h, powered_h = credit.covered_h.T.round(9).tolist(), (credit.powered_s / 3600).round(9).tolist()
+        tested = verdicts.failed | (verdicts.passed & ~verdicts.excused & verdicts.tested)
         return [
             UnitRecord(
                 serial=serial,
@@ -89,6 +96,9 @@ class Snapshot:
                 intermittents=int(state.judge.dropouts.own[index]),
                 interruptions=int(state.sequence.breaks.count[index]),
                 failure=self._failure(verdicts.failures[index]) if index in verdicts.failures else None,
+                reason=state.explain(index),
+                tested=bool(tested[index]),
+                suspect=state.is_suspect(index),
             )
             for index, (slot, serial) in self.header.units.items()
         ]

@@ -98,7 +98,8 @@ class Writer:
         refreshes = seals = len(runs) // CHORES_WITHIN_COMMITS + 1
         for run in runs:
             state, written = run.state, self._written[run.header.id]
-            mark = state.status, len(state.judge.verdicts.failures), np.count_nonzero(state.units.unfinished)
+            counts = len(state.judge.verdicts.failures), np.count_nonzero(state.units.unfinished)
+            mark = state.status, counts, [(slot, case.doubt) for slot, case in state.judge.doubts.by_slot.items()]
             stale = refreshes > 0 and state.elapsed_s - written.units_at_s >= UNIT_ROWS_EVERY_S
             if stale or mark != written.units_mark:
                 refreshes -= stale

@@ -3,19 +3,19 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from fastapi import APIRouter
+from fastapi import APIRouter, HTTPException
 from pydantic import Field
 
 from chamberd.config.document import Name
 from chamberd.config.fit import check_fit
 from chamberd.config.lot import load_lot, make_lot
-from chamberd.config.problems import Problems
+from chamberd.config.problems import Problems, quoted, suggest
 from chamberd.config.profile import load_profile
 from chamberd.config.ranges import MOST_IN_RANGE
 from chamberd.config.table import Row
 from chamberd.store import queries
 from chamberd.store.records import RunRecord, RunSummary, StoredEvent, UnitRecord
-from chamberd.web.access import OPERATOR
+from chamberd.web.access import ENGINEER, OPERATOR
 from chamberd.web.context import Body, Call, Limit, Offset
 from chamberd.web.files import lot_path, profile_path
 from chamberd.web.loading import Parameters
@@ -39,6 +39,16 @@ class StartRequest(Body):
 
 class AbortRequest(Body):
     reason: Name | None = None
+
+
+class TakeOutRequest(Body):
+    note: Name | None = None
+
+
+class SkipRequest(Body):
+    """`step` is the present `step_number`, so that a request that comes late or twice skips no other step."""
+
+    step: int = Field(strict=True, ge=1)
 
 
 @dataclass(frozen=True)
@@ -107,6 +117,23 @@ def hold(call: Call, run_id: str) -> RunRecord:
 @router.post("/{run_id}/resume", dependencies=[OPERATOR])
 def resume(call: Call, run_id: str) -> RunRecord:
     call.perform(call.daemon.resume(call.run(run_id).id, call.actor))
+    return call.run(run_id)
+
+
+@router.delete("/{run_id}/units/{slot}", dependencies=[OPERATOR])
+def take_out(call: Call, run_id: str, slot: str, request: TakeOutRequest | None = None) -> RunRecord:
+    """Switch one unit off for good. Unless it has its verdict, it ends incomplete."""
+    header = call.snapshot(run_id).header
+    if slot not in (slots := [name for name, _ in header.units.values()]):
+        raise HTTPException(404, f"{quoted(slot)} is not a loaded slot of this run; {suggest(slot, slots)}")
+    call.perform(call.daemon.take_out(header.id, call.actor, slot, request.note if request else None))
+    return call.run(run_id)
+
+
+@router.post("/{run_id}/skip", dependencies=[ENGINEER])
+def skip(call: Call, run_id: str, request: SkipRequest) -> RunRecord:
+    """Skip the rest of the present step. Units that lose part of their test by it cannot pass."""
+    call.perform(call.daemon.skip_step(call.run(run_id).id, call.actor, request.step))
     return call.run(run_id)
 
 

@@ -1,12 +1,19 @@
 """Reads the checkpoints of earlier formats. They stay in the database as they were written."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from chamberd.config.profile import Profile
+from chamberd.engine.outcomes import Verdict
+from chamberd.engine.signals import EPSILON_S
+from chamberd.hardware.readings import Flags
+from chamberd.store.migrations.measured import measured_after
+
 _MOVED_SINCE_1 = {
     "": "status reason needs_person elapsed_s",
-    "judge.verdicts.": "loaded failed excused vouched failures",
+    "judge.verdicts.": "loaded failed vouched failures",
     "judge.sightings.": "last_good_s last_good_h baseline",
     "credit.": "rain tallies",
     "sequence.place.": "phase index cycles_done floor_c",
@@ -19,29 +26,37 @@ _MOVED_SINCE_1 = {
 }
 
 
-def upgraded(values: dict[str, Any]) -> dict[str, Any]:
+class Surroundings(NamedTuple):
+    """The rest of the run's record, which tells what an earlier format left out."""
+
+    profile: Profile
+    units: Sequence[Mapping[str, Any]]
+
+
+def upgraded(values: dict[str, Any], surroundings: Surroundings) -> dict[str, Any]:
     """`values` are a checkpoint's arrays and plain values, by their dotted names."""
-    return values if "format" in values else _from_format_1(values)
+    return values if "format" in values else _from_format_1(values, surroundings)
 
 
-def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:
+def _from_format_1(old: dict[str, Any], surroundings: Surroundings) -> dict[str, Any]:
     """Format 1 passed all units at once, when the run completed, and never tested whether a channel was alive."""
     loaded, cells, powered_s = old["loaded"], old["last_good_s"].shape, old["powered_s"]
-    seen = (old["last_good_s"][: old["continuous"]] >= 0).all(axis=0) & bool(old["continuous"])
+    seen_s = old["last_good_s"][: old["continuous"]].min(axis=0, initial=np.inf)
+    measured = _measured(old, surroundings.profile)
+    baked = loaded & (~measured | (seen_s < 0))
     totals = np.vstack([powered_s, old["covered_h"]])
     new = {prefix + name: old[name] for prefix, names in _MOVED_SINCE_1.items() for name in names.split()}
-    nobody = "verdicts.suspect verdicts.cut_short sightings.handled"
+    nobody = "verdicts.cut_short sightings.handled"
     new |= {f"judge.{name}": np.zeros_like(loaded) for name in nobody.split()}
+    new |= _grounds(old, measured, surroundings.units)
     return new | {
         "sense.last_on": np.full(cells, np.nan),
         "sense.unproven": np.zeros(cells, dtype=np.bool_),
         "sense.frozen": np.zeros(cells, dtype=np.bool_),
         "sense.fall_s": np.zeros(cells),
         "judge.verdicts.passed": old["in_test"] & (old["status"] == "completed"),
-        "judge.verdicts.tested": seen | (old["vouched"][0] > 0),
-        "judge.verdicts.reasons": _reasons(old),
-        "judge.sightings.unverified": loaded & bool(old["continuous"]),
-        "judge.sightings.baked": loaded & ~seen,
+        "judge.sightings.unverified": (baked | (seen_s < old["due_s"] - EPSILON_S)) & surroundings.profile.watched,
+        "judge.sightings.baked": baked,
         "judge.excursions.found": old["excursions"],
         "judge.dropouts.own": old["intermittents"],
         "judge.dropouts.shared": np.zeros(len(loaded)),
@@ -58,9 +73,21 @@ def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _reasons(old: dict[str, Any]) -> dict[int, str]:
-    reasons = dict.fromkeys(np.flatnonzero(old["excused"]).tolist(), "It lacks part of its stress; see the events.")
-    for slot, failure in old["failures"].items():
-        when = f"after {failure['first_bad_s'] / 3600:.4f} powered hours"
-        reasons[int(slot)] = f"Failed on {failure['channel']} {when}."
-    return reasons
+def _measured(old: dict[str, Any], profile: Profile) -> Flags:
+    """The units that have been measured since their last stress, as far as the steps so far tell."""
+    before, after = (measured_after(profile, old["index"] + done) for done in (0, 1))
+    done_its_part = ~(old["pending"] | old["awaited"]) & (old["on_s"] > 0 if old["continuous"] else True)
+    return np.asarray((before | done_its_part) & after & (old["phase"] == "steps"))
+
+
+def _grounds(old: dict[str, Any], measured: Flags, units: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Those of a unit that has left the test are taken from its row, so that the two always agree."""
+    tested, suspect, excused, reasons = measured.copy(), np.zeros_like(measured), old["excused"], {}
+    for unit in units:
+        slot = unit["position"]
+        if unit["verdict"] is Verdict.PASSED:
+            tested[slot] = unit["tested"]
+        elif old["failed"][slot] or excused[slot] or unit["suspect"]:
+            suspect[slot], reasons[slot] = unit["suspect"], unit["reason"] or "See the run's events."
+    parts = {"tested": tested, "suspect": suspect, "excused": excused | suspect, "reasons": reasons}
+    return {f"judge.verdicts.{name}": part for name, part in parts.items()}

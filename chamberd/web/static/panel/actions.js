@@ -1,6 +1,6 @@
 // What a person can do to a chamber, a run or a failure. Each gives nothing if their role does not allow it.
 
-import { address, at, may } from "./api.js";
+import { address, at, may, remove } from "./api.js";
 import { ask, button, complain, field, h } from "./dom.js";
 import { act, acted } from "./live.js";
 import { stop } from "./stop.js";
@@ -22,7 +22,9 @@ export const loadButton = ({ name, run }) =>
 export function runButtons({ name, run }) {
   if (!may("operator") || !run) return [];
   const path = at`/runs/${run.id}`;
-  const warning = `The run ends for good, and ${counted(run.units_total - run.units_failed, "surviving unit")} will be incomplete. To pause it, use Hold.`;
+  const unfinished = run.units_total - run.units_failed - run.units_passed;
+  const kept = run.units_passed > 0 ? " Units that have finished their test keep their verdict." : "";
+  const warning = `The run ends for good, and ${counted(unfinished, "surviving unit")} will be incomplete.${kept} To pause it, use Hold.`;
   const content = () => [h("p", warning), field("Reason", input("reason", { required: true }))];
   const abort = () =>
     ask(`Abort the run in ${name}?`, content(), "Abort the run", (body) => act(`${path}/abort`, body), "danger");
@@ -30,8 +32,35 @@ export function runButtons({ name, run }) {
     run.state === "running"
       ? button("Hold", attempt(`${path}/hold`))
       : button("Resume", attempt(`${path}/resume`), "primary"),
+    skipButton(run, unfinished),
     button("Abort…", abort),
   ];
+}
+
+/** It names the step that was on show, so that the next one is not skipped if the run moves on meanwhile. */
+function skipButton({ id, state, step, step_number: number }, unfinished) {
+  const cost = unfinished
+    ? `Every unit that has not had the whole of this step's stress, readings or test will end incomplete. That can be ${counted(unfinished, "unit")}. To skip a prompt, a cool-down or an unpowered ramp outside a cycle costs nothing.`
+    : "Every unit has its verdict, and keeps it.";
+  const content = () => [h("p.lead", sentence(step)), h("p", cost), h("p", "This is recorded, and cannot be undone.")];
+  const submit = () => act(at`/runs/${id}/skip`, { step: number });
+  const skip = () => ask(`Skip the rest of step ${number}?`, content(), "Skip the step", submit, "danger");
+  return may("engineer") && state !== "interrupted" && number > 0 && button("Skip step…", skip);
+}
+
+export function takeOutButton({ id, state }, { slot, serial, verdict }) {
+  const cost =
+    verdict === "incomplete"
+      ? "It is switched off for good, and ends incomplete. It cannot come back into this run. The other units go on."
+      : "It has its verdict, and keeps it. The record will say that you took it out.";
+  const content = () => [
+    h("p", cost),
+    h("p", "This does not make the chamber safe to open."),
+    field("Note", input("note")),
+  ];
+  const submit = ({ note }) => act(at`/runs/${id}/units/${slot}`, { note: note.trim() || null }, remove);
+  const takeOut = () => ask(`Take ${serial} in ${slot} out of the run?`, content(), "Take it out", submit, "danger");
+  return may("operator") && ["running", "held"].includes(state) && button("Take out…", takeOut);
 }
 
 export function noteButton(runId, slot = null) {

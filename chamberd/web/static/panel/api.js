@@ -39,10 +39,11 @@ async function call(url, options = {}) {
 }
 
 export const get = (path, query) => call(address(path, query));
-export const remove = (path) => call(address(path), { method: "DELETE" });
+export const remove = (path, body) => send("DELETE", path, body);
+export const post = (path, body) => send("POST", path, body);
 
-export function post(path, body) {
+function send(method, path, body) {
   const raw = body instanceof Blob;
   const headers = { "Content-Type": raw ? "application/octet-stream" : "application/json" };
-  return call(address(path), { method: "POST", headers, body: raw ? body : JSON.stringify(body) });
+  return call(address(path), { method, headers, body: raw ? body : JSON.stringify(body) });
 }

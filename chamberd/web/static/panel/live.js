@@ -96,9 +96,9 @@ export function connect() {
 }
 
 /** Does something, and shows its effect at once, also if it is refused. */
-export async function act(path, body) {
+export async function act(path, body, send = post) {
   try {
-    return await post(path, body);
+    return await send(path, body);
   } finally {
     await acted();
   }

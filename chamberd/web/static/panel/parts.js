@@ -3,9 +3,10 @@
 import { noteButton } from "./actions.js";
 import { at, get } from "./api.js";
 import { button, complain, figure, h, show, table } from "./dom.js";
-import { cause, duration, fixed, links, percent, sentence, when } from "./words.js";
+import { cause, duration, fixed, links, outcome, percent, sentence, verdictTag, when } from "./words.js";
 
 const PAGE = 50;
+const MOST_NAMED = 30;
 const ABNORMAL = {
   unit_failed: "bad",
   run_faulted: "bad",
@@ -13,6 +14,12 @@ const ABNORMAL = {
   alarm_raised: "warn",
   outage: "warn",
   intermittent: "warn",
+  units_in_doubt: "warn",
+  units_excused: "warn",
+  short_search_started: "warn",
+  setting_changed: "warn",
+  unit_taken_out: "warn",
+  step_skipped: "warn",
 };
 
 /** A bar for each mechanism. With several, the one that lags is named. */
@@ -63,6 +70,22 @@ export function failureTable(runId, units, limits, classes = null) {
   return rows.length
     ? table("Failures", ["Slot", "Serial", "Failure", ">Powered (h)", classes ? "Class" : "At"], rows, { tall: true })
     : h("p.quiet", "No unit has failed.");
+}
+
+/** The units that are incomplete or not tested, in groups that have the same reason. */
+export function byReason(units) {
+  const groups = new Map();
+  for (const unit of units.filter((each) => each?.reason && !["passed", "failed"].includes(outcome(each))))
+    groups.set(unit.reason, groups.get(unit.reason) ?? []).get(unit.reason).push(unit);
+  return [...groups.values()];
+}
+
+export function reasonNotices(runId, units) {
+  const link = ({ slot }, index) => [index > 0 && ", ", h("a", { href: links.unit(runId, slot) }, slot)];
+  return byReason(units).map((alike) => {
+    const more = alike.length > MOST_NAMED && ` and ${alike.length - MOST_NAMED} more`;
+    return h("p.notice.warn", verdictTag(alike[0]), " ", alike.slice(0, MOST_NAMED).map(link), more, ": ", alike[0].reason);
+  });
 }
 
 export function eventText({ kind, message, slot, run_id: runId }, { withSlot = true } = {}) {

@@ -2,7 +2,8 @@
 
 import { documentLink } from "./actions.js";
 import { h } from "./dom.js";
-import { counted, links } from "./words.js";
+import { byReason } from "./parts.js";
+import { counted, links, outcome } from "./words.js";
 
 export const openingNotice = ({ allowed, reason }) =>
   h(
@@ -12,13 +13,23 @@ export const openingNotice = ({ allowed, reason }) =>
   );
 
 export function unloadingCard(run, { slots, opening }) {
-  const withVerdict = (verdict) => slots.map((each) => each.unit).filter((unit) => unit?.verdict === verdict);
-  const [failed, incomplete, passed] = ["failed", "incomplete", "passed"].map(withVerdict);
+  const withVerdict = (verdict) => slots.map((each) => each.unit).filter((unit) => unit && outcome(unit) === verdict);
+  const [failed, incomplete, untested, passed] = ["failed", "incomplete", "not_tested", "passed"].map(withVerdict);
   const bin = (kind, units) =>
     h(
       `div.bins.${kind}`,
       units.map(({ slot, serial }) => h("a", { href: links.unit(run.id, slot) }, h("b", slot), serial)),
     );
+  // One pile that holds all but the rejects needs no list.
+  const pile = (title, units) =>
+    units.length > 0 && [
+      h("h3", `${title}: ${counted(units.length, "unit")}`),
+      byReason(units).map((alike) =>
+        alike.length === incomplete.length + untested.length + passed.length
+          ? h("p", failed.length ? "All other units. " : "All units. ", alike[0].reason)
+          : [h("p", alike[0].reason), bin("warn", alike)],
+      ),
+    ];
   const documents = h(
     "div.row",
     documentLink("Report", run.id, "report"),
@@ -31,12 +42,9 @@ export function unloadingCard(run, { slots, opening }) {
     openingNotice(opening),
     h("h3", `Reject bin: ${failed.length ? counted(failed.length, "unit") : "none"}`),
     failed.length > 0 && bin("", failed),
-    incomplete.length > 0 &&
-      h(
-        "h3",
-        `Test again: ${passed.length ? "" : "all other units, "}${counted(incomplete.length, "unit")} without the whole stress`,
-      ),
-    incomplete.length > 0 && passed.length > 0 && bin("warn", incomplete),
+    pile("Set aside, may have failed", incomplete.filter((unit) => unit.suspect)),
+    pile("Test again", incomplete.filter((unit) => !unit.suspect)),
+    pile("Stressed, not tested", untested),
     h("h3", `Passed: ${passed.length ? counted(passed.length, "unit") : "none"}`),
   );
 }

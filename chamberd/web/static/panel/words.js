@@ -38,13 +38,31 @@ const LEVELS = {
   held: "warn",
   interrupted: "warn",
   incomplete: "warn",
+  not_tested: "warn",
+  suspect: "warn",
 };
 export const tag = (state) => h(`span.tag.${LEVELS[state] ?? ""}`, state === "failed" && "✕ ", sentence(state));
+/** A unit that had its stress but no measurement afterwards is never shown as passed. */
+export const outcome = ({ verdict, tested }) => (verdict === "passed" && !tested ? "not_tested" : verdict);
+
+export function verdictTag(unit, ended) {
+  if (unit.verdict === "incomplete" && !ended && !unit.reason) return h("span.tag", "No verdict yet");
+  return [tag(outcome(unit)), unit.suspect && [" ", tag("suspect")]];
+}
+
+export function countPassed({ units_passed: passed, units_untested: untested, units_total: total }) {
+  const counts = [
+    (passed > untested || !untested) && `${passed - untested} of ${total} passed`,
+    untested > 0 && `${untested} of ${total} stressed but not tested`,
+  ];
+  return counts.filter(Boolean).join(", ");
+}
+
 export const simulatedTag = (thing) => thing.simulated && h("span.tag.simulated", "SIMULATED");
 
 export function cause({ kind, channel, value, detail }, limits) {
-  const unit = limits.find((each) => each.channel === channel)?.unit ?? "";
-  if (kind === "functional_test") return `${channel}: ${detail ?? "failed"}`;
+  const unit = { short: "A", over_temperature: "°C" }[kind] ?? limits.find((each) => each.channel === channel)?.unit ?? "";
+  if (kind === "functional_test" || detail) return `${channel}: ${detail ?? "failed"}`;
   return `${channel} = ${brief(value)}${unit && ` ${unit}`}${kind === "limit" ? "" : `, ${kind.replaceAll("_", " ")}`}`;
 }
 

@@ -5,11 +5,11 @@ import { at, get } from "../api.js";
 import { chartCard } from "../chart.js";
 import { card, figure, h, show, tile } from "../dom.js";
 import { live } from "../live.js";
-import { coverageTile, failureTable, journalCard } from "../parts.js";
+import { coverageTile, failureTable, journalCard, reasonNotices } from "../parts.js";
 import { promptCard } from "../prompt.js";
 import { shelfCard } from "../shelf.js";
 import { openingNotice, unloadingCard } from "../unloading.js";
-import { brief, condition, duration, ends, fixed, links, sentence, simulatedTag } from "../words.js";
+import { brief, condition, duration, ends, fixed, links, outcome, sentence, simulatedTag } from "../words.js";
 
 const small = (...text) => h("p.small.quiet", text);
 
@@ -68,12 +68,13 @@ function tiles(chamber) {
 export function chamberPage(page, name) {
   page.title = name;
   const shownRun = () => page.statusOf(name).run ?? page.statusOf(name).last_run;
-  const [head, alarms, door, figures, failures] = [
+  const [head, alarms, door, figures, failures, reasons] = [
     h("div.head.row.spread"),
     h("div.stack", { "aria-live": "polite" }),
     h("div.stack.live"),
     h("div.tiles.live"),
     h("div"),
+    h("div.stack.live"),
   ];
   const [prompt, shelf, chart, journal] = [
     promptCard(),
@@ -82,7 +83,7 @@ export function chamberPage(page, name) {
     journalCard(page, shownRun),
   ];
   const ofRun = h("div.stack", chart.node, h("div.columns", card("Failures", failures), journal.node));
-  page.root.append(head, alarms, prompt.node, door, figures, shelf.node, ofRun);
+  page.root.append(head, alarms, prompt.node, door, figures, shelf.node, reasons, ofRun);
   let [news, limits, limitsOf] = [null, [], null];
 
   const drawFailures = () =>
@@ -129,9 +130,11 @@ export function chamberPage(page, name) {
     news = latest;
   });
   page.on("slots", ({ slots }) => {
-    shelf.draw(
-      slots.map(({ slot, bank, activity, unit }) => ({ slot, bank, state: activity ?? "empty", serial: unit?.serial })),
-    );
+    const state = ({ activity, unit }) => (activity === "passed" ? outcome(unit) : (activity ?? "empty"));
+    shelf.draw(slots.map((each) => ({ ...each, state: state(each), serial: each.unit?.serial })));
+    const { run } = page.statusOf(name);
+    const units = slots.map((each) => each.unit);
+    show(reasons, run && reasonNotices(run.id, units));
     drawFailures();
     drawTasks();
   });

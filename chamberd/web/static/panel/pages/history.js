@@ -3,7 +3,7 @@
 import { get } from "../api.js";
 import { button, complain, h, show, table } from "../dom.js";
 import { eventText } from "../parts.js";
-import { duration, fixed, links, simulatedTag, tag, when } from "../words.js";
+import { duration, fixed, links, simulatedTag, tag, verdictTag, when } from "../words.js";
 
 const PAGE = 50;
 const MOST_FOUND = 200;
@@ -65,13 +65,13 @@ export function auditPage(page) {
 }
 
 export function sightingTable(units) {
-  const open = (unit) => unit.verdict === "incomplete" && ["running", "held", "interrupted"].includes(unit.state);
+  const ended = (unit) => !["running", "held", "interrupted"].includes(unit.state);
   return table(
     "Units",
     ["Serial", "Verdict", "Run", "Started", "Place", ">Equivalent (h)"],
     units.map((unit) => [
       h("a", { href: links.unit(unit.run_id, unit.slot) }, unit.serial),
-      open(unit) ? "no verdict yet" : tag(unit.verdict),
+      h("span", { title: unit.reason }, verdictTag(unit, ended(unit))),
       [h("a", { href: links.run(unit.run_id) }, unit.profile), " ", simulatedTag(unit)],
       when(unit.started_at),
       `${unit.chamber} ${unit.slot}`,

@@ -3,7 +3,7 @@
 import { loadButton, stopButton } from "../actions.js";
 import { figure, h, show } from "../dom.js";
 import { meters } from "../parts.js";
-import { condition, counted, duration, fixed, links, sentence, simulatedTag, worstFirst } from "../words.js";
+import { condition, countPassed, counted, duration, fixed, links, sentence, simulatedTag, worstFirst } from "../words.js";
 
 function chamberCard(chamber, stale) {
   const { name, run, last_run: last, alarms } = chamber;
@@ -32,7 +32,7 @@ function chamberCard(chamber, stale) {
     ],
     last && [
       h("p.row", h("b", last.profile), simulatedTag(last)),
-      h("p.row", `${sentence(last.state)}: ${last.units_passed} of ${last.units_total} passed`, failed(last)),
+      h("p.row", `${sentence(last.state)}: ${countPassed(last)}`, failed(last)),
     ],
     h(
       "div.row.spread.foot",

@@ -5,8 +5,8 @@ import { address, at, get } from "../api.js";
 import { chartCard } from "../chart.js";
 import { button, card, facts, field, figure, h, show, table, tile } from "../dom.js";
 import { live } from "../live.js";
-import { coverageTile, failureTable, journalCard } from "../parts.js";
-import { duration, fixed, links, sentence, simulatedTag, tag, when } from "../words.js";
+import { coverageTile, failureTable, journalCard, reasonNotices } from "../parts.js";
+import { duration, fixed, links, outcome, sentence, simulatedTag, tag, verdictTag, when } from "../words.js";
 
 /** Loads a run and its classes and limits. `show(draw)` draws them, and again whenever they may have changed. */
 export async function followRun(page, id) {
@@ -50,17 +50,19 @@ function exportForm(id) {
 }
 
 export async function runPage(page, id) {
-  const [head, figures, about, failures, units] = [
+  const [head, figures, about, failures, units, reasons] = [
     h("div.row.spread"),
     h("div.tiles"),
     h("div"),
     h("div"),
+    h("div.stack"),
     h("div.stack"),
   ];
   let most = 500;
 
   function draw({ run, classes, limits }) {
     const incomplete = run.units_total - run.units_passed - run.units_failed;
+    const untested = run.units.filter((unit) => outcome(unit) === "not_tested").length;
     const review = run.mechanisms.length > 0 && h("a.button", { href: `${links.run(id)}/review` }, "Product review");
     show(
       head,
@@ -69,7 +71,8 @@ export async function runPage(page, id) {
     );
     show(
       figures,
-      tile("Passed", figure(run.units_passed, `of ${run.units_total}`)),
+      tile("Passed", figure(run.units_passed - untested, `of ${run.units_total}`)),
+      untested > 0 && tile("Not tested", figure(untested)),
       tile("Failed", figure(run.units_failed)),
       tile(run.ended_at ? "Incomplete" : "No verdict yet", figure(incomplete)),
       coverageTile(run),
@@ -94,13 +97,13 @@ export async function runPage(page, id) {
       ]),
     );
     show(failures, failureTable(id, run.units, limits, classes));
-    const verdict = (unit) => (unit.verdict === "incomplete" && !run.ended_at ? "no verdict yet" : tag(unit.verdict));
+    show(reasons, reasonNotices(id, run.units));
     const rows = run.units
       .slice(0, most)
       .map((unit) => [
         unit.slot,
         h("a", { href: links.unit(id, unit.slot) }, unit.serial),
-        verdict(unit),
+        verdictTag(unit, run.ended_at),
         fixed(unit.powered_hours, 2),
         fixed(unit.equivalent_hours),
       ]);
@@ -125,6 +128,7 @@ export async function runPage(page, id) {
   page.root.append(
     head,
     figures,
+    reasons,
     h("div.columns", side, card("Failures", failures)),
     chart.node,
     h("div.columns", card("Units", units), journal.node),

@@ -1,12 +1,12 @@
 // One unit in one run.
 
-import { classButton, documentLink } from "../actions.js";
+import { classButton, documentLink, takeOutButton } from "../actions.js";
 import { at, get } from "../api.js";
 import { chartCard } from "../chart.js";
 import { card, facts, figure, h, show, table, tile } from "../dom.js";
 import { live, watch } from "../live.js";
 import { coverageTile, journalCard } from "../parts.js";
-import { brief, cause, fixed, links, sentence, simulatedTag, tag, when } from "../words.js";
+import { brief, cause, fixed, links, outcome, sentence, simulatedTag, tag, verdictTag, when } from "../words.js";
 import { sightingTable } from "./history.js";
 import { followRun } from "./run.js";
 
@@ -20,6 +20,7 @@ function failureCard(id, unit, classes, limits) {
     "section.card.stack.bad",
     h("div.row.spread", h("h2.lead", `✕ Failed: ${cause(failure, limits)}`), classButton(id, unit, latest?.data)),
     facts([
+      ["Finding", unit.reason],
       [
         "At",
         [
@@ -54,8 +55,7 @@ export async function unitPage(page, id, slot) {
 
   function draw({ run, classes }) {
     const unit = unitOf(run);
-    const verdict =
-      unit.verdict === "incomplete" && !run.ended_at ? h("span.tag", "No verdict yet") : tag(unit.verdict);
+    const [verdict, passed] = [verdictTag(unit, run.ended_at), outcome(unit) === "passed"];
     const place = h(
       "p.quiet",
       `Slot ${slot} of ${run.chamber}, in `,
@@ -69,11 +69,13 @@ export async function unitPage(page, id, slot) {
       h("div", h("div.row", h("h1", serial), verdict, simulatedTag(run)), place),
       h(
         "div.row",
+        takeOutButton(run, unit),
         samples,
-        documentLink(unit.verdict === "passed" ? "Certificate" : "Test record", id, "certificates", { serial }),
+        documentLink(passed ? "Certificate" : "Test record", id, "certificates", { serial }),
       ),
     );
-    show(failure, unit.failure && failureCard(id, unit, classes, limits));
+    const reason = unit.reason && h(`p.notice.${passed ? "" : "warn"}`, unit.reason);
+    show(failure, unit.failure ? failureCard(id, unit, classes, limits) : reason);
     const mechanisms = run.mechanisms.map((each) => ({ ...each, equivalent_hours: unit.mechanism_hours[each.name] }));
     show(
       figures,
@@ -100,7 +102,7 @@ export async function unitPage(page, id, slot) {
     show(
       limitList,
       rows.length
-        ? table("Limits", ["Channel", "Limits", ...(now ? [`>Now (${now.activity})`] : [])], rows)
+        ? table("Limits", ["Channel", "Limits", ...(now ? [`>Now (${now.activity === "passed" ? "finished" : now.activity})`] : [])], rows)
         : h("p.quiet", "The profile sets no limits."),
     );
   }
