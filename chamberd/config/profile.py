@@ -300,8 +300,9 @@ def _check_steps(profile: Profile, problems: Problems) -> None:
         if guard.dew_guard and driest_pct > humidity_at(temperature_c, temperature_c - guard.dew_margin_k):
             fix = "lower humidity.dew_margin, or set humidity.dew_guard = false"
             problems.add(f"{stage.place}.humidity", f"is wetter than the dew-point guard allows; {fix}")
-        if stage.second_zone and not (stage.on_product and stage.events and stage is not profile.stages[0]):
-            fix = 'give it judge = "product" and the events that move the units, after a step in the first zone'
+        moves = stage.to_c is not None and stage is not profile.stages[0]
+        if stage.second_zone and not (stage.on_product and stage.events and moves):
+            fix = 'give it at, judge = "product" and the events that move the units, after a step in the first zone'
             problems.add(f"{stage.place}.zone", f"chamberd neither sets nor reads the air of a second zone; {fix}")
         if stage.voltage_v and not profile.supply:
             problems.add(stage.place, "sets a voltage, but there is no [supply]; add it, with a current_limit")

@@ -13,7 +13,7 @@ from chamberd.daemon.board import GOOD, Board
 from chamberd.daemon.orders import LOOK_AGAIN_S, Orders
 from chamberd.engine.signals import Change, Signal
 from chamberd.hardware.readings import Indices, Quality
-from chamberd.hardware.roles import Driver, InstrumentError, SilenceError
+from chamberd.hardware.roles import Driver, InstrumentError, SilenceError, ask_again
 
 FIRST_BACK_OFF_S = 0.1
 LONGEST_BACK_OFF_S = 5.0
@@ -192,13 +192,14 @@ class Instrument(ABC, Generic[D]):
         """One lost reply or closed connection costs nothing: an instrument that was answering is tried twice."""
         task = asyncio.current_task()
         assert task is not None
-        self._begun_s[task] = self._time()
+        self._begun_s[task], errors = self._time(), self.errors
+        ask_again.set(self._ask_again)
         try:
             try:
                 await self._connect()
                 await operation()
             except InstrumentError as error:
-                if self._back_off_s:
+                if self._back_off_s or (isinstance(error, SilenceError) and self.errors > errors):
                     raise
                 self._stumble(error)
                 await self._connect()
@@ -222,6 +223,12 @@ class Instrument(ABC, Generic[D]):
                     f"{identity!r} answers in place of {self.identity!r}; restart chamberd if it was replaced"
                 )
             self.identity, self._connected = identity, True
+
+    def _ask_again(self) -> bool:
+        self.errors += 1
+        self._answered_since_loss = True
+        self._note_loss()
+        return True
 
     def _stumble(self, error: InstrumentError) -> None:
         self._connected, now_s = False, self._time()

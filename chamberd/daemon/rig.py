@@ -79,7 +79,7 @@ class Rig:
         }
         self._relay_events = [name for name in chamber.events if name not in self._own_events]
         self._event_relays = self._routes([chamber.events[name] for name in self._relay_events])
-        self._applied: Commands | None = None
+        self.applied: Commands | None = None
         self._owned: dict[Instrument[Any], Indices] = {self._controller: self._controller.keys}
         for port, channels, _ in self._supplies + self._switches + self._loads + self._event_relays:
             self._owned[port] = np.concatenate([self._owned.get(port, channels[:0]), channels])
@@ -136,7 +136,7 @@ class Rig:
 
     def apply(self, commands: Commands, *, resend: bool = False) -> None:
         """Start sending whatever has changed. It does not wait."""
-        before, self._applied = self._applied, commands
+        before, self.applied = self.applied, commands
         # The engine makes new arrays for all three kinds of output whenever any of them changes.
         changed = resend or commands.clear_trips or before is None or commands.switches is not before.switches
         if commands.clear_supplies is not None:

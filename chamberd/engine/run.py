@@ -88,4 +88,5 @@ def take_results(
     log.add("results_imported", f"Results of the functional test {when} the run: {len(results)} unit(s).")
     findings = Findings({position: slot for position, (slot, _) in units.items()}, state.judge.verdicts, log)
     at = Circumstances(state.credit.powered_s, state.credit.equivalent_h, state.sequence.place.index + 1)
-    enter_results(findings, at, when, results)
+    good = {slot: state.judge.sightings.last_good(slot) for slot in results if state.is_suspect(slot)}
+    enter_results(findings, at, when, results, good)

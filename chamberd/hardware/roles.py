@@ -10,6 +10,7 @@ import asyncio
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Coroutine, Mapping, Sequence
+from contextvars import ContextVar
 from typing import Any, ClassVar, Protocol, TypeVar, cast
 
 from chamberd.config.address import Address
@@ -39,6 +40,13 @@ class SilenceError(InstrumentError):
 
 class RefusedError(InstrumentError):
     """The instrument answered, and the answer was no."""
+
+
+ask_again: ContextVar[Callable[[], bool]] = ContextVar("ask_again", default=lambda: False)
+"""A link calls this when a device that was answering has missed one reply. If it is true, the request is repeated.
+
+The daemon decides, but only the link can repeat one request of a poll that needs several.
+"""
 
 
 class Link(Protocol):

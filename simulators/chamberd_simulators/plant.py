@@ -33,9 +33,9 @@ class Plant:
         self.chamber, self._settings, self._seed = chamber, settings, seed
         size = len(chamber.slots)
         self.thermal = Thermal(settings, size)
-        event = chamber.events.get(settings.basket or "")
-        self.basket = Basket(cores[event.instrument], event.number - 1) if event else None
-        self.hot_zone = Thermal(settings, size, settings.hot_zone_c) if event else None
+        self._cores = cores
+        self.basket: Basket | None = None
+        self.hot_zone: Thermal | None = None
         self.ailments = Ailments(size, settings.overheat_lag_s)
         self.observers: list[Observer] = []
         self.fixture_dead: Flags = np.zeros(size, dtype=np.bool_)
@@ -60,6 +60,7 @@ class Plant:
 
     def load(self, profile: Profile | None, serials: Mapping[str, str] | None) -> None:
         """A new lot. The limits, where they are known, say what a good unit gives."""
+        self._fit_basket(profile)
         names = dict.fromkeys(name for bank in self.chamber.banks for name in bank.measure)
         limits = profile.limits if profile else {}
         outputs = {name: Output(name, limits.get(name), self._settings) for name in names}
@@ -75,6 +76,17 @@ class Plant:
         self.in_lot: Flags = np.array([serials is None or slot in serials for slot in self.chamber.slots])
         self.seated: Flags = self.in_lot.copy()
         self._readings: dict[str, Floats] | None = None
+
+    def _fit_basket(self, profile: Profile | None) -> None:
+        """Unless the settings describe a second zone, the chamber has the one that the profile expects."""
+        name, zone_c = self._settings.basket, self._settings.hot_zone_c
+        if name and self.basket:
+            return
+        if not name and (stages := [stage for stage in (profile.stages if profile else ()) if stage.second_zone]):
+            name, zone_c = min(stages[0].events), stages[0].to_c or 0.0
+        event = self.chamber.events.get(name or "")
+        self.basket = Basket(self._cores[event.instrument], event.number - 1) if event else None
+        self.hot_zone = Thermal(self._settings, len(self.chamber.slots), zone_c) if event else None
 
     @property
     def slot_c(self) -> Floats:

@@ -3,6 +3,7 @@
 import argparse
 import os
 import sys
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
 from tests.campaign.plan import make_plan
@@ -10,32 +11,36 @@ from tests.campaign.play import play
 
 
 def attempt(seed):
+    """What went wrong, if anything, and the verdicts of the good units if the seed had a fault."""
     try:
-        play(seed)
+        return None, play(seed).good * bool(make_plan(seed).faults)
     except Exception as error:
-        return f"seed {seed}: {type(error).__name__}: {error}"
-    return None
+        return f"seed {seed}: {type(error).__name__}: {error}", []
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=0)
-    parser.add_argument("--seeds", type=int, default=2000)
+    parser.add_argument("--seeds", type=int, default=5000)
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--replay", type=int)
     options = parser.parse_args()
     if options.replay is not None:
         plan = make_plan(options.replay)
-        print(plan.profile, *plan.faults, *plan.outages, sep="\n")
+        print(plan.profile, sorted(plan.has), *plan.habits, *plan.faults, *plan.outages, sep="\n")
         play(plan.seed, lambda now_s, event: print(f"{now_s:8.1f} s  {event.kind} {event.slot or ''} {event.message}"))
         return 0
-    failures = 0
+    failures, good = 0, Counter()
     with ProcessPoolExecutor(options.jobs) as pool:
-        for done, failure in enumerate(pool.map(attempt, range(options.first, options.first + options.seeds)), 1):
+        seeds = range(options.first, options.first + options.seeds)
+        for done, (failure, verdicts) in enumerate(pool.map(attempt, seeds), 1):
+            good.update(verdicts)
             failures += bool(failure)
             if failure or done % 100 == 0:
                 print(failure or f"{done} played", flush=True)
     print(f"{options.seeds - failures} of {options.seeds} seeds kept every promise.")
+    shares = ", ".join(f"{count / good.total():.2%} {verdict}" for verdict, count in good.most_common())
+    print(f"Of {good.total()} good units in seeds with faults: {shares}.")
     return 1 if failures else 0
 
 

@@ -2,20 +2,29 @@
 
 import asyncio
 import logging
+import math
 import tempfile
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from chamberd.engine.events import NotNowError
 from chamberd.store.database import StoreError
+from chamberd.store.records import RunRecord
 from chamberd_simulators.bench import Bench
 from chamberd_simulators.clock import SimulatedLoop
 from tests.campaign.plan import make_plan
-from tests.campaign.referee import Referee, require
-from tests.sites import HOUR, SCAN
+from tests.campaign.referee import Referee
 
-ENDS_WITHIN_S = 1.5 * HOUR
+ENDS_WITHIN_SCANS = 600
 """After the last fault has gone."""
+
+
+@dataclass(frozen=True)
+class Played:
+    run: RunRecord
+    good: list[str]
+    """The verdicts of the units that never had a fault of their own."""
 
 
 def play(seed, listener=None):
@@ -29,8 +38,8 @@ def play(seed, listener=None):
 
 class _Play:
     def __init__(self, plan, folder, listener):
-        self._plan, self._listener = plan, listener
-        self._bench = Bench(plan.site, folder, seed=plan.seed, commit_every_s=4 * SCAN)
+        self._plan, self._listener, self._scan_s = plan, listener, plan.scan_s
+        self._bench = Bench(plan.site, folder, seed=plan.seed, commit_every_s=4 * plan.scan_s)
         self._bench.listeners.append(self._heard)
 
     def _heard(self, event):
@@ -44,25 +53,29 @@ class _Play:
         async with bench:
             self._referee = referee = Referee(plan, bench)
             await bench.start(plan.profile)
-            for fault in plan.faults:
-                bench.inject(fault.kind, fault.target, fault.value, at_s=fault.at_s, for_s=fault.for_s)
+            for fault in plan.habits + plan.faults:
+                for_s = fault.for_s if fault.for_s < math.inf else None
+                bench.inject(fault.kind, fault.target, fault.value, at_s=fault.at_s, for_s=for_s)
             for kind, wait_s, length_s in plan.outages:
                 await self._watch(wait_s)
                 await self._interrupt(kind, length_s)
-            await self._watch(max(fault.at_s + fault.for_s for fault in plan.faults) - bench.plant.now_s + SCAN)
-            await self._watch(ENDS_WITHIN_S, until_ended=True)
-            await bench.advance(SCAN)
+            await self._watch(ENDS_WITHIN_SCANS * self._scan_s, until_ended=True)
+            ends_s = [fault.at_s + fault.for_s for fault in plan.faults if fault.for_s < math.inf]
+            await self._watch(max(ends_s, default=0.0) - bench.plant.now_s + 3 * self._scan_s + 2)
+            await bench.stop()
+            referee.outputs.check_exit(bench.plant.now_s)
             run = bench.record()
             referee.check(run)
             referee.check_record()
             referee.check_end(run)
-            require(all(alarm.kind != "internal_error" for alarm in bench.alarms()), "progress", bench.alarms())
-            return run
+            return Played(
+                run, [unit.verdict for unit, bad in zip(run.units, bench.plant.ever_faulty, strict=True) if not bad]
+            )
 
     async def _watch(self, seconds, *, until_ended=False, attend=True):
         while seconds > 0:
-            await self._bench.advance(min(seconds, SCAN))
-            seconds -= SCAN
+            await self._bench.advance(min(seconds, self._scan_s))
+            seconds -= self._scan_s
             if shown := self._bench.daemon.runners["oven"].view.run:
                 self._referee.check(shown.record())
                 if until_ended and shown.state.status.ended:
@@ -91,15 +104,19 @@ class _Play:
                 await self._act(daemon.answer(run_id, "operator"), "prompt_answered")
 
     async def _interrupt(self, kind, length_s):
-        bench = self._bench
+        bench, outputs = self._bench, self._referee.outputs
         if kind == "hold":
             await self._act(bench.daemon.hold(bench.run_id, "operator"))
-            await self._watch(min(length_s, 200), attend=False)
+            await self._watch(min(length_s, 13 * self._scan_s), attend=False)
             return
         self._referee.daemon_is_down(length_s + 15)
         await (bench.stop() if kind == "stop" else bench.crash())
+        if kind == "stop":
+            outputs.check_exit(bench.plant.now_s)
         if kind == "power_cut":
             bench.inject("power_cut", for_s=length_s + 3)
+            outputs.power_cuts.append((bench.plant.now_s, bench.plant.now_s + length_s + 3))
         self._referee.check_record()
         await bench.advance(length_s)
         await bench.restart()
+        outputs.forget()

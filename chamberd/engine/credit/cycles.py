@@ -29,7 +29,7 @@ class Cycles:
         shared_c = np.array(ends_c)[:, None]
         return shared_c if climate.own_c is None else np.where(self._wiring.has_own_sensor, climate.own_c, shared_c)
 
-    def count(self, sensed: Sensed, surviving: Flags, powered_s: Floats, interval_s: float) -> None:
+    def count(self, sensed: Sensed, units: Flags, powered_s: Floats, interval_s: float) -> None:
         if not self._cyclic:
             return
         self._recent_c.append(np.asarray(self._pace.believed(self._ends_c(sensed.climate))))
@@ -39,8 +39,8 @@ class Cycles:
         low_c, high_c = np.maximum(np.minimum(a_c, b_c), np.minimum(np.maximum(a_c, b_c), c_c))
         known = (powered_s > 0) | sensed.power.unpowered  # a unit of unknown power keeps the heat that it had
         for row, mechanism, rainflow in self._cyclic:
-            heat_k, table = np.where(surviving, rainflow.heat_k, np.nan), mechanism.table
+            heat_k, table = np.where(units, rainflow.heat_k, np.nan), mechanism.table
             rainflow.feed(low_c + heat_k, high_c + heat_k, interval_s)
-            np.copyto(self._state.covered_h[row], rainflow.hours(), where=surviving)
+            np.copyto(self._state.covered_h[row], rainflow.hours(), where=units)
             warming = 1 - math.exp(-interval_s / table.warm_up_s) if table.warm_up_s else 1.0
             rainflow.heat_k += (table.self_heating_k * (powered_s > 0) - rainflow.heat_k) * warming * known

@@ -160,14 +160,14 @@ class Judge:
         new = protection.overheated & findings.units.in_test & ~self._doubts.where(Doubt.HOT)
         for slot in np.flatnonzero(new).tolist():
             assert own_c is not None
-            kind, good = FailureKind.OVER_TEMPERATURE, self._proof.last_good(slot)
+            kind, good = FailureKind.OVER_TEMPERATURE, self._proof.state.last_good(slot)
             failure = findings.failure(slot, scene.at, kind, "unit temperature", own_c[slot], good)
             self._doubts.open(slot, Case(Doubt.HOT, failure))
         hot = self._doubts.where(Doubt.HOT)
         reason = "A unit in its bank overheated, and the bank has no switches that could part them."
         findings.excuse(self._wiring.switched_with(protection.overheated) & ~hot, reason)
         if protection.stop and protection.stop.action is Action.TRIP:
-            findings.excuse(hot & protection.hot, reason_for(Doubt.HOT), suspect=True)
+            findings.excuse(hot & protection.hot, reason_for(Doubt.HOT), suspect=True, alarm=False)
         for slot in np.flatnonzero(hot & ~protection.hot & findings.units.in_test).tolist():
             if failure_found := self._doubts.cases[slot].failure:
                 message = f"Overheated under power, to {failure_found.value:.1f} °C, and cooled without it."

@@ -75,7 +75,7 @@ class Blame:
         survey, nobody = scene.survey, self._wiring.nobody
         recovered = self.excursions.follow(scene.sensed, scene.units, survey, lambda *cell: self._failure(scene, *cell))
         for excursion in recovered:
-            self._count_dropout(excursion)
+            self._note_recovery(excursion, scene)
         if self._dropouts.shared.any():
             np.maximum(self._dropouts.shared - scene.units.on_s / FORGIVEN_EVERY_S, 0.0, out=self._dropouts.shared)
         called, self.witnesses = self.witnesses, nobody
@@ -105,7 +105,7 @@ class Blame:
         return crowd
 
     def _failure(self, scene: Scene, row: int, slot: int) -> Failure:
-        check, good, value = self._checks[row], self._proof.last_good(slot, row), scene.survey.values[row, slot]
+        check, good, value = self._checks[row], self._proof.state.last_good(slot, row), scene.survey.values[row, slot]
         kind = FailureKind.DEAD_ON_ARRIVAL if good[0] == NEVER else FailureKind.LIMIT
         kind = FailureKind.DRIFT if check.drift else kind
         failure = self._findings.failure(slot, scene.at, kind, check.channel, value, good)
@@ -123,13 +123,16 @@ class Blame:
             unheard = self._unheard(excursion, scene)
             if unheard is not None and unheard.any():
                 self.witnesses = self.witnesses | unheard
+                others = self._neighbours.of(excursion.row, slot, self._findings.units.in_test)
+                if (others & scene.survey.inside[excursion.row]).any():
+                    self.excursions.mark(excursion, witnessed=True)
                 return None
             if doubted and not self._is_own_fault(excursion, scene, crowd[slot], witnessed=unheard is not None):
                 self.excursions.drop(slot)
                 return self._doubts.pause(slot, scene.demand.doubt_wait_s / 4)
             if unheard is None:
                 return self._doubt(excursion) if self._stays_alone(excursion) else None
-            excursion = self.excursions.mark_proven(excursion)
+            excursion = self.excursions.mark(excursion, proven=True)
         if excursion.power_confirmed:
             self._conclude(excursion, (doubted and doubted.failure) or excursion.failure, scene)
         return None
@@ -198,10 +201,22 @@ class Blame:
             reason += " Check the fixture, the connector, the supply's current limit and settle."
             self._findings.excuse(self._wiring.among([self._wiring.slots[slot]]), reason, suspect=True)
 
-    def _count_dropout(self, excursion: Excursion) -> None:
-        slot, failure = excursion.slot, excursion.failure
+    def _note_recovery(self, excursion: Excursion, scene: Scene) -> None:
+        """An excursion that was long enough to fail is not forgotten because its neighbours were slow to be read."""
+        slot = excursion.slot
         if excursion.shared or slot in self._doubts.cases:
-            return self.count_shared_dropout(slot)
+            self.count_shared_dropout(slot)
+        elif excursion.readings < self._rules.confirm:
+            self._count_dropout(slot, excursion)
+        elif excursion.witnessed:
+            self._conclude(excursion, excursion.failure, scene)
+        else:
+            reason = f"{self._reading(excursion.failure)} and recovered, while no neighbour could be compared with it."
+            reason += " Check the fixture and the scanner, then test the unit again."
+            self._findings.excuse(self._wiring.among([self._wiring.slots[slot]]), reason, suspect=True)
+
+    def _count_dropout(self, slot: int, excursion: Excursion) -> None:
+        failure = excursion.failure
         self._dropouts.own[slot] += 1
         count = int(self._dropouts.own[slot])
         if count <= MOST_LOGGED_INTERMITTENTS:
@@ -210,7 +225,6 @@ class Blame:
             self._log.add("intermittent", message, self._wiring.slots[slot], **data, count=count)
         if count > self._rules.most_intermittents:
             self.fail(slot, replace(failure, kind=FailureKind.INTERMITTENT))
-        return None
 
     def _reading(self, failure: Failure) -> str:
         limit = next(check.limit for check in self._checks if check.channel == failure.channel)

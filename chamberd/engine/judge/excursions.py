@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class Excursion:
     proven: bool = False  # enough readings, and the fault is the unit's own
     from_the_start: bool = False  # it has not been good since it was switched on
     shared: bool = False
+    witnessed: bool = False  # a neighbour was good at the same moment
 
 
 @dataclass
@@ -88,10 +90,10 @@ class Excursions:
     def mark_shared(self, crowd: Flags) -> None:
         self._state.found = [replace(each, shared=True) if crowd[each.slot] else each for each in self.open]
 
-    def mark_proven(self, excursion: Excursion) -> Excursion:
-        proven = replace(excursion, proven=True)
-        self._state.found = [proven if each is excursion else each for each in self.open]
-        return proven
+    def mark(self, excursion: Excursion, **marks: Any) -> Excursion:
+        marked = replace(excursion, **marks)
+        self._state.found = [marked if each is excursion else each for each in self.open]
+        return marked
 
     def drop(self, units: Flags | int) -> None:
         self._state.found = [

@@ -36,6 +36,12 @@ class Sightings:
             baked=loaded.copy(),
         )
 
+    def last_good(self, slot: int, row: int = 0) -> tuple[float, float]:
+        """The powered time and the equivalent hours at a check's last good reading."""
+        if not len(self.last_good_s):
+            return NEVER, 0.0
+        return float(self.last_good_s[row, slot]), float(self.last_good_h[row, slot])
+
 
 class Proof:
     def __init__(self, profile: Profile, state: Sightings, now_s: float) -> None:
@@ -78,9 +84,3 @@ class Proof:
         """Hours that have been voided were not seen good."""
         np.minimum(self.state.last_good_s, powered_s, out=self.state.last_good_s)
         np.minimum(self.state.last_good_h, equivalent_h, out=self.state.last_good_h)
-
-    def last_good(self, slot: int, row: int | None = None) -> tuple[float, float]:
-        if not len(self.state.last_good_s):
-            return NEVER, 0.0
-        row = int(self.state.last_good_s[:, slot].argmax()) if row is None else row
-        return float(self.state.last_good_s[row, slot]), float(self.state.last_good_h[row, slot])

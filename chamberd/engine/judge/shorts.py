@@ -126,7 +126,7 @@ class Shorts:
         at, limit_a = scene.at, scene.demand.supply.current_limit_a if scene.demand.supply else 0.0
         at = replace(at, powered_s=at.powered_s + self._wiring.chamber.scan_s)
         return self._findings.failure(
-            slot, at, FailureKind.SHORT, "supply current", limit_a, self._proof.last_good(slot)
+            slot, at, FailureKind.SHORT, "supply current", limit_a, self._proof.state.last_good(slot)
         )
 
     def _begin(self, supply: int, suspects: Flags) -> Search:
@@ -214,7 +214,7 @@ class Shorts:
         bank = (wiring.bank_of == wiring.bank_of[first]) & self._findings.units.in_test
         if is_shared(int((bank & self._doubts.where(Doubt.SHORT)).sum()), int(bank.sum()), self._rules):
             return False
-        return bool((bank & scene.units.powered).any()) or self._proof.last_good(first)[0] != NEVER
+        return bool((bank & scene.units.powered).any()) or self._proof.state.last_good(first)[0] != NEVER
 
     def conditions(self) -> Iterator[Condition]:
         stuck = self._doubts.where(Doubt.SHORT) & np.isin(self._supply_of, list(self._paused)) if self._paused else None

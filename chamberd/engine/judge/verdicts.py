@@ -139,10 +139,9 @@ class Findings:
         state.excused |= units & state.cut_short
         state.passed |= units & ~state.cut_short
         self.refresh()
-        if slots := [self._slots[slot] for slot in np.flatnonzero(units & state.passed).tolist()]:
-            self._log.add(
-                "units_passed", f"{listed(slots)}: all stress is done, and no failure was found.", slots=slots
-            )
+        for tested, finding in ((True, "and no failure was found"), (False, "but nothing was measured after it")):
+            if slots := [self._slots[slot] for slot in np.flatnonzero(units & state.passed & (state.tested == tested))]:
+                self._log.add("units_passed", f"{listed(slots)}: all stress is done, {finding}.", slots=slots)
 
     def note_tested(self, units: Flags, tested: bool) -> None:
         np.copyto(self.state.tested, tested, where=units)

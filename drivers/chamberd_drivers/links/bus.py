@@ -12,6 +12,7 @@ from pydantic import Field
 from chamberd.config.address import Address
 from chamberd.config.quantities import Delay
 from chamberd.hardware import InstrumentError, RefusedError
+from chamberd.hardware.roles import SilenceError, ask_again
 from chamberd_drivers.links.causes import unreachable
 from chamberd_drivers.links.turns import Priority, Turns
 from chamberd_drivers.links.wires import ClosedError, VisaWire, Wire
@@ -46,6 +47,8 @@ T = TypeVar("T")
 class Bus(ABC, Generic[S, M, W]):
     doubts_new_sockets: ClassVar[bool]
     """Whether a socket that closes unexpectedly counts as a lost port, after which identities are checked again."""
+    repeats_writes: ClassVar[bool] = False
+    """Whether every write of the protocol sets a value, and so may be sent twice."""
 
     def __init__(self, address: Address) -> None:
         self.address = address
@@ -53,6 +56,7 @@ class Bus(ABC, Generic[S, M, W]):
         self._closes_after_reply = False
         self._turns = Turns()
         self._ids: set[int] = set()
+        self._answering: set[int] = set()
         self._faults: dict[int, InstrumentError] = {}
         self._losses = 0
         self._quiet_until_s = 0.0
@@ -83,6 +87,15 @@ class Bus(ABC, Generic[S, M, W]):
 
     async def request(self, station: S, message: M, priority: Priority, *, query: bool) -> Any:
         """A query changes nothing, so it may be sent twice."""
+        was_answering = station.id in self._answering
+        try:
+            return await self._request(station, message, priority, query)
+        except SilenceError:
+            if not (was_answering and (query or self.repeats_writes) and ask_again.get()()):
+                raise
+        return await self._request(station, message, priority, query)
+
+    async def _request(self, station: S, message: M, priority: Priority, query: bool) -> Any:
         if station.id in self._faults and priority is not Priority.OFF:
             if len(self._ids) > 1:
                 await self._turns.lull(LULL_WITHIN_TIMEOUTS * station.timeout_s)
@@ -133,6 +146,7 @@ class Bus(ABC, Generic[S, M, W]):
             station.losses_seen = None
             raise
         except BaseException as error:
+            self._answering.discard(station.id)
             explained = self._recover(station, message, error)
             station.losses_seen, self._faults[station.id] = None, InstrumentError(str(explained))
             if explained is error or not isinstance(error, Exception):
@@ -144,6 +158,8 @@ class Bus(ABC, Generic[S, M, W]):
         return reply
 
     def _answered(self, station: S, query: bool) -> None:
+        if query or self.repeats_writes:
+            self._answering.add(station.id)
         if query:
             station.losses_seen = self._losses
             if self._faults and not station.outlasts_link:

@@ -62,6 +62,7 @@ class _Request(NamedTuple):
 
 
 class ModbusLink(Bus[Station, _Request, ByteWire]):
+    repeats_writes = True
     doubts_new_sockets = False
 
     def __init__(self, address: Address) -> None:
