@@ -9,6 +9,7 @@ import numpy as np
 from chamberd.config.steps import ANY_TEMPERATURE, Readpoint, Soak, Stage
 from chamberd.engine.credit.coverage import MechanismCoverage, lagging
 from chamberd.engine.credit.forecast import factors, foresee, main_soak
+from chamberd.engine.judge.doubts import Doubt
 from chamberd.engine.outcomes import Verdict
 from chamberd.engine.sense.temperatures import Climate
 from chamberd.engine.sequence.steps import Steps
@@ -204,8 +205,9 @@ class View:
         state, judge = self.run.state, self.run.state.judge
         if unit.verdict is not Verdict.INCOMPLETE or not state.status.active or judge.verdicts.excused[index]:
             return Activity(unit.verdict)
-        if self.blocked[index]:
+        case = judge.doubts.by_slot.get(index)
+        if self.blocked[index] and not (case and case.doubt is Doubt.TOGETHER):  # that may be no fault of the equipment
             return Activity.BLOCKED
-        if index in judge.doubts.by_slot or any(excursion.slot == index for excursion in judge.excursions.found):
+        if case or any(excursion.slot == index for excursion in judge.excursions.found):
             return Activity.SUSPECT
         return Activity.ON if self.powered[index] else Activity.OFF

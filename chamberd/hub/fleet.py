@@ -65,7 +65,7 @@ def count_untested(database: Database, runs: list[RunSummary]) -> dict[str, int]
     untested = units.run_id.in_([run.id for run in runs]), units.verdict == Verdict.PASSED, ~units.tested
     with database.reading() as connection:
         counts = connection.execute(select(units.run_id, func.count()).where(*untested).group_by(units.run_id))
-        return dict(counts.tuples().all())
+        return {row[0]: row[1] for row in counts}
 
 
 def find_serial(database: Database, serial: str) -> list[Finding]:

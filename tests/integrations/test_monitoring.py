@@ -34,6 +34,7 @@ async def test_metrics_show_the_chamber_the_run_and_the_links(make_bench):
     found, status = scrape(bench), bench.status()
     assert found["temperature_celsius", "oven"] == pytest.approx(65, abs=2)
     assert found["units_failed", "oven"] == status.run.units_failed > 0
+    assert found["units_suspect", "oven"] == sum(unit.suspect for unit in bench.daemon.runners["oven"].view.run.units())
     assert found["coverage_ratio", "oven", status.run.lagging] == status.run.coverage > 0
     assert (found["run_state", "oven", "running"], found["run_state", "oven", "held"]) == (1, 0)
     assert found["scans_total", "oven"] > 8
@@ -45,7 +46,7 @@ async def test_metrics_show_the_chamber_the_run_and_the_links(make_bench):
     assert ("temperature_celsius", "oven") not in found
     assert (found["link_up", "controller"], found["link_up", "adc"]) == (0, 1)
     assert found["link_errors_total", "controller"] > 0
-    assert [key[2] for key in found if key[0] == "alarm"] == ["link_lost"]
+    assert [key[2] for key in found if key[0] == "alarm"] == ["link_lost", "safe_state_unconfirmed"]
 
 
 async def test_promtool_accepts_the_exposition(make_bench):

@@ -131,5 +131,6 @@ def test_notes_and_classes_only_add_to_the_record_and_serials_are_found_again(op
     assert ([each["serial"] for each in doubts["failed_before"]], doubts["in_runs"]) == ([odd], {"sn-a2": "oven"})
     shop.advance(10 * 60)
     assert [each["low_c"] for each in client.get(f"{run}/limits").json()["bands"]] == [43.0]
-    assert client.get(f"{run}/trend").json()["units_powered"]["high"][-1] == 7
+    powered = client.get(f"{run}/trend").json()["units_powered"]["high"]
+    assert ([count for count in powered if count][-1], powered[-1]) == (7, 0)  # a pass waits for the channels to fall
     assert "did you mean" in client.get(f"{run}/certificates", params={"serial": "SN-A22"}).json()["detail"]

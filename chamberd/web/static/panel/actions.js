@@ -40,7 +40,7 @@ export function runButtons({ name, run }) {
 /** It names the step that was on show, so that the next one is not skipped if the run moves on meanwhile. */
 function skipButton({ id, state, step, step_number: number }, unfinished) {
   const cost = unfinished
-    ? `Every unit that has not had the whole of this step's stress, readings or test will end incomplete. That can be ${counted(unfinished, "unit")}. To skip a prompt, a cool-down or an unpowered ramp outside a cycle costs nothing.`
+    ? `Every unit that has not had the whole of this step's stress, readings or test will end incomplete. That is at most ${counted(unfinished, "unit")}. To skip a prompt, a cool-down or an unpowered ramp outside a cycle costs nothing.`
     : "Every unit has its verdict, and keeps it.";
   const content = () => [h("p.lead", sentence(step)), h("p", cost), h("p", "This is recorded, and cannot be undone.")];
   const submit = () => act(at`/runs/${id}/skip`, { step: number });

@@ -84,7 +84,8 @@ export function reasonNotices(runId, units) {
   const link = ({ slot }, index) => [index > 0 && ", ", h("a", { href: links.unit(runId, slot) }, slot)];
   return byReason(units).map((alike) => {
     const more = alike.length > MOST_NAMED && ` and ${alike.length - MOST_NAMED} more`;
-    return h("p.notice.warn", verdictTag(alike[0]), " ", alike.slice(0, MOST_NAMED).map(link), more, ": ", alike[0].reason);
+    const slots = alike.slice(0, MOST_NAMED).map(link);
+    return h("p.notice.warn", verdictTag(alike[0]), " ", slots, more, ". ", alike[0].reason);
   });
 }
 

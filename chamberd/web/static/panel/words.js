@@ -61,7 +61,8 @@ export function countPassed({ units_passed: passed, units_untested: untested, un
 export const simulatedTag = (thing) => thing.simulated && h("span.tag.simulated", "SIMULATED");
 
 export function cause({ kind, channel, value, detail }, limits) {
-  const unit = { short: "A", over_temperature: "°C" }[kind] ?? limits.find((each) => each.channel === channel)?.unit ?? "";
+  const unit =
+    { short: "A", over_temperature: "°C" }[kind] ?? limits.find((each) => each.channel === channel)?.unit ?? "";
   if (kind === "functional_test" || detail) return `${channel}: ${detail ?? "failed"}`;
   return `${channel} = ${brief(value)}${unit && ` ${unit}`}${kind === "limit" ? "" : `, ${kind.replaceAll("_", " ")}`}`;
 }

@@ -3,7 +3,17 @@
 import { loadButton, stopButton } from "../actions.js";
 import { figure, h, show } from "../dom.js";
 import { meters } from "../parts.js";
-import { condition, countPassed, counted, duration, fixed, links, sentence, simulatedTag, worstFirst } from "../words.js";
+import {
+  condition,
+  countPassed,
+  counted,
+  duration,
+  fixed,
+  links,
+  sentence,
+  simulatedTag,
+  worstFirst,
+} from "../words.js";
 
 function chamberCard(chamber, stale) {
   const { name, run, last_run: last, alarms } = chamber;

@@ -99,10 +99,11 @@ export async function unitPage(page, id, slot) {
     const reading = ({ channel, unit }) =>
       now.readings[channel] == null ? "–" : `${brief(now.readings[channel])} ${unit}`;
     const rows = limits.map((limit) => [limit.channel, limit.text, ...(now ? [reading(limit)] : [])]);
+    const activity = now?.activity === "passed" ? "finished" : now?.activity;
     show(
       limitList,
       rows.length
-        ? table("Limits", ["Channel", "Limits", ...(now ? [`>Now (${now.activity === "passed" ? "finished" : now.activity})`] : [])], rows)
+        ? table("Limits", ["Channel", "Limits", ...(now ? [`>Now (${activity})`] : [])], rows)
         : h("p.quiet", "The profile sets no limits."),
     );
   }
