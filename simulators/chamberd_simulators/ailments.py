@@ -23,6 +23,9 @@ class Ailment(IntEnum):
     SLOW_START_S = 4
     POWERED_HEAT_K = 5
     LASTING_HEAT_K = 6
+    STOPS_AFTER_S = 7
+    SHORTS_AFTER_S = 8
+    EXTRA_A = 9
 
 
 class Ailments:
@@ -32,7 +35,7 @@ class Ailments:
         self._sizes = np.zeros((len(Ailment), size))
         self._warm = False
         self.ailing: Flags = np.zeros(size, dtype=np.bool_)
-        self.shorted: Flags = np.zeros(size, dtype=np.bool_)
+        self._warm_short: Flags = np.zeros(size, dtype=np.bool_)
         self.heat_k: Floats = np.zeros(size)
         self.gain: Floats = np.ones(size)
         """The share of its healthy outputs that each unit gives, until `next_edge_s`."""
@@ -40,6 +43,14 @@ class Ailments:
 
     def __bool__(self) -> bool:
         return bool(self._cases)
+
+    @property
+    def shorted(self) -> Flags:
+        return np.asarray((self._sizes[Ailment.SHORT] != 0) | self._warm_short)
+
+    @property
+    def extra_a(self) -> Floats:
+        return np.asarray(self._sizes[Ailment.EXTRA_A])
 
     @contextmanager
     def given(self, ailment: Ailment, slots: list[int], size: float) -> Iterator[None]:
@@ -56,16 +67,22 @@ class Ailments:
         self._sizes[:] = 0.0
         for ailment, slots, size in self._cases:
             self._sizes[ailment, slots] = size
-        self.ailing, self.shorted = (self._sizes != 0).any(axis=0), self._sizes[Ailment.SHORT] != 0
+        self.ailing = (self._sizes != 0).any(axis=0)
+        self._warm_short &= self._sizes[Ailment.SHORTS_AFTER_S] > 0
         self.next_edge_s, self._warm = -math.inf, True
 
-    def update(self, now_s: float, powered: Flags, powered_at_s: Floats) -> None:
+    def update(self, now_s: float, fed: Flags, powered: Flags, powered_at_s: Floats) -> None:
         """Call it when the power has changed, and at `next_edge_s`."""
         sizes, running_s = self._sizes, now_s - powered_at_s + PAST_EDGE_S
         slow = powered & (running_s < sizes[Ailment.SLOW_START_S])
         self.gain = (1 + sizes[Ailment.OVERSHOOT_PCT] / 100) * (1 - sizes[Ailment.SAG_PCT] / 100)
         self.gain[slow] *= SLOW_START_SHARE
         edges_s = (powered_at_s + sizes[Ailment.SLOW_START_S])[slow].tolist()
+        after_s = sizes[[Ailment.STOPS_AFTER_S, Ailment.SHORTS_AFTER_S]]
+        warming = powered & (after_s > 0)
+        stopped, shorted = warming & (running_s >= after_s)
+        self.gain[stopped], self._warm_short = 0.0, (self._warm_short & fed) | shorted
+        edges_s += (powered_at_s + after_s)[warming & (running_s < after_s)].tolist()
         for slot in np.flatnonzero(powered & (sizes[Ailment.HICCUP_PERIOD_S] > 0)).tolist():
             period_s = sizes[Ailment.HICCUP_PERIOD_S, slot]
             whole, part = divmod(running_s[slot] / period_s, 1)

@@ -135,7 +135,7 @@ class Plant:
     def _gain(self) -> Floats:
         """The share of its outputs that each unit gives once it has started up."""
         running = self.powered & self.units.working(self.slot_c, self.volts) if self.units.limited else self.powered
-        return self.ailments.gain * running
+        return self.ailments.gain * running * self._wiring.loads.headroom
 
     def _rise(self) -> Floats:
         running_s = (self.now_s or 0.0) - self._powered_at_s
@@ -165,9 +165,8 @@ class Plant:
             for observer in self.observers:
                 observer(self, until_s - from_s)
             if until_s >= edge_s:
-                self.ailments.update(until_s, self.powered, self._powered_at_s)
-                self._readings = None
-                self._meter()
+                self.ailments.update(until_s, self.fed, self.powered, self._powered_at_s)
+                self.rewire()
             for core, at_s in zip(sources, barks_s, strict=True):
                 if at_s == until_s:
                     core.tripped[:] = True
@@ -208,12 +207,11 @@ class Plant:
         """Work out who has power, after a switch, a setting or a fault has changed."""
         wiring, ailments, now_s = self._wiring, self.ailments, self.now_s or 0.0
         starting = ~self.powered | (now_s - self._powered_at_s < INRUSH_S)
-        shorted = ailments.shorted if ailments else None
-        wiring.connect(self.seated & ~self.fixture_dead, starting, shorted, self.units.normal_v)
+        wiring.connect(self.seated & ~self.fixture_dead, starting, ailments, self.units.normal_v)
         self._note_power(wiring.powered, now_s)
         self.fed, self._readings = wiring.fed, None
         if ailments or ailments.next_edge_s < math.inf:
-            ailments.update(now_s, self.powered, self._powered_at_s)
+            ailments.update(now_s, self.fed, self.powered, self._powered_at_s)
             self._ailed = self.ever_faulty
         stated_k_s = self._settings.unit_heat_k_s
         self._heat_w = (

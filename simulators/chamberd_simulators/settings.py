@@ -53,6 +53,7 @@ class Simulation(Section):
     overheat_lag_s: Delay = Field(default=2.0, alias="overheat_lag")
     meter_range_v: Voltage | None = Field(default=None, alias="meter_range")
     supply_trips: bool = False
+    supply_folds_back: bool = False
     cold_limit_c: Temperature = Field(default=-200.0, alias="cold_limit")
     hot_limit_c: Temperature = Field(default=2000.0, alias="hot_limit")
     limit_spread_k: Difference = Field(default=6.0, alias="limit_spread")

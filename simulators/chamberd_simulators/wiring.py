@@ -9,6 +9,7 @@ from chamberd.config.chamber import Bank, Chamber
 from chamberd.config.quantities import Dimension
 from chamberd.config.ranges import Channel
 from chamberd.hardware.readings import Flags, Floats, Indices
+from chamberd_simulators.ailments import Ailments
 from chamberd_simulators.cores import Core, OutputCore, SourceCore
 from chamberd_simulators.settings import Simulation
 
@@ -18,6 +19,7 @@ STOPPED_SHARE = 0.05  # of its working current, drawn by a unit that delivers no
 WORKING_SHARE = 0.7  # of the set voltage, below which a unit stops
 CONDUCTING_SHARE = 0.1  # of a unit's normal output, below which its load draws nothing
 SHORT_V = 0.6
+FOLDED_SHARE = 0.3  # of the current limit, which a supply that folds back gives into a short
 
 C = TypeVar("C", bound=Core)
 
@@ -67,6 +69,11 @@ class Loads:
             self.set_w[slots] = (watts * load.delivering)[numbers] / np.bincount(numbers)[numbers]
             self.health[slots], self._exponent[slots] = load.health[numbers], exponent[numbers]
 
+    @property
+    def headroom(self) -> Floats:
+        """The share of its outputs that a unit keeps under a load that takes too much."""
+        return np.where(self.set_w > 0, 1 / np.maximum(self.health, 1.0), 1.0)
+
     def share(self, output: Floats) -> Floats:
         """`output` is each unit's main voltage over the normal one."""
         return self.health * ((self.set_w > 0) & (output > CONDUCTING_SHARE))
@@ -91,6 +98,10 @@ class Supply:
 
     def _sum(self, values: Floats | Flags) -> Floats:
         return np.bincount(self._numbers, values[self.slots], self.core.channels).astype(np.float64, copy=False)
+
+    @property
+    def set_v(self) -> Floats:
+        return self.core.levels[Dimension.VOLTAGE][self._numbers]
 
     def idle_w(self) -> Floats:
         levels = self.core.levels
@@ -128,7 +139,7 @@ class Supply:
         core = self.core
         set_v, limit_a = core.levels[Dimension.VOLTAGE], core.levels[Dimension.CURRENT]
         amps = np.minimum(self._sum(input_w) / np.maximum(set_v, 1e-9), limit_a) * (set_v > 0)
-        amps = np.where(self._limited, limit_a, amps)
+        amps = np.where(self._limited, limit_a * (FOLDED_SHARE if self._settings.supply_folds_back else 1), amps)
         for channel, forced_a in core.forced_a.items():
             amps[channel] = forced_a
         core.current_a[self._numbers] = (amps * core.delivering)[self._numbers]
@@ -148,25 +159,31 @@ class Wiring:
         self.sources = [supply.core for supply in self.supplies] + [core for core, _, _ in self.loads.routes]
         self._switches = list(routes(chamber, cores, lambda bank: bank.switch, OutputCore))
         self._wired = np.array([bool(bank.supply or bank.switch) for bank in chamber.banks for _ in bank.slots])
+        bank_of = np.repeat(np.arange(len(chamber.banks)), [len(bank.slots) for bank in chamber.banks])
+        self._on_other_supplies = [bank_of == index for index, bank in enumerate(chamber.banks) if not bank.supply]
         size = len(chamber.slots)
         self.fed: Flags = np.zeros(size, dtype=np.bool_)
         self.powered: Flags = np.zeros(size, dtype=np.bool_)
         self.volts: Floats = np.full(size, np.inf)
         self.heat_w = 0.0
-        self._input_w = np.zeros(size)
+        self._input_w, self._extra_w = np.zeros((2, size))
 
-    def connect(self, reachable: Flags, starting: Flags, shorted: Flags | None, normal_v: float) -> None:
+    def connect(self, reachable: Flags, starting: Flags, ailments: Ailments, normal_v: float) -> None:
         """Work out who has power. `reachable` slots hold a unit, in a fixture that conducts."""
-        connected = self._wired & reachable
+        connected, shorted = self._wired & reachable, ailments.shorted if ailments else None
         for core, slots, numbers in self._switches:
             connected[slots] &= (core.on | core.welded)[numbers]
         self.loads.take_settings(normal_v)
         load_w = self.loads.set_w * self.loads.health
         input_w = np.maximum(load_w, self.loads.set_w * STOPPED_SHARE) / EFFICIENCY
         self.fed, self.powered = connected.copy(), connected.copy() if shorted is None else connected & ~shorted
+        for bank in self._on_other_supplies if ailments else ():
+            self.powered[bank] &= not (connected & ailments.shorted & bank).any()
         for supply in self.supplies:
             slots = supply.slots
             input_w[slots] = np.where(input_w[slots] > 0, input_w[slots], supply.idle_w())
+            self._extra_w[slots] = ailments.extra_a[slots] * supply.set_v
+            input_w[slots] += self._extra_w[slots]
             delivering, enough, self.volts[slots] = supply.feed(connected, starting, shorted, input_w)
             self.fed[slots] &= delivering
             self.powered[slots] &= enough
@@ -176,7 +193,8 @@ class Wiring:
     def meter(self, output: Floats, rise: Floats) -> None:
         """Set the currents that the supplies and the loads show, for the units' present outputs."""
         loaded_w = self.loads.draw(output, rise) / EFFICIENCY
-        self._meter_supplies(np.where(self.loads.set_w > 0, loaded_w, self._input_w * self.powered))
+        working_w = loaded_w + self._extra_w * self.powered
+        self._meter_supplies(np.where(self.loads.set_w > 0, working_w, self._input_w * self.powered))
 
     def meter_unloaded(self) -> None:
         for load, _, numbers in self.loads.routes:

@@ -94,3 +94,9 @@ async def load_open(target: Target) -> AsyncIterator[None]:
 async def load_fades(target: Target) -> AsyncIterator[None]:
     with _entries(target.core.health, target.indices, target.value / 100, 1.0):
         yield
+
+
+@fault(Aim.CHANNELS, (Role.LOAD,), Dimension.PERCENT, within=(100, 800))
+async def load_overdraws(target: Target) -> AsyncIterator[None]:
+    async with load_fades(target):
+        yield

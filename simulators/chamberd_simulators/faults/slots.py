@@ -47,6 +47,24 @@ async def unit_hiccups(target: Target) -> AsyncIterator[None]:
         yield
 
 
+@fault(Aim.SLOTS, value=Dimension.DURATION, within=(0.01, math.inf))
+async def unit_shorts_when_warm(target: Target) -> AsyncIterator[None]:
+    with target.plant.ailments.given(Ailment.SHORTS_AFTER_S, target.indices, target.value):
+        yield
+
+
+@fault(Aim.SLOTS, value=Dimension.DURATION, within=(0.01, math.inf))
+async def unit_stops_when_warm(target: Target) -> AsyncIterator[None]:
+    with target.plant.ailments.given(Ailment.STOPS_AFTER_S, target.indices, target.value):
+        yield
+
+
+@fault(Aim.SLOTS, value=Dimension.CURRENT, within=(0, math.inf))
+async def unit_draws_more(target: Target) -> AsyncIterator[None]:
+    with target.plant.ailments.given(Ailment.EXTRA_A, target.indices, target.value):
+        yield
+
+
 @fault(Aim.SLOTS, value=Dimension.PERCENT, within=(0, math.inf))
 async def unit_overshoots(target: Target) -> AsyncIterator[None]:
     with target.plant.ailments.given(Ailment.OVERSHOOT_PCT, target.indices, target.value):
