@@ -151,6 +151,9 @@ class ControllerPort(Instrument[TemperatureController]):
         if not math.isfinite(reading.humidity_pct):
             self._quality[Signal.HUMIDITY][0] = Quality.INVALID
 
+    def confirm_again(self, channels: Indices) -> None:
+        self._asking.verify(np.array(list(self._wanted)))
+
     def unsafe(self, channels: Indices) -> str | None:
         for key in np.flatnonzero(self._asking.open).tolist():
             if self._matches(key, self._wanted[key]) or not self._found:

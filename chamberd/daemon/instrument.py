@@ -23,6 +23,8 @@ LOSSY_AFTER = 3
 """So many separate losses within `LOSSY_WITHIN_S`, or within `LOSSY_WITHIN_POLLS`, make a link lossy."""
 LOSSY_WITHIN_S, LOSSY_WITHIN_POLLS = 30.0, 10
 SAME_CHANGE_EVERY_S = 60.0
+UNSTEADY_AFTER = 4
+"""So many polls that find a change within `SAME_CHANGE_EVERY_S` make an instrument unsteady."""
 _SLOWNESS_FADES = 0.9
 
 log = logging.getLogger(__name__)
@@ -62,6 +64,7 @@ class Instrument(ABC, Generic[D]):
         self._begun_s: dict[asyncio.Task[None], float] = {}
         self._losses_s: deque[float] = deque(maxlen=LOSSY_AFTER)
         self._reopened_s, self._answered_since_loss = -math.inf, False
+        self._changed_s: deque[float] = deque(maxlen=UNSTEADY_AFTER)
         self._pace_s = 1.0
         self._told: dict[int, tuple[str, float]] = {}
 
@@ -84,15 +87,24 @@ class Instrument(ABC, Generic[D]):
         """Why these channels are not known to be in the safe state that was ordered."""
         return None
 
+    def confirm_again(self, channels: Indices) -> None:
+        """Read these channels back once more, and repeat their orders only if they have changed."""
+
     @property
     def refusal(self) -> str | None:
         """The instrument's own reason for an order that it has refused."""
         return next((each.reason for each in self._orders if each.reason and (each.refused & each.said_no).any()), None)
 
+    @property
+    def unsteady(self) -> bool:
+        return len(self._changed_s) == UNSTEADY_AFTER and self._time() - self._changed_s[0] <= SAME_CHANGE_EVERY_S
+
     def _accept(self) -> None:
         self._board.quality[self._block] = GOOD
 
     def _note_change(self, index: int, change: Change) -> None:
+        if not self._changed_s or self._changed_s[-1] < self._read_at_s:
+            self._changed_s.append(self._time())
         message, told_s = self._told.get(index, ("", 0.0))
         if change.message != message or self._time() - told_s >= SAME_CHANGE_EVERY_S:
             self.changes[index], self._told[index] = change, (change.message, self._time())

@@ -43,6 +43,10 @@ class OutputPort(Instrument[D]):
             return f"channel {listed(numbers(on))} is still on"
         return "it has not confirmed that its outputs are off" if len(doubtful) else None
 
+    def confirm_again(self, channels: Indices) -> None:
+        self._switching.verify(channels)
+        self._at_rest = b""
+
     def _is_at_rest(self, state: bytes) -> bool:
         self._accept()
         return state == self._at_rest
@@ -52,6 +56,8 @@ class OutputPort(Instrument[D]):
         orders = self._switching
         self._values[Signal.ON][:] = on
         self._values[Signal.SINCE][on & ~self._seen_on] = self._time()
+        for index in np.flatnonzero(orders.shown & self._seen_on & should_be_on & ~on).tolist():
+            self._note_change(index, Change(f"{self.name}:{index + 1} was found off.", 0))
         self._seen_on[:] = on
         switched_on = np.flatnonzero(orders.shown & on & ~should_be_on)
         orders.check(on == should_be_on, count, sparing)

@@ -23,6 +23,7 @@ from chamberd.hardware.readings import Flags, Indices
 from chamberd.hardware.registry import DRIVERS
 from chamberd.hardware.roles import Links
 
+CONFIRMED_FOR_S = 1.0
 SAFE_WITHIN_S = 15.0
 SAFE_WITHIN_EXCHANGES = 12
 """An instrument with a long `timeout` or `pause` gets time for so many requests, if that is more."""
@@ -124,7 +125,8 @@ class Rig:
         lossy = [name for name, instrument in self.instruments.items() if instrument.lossy]
         refusals = {port.name: reason for port in self._owned if (reason := port.refusal)}
         values, changes = board.values[self._cells], self._take_changes()
-        return Readings(values, quality, quality == GOOD, at_s, finished_s, silent, lossy, refusals, changes)
+        unsteady = [port.name for port in self._owned if port.unsteady]
+        return Readings(values, quality, quality == GOOD, at_s, finished_s, silent, lossy, unsteady, refusals, changes)
 
     def _take_changes(self) -> list[tuple[str, Change]]:
         return [
@@ -183,7 +185,15 @@ class Rig:
         ]
 
     async def _confirm_safe(self) -> list[str]:
+        """An instrument that confirmed long before the last may have restarted since, so then all are asked again."""
+        time = asyncio.get_running_loop().time
+        began_s = time()
         await asyncio.gather(*(_insist(port, channels) for port, channels in self._owned.items()))
+        if time() - began_s > CONFIRMED_FOR_S:
+            confirmed = {port: channels for port, channels in self._owned.items() if not port.unsafe(channels)}
+            for port, channels in confirmed.items():
+                port.confirm_again(channels)
+            await asyncio.gather(*(_insist(port, channels) for port, channels in confirmed.items()))
         return self.unsafe()
 
 

@@ -61,9 +61,10 @@ class SourcePort(OutputPort[S], Generic[S]):
         self._set_again(channels[self._wanted[channels]])
 
     def _may_have_restarted(self) -> None:
-        """An output that is off now is no trip, and one that has yet to come on may have lost its settings."""
+        """An output that has yet to come on may have lost its settings."""
         super()._may_have_restarted()
         self._restarted |= self._switching.shown & self._seen_on
+        self._at_rest = b""
         self._set_again(np.flatnonzero(self._should_be_on & self._switching.open))
         self.doubt_settings()
 
@@ -118,12 +119,20 @@ class SourcePort(OutputPort[S], Generic[S]):
         readings = await self._read_outputs()
         on = np.array([reading.on for reading in readings], dtype=np.bool_)
         tripped = np.array([reading.tripped for reading in readings], dtype=np.bool_)
+        if np.count_nonzero(self._restarted):
+            await self._tell_restarts_from_trips(~on & self._seen_on & self._should_be_on)
         if not self._is_at_rest(state := on.tobytes() + tripped.tobytes()):
             self._judge_orders(on, tripped, *counts)
             self._rest(state)
         self._note_measured(readings)
         if self._time() - self._settings_read_s >= READ_SETTINGS_EVERY_S:
             await self._compare_settings()
+
+    async def _tell_restarts_from_trips(self, gone_off: Flags) -> None:
+        """Only an output that has lost its settings too is taken to have lost its power, and may come back."""
+        channels = np.flatnonzero(self._restarted & gone_off).tolist()
+        lost = await self._differences(channels) if channels else {}
+        self._restarted[[index for index in channels if index not in lost]] = False
 
     def _judge_orders(self, on: Flags, tripped: Flags, switched: int, configured: int, cleared: int) -> None:
         self._values[Signal.TRIPPED][:] = self._tripped[:] = tripped
@@ -207,7 +216,8 @@ class SupplyPort(SourcePort[Supply]):
 
     def _measures_odd(self, index: int, wanted_v: float) -> bool:
         volts = float(self._values[Signal.VOLTAGE][index])
-        if self._time() - self._values[Signal.SINCE][index] < READ_SETTINGS_EVERY_S:  # it may still be rising
+        rising = self._time() - self._values[Signal.SINCE][index] < READ_SETTINGS_EVERY_S
+        if rising or self._restarted[index]:
             return False
         if not _differs(volts, wanted_v, MEASURED_TOLERANCE):
             self._odd_v.pop(index, None)

@@ -10,7 +10,8 @@ from chamberd.engine.protect import Protect
 from chamberd.engine.protect.rules import Action, Condition
 from chamberd.engine.run import Run, change_status
 from chamberd.engine.sense import Sense, Sensed
-from chamberd.engine.sequence import Scan
+from chamberd.engine.sequence import End
+from chamberd.engine.sequence.scan import Scan
 from chamberd.engine.signals import Commands, Moment, Readings
 from chamberd.engine.state import RunState
 from chamberd.engine.wiring import Instruments, Wiring
@@ -47,15 +48,15 @@ class Engine:
             judged = run.judge.scan(sensed, protection, recap, wanted.on)
             credited = run.credit.scan(sensed, judged, recap, wanted.on)
             run.follow(protection.stop, end_on_trip=self._end_on_trip)
-            status = recap.running, run.state.status, run.state.needs_person
+            status = recap.running, run.state.status is Status.RUNNING, run.state.needs_person
             sequenced = run.sequence.scan(Scan(sensed, protection, judged, credited, wanted.on, *status))
             self._drive.scan(sensed, protection, judged.experiments, sequenced)
             self._conditions, self.suspicious = [*judged.conditions, *sequenced.conditions], judged.suspicious
-            self._conclude(run, sequenced.end)
+            self._conclude(run, sequenced.end, sequenced.overdue)
         return self.commands()
 
-    def _conclude(self, run: Run, end: tuple[Status, str | None] | None) -> None:
-        for condition in run.judge.findings.take_alarms():
+    def _conclude(self, run: Run, end: End | None, overdue: Condition | None = None) -> None:
+        for condition in filter(None, [*run.judge.findings.take_alarms(), overdue]):
             self.stop(condition)
         if end and self.run:
             change_status(run.state, self.log, *end)
@@ -129,12 +130,12 @@ class Engine:
             raise NotNowError(f"{slot} has no switch of its own, and its bank is powered; hold the run first")
         message = f"Taken out by an operator. {note or ''}".strip()
         self.log.add("unit_taken_out", message, slot, note=note)
-        findings.excuse(unit, message, suspect=self.under_way().state.is_suspect(int(unit.argmax())), alarm=False)
+        findings.take_out(unit, message, suspect=self.under_way().state.is_suspect(int(unit.argmax())))
         self._drive.take_off(unit)
 
     def skip_step(self, number: int) -> None:
         run = self.under_way()
-        self._conclude(run, (Status.COMPLETED, None) if run.sequence.skip_step(number) else None)
+        self._conclude(run, run.sequence.skip_step(number))
 
     def clear(self) -> None:
         self.alarms.clear_latched()

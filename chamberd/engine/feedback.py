@@ -12,7 +12,7 @@ class Units:
     """From `judge`. Each group lies within the one before."""
 
     loaded: Flags
-    surviving: Flags  # has not failed
+    surviving: Flags  # has not failed, or been taken out
     in_test: Flags  # has passed, or still can
     unfinished: Flags  # has no verdict yet
 

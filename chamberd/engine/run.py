@@ -31,9 +31,8 @@ class Run:
         return Recap(running, self.judge.findings.units, self.credit.hours, self.sequence.demand)
 
     def note_time(self, sensed: Sensed) -> None:
-        assert sensed.units is not None
-        self.state.elapsed_s += (seconds := sensed.units.elapsed_s)
-        if seconds != sensed.units.interval_s:
+        self.state.elapsed_s += (seconds := sensed.evidence.elapsed_s)
+        if seconds != sensed.evidence.interval_s:
             self._log.add("scan_gap", f"No scan for {format_duration(seconds)}; not credited.", seconds=seconds)
             self.sequence.note_gap(seconds, outage=False)
 

@@ -81,6 +81,7 @@ class Readings:
     silent: Mapping[str, str]
     """The instruments that gave no usable answer, each with the reason."""
     lossy: Sequence[str]
+    unsteady: Sequence[str]  # instruments whose outputs or settings keep changing by themselves
     """The instruments that keep losing replies."""
     refusals: Mapping[str, str]
     """What instruments have said about orders that they refused."""

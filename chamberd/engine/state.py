@@ -1,9 +1,8 @@
 """All that must survive a crash for a run to go on. Each stage is the only writer of its own part."""
 
-from dataclasses import dataclass, is_dataclass
-from typing import Any, Self
-
-import numpy as np
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cache
+from typing import Any, Self, get_origin
 
 from chamberd.config.profile import Profile
 from chamberd.engine.credit.state import Received
@@ -13,9 +12,7 @@ from chamberd.engine.judge.doubts import MEANINGS, reason_for
 from chamberd.engine.outcomes import Status, Verdict
 from chamberd.engine.sense.channels import Liveness
 from chamberd.engine.sequence.state import SequenceState
-from chamberd.hardware.readings import Flags
-
-_MUTABLE = np.ndarray, dict, list
+from chamberd.hardware.readings import Flags, Floats
 
 
 @dataclass
@@ -73,13 +70,23 @@ PASSED = "It had its whole stress, and was seen good afterwards."
 NOT_TESTED = "It had its whole stress, but nothing was measured afterwards. Test it, and import the result."
 
 
+@cache
+def _changing(part: type) -> tuple[list[str], list[str]]:
+    """The fields that hold further parts, and those that hold an array, a dict or a list."""
+    kinds = {field.name: field.type for field in fields(part)}
+    nested = [name for name, kind in kinds.items() if is_dataclass(kind)]
+    return nested, [name for name, kind in kinds.items() if kind in (Flags, Floats) or get_origin(kind) in (dict, list)]
+
+
 def _copied(part: Any) -> Any:
     """Whatever a dict or a list holds is frozen."""
-    twin = object.__new__(type(part))
-    vars(twin).update(
-        {
-            name: each.copy() if isinstance(each, _MUTABLE) else _copied(each) if is_dataclass(each) else each
-            for name, each in vars(part).items()
-        }
-    )
+    kind: type = type(part)
+    twin: object = object.__new__(kind)
+    nested, containers = _changing(kind)
+    values = vars(twin)
+    values.update(vars(part))
+    for name in nested:
+        values[name] = _copied(values[name])
+    for name in containers:
+        values[name] = values[name].copy()
     return twin

@@ -133,9 +133,19 @@ class Wiring:
         return tuple(self.slots[index] for index in np.flatnonzero(slots))
 
     def among(self, names: Iterable[str]) -> Flags:
+        return self.among_indices(self._index_of[name] for name in names if name in self._index_of)
+
+    def among_indices(self, indices: Iterable[int]) -> Flags:
         slots = self.nobody.copy()
-        slots[[self._index_of[name] for name in names if name in self._index_of]] = True
+        slots[list(indices)] = True
         return slots
+
+    def only(self, slot: int) -> Flags:
+        return self.among_indices([slot])
+
+    def points_of(self, names: Sequence[str]) -> Indices:
+        """A row for each of these names in `measure`, and a column for each slot."""
+        return np.array([self.measure[name] for name in names], np.intp).reshape(len(names), len(self.slots))
 
     def switched_with(self, slots: Flags) -> Flags:
         """The slots that the smallest switch takes off together with these."""

@@ -110,4 +110,5 @@ async def test_slow_tests_that_fail_together_blame_no_unit_however_often_they_ar
     await bench.start(profile('{ test = "self-test", command = ["true"] }'))
     await bench.advance(15 * MINUTE)
     assert (bench.record().units_failed, len(bench.observations("test"))) == (0, 8 - failing)
-    assert alarm_kinds(bench) == ["shared_fault" if fault else "test_error"]
+    assert alarm_kinds(bench) == (["shared_fault", "stress_incomplete"] if fault else ["test_error"])
+    assert (bench.record().state == "completed") == bool(fault)  # units in doubt are waited for for 40 scans

@@ -204,3 +204,21 @@ async def test_the_safe_state_ends_a_stored_program(make_bench):
     await bench.restart()
     await bench.daemon.runners["oven"].safe()
     assert (is_safe(bench), bench.daemon.runners["oven"].unconfirmed) == (True, [])
+
+
+@pytest.mark.parametrize(("times", "alarms"), [(3, []), (6, ["settings_unsteady"])])
+async def test_relays_that_keep_opening_by_themselves_are_named(make_bench, times, alarms):
+    bench = await powered(make_bench)
+    for count in range(times):
+        bench.inject("panel_off", "relays:1-4", at_s=1.4 * count)
+    assert await outcome(bench) == ("pppp", alarms)
+    assert "relays:1 was found off" in bench.events("setting_changed")[0].message
+
+
+@pytest.mark.parametrize("instrument", ["loads", "psu"])
+async def test_short_on_phases_wait_for_an_output_that_is_slow_to_set(make_bench, instrument):
+    profile = bench_profile(soak("8 s", pattern(3, 1)), more='load = { current = "2 A" }')
+    bench = await started(make_bench, LOADED, profile, before=[("late_replies", instrument, "0.35 s")])
+    await bench.until(lambda: bench.plant.powered.all(), 60)
+    bench.inject("unit_dies", "A2", at_s=3)
+    assert await outcome(bench) == ("pfpp", [])

@@ -161,3 +161,95 @@ async def test_a_hot_unit_without_its_own_switch_takes_its_bank_off_for_good(mak
     bench = await powered(make_bench, bench_site(bank='supply = "psu:1"\ntemperature = "cases:SPAN"'))
     bench.inject("unit_overheats", "A2", "25 K")
     assert ((await outcome(bench))[0], bench.twin.cores["psu"].switch_ons[0]) == ("ifii", 1)
+
+
+@pytest.mark.parametrize(("slots", "expected"), [("A1,A3,A5", "ipipip"), ("A1-A6", "iiiiii")])
+@pytest.mark.parametrize("length", ["4 s", "10 s"])
+async def test_units_that_go_bad_together_only_when_warm_do_not_pass(make_bench, slots, expected, length):
+    faults = [("unit_stops_when_warm", slots, "3 s")]
+    bench = await started(make_bench, bench_site(6), bench_profile(soak(length)), before=faults)
+    assert ((await outcome(bench))[0], "when it is warm" in reason(bench, 0)) == (expected, True)
+
+
+async def test_a_connector_that_opens_twice_by_chance_costs_no_pass(make_bench):
+    bench = await powered(make_bench, bench_site(6), bench_profile(soak("15 s")))
+    for at_s in (0, 9):
+        bench.inject("connector_open", "A1-A3", at_s=at_s, for_s=1.6)
+    assert (await outcome(bench))[0] == "pppppp"
+
+
+@pytest.mark.parametrize("site", [{}, OWN_CHANNELS])
+@pytest.mark.parametrize("length", ["3 s", "10 s"])
+async def test_a_unit_that_shorts_only_when_warm_is_found_by_longer_trials(make_bench, length, site):
+    faults = [("unit_shorts_when_warm", "A2", "2.5 s")]
+    bench = await started(make_bench, bench_site(**site), bench_profile(soak(length)), before=faults)
+    assert await outcome(bench) == ("pfpp", [])
+
+
+@pytest.mark.parametrize("site", [{}, OWN_CHANNELS])
+async def test_a_short_that_comes_and_goes_is_found_by_longer_trials(make_bench, site):
+    bench = await powered(make_bench, bench_site(**site), bench_profile(soak("12 s")))
+    for count in range(30):
+        bench.inject("unit_shorts", "A2", at_s=1.7 * count, for_s=0.4)
+    assert (await outcome(bench), bench.record().units[1].failure.kind) == (("pfpp", []), "short")
+
+
+async def test_inrush_at_every_power_up_is_no_short(make_bench):
+    bench = await started(make_bench, profile_text=bench_profile(soak("24 s", pattern(2, 1))))
+    for _ in range(8):
+        await bench.until(lambda: not bench.plant.fed.any(), 60)
+        while not bench.plant.fed.any():
+            await bench.advance(0.02)
+        bench.inject("unit_draws_more", "A1-A4", "9 A", for_s=0.3)
+    assert (await outcome(bench), bench.events("short_search_started")) == (("pppp", []), [])
+
+
+async def test_a_short_on_a_supply_that_folds_back_is_found_too(make_bench):
+    bench = await powered(make_bench, bench_site(simulation="supply_folds_back = true"))
+    bench.inject("unit_shorts", "A2")
+    fed_s = feeding(bench)
+    assert (await outcome(bench), max(fed_s) <= 3.5) == (("pfpp", ["supply_low"]), True)
+
+
+@pytest.mark.parametrize(("slots", "greedy"), [(4, 1), (16, 10)])
+async def test_a_unit_that_overloads_the_supply_only_with_its_neighbours_is_taken_out(make_bench, slots, greedy):
+    bench = await powered(make_bench, bench_site(slots))
+    bench.inject("unit_draws_more", f"A{greedy + 1}", "4 A")
+    assert (await outcome(bench))[0] == "p" * greedy + "i" + "p" * (slots - greedy - 1)
+    assert ("far more than the others" in reason(bench, greedy), bench.record().units[greedy].suspect) == (True, True)
+
+
+@pytest.mark.parametrize(("more", "expected"), [("3.3 A", "pfpp"), ("2.95 A", "pppp")])
+async def test_a_unit_that_holds_its_channel_in_current_limit_fails_even_if_it_works(make_bench, more, expected):
+    bench = await powered(make_bench, bench_site(**OWN_CHANNELS))
+    bench.inject("unit_draws_more", "A2", more)  # beside its usual 2 A, of 5 A
+    assert await outcome(bench) == (expected, [])
+
+
+async def test_a_short_behind_switches_whose_supply_is_not_read_is_found(make_bench):
+    profile = bench_profile().replace('supply = { voltage = "24 V", current_limit = "5 A" }', "")
+    bench = await powered(make_bench, bench_site(bank='switch = "relays:SPAN"'), profile)
+    bench.inject("unit_shorts", "A2")
+    assert await outcome(bench) == ("pfpp", ["shared_fault"])
+
+
+@pytest.mark.parametrize(("for_s", "expected"), [(None, "pipp"), (5, "pppp")])
+async def test_a_load_that_takes_too_much_does_not_fail_its_unit(make_bench, for_s, expected):
+    site, profile = bench_site(bank=SHARED + 'load = "loads:SPAN"'), bench_profile(more='load = { current = "1 A" }')
+    bench = await powered(make_bench, site, profile)
+    bench.inject("load_overdraws", "loads:2", "400 %", for_s=for_s)
+    verdicts, alarms = await outcome(bench)
+    assert (verdicts, alarms[0]) == (expected, "load_idle")
+
+
+async def test_the_search_is_waited_for_on_a_supply_that_is_read_rarely(make_bench):
+    bench = await powered(make_bench, bench_site(8, psu='period = "4 s"'))
+    bench.inject("unit_shorts", "A2")
+    assert await outcome(bench, 200) == ("pfpppppp", [])
+
+
+async def test_a_unit_whose_own_channel_tripped_and_was_never_cleared_is_no_survivor(make_bench):
+    profile = bench_profile(soak(more=', max_wait = "30 s"'))
+    bench = await powered(make_bench, bench_site(**OWN_CHANNELS, **TRIPPING), profile)
+    bench.inject("unit_shorts", "A2")
+    assert ((await outcome(bench))[0], bench.record().units[1].suspect) == ("pipp", True)

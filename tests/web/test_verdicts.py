@@ -96,7 +96,7 @@ async def test_a_suspect_unit_counts_once_a_person_says_that_it_has_failed(make_
     assert (life.data.units, life.data.failures) == (6, 1)
     assert life.notes[0].startswith("2 units left out as suspect: oven-A2, oven-A3.")
     after_h, by_h = (float(each[life.data.failed][0]) for each in (life.data.time_lower, life.data.time))
-    assert after_h <= died_h + 1e-6
+    assert 0.9 * died_h <= after_h <= died_h + 1e-6
     assert by_h == pytest.approx(died_h, rel=0.1)
 
 

@@ -39,8 +39,7 @@ class Credit:
         self.hours = Hours(state.powered_s, state.equivalent_h, 0.0)
 
     def scan(self, sensed: Sensed, judged: Judgement, recap: Recap, wanted: Flags) -> Credited:
-        state, units, surviving = self._state, sensed.units, judged.units.surviving
-        assert units is not None
+        state, units, surviving = self._state, sensed.evidence, judged.units.surviving
         powered_s, resting_s = units.on_s * (judged.counts & surviving), units.off_s * surviving
         self._pace.note_stress(sensed)
         self._earn(powered_s, resting_s * (recap.demand.resting & recap.running))
@@ -90,7 +89,7 @@ class Credit:
 
     def _proven_s(self, before: Sensed) -> Floats | float:
         """A good reading of the unit shows that it had power."""
-        return self._when_sound[0] if before.units and len(before.units.channels.values) else 0.0
+        return self._when_sound[0] if len(before.evidence.channels.values) else 0.0
 
     def _stop_at_failures(self) -> None:
         """A failed unit's hours are those of its first bad reading."""

@@ -1,52 +1,25 @@
 """Decides what readings outside the limits prove: a failed unit, a dropout, or only a doubt."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
 
 import numpy as np
 
 from chamberd.config.profile import Profile
-from chamberd.engine.events import EventLog
-from chamberd.engine.feedback import Demand
 from chamberd.engine.judge.doubts import Case, Doubt, Doubts, reason_for
+from chamberd.engine.judge.dropouts import Dropouts
 from chamberd.engine.judge.excursions import Excursion, Excursions, OpenExcursions
-from chamberd.engine.judge.limits import Limits, Survey
+from chamberd.engine.judge.limits import Limits
 from chamberd.engine.judge.neighbours import CROWD, Neighbours, is_shared
 from chamberd.engine.judge.proof import NEVER, Proof
-from chamberd.engine.judge.verdicts import Circumstances, Findings
+from chamberd.engine.judge.scene import Scene
+from chamberd.engine.judge.verdicts import Findings
 from chamberd.engine.outcomes import Failure, FailureKind
-from chamberd.engine.sense import Evidence, Sensed
 from chamberd.engine.wiring import Wiring
-from chamberd.hardware.readings import Flags, Floats
+from chamberd.hardware.readings import Flags
 
-MOST_LOGGED_INTERMITTENTS = 20
-MOST_SHARED_DROPOUTS = 5
-FORGIVEN_EVERY_S = 3600.0
 STRIKES = 2
 OVERLOAD = "beyond the meter's range"
-
-
-@dataclass
-class Dropouts:
-    own: Floats
-    shared: Floats  # together with other units; one is forgiven every powered hour
-
-    @classmethod
-    def new(cls, size: int) -> Self:
-        return cls(np.zeros(size), np.zeros(size))
-
-
-@dataclass(frozen=True)
-class Scene:
-    """All that one scan shows."""
-
-    sensed: Sensed
-    units: Evidence
-    survey: Survey
-    demand: Demand
-    at: Circumstances
-    blocked: Flags
 
 
 class Blame:
@@ -54,55 +27,71 @@ class Blame:
         self,
         wiring: Wiring,
         profile: Profile,
-        state: tuple[OpenExcursions, Dropouts],
+        state: OpenExcursions,
         limits: Limits,
         proof: Proof,
         doubts: Doubts,
+        dropouts: Dropouts,
         findings: Findings,
-        log: EventLog,
     ) -> None:
-        self._wiring, self._rules, self._checks, self._log = wiring, profile.detection, profile.checks, log
-        self._limits, self._proof, self._doubts, self._findings = limits, proof, doubts, findings
-        shape = len(self._checks), len(wiring.slots)
-        points = np.array([wiring.measure[check.channel] for check in self._checks], np.intp).reshape(shape)
-        self._neighbours = Neighbours(wiring, points)
-        self.excursions, self._dropouts = Excursions(state[0], shape, log.now.clock_s), state[1]
+        self._wiring, self._rules, self._checks = wiring, profile.detection, profile.checks
+        self._limits, self._proof, self._doubts = limits, proof, doubts
+        self._dropouts, self._findings = dropouts, findings
+        points = wiring.points_of([check.channel for check in self._checks])
+        self._neighbours, self.excursions = Neighbours(wiring, points), Excursions(state, points.shape)
         self.witnesses: Flags = wiring.nobody
         """Good units that are switched on, to be compared with a bad one."""
 
     def scan(self, scene: Scene) -> Flags:
         """Returns the units whose fixture may have been dead since they were last seen good."""
-        survey, nobody = scene.survey, self._wiring.nobody
-        recovered = self.excursions.follow(scene.sensed, scene.units, survey, lambda *cell: self._failure(scene, *cell))
-        for excursion in recovered:
+        self._settle_high(scene)
+        for excursion in self.excursions.follow(scene, lambda row, slot: self._failure(scene, row, slot)):
             self._note_recovery(excursion, scene)
-        if self._dropouts.shared.any():
-            np.maximum(self._dropouts.shared - scene.units.on_s / FORGIVEN_EVERY_S, 0.0, out=self._dropouts.shared)
-        called, self.witnesses = self.witnesses, nobody
-        if not (survey.judged and self.excursions.open):
-            return nobody
+        self._dropouts.forgive(scene.evidence.on_s)
+        called, self.witnesses = self.witnesses, self._wiring.nobody
+        if not (scene.survey.judged and self.excursions.open):
+            return self._wiring.nobody
         crowd = self._crowd(scene)
         self.excursions.mark_shared(crowd)
         self._proof.ask_again(self.excursions.slots(len(crowd)), scene.sensed.now_s)
-        for slot, excursion in {each.slot: each for each in self.excursions.open[::-1] if self._is_due(each)}.items():
-            if excursion.proven or survey.outside[excursion.row, slot]:
-                self._decide(excursion, scene, crowd)
-        self.witnesses = self.witnesses | called if self.witnesses.any() else nobody
+        for excursion in self._confirmed(scene):
+            if scene.evidence.overdrawn[excursion.slot]:
+                self.excursions.drop(self._wiring.only(excursion.slot))
+                self._doubts.open_or_pause(excursion.slot, Doubt.LOAD, scene.demand.doubt_wait_s)
+            else:
+                self._decide(excursion, scene, bool(crowd[excursion.slot]))
+        self.witnesses = self.witnesses | (called & self.witnesses.any())
         return crowd
 
-    def _is_due(self, excursion: Excursion) -> bool:
-        return excursion.proven or excursion.readings >= max(self._rules.confirm, CROWD * excursion.shared)
+    def _confirmed(self, scene: Scene) -> list[Excursion]:
+        """For each unit, its first excursion that has lasted long enough."""
+        found: dict[int, Excursion] = {}
+        for each in self.excursions.open:
+            long_enough = each.readings >= max(self._rules.confirm, CROWD * each.shared)
+            if each.proven or (long_enough and scene.survey.outside[each.row, each.slot]):
+                found.setdefault(each.slot, each)
+        return list(found.values())
 
     def _crowd(self, scene: Scene) -> Flags:
         """Units that are already in doubt count with those that are bad as soon as they are switched on."""
-        bad, doubted = scene.survey.outside, self._doubts.where(Doubt.TOGETHER)
-        units = self._findings.units.in_test & ~scene.blocked
-        crowd = self._neighbours.crowd(bad, units)
+        doubted = self._doubts.where(Doubt.TOGETHER)
+        units, new = self._findings.units.in_test & ~scene.protection.blocked, scene.survey.outside & ~doubted
+        crowd = self._neighbours.crowd(new, units)
         if doubted.any():
-            joining = doubted.copy()
-            joining[[each.slot for each in self.excursions.open if each.from_the_start]] = True
-            crowd |= self._neighbours.crowd(bad | doubted, units) & joining & scene.survey.bad
+            joining = doubted | self._wiring.among_indices(
+                each.slot for each in self.excursions.open if each.from_the_start
+            )
+            crowd |= self._neighbours.crowd(new | doubted, units) & joining & scene.survey.bad
+        if crowd.any():
+            crowd &= doubted | self._in_one_scan() | ~self._neighbours.by_chance(scene.survey.bad | doubted, units)
         return crowd
+
+    def _in_one_scan(self) -> Flags:
+        onsets: dict[float, set[int]] = {}
+        for excursion in self.excursions.open:
+            if excursion.slot not in self._doubts.cases:
+                onsets.setdefault(excursion.seen_s, set()).add(excursion.slot)
+        return self._wiring.among_indices(slot for slots in onsets.values() if len(slots) >= CROWD for slot in slots)
 
     def _failure(self, scene: Scene, row: int, slot: int) -> Failure:
         check, good, value = self._checks[row], self._proof.state.last_good(slot, row), scene.survey.values[row, slot]
@@ -114,128 +103,126 @@ class Blame:
         failure = replace(failure, first_bad_s=failure.first_bad_s + late_s)
         return replace(failure, value=self._limits.size(row, slot), detail=OVERLOAD) if math.isinf(value) else failure
 
-    def _decide(self, excursion: Excursion, scene: Scene, crowd: Flags) -> None:
-        slot, case = excursion.slot, self._doubts.cases.get(excursion.slot)
+    def _decide(self, excursion: Excursion, scene: Scene, in_crowd: bool) -> None:
+        case = self._doubts.cases.get(excursion.slot)
         doubted = case if case and case.doubt is Doubt.TOGETHER else None
-        if not excursion.proven:
-            if not doubted and (crowd[slot] or excursion.shared):
-                return self._doubt(excursion)
-            unheard = self._unheard(excursion, scene)
-            if unheard is not None and unheard.any():
-                self.witnesses = self.witnesses | unheard
-                others = self._neighbours.of(excursion.row, slot, self._findings.units.in_test)
-                if (others & scene.survey.inside[excursion.row]).any():
-                    self.excursions.mark(excursion, witnessed=True)
-                return None
-            if doubted and not self._is_own_fault(excursion, scene, crowd[slot], witnessed=unheard is not None):
-                self.excursions.drop(slot)
-                return self._doubts.pause(slot, scene.demand.doubt_wait_s / 4)
-            if unheard is None:
-                return self._doubt(excursion) if self._stays_alone(excursion) else None
+        if not excursion.proven and self._is_proven(excursion, scene, in_crowd, on_trial=doubted is not None):
             excursion = self.excursions.mark(excursion, proven=True)
-        if excursion.power_confirmed:
+        if excursion.proven and excursion.power_confirmed:
             self._conclude(excursion, (doubted and doubted.failure) or excursion.failure, scene)
-        return None
+
+    def _is_proven(self, excursion: Excursion, scene: Scene, in_crowd: bool, *, on_trial: bool) -> bool:
+        """If it is not, this takes the next step: it calls witnesses, or puts the unit in doubt."""
+        if excursion.shared and not on_trial:
+            self._put_in_doubt(excursion)
+            return False
+        unheard = self._unheard(excursion, scene)
+        if unheard is not None and unheard.any():
+            self._call(unheard, excursion, scene)
+            return False
+        witnessed = unheard is not None
+        if on_trial and not (witnessed and self._is_own_fault(excursion, scene, in_crowd)):
+            self.excursions.drop(self._wiring.only(excursion.slot))
+            self._doubts.pause(excursion.slot, scene.demand.doubt_wait_s)
+            return False
+        if not witnessed and excursion.readings >= self._rules.confirm + CROWD:  # its neighbours are not coming back
+            self._put_in_doubt(excursion)
+        return witnessed
 
     def _unheard(self, excursion: Excursion, scene: Scene) -> Flags | None:
         in_test = self._findings.units.in_test
-        available = in_test & scene.units.channels.monitored & ~scene.blocked & ~self._doubts.where()
+        available = in_test & scene.evidence.channels.monitored & ~scene.protection.blocked & ~self._doubts.where()
         due = scene.demand.on & excursion.from_the_start
         return self._neighbours.unheard(excursion.row, excursion.slot, scene.survey, in_test, available, due)
 
-    def _stays_alone(self, excursion: Excursion) -> bool:
-        """Its neighbours' readings may be back in a moment."""
-        return excursion.readings >= self._rules.confirm + CROWD
+    def _call(self, witnesses: Flags, excursion: Excursion, scene: Scene) -> None:
+        self.witnesses = self.witnesses | witnesses
+        neighbours = self._neighbours.of(excursion.row, excursion.slot, self._findings.units.in_test)
+        if (neighbours & scene.survey.inside[excursion.row]).any():
+            self.excursions.mark(excursion, witnessed=True)
 
-    def _doubt(self, excursion: Excursion) -> None:
-        if excursion.power_confirmed:
-            self._doubts.open(excursion.slot, Case(Doubt.TOGETHER, excursion.failure, excursion.from_the_start))
-            self.excursions.drop(excursion.slot)
-            self.count_shared_dropout(excursion.slot)
+    def _put_in_doubt(self, excursion: Excursion) -> None:
+        if not excursion.power_confirmed:
+            return
+        unit = self._wiring.only(excursion.slot)
+        self._doubts.open(excursion.slot, Case(Doubt.TOGETHER, excursion.failure, excursion.from_the_start))
+        self.excursions.drop(unit)
+        if self._doubts.relapse_s(unit):
+            reason = "It went out of limits twice after the same time under power, and a power cycle cured it."
+            self._findings.excuse(unit, f"{reason} Check the unit when it is warm, and its fixture.", suspect=True)
+        self._dropouts.count_shared(excursion.slot)
+        self._findings.note(unit, f"{excursion.failure.channel} was out of limits for a while, with other units.")
 
-    def _is_own_fault(self, excursion: Excursion, scene: Scene, in_crowd: bool, *, witnessed: bool) -> bool:
+    def _is_own_fault(self, excursion: Excursion, scene: Scene, in_crowd: bool) -> bool:
         """A unit in doubt has been tried again beside a good neighbour, and is still bad."""
-        row, slot, survey = excursion.row, excursion.slot, scene.survey
-        restarted = scene.units.on_since_s[slot] > self._doubts.opened_s[slot]
-        if not witnessed or self._doubts.strike(slot).strikes < STRIKES:
+        row, slot, survey, is_nothing = excursion.row, excursion.slot, scene.survey, self._limits.is_nothing
+        if self._doubts.strike(slot).strikes < STRIKES:
             return False
-        if not in_crowd:
+        doubted = self._doubts.where(Doubt.TOGETHER)
+        if not in_crowd or self._neighbours.by_chance(doubted, self._findings.units.in_test)[slot]:
             return True
-        if not self._limits.is_nothing(row, slot, survey.values[row, slot]):  # no open connector follows the power
-            return bool(restarted) and self._limits.is_nothing(row, slot, scene.units.channels.off_values[row, slot])
-        doubted, in_test = self._doubts.where(Doubt.TOGETHER), self._findings.units.in_test
-        if "shared_fault_pct" in self._rules.model_fields_set:
-            group = self._neighbours.of(row, slot, in_test)
-            if not is_shared(int((group & doubted).sum()) + 1, int(group.sum()) + 1, self._rules):
-                return True
-        # Units that die at different times without power are all found at the next power-up.
-        found_late = self._proof.state.baked[slot] and not self._proof.state.handled[slot]
-        return bool(found_late) and self._neighbours.are_scattered(row, slot, doubted, survey.inside[row])
+        if not is_nothing(row, slot, survey.values[row, slot]):  # no open connector follows the power
+            restarted = scene.evidence.on_since_s[slot] > self._doubts.opened_s[slot]
+            return bool(restarted) and is_nothing(row, slot, scene.evidence.channels.off_values[row, slot])
+        return self._is_within_the_share(row, slot, doubted) or self._were_found_late(row, slot, doubted, scene)
+
+    def _is_within_the_share(self, row: int, slot: int, doubted: Flags) -> bool:
+        group = self._neighbours.of(row, slot, self._findings.units.in_test)
+        shared = is_shared(int((group & doubted).sum()) + 1, int(group.sum()) + 1, self._rules)
+        return "shared_fault_pct" in self._rules.model_fields_set and not shared
+
+    def _were_found_late(self, row: int, slot: int, doubted: Flags, scene: Scene) -> bool:
+        """Units that die at different times without power are all found at the next power-up."""
+        unseen = self._proof.state.baked[slot] and not self._proof.state.handled[slot]
+        return bool(unseen) and self._neighbours.are_scattered(row, slot, doubted, scene.survey.inside[row])
 
     def _conclude(self, excursion: Excursion, failure: Failure, scene: Scene) -> None:
         row, slot, wiring = excursion.row, excursion.slot, self._wiring
-        self.excursions.drop(slot)
+        self.excursions.drop(wiring.only(slot))
         may_have_moved = self._proof.state.handled[slot] and not wiring.has_seat_contact[slot]
         high = failure.detail == OVERLOAD or abs(failure.value) > self._limits.size(row, slot)
         if may_have_moved and self._limits.is_nothing(row, slot, failure.value):
             reason = f"{self._reading(failure)} from the first reading after the units could be handled."
             reason += " Check whether the unit is in its socket. If it is, test it and import the result."
-            self._findings.excuse(wiring.among([wiring.slots[slot]]), reason, suspect=True)
-        elif high and wiring.has_own_switch[slot] and scene.units.channels.follows_power[row]:
+            self._findings.excuse(wiring.only(slot), reason, suspect=True)
+        elif high and wiring.has_own_switch[slot] and scene.evidence.channels.follows_power[row]:
             self._doubts.open(slot, Case(Doubt.HIGH, failure))
         else:
-            self.fail(slot, failure)
+            self._fail(slot, failure)
 
-    def settle_high(self, units: Evidence) -> None:
+    def _settle_high(self, scene: Scene) -> None:
         """A reading that is too high is the unit's own if it goes when the unit is off."""
-        high, channels = self._doubts.where(Doubt.HIGH), units.channels
+        if not self._doubts.cases:
+            return
+        high, channels = self._doubts.where(Doubt.HIGH), scene.evidence.channels
         self._findings.excuse(high & channels.frozen, reason_for(Doubt.HIGH), suspect=True)
-        for slot in np.flatnonzero(high & ~channels.unproven).tolist():
-            if (failure := self._doubts.cases[slot].failure) and self._findings.units.in_test[slot]:
-                self.fail(slot, failure)
-
-    def count_shared_dropout(self, slot: int) -> None:
-        self._dropouts.shared[slot] += 1
-        if self._dropouts.shared[slot] > max(MOST_SHARED_DROPOUTS, self._rules.most_intermittents):
-            reason = "It dropped out again and again together with other units."
-            reason += " Check the fixture, the connector, the supply's current limit and settle."
-            self._findings.excuse(self._wiring.among([self._wiring.slots[slot]]), reason, suspect=True)
+        for slot in np.flatnonzero(high & ~channels.unproven & self._findings.units.in_test).tolist():
+            if failure := self._doubts.cases[slot].failure:
+                self._fail(slot, failure)
 
     def _note_recovery(self, excursion: Excursion, scene: Scene) -> None:
         """An excursion that was long enough to fail is not forgotten because its neighbours were slow to be read."""
-        slot = excursion.slot
+        slot, reading = excursion.slot, self._reading(excursion.failure)
         if excursion.shared or slot in self._doubts.cases:
-            self.count_shared_dropout(slot)
+            self._dropouts.count_shared(slot)
         elif excursion.readings < self._rules.confirm:
-            self._count_dropout(slot, excursion)
+            self._dropouts.count_own(excursion, reading)
         elif excursion.witnessed:
             self._conclude(excursion, excursion.failure, scene)
         else:
-            reason = f"{self._reading(excursion.failure)} and recovered, while no neighbour could be compared with it."
+            reason = f"{reading} and recovered, while no neighbour could be compared with it."
             reason += " Check the fixture and the scanner, then test the unit again."
-            self._findings.excuse(self._wiring.among([self._wiring.slots[slot]]), reason, suspect=True)
-
-    def _count_dropout(self, slot: int, excursion: Excursion) -> None:
-        failure = excursion.failure
-        self._dropouts.own[slot] += 1
-        count = int(self._dropouts.own[slot])
-        if count <= MOST_LOGGED_INTERMITTENTS:
-            message = f"{self._reading(failure)} for {excursion.readings} reading(s), then recovered."
-            data = {"channel": failure.channel, "value": failure.value, "powered_hours": failure.first_bad_s / 3600}
-            self._log.add("intermittent", message, self._wiring.slots[slot], **data, count=count)
-        if count > self._rules.most_intermittents:
-            self.fail(slot, replace(failure, kind=FailureKind.INTERMITTENT))
+            self._findings.excuse(self._wiring.only(slot), reason, suspect=True)
 
     def _reading(self, failure: Failure) -> str:
         limit = next(check.limit for check in self._checks if check.channel == failure.channel)
         what = f"was {OVERLOAD}" if failure.detail == OVERLOAD else f"read {limit.show(failure.value)}"
         return f"{failure.channel} {what}"
 
-    def fail(self, slot: int, failure: Failure) -> None:
+    def _fail(self, slot: int, failure: Failure) -> None:
         after = f"after {failure.first_bad_s / 3600:.4f} powered hours"
         detail = {
             FailureKind.DRIFT: f"{after}, too far from its first reading",
-            FailureKind.INTERMITTENT: f"in dropout {self._dropouts.own[slot]:.0f}, one more than allowed",
             FailureKind.DEAD_ON_ARRIVAL: "from the start: dead on arrival, or not seated",
         }.get(failure.kind, after)
         self._findings.fail(slot, failure, f"{self._reading(failure)} {detail}.")

@@ -9,6 +9,7 @@ import numpy as np
 
 from chamberd.config.ranges import listed
 from chamberd.engine.events import EventLog
+from chamberd.engine.judge.probation import Probation
 from chamberd.engine.outcomes import Failure
 from chamberd.engine.protect.rules import Condition
 from chamberd.engine.wiring import Wiring
@@ -19,6 +20,7 @@ SHORTEST_PAUSE_S, LONGEST_PAUSE_S = 1.5, 300.0
 
 class Doubt(StrEnum):
     TOGETHER = "together"
+    WHOLE_BANK = "whole bank"
     FROZEN = "frozen"
     HIGH = "high"
     HOT = "hot"
@@ -32,7 +34,7 @@ class Meaning(NamedTuple):
     finding: str
     advice: str
     alarm: str | None
-    retried: bool  # by switching it on again
+    retried: bool  # simply by switching it on again; the others have experiments of their own
     suspect: bool  # the unit may have failed
 
 
@@ -42,6 +44,13 @@ MEANINGS = {
         "Check the fixture, the connector, the scanner, the limits and settle.",
         "shared_fault",
         retried=True,
+        suspect=True,
+    ),
+    Doubt.WHOLE_BANK: Meaning(
+        "out of limits together with the whole bank, also when tried alone",
+        "Check the bank's supply, the fixture, the scanner, the limits and settle.",
+        "shared_fault",
+        retried=False,
         suspect=True,
     ),
     Doubt.FROZEN: Meaning(
@@ -72,11 +81,19 @@ MEANINGS = {
         retried=False,
         suspect=True,
     ),
-    Doubt.LOAD: Meaning(
-        "the load does not draw what it is set to", "Check the load and its leads.", "load_idle", True, False
-    ),
     Doubt.SUPPLY: Meaning(
-        "the supply is below its voltage, with little current", "Check the supply.", "supply_low", True, False
+        "the supply is below its voltage, with little current",
+        "Check the supply. If it folds back, check the units on it for a short.",
+        "supply_low",
+        retried=False,
+        suspect=True,
+    ),
+    Doubt.LOAD: Meaning(
+        "the load does not draw what it is set to",
+        "Check the load and its leads.",
+        "load_idle",
+        retried=True,
+        suspect=False,
     ),
     Doubt.UNCOUNTED: Meaning(
         "switched on, but too few readings show power and good values",
@@ -86,6 +103,10 @@ MEANINGS = {
         suspect=False,
     ),
 }
+
+RETRIED = tuple(doubt for doubt, meaning in MEANINGS.items() if meaning.retried)
+DANGERS = Doubt.SHORT, Doubt.SUPPLY, Doubt.HOT, Doubt.HIGH
+MAY_RELAPSE = Doubt.TOGETHER, Doubt.WHOLE_BANK, Doubt.SHORT, Doubt.SUPPLY
 
 
 def reason_for(doubt: Doubt) -> str:
@@ -97,7 +118,9 @@ class Case:
     doubt: Doubt
     failure: Failure | None = None  # what is entered if the fault proves to be the unit's own
     from_the_start: bool = False
-    strikes: int = 0  # trials in which the fault came back
+    outlasted_a_trial: bool = False
+    strikes: int = 0  # trials beside a good neighbour in which the fault came back
+    after_s: float = 0.0  # how long the unit had been on
 
 
 @dataclass
@@ -106,7 +129,8 @@ class Cases:
 
 
 class Doubts:
-    def __init__(self, wiring: Wiring, state: Cases, log: EventLog) -> None:
+    def __init__(self, wiring: Wiring, state: Cases, probation: Probation, log: EventLog) -> None:
+        self._probation = probation
         self._wiring, self.cases, self._log = wiring, state.by_slot, log
         self.opened_s, self._retry_s = np.full((2, len(wiring.slots)), log.now.clock_s)
         self._news: dict[tuple[str, Doubt], list[int]] = {}
@@ -115,38 +139,67 @@ class Doubts:
         """The slots with one of these doubts, or else with any."""
         if not self.cases:
             return self._wiring.nobody
-        slots = self._wiring.nobody.copy()
-        slots[[slot for slot, case in self.cases.items() if case.doubt in doubts or not doubts]] = True
-        return slots
+        cases = self.cases.items()
+        return self._wiring.among_indices(slot for slot, case in cases if case.doubt in doubts or not doubts)
 
     def open(self, slot: int, case: Case) -> None:
-        self.cases[slot], self.opened_s[slot] = case, self._log.now.clock_s
-        self.pause(slot, LONGEST_PAUSE_S)
+        self.cases[slot] = replace(case, after_s=float(self._probation.on_for_s[slot]))
+        self.opened_s[slot] = self._log.now.clock_s
+        self._rest(slot, 0.0)
         if MEANINGS[case.doubt].alarm:
             self._news.setdefault(("units_in_doubt", case.doubt), []).append(slot)
 
-    def pause(self, slot: int, longest_s: float) -> None:
-        now_s = self._log.now.clock_s
-        pause_s = min((now_s - self.opened_s[slot]) / 2, longest_s, LONGEST_PAUSE_S)
-        self._retry_s[slot] = now_s + max(pause_s, SHORTEST_PAUSE_S, 1.5 * self._wiring.chamber.scan_s)
+    def pause(self, slot: int, wait_s: float) -> None:
+        """After a bad trial. `wait_s` is how long the run will wait for the unit. It has room for several trials."""
+        self.cases[slot] = replace(self.cases[slot], outlasted_a_trial=True)
+        self._rest(slot, min((self._log.now.clock_s - self.opened_s[slot]) / 2, wait_s / 4, LONGEST_PAUSE_S))
+
+    def open_or_pause(self, slot: int, doubt: Doubt, wait_s: float) -> None:
+        if slot in self.cases:
+            self.pause(slot, wait_s)
+        else:
+            self.open(slot, Case(doubt))
+
+    def _rest(self, slot: int, pause_s: float) -> None:
+        self._retry_s[slot] = self._log.now.clock_s + max(pause_s, SHORTEST_PAUSE_S, 1.5 * self._wiring.chamber.scan_s)
+
+    def are_due(self, units: Flags) -> bool:
+        return bool((self._retry_s[units] <= self._log.now.clock_s).all())
+
+    def rename(self, units: Flags, doubt: Doubt) -> None:
+        self.cases |= {slot: replace(self.cases[slot], doubt=doubt) for slot in np.flatnonzero(units).tolist()}
+
+    def relapse_s(self, units: Flags) -> float:
+        """How long these units must be on to outlast a fault that has come back after the same time; else 0."""
+        after_s = {slot: self.cases[slot].after_s for slot in np.flatnonzero(units).tolist()}
+        relapses_s = [each_s for slot, each_s in after_s.items() if self._probation.is_relapse(slot, each_s)]
+        return float(self._probation.outlasting_s(np.array(relapses_s)).max(initial=0.0))
 
     def strike(self, slot: int) -> Case:
         self.cases[slot] = replace(self.cases[slot], strikes=self.cases[slot].strikes + 1)
         return self.cases[slot]
 
-    def settle(self, units: Flags) -> None:
-        """The doubt has gone."""
+    def settle(self, units: Flags, *, explained: bool = False) -> None:
+        """The doubt has gone. Unless it is `explained`, or outlasted a trial, the power cycle may have cured it."""
         for slot in np.flatnonzero(units).tolist():
-            if MEANINGS[doubt := self.cases.pop(slot).doubt].alarm:
-                self._news.setdefault(("doubt_settled", doubt), []).append(slot)
+            case = self.cases.pop(slot)
+            if case.doubt in MAY_RELAPSE and not (explained or case.outlasted_a_trial):
+                self._probation.start(slot, case.after_s)
+            if MEANINGS[case.doubt].alarm:
+                self._news.setdefault(("doubt_settled", case.doubt), []).append(slot)
 
     def keep_only(self, units: Flags) -> None:
         for slot in [slot for slot in self.cases if not units[slot]]:
             del self.cases[slot]
 
-    def on_trial(self) -> Flags:
-        retried = self.where(*(doubt for doubt, meaning in MEANINGS.items() if meaning.retried))
-        return np.asarray(retried & (self._retry_s <= self._log.now.clock_s))
+    def from_the_start(self) -> Flags:
+        return self._wiring.among_indices(slot for slot, case in self.cases.items() if case.from_the_start)
+
+    def resting(self) -> Flags:
+        """In doubt, and not on trial."""
+        if not self.cases:
+            return self._wiring.nobody
+        return np.asarray(self.where() & ~(self.where(*RETRIED) & (self._retry_s <= self._log.now.clock_s)))
 
     def tell(self) -> None:
         news, self._news = self._news, {}
@@ -154,13 +207,13 @@ class Doubts:
             slots, meaning = [self._wiring.slots[slot] for slot in sorted(indices)], MEANINGS[doubt]
             message = f"{listed(slots)}: the fault has gone, and the time will be made up."
             if kind == "units_in_doubt":
-                plan = "tried again after a pause" if meaning.retried else "kept off until it does"
+                plan = "kept off until it does" if doubt is Doubt.FROZEN else "tried again after a pause"
                 message = f"{listed(slots)}: {meaning.finding}. Switched off, and {plan}."
             self._log.add(kind, message, slots=slots, doubt=str(doubt))
 
     def conditions(self) -> Iterator[Condition]:
-        for doubt in sorted({case.doubt for case in self.cases.values()}):
-            if kind := (meaning := MEANINGS[doubt]).alarm:
-                slots = self._wiring.names(self.where(doubt))
-                cause = "shared" if doubt is Doubt.TOGETHER else kind
+        for kind, meaning in {MEANINGS[case.doubt].alarm: MEANINGS[case.doubt] for case in self.cases.values()}.items():
+            if kind:
+                slots = self._wiring.names(self.where(*(each for each in Doubt if MEANINGS[each].alarm == kind)))
+                cause = "shared" if kind == "shared_fault" else kind
                 yield Condition(cause, kind, f"{listed(slots)}: {meaning.finding}. {meaning.advice}", slots)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from chamberd.engine.judge.limits import Survey
+from chamberd.engine.judge.scene import Scene
 from chamberd.engine.outcomes import Failure
 from chamberd.engine.sense import Evidence, Sensed
 from chamberd.hardware.readings import Flags
@@ -34,9 +34,10 @@ class OpenExcursions:
 
 
 class Excursions:
-    def __init__(self, state: OpenExcursions, shape: tuple[int, int], now_s: float) -> None:
+    def __init__(self, state: OpenExcursions, shape: tuple[int, ...]) -> None:
+        """After a restart, the power of a unit that has been off can confirm nothing more."""
         self._state = state
-        state.found = [replace(each, seen_s=now_s) for each in state.found]
+        state.found = [each for each in state.found if each.power_confirmed]
         self._good_s = np.full(shape, -np.inf)
 
     @property
@@ -48,10 +49,9 @@ class Excursions:
         slots[[each.slot for each in self.open]] = True
         return slots
 
-    def follow(
-        self, sensed: Sensed, units: Evidence, survey: Survey, describe: Callable[[int, int], Failure]
-    ) -> list[Excursion]:
+    def follow(self, scene: Scene, describe: Callable[[int, int], Failure]) -> list[Excursion]:
         """Returns one excursion of each unit that has recovered."""
+        sensed, units, survey = scene.sensed, scene.evidence, scene.survey
         np.copyto(self._good_s, sensed.now_s, where=survey.passed)
         if not (survey.judged and (self.open or survey.any_bad)):
             return []
@@ -95,7 +95,5 @@ class Excursions:
         self._state.found = [marked if each is excursion else each for each in self.open]
         return marked
 
-    def drop(self, units: Flags | int) -> None:
-        self._state.found = [
-            each for each in self.open if not (each.slot == units if isinstance(units, int) else units[each.slot])
-        ]
+    def drop(self, units: Flags) -> None:
+        self._state.found = [each for each in self.open if not units[each.slot]]

@@ -8,6 +8,8 @@ from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags, Indices
 
 CROWD = 3
+SPARSE = 0.1
+"""In a large lot, up to this share of the units can be bad at once by chance."""
 
 
 def is_shared(bad: int, total: int, rules: Detection) -> bool:
@@ -37,6 +39,15 @@ class Neighbours:
             if count >= CROWD or (count >= 2 and not (members & units & ~faulty).any()):
                 crowd |= members & faulty
         return crowd
+
+    def by_chance(self, bad: Flags, units: Flags) -> Flags:
+        """The bad slots that are few among the `units`, and lie in no row of three."""
+        if np.count_nonzero(bad) > SPARSE * np.count_nonzero(units):
+            return np.zeros_like(bad)
+        middles = np.convolve(bad[units], np.ones(CROWD), "same") >= CROWD
+        chance = bad.copy()
+        chance[units] &= np.convolve(middles, np.ones(CROWD), "same") == 0
+        return chance
 
     def of(self, row: int, slot: int, units: Flags) -> Flags:
         """The units on the same scanner and bank, or else those on the same scanner."""

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from chamberd.engine.judge.blame import Scene
-from chamberd.engine.judge.doubts import Case, Doubt, Doubts
+from chamberd.engine.judge.doubts import Doubt, Doubts
+from chamberd.engine.judge.scene import Scene
+from chamberd.engine.judge.verdicts import Findings
 from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags
 
@@ -12,26 +13,25 @@ ANY_CAUSE_S, ANY_CAUSE_SCANS = 20.0, 6
 
 
 class StoppedClocks:
-    def __init__(self, wiring: Wiring, doubts: Doubts) -> None:
+    def __init__(self, wiring: Wiring, doubts: Doubts, findings: Findings) -> None:
+        self._findings = findings
         self._wiring, self._doubts, scan_s = wiring, doubts, wiring.chamber.scan_s
         self._known_s = max(KNOWN_CAUSE_S, KNOWN_CAUSE_SCANS * scan_s) - scan_s / 2
         self._any_s = ANY_CAUSE_S + ANY_CAUSE_SCANS * scan_s
         self._stopped_s = np.zeros(len(wiring.slots))
 
-    def scan(self, scene: Scene, stopped: Flags, healthy: Flags) -> Flags:
+    def scan(self, scene: Scene, searched: Flags) -> Flags:
         """Returns the units whose load has just been found idle."""
-        self._stopped_s = (self._stopped_s + stopped * scene.units.interval_s) * ~healthy
+        # Bad readings lead to a verdict or a doubt by themselves, and in a probe they are the result.
+        decided = scene.survey.bad & (scene.survey.judged or not scene.demand.judged)
+        explained = scene.working | scene.protection.blocked | searched | decided
+        stopped = scene.wanted & self._findings.units.unfinished & ~explained
+        self._stopped_s = (self._stopped_s + stopped * scene.evidence.interval_s) * ~scene.healthy
         if not np.count_nonzero(self._stopped_s >= self._known_s):
             return self._wiring.nobody
-        power = scene.sensed.power
-        low = (power.sagging & ~power.overloaded)[self._wiring.supplies.of_slot]
-        idle = scene.units.load_idle & scene.survey.sound
-        due = stopped & (self._stopped_s >= np.where(low | idle, self._known_s, self._any_s))
+        idle = scene.evidence.load_idle & scene.survey.sound
+        due = stopped & (self._stopped_s >= np.where(idle, self._known_s, self._any_s))
         for slot in np.flatnonzero(due).tolist():
-            doubt = Doubt.SUPPLY if low[slot] else Doubt.LOAD if idle[slot] else Doubt.UNCOUNTED
-            if slot in self._doubts.cases:
-                self._doubts.pause(slot, scene.demand.doubt_wait_s / 4)
-            else:
-                self._doubts.open(slot, Case(doubt))
+            self._doubts.open_or_pause(slot, Doubt.LOAD if idle[slot] else Doubt.UNCOUNTED, scene.demand.doubt_wait_s)
         self._stopped_s[due] = 0.0
         return np.asarray(due & idle)

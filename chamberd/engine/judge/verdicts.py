@@ -22,6 +22,7 @@ class Verdicts:
     loaded: Flags
     failed: Flags
     excused: Flags  # is out of the test, and ends incomplete
+    taken_out: Flags
     passed: Flags
     suspect: Flags  # ends incomplete, and may have failed: it is no survivor in life data
     cut_short: Flags  # has lost stress that cannot be made up, but stays in the test
@@ -33,11 +34,12 @@ class Verdicts:
 
     @classmethod
     def new(cls, loaded: Flags) -> Self:
-        failed, excused, passed, suspect, cut_short, tested = (np.zeros_like(loaded) for _ in range(6))
-        return cls(loaded, failed, excused, passed, suspect, cut_short, tested, np.zeros((2, len(loaded))))
+        failed, excused, taken_out, passed, suspect, cut_short, tested = (np.zeros_like(loaded) for _ in range(7))
+        vouched = np.zeros((2, len(loaded)))
+        return cls(loaded, failed, excused, taken_out, passed, suspect, cut_short, tested, vouched)
 
     def units(self) -> Units:
-        surviving = self.loaded & ~self.failed
+        surviving = self.loaded & ~(self.failed | self.taken_out)
         in_test = surviving & ~self.excused
         return Units(self.loaded, surviving, in_test, in_test & ~self.passed)
 
@@ -68,11 +70,11 @@ class Findings:
     def __init__(self, slots: Mapping[int, str], state: Verdicts, log: EventLog) -> None:
         self._slots, self.state, self._log = slots, state, log
         self.units = state.units()
-        self.alarms: list[Condition] = []
+        self._alarms: list[Condition] = []
 
     def take_alarms(self) -> list[Condition]:
         """Those that are raised once, and do not last as a condition does."""
-        alarms, self.alarms = self.alarms, []
+        alarms, self._alarms = self._alarms, []
         return alarms
 
     def refresh(self) -> None:
@@ -122,7 +124,13 @@ class Findings:
         slots = [self._slots[slot] for slot in indices]
         message = f"{listed(slots)} will end incomplete. {reason}"
         self._log.add("units_excused", message, slots=slots)
-        self.alarms += [Condition("incomplete", "stress_incomplete", message)] * alarm
+        self._alarms += [Condition("incomplete", "stress_incomplete", message)] * alarm
+
+    def take_out(self, unit: Flags, reason: str, *, suspect: bool) -> None:
+        unfinished = unit & self.units.unfinished
+        self.excuse(unit, reason, suspect=suspect, alarm=False)
+        self.state.taken_out |= unfinished
+        self.refresh()
 
     def cut_short(self, units: Flags, reason: str) -> None:
         self.note(units, reason)
@@ -140,7 +148,8 @@ class Findings:
         state.passed |= units & ~state.cut_short
         self.refresh()
         for tested, finding in ((True, "and no failure was found"), (False, "but nothing was measured after it")):
-            if slots := [self._slots[slot] for slot in np.flatnonzero(units & state.passed & (state.tested == tested))]:
+            alike = np.flatnonzero(units & state.passed & (state.tested == tested)).tolist()
+            if slots := [self._slots[slot] for slot in alike]:
                 self._log.add("units_passed", f"{listed(slots)}: all stress is done, {finding}.", slots=slots)
 
     def note_tested(self, units: Flags, tested: bool) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import groupby
 
 from chamberd.config.profile import Profile
 from chamberd.engine.events import EventLog
@@ -16,6 +17,8 @@ from chamberd.engine.protect.rules import RULES, Condition
 from chamberd.engine.sense import Sensed
 from chamberd.engine.wiring import Instruments, Wiring
 from chamberd.hardware.readings import Flags
+
+MOST_TOLD_APART = 3
 
 
 @dataclass(frozen=True)
@@ -45,8 +48,7 @@ class Protect:
 
     def scan(self, sensed: Sensed, recap: Recap | None, wanted: Wanted, others: Iterable[Condition]) -> Protection:
         """`others` are what the daemon and the later stages have found wrong."""
-        for instrument, change in sensed.readings.changes:
-            self._log.add("setting_changed", change.message, instrument=instrument, found=change.found)
+        self._record_changes(sensed)
         profile = self._profile if recap else None
         conditions = [
             *others,
@@ -60,6 +62,14 @@ class Protect:
             conditions += filter(None, [self._dew.condition])
         self.alarms.update(conditions)
         return self._protection()
+
+    def _record_changes(self, sensed: Sensed) -> None:
+        """A board that restarts changes all of its channels, and that is one event."""
+        for instrument, found in groupby(sensed.readings.changes, lambda each: each[0]):
+            changes = [change for _, change in found]
+            more = f" So were {len(changes) - 1} more of its channels." * (len(changes) > MOST_TOLD_APART)
+            for change in changes[:1] if more else changes:
+                self._log.add("setting_changed", change.message + more, instrument=instrument, found=change.found)
 
     def _protection(self) -> Protection:
         alarms = self.alarms.open

@@ -61,7 +61,7 @@ class HotUnits:
         wiring, points = self._wiring, self._wiring.unit_temperature
         for slot in np.flatnonzero(self._self_heated).tolist():
             name = wiring.slots[slot]
-            slots = wiring.names(wiring.switched_with(wiring.among([name])))
+            slots = wiring.names(wiring.switched_with(wiring.only(slot)))
             message = f"{name} is above the limit of {limit_c:g} °C, and is switched off."
             read_s = newest(sensed.readings, [points[slot]])
             yield Condition(cause_of(name), "unit_too_hot", message, slots, cuts_power=True, read_s=read_s)

@@ -28,6 +28,11 @@ class OutputFaults:
         units = recap.units.in_test if recap else wiring.nobody
         yield from self._controller(readings, in_run=recap is not None)
         yield from self._events(readings, wanted.events, in_run=recap is not None)
+        for name in readings.unsteady:
+            message = (
+                f"{name} keeps losing its outputs or settings. Check its power, and that nothing else commands it."
+            )
+            yield Condition(f"unsteady {name}", "settings_unsteady", message)
         if recap and recap.demand.supply:
             yield from self._too_high(readings, recap.demand.supply, sensed.now_s)
         if not sensed.power.obeyed or np.count_nonzero(wanted.stuck_open):

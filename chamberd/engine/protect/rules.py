@@ -68,6 +68,7 @@ RULES = {
     "slot_empty": Rule(Action.ALARM),
     "link_lost": Rule(Action.ALARM, lasting_s=5.0),
     "link_lossy": Rule(Action.ALARM, scans=1),
+    "settings_unsteady": Rule(Action.ALARM, scans=1),
     "safe_state_unconfirmed": Rule(Action.ALARM, scans=1),
     "sensor_lost": Rule(Action.ALARM, lasting_s=5.0, recurs=True),
     "disk_low": Rule(Action.ALARM, scans=1),

@@ -26,6 +26,7 @@ class Evidence:
     channels: Channels
     loaded: Flags
     load_idle: Flags
+    overdrawn: Flags  # its load takes far more than it is set to
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,12 @@ class Sensed:
     empty: Flags
     contacts: frozenset[str]
     """The door, smoke and emergency stop inputs that are active."""
-    units: Evidence | None
+    of_a_run: Evidence | None
+
+    @property
+    def evidence(self) -> Evidence:
+        assert self.of_a_run is not None
+        return self.of_a_run
 
 
 class _UnitReader:
@@ -58,7 +64,8 @@ class _UnitReader:
         off = power.unpowered & ~wanted & recap.units.loaded
         channels = self.channels.read(readings, powered, off, since_s, now_s)
         loaded, idle = self._loads.read(readings, load, powered, since_s) if load else (powered, self._wiring.nobody)
-        return Evidence(elapsed_s, interval_s, powered, since_s, on_s, off_s, channels, loaded, idle)
+        overdrawn = self._loads.overdraws(readings, load) if load else self._wiring.nobody
+        return Evidence(elapsed_s, interval_s, powered, since_s, on_s, off_s, channels, loaded, idle, overdrawn)
 
 
 class Sense:

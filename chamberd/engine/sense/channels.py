@@ -66,7 +66,7 @@ class ChannelReader:
         checks, self._state, self._rules = profile.checks, state, profile.detection
         shape = len(checks), len(wiring.slots)
         self._nobody = wiring.nobody
-        self.points = np.array([wiring.measure[check.channel] for check in checks], np.intp).reshape(shape)
+        self.points = wiring.points_of([check.channel for check in checks])
         pairs = list(zip(checks, dimensions, strict=True))
         self._follows = np.array([[check.follows_power(unit) and profile.powered] for check, unit in pairs], np.bool_)
         self._follows = self._follows.reshape(-1, 1)

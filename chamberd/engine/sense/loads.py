@@ -12,6 +12,7 @@ from chamberd.hardware.readings import Flags, Floats
 DRAWING = 0.8
 """The share of its current that a load must draw."""
 LEAST_A = 0.001
+EXCESS, EXCESS_A = 1.5, 0.05
 
 
 class LoadReader:
@@ -30,6 +31,11 @@ class LoadReader:
             return load.current_a
         by_limits_a = load.power_w / self._highest_v if load.power_w else self._lowest_v / (load.resistance_ohm or 1)
         return np.asarray(np.fmax(self._first_a, max(by_limits_a, LEAST_A)))
+
+    def overdraws(self, readings: Readings, load: Load) -> Flags:
+        """Only a constant current can tell: in the other modes, a failed unit changes the current too."""
+        most_a = EXCESS * load.current_a + EXCESS_A if load.current_a else np.inf
+        return np.asarray(readings.good[self._points] & (abs(readings.values[self._points]) > most_a))
 
     def read(self, readings: Readings, load: Load, powered: Flags, on_since_s: Floats) -> tuple[Flags, Flags]:
         """The units whose load is seen to draw, and those whose load is seen not to."""

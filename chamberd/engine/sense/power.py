@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from chamberd.config.electrical import Supply
-from chamberd.engine.signals import Readings, Signal
+from chamberd.engine.signals import Outcome, Readings, Signal
 from chamberd.engine.wiring import Outputs, Wiring
 from chamberd.hardware.readings import Flags, Floats, Indices
 
 AT_LIMIT = 0.9
 """A supply that sags while it gives this share of its current limit is overloaded."""
+LIMITING, LIMITING_SAG = 0.98, 0.03
+"""So near to its current limit, this much less voltage is a sag, even within `supply_band`."""
 _MEASURED = Signal.VOLTAGE, Signal.CURRENT
 
 
@@ -38,6 +40,8 @@ class Power:
     """By supply channel: sagging at its current limit."""
     powered: Flags
     unpowered: Flags
+    starting: Flags
+    """By slot: one of its outputs is off, and has not refused to come on."""
     known: Flags
     """By slot: all of its outputs could be read."""
     since_s: Floats
@@ -78,10 +82,11 @@ class PowerReader:
     def read(self, readings: Readings, supply: Supply | None, loaded: bool) -> Power:
         low = high = at_limit = np.zeros(1, dtype=np.bool_)
         if supply and self._wiring.supplies.channels:
-            volts, set_v = readings.values[self._volts], supply.voltage_v
+            volts, amps, set_v = readings.values[self._volts], readings.values[self._amps], supply.voltage_v
             low = ~(readings.good[self._volts] & (volts >= set_v * (1 - self._band)))
+            low |= (amps >= supply.current_limit_a * LIMITING) & (volts < set_v * (1 - LIMITING_SAG))
             high = volts > set_v * (1 + self._band)
-            at_limit = low & (readings.values[self._amps] >= supply.current_limit_a * AT_LIMIT)
+            at_limit = low & (amps >= supply.current_limit_a * AT_LIMIT)
         arrays = readings.values[self._states], readings.good[self._states], low, high, at_limit
         key = loaded, *(array.tobytes() for array in arrays)
         if self._known is None or self._known[0] != key:
@@ -99,6 +104,8 @@ def read_power(wiring: Wiring, readings: Readings, low: Flags, high: Flags, at_l
     points = np.array([*(outputs.points[Signal.ON].start + outputs.of_slot for outputs, _ in chain), wiring.present])
     seated = readings.good[wiring.present] & (readings.values[wiring.present] > 0)
     delivering = np.all([on[outputs.of_slot] for outputs, on in chain], axis=0)
+    kinds = zip(chain, (supplies, switches, loads), strict=False)
+    waiting = [(states.off & (states.outcome == Outcome.OBEYED))[outputs.of_slot] for (outputs, _), states in kinds]
     return Power(
         supplies,
         switches,
@@ -108,6 +115,7 @@ def read_power(wiring: Wiring, readings: Readings, low: Flags, high: Flags, at_l
         overloaded=sagging & at_limit,
         powered=wiring.can_power & delivering & seated,
         unpowered=supplies.off[wiring.supplies.of_slot] | switches.off[wiring.switches.of_slot] | ~wiring.can_power,
+        starting=np.asarray(np.any(waiting, axis=0)),
         known=np.asarray(readings.good[points].all(axis=0)),
         since_s=np.max([readings.values[each.points[Signal.SINCE]][each.of_slot] for each, _ in chain], axis=0),
         points=points,

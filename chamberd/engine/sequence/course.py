@@ -44,7 +44,7 @@ class Course:
         self.tasks = Tasks(profile, state.tasks, findings, log)
         self.tests = FunctionalTests(wiring, profile, self.tasks, findings, state.place.index)
         self.interruptions = Interruptions(wiring, profile, state.breaks, state.clocks, log)
-        self.deadlines = Deadlines(wiring, profile, state.waiting, findings)
+        self.deadlines = Deadlines(wiring.chamber, profile, state.waiting)
         self.settings = Settings(profile)
         self.completed = False
         self._margin_k = band.margin_k(profile)
@@ -62,10 +62,14 @@ class Course:
         return place.phase is Phase.FINAL_CHECK or (self.steps.begun and place.index > self.steps.ending.last_needed)
 
     @property
+    def is_cooling_down(self) -> bool:
+        return self.stress_is_over and self.steps.place.phase is Phase.STEPS
+
+    @property
     def units(self) -> Flags:
         """Those that take part in the present step. After the stress, that is all that wait in the chamber."""
-        units, cooling = self._findings.units, self.stress_is_over and self.steps.place.phase is Phase.STEPS
-        return (units.in_test if cooling else units.unfinished) & ~self._state.tasks.parked
+        units = self._findings.units
+        return (units.in_test if self.is_cooling_down else units.unfinished) & ~self._state.tasks.parked
 
     def needs(self) -> Needs:
         return self.progress.needs(self.units, self._received.covered_h)

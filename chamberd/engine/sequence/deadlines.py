@@ -1,19 +1,12 @@
-"""Every wait has a deadline. The run goes on without units that hold it up, and stops if the chamber does."""
+"""Every wait has a deadline. This counts how long the run has made no progress."""
 
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
+from chamberd.config.chamber import Chamber
 from chamberd.config.profile import Profile
 from chamberd.engine.credit.forecast import foresee
-from chamberd.engine.judge import Judgement
-from chamberd.engine.judge.doubts import MEANINGS, reason_for
-from chamberd.engine.judge.verdicts import Findings
-from chamberd.engine.protect import Protection
 from chamberd.engine.sequence.band import Shortfall
-from chamberd.engine.wiring import Wiring
-from chamberd.hardware.readings import Flags
 
 NEARER = 0.5
 """Coming so many kelvin, or percent of humidity, nearer to the band is progress."""
@@ -26,8 +19,8 @@ class Waiting:
 
 
 class Deadlines:
-    def __init__(self, wiring: Wiring, profile: Profile, state: Waiting, findings: Findings) -> None:
-        self._wiring, self._state, self._findings, chamber = wiring, state, findings, wiring.chamber
+    def __init__(self, chamber: Chamber, profile: Profile, state: Waiting) -> None:
+        self._state = state
         length_s = foresee(profile, chamber.safe_temperature_c).duration_s
         self.doubt_wait_s = max(length_s, LEAST_DOUBT_WAIT_S, LEAST_DOUBT_WAIT_SCANS * chamber.scan_s)
         """Waiting longer than the whole profile takes would cost more than a second run of those units."""
@@ -40,22 +33,15 @@ class Deadlines:
     def start_anew(self) -> None:
         self._state.stalled_s, self._nearest = 0.0, math.inf
 
-    def is_nearer(self, shortfall: Shortfall | None) -> bool:
-        distance = shortfall.distance if shortfall else 0.0
-        nearer = math.isfinite(self._nearest) and distance <= self._nearest - NEARER
-        if nearer or (math.isinf(self._nearest) and not math.isnan(distance)):
-            self._nearest = distance
-        return nearer
+    def forget_distance(self) -> None:
+        self._nearest = math.inf
 
-    def note(self, progress: bool, interval_s: float) -> None:
-        self._state.stalled_s = 0.0 if progress else self._state.stalled_s + interval_s
-
-    def excuse(self, units: Flags, waited: str, protection: Protection, judged: Judgement) -> None:
-        """Each gets the reason that says best what to check."""
-        for alarm in protection.blocking:
-            reason = f"It held the step up for {waited}. {alarm.message}"
-            self._findings.excuse(units & self._wiring.among(alarm.slots), reason, suspect=alarm.kind == "slot_empty")
-        for doubt in dict.fromkeys(case.doubt for case in judged.cases.values()):
-            slots = np.array([slot in judged.cases and judged.cases[slot].doubt is doubt for slot in range(len(units))])
-            self._findings.excuse(units & slots, reason_for(doubt), suspect=MEANINGS[doubt].suspect)
-        self._findings.excuse(units, f"It held the step up for {waited}. Check its slot, and the alarms of that time.")
+    def note(self, progress: bool, approaching: Shortfall | None, interval_s: float) -> None:
+        """`approaching` is how far off the chamber is, if coming nearer counts as progress."""
+        if progress:
+            self.start_anew()
+        elif approaching and approaching.distance <= self._nearest - NEARER:
+            self._state.stalled_s = self.stalled_s + interval_s if math.isinf(self._nearest) else 0.0
+            self._nearest = approaching.distance
+        else:
+            self._state.stalled_s += interval_s

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chamberd.config.profile import Profile
 from chamberd.config.steps import Probe, Readpoint, Recovery
 from chamberd.engine.feedback import Demand
 from chamberd.engine.judge import Judgement
 from chamberd.engine.outcomes import Phase
 from chamberd.engine.protect.dew import DRYING_PCT, Dew
 from chamberd.engine.sequence.course import Course
+from chamberd.engine.sequence.scan import Scan
 from chamberd.engine.sequence.state import SequenceState
 from chamberd.engine.sequence.unit_clocks import Needs
 from chamberd.engine.wiring import Wiring
@@ -29,23 +29,28 @@ class Owing:
     finishing: Flags  # has had its whole stress, and lacks only the proof
     anything: Flags
 
+    @classmethod
+    def nothing(cls, units: Flags, nobody: Flags) -> "Owing":
+        return cls(units, Needs(nobody, nobody, nobody), nobody, nobody, nobody)
+
 
 class Demands:
-    def __init__(self, wiring: Wiring, profile: Profile, state: SequenceState, course: Course) -> None:
-        self._nobody, self._profile, self._state, self._course = wiring.nobody, profile, state, course
+    def __init__(self, wiring: Wiring, state: SequenceState, course: Course) -> None:
+        self._nobody, self._state, self._course = wiring.nobody, state, course
 
     def cycles(self) -> Floats:
         return self._course.steps.cycles(self._state.clocks)
 
-    def owing(self, unverified: Flags, wanted: Flags, troubled: Flags, unseen_s: Floats | float = 0.0) -> Owing:
+    def owing(self, scan: Scan, troubled: Flags) -> Owing:
         """Only a step's last ON phase waits for a reading, unless a slow scanner keeps missing them all."""
         course, tasks, nobody = self._course, self._state.tasks, self._nobody
+        unverified, wanted = scan.judged.unverified, scan.wanted
         steps, units, needs = course.steps, course.units, course.needs()
         power, final = steps.stage.power, steps.place.phase is Phase.FINAL_CHECK
         time_or_task = needs.on | needs.off | (units & (tasks.pending | tasks.awaited))
         reading = finishing = nobody
         if power.on_s and not isinstance(steps.stage.task, Probe):
-            overdue = power.cycles and unseen_s > MOST_UNSEEN_PHASES * power.on_s
+            overdue = power.cycles and scan.judged.unseen_s > MOST_UNSEEN_PHASES * power.on_s
             reading = units & unverified & wanted & (~needs.more_on | overdue)
         if final or (steps.place.phase is Phase.STEPS and steps.place.index == steps.ending.check_after):
             finishing = units & ~time_or_task & ~course.lacking_coverage()
@@ -69,15 +74,12 @@ class Demands:
             on = on | (owing.units & wanted & ~(owing.needs.off | owing.finishing))  # from the step before
         return np.asarray(on)
 
-    def of(self, owing: Owing, judged: Judgement, wanted: Flags, dew: Dew, running: bool) -> Demand:
-        return self._demand(owing, self._on(owing, judged, wanted) if running else self._nobody, dew)
+    def of(self, owing: Owing, scan: Scan) -> Demand:
+        on = self._on(owing, scan.judged, scan.wanted) if scan.running else self._nobody
+        return self._demand(owing, on, scan.protection.dew)
 
-    def idle(self, dew: Dew) -> Demand:
-        """With no unit on, until the next scan says more."""
-        nobody = self._nobody
-        return self._demand(
-            Owing(self._course.units, Needs(nobody, nobody, nobody), nobody, nobody, nobody), nobody, dew
-        )
+    def with_all_off(self, owing: Owing, dew: Dew) -> Demand:
+        return self._demand(owing, self._nobody, dew)
 
     def _demand(self, owing: Owing, on: Flags, dew: Dew) -> Demand:
         course, state = self._course, self._state

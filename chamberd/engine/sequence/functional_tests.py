@@ -59,14 +59,12 @@ class FunctionalTests:
 
     @property
     def in_doubt(self) -> Flags:
-        slots = [self._wiring.slots[slot] for slot in self._doubts]
-        return self._wiring.among(slots) if slots else self._wiring.nobody
+        return self._wiring.among_indices(self._doubts) if self._doubts else self._wiring.nobody
 
     def work(self, stage: Stage, ready: Flags, troubled: Flags, sensed: Sensed, at: Circumstances) -> None:
         """An outcome counts only if its unit was as the step wants it from before the test until after it."""
-        test, units, now_s = stage.task, sensed.units, sensed.now_s
+        test, units, now_s = stage.task, sensed.evidence, sensed.now_s
         assert isinstance(test, FunctionalTest)
-        assert units is not None
         since_s, seen_s = np.full(len(ready), -np.inf), np.full(len(ready), now_s)
         if stage.power.on_s:
             ready, since_s, seen_s = ready & units.powered, units.on_since_s, sensed.power.seen_s(sensed.readings)
@@ -103,7 +101,7 @@ class FunctionalTests:
             self._doubts[trial.slot] = now_s + RETRY_S, Condition("test", "test_error", message)
 
     def _close(self, test: FunctionalTest, trial: Trial, at: Circumstances) -> None:
-        self._tasks.take(self._wiring.among([self._wiring.slots[trial.slot]]))
+        self._tasks.take(self._wiring.only(trial.slot))
         passed = trial.finding is Finding.PASSED
         self._findings.observe(trial.slot, at, "test", test.label, passed, detail=trial.detail or None)
 

@@ -100,6 +100,8 @@ class Tasks:
             if broken or not failure:
                 value = failure.value if failure else float(f"{survey.values[row, slot]:.12g}")
                 self._findings.observe(slot, at, "readpoint", task.label, not broken, channel=channel, value=value)
+        if not failure:
+            self._findings.note_tested(np.arange(len(self.state.pending)) == slot, True)
 
     def _note_probe(self, slot: int, stage: Stage, works: bool, at: Circumstances, voltage_v: float | None) -> None:
         state, task, target_c = self.state, stage.task, stage.to_c

@@ -46,7 +46,7 @@ def _from_format_1(old: dict[str, Any], surroundings: Surroundings) -> dict[str,
     baked = loaded & (~measured | (seen_s < 0))
     totals = np.vstack([powered_s, old["covered_h"]])
     new = {prefix + name: old[name] for prefix, names in _MOVED_SINCE_1.items() for name in names.split()}
-    nobody = "verdicts.cut_short sightings.handled"
+    nobody = "verdicts.cut_short verdicts.taken_out sightings.handled relapses.owed"
     new |= {f"judge.{name}": np.zeros_like(loaded) for name in nobody.split()}
     new |= _grounds(old, measured, surroundings.units)
     return new | {
@@ -61,6 +61,7 @@ def _from_format_1(old: dict[str, Any], surroundings: Surroundings) -> dict[str,
         "judge.dropouts.own": old["intermittents"],
         "judge.dropouts.shared": np.zeros(len(loaded)),
         "judge.doubts.by_slot": {},
+        "judge.relapses.after_s": np.full(len(loaded), np.nan),
         "credit.totals": totals,
         "credit.when_alive": totals.copy(),
         "sequence.place.next_index": old["index"],

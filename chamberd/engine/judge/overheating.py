@@ -1,0 +1,30 @@
+"""A unit that `protect` has switched off for its heat has failed if the heat goes with its power."""
+
+import numpy as np
+
+from chamberd.engine.judge.doubts import Case, Doubt, Doubts, reason_for
+from chamberd.engine.judge.proof import Sightings
+from chamberd.engine.judge.scene import Scene
+from chamberd.engine.judge.verdicts import Findings
+from chamberd.engine.outcomes import FailureKind
+from chamberd.engine.protect.rules import Action
+from chamberd.engine.wiring import Wiring
+
+
+def judge_heat(scene: Scene, wiring: Wiring, sightings: Sightings, doubts: Doubts, findings: Findings) -> None:
+    protection, own_c = scene.protection, scene.sensed.climate.own_c
+    if own_c is None or not (doubts.cases or np.count_nonzero(protection.overheated)):
+        return
+    for slot in np.flatnonzero(protection.overheated & findings.units.in_test & ~doubts.where(Doubt.HOT)).tolist():
+        kind, good = FailureKind.OVER_TEMPERATURE, sightings.last_good(slot)
+        doubts.open(
+            slot, Case(Doubt.HOT, findings.failure(slot, scene.at, kind, "unit temperature", own_c[slot], good))
+        )
+    hot = doubts.where(Doubt.HOT)
+    reason = "A unit in its bank overheated, and the bank has no switches that could part them."
+    findings.excuse(wiring.switched_with(protection.overheated) & ~hot, reason)
+    if protection.stop and protection.stop.action is Action.TRIP:
+        findings.excuse(hot & protection.hot, reason_for(Doubt.HOT), suspect=True, alarm=False)
+    for slot in np.flatnonzero(hot & ~protection.hot & findings.units.in_test).tolist():
+        if failure := doubts.cases[slot].failure:
+            findings.fail(slot, failure, f"Overheated under power, to {failure.value:.1f} °C, and cooled without it.")
