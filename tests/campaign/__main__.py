@@ -1,11 +1,18 @@
-"""python -m tests.campaign [--first N] [--seeds N] plays many seeds; --replay N tells the story of one."""
+"""python -m tests.campaign [--first N] [--seeds N] plays many seeds; --replay N tells the story of one.
+
+--damage [NAME...] breaks guards in turn, and finds the first seed that notices.
+"""
 
 import argparse
 import os
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from itertools import islice
 
+import pytest
+
+from tests.campaign.damage import DAMAGES
 from tests.campaign.plan import make_plan
 from tests.campaign.play import play
 
@@ -18,13 +25,28 @@ def attempt(seed):
         return f"seed {seed}: {type(error).__name__}: {error}", []
 
 
+def first_to_notice(name):
+    damage, promises, suits = DAMAGES[name]
+    with pytest.MonkeyPatch.context() as patch:
+        damage(patch.setattr)
+        for seed in islice((seed for seed in range(5000) if suits(make_plan(seed))), 60):
+            if any(f"BrokenPromiseError: {promise}:" in (attempt(seed)[0] or "") for promise in promises):
+                return seed
+    return None
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--seeds", type=int, default=5000)
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--replay", type=int)
+    parser.add_argument("--damage", nargs="*")
     options = parser.parse_args()
+    if options.damage is not None:
+        for name in options.damage or DAMAGES:
+            print(f'"{name}": {first_to_notice(name)},', flush=True)
+        return 0
     if options.replay is not None:
         plan = make_plan(options.replay)
         print(plan.profile, sorted(plan.has), *plan.habits, *plan.faults, *plan.outages, sep="\n")

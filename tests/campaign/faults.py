@@ -14,6 +14,9 @@ OF_UNITS = (
     "unit_sags",
     "unit_starts_slowly",
     "unit_overheats",
+    "unit_stops_when_warm",
+    "unit_shorts_when_warm",
+    "unit_draws_more",
 )
 
 
@@ -45,7 +48,8 @@ def draw_habits(rng, plan):
         lambda: ("late_commands", rng.choice(outputs), "0.3 s"),
     ]
     drawn = [Fault(*make(), at_s=0.0) for make in rng.sample(kinds, rng.choice([0, 0, 0, 1, 1, 2]))]
-    return list({habit.target: habit for habit in drawn}.values())
+    restart = Fault("sensor_reads", "controller", "0 °C", rng.uniform(5, 30), 3.5)
+    return [*{habit.target: habit for habit in drawn}.values(), *[restart] * (plan.scale < 1 and rng.random() < 0.2)]
 
 
 def draw_faults(rng, plan, length_s):
@@ -60,11 +64,49 @@ def draw_faults(rng, plan, length_s):
         lasting = kind in ("sensor_frozen", "load_open", "connector_open", "unit_pulled") and target[-1].isdigit()
         for_s = math.inf if lasting and rng.random() < 0.2 and not faults else for_s
         faults.append(Fault(kind, target, value, rng.uniform(scan_s + 1, length_s), for_s))
+    if not faults and rng.random() < 0.2:  # someone takes a unit out through the door
+        at_s = rng.uniform(scan_s + 1, length_s)
+        faults = [
+            Fault("door", "", None, at_s, 3 * scan_s),
+            Fault("unit_pulled", rng.choice(SLOTS), None, at_s + scan_s),
+        ]
     for row in "AB":
         if rng.random() < 0.45:
             faults.append(_of_a_unit(rng, plan, row, rng.uniform(0, length_s)))
     habits = {(habit.kind, habit.target) for habit in plan.habits}
     return [fault for fault in faults if (fault.kind, fault.target) not in habits]
+
+
+def draw_subtle_faults(rng, plan):
+    """Faults that show only in a pair, or over time. They are played alone, so that more can be promised."""
+    scan_s, slot, at_s = plan.scan_s, rng.randint(1, 4), rng.uniform(4, 12) * plan.scan_s
+    warm = f"{2 + 3.3 * scan_s} s"
+    stories = [
+        [
+            Fault("sensor_frozen", "air", None, at_s + 8 * scan_s, 30 * scan_s),
+            Fault("air_sags", "", "15 K", at_s + 9 * scan_s, 25 * scan_s),
+        ],
+        [Fault("sensor_flickers", "air:2", "120 °C", at_s, 22 * scan_s)],
+        [Fault("loses_replies", "air", "2", at_s, 22 * scan_s)],
+    ]
+    if "switches" in plan.has:
+        stories += [
+            [
+                Fault("sensor_frozen", f"adc:{slot}", None, at_s + 8 * scan_s),
+                Fault("sensor_frozen", f"adc:{slot + 8}", None, at_s + 8 * scan_s),
+                Fault("unit_dies", f"A{slot}", None, at_s + 9 * scan_s),
+            ],
+            [Fault("unit_stops_when_warm", "A1-A3", warm, 0.0)],
+            [Fault("unit_shorts_when_warm", f"A{slot}", warm, 0.0)],
+        ]
+    if "switches" in plan.has and "supply_trips" not in plan.has:
+        stories += [
+            [Fault("unit_draws_more", f"A{slot}", "4 A", at_s)],
+            [Fault("unit_shorts", f"A{slot}", None, 3 * scan_s * count - 0.1, 0.4) for count in range(1, 150)],
+        ]
+    if {"loads", "constant_current"} <= plan.has:
+        stories += [[Fault("load_overdraws", f"loads:{slot}", "200 %", at_s, 22 * scan_s)]] * 2
+    return rng.choice(stories)
 
 
 def _of_a_unit(rng, plan, row, at_s):
@@ -77,7 +119,7 @@ def _of_a_unit(rng, plan, row, at_s):
         "unit_overheats": "50 K",
     }.get(kind)
     if kind in ("unit_overshoots", "unit_sags", "unit_starts_slowly") and rng.random() < 0.3:
-        return Fault(kind, f"{row}1-{row}3", value, at_s)
+        return Fault(kind, f"{row}1-{row}3", value, at_s * (kind != "unit_starts_slowly"))
     for_s = rng.choice([math.inf, math.inf, 9 * plan.scan_s]) if kind in ("unit_shorts", "unit_sags") else math.inf
     return Fault(kind, f"{row}{rng.randint(1, 4)}", value, at_s, for_s)
 
@@ -113,6 +155,7 @@ def _of_equipment(rng, plan):
         lambda: (pick(["panel_on", "panel_off"]), pick(["psu:1"] + [f"relays:{slot}"] * ("switches" in has)), None),
         lambda: ("settings_lost", pick([name for name in outputs if name != "relays"]), None),
         lambda: (pick(["heater_stuck", "heater_stuck", "heater_dead"]), "", None),
+        lambda: ("air_sags", "", "8 K"),
         lambda: (pick(["door", "smoke", "emergency_stop"]), "", None),
         lambda: (pick(["database_full", "database_locked", "wal_deleted", "lock_deleted"]), "", None),
         lambda: ("clock_jump", "", pick(["1 h", "-1 h", "-30 d"])),

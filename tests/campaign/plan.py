@@ -4,7 +4,7 @@ import random
 from collections import Counter
 from dataclasses import dataclass, field
 
-from tests.campaign.faults import Fault, draw_faults, draw_habits
+from tests.campaign.faults import Fault, draw_faults, draw_habits, draw_subtle_faults
 from tests.sites import SCAN, site
 
 LIMIT_C = 75.0
@@ -28,6 +28,7 @@ class Plan:
     habits: list[Fault] = field(default_factory=list)
     """Ways in which healthy instruments are awkward, from start to end."""
     faults: list[Fault] = field(default_factory=list)
+    subtle: bool = False
     outages: list[tuple[str, float, float]] = field(default_factory=list)
     """Each is "crash", "stop", "power_cut" or "hold", with the time before it and its length."""
 
@@ -80,6 +81,9 @@ def make_plan(seed):
     plan.profile = _profile(rng, plan, steps)
     plan.habits = draw_habits(rng, plan)
     if rng.random() < 0.08:  # a healthy rig
+        return plan
+    if seed % 20 == 19:
+        plan.habits, plan.faults, plan.subtle = [], draw_subtle_faults(rng, plan), True
         return plan
     plan.faults = draw_faults(rng, plan, length_s)
     kinds, scan_s = ("crash", "crash", "crash", "stop", "power_cut", "hold"), plan.scan_s

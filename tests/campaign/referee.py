@@ -37,11 +37,12 @@ class Referee:
         # Nothing can be known of the time between two readings: power that fails and returns there goes unseen.
         self._unseen_s = (plan.scan_s + 2) * sum(each.kind in BETWEEN_READINGS for each in plan.faults) + 1e-3
         self._too_hot_s, self._short_s, self._true_h, self._idle_s, self._credited_h = np.zeros((5, size))
-        self._out_s, self._longest_out_s, self._dropouts, self._on_s, self._bad_on_s = np.zeros((5, size))
+        self._out_s, self._longest_out_s, self._dropouts, self._on_s, self._phase_s = np.zeros((5, size))
+        self._relapses, self._was_down = np.zeros(size), np.zeros(size, dtype=bool)
         self._died_s, self._baked_s = np.full(size, np.inf), -np.inf
         self._got_s = {conditions: np.zeros(size) for conditions in plan.owed_s}
         self._trace_c = [bench.plant.slot_c]
-        self._broken = None
+        self._broken, self._steps = None, 0
         bench.plant.observers.append(self._follow)
 
     @property
@@ -100,6 +101,8 @@ class Referee:
         outputs = plant.true_outputs()
         out = np.any([(outputs[name] < low) | (outputs[name] > high) for name, (low, high) in LIMITS.items()], axis=0)
         seen = not (self._lately(seconds + 8 * self._scan_s) or self._step_is("try") or self._step_is("recover"))
+        down = plant.fed & (plant.shorted | (out & (self._on_s > SETTLE_S + 2)))
+        self._relapses, self._was_down = self._relapses + (down & ~self._was_down), down
         out &= (
             plant.faulty & (self._on_s - seconds >= SETTLE_S + 2) & (plant.slot_c < 56 + plant.ailments.heat_k) & seen
         )
@@ -117,6 +120,7 @@ class Referee:
         require(not self._broken, *(self._broken or ("", "")))
         self.outputs.check(self._now_s)
         self._check_clocks(run)
+        self._check_pattern()
         for index, unit in enumerate(run.units):
             # A failure's first bad moment is when its reading had surely been taken: up to a scan late.
             slack_s = self._unseen_s + (self._scan_s if unit.failure else 0) + self._frozen_s()
@@ -156,6 +160,26 @@ class Referee:
         self._idle_s, self._credited_h = (self._idle_s + self._scan_s) * (stopped & (not excused)), credited_h
         require(self._idle_s <= 25 + 10 * self._scan_s, "clock", f"powered with its clock stopped: {self._idle_s}")
 
+    def _check_pattern(self):
+        """A unit may also be on as a witness, or for its last reading."""
+        steps = sum(event.kind == "step_started" for event in self.told)
+        watched = self._step_is(" ON, ") and "switches" in self._plan.has and not self._lately(0, BLINDING)
+        self._phase_s = (
+            (self._phase_s + self._scan_s) * (self._on_s > self._scan_s) * (watched and steps == self._steps)
+        )
+        self._steps = steps
+        require(self._phase_s <= (90 * 1.2 + 8 * 15) * self._plan.scale + 4, "pattern", f"ON for {self._phase_s} s")
+
+    def _check_told(self, kinds):
+        """A fault that is too brief each time, but keeps coming back, must not pass in silence."""
+        faults = [each for each in self._plan.faults if each.kind not in OF_UNITS]
+        if len(faults) == 1 and not self._plan.outages and faults[0].for_s >= 22 * self._scan_s:
+            recurring = faults[0].kind == "sensor_flickers" or (faults[0].kind, faults[0].value) == (
+                "loses_replies",
+                "2",
+            )
+            require(kinds or not recurring, "silence", faults[0])
+
     def check_record(self):
         events = self._bench.events()
         stored = {event.id for event in events}
@@ -178,6 +202,7 @@ class Referee:
         alarms = [(alarm.kind, alarm.message) for alarm in self._bench.alarms()]
         require(all(kind != "internal_error" for kind, _ in alarms), "progress", alarms)
         require(plan.faults or plan.outages or not alarms, "false alarm", alarms)
+        self._check_told(alarms)
         for index, unit in enumerate(run.units):
             require(unit.verdict == "passed" or plant.ever_faulty[index] or self._may_be_lost(index), "yield", unit)
             cycles = rainflow.extract_cycles([trace_c[0, index], *trace_c[:, index], trace_c[-1, index]])
@@ -204,6 +229,8 @@ class Referee:
             truth.onset_s[index] >= owed_s - unseen_s - scan_s * bool(self._frozen_s()), "escape", f"{unit} is dead"
         )
         require(self._died_s[index] >= self._baked_s - 2 * scan_s, "escape", f"{unit} died in the bake")
+        recurring = plan.subtle and plan.faults[0].kind in OF_UNITS and self._bench.plant.ever_faulty[index]
+        require(not (recurring and self._relapses[index] >= 2 + MOST_DROPOUTS * (len(plan.faults) > 1)), "escape", unit)
         longest_s = self._longest_out_s[index]
         require(longest_s <= (plan.confirm + 1) * scan_s + 1, "escape", f"{unit} was out for {longest_s} s")
         require(self._dropouts[index] <= MOST_DROPOUTS + 1, "escape", f"{unit}: {self._dropouts[index]} dropouts")
