@@ -64,6 +64,7 @@ class Soak(_Staying):
     soak: str
     _: KW_ONLY
     until: Literal["coverage"] | None = None
+    zone: Literal["first", "second"] | None = None
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import enum
 import importlib
 import inspect
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -115,11 +116,19 @@ def routes(folder):
                     yield f"{name} {part} is as {first}"
 
 
+def _earlier_forms(line):
+    """A signature that has gained optional arguments at its end keeps the promise of the shorter one."""
+    yield line
+    if shorter := re.fullmatch(r"(.*), \w+=\.\.\.\)", line):
+        yield from _earlier_forms(f"{shorter[1]})")
+
+
 @pytest.mark.parametrize("describe", [python, commands, files, routes])
 def test_the_interface_is_as_pinned(describe, tmp_path):
     pinned, found = Path(__file__).with_name(f"{describe.__name__}.txt"), set(describe(tmp_path))
-    if os.environ.get("CHAMBERD_RENEW"):
-        pinned.write_text("".join(f"{line}\n" for line in sorted(found)), "utf-8")
     lines = set(pinned.read_text("utf-8").splitlines())
-    assert sorted(lines - found) == [], "these promises are broken"
+    if os.environ.get("CHAMBERD_RENEW"):
+        lines |= found
+        pinned.write_text("".join(f"{line}\n" for line in sorted(lines)), "utf-8")
+    assert sorted(lines - {form for line in found for form in _earlier_forms(line)}) == [], "these promises are broken"
     assert sorted(found - lines) == [], "these would become promises"

@@ -11,7 +11,9 @@ SMALLER = {"cycles": 2, "hours": "1 h", "length": "3 h", "unpowered": "1 h", "po
 async def test_a_shipped_profile_runs_to_completion(make_bench, name):
     bench = await make_bench(CLIMATIC, commit_every_s=900)
     text = shipped_profiles()[name].read_text().replace('hours = "160 h"', 'hours = "9 h"')
-    await bench.start(text, parameters={key: SMALLER[key] for key in bench.read_profile(text).values.keys() & SMALLER})
+    kept = {"dwell"} if name.startswith("cycling") else set()  # the product needs it, to follow the air
+    keys = (bench.read_profile(text).values.keys() & SMALLER) - kept
+    await bench.start(text, parameters={key: SMALLER[key] for key in keys})
     if "prompt =" in text:
         await bench.until(lambda: bench.status().run.prompt, 6 * HOUR)
         await bench.daemon.answer(bench.run_id, "someone")

@@ -23,8 +23,8 @@ os.login_tty(int(sys.argv[1]))
 settings = termios.tcgetattr(0)
 settings[3] |= termios.TOSTOP
 termios.tcsetattr(0, termios.TCSANOW, settings)
+signal.signal(signal.SIGHUP, lambda *_: job.send_signal(signal.SIGHUP))  # first, or the job inherits a nohup
 job = subprocess.Popen(sys.argv[4:], process_group=0)
-signal.signal(signal.SIGHUP, lambda *_: job.send_signal(signal.SIGHUP))
 signal.signal(signal.SIGTERM, lambda *_: job.kill())
 if sys.argv[2] == "foreground":
     os.tcsetpgrp(0, job.pid)

@@ -35,6 +35,7 @@ class Visit:
         self.page.goto(f"/{place}")
         self.page.get_by_label("Name").fill(name)
         self.page.get_by_label("Password").fill(PASSWORD)
+        self.page.get_by_role("button", name="Log in", disabled=False).wait_for()
         self.page.keyboard.press("Enter")
         self.page.get_by_role("button", name="Log out").wait_for()
 

@@ -25,6 +25,9 @@ form.addEventListener("submit", async (event) => {
   form.elements.password.select();
 });
 
+// Until now, Enter would have sent the form past this script.
+form.querySelector("button").disabled = false;
+
 async function offerStops() {
   const { may_stop: chambers = [] } = await (await fetch("/api/v1/session")).json();
   const [place, outcome] = [document.querySelector("#stops"), h("p", { role: "status" })];
