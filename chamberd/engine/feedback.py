@@ -50,6 +50,7 @@ class Demand:
     """The temperatures at which the profile expects units to work."""
     floor_c: float | None
     doubt_wait_s: float
+    longest_on_s: float  # at a stretch, by the present ON/OFF pattern
     cycles: Callable[[], Floats]
 
 

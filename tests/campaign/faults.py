@@ -62,7 +62,7 @@ def draw_faults(rng, plan, length_s):
         )
         # Some are never mended, as long as they leave other units to test.
         lasting = kind in ("sensor_frozen", "load_open", "connector_open", "unit_pulled") and target[-1].isdigit()
-        for_s = math.inf if lasting and rng.random() < 0.2 and not faults else for_s
+        for_s = math.inf if lasting and rng.random() < 0.2 and not (faults or "air" in target) else for_s
         faults.append(Fault(kind, target, value, rng.uniform(scan_s + 1, length_s), for_s))
     if not faults and rng.random() < 0.2:  # someone takes a unit out through the door
         at_s = rng.uniform(scan_s + 1, length_s)

@@ -38,7 +38,8 @@ class Referee:
         self._unseen_s = (plan.scan_s + 2) * sum(each.kind in BETWEEN_READINGS for each in plan.faults) + 1e-3
         self._too_hot_s, self._short_s, self._true_h, self._idle_s, self._credited_h = np.zeros((5, size))
         self._out_s, self._longest_out_s, self._dropouts, self._on_s, self._phase_s = np.zeros((5, size))
-        self._relapses, self._was_down = np.zeros(size), np.zeros(size, dtype=bool)
+        self._relapses = np.zeros(size)
+        self._was_down, self._frozen_while_off = np.zeros((2, size), dtype=bool)
         self._died_s, self._baked_s = np.full(size, np.inf), -np.inf
         self._got_s = {conditions: np.zeros(size) for conditions in plan.owed_s}
         self._trace_c = [bench.plant.slot_c]
@@ -66,6 +67,10 @@ class Referee:
         self._trace_c.append(now_c)
         self._follow_dangers(plant, seconds, before_c)
         self._follow_units(plant, seconds)
+        if any(
+            each.kind == "sensor_frozen" and abs(each.at_s - self._now_s) <= seconds + 1 for each in self._plan.faults
+        ):
+            self._frozen_while_off |= self._on_s <= seconds + 1
         part_k = (before_c + now_c) / 2 + 10 + self._tolerance_k + 273.15
         self._true_h += powered * np.exp(0.6 / K_EV * (1 / 308.15 - 1 / part_k)) * seconds / HOUR
         loaded = powered & (plant.loaded_share >= 0.75) if "loads" in self._plan.has else powered
@@ -145,6 +150,7 @@ class Referee:
             each for each in self._plan.faults if each.kind in kinds and each.instrument not in ("air", "controller")
         ]
         alone = any(each.target.partition(":")[2].isdigit() for each in faults)  # frozen at 0 V while it was off
+        alone |= any(each.kind == "sensor_frozen" for each in faults) and self._frozen_while_off[index]
         return alone or (bool(faults) and (plant.ever_faulty[bank].any() or self._few_in_reach()))
 
     def _few_in_reach(self):

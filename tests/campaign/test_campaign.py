@@ -42,7 +42,15 @@ CAUGHT_BY = {
 """`python -m tests.campaign --damage` finds these seeds again after the plans have changed."""
 
 
-@pytest.mark.parametrize("seed", range(100))
+RARE = {
+    "a unit is taken out through the door during an outage": 590,
+    "a supply trips late in a soak that is followed by ON/OFF cycles": 598,
+    "all air sensors read 0 °C while cycles are counted": 617,
+    "the search for a short outlasts an ON phase": 1419,
+}
+
+
+@pytest.mark.parametrize("seed", [*range(100), *RARE.values()])
 def test_a_seed_keeps_every_promise(seed):
     assert play(seed).run.state == "completed"
 

@@ -43,7 +43,7 @@ class Credit:
         powered_s, resting_s = units.on_s * (judged.counts & surviving), units.off_s * surviving
         self._pace.note_stress(sensed)
         self._earn(powered_s, resting_s * (recap.demand.resting & recap.running))
-        self._cycles.count(sensed, judged.units.in_test, powered_s, units.interval_s)
+        self._cycles.count(sensed, judged.units.in_test, powered_s, recap.demand.floor_c)
         taken_back_s = self._take_back(sensed, judged, wanted)
         np.copyto(self._when_sound, state.totals, where=judged.sound)
         np.copyto(state.when_alive, state.totals, where=units.channels.alive)

@@ -29,10 +29,12 @@ class Cycles:
         shared_c = np.array(ends_c)[:, None]
         return shared_c if climate.own_c is None else np.where(self._wiring.has_own_sensor, climate.own_c, shared_c)
 
-    def count(self, sensed: Sensed, units: Flags, powered_s: Floats, interval_s: float) -> None:
+    def count(self, sensed: Sensed, units: Flags, powered_s: Floats, floor_c: float | None) -> None:
+        """A reading below `floor_c` trips the chamber, and may be a broken sensor."""
         if not self._cyclic:
             return
-        self._recent_c.append(np.asarray(self._pace.believed(self._ends_c(sensed.climate))))
+        ends_c, interval_s = np.asarray(self._pace.believed(self._ends_c(sensed.climate))), sensed.evidence.interval_s
+        self._recent_c.append(ends_c if floor_c is None else np.where(ends_c >= floor_c, ends_c, np.nan))
         if len(self._recent_c) < 3:
             return
         a_c, b_c, c_c = self._recent_c  # their median, so that a wild sample is no cycle

@@ -121,6 +121,11 @@ class Judge:
             suspicious=bool(self._blame.excursions.open),
         )
 
+    def note_outage(self) -> None:
+        """The door may have been open while nobody read its contact."""
+        if "door" in self._wiring.guards:
+            self._proof.note_handling(self.findings.units.loaded)
+
     def _look(self, sensed: Sensed, protection: Protection, recap: Recap, wanted: Flags) -> Scene:
         """A unit that stops in a chamber which has run away is not judged until the chamber is back."""
         evidence, demand, hours, climate = sensed.evidence, recap.demand, recap.hours, sensed.climate
@@ -142,7 +147,9 @@ class Judge:
         self._proof.note_stress(stressed, now_s, baking=demand.baking)
         self._proof.ask_again(scene.evidence.channels.fell_late | self._probation.advance(scene), now_s)
         self.findings.note_tested(stressed, False)
-        if demand.handling or "door" in scene.sensed.contacts:
+        door = self._wiring.guards.get("door")
+        door_unread = door is not None and not scene.sensed.readings.good[door]
+        if demand.handling or "door" in scene.sensed.contacts or door_unread:
             self._proof.note_handling(self.findings.units.loaded)
 
     def _note_frozen(self, scene: Scene) -> Flags:

@@ -109,5 +109,6 @@ class Demands:
             fair_c=(-np.inf, np.inf) if probing else course.fair_c,
             floor_c=steps.place.floor_c,
             doubt_wait_s=min(stage.max_wait_s, course.deadlines.doubt_wait_s),
+            longest_on_s=stage.power.on_s if stage.power.cycles else np.inf,
             cycles=self.cycles,
         )
