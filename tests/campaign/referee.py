@@ -9,7 +9,7 @@ from tests.campaign.faults import BAD_LINKS, DEAD_LINKS, OF_UNITS
 from tests.campaign.outputs import Outputs
 from tests.campaign.plan import BAKE_C, BAND_K, LIMIT_C, SETTLE_S
 from tests.campaign.promises import require
-from tests.sites import HOUR
+from tests.sites import HOUR, alarm_kinds
 from tests.truth import K_EV, one_part
 
 HUMIDITY_TOLERANCE_PCT = 1.0
@@ -202,7 +202,8 @@ class Referee:
 
     def check_end(self, run):
         plan, plant, trace_c = self._plan, self._bench.plant, np.array(self._trace_c)
-        require(run.state == "completed", "progress", (run.state, run.reason))
+        hopeless = all(self._is_spoilt(bank) for bank in "AB") and "step_overdue" in alarm_kinds(self._bench)
+        require(run.state == "completed" or hopeless, "progress", (run.state, run.reason))
         if run.units_passed:
             require(run.cycles_completed == plan.cycles, "record", f"{run.cycles_completed} cycles")
         alarms = [(alarm.kind, alarm.message) for alarm in self._bench.alarms()]
@@ -219,14 +220,18 @@ class Referee:
 
     def _may_be_lost(self, index):
         """A good unit must pass, unless a fault was never mended, or its bank has no switch to part it from one."""
-        faults, bank = self._plan.faults, "AB"[index // 4]
-        spoils_a_bank = ("unit_shorts", "unit_overheats", "unit_starts_slowly")
+        faults = self._plan.faults
         return (
             any(each.kind in COSTS_YIELD and each.instrument in ("adc", "relays") for each in faults)
             or any(each.for_s == np.inf and each.kind not in OF_UNITS for each in faults)
             or self._looks_failed(index)
-            or ("switches" not in self._plan.has and any(e.kind in spoils_a_bank and bank in e.target for e in faults))
+            or self._is_spoilt("AB"[index // 4])
         )
+
+    def _is_spoilt(self, bank):
+        """If no bank is left, the chamber trips and waits for a person."""
+        kinds, plan = ("unit_shorts", "unit_overheats", "unit_starts_slowly"), self._plan
+        return "switches" not in plan.has and any(each.kind in kinds and bank in each.target for each in plan.faults)
 
     def _check_pass(self, index, unit):
         plan, scan_s, truth = self._plan, self._scan_s, self._bench.plant.units

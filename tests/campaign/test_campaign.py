@@ -47,6 +47,10 @@ RARE = {
     "a supply trips late in a soak that is followed by ON/OFF cycles": 598,
     "all air sensors read 0 °C while cycles are counted": 617,
     "the search for a short outlasts an ON phase": 1419,
+    "a supply trips twice by chance, after about the same time": 1581,
+    "units without switches start slowly in their trial too": 1617,
+    "a supply trips for another reason while a good unit is tried": 1774,
+    "a runaway chamber stops a unit just above the temperature of an unpowered bake": 1949,
 }
 
 

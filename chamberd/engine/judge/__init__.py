@@ -89,6 +89,7 @@ class Judge:
         self._solo_trials = SoloTrials(wiring, doubts, findings)
         self._stopped_clocks = StoppedClocks(wiring, doubts, findings)
         self._was_monitored = self._was_bad = wiring.nobody
+        self._last_bad_s = np.full(len(wiring.slots), -np.inf)
 
     def scan(self, sensed: Sensed, protection: Protection, recap: Recap, wanted: Flags) -> Judgement:
         scene = self._look(sensed, protection, recap, wanted)
@@ -170,7 +171,9 @@ class Judge:
             self._proof.ask_again(doubts.where(), scene.sensed.now_s)
             # A unit that has passed is powered only as a witness, and nothing but a danger puts it in doubt.
             doubts.keep_only(units.unfinished | (units.in_test & doubts.where(*DANGERS)))
-            restart = scene.healthy & doubts.from_the_start() & (scene.evidence.on_since_s <= doubts.opened_s)
+            self._last_bad_s[scene.survey.bad] = scene.sensed.now_s
+            was_bad_since_on = scene.evidence.on_since_s <= np.maximum(doubts.opened_s, self._last_bad_s)
+            restart = scene.healthy & doubts.from_the_start() & was_bad_since_on
             doubts.settle(doubts.where(*RETRIED) & scene.healthy & ~restart)
         if self._blame.excursions.open:
             self._blame.excursions.drop(~units.in_test | doubts.where(*DANGERS, Doubt.WHOLE_BANK))

@@ -44,7 +44,7 @@ class Search:
         self._since_s, self._cold = now_s, True
         self._sagged: set[int] = set()
         self._drawn_a: dict[tuple[int, ...], float] = {}
-        self.tripped = False
+        self.tripped = self._caused_a_trip = self._repeated = False
         self.culprits: list[int] = []
         self.cleared: set[int] = set()
         self.no_units_doing = False
@@ -67,6 +67,9 @@ class Search:
             self._since_s = sensed.now_s
             if not (self._queue or self.culprits or self.no_units_doing):
                 self._queue = [np.array([slot]) for group in self.greedy() if len(group) > 1 for slot in group]
+            elif not self._queue and len(self.culprits) > 1 and self._caused_a_trip and not self._repeated:
+                # One of these trips may have had another cause.
+                self._queue, self.culprits, self._repeated = [np.array([slot]) for slot in self.culprits], [], True
         return False
 
     def _warm_up(self, sensed: Sensed) -> bool:
@@ -108,6 +111,7 @@ class Search:
         if trial in (Trial.GOOD, Trial.NO_RESULT):
             return
         self._cold, self.tripped = True, sensed.power.supplies.outcome[self._supply] == Outcome.DISOBEYED
+        self._caused_a_trip |= self.tripped
         if not len(group) or not (self._has_switches or (len(group) == 1 and trial is Trial.OVERLOAD)):
             self._queue, self.culprits, self.no_units_doing = [], [], True
         elif len(group) > 1:

@@ -10,7 +10,7 @@ from chamberd.config.profile import Profile
 from chamberd.config.ranges import listed
 from chamberd.engine.events import EventLog
 from chamberd.engine.judge.blinks import Blinks
-from chamberd.engine.judge.doubts import DANGERS, LONGEST_PAUSE_S, MEANINGS, Case, Doubt, Doubts, reason_for
+from chamberd.engine.judge.doubts import DANGERS, LONGEST_PAUSE_S, MEANINGS, Case, Doubt, Doubts
 from chamberd.engine.judge.dropouts import Dropouts
 from chamberd.engine.judge.neighbours import is_shared
 from chamberd.engine.judge.proof import NEVER, Sightings
@@ -163,8 +163,6 @@ class Shorts:
         self._log.add("short_search_ended", f"{found} overloads {name} alone.")
 
     def _note_unexplained(self, suspects: Flags, supply: str) -> None:
-        if self._doubts.relapse_s(suspects):
-            self._findings.excuse(suspects, reason_for(Doubt.SHORT), suspect=True)
         self._findings.note(
             suspects, f"{supply} was overloaded, low or tripped, and no unit was found to be the cause."
         )

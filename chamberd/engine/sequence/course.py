@@ -48,13 +48,13 @@ class Course:
         self.settings = Settings(profile)
         self.completed = False
         self._margin_k = band.margin_k(profile)
-        self._asked_c = band.asked_range_c(profile, state.tasks.found_c, self._safe_c)
+        self._working_c = band.working_range_c(profile, state.tasks.found_c, self._safe_c)
         if self.steps.begun:
             self.settings.follow(self.steps.stage)
 
     @property
     def fair_c(self) -> tuple[float, float]:
-        return self._asked_c[0] - self._margin_k, self._asked_c[1] + self._margin_k
+        return self._working_c[0] - self._margin_k, self._working_c[1] + self._margin_k
 
     @property
     def stress_is_over(self) -> bool:
@@ -115,7 +115,8 @@ class Course:
 
     def _starting_setpoint(self, measured_c: float, goal_c: float) -> float:
         """A ramp starts from where the chamber is, but never asks for more than the profile does."""
-        return max(min(self._asked_c[0], goal_c), min(max(self._asked_c[1], goal_c), measured_c))
+        low_c, high_c = band.asked_range_c(self._profile.stages, self._state.tasks.found_c, self._safe_c)
+        return max(min(low_c, goal_c), min(max(high_c, goal_c), measured_c))
 
     def begin_steps(self, measured_c: float, floor_c: float) -> None:
         self._state.setpoint.begin(self._safe_c, self._starting_setpoint(measured_c, self._safe_c))
@@ -150,7 +151,7 @@ class Course:
     def next_step(self, floor_c: float) -> None:
         state, findings = self._state, self._findings
         self.tasks.leave(self.steps.stage, state.setpoint.target_c)
-        self._asked_c = band.asked_range_c(self._profile, state.tasks.found_c, self._safe_c)
+        self._working_c = band.working_range_c(self._profile, state.tasks.found_c, self._safe_c)
         index, late = self.steps.leave(self.units, findings.units.unfinished, self._received.covered_h)
         findings.excuse(late, "It did not reach the coverage target by the step's deadline.")
         if index > self.steps.ending.check_after and findings.units.unfinished.any():
