@@ -47,6 +47,7 @@ class Device(asyncio.Protocol):
             else:
                 bits = np.unpackbits(np.frombuffer(request[13:], np.uint8), bitorder="little")[:count]
                 self._coils[start : start + (count if function == 15 else 1)] = bits if function == 15 else bool(count)
+                self._rack.switched_off[self._chamber] = not self._coils.any()
         self._write(request[:4] + (len(reply) + 1).to_bytes(2) + request[6:7] + reply)
 
     def _read(self, function, start, count):
@@ -58,6 +59,8 @@ class Device(asyncio.Protocol):
             self._turn += 1
             if self._instrument == AIR:
                 self._rack.scans[self._chamber].append(time.monotonic())
+        if self._instrument == ADC and self._rack.switched_off[self._chamber]:  # else it would be a frozen scanner
+            return bytes(2 * count)
         return self._rack.frames[self._instrument][self._turn % FRAMES][2 * start : 2 * (start + count)]
 
 
@@ -66,6 +69,7 @@ class Rack:
         self.factory = factory
         self.frames = {AIR: noisy([650] * AIR_SENSORS, 1, 1), ADC: noisy([v * 1000 for v in factory.nominal_v], 2)}
         self.requests, self.scans = 0, [[] for _ in range(factory.chambers)]
+        self.switched_off = [False] * factory.chambers
 
     def report(self):
         period_s, late_s, missed = self.factory.period_s, [0.0], 0

@@ -57,6 +57,12 @@ class Course:
         return self._working_c[0] - self._margin_k, self._working_c[1] + self._margin_k
 
     @property
+    def _check_c(self) -> tuple[float, float]:
+        """Where the final check may take place. A limit that the run has found narrows it."""
+        powered_c = self.steps.ending.powered_c
+        return max(powered_c[0], self._working_c[0]), min(powered_c[1], self._working_c[1])
+
+    @property
     def stress_is_over(self) -> bool:
         place = self.steps.place
         return place.phase is Phase.FINAL_CHECK or (self.steps.begun and place.index > self.steps.ending.last_needed)
@@ -82,7 +88,7 @@ class Course:
         in_test, climate = self._findings.units.in_test, sensed.climate
         if self.steps.place.phase is not Phase.FINAL_CHECK:
             return band.shortfall(self._wiring, self.steps.stage, self._state.setpoint.target_c, sensed, in_test)
-        low_c, high_c = self.steps.ending.powered_c
+        low_c, high_c = self._check_c
         low_c, high_c = min(low_c, self._safe_c) - self._margin_k, max(high_c, self._safe_c) + self._margin_k
         product_c = climate.on_product(in_test)
         return band.outside("chamber", (climate.coldest_c, climate.hottest_c), low_c, high_c) or (
@@ -131,7 +137,7 @@ class Course:
         steps.go_to(phase, index)
         stage, goal_c = steps.stage, state.setpoint.goal_c
         target_c = state.tasks.found_c.get(stage.found or "", temperature_of(stage, goal_c))
-        if phase is Phase.FINAL_CHECK and not steps.ending.powered_c[0] <= goal_c <= steps.ending.powered_c[1]:
+        if phase is Phase.FINAL_CHECK and not self._check_c[0] <= goal_c <= self._check_c[1]:
             target_c = self._safe_c
         state.setpoint.enter(stage, target_c, floor_c, first=index == 0)
         state.clocks.enter(stage, pattern, self._received.powered_s)
