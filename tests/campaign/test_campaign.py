@@ -50,7 +50,6 @@ RARE = {
     "a supply trips twice by chance, after about the same time": 1581,
     "units without switches start slowly in their trial too": 1617,
     "a supply trips for another reason while a good unit is tried": 1774,
-    "a runaway chamber stops a unit just above the temperature of an unpowered bake": 1949,
     "the final check follows a bake above the limit that the run has found": 3358,
 }
 

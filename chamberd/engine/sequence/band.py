@@ -1,11 +1,11 @@
 """Whether the chamber gives what a step asks for."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from chamberd.config.profile import Profile
-from chamberd.config.steps import ANY_TEMPERATURE, Probe, Ramp, Soak, Stage
+from chamberd.config.steps import ANY_TEMPERATURE, Probe, Soak, Stage
 from chamberd.engine.sense import Sensed
 from chamberd.engine.sequence.ending import ROOM_C
 from chamberd.engine.wiring import Wiring
@@ -29,14 +29,9 @@ def margin_k(profile: Profile) -> float:
     return max((max(band) for band in bands), default=0.0) + OVERSHOOT_K
 
 
-def working_range_c(profile: Profile, found_c: Mapping[str, float], safe_c: float) -> tuple[float, float]:
-    """The temperatures at which the profile expects units to work. A powered ramp may start from any step's."""
-    ramps = any(isinstance(stage, Ramp) and stage.power.on_s for stage in profile.stages)
-    return asked_range_c([stage for stage in profile.stages if ramps or stage.power.on_s], found_c, safe_c)
-
-
-def asked_range_c(stages: Sequence[Stage], found_c: Mapping[str, float], safe_c: float) -> tuple[float, float]:
-    stages = [stage for stage in stages if stage.to_c is not None and not isinstance(stage.task, Probe)]
+def asked_range_c(profile: Profile, found_c: Mapping[str, float], safe_c: float) -> tuple[float, float]:
+    """The temperatures at which the profile expects units to work."""
+    stages = [stage for stage in profile.stages if stage.to_c is not None and not isinstance(stage.task, Probe)]
     known = [stage for stage in stages if stage.found is None or stage.found in found_c]
     asked_c = [*(found_c.get(stage.found or "", stage.to_c or 0.0) for stage in known), safe_c, *ROOM_C]
     return min(asked_c), max(asked_c)

@@ -48,19 +48,13 @@ class Course:
         self.settings = Settings(profile)
         self.completed = False
         self._margin_k = band.margin_k(profile)
-        self._working_c = band.working_range_c(profile, state.tasks.found_c, self._safe_c)
+        self._asked_c = band.asked_range_c(profile, state.tasks.found_c, self._safe_c)
         if self.steps.begun:
             self.settings.follow(self.steps.stage)
 
     @property
     def fair_c(self) -> tuple[float, float]:
-        return self._working_c[0] - self._margin_k, self._working_c[1] + self._margin_k
-
-    @property
-    def _check_c(self) -> tuple[float, float]:
-        """Where the final check may take place. A limit that the run has found narrows it."""
-        powered_c = self.steps.ending.powered_c
-        return max(powered_c[0], self._working_c[0]), min(powered_c[1], self._working_c[1])
+        return self._asked_c[0] - self._margin_k, self._asked_c[1] + self._margin_k
 
     @property
     def stress_is_over(self) -> bool:
@@ -88,7 +82,7 @@ class Course:
         in_test, climate = self._findings.units.in_test, sensed.climate
         if self.steps.place.phase is not Phase.FINAL_CHECK:
             return band.shortfall(self._wiring, self.steps.stage, self._state.setpoint.target_c, sensed, in_test)
-        low_c, high_c = self._check_c
+        low_c, high_c = self.steps.ending.powered_c
         low_c, high_c = min(low_c, self._safe_c) - self._margin_k, max(high_c, self._safe_c) + self._margin_k
         product_c = climate.on_product(in_test)
         return band.outside("chamber", (climate.coldest_c, climate.hottest_c), low_c, high_c) or (
@@ -121,8 +115,7 @@ class Course:
 
     def _starting_setpoint(self, measured_c: float, goal_c: float) -> float:
         """A ramp starts from where the chamber is, but never asks for more than the profile does."""
-        low_c, high_c = band.asked_range_c(self._profile.stages, self._state.tasks.found_c, self._safe_c)
-        return max(min(low_c, goal_c), min(max(high_c, goal_c), measured_c))
+        return max(min(self._asked_c[0], goal_c), min(max(self._asked_c[1], goal_c), measured_c))
 
     def begin_steps(self, measured_c: float, floor_c: float) -> None:
         self._state.setpoint.begin(self._safe_c, self._starting_setpoint(measured_c, self._safe_c))
@@ -137,7 +130,7 @@ class Course:
         steps.go_to(phase, index)
         stage, goal_c = steps.stage, state.setpoint.goal_c
         target_c = state.tasks.found_c.get(stage.found or "", temperature_of(stage, goal_c))
-        if phase is Phase.FINAL_CHECK and not self._check_c[0] <= goal_c <= self._check_c[1]:
+        if phase is Phase.FINAL_CHECK and not steps.ending.powered_c[0] <= goal_c <= steps.ending.powered_c[1]:
             target_c = self._safe_c
         state.setpoint.enter(stage, target_c, floor_c, first=index == 0)
         state.clocks.enter(stage, pattern, self._received.powered_s)
@@ -157,7 +150,7 @@ class Course:
     def next_step(self, floor_c: float) -> None:
         state, findings = self._state, self._findings
         self.tasks.leave(self.steps.stage, state.setpoint.target_c)
-        self._working_c = band.working_range_c(self._profile, state.tasks.found_c, self._safe_c)
+        self._asked_c = band.asked_range_c(self._profile, state.tasks.found_c, self._safe_c)
         index, late = self.steps.leave(self.units, findings.units.unfinished, self._received.covered_h)
         findings.excuse(late, "It did not reach the coverage target by the step's deadline.")
         if index > self.steps.ending.check_after and findings.units.unfinished.any():
