@@ -38,7 +38,7 @@ class Run:
 
     def note_outage(self, outage_s: float | None) -> None:
         self.state.elapsed_s += outage_s or 0.0
-        self.judge.note_outage()
+        self.judge.note_outage(outage_s)
         self.sequence.note_gap(outage_s, outage=True)
 
     def follow(self, stop: Alarm | None, *, end_on_trip: bool) -> None:

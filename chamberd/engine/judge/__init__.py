@@ -28,6 +28,9 @@ from chamberd.engine.sense import Sensed
 from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags, Floats
 
+LONG_OUTAGE_S = 3600.0
+"""A shorter one is taken for a restart, in which nobody handles the units."""
+
 
 @dataclass
 class JudgeState:
@@ -122,9 +125,9 @@ class Judge:
             suspicious=bool(self._blame.excursions.open),
         )
 
-    def note_outage(self) -> None:
+    def note_outage(self, outage_s: float | None) -> None:
         """The door may have been open while nobody read its contact."""
-        if "door" in self._wiring.guards:
+        if "door" in self._wiring.guards and (outage_s or 0.0) > LONG_OUTAGE_S:
             self._proof.note_handling(self.findings.units.loaded)
 
     def _look(self, sensed: Sensed, protection: Protection, recap: Recap, wanted: Flags) -> Scene:
