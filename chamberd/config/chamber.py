@@ -7,6 +7,7 @@ from typing import Annotated, Literal, NamedTuple
 from pydantic import BeforeValidator, Field
 
 from chamberd.config.document import Section, join
+from chamberd.config.electrical import LOAD, MOST_NAMES, SUPPLY, load_key, rail_key
 from chamberd.config.instrument import Role
 from chamberd.config.quantities import Delay, Difference, Dimension, Duration, Percent, Positive, Temperature
 from chamberd.config.ranges import Channel, Channels, OneChannel, Slots
@@ -22,12 +23,35 @@ class Stagger(Section):
 class Bank(Section):
     slots: Slots
     supply: Channels = ()
+    rails: dict[str, Channels] = Field(default_factory=dict, max_length=MOST_NAMES)
     switch: Channels = ()
     load: Channels = ()
+    loads: dict[str, Channels] = Field(default_factory=dict, max_length=MOST_NAMES)
     temperature: Channels = ()
     present: Channels = ()
     measure: dict[str, Channels] = Field(default_factory=dict)
     stagger: Stagger = Stagger()
+
+    @cached_property
+    def all_rails(self) -> dict[str, tuple[Channel, ...]]:
+        return ({SUPPLY: self.supply} if self.supply else {}) | self.rails
+
+    @cached_property
+    def all_loads(self) -> dict[str, tuple[Channel, ...]]:
+        return ({LOAD: self.load} if self.load else {}) | self.loads
+
+    @property
+    def has_slot_switches(self) -> bool:
+        return len(self.switch) == len(self.slots)
+
+    @cached_property
+    def shares_a_rail(self) -> bool:
+        return any(len(channels) < len(self.slots) for channels in self.all_rails.values())
+
+    @cached_property
+    def is_ganged(self) -> bool:
+        """Whether its units can only be switched together."""
+        return not self.has_slot_switches and (self.shares_a_rail or not self.all_rails)
 
 
 class Contact(Section):
@@ -51,6 +75,7 @@ class Interlocks(Section):
     supply_band_pct: Annotated[Percent, Positive] = Field(default=10.0, alias="supply_band", le=50)
     start_wait_s: Duration = Field(default=20.0, alias="start_wait")
     clear_trips: bool = False
+    load_under_power: bool = False
 
 
 class Use(NamedTuple):
@@ -63,7 +88,8 @@ class Use(NamedTuple):
 
 
 class Chamber(Section):
-    controller: str
+    controller: str | None = None
+    heater: OneChannel | None = None
     air: Channels = ()
     product: Channels = ()
     max_temperature_c: Temperature = Field(alias="max_temperature")
@@ -89,7 +115,10 @@ class Chamber(Section):
         return {name: contact for name, contact in contacts.items() if contact}
 
     def uses(self) -> Iterator[Use]:
-        yield Use("controller", (Channel(self.controller, 1),), Role.CONTROLLER)
+        if self.controller is not None:
+            yield Use("controller", (Channel(self.controller, 1),), Role.CONTROLLER)
+        if self.heater:
+            yield Use("heater", (self.heater,), Role.SWITCHES)
         yield Use("air", self.air, Role.INPUTS, Dimension.TEMPERATURE)
         yield Use("product", self.product, Role.INPUTS, Dimension.TEMPERATURE)
         for name, channel in self.events.items():
@@ -101,9 +130,11 @@ class Chamber(Section):
             yield Use("heartbeat", (self.heartbeat,), Role.SWITCHES)
         for index, bank in enumerate(self.banks):
             place = join("banks", index)
-            yield Use(f"{place}.supply", bank.supply, Role.SUPPLY)
+            for name, channels in bank.all_rails.items():
+                yield Use(f"{place}.{rail_key(name)}", channels, Role.SUPPLY)
             yield Use(f"{place}.switch", bank.switch, Role.SWITCHES)
-            yield Use(f"{place}.load", bank.load, Role.LOAD)
+            for name, channels in bank.all_loads.items():
+                yield Use(f"{place}.{load_key(name)}", channels, Role.LOAD)
             yield Use(f"{place}.temperature", bank.temperature, Role.INPUTS, Dimension.TEMPERATURE)
             yield Use(f"{place}.present", bank.present, Role.INPUTS, Dimension.NUMBER)
             for name, channels in bank.measure.items():

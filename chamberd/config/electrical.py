@@ -4,13 +4,43 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from chamberd.config.document import Section
-from chamberd.config.quantities import Current, Dimension, Power, Quantity, Resistance, Voltage
+from chamberd.config.document import Section, join
+from chamberd.config.quantities import Current, Delay, Dimension, Power, Quantity, Resistance, Voltage
+
+SUPPLY, LOAD = "supply", "load"
+"""The names of the rail and of the load that are written as `supply` and `load`."""
+MOST_NAMES = 16
+
+
+def rail_key(name: str) -> str:
+    return name if name == SUPPLY else join("rails", name)
+
+
+def load_key(name: str) -> str:
+    return name if name == LOAD else join("loads", name)
 
 
 class Supply(Section):
     voltage_v: Voltage = Field(alias="voltage")
     current_limit_a: Current = Field(alias="current_limit")
+
+
+class _Order(Section):
+    after: str | None = None
+    delay_s: Delay = Field(default=0.0, alias="delay", le=600)
+
+
+class Rail(Supply, _Order):
+    @classmethod
+    def of(cls, supply: Supply) -> Self:
+        return cls.model_construct(voltage_v=supply.voltage_v, current_limit_a=supply.current_limit_a)
+
+
+class RailKeys(_Order):
+    """What a step changes of a rail."""
+
+    voltage_v: Voltage | None = Field(default=None, alias="voltage")
+    current_limit_a: Current | None = Field(default=None, alias="current_limit")
 
 
 class Load(Section):

@@ -3,24 +3,27 @@
 from collections.abc import Collection, Iterable
 
 from chamberd.config.chamber import Bank, Chamber
+from chamberd.config.chamber_checks import describe
 from chamberd.config.document import join
-from chamberd.config.problems import Problems, suggest
-from chamberd.config.profile import Profile
+from chamberd.config.electrical import SUPPLY, load_key, rail_key
+from chamberd.config.problems import Problems, quoted, suggest
+from chamberd.config.profile import MAIN_MECHANISM, Profile
 from chamberd.config.quantities import Dimension, Quantity, format_duration
 from chamberd.config.ranges import Channel
-from chamberd.config.site import Site, describe
-from chamberd.config.steps import Ramp, Repeat, Soak, Stage, temperature_of, written_stages, written_steps
+from chamberd.config.rolling import check_rolling_bank
+from chamberd.config.site import Site
+from chamberd.config.steps import Probe, Ramp, Repeat, Soak, Stage, temperature_of, written_stages, written_steps
 from chamberd.reliability.assembly import hottest_ambient
 
 
 def check_fit(site: Site, name: str, profile: Profile, loaded: Collection[str] | None = None) -> None:
-    """Only banks with a `loaded` slot must suit the profile; without a lot, all of them."""
+    """Only banks with a `loaded` slot must suit the profile; without a lot, or in a rolling run, all of them."""
     chamber = site.chambers[name]
     problems = Problems(profile.source)
     banks = {
         join("chambers", name, "banks", index): bank
         for index, bank in enumerate(chamber.banks)
-        if loaded is None or any(slot in loaded for slot in bank.slots)
+        if loaded is None or profile.rolling or any(slot in loaded for slot in bank.slots)
     }
     temperature_c, again_c = chamber.safe_temperature_c, _returns(profile)
     for stage in profile.stages:
@@ -44,17 +47,21 @@ def check_fit(site: Site, name: str, profile: Profile, loaded: Collection[str] |
             problems,
         )
         _check_means(stage, site, name, banks.values(), problems)
-    if not site.instruments[chamber.controller].has_humidity:
+    if not (chamber.controller and site.instruments[chamber.controller].has_humidity):
         places = [f"{stage.place}.humidity" for stage in profile.stages if stage.humidity_pct]
         places += [join("mechanisms", each.name) for each in profile.mechanisms if each.table.model == "peck"]
         if places:
-            problems.add(places[0], f"{chamber.controller} has no humidity loop; set one up, or use another chamber")
+            fix = "set one up, or use another chamber"
+            problems.add(places[0], f"{chamber.controller or name} has no humidity loop; {fix}")
     for instrument in chamber.instruments:
         if (least_s := site.instruments[instrument].fed_within_s) < chamber.scan_s:
             fix = f"scan at least every {least_s:g} s, or lengthen its own time"
             problems.add("", f"{instrument} would switch itself off between two scans of {name}; {fix}")
     for where, bank in banks.items():
-        _check_bank(bank, where, site, profile, problems)
+        _check_outputs(bank, where, site, profile, problems)
+        _check_values(bank, where, site, profile, problems)
+        if profile.rolling:
+            check_rolling_bank(profile.stages, bank, where, problems)
     problems.raise_any()
 
 
@@ -69,7 +76,8 @@ def _returns(profile: Profile) -> dict[str, float]:
 
 
 def _check_unit_limits(wanted_c: float, place: str, chamber: Chamber, profile: Profile, problems: Problems) -> None:
-    rules, sensed = profile.protection, chamber.product or any(bank.temperature for bank in chamber.banks)
+    rules = profile.protection
+    sensed = chamber.product or profile.unit_temperatures or any(bank.temperature for bank in chamber.banks)
     for limit_c in (rules.max_unit_temperature_c, chamber.max_unit_temperature_c if sensed else None):
         if limit_c is not None and wanted_c >= limit_c:
             problems.add(place, f"{wanted_c:g} °C is not below max_unit_temperature ({limit_c:g} °C); lower it")
@@ -87,13 +95,9 @@ def _check_means(stage: Stage, site: Site, name: str, banks: Iterable[Bank], pro
     if stage.on_product and not (chamber.product or all(bank.temperature for bank in banks)):
         fix = f"add product to chambers.{name}, or temperature to each bank"
         problems.add(f"{stage.place}.judge", f"the chamber has no sensor on the product; {fix}")
-    for bank in banks:
-        if stage.voltage_v:
-            if not bank.supply:
-                problems.add(stage.place, f"sets a voltage, but the bank of {bank.slots[0]} has no supply; add one")
-            _check_range(Quantity(stage.voltage_v, Dimension.VOLTAGE), stage.place, bank.supply, site, problems)
-        if stage.load:
-            _check_range(stage.load.level, f"{stage.place}.load", bank.load, site, problems)
+    if chamber.controller is None and (isinstance(stage, Ramp) or isinstance(stage.task, Probe)):
+        fix = 'write a soak with at = "...", which counts while the air is in its band'
+        problems.add(stage.place, f"chambers.{name} has no controller that could move the temperature; {fix}")
 
 
 def _check_temperature(
@@ -112,7 +116,7 @@ def _check_temperature(
             f"{wanted_c:g} °C is not above chambers.{name}.min_temperature ({chamber.min_temperature_c:g} °C), "
             "where the chamber trips; raise it",
         )
-    elif set_here:
+    elif set_here and chamber.controller:
         wanted = Quantity(wanted_c, Dimension.TEMPERATURE)
         _check_range(wanted, place, [Channel(chamber.controller, 1)], site, problems)
 
@@ -151,30 +155,68 @@ def _check_power(
             f"units are on for {format_duration(on_s)}, too short to be judged after detection.settle "
             f"({format_duration(profile.detection.settle_s)}); lengthen it",
         )
+    for name, limit in stage.setup.limits.items() if power.cycles else ():
+        if limit.changes_within_s and on_s <= profile.detection.settle_s + limit.changes_within_s:
+            fix = f"lengthen it, or shorten limits.{name}.changes_within"
+            problems.add(f"{place}.power", f"an ON phase ends before a stopped {name} would show; {fix}")
 
 
-def _check_bank(bank: Bank, where: str, site: Site, profile: Profile, problems: Problems) -> None:
-    if profile.powered and not (bank.supply or bank.switch):
+def _check_outputs(bank: Bank, where: str, site: Site, profile: Profile, problems: Problems) -> None:
+    rails, loads = bank.all_rails, bank.all_loads
+    if profile.powered and not (rails or bank.switch):
         problems.add("steps", f"power the units, but {where} has neither a supply nor a switch; add one")
-    if profile.powered and bank.supply and not profile.supply:
-        problems.add("supply", f"is missing, and {where} has a supply; give its voltage and current_limit")
-    if supply := profile.supply:
-        _check_range(Quantity(supply.voltage_v, Dimension.VOLTAGE), "supply.voltage", bank.supply, site, problems)
-        limit = Quantity(supply.current_limit_a, Dimension.CURRENT)
-        _check_range(limit, "supply.current_limit", bank.supply, site, problems)
-    if profile.loaded and not bank.load:
-        problems.add("load", f"{where} has no load to set; add one to the site, or remove the profile's")
-    if not bank.supply and any(mechanism.table.use_voltage_v for mechanism in profile.mechanisms):
+    for name in (name for name in rails if profile.powered and name not in profile.setup.rails):
+        what = "a supply" if name == SUPPLY else "that rail"
+        problems.add(rail_key(name), f"is missing, and {where} has {what}; give its voltage and current_limit")
+    for setup in profile.setups:
+        for name, rail in setup.rails.items():
+            key = rail_key(name)
+            if name not in rails and (name != SUPPLY or rails):
+                problems.add(key, f"{where} has no such rail; {suggest(name, rails)}")
+            elif name not in rails and key in setup.changes:
+                fix = f"the bank of {bank.slots[0]} has no supply; add one"
+                problems.add(setup.place_of(key), f"sets a voltage, but {fix}")
+            for part, wanted in (
+                ("voltage", Quantity(rail.voltage_v, Dimension.VOLTAGE)),
+                ("current_limit", Quantity(rail.current_limit_a, Dimension.CURRENT)),
+            ):
+                place = setup.place_of(key) if key in setup.changes else f"{key}.{part}"
+                _check_range(wanted, place, rails.get(name, ()), site, problems)
+        for name, load in setup.loads.items():
+            if name not in loads:
+                fix = suggest(name, loads) if loads else "add one to the site, or remove the profile's"
+                problems.add(load_key(name), f"{where} has no {'such load' if loads else 'load to set'}; {fix}")
+            _check_range(load.level, setup.place_of(load_key(name)), loads.get(name, ()), site, problems)
+    if not rails and any(mechanism.table.use_voltage_v for mechanism in profile.mechanisms):
         problems.add("mechanisms", f"{where} has no supply whose voltage could be measured; add one")
-    if profile.load:
-        _check_range(profile.load.level, "load", bank.load, site, problems)
-    if profile.protection.model_fields_set and not bank.temperature:
+
+
+def _check_values(bank: Bank, where: str, site: Site, profile: Profile, problems: Problems) -> None:
+    """Every name that the profile uses must be measured or derived, and in the unit that it is used in."""
+    known = [*bank.measure, *profile.derived]
+
+    def require(name: str, wanted: Dimension | None, place: str) -> None:
+        if name not in known:
+            what = "it" if place.endswith(name) else quoted(name)
+            problems.add(place, f"{where} does not measure {what}; {suggest(name, known)}")
+        gives = {str(each): site.instruments[each.instrument].measures(each) for each in bank.measure.get(name, ())}
+        gives = {name: profile.derived[name].unit.dimension} if name in profile.derived else gives
+        if wrong := next((source for source, unit in gives.items() if wanted not in (unit, None)), None):
+            fix = "use that unit" if "limits" in place else "name a temperature"
+            problems.add(place, f"{wrong} measures {describe(gives[wrong])}; {fix}")
+
+    for name, derived in profile.derived.items():
+        if name in bank.measure:
+            problems.add(join("derived", name), f"{where} measures a value of that name; rename one of them")
+        for used in derived.formula.names:
+            require(used, None, join("derived", name, "formula"))
+    for setup in profile.setups:
+        for name, limit in setup.limits.items():
+            if not limit.entered:
+                require(name, limit.dimension, setup.place_of(join("limits", name)))
+    for each in profile.mechanisms:
+        if each.table.temperature is not None:
+            place = each.name if each.name == MAIN_MECHANISM else join("mechanisms", each.name)
+            require(each.table.temperature, Dimension.TEMPERATURE, f"{place}.temperature")
+    if profile.protection.model_fields_set and not (bank.temperature or profile.unit_temperatures):
         problems.add("protection", f"{where} has no unit sensors; add temperature to it, or remove [protection]")
-    for name, limit_of in {check.channel: check.limit for check in profile.checks}.items():
-        if name not in bank.measure:
-            problems.add(join("limits", name), f"{where} does not measure it; {suggest(name, bank.measure)}")
-        for channel in bank.measure.get(name, ()):
-            measured = site.instruments[channel.instrument].dimension(channel.number)
-            if limit_of.dimension not in (measured, None):
-                problems.add(join("limits", name), f"{channel} measures {describe(measured)}; use that unit")
-                break

@@ -1,6 +1,6 @@
 """What every `[instruments.NAME]` table has. Drivers extend it with their own keys."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from enum import StrEnum
 from typing import ClassVar, Protocol, Self
 
@@ -10,7 +10,7 @@ from chamberd.config.address import Address, InstrumentAddress, Transport
 from chamberd.config.calibration import Calibration, corrections
 from chamberd.config.document import Section
 from chamberd.config.quantities import Dimension, Duration
-from chamberd.config.ranges import MOST_IN_RANGE
+from chamberd.config.ranges import MOST_IN_RANGE, Channel
 
 
 class Role(StrEnum):
@@ -19,6 +19,13 @@ class Role(StrEnum):
     SWITCHES = "switch bank"
     SUPPLY = "supply"
     LOAD = "load"
+    REPORTS = "source of units' own reports"
+
+
+_NAMED_VALUES = {
+    Role.SUPPLY: {"voltage": Dimension.VOLTAGE, "current": Dimension.CURRENT, "power": Dimension.POWER},
+    Role.LOAD: {"current": Dimension.CURRENT},
+}
 
 
 class InstrumentSettings(Section):
@@ -48,6 +55,14 @@ class InstrumentSettings(Section):
     def dimension(self, channel: int) -> Dimension:
         """What an input channel measures."""
         return Dimension.NUMBER
+
+    @property
+    def named_values(self) -> Mapping[str, Dimension]:
+        """What each channel gives under a name, as in "psu:1.current". A load with a voltmeter adds to these."""
+        return _NAMED_VALUES.get(self.role, {})
+
+    def measures(self, channel: Channel) -> Dimension:
+        return self.named_values[channel.value] if channel.value else self.dimension(channel.number)
 
     @property
     def has_humidity(self) -> bool:

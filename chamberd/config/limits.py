@@ -1,13 +1,15 @@
 """What a good unit gives: fixed limits, and limits on drift from its own first reading."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum
 from typing import Annotated, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from chamberd.config.document import Section
-from chamberd.config.quantities import AnyQuantity, Dimension, Quantity
+from chamberd.config.quantities import AnyQuantity, Dimension, Duration, Quantity, parse_quantity
 
 _NEED_POWER = {
     Dimension.VOLTAGE,
@@ -51,22 +53,45 @@ def both_sides(written: object) -> object:
     return written if isinstance(written, dict) else {"below": written, "above": written}
 
 
-class Limit(Section):
-    min: AnyQuantity | None = None
-    max: AnyQuantity | None = None
+def _end(written: object) -> Quantity:
+    """So few kelvin that they are no temperature are a rise, which a derived value can give."""
+    try:
+        return parse_quantity(written)
+    except ValueError:
+        if not (isinstance(written, str) and written.rstrip().endswith("K")):
+            raise
+        return parse_quantity(written, Dimension.DIFFERENCE)
+
+
+End = Annotated[Quantity, PlainValidator(_end, json_schema_input_type=str | float)]
+
+
+class LimitKeys(Section):
+    """What a step changes of a limit."""
+
+    min: End | None = None
+    max: End | None = None
+    changes_within_s: Duration | None = Field(default=None, alias="changes_within")
     drift: Annotated[Drift, BeforeValidator(both_sides, json_schema_input_type=str | Drift)] | None = None
     entered: bool = False
     follows_power: bool | None = None
 
+
+class Limit(LimitKeys):
     @model_validator(mode="after")
     def _is_a_range(self) -> Self:
-        if not (self.bounded or self.drift):
-            raise ValueError("give a min, a max or a drift")
+        self.check()
+        return self
+
+    def check(self) -> None:
+        if not (self.bounded or self.drift or self.changes_within_s):
+            raise ValueError("give a min, a max or a drift, or changes_within")
+        if self.entered and self.changes_within_s:
+            raise ValueError("a value that is entered by hand cannot be watched; remove changes_within")
         if len(self._dimensions()) > 1:
             raise ValueError("min, max and drift have different units; give all the channel's unit")
         if self.low >= self.high:
             raise ValueError(f"min ({self.low:g}) is not below max ({self.high:g}); swap them")
-        return self
 
     def _dimensions(self) -> set[Dimension]:
         drifts = {side.dimension for side in self.drift.sides} - {Dimension.PERCENT} if self.drift else set()
@@ -89,33 +114,61 @@ class Limit(Section):
         """None if only a share is given, which suits any channel."""
         return next(iter(self._dimensions()), None)
 
+    @property
+    def least_size(self) -> float:
+        """Anything smaller breaks the limit."""
+        return max(self.low, -self.high, 0.0)
+
     def show(self, value: float) -> str:
         return f"{value:g} {self.dimension or ''}".strip()
 
 
+class Kind(Enum):
+    RANGE = "min and max"
+    HEARTBEAT = "changes_within"
+    DRIFT = "drift"
+
+
 @dataclass(frozen=True)
 class Check:
-    """One thing that is judged on a measured channel: its fixed limits, or its `drift`."""
+    """One thing that is judged on a measured or derived value."""
 
     channel: str
-    limit: Limit
-    drift: Drift | None
-    readpoints_only: bool
+    kind: Kind
+    limits: tuple[Limit, ...]
+    """The forms that the steps give its limit, the profile's own first."""
+    readpoints_only: bool = False
+
+    @property
+    def limit(self) -> Limit:
+        return self.limits[0]
+
+    @property
+    def drift(self) -> bool:
+        return self.kind is Kind.DRIFT
+
+    @property
+    def shows_life(self) -> bool:
+        """Whether a unit that gives nothing would break it."""
+        return self.kind is not Kind.RANGE or any(limit.least_size for limit in self.limits)
 
     def follows_power(self, measures: Dimension) -> bool:
         """Whether the channel must fall when its unit is switched off. One check of each channel answers for it."""
-        limit = self.limit
-        if self.drift and limit.bounded:
+        if self.kind is Kind.HEARTBEAT or (self.drift and self.limit.bounded):
             return False
-        if limit.follows_power is not None:
-            return limit.follows_power
+        if told := [limit.follows_power for limit in self.limits if limit.follows_power is not None]:
+            return all(told)
         if self.drift:
             return measures is Dimension.VOLTAGE
-        return measures in _NEED_POWER and not limit.low <= 0 <= limit.high
+        return measures in _NEED_POWER and self.shows_life and not self.limit.changes_within_s
 
 
-def checks_of(limits: dict[str, Limit], *, has_readpoints: bool) -> tuple[Check, ...]:
-    """Fixed limits come first. With readpoints, drift is judged only there, where conditions are alike."""
-    measured = {name: limit for name, limit in limits.items() if not limit.entered}
-    fixed = [Check(name, limit, None, False) for name, limit in measured.items() if limit.bounded]
-    return (*fixed, *(Check(name, each, each.drift, has_readpoints) for name, each in measured.items() if each.drift))
+def checks_of(tables: Sequence[Mapping[str, Limit]], *, has_readpoints: bool) -> tuple[Check, ...]:
+    """Drift comes last. With readpoints, it is judged only there, where conditions are alike."""
+    names = dict.fromkeys(name for table in tables for name, limit in table.items() if not limit.entered)
+    checks = []
+    for kind, key in ((Kind.RANGE, "bounded"), (Kind.HEARTBEAT, "changes_within_s"), (Kind.DRIFT, "drift")):
+        for name in names:
+            if limits := tuple(table[name] for table in tables if name in table and getattr(table[name], key)):
+                checks.append(Check(name, kind, limits, has_readpoints and kind is Kind.DRIFT))
+    return tuple(checks)

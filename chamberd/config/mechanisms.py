@@ -16,13 +16,13 @@ from chamberd.reliability.assembly import Assembly
 Model = Literal["arrhenius", "eyring", "inverse-power", "peck", "coffin-manson", "norris-landzberg"]
 
 _VOLTAGE = "use_voltage voltage_exponent"
-_HEATING = f"self_heating use_self_heating off_time {_VOLTAGE}"
-_CYCLING = "self_heating warm_up target_cycles"
+_HEATING = f"temperature self_heating use_self_heating off_time rail {_VOLTAGE}"
+_CYCLING = "temperature self_heating warm_up target_cycles"
 # The keys that each model needs, and those that it may have.
 _KEYS: dict[Model, tuple[str, str]] = {
     "arrhenius": ("use_temperature", f"ea parts measured_at {_HEATING}"),
     "eyring": ("use_temperature ea", _HEATING),
-    "inverse-power": (_VOLTAGE, ""),
+    "inverse-power": (_VOLTAGE, "rail"),
     "peck": ("use_temperature use_humidity ea", f"humidity_exponent {_HEATING}"),
     "coffin-manson": ("use_swing use_cycle", f"exponent {_CYCLING}"),
     "norris-landzberg": ("use_swing use_cycle use_peak solder", _CYCLING),
@@ -34,6 +34,8 @@ class Coverage(Section):
 
     model: Model = "arrhenius"
     target_s: Duration | None = Field(default=None, alias="target")
+    temperature: str | None = None
+    """The measured or derived value that earns the credit."""
     use_temperature_c: Temperature = Field(default=25.0, alias="use_temperature", ge=-100, le=400)
     ea_ev: Energy | None = Field(default=None, alias="ea", le=HIGHEST_EA_EV)
     self_heating_k: Difference = Field(default=0.0, alias="self_heating", le=500)
@@ -42,6 +44,7 @@ class Coverage(Section):
     measured_at_c: Temperature | None = Field(default=None, alias="measured_at", ge=-100, le=150)
     off_time: Literal["none", "ambient", "full"] = "none"
     use_voltage_v: Voltage | None = Field(default=None, alias="use_voltage", ge=1e-3)
+    rail: str | None = None
     voltage_exponent: float = Field(default=1.0, gt=0, le=20)
     use_humidity_pct: Percent = Field(default=50.0, alias="use_humidity", ge=1, le=100)
     humidity_exponent: float = Field(default=acceleration.PECK_EXPONENT, gt=0, le=10)

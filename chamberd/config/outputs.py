@@ -24,6 +24,7 @@ SETPOINT = 0
 MOST_MENDED_LINES = 50
 
 _BANK_OUTPUTS = {"supply": Role.SUPPLY, "switch": Role.SWITCHES, "load": Role.LOAD}
+_NAMED_OUTPUTS = {"rails": Role.SUPPLY, "loads": Role.LOAD}
 _DISPENSABLE = re.compile("timeout|period|pause|calibration|watchdog|hold|auto_start|ramp_step|(min|max|over)_.*")
 """An instrument's keys that have no bearing on which output is written, or how."""
 _TEMPERATURE = TypeAdapter(Temperature)
@@ -72,6 +73,10 @@ def read_outputs(instruments: Table, chambers: Table, catalog: Catalog) -> list[
     settings = {name: _settings(_table(entry), catalog) for name, entry in instruments.items()}
     readers = {name: _ChamberReader(entry, settings) for name, entry in chambers.items()}
     claimed = {output for reader in readers.values() for output in reader.outputs}
+    named = {output.instrument for output in claimed}
+    spare = [name for name, each in settings.items() if each and each.role is Role.CONTROLLER and name not in named]
+    for reader in (reader for reader in readers.values() if reader.is_a_room and spare):  # or its line was deleted
+        reader.gaps.append(f"controller: no instrument is named, and no chamber has {listed(spare)}")
     return [
         ChamberOutputs(
             name,
@@ -169,10 +174,13 @@ class _ChamberReader:
         self.outputs: list[Output] = []
         self.gaps: list[str] = []
         controller = table.get("controller")
+        self.is_a_room = controller is None and "air" in table and table.keys() <= set(_keys(Chamber))
         if isinstance(controller, str):
             self._claim("controller", Channel(controller, SETPOINT), Role.CONTROLLER)
-        else:
+        elif not self.is_a_room:
             self.gaps.append("controller: no instrument is named")
+        for channel in self._channels("heater", table["heater"]) if "heater" in table else ():
+            self._claim("heater", channel, Role.SWITCHES)
         if not isinstance(table.get("events", {}), dict):
             self.gaps.append("events: cannot be read")
         for name, text in _table(table.get("events")).items():
@@ -188,8 +196,13 @@ class _ChamberReader:
             slots = len(parse_slots(bank.get("slots", "")))
         if not bank:
             self.gaps.append(f"{place}: cannot be read")
-        for key, role in _BANK_OUTPUTS.items():
-            channels = self._channels(f"{place}.{key}", bank[key]) if key in bank else ()
+        written = [(key, role, bank[key]) for key, role in _BANK_OUTPUTS.items() if key in bank]
+        for key, role in _NAMED_OUTPUTS.items():
+            named = bank.get(key, {})
+            items = named.items() if isinstance(named, dict) else [("", named)]
+            written += [(join(key, name) if name else key, role, text) for name, text in items]
+        for key, role, text in written:
+            channels = self._channels(f"{place}.{key}", text)
             for channel in channels:
                 self._claim(f"{place}.{key}", channel, role)
             if 1 < len(set(channels)) < slots:
@@ -221,7 +234,8 @@ class _ChamberReader:
             with suppress(ValueError):
                 for channel in parse_channels(text):
                     settings = self._instruments.get(channel.instrument)
-                    if settings and settings.role in _BANK_OUTPUTS.values() and channel.number <= settings.channels:
+                    is_output = settings and settings.role in _BANK_OUTPUTS.values() and not channel.value
+                    if settings and is_output and channel.number <= settings.channels:
                         yield _output(channel, settings)
 
     def safe_temperature_c(self) -> float:

@@ -1,16 +1,17 @@
 """A profile: the test, described once for any chamber that can run it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from chamberd.config.document import Name, Section, Table, join, parse_document, read_document, valid_part
-from chamberd.config.electrical import Load, Supply
+from chamberd.config.electrical import LOAD, MOST_NAMES, SUPPLY, Load, Rail, Supply, load_key
+from chamberd.config.formulas import MOST_DERIVED, Derived, in_order
 from chamberd.config.limits import Check, Limit, checks_of
 from chamberd.config.mechanisms import Coverage, Mechanism
 from chamberd.config.moisture import humidity_at
@@ -18,6 +19,8 @@ from chamberd.config.parameters import Parameter, Scalar, choose, fill_in, read_
 from chamberd.config.parts import load_parts
 from chamberd.config.problems import Problems, refusal, suggest
 from chamberd.config.quantities import Delay, Difference, Duration, Percent, Temperature
+from chamberd.config.rolling import check_rolling_steps
+from chamberd.config.setup import Setup
 from chamberd.config.step_reader import StepReader
 from chamberd.config.steps import (
     MOST_STEPS,
@@ -37,6 +40,8 @@ from chamberd.reliability.assembly import Assembly, Part
 MOST_MECHANISMS = 12
 MOST_INTERMITTENTS = 5
 MAIN_MECHANISM = "coverage"
+
+T = TypeVar("T")
 
 
 class Detection(Section):
@@ -90,8 +95,12 @@ class ProfileDocument(Section):
     product: Name | None = None
     description: str = Field(default="", max_length=1000)
     parameters: Table = Field(default_factory=dict)
+    mode: Literal["batch", "rolling"] = "batch"
     supply: Supply | None = None
+    rails: dict[Name, Rail] = Field(default_factory=dict, max_length=MOST_NAMES)
     load: Load | None = None
+    loads: dict[Name, Load] = Field(default_factory=dict, max_length=MOST_NAMES)
+    derived: dict[Name, Derived] = Field(default_factory=dict, max_length=MOST_DERIVED)
     limits: dict[Name, Limit] = Field(default_factory=dict)
     detection: Detection = Detection()
     protection: Protection = Protection()
@@ -100,6 +109,15 @@ class ProfileDocument(Section):
     coverage: Coverage | None = None
     mechanisms: dict[Name, Coverage] = Field(default_factory=dict, max_length=MOST_MECHANISMS)
     steps: list[Any] = Field(min_length=1)
+
+    def setup(self, problems: Problems) -> Setup | None:
+        rails = {SUPPLY: Rail.of(self.supply)} if self.supply else {}
+        loads = {LOAD: self.load} if self.load else {}
+        for key, twice in (("rails", rails.keys() & self.rails), ("loads", loads.keys() & self.loads)):
+            for name in twice:
+                problems.add(join(key, name), f"has the name of the profile's {name}; rename it")
+        setup = Setup(rails | self.rails, loads | self.loads, self.limits)
+        return setup if setup.has_an_order(problems) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,9 +132,11 @@ class Profile:
     """Of the parameters."""
     unconfirmed: tuple[str, ...]
     """The required parameters that were left at their defaults."""
-    supply: Supply | None
-    load: Load | None
-    limits: dict[str, Limit]
+    rolling: bool
+    setup: Setup
+    """Before any step changes it."""
+    derived: dict[str, Derived]
+    """Each comes after those that it uses."""
     detection: Detection
     protection: Protection
     humidity: Humidity
@@ -139,8 +159,46 @@ class Profile:
         return any(stage.power.on_s for stage in self.stages)
 
     @cached_property
-    def loaded(self) -> bool:
-        return bool(self.load or any(stage.load for stage in self.stages))
+    def setups(self) -> list[Setup]:
+        return list(dict.fromkeys([self.setup, *(stage.setup for stage in self.stages)]))
+
+    @property
+    def supply(self) -> Supply | None:
+        return self.setup.rails.get(SUPPLY)
+
+    @property
+    def load(self) -> Load | None:
+        return self.setup.loads.get(LOAD)
+
+    @cached_property
+    def loads(self) -> dict[str, Load]:
+        """Every load that any step uses, as it is first set."""
+        return _first_of(setup.loads for setup in self.setups)
+
+    @cached_property
+    def limits(self) -> dict[str, Limit]:
+        """Every value that any step limits, with its first limit."""
+        return _first_of(setup.limits for setup in self.setups)
+
+    @cached_property
+    def unit_temperatures(self) -> tuple[str, ...]:
+        """The values that earn credit, and that the units' temperature limits apply to."""
+        return tuple(dict.fromkeys(filter(None, (each.table.temperature for each in self.mechanisms))))
+
+    def inputs_of(self, name: str) -> tuple[str, ...]:
+        """The measured values that a value rests on."""
+        return self._inputs.get(name, (name,))
+
+    @cached_property
+    def _inputs(self) -> dict[str, tuple[str, ...]]:
+        found: dict[str, tuple[str, ...]] = {}
+        for name, derived in self.derived.items():
+            found[name] = tuple(dict.fromkeys(at for each in derived.formula.names for at in found.get(each, (each,))))
+        return found
+
+    def rail_of(self, mechanism: Mechanism) -> str | None:
+        """The rail whose voltage a mechanism counts."""
+        return mechanism.table.rail or (next(iter(self.setup.rails)) if len(self.setup.rails) == 1 else None)
 
     @cached_property
     def humid(self) -> bool:
@@ -148,7 +206,8 @@ class Profile:
 
     @cached_property
     def checks(self) -> tuple[Check, ...]:
-        return checks_of(self.limits, has_readpoints=any(isinstance(stage.task, Readpoint) for stage in self.stages))
+        has_readpoints = any(isinstance(stage.task, Readpoint) for stage in self.stages)
+        return checks_of([setup.limits for setup in self.setups], has_readpoints=has_readpoints)
 
     @cached_property
     def watched(self) -> bool:
@@ -187,10 +246,12 @@ class Profile:
             fix = f"set {', '.join(self.unconfirmed)} for these units, as in {example}"
             raise refusal(self.source, f"real hardware is not run on example values; {fix}", "parameters")
 
-    def supply_in(self, stage: Stage) -> Supply | None:
-        if self.supply and stage.voltage_v:
-            return self.supply.model_copy(update={"voltage_v": stage.voltage_v})
-        return self.supply
+
+def _first_of(tables: Iterable[Mapping[str, T]]) -> dict[str, T]:
+    found: dict[str, T] = {}
+    for table in tables:
+        found |= {name: each for name, each in table.items() if name not in found}
+    return found
 
 
 def shipped_profiles() -> dict[str, Path]:
@@ -228,7 +289,8 @@ def parse_profile(
     problems.raise_any()
     document = valid_part(ProfileDocument, table, "", problems)
     before = len(problems.found)
-    reader = StepReader(problems, document.limits.values() if document else ())
+    setup, derived = (document.setup(problems), in_order(document.derived, problems)) if document else (None, {})
+    reader = StepReader(problems, setup)
     steps = reader.read(table["steps"] if isinstance(table.get("steps"), list) else [], "steps")
     coverage = document.coverage if document else None
     if coverage and coverage.parts and not parts:
@@ -237,6 +299,7 @@ def parse_profile(
     if document is None or len(problems.found) > before:
         problems.raise_any()
     assert document is not None
+    assert setup is not None
     mechanisms = [Mechanism(name, each) for name, each in document.mechanisms.items()]
     if coverage:
         measured_c = coverage.measured_at_c
@@ -251,9 +314,9 @@ def parse_profile(
         parameters=parameters,
         values=chosen,
         unconfirmed=tuple(name for name, each in parameters.items() if each.required and name not in (values or {})),
-        supply=document.supply,
-        load=document.load,
-        limits=document.limits,
+        rolling=document.mode == "rolling",
+        setup=setup,
+        derived=derived,
         detection=document.detection,
         protection=document.protection,
         humidity=document.humidity,
@@ -264,6 +327,8 @@ def parse_profile(
     )
     _check_mechanisms(profile, problems)
     _check_steps(profile, problems)
+    if profile.rolling:
+        check_rolling_steps(profile.stages, problems, start_check=profile.detection.start_check)
     problems.raise_any()
     return profile
 
@@ -276,8 +341,11 @@ def _check_mechanisms(profile: Profile, problems: Problems) -> None:
             problems.add(place, "has the name of the [coverage] table; rename it")
         if table.parts and not mechanism.assembly:
             problems.add(f"{place}.parts", "a parts list belongs in [coverage]; move this table there")
-        if table.use_voltage_v and not profile.supply:
+        if table.use_voltage_v and not profile.setup.rails:
             problems.add(f"{place}.use_voltage", "there is no supply whose voltage could be measured; add [supply]")
+        elif table.use_voltage_v and profile.rail_of(mechanism) not in profile.setup.rails:
+            fix = suggest(table.rail or "", profile.setup.rails)
+            problems.add(f"{place}.rail", f"must name the rail whose voltage counts; {fix}")
     if isinstance(profile.interruptions.max, Share) and not profile.main_repeat:
         problems.add("interruptions.max", "is a share of the cycles, but no step repeats; write a whole number")
 
@@ -304,9 +372,7 @@ def _check_steps(profile: Profile, problems: Problems) -> None:
         if stage.second_zone and not (stage.on_product and stage.events and moves):
             fix = 'give it at, judge = "product" and the events that move the units, after a step in the first zone'
             problems.add(f"{stage.place}.zone", f"chamberd neither sets nor reads the air of a second zone; {fix}")
-        if stage.voltage_v and not profile.supply:
-            problems.add(stage.place, "sets a voltage, but there is no [supply]; add it, with a current_limit")
-        if isinstance(stage.task, Probe) and not any(check.drift is None for check in profile.checks):
+        if isinstance(stage.task, Probe) and all(check.drift for check in profile.checks):
             problems.add(stage.place, "needs a min or a max in [limits], to tell whether a unit works")
-        if stage.power.on_s and profile.loaded and not (stage.load or profile.load):
-            problems.add(stage.place, "has no load, but other steps have; add one here, or [load] for all")
+        for key in (load_key(name) for name in profile.loads if stage.power.on_s and name not in stage.setup.loads):
+            problems.add(stage.place, f"has no {key}, but other steps have; add one here, or [{key}] for all")

@@ -12,6 +12,8 @@ from chamberd.config.quantities import tidy
 
 MOST_IN_RANGE = 20_000
 IDENTIFIER = r"[\w+][\w.+-]{0,39}"
+VALUE_NAME = r"[^\W\d][\w.]{0,79}"
+_CHANNELS = re.compile(rf"(?:({IDENTIFIER})\s*:\s*)?([0-9]{{1,9}})(?:\s*-\s*([0-9]{{1,9}}))?(?:\.({VALUE_NAME}))?")
 
 T = TypeVar("T")
 
@@ -19,9 +21,11 @@ T = TypeVar("T")
 class Channel(NamedTuple):
     instrument: str
     number: int
+    value: str = ""
+    """Which of its named values, such as a supply's `current`."""
 
     def __str__(self) -> str:
-        return f"{self.instrument}:{self.number}"
+        return f"{self.instrument}:{self.number}" + (f".{self.value}" if self.value else "")
 
 
 def _expand(written: object, expand: Callable[[list[str]], Iterator[T]]) -> tuple[T, ...]:
@@ -40,15 +44,21 @@ def _span(first: int, last: int, item: str) -> range:
 
 
 def _channels(items: list[str]) -> Iterator[Channel]:
-    instrument = ""
+    """A value's name applies to every channel back to the instrument's name."""
+    instrument, spans = "", list[tuple[str, range, str]]()
+    unnamed_from = 0
     for item in items:
-        match = re.fullmatch(rf"(?:({IDENTIFIER})\s*:\s*)?([0-9]{{1,9}})(?:\s*-\s*([0-9]{{1,9}}))?", item)
+        match = _CHANNELS.fullmatch(item)
         if not match or not (instrument := match[1] or instrument):
             raise ValueError(f'cannot read {quoted(item)}; write instrument and channels, as in "adc:1-4"')
         if int(match[2]) == 0:
             raise ValueError(f"{quoted(item)} starts at 0; channels count from 1")
-        for number in _span(int(match[2]), int(match[3] or match[2]), item):
-            yield Channel(instrument, number)
+        unnamed_from = len(spans) if match[1] else unnamed_from
+        spans.append((instrument, _span(int(match[2]), int(match[3] or match[2]), item), ""))
+        if match[4]:
+            spans[unnamed_from:] = [(name, numbers, match[4]) for name, numbers, _ in spans[unnamed_from:]]
+            unnamed_from = len(spans)
+    return (Channel(name, number, value) for name, numbers, value in spans for number in numbers)
 
 
 def _slots(items: list[str]) -> Iterator[str]:

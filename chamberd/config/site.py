@@ -1,7 +1,5 @@
 """The site file: the instruments, and the chambers that they serve."""
 
-import re
-from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,14 +8,15 @@ from typing import Any
 
 from pydantic import Field
 
-from chamberd.config.chamber import Chamber, Use
-from chamberd.config.document import Name, Section, Table, join, read_document, valid_part
+from chamberd.config.chamber import Chamber
+from chamberd.config.chamber_checks import check_chamber, named_place
+from chamberd.config.document import Name, Section, Table, read_document, valid_part
 from chamberd.config.http import Http
 from chamberd.config.instrument import Catalog, InstrumentSettings
 from chamberd.config.integrations import MOST_RECEIVERS, Mqtt, Notify, Retention
 from chamberd.config.problems import Problems, quoted, refusal, suggest
-from chamberd.config.quantities import Delay, Dimension
-from chamberd.config.ranges import IDENTIFIER, MOST_IN_RANGE, Channel, listed, slot_key
+from chamberd.config.quantities import Delay
+from chamberd.config.ranges import Channel, listed
 from chamberd.config.secrets import parse_discreetly, validate_discreetly, without_secrets
 
 
@@ -81,17 +80,14 @@ def parse_site(text: str, path: Path, catalog: Catalog) -> Site:
     chambers: dict[str, Chamber] = {}
     if document:
         for name, entry in document.instruments.items():
-            instruments[name] = _instrument(entry, _place("instruments", name, problems), catalog, problems)
+            instruments[name] = _instrument(entry, named_place("instruments", name, problems), catalog, problems)
         _check_lines(instruments, problems)
         taken: dict[Channel, str] = {}
         for name, entry in document.chambers.items():
-            place = _place("chambers", name, problems)
+            place = named_place("chambers", name, problems)
             if chamber := valid_part(Chamber, entry, place, problems):
                 chambers[name] = chamber
-                _check_chamber(chamber, place, problems)
-                _check_events(chamber, instruments.get(chamber.controller), place, problems)
-                for use in chamber.uses():
-                    _check_use(use._replace(place=f"{place}.{use.place}"), instruments, taken, problems)
+                check_chamber(chamber, place, instruments, taken, problems)
     problems.raise_any()
     assert heading is not None
     assert retention is not None
@@ -119,12 +115,6 @@ def database_path(site_path: Path, written: str) -> Path:
     raise refusal(site_path, f"cannot use {quoted(written)}; name a file in a writable folder", "site.database")
 
 
-def _place(group: str, name: str, problems: Problems) -> str:
-    if not re.fullmatch(IDENTIFIER, name):
-        problems.add(join(group, name), "a name is up to 40 letters, digits and _ . + -; rename it")
-    return join(group, name)
-
-
 def _receivers(tables: object, problems: Problems) -> dict[str, Notify]:
     if not isinstance(tables, dict) or not all(isinstance(entry, dict) for entry in tables.values()):
         problems.add("notify", "give each receiver a table with a name of its own, such as [notify.shift]")
@@ -132,7 +122,7 @@ def _receivers(tables: object, problems: Problems) -> dict[str, Notify]:
     if len(tables) > MOST_RECEIVERS:
         problems.add("notify", f"has more than the limit of {MOST_RECEIVERS} receivers")
     found = {
-        name: validate_discreetly(Notify, entry, _place("notify", name, problems), problems)
+        name: validate_discreetly(Notify, entry, named_place("notify", name, problems), problems)
         for name, entry in tables.items()
     }
     return {name: receiver for name, receiver in found.items() if receiver}
@@ -161,84 +151,3 @@ def _check_lines(instruments: Mapping[str, InstrumentSettings | None], problems:
                 f"instruments.{name}.address",
                 f"shares a line with {other} but not its protocol or options; write {first.address.text!r}",
             )
-
-
-def _check_chamber(chamber: Chamber, place: str, problems: Problems) -> None:
-    lowest = chamber.min_temperature_c
-    if not (lowest is None or lowest < chamber.safe_temperature_c) or (
-        chamber.safe_temperature_c >= chamber.max_temperature_c
-    ):
-        problems.add(
-            f"{place}.safe_temperature",
-            f"is {chamber.safe_temperature_c:g} °C; set it between min_temperature and max_temperature",
-        )
-    if len(chamber.slots) > MOST_IN_RANGE:
-        problems.add(f"{place}.banks", f"has more than the limit of {MOST_IN_RANGE} slots")
-    counts = Counter(map(slot_key, chamber.slots))
-    if twice := [slot for slot, count in counts.items() if count > 1]:
-        problems.add(f"{place}.banks", f"slot {listed(twice)} is listed twice; give each slot one bank")
-    for index, bank in enumerate(chamber.banks):
-        at = join(place, "banks", index)
-        for name in bank.measure:
-            _place(f"{at}.measure", name, problems)
-        shared = {"supply": bank.supply, "load": bank.load}
-        own = {"switch": bank.switch, "temperature": bank.temperature, "present": bank.present}
-        own |= {join("measure", name): channels for name, channels in bank.measure.items()}
-        for key, channels in (shared | own).items():
-            if len(channels) not in (0, len(bank.slots)) and not (key in shared and len(channels) == 1):
-                fix = "give one for each slot" + (", or one for the whole bank" if key in shared else "")
-                problems.add(f"{at}.{key}", f"has {len(channels)} channels for {len(bank.slots)} slots; {fix}")
-
-
-def _check_events(chamber: Chamber, controller: InstrumentSettings | None, place: str, problems: Problems) -> None:
-    """A channel of the chamber's controller is one of its event outputs."""
-    taken: dict[Channel, str] = {}
-    for name, channel in chamber.events.items():
-        at = _place(f"{place}.events", name, problems)
-        if controller and channel.instrument == chamber.controller:
-            if channel.number > controller.event_count:
-                problems.add(at, f"{chamber.controller} has {controller.event_count} event outputs; name another")
-            elif taken.setdefault(channel, name) != name:
-                problems.add(at, f"{channel} is used twice, also by {taken[channel]}; give each its own output")
-
-
-def _check_use(
-    use: Use,
-    instruments: Mapping[str, InstrumentSettings | None],
-    taken: dict[Channel, str],
-    problems: Problems,
-) -> None:
-    clashes: dict[str, list[Channel]] = {}
-    for channel in use.channels:
-        if channel in taken:
-            clashes.setdefault(taken[channel], []).append(channel)
-        taken.setdefault(channel, use.place)
-    for other, channels in clashes.items():
-        problems.add(use.place, f"{listed(channels)} is used twice, also by {other}; give each its own channel")
-    for name in dict.fromkeys(channel.instrument for channel in use.channels):
-        numbers = [channel.number for channel in use.channels if channel.instrument == name]
-        settings = instruments.get(name)
-        if name not in instruments:
-            problems.add(use.place, f"there is no instrument {quoted(name)}; {suggest(name, instruments)}")
-        elif settings is None:
-            continue
-        elif settings.role is not use.role:
-            problems.add(use.place, f"{name} is a {settings.role}; name a {use.role}")
-        elif max(numbers) > settings.channels:
-            problems.add(
-                use.place,
-                f"{name} has no channel {max(numbers)}; use 1 to {settings.channels}, "
-                f"or raise instruments.{name}.channels",
-            )
-        elif use.dimension is not None and (
-            wrong := [number for number in numbers if settings.dimension(number) is not use.dimension]
-        ):
-            problems.add(
-                use.place,
-                f"{name}:{wrong[0]} measures {describe(settings.dimension(wrong[0]))}; "
-                f"name a channel that gives {describe(use.dimension)}",
-            )
-
-
-def describe(dimension: Dimension) -> str:
-    return f"{dimension.name.lower()} ({dimension})" if dimension else "a contact or a plain number"

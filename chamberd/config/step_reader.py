@@ -1,15 +1,16 @@
 """Turns the steps of a profile file into the ramps and soaks that run."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
 
 from chamberd.config import step_tables as tables
 from chamberd.config.document import join, valid_part
-from chamberd.config.limits import Limit
+from chamberd.config.electrical import LOAD
 from chamberd.config.problems import Problems, suggest
+from chamberd.config.setup import Setup
 from chamberd.config.steps import (
     ALWAYS_OFF,
     ALWAYS_ON,
@@ -32,20 +33,23 @@ MOST_NESTING = 8
 USUAL_BAND = Band(2.0, 2.0)
 MACHINE_WAIT_S, PERSON_WAIT_S = 2 * 3600.0, 24 * 3600.0
 
-_INHERITED = [field.alias or name for name, field in tables.Conditions.model_fields.items()]
+_OF_THE_SETUP = {"voltage", "rails", "load", "loads", "limits"}
+_INHERITED = {field.alias or name for name, field in tables.Conditions.model_fields.items()} - _OF_THE_SETUP
 
 
 class StepReader:
-    def __init__(self, problems: Problems, limits: Iterable[Limit]) -> None:
-        self._problems = problems
-        self._entered = {limit.entered for limit in limits}
+    def __init__(self, problems: Problems, setup: Setup | None) -> None:
+        """Without the profile's own `setup`, which was wrong, what the steps change of it cannot be checked."""
+        self._problems, self._setup = problems, setup or Setup()
+        self._setup_problems = problems if setup else Problems()
+        self._entered = any(limit.entered for limit in self._setup.limits.values())
         self._has_temperature = False
         self._furthest_c: dict[Side, float] = {}
 
     def read(
         self, written: Sequence[object], place: str, inherited: Mapping[str, object] = {}, depth: int = 0
     ) -> tuple[Step, ...]:
-        steps = []
+        steps, around = [], self._setup
         for index, entry in enumerate(written):
             at, keys = join(place, index), entry if isinstance(entry, dict) else {}
             kinds = [kind for kind in tables.TABLES if kind in keys]
@@ -56,14 +60,21 @@ class StepReader:
             elif (table := valid_part(tables.TABLES[kinds[0]], {**inherited, **keys}, at, self._problems)) is None:
                 self._has_temperature = True
             elif not isinstance(table, tables.RepeatTable):
+                self._setup = self._changed(around, table, at)
                 steps.append(self._step(table, at))
             elif depth >= MOST_NESTING:
                 self._problems.add(at, f"repeats nest deeper than the limit of {MOST_NESTING}")
             else:
                 defaults = {**inherited, **{key: keys[key] for key in _INHERITED if key in keys}}
+                self._setup = self._changed(around, table, at)
                 inner = self.read(table.steps, f"{at}.steps", defaults, depth + 1)
                 steps.append(Repeat(table.repeat, inner, bool(table.until), place=at))
         return tuple(steps)
+
+    def _changed(self, setup: Setup, table: tables.Conditions, place: str) -> Setup:
+        loads, problems = ({LOAD: table.load} if table.load else {}) | table.loads, self._setup_problems
+        setup = setup.with_voltage(table.voltage_v, place, problems)
+        return setup.changed(table.rails, loads, table.limits, place, problems)
 
     def _step(self, table: tables.Conditions, place: str) -> Step:
         if isinstance(table, tables.RampTable):
@@ -72,7 +83,7 @@ class StepReader:
         if isinstance(table, tables.StepStressTable):
             return self._step_stress(table, place)
         if isinstance(table, tables.SweepTable):
-            voltages: list[float | None] = [*table.voltages] or [table.voltage_v]
+            voltages: list[float | None] = [*table.voltages] or [None]
             points = list(product(table.sweep, voltages))
             label = f"sweep {len(points)} points from {table.sweep[0]:g} to {table.sweep[-1]:g} °C"
             return self._probes(table, place, points, Recovery(None), table.recover_at_c, label)
@@ -95,13 +106,11 @@ class StepReader:
             task = FunctionalTest(table.test, (*table.command,), table.function, table.timeout_s, fails, table.parallel)
             return replace(soak, task=task, power=ALWAYS_OFF if table.power is ALWAYS_OFF else ALWAYS_ON)
         if isinstance(table, tables.ReadpointTable):
-            task, on = Readpoint(table.readpoint), False in self._entered
+            task, on = Readpoint(table.readpoint), not all(limit.entered for limit in soak.setup.limits.values())
         else:
             assert isinstance(table, tables.PromptTable)
             task, on = Prompt(table.prompt), table.power is ALWAYS_ON
-        wait_s = table.max_wait_s or (
-            PERSON_WAIT_S if isinstance(task, Prompt) or any(self._entered) else MACHINE_WAIT_S
-        )
+        wait_s = table.max_wait_s or (PERSON_WAIT_S if isinstance(task, Prompt) or self._entered else MACHINE_WAIT_S)
         return replace(soak, task=task, power=ALWAYS_ON if on else ALWAYS_OFF, max_wait_s=wait_s)
 
     def _fields(self, table: tables.Conditions, place: str, target: float | Side | None, band: Band) -> dict[str, Any]:
@@ -118,8 +127,7 @@ class StepReader:
             "power": table.power or ALWAYS_OFF,
             "humidity_pct": table.humidity_pct,
             "humidity_band_pct": table.humidity_band_pct,
-            "voltage_v": table.voltage_v,
-            "load": table.load,
+            "setup": self._setup,
             "events": frozenset(table.events),
             "max_wait_s": table.max_wait_s or MACHINE_WAIT_S,
         }
@@ -131,7 +139,7 @@ class StepReader:
         steps = range(math.ceil(abs(to_c - from_c) / table.by_k - 1e-9))
         levels_c = [round(from_c + math.copysign(step * table.by_k, to_c - from_c), 6) for step in steps] + [to_c]
         label = f"{side} step stress from {from_c:g} to {to_c:g} °C by {table.by_k:g} K"
-        points = [(level_c, table.voltage_v) for level_c in levels_c]
+        points = [(level_c, None) for level_c in levels_c]
         return self._probes(table, place, points, Recovery(side, table.margin_k), from_c, label)
 
     def _probes(
@@ -145,8 +153,11 @@ class StepReader:
     ) -> Repeat:
         fields = self._fields(table, place, recover_at_c, USUAL_BAND) | {"power": ALWAYS_ON}
         mild = Soak(duration_s=table.dwell_s, rate_k_s=table.rate_k_s, task=recovery, **fields)
+        setups = {volts: self._setup.with_voltage(volts, place, self._setup_problems) for _, volts in points}
         probes = [
-            replace(mild, to_c=to_c, voltage_v=volts, task=Probe(recovery.side, index == 0, len(points) - index - 1))
+            replace(
+                mild, to_c=to_c, setup=setups[volts], task=Probe(recovery.side, index == 0, len(points) - index - 1)
+            )
             for index, (to_c, volts) in enumerate(points)
         ]
         return Repeat(1, (*probes, mild), label=label, place=place)

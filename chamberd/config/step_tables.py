@@ -13,8 +13,8 @@ from pydantic import (
 )
 
 from chamberd.config.document import Name, Section
-from chamberd.config.electrical import Load
-from chamberd.config.limits import both_sides
+from chamberd.config.electrical import MOST_NAMES, Load, RailKeys
+from chamberd.config.limits import LimitKeys, both_sides
 from chamberd.config.problems import quoted
 from chamberd.config.quantities import (
     Difference,
@@ -69,7 +69,10 @@ class Conditions(Section):
     humidity_pct: Percent | None = Field(default=None, alias="humidity", ge=1, le=100)
     humidity_band_pct: Annotated[Percent, Positive] = Field(default=5.0, alias="humidity_tolerance")
     voltage_v: Voltage | None = Field(default=None, alias="voltage")
+    rails: dict[Name, RailKeys] = Field(default_factory=dict, max_length=MOST_NAMES)
     load: Load | None = None
+    loads: dict[Name, Load] = Field(default_factory=dict, max_length=MOST_NAMES)
+    limits: dict[Name, LimitKeys] = Field(default_factory=dict)
     events: list[str] = Field(default_factory=list)
     max_wait_s: Duration | None = Field(default=None, alias="max_wait")
 

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from chamberd.config.document import Section
-from chamberd.config.electrical import Load
 from chamberd.config.quantities import Duration, format_duration
+from chamberd.config.setup import Setup
 
 MOST_STEPS = 1_000_000
 
@@ -121,8 +121,7 @@ class _Stage:
     power: Power = ALWAYS_OFF
     humidity_pct: float | None = None
     humidity_band_pct: float = 5.0
-    voltage_v: float | None = None
-    load: Load | None = None
+    setup: Setup
     events: frozenset[str] = frozenset()
     max_wait_s: float = 7200.0
     task: Task | None = None
@@ -225,8 +224,7 @@ def describe(stage: Stage, temperature_c: float | None) -> str:
         "in the second zone" if stage.second_zone else "",
         f"{stage.humidity_pct:g} % RH" if stage.humidity_pct else "",
         str(stage.power) if stage.power.on_s else "",
-        f"{stage.voltage_v:g} V" if stage.voltage_v and stage.power.on_s else "",
-        f"load {stage.load.level.value:g} {stage.load.level.dimension}" if stage.load and stage.power.on_s else "",
+        *(change.text for change in stage.setup.changes.values() if stage.power.on_s),
         *sorted(stage.events),
     ]
     return ", ".join([text, *filter(None, details)])

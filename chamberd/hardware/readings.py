@@ -41,6 +41,18 @@ class InputReadings:
 
 
 @dataclass(frozen=True)
+class Report:
+    """The latest that one unit has said of one value. Times are those of the running event loop."""
+
+    value: float
+    heard_s: float
+    changed_s: float
+    """When it last differed from the report before. The first report is no change."""
+    due_s: float = math.inf
+    """A unit that has not said it again by then has fallen silent. Infinity for what is said only once."""
+
+
+@dataclass(frozen=True)
 class ControllerReading:
     """NaN is no humidity reading, and a `humidity_setpoint_pct` of None a humidity loop that is off."""
 

@@ -1,4 +1,4 @@
-"""The five roles that a driver can fill. Channels count from 1.
+"""The six roles that a driver can fill. Channels count from 1.
 
 A driver sends what it is told and reports what it reads. Retries, back-off, reading commands back and
 restoring outputs after a lost link are the daemon's job. A write may start while a read is under way.
@@ -20,6 +20,7 @@ from chamberd.hardware.readings import (
     ControllerReading,
     InputReadings,
     LoadReading,
+    Report,
     Resolution,
     SupplyReading,
 )
@@ -143,6 +144,21 @@ class Inputs(Driver):
     async def read(self) -> InputReadings: ...
 
 
+class Reports(Driver):
+    """Units that report on themselves, one on each channel. The settings' `named_values` say what.
+
+    A unit that is silent, or does not answer, is no error. Raise InstrumentError only if the link itself is dead.
+    """
+
+    @abstractmethod
+    async def read(self) -> Mapping[tuple[int, str], Report]:
+        """By channel and name. What a unit has never said is left out."""
+
+    def last_lines(self, channel: int) -> Sequence[tuple[float, str]]:
+        """What the unit has lately said, oldest first, each with its time. It is kept with the unit's failure."""
+        return ()
+
+
 class SwitchBank(Driver):
     @abstractmethod
     async def read(self) -> Sequence[bool]: ...
@@ -186,3 +202,7 @@ class Load(Source):
     async def read_settings(self, channels: Sequence[int]) -> Sequence[Quantity | None]:
         """Each channel's programmed mode and level, or None if the device cannot tell."""
         return [None for _ in channels]
+
+    async def read_voltages(self, channels: Sequence[int]) -> Sequence[float]:
+        """What each input measures. Called only if the settings' `named_values` has it, and a site uses it."""
+        return [math.nan for _ in channels]

@@ -29,6 +29,8 @@ class Limit:
     max: str | float | None = None
     drift: str | Table | None = None
     entered: bool | None = None
+    follows_power: bool | None = None
+    changes_within: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +46,9 @@ class Step:
     load: Table | None = None
     events: Sequence[str] | None = None
     max_wait: str | None = None
+    rails: Mapping[str, Table] | None = None
+    loads: Mapping[str, Table] | None = None
+    limits: Mapping[str, Limit] | None = None
 
 
 @dataclass(frozen=True)
@@ -135,6 +140,10 @@ class Profile:
     interruptions: Table | None = None
     coverage: Table | None = None
     mechanisms: Mapping[str, Table] | None = None
+    mode: Literal["batch", "rolling"] | None = None
+    rails: Mapping[str, Table] | None = None
+    loads: Mapping[str, Table] | None = None
+    derived: Mapping[str, Table] | None = None
 
     def to_toml(self) -> str:
         import tomli_w
