@@ -1,6 +1,6 @@
 """The latest reading of every point of a site, in flat arrays that a scan gathers from in one step."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -10,14 +10,17 @@ from chamberd.hardware.readings import Indices, Quality
 GOOD = int(Quality.GOOD)
 """numpy takes several times as long over an enum as over a plain number."""
 
+Row = Signal | tuple[Signal, str]
+"""A signal, with the name of the value that it belongs to if it has one."""
+
 _CONSTANTS = {ABSENT: 1.0, ABSENT_ZERO: 0.0, ABSENT_SINCE: -np.inf}
 
 
 class Board:
-    def __init__(self, instruments: Iterable[tuple[str, tuple[Signal, ...], int]]) -> None:
+    def __init__(self, instruments: Iterable[tuple[str, Sequence[Row], int]]) -> None:
         """Each instrument comes with its signals and its number of channels."""
         self.blocks: dict[str, slice] = {}
-        self.rows: dict[str, dict[Signal, slice]] = {}
+        self.rows: dict[str, dict[Row, slice]] = {}
         size = len(_CONSTANTS)
         for name, signals, channels in instruments:
             start = size
@@ -33,13 +36,14 @@ class Board:
         self.at_s[constants] = np.inf
 
     def locate(self, points: Iterable[Point]) -> Indices:
-        constants = {point: index for index, point in enumerate(_CONSTANTS)}
-        return np.array(
-            [
-                self.rows[point.instrument][point.signal].start + point.channel - 1
-                if point.instrument
-                else constants[point]
-                for point in points
-            ],
-            dtype=np.intp,
-        )
+        return np.array([self._cell(point) for point in points], dtype=np.intp)
+
+    def _cell(self, point: Point) -> int:
+        """The named values of a supply or a load are its signals of those names. They have no times of a report."""
+        if not point.instrument:
+            return list(_CONSTANTS).index(point)
+        rows = self.rows[point.instrument]
+        row: Row = (point.signal, point.name) if point.name else point.signal
+        if row not in rows and point.signal is not Signal.VALUE:
+            return self._cell(ABSENT_ZERO)
+        return int(rows[row if row in rows else Signal(point.name)].start) + point.channel - 1

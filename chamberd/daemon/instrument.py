@@ -5,11 +5,11 @@ import logging
 import math
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from typing import ClassVar, Generic, TypeVar
 
 from chamberd.config.instrument import InstrumentSettings
-from chamberd.daemon.board import GOOD, Board
+from chamberd.daemon.board import GOOD, Board, Row
 from chamberd.daemon.orders import LOOK_AGAIN_S, Orders
 from chamberd.engine.signals import Change, Signal
 from chamberd.hardware.readings import Indices, Quality
@@ -36,6 +36,10 @@ class Instrument(ABC, Generic[D]):
     """Polls and writes are separate tasks, so that an OFF never waits for a poll to end."""
 
     signals: ClassVar[tuple[Signal, ...]]
+
+    @classmethod
+    def rows(cls, settings: InstrumentSettings) -> Sequence[Row]:
+        return cls.signals
 
     def __init__(self, name: str, settings: InstrumentSettings, driver: D, board: Board, line_wait_s: float) -> None:
         """`line_wait_s` is how long silent neighbours on a shared line can hold up a poll."""

@@ -1,6 +1,7 @@
 """Starting a run, and taking one back after a stop or a crash."""
 
 import uuid
+from collections.abc import Mapping, Sized
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,7 @@ def begin_run(runner: Runner, site: Site, profile: Profile, lot: Lot, actor: str
     with runner.acting(actor) as engine:
         engine.check_ready()
         engine.alarms.clear_latched()  # what is left of them belongs to the run before
-        runner.sampler = Sampler(runner.rig, loaded, with_loads=profile.loaded)
+        runner.sampler = Sampler(runner.rig, loaded, profile)
         runner.header = RunHeader(
             id=str(uuid.uuid4()),
             site=site.name,
@@ -102,18 +103,22 @@ def resume_run(runner: Runner, site: Site, clock: Clock, actor: str | None) -> N
         if (site.text, __version__) != (saved.header.site_toml, saved.header.software_version):
             message = "The run goes on with a changed site file or version."
             engine.log.add("inputs_changed", message, site_toml=site.text, software_version=__version__)
-        runner.sampler = Sampler(runner.rig, state.units.loaded, with_loads=profile.loaded)
-        engine.load(profile, state).note_outage(outage_s)
+        runner.sampler = Sampler(runner.rig, state.units.loaded, profile)
+        engine.load(profile, state).note_outage(outage_s, door_opened=engine.door_opened)
         engine.resume()
 
 
 def _layout(chamber: Chamber) -> object:
     """What a run's stored arrays and samples rely on. Channels may be moved, to replace a broken one."""
+
+    def sizes(*groups: Mapping[str, Sized]) -> object:
+        return [[(name, len(channels)) for name, channels in group.items()] for group in groups]
+
     banks = [
-        (bank.slots, list(bank.measure), len(bank.supply), len(bank.load), len(bank.temperature))
+        (bank.slots, sizes(bank.measure, bank.all_rails, bank.all_loads), len(bank.temperature))
         for bank in chamber.banks
     ]
-    return len(chamber.air), len(chamber.product), banks
+    return chamber.controller is None, len(chamber.air), len(chamber.product), banks
 
 
 def _check_unchanged(site: Site, saved: Snapshot) -> None:

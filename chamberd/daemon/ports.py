@@ -1,19 +1,21 @@
 """Each driver role as the daemon uses it: wanted states go in, readings and outcomes come out."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from chamberd.config.calibration import corrections
-from chamberd.config.instrument import Role
+from chamberd.config.instrument import InstrumentSettings, Role
+from chamberd.daemon.board import Row
 from chamberd.daemon.controller import ControllerPort
 from chamberd.daemon.instrument import Instrument
 from chamberd.daemon.outputs import SwitchPort
 from chamberd.daemon.sources import LoadPort, SupplyPort
 from chamberd.engine.signals import Signal
-from chamberd.hardware.readings import Quality, Resolution
-from chamberd.hardware.roles import Inputs
+from chamberd.hardware.readings import Quality, Report, Resolution
+from chamberd.hardware.roles import Inputs, Reports
 
 
 class InputsPort(Instrument[Inputs]):
@@ -41,10 +43,42 @@ class InputsPort(Instrument[Inputs]):
             quality[~np.isfinite(readings.values) & (quality == Quality.GOOD)] = Quality.INVALID
 
 
+class ReportsPort(Instrument[Reports]):
+    """The times are good for as long as the link works. A value is good only until it is overdue."""
+
+    signals = (Signal.VALUE, Signal.HEARD, Signal.CHANGED, Signal.DUE)
+
+    @classmethod
+    def rows(cls, settings: InstrumentSettings) -> Sequence[Row]:
+        return [(signal, name) for name in settings.named_values for signal in cls.signals]
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.names = set[str]()
+        """Of the values that some chamber uses. A bus can carry thousands."""
+        self.lines: dict[tuple[str, int], Sequence[tuple[float, str]]] = {}
+
+    async def _read(self) -> None:
+        started_s, reports, channels = self._time(), await self.driver.read(), range(1, self.settings.channels + 1)
+        self._accept()
+        for name in self.names:
+            told = [reports.get((channel, name), _NEVER) for channel in channels]
+            columns = np.array([(each.value, each.heard_s, each.changed_s, each.due_s) for each in told]).T
+            for signal, column in zip(self.signals, columns, strict=True):
+                self._values[signal, name][:] = column
+            quality = self._quality[Signal.VALUE, name]
+            quality[~np.isfinite(columns[0])] = Quality.INVALID
+            quality[np.isinf(columns[1]) | (started_s > columns[3])] = Quality.MISSING
+        self.lines = {(self.name, each): tuple(lines) for each in channels if (lines := self.driver.last_lines(each))}
+
+
+_NEVER = Report(math.nan, -math.inf, -math.inf)
+
 PORTS: dict[Role, type[Instrument[Any]]] = {
     Role.CONTROLLER: ControllerPort,
     Role.INPUTS: InputsPort,
     Role.SWITCHES: SwitchPort,
     Role.SUPPLY: SupplyPort,
     Role.LOAD: LoadPort,
+    Role.REPORTS: ReportsPort,
 }

@@ -15,11 +15,11 @@ from chamberd.daemon.controller import ControllerPort
 from chamberd.daemon.instrument import Instrument
 from chamberd.daemon.orders import LOOK_AGAIN_S
 from chamberd.daemon.outputs import OutputPort
-from chamberd.daemon.ports import PORTS, InputsPort
-from chamberd.daemon.sources import SourcePort
+from chamberd.daemon.ports import PORTS, InputsPort, ReportsPort
+from chamberd.daemon.sources import LoadPort, SourcePort, SupplyPort
 from chamberd.engine.signals import Change, Commands, Readings
 from chamberd.engine.wiring import Instruments, Wiring
-from chamberd.hardware.readings import Flags, Indices
+from chamberd.hardware.readings import Flags, Indices, Resolution
 from chamberd.hardware.registry import DRIVERS
 from chamberd.hardware.roles import Links
 
@@ -40,7 +40,7 @@ class Hardware:
         settings = {name: site.instruments[name] for name in names}
         if addresses is not None:
             settings = {name: each.model_copy(update={"address": addresses[name]}) for name, each in settings.items()}
-        self.board = Board((name, PORTS[each.role].signals, each.channels) for name, each in settings.items())
+        self.board = Board((name, PORTS[each.role].rows(each), each.channels) for name, each in settings.items())
         self._links = Links()
         line_waits_s: dict[str, float] = {}
         for each in settings.values():
@@ -69,11 +69,12 @@ class Rig:
         self.instruments = {name: hardware.instruments[name] for name in chamber.instruments}
         self._board = hardware.board
         self._cells = hardware.board.locate(wiring.points)
-        self._controller = cast(ControllerPort, self.instruments[chamber.controller])
+        self._controller = cast(ControllerPort, self.instruments[chamber.controller]) if chamber.controller else None
         self._supplies, self._switches, self._loads = (
             self._routes(outputs.channels) for outputs in (wiring.supplies, wiring.switches, wiring.loads)
         )
         self._heartbeat = self._routes([chamber.heartbeat] if chamber.heartbeat else [])
+        self._heater = self._routes([chamber.heater] if chamber.heater else [])
         events = chamber.events.items()
         self._own_events = {
             name: channel.number for name, channel in events if channel.instrument == chamber.controller
@@ -81,9 +82,25 @@ class Rig:
         self._relay_events = [name for name in chamber.events if name not in self._own_events]
         self._event_relays = self._routes([chamber.events[name] for name in self._relay_events])
         self.applied: Commands | None = None
-        self._owned: dict[Instrument[Any], Indices] = {self._controller: self._controller.keys}
-        for port, channels, _ in self._supplies + self._switches + self._loads + self._event_relays:
+        self._owned: dict[Instrument[Any], Indices] = (
+            {self._controller: self._controller.keys} if self._controller else {}
+        )
+        for port, channels, _ in self._supplies + self._switches + self._loads + self._event_relays + self._heater:
             self._owned[port] = np.concatenate([self._owned.get(port, channels[:0]), channels])
+        self._reporting = [port for port in self.instruments.values() if isinstance(port, ReportsPort)]
+        self._ask_for_named_values()
+
+    def _ask_for_named_values(self) -> None:
+        for point in (point for point in self.wiring.points if point.name):
+            port = self.instruments[point.instrument]
+            if isinstance(port, ReportsPort):
+                port.names.add(point.name)
+            elif isinstance(port, LoadPort) and point.name != "current":
+                port.voltmeters.add(point.channel)
+
+    def resolution(self, channel: Channel) -> Resolution:
+        port = self.instruments[channel.instrument]
+        return port.resolution(channel.number) if isinstance(port, InputsPort) else Resolution()
 
     def _routes(self, channels: Sequence[Channel]) -> Routes:
         routes: Routes = []
@@ -98,10 +115,9 @@ class Rig:
         measured = {name: channels[0] for bank in chamber.banks for name, channels in bank.measure.items()}
         return Instruments(
             lines={name: each.settings.address.line for name, each in instruments.items()},
-            air_steps_k=[cast(InputsPort, instruments[name]).resolution(number).step for name, number in chamber.air],
-            dimensions={
-                name: instruments[at.instrument].settings.dimension(at.number) for name, at in measured.items()
-            },
+            air_steps_k=[self.resolution(channel).step for channel in chamber.air],
+            dimensions={name: instruments[at.instrument].settings.measures(at) for name, at in measured.items()},
+            reporting=[port.name for port in self._reporting],
         )
 
     async def read(self, now_s: float, *, hurry: bool, doubt_settings: bool) -> Readings:
@@ -126,7 +142,9 @@ class Rig:
         refusals = {port.name: reason for port in self._owned if (reason := port.refusal)}
         values, changes = board.values[self._cells], self._take_changes()
         unsteady = [port.name for port in self._owned if port.unsteady]
-        return Readings(values, quality, quality == GOOD, at_s, finished_s, silent, lossy, unsteady, refusals, changes)
+        lines = {source: said for port in self._reporting for source, said in port.lines.items()}
+        good = quality == GOOD
+        return Readings(values, quality, good, at_s, finished_s, silent, lossy, unsteady, refusals, changes, lines)
 
     def _take_changes(self) -> list[tuple[str, Change]]:
         return [
@@ -144,24 +162,37 @@ class Rig:
         if commands.clear_supplies is not None:
             for port, channels, places in self._supplies:
                 cast(SourcePort[Any], port).clear_trips(channels[commands.clear_supplies[places]])
-        for routes, wanted, setting, old in (
-            (self._supplies, commands.supplies, commands.supply, before and before.supply),
-            (self._loads, commands.loads, commands.load, before and before.load),
+        if commands.depths and not (before and before.depths is commands.depths):
+            self._tell_order(commands.depths)
+        for routes, wanted, settings, old in (
+            (self._supplies, commands.supplies, commands.supply_settings, before and before.supply_settings),
+            (self._loads, commands.loads, commands.load_settings, before and before.load_settings),
         ):
             for port, channels, places in routes:
                 source = cast(SourcePort[Any], port)
-                if setting is not old and setting is not None:
-                    source.set(channels, setting)
-                if commands.clear_trips and setting is not None:
-                    source.clear_trips(channels)
-                if changed or setting is not old:
+                if settings is not None and (settings is not old or commands.clear_trips):
+                    ours = [settings[place] for place in places]
+                    source.set(channels, ours)
+                    if commands.clear_trips:
+                        source.clear_trips(channels[[each is not None for each in ours]])
+                if changed or settings is not old:
                     source.want(channels, wanted[places], resend=resend)
         if changed:
             _want(self._switches, commands.switches, resend=resend)
         if self._relay_events:
             _want(self._event_relays, np.array([name in commands.events for name in self._relay_events]), resend=resend)
-        events = {number: name in commands.events for name, number in self._own_events.items()}
-        self._controller.want(commands.setpoint_c, commands.humidity_pct, events, safe=commands.safe, resend=resend)
+        if self._heater:
+            _want(self._heater, np.array([commands.heater]), resend=resend)
+        if self._controller:
+            events = {number: name in commands.events for name, number in self._own_events.items()}
+            self._controller.want(commands.setpoint_c, commands.humidity_pct, events, safe=commands.safe, resend=resend)
+
+    def _tell_order(self, depths: Sequence[int]) -> None:
+        """The supplies keep it for the safe state, which comes without a profile."""
+        ports = {cast(SupplyPort, port): (channels, places) for port, channels, places in self._supplies}
+        for port, (channels, places) in ports.items():
+            port.depths[channels] = np.array(depths)[places]
+            port.peers |= ports.keys() - {port} if any(depths) else set()
 
     def beat(self, high: bool) -> None:
         if self._heartbeat:

@@ -101,7 +101,7 @@ class Runner:
             self.rig.beat(self.scans % 2 == 0)
             frame = None
             if sampled and state and self.sampler and self.engine.sensed:
-                frame = self.sampler.frame(readings, self.engine.sensed.power.powered, state, now)
+                frame = self.sampler.frame(self.engine.sensed, state, now)
                 self._note_identities()
             self._record(frame, None)
             self.scans += 1
@@ -253,6 +253,7 @@ class Runner:
             utc_s=engine.log.now.utc_s,
             readings=sensed.readings if sensed else None,
             climate=sensed.climate if sensed else None,
+            derived=sensed.of_a_run.derived if sensed and sensed.of_a_run else {},
             powered=sensed.power.powered if sensed else self.wiring.nobody,
             all_off=sensed is not None and sensed.power.all_off,
             blocked=engine.protect.slots_of(engine.alarms.open.values()),

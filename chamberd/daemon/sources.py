@@ -1,5 +1,6 @@
 """Supplies and loads: set before they are switched on, and their settings read back for as long as they are on."""
 
+import asyncio
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -12,10 +13,12 @@ from chamberd.config.quantities import Dimension, Quantity
 from chamberd.daemon.orders import Orders
 from chamberd.daemon.outputs import OutputPort, numbers
 from chamberd.engine.signals import Change, Outcome, Signal
-from chamberd.hardware.readings import Flags, Indices, LoadReading, Quality, SupplyReading
+from chamberd.hardware.readings import Flags, Floats, Indices, LoadReading, Quality, SupplyReading
 from chamberd.hardware.roles import Load, Source, Supply
 
 READ_SETTINGS_EVERY_S = 4.0
+LATER_RAILS_WITHIN_S = 0.2
+"""How long an OFF waits for that of a rail which must go off before it."""
 SETTING_TOLERANCE = 0.01
 MEASURED_TOLERANCE = 0.03
 """For a supply that cannot tell its setting, and is judged on the voltage that it measures."""
@@ -27,6 +30,11 @@ Difference = tuple[str, Quantity, Quantity]
 
 
 class SourcePort(OutputPort[S], Generic[S]):
+    signals = (
+        *(Signal.ON, Signal.SINCE, Signal.OUTCOME, Signal.TRIPPED, Signal.AS_SET),
+        *(Signal.VOLTAGE, Signal.CURRENT, Signal.POWER),
+    )
+
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         size = self.settings.channels
@@ -36,10 +44,12 @@ class SourcePort(OutputPort[S], Generic[S]):
         self._misset, self._tripped, self._restarted = np.zeros((3, size), dtype=np.bool_)
         self._settings_read_s = -math.inf
 
-    def set(self, channels: Indices, setting: Setting) -> None:
-        for index in channels:
+    def set(self, channels: Indices, settings: Sequence[Setting]) -> None:
+        """Only a channel whose setting has changed is set again."""
+        changed = channels[[self._settings[index] != new for index, new in zip(channels, settings, strict=True)]]
+        for index, setting in zip(channels, settings, strict=True):
             self._settings[index] = setting
-        self._set_again(channels[self._should_be_on[channels]])
+        self._set_again(changed[self._should_be_on[changed]])
 
     def _set_again(self, channels: Indices) -> None:
         self._setting.repeat(channels)
@@ -84,8 +94,7 @@ class SourcePort(OutputPort[S], Generic[S]):
     async def _write(self) -> None:
         off, clear, unset, on = map(np.flatnonzero, self._unsent())
         if len(off):
-            with self._switching.sending(off):
-                await self.driver.set_output(numbers(off), False)
+            await self._switch_off(off)
         elif len(clear):
             with self._clearing.sending(clear):
                 await self.driver.set_output(numbers(clear), False)  # on many devices, clearing restores the output
@@ -96,8 +105,12 @@ class SourcePort(OutputPort[S], Generic[S]):
             with self._switching.sending(on):
                 await self.driver.set_output(numbers(on), True)
 
+    async def _switch_off(self, channels: Indices) -> None:
+        with self._switching.sending(channels):
+            await self.driver.set_output(numbers(channels), False)
+
     async def _write_setting(self, channels: Indices, setting: Setting) -> None:
-        orders, channels = self._setting, channels[[self._settings[index] is setting for index in channels]]
+        orders, channels = self._setting, channels[[self._settings[index] == setting for index in channels]]
         with orders.sending(channels):
             await self._configure(numbers(channels), setting)  # the driver reads it back
         done = channels[(orders.open & ~orders.unsent & ~orders.said_no)[channels]]
@@ -117,6 +130,7 @@ class SourcePort(OutputPort[S], Generic[S]):
     async def _read(self) -> None:
         counts = [orders.count for orders in self._orders]
         readings = await self._read_outputs()
+        volts = await self._voltages(readings)
         on = np.array([reading.on for reading in readings], dtype=np.bool_)
         tripped = np.array([reading.tripped for reading in readings], dtype=np.bool_)
         if np.count_nonzero(self._restarted):
@@ -124,7 +138,7 @@ class SourcePort(OutputPort[S], Generic[S]):
         if not self._is_at_rest(state := on.tobytes() + tripped.tobytes()):
             self._judge_orders(on, tripped, *counts)
             self._rest(state)
-        self._note_measured(readings)
+        self._note_measured([reading.current_a for reading in readings], volts)
         if self._time() - self._settings_read_s >= READ_SETTINGS_EVERY_S:
             await self._compare_settings()
 
@@ -151,10 +165,15 @@ class SourcePort(OutputPort[S], Generic[S]):
         outcome = np.where(self._restarted & should_be_on, Outcome.DROPPED, Outcome.DISOBEYED) * wrong
         self._values[Signal.OUTCOME][:] = np.where(self._misset & ~wrong, Outcome.MISSET, outcome)
 
-    def _note_measured(self, readings: Sequence[Any]) -> None:
-        self._measured(Signal.CURRENT, [reading.current_a for reading in readings])
+    @abstractmethod
+    async def _voltages(self, readings: Sequence[Any]) -> Sequence[float]: ...
 
-    def _measured(self, signal: Signal, values: Sequence[float]) -> None:
+    def _note_measured(self, amps: Sequence[float], volts: Sequence[float]) -> None:
+        self._measured(Signal.CURRENT, amps)
+        self._measured(Signal.VOLTAGE, volts)
+        self._measured(Signal.POWER, self._values[Signal.CURRENT] * self._values[Signal.VOLTAGE])
+
+    def _measured(self, signal: Signal, values: Sequence[float] | Floats) -> None:
         self._values[signal][:] = values
         self._quality[signal][~np.isfinite(self._values[signal])] = Quality.INVALID
 
@@ -182,12 +201,26 @@ def _difference(what: str, found: float, wanted: float, dimension: Dimension) ->
 
 
 class SupplyPort(SourcePort[Supply]):
-    signals = (Signal.ON, Signal.SINCE, Signal.OUTCOME, Signal.TRIPPED, Signal.AS_SET, Signal.VOLTAGE, Signal.CURRENT)
-
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._odd_v: dict[int, float] = {}
         """Measured voltages that setting again did not mend."""
+        self.depths = np.zeros(self.settings.channels, dtype=np.intp)
+        """How many of its unit's rails come on before each channel."""
+        self.peers: set[SupplyPort] = set()
+        """The supplies that give the other rails of its units."""
+
+    def deepest_to_go_off(self) -> int:
+        return int(self.depths[self._switching.open & ~self._should_be_on].max(initial=0)) if not self.fault else 0
+
+    async def _switch_off(self, channels: Indices) -> None:
+        """Rails that go off together still do so in the reverse of their order, but never wait long for that."""
+        depth, until_s = self.depths[channels].max(), self._time() + LATER_RAILS_WITHIN_S
+        while any(peer.deepest_to_go_off() > depth for peer in self.peers) and self._time() < until_s:
+            await asyncio.sleep(LATER_RAILS_WITHIN_S / 20)
+        due = self._unsent()[0][channels] & (self.depths[channels] == depth)
+        if due.any():
+            await super()._switch_off(channels[due])
 
     async def _configure(self, channels: Sequence[int], setting: Setting) -> None:
         assert isinstance(setting, electrical.Supply)
@@ -196,9 +229,8 @@ class SupplyPort(SourcePort[Supply]):
     async def _read_outputs(self) -> Sequence[SupplyReading]:
         return await self.driver.read()
 
-    def _note_measured(self, readings: Sequence[Any]) -> None:
-        super()._note_measured(readings)
-        self._measured(Signal.VOLTAGE, [reading.voltage_v for reading in readings])
+    async def _voltages(self, readings: Sequence[SupplyReading]) -> Sequence[float]:
+        return [reading.voltage_v for reading in readings]
 
     async def _differences(self, channels: list[int]) -> dict[int, Difference]:
         found: dict[int, Difference] = {}
@@ -228,7 +260,15 @@ class SupplyPort(SourcePort[Supply]):
 
 
 class LoadPort(SourcePort[Load]):
-    signals = (Signal.ON, Signal.SINCE, Signal.OUTCOME, Signal.TRIPPED, Signal.AS_SET, Signal.CURRENT)
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.voltmeters: set[int] = set()
+        """The channels whose voltage some chamber uses. It costs a request of its own."""
+
+    async def _voltages(self, readings: Sequence[LoadReading]) -> Sequence[float]:
+        channels = sorted(self.voltmeters)
+        found = dict(zip(channels, await self.driver.read_voltages(channels), strict=True)) if channels else {}
+        return [found.get(index + 1, math.nan) for index in range(len(readings))]
 
     async def _configure(self, channels: Sequence[int], setting: Setting) -> None:
         assert isinstance(setting, electrical.Load)

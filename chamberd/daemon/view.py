@@ -1,6 +1,7 @@
 """A chamber at one moment, frozen so that other threads can read it, and its status as JSON shows it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -15,7 +16,7 @@ from chamberd.engine.sense.temperatures import Climate
 from chamberd.engine.sequence.steps import Steps
 from chamberd.engine.signals import Readings
 from chamberd.engine.wiring import Wiring
-from chamberd.hardware.readings import Flags
+from chamberd.hardware.readings import Flags, Floats
 from chamberd.store.records import AlarmRecord, RunSummary, UnitRecord, hours, stamp
 from chamberd.store.snapshot import Snapshot
 
@@ -100,6 +101,7 @@ class View:
     utc_s: float
     readings: Readings | None
     climate: Climate | None
+    derived: Mapping[str, Floats]
     powered: Flags
     all_off: bool
     """Every slot is known to be unpowered."""
@@ -118,8 +120,8 @@ class View:
             name=self.name,
             simulated=self.simulated,
             at=stamp(self.utc_s),
-            temperature_c=_known(climate.controller_c) if climate else None,
-            setpoint_c=self._reading(self.wiring.setpoint),
+            temperature_c=_known(climate.chamber_c) if climate else None,
+            setpoint_c=self._reading(self.wiring.setpoint) if self.wiring.chamber.controller else None,
             humidity_pct=_known(climate.humidity_pct) if climate else None,
             air_c=[_known(value_c) for value_c in climate.air_c] if climate else [],
             alarms=self.alarms,
@@ -188,6 +190,8 @@ class View:
             )
             for name, points in wiring.measure.items()
         }
+        for name, derived in self.derived.items():
+            measured[name] = [True] * len(derived), list(map(_known, derived.tolist()))
         units = {unit.slot: unit for unit in self.run.units()} if self.run else {}
         return [
             SlotStatus(

@@ -10,8 +10,8 @@ from chamberd.engine.protect import Protect
 from chamberd.engine.protect.rules import Action, Condition
 from chamberd.engine.run import Run, change_status
 from chamberd.engine.sense import Sense, Sensed
-from chamberd.engine.sequence import End
 from chamberd.engine.sequence.scan import Scan
+from chamberd.engine.sequence.sequencer import End
 from chamberd.engine.signals import Commands, Moment, Readings
 from chamberd.engine.state import RunState
 from chamberd.engine.wiring import Instruments, Wiring
@@ -31,6 +31,8 @@ class Engine:
         self.suspicious = False
         """Whether a unit is out of its limits, so that the next scan should read the settings back."""
         self._conditions: list[Condition] = []
+        self.door_opened = False
+        """Whether the door has been seen open since a run was last under way."""
 
     @property
     def run(self) -> Run | None:
@@ -43,13 +45,16 @@ class Engine:
         recap = run.recap() if run else None
         self.sensed = sensed = self._sense.scan(readings, now.clock_s, recap, wanted)
         protection = self.protect.scan(sensed, recap, wanted, [*external, *(found if run else ())])
+        self.door_opened = run is None and (self.door_opened or "door" in sensed.contacts)
         if run and recap:
             run.note_time(sensed)
             judged = run.judge.scan(sensed, protection, recap, wanted.on)
             credited = run.credit.scan(sensed, judged, recap, wanted.on)
             run.follow(protection.stop, end_on_trip=self._end_on_trip)
             status = recap.running, run.state.status is Status.RUNNING, run.state.needs_person
-            sequenced = run.sequence.scan(Scan(sensed, protection, judged, credited, wanted.on, *status))
+            sequenced = run.sequence.scan(
+                Scan(sensed, protection, judged, credited, wanted.on, wanted.rails_up, *status)
+            )
             self._drive.scan(sensed, protection, judged.experiments, sequenced)
             self._conditions, self.suspicious = [*judged.conditions, *sequenced.conditions], judged.suspicious
             self._conclude(run, sequenced.end, sequenced.overdue)
@@ -79,7 +84,7 @@ class Engine:
     def load(self, profile: Profile, state: RunState) -> Run:
         """Take on a new run, or an interrupted one that is about to be resumed."""
         self.state, self._run, self._conditions = state, Run(self.wiring, profile, state, self.log), []
-        self._sense.watch(profile, state.sense)
+        self._sense.watch(profile, state.sense, self.log.now.clock_s)
         self.protect.watch(profile)
         self._drive.clear_trips()
         return self._run
@@ -132,6 +137,26 @@ class Engine:
         self.log.add("unit_taken_out", message, slot, note=note)
         findings.take_out(unit, message, suspect=self.under_way().state.is_suspect(int(unit.argmax())))
         self._drive.take_off(unit)
+
+    def put_in(self, slot: str) -> None:
+        """A rolling run gets a new unit, in a slot that is empty."""
+        run, position = self.under_way(), self.wiring.slots.index(slot)
+        run.rolling.check_open()
+        if run.judge.findings.units.loaded[position]:
+            raise NotNowError(f"{slot} still holds a unit; take that one out first")
+        self._renew(run, position, loaded=True)
+
+    def vacate(self, slot: str) -> None:
+        """A rolling run forgets a unit that has been taken out. Its record must have been kept."""
+        self._renew(self.under_way(), self.wiring.slots.index(slot), loaded=False)
+
+    def _renew(self, run: Run, position: int, *, loaded: bool) -> None:
+        self._sense.renew(position, self.log.now.clock_s)
+        run.renew(position, loaded=loaded)
+
+    def finish(self) -> None:
+        """A rolling run takes no more units, and completes when the last is done."""
+        self.under_way().rolling.finish()
 
     def skip_step(self, number: int) -> None:
         run = self.under_way()

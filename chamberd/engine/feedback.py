@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from chamberd.config.electrical import Load, Supply
+from chamberd.config.electrical import Load, Rail
+from chamberd.config.setup import Setup
 from chamberd.hardware.readings import Flags, Floats
 
 
@@ -13,7 +15,7 @@ class Units:
 
     loaded: Flags
     surviving: Flags  # has not failed, or been taken out
-    in_test: Flags  # has passed, or still can
+    in_test: Flags  # has passed or still can, and may be powered
     unfinished: Flags  # has no verdict yet
 
 
@@ -27,21 +29,45 @@ class Hours:
     """Equivalent hours for each powered second, lately."""
 
 
+class Link(NamedTuple):
+    """One supply channel comes on after another."""
+
+    later: int
+    earlier: int
+    delay_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """From `sequence`: the rails, loads and limits in force. All but `setups` is by channel."""
+
+    setups: tuple[tuple[Setup, Flags], ...]  # each with its slots
+    supplies: tuple[Rail | None, ...]
+    loads: tuple[Load | None, ...]
+    load_names: tuple[str, ...]  # a bank's other loads stay off
+    voltage_v: Floats
+    current_limit_a: Floats
+    depths: tuple[int, ...]
+    order: tuple[Link, ...]
+
+
 @dataclass(frozen=True)
 class Demand:
     """From `sequence`: what the profile asks for now."""
 
     step: int
+    unit_step: Floats | int  # in a rolling run, each unit has its own
     setpoint_c: float | None
     humidity_pct: float | None
     events: frozenset[str]
-    supply: Supply | None
-    load: Load | None
+    heat: bool
+    settings: Settings
     units: Flags  # take part in this step
+    waiting: Flags  # has just been loaded, and must not be powered yet
     on: Flags
     stressed: Flags  # powered time is prescribed stress now
     resting: Flags  # in an OFF time that the profile prescribes
-    baking: bool  # stress without power
+    baking: Flags  # stress without power
     judged: bool  # a reading outside the limits counts against the unit
     at_readpoint: bool
     handling: bool  # a person has been asked to handle the units
@@ -50,7 +76,7 @@ class Demand:
     """The temperatures at which the profile expects units to work."""
     floor_c: float | None
     doubt_wait_s: float
-    longest_on_s: float  # at a stretch, by the present ON/OFF pattern
+    longest_on_s: Floats | float  # at a stretch, by the present ON/OFF pattern
     cycles: Callable[[], Floats]
 
 
@@ -59,7 +85,9 @@ class Wanted:
     """From `drive`: what the outputs have been told."""
 
     on: Flags
-    fed: Flags  # its supply is wanted on
+    supplies: Flags  # by channel, like the loads
+    loads: Flags
+    rails_up: Flags  # its rails have an order, and are on or on their way down
     stuck_open: Flags  # its switch fell open, and did not close when asked again
     events: frozenset[str]
 

@@ -42,6 +42,12 @@ class FailureKind(StrEnum):
     FUNCTIONAL_TEST = "functional_test"
     SHORT = "short"
     OVER_TEMPERATURE = "over_temperature"
+    SILENT = "silent"
+    STOPPED = "stopped"
+
+
+OVERLOAD, NO_REPORT, NO_CHANGE = "beyond the meter's range", "no longer reported", "no longer changing"
+"""The details of failures that have no value."""
 
 
 @dataclass(frozen=True)
@@ -60,3 +66,4 @@ class Failure:
     cycle: int
     temperature_c: float | None
     detail: str | None = None
+    last_lines: tuple[str, ...] = ()  # of the unit's console

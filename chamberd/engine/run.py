@@ -14,7 +14,9 @@ from chamberd.engine.outcomes import Status
 from chamberd.engine.protect.alarms import Alarm
 from chamberd.engine.protect.rules import Action
 from chamberd.engine.sense import Sensed
-from chamberd.engine.sequence import Sequence
+from chamberd.engine.sequence.batch import Batch
+from chamberd.engine.sequence.rolling import Rolling
+from chamberd.engine.sequence.sequencer import Sequencer
 from chamberd.engine.state import RunState
 from chamberd.engine.wiring import Wiring
 
@@ -24,7 +26,19 @@ class Run:
         self.profile, self.state, self._log = profile, state, log
         self.judge = Judge(wiring, profile, state.judge, log)
         self.credit = Credit(wiring, profile, state.credit, state.judge.verdicts)
-        self.sequence = Sequence(wiring, profile, state.sequence, state.credit, self.judge.findings, log)
+        kind = Rolling if profile.rolling else Batch
+        self.sequence: Sequencer = kind(wiring, profile, state.sequence, state.credit, self.judge.findings, log)
+
+    @property
+    def rolling(self) -> Rolling:
+        if not isinstance(self.sequence, Rolling):
+            raise NotNowError('the run is a batch, whose units start and end together; use mode = "rolling"')
+        return self.sequence
+
+    def renew(self, slot: int, *, loaded: bool) -> None:
+        self.judge.renew(slot, loaded=loaded)
+        self.credit.renew(slot)
+        self.rolling.renew(slot)
 
     def recap(self) -> Recap:
         running = self.state.status is Status.RUNNING
@@ -36,9 +50,9 @@ class Run:
             self._log.add("scan_gap", f"No scan for {format_duration(seconds)}; not credited.", seconds=seconds)
             self.sequence.note_gap(seconds, outage=False)
 
-    def note_outage(self, outage_s: float | None) -> None:
+    def note_outage(self, outage_s: float | None, *, door_opened: bool) -> None:
         self.state.elapsed_s += outage_s or 0.0
-        self.judge.note_outage(outage_s)
+        self.judge.note_outage(outage_s, door_opened=door_opened)
         self.sequence.note_gap(outage_s, outage=True)
 
     def follow(self, stop: Alarm | None, *, end_on_trip: bool) -> None:

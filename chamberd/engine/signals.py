@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 from typing import NamedTuple
 
-from chamberd.config.electrical import Load, Supply
+from chamberd.config.electrical import Load, Rail
 from chamberd.hardware.readings import Flags, Floats, Qualities
 
 PATIENCE_S = 8.0
@@ -26,11 +26,15 @@ class Signal(StrEnum):
     EVENTS = "events"  # one bit for each of a controller's event outputs
     VOLTAGE = "voltage"
     CURRENT = "current"
+    POWER = "power"
     ON = "on"
     TRIPPED = "tripped"
     AS_SET = "as set"  # whether a supply or a load is known to have its settings
     SINCE = "since"  # when the output was first seen on, with its present settings
     OUTCOME = "outcome"
+    HEARD = "heard"  # like the next two, a time of a unit's latest report
+    CHANGED = "changed"
+    DUE = "due"
 
 
 class Outcome(IntEnum):
@@ -46,6 +50,7 @@ class Point(NamedTuple):
     instrument: str
     signal: Signal
     channel: int
+    name: str = ""  # of one of the channel's named values
 
 
 ABSENT = Point("", Signal.ON, 0)
@@ -80,13 +85,14 @@ class Readings:
     finished_s: float
     silent: Mapping[str, str]
     """The instruments that gave no usable answer, each with the reason."""
-    lossy: Sequence[str]
+    lossy: Sequence[str]  # instruments that keep losing replies
     unsteady: Sequence[str]  # instruments whose outputs or settings keep changing by themselves
-    """The instruments that keep losing replies."""
     refusals: Mapping[str, str]
     """What instruments have said about orders that they refused."""
     changes: Sequence[tuple[str, Change]]
     """Each with its instrument's name."""
+    lines: Mapping[tuple[str, int], Sequence[tuple[float, str]]]
+    """What units have lately said, by instrument and channel. Each line has its time."""
 
     def refusal(self, instrument: str) -> str:
         return f" It says: {self.refusals[instrument]}." if instrument in self.refusals else ""
@@ -100,8 +106,11 @@ class Commands:
     supplies: Flags
     switches: Flags
     loads: Flags
-    supply: Supply | None = None
-    load: Load | None = None
+    supply_settings: Sequence[Rail | None] | None = None
+    load_settings: Sequence[Load | None] | None = None
+    depths: Sequence[int] = ()
+    """By supply channel: how many rails come before it. Of those that go off together, the deepest goes first."""
+    heater: bool = False
     humidity_pct: float | None = None
     events: frozenset[str] = frozenset()
     clear_trips: bool = False

@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 from chamberd.engine.state import RunState
 from chamberd.store.migrations.checkpoints import Surroundings, upgraded
 
-FORMAT = 2
+FORMAT = 3
 
 
 def _flat(part: Any, prefix: str, found: dict[str, Any]) -> dict[str, Any]:

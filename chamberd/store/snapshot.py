@@ -9,6 +9,7 @@ from chamberd.config.profile import Profile
 from chamberd.engine.credit.coverage import coverages
 from chamberd.engine.outcomes import Failure
 from chamberd.engine.state import RunState
+from chamberd.hardware.readings import Flags
 from chamberd.store.blocks import Series
 from chamberd.store.records import FailureRecord, RunRecord, RunSummary, UnitRecord, hours, stamp
 
@@ -64,7 +65,7 @@ class Snapshot:
             elapsed_hours=hours(state.elapsed_s),
             units_total=len(header.units),
             units_failed=len(state.judge.verdicts.failures),
-            units_passed=int((units.in_test & ~units.unfinished).sum()),
+            units_passed=int(self._passed.sum()),
             equivalent_hours=mechanisms[0]["equivalent_hours"] if mechanisms else None,
             target_hours=header.profile.target_hours,
             mechanisms=mechanisms,
@@ -72,10 +73,14 @@ class Snapshot:
         )
 
     @property
+    def _passed(self) -> Flags:
+        verdicts = self.state.judge.verdicts
+        return verdicts.passed & ~(verdicts.failed | verdicts.excused)
+
+    @property
     def units_untested(self) -> int:
         """How many of the units that passed were not measured after their stress."""
-        units = self.state.units
-        return int((units.in_test & ~units.unfinished & ~self.state.judge.verdicts.tested).sum())
+        return int((self._passed & ~self.state.judge.verdicts.tested).sum())
 
     def _equivalent(self, value_h: float) -> float | None:
         return round(float(value_h), 9) if self.header.profile.coverage else None

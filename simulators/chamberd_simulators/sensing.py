@@ -35,7 +35,8 @@ def connect_sensors(plant: "Plant", cores: Mapping[str, Core], noise_k: float) -
         for core, slots, numbers in routes(chamber, cores, pick, Sensing):
             core.connect(numbers, partial(lambda slots: source()[slots], slots), noise)
 
-    connect_controller(cast(ControllerCore, cores[chamber.controller]), thermal, noise_k)
+    if chamber.controller:
+        connect_controller(cast(ControllerCore, cores[chamber.controller]), thermal, noise_k)
     for channel, height in zip(chamber.air, np.linspace(0.0, 1.0, len(chamber.air)).tolist(), strict=True):
         connect(channel, partial(lambda height: thermal.air_sensor_c + thermal.gradient_k * height, height), noise_k)
     for channel in chamber.product:

@@ -25,7 +25,7 @@ C = TypeVar("C", bound=Core)
 
 
 def routes(
-    chamber: Chamber, cores: Mapping[str, Core], pick: Callable[[Bank], Sequence[Channel]], _: type[C]
+    chamber: Chamber, cores: Mapping[str, Core], pick: Callable[[Bank], Sequence[Channel]], _kind: type[C]
 ) -> Iterator[tuple[C, Indices, Indices]]:
     """For each instrument: the slots that it serves, and its channel for each."""
     pairs: dict[str, list[tuple[int, int]]] = {}
@@ -33,7 +33,7 @@ def routes(
     for bank in chamber.banks:
         channels = pick(bank)
         for offset in range(len(bank.slots) if channels else 0):
-            name, number = channels[offset % len(channels)]
+            name, number, _ = channels[offset % len(channels)]
             pairs.setdefault(name, []).append((first + offset, number - 1))
         first += len(bank.slots)
     for name, found in pairs.items():

@@ -85,7 +85,7 @@ def failures_forgotten_in_a_restart(patch):
 
 @breaks("credit", has("crash"))
 def outages_credited(patch):
-    def credit(self, outage_s):
+    def credit(self, outage_s, **_):
         self.state.credit.covered_h[0] += (outage_s or 0) / 3600
 
     patch(run.Run, "note_outage", credit)
@@ -102,7 +102,7 @@ def power_not_read_back(patch):
 
     def trusting(wiring, *readings):
         found = read(wiring, *readings)
-        return replace(found, powered=found.switches.on[wiring.switches.of_slot], since_s=np.full(8, -np.inf))
+        return replace(found, powered=found.switches.on[wiring.switch_of], since_s=np.full(8, -np.inf))
 
     patch(power, "read_power", trusting)
     patch(outputs.OutputFaults, "_sources", nothing)
@@ -201,7 +201,7 @@ def dropouts_not_capped(patch):
 def no_final_check(patch):
     note = proof.Proof.note_stress
     patch(
-        proof.Proof, "note_stress", lambda self, units, now_s, baking: baking or note(self, units, now_s, baking=False)
+        proof.Proof, "note_stress", lambda self, units, now_s, baking: note(self, units & ~baking, now_s, baking=False)
     )
 
 

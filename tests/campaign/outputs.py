@@ -19,12 +19,9 @@ class Outputs:
         cores, thermal = self._bench.twin.cores, self._bench.plant.thermal
         psu, loads, relays = cores["psu"], cores["loads"], cores["relays"]
         wrong = {("psu", index) for index in np.flatnonzero(psu.delivering & ~wanted.supplies)}
-        if wanted.supply:
-            wrong |= (
-                {("psu", "volts", wanted.supply.voltage_v)}
-                if any(psu.delivering & (abs(psu.levels["V"] - wanted.supply.voltage_v) > 0.1))
-                else set()
-            )
+        for index, rail in enumerate(wanted.supply_settings or ()):
+            if psu.delivering[index] and abs(psu.levels["V"][index] - rail.voltage_v) > 0.1:
+                wrong.add(("psu", "volts", rail.voltage_v))
         if "loads" in self._plan.has:
             wrong |= {("loads", index) for index in np.flatnonzero(loads.delivering & ~wanted.loads)}
         if "switches" in self._plan.has:

@@ -118,5 +118,6 @@ class _Play:
             outputs.power_cuts.append((bench.plant.now_s, bench.plant.now_s + length_s + 3))
         self._referee.check_record()
         await bench.advance(length_s)
+        self._referee.daemon_is_back()
         await bench.restart()
         outputs.forget()

@@ -30,7 +30,7 @@ class Referee:
         size, self._began_s = len(bench.plant.powered), bench.plant.now_s
         self.told, self.acknowledged = [], Counter()
         self.outputs = Outputs(plan, bench)
-        self._down = []
+        self._down, self._gone = [], []
         self._tolerance_k = 1.0 + 4.5 * any(
             each.kind == "sensor_frozen" and "air" in each.target for each in plan.faults
         )
@@ -39,7 +39,7 @@ class Referee:
         self._too_hot_s, self._short_s, self._true_h, self._idle_s, self._credited_h = np.zeros((5, size))
         self._out_s, self._longest_out_s, self._dropouts, self._on_s, self._phase_s = np.zeros((5, size))
         self._relapses = np.zeros(size)
-        self._was_down, self._frozen_while_off = np.zeros((2, size), dtype=bool)
+        self._was_down, self._frozen_while_off, self._unwitnessed = np.zeros((3, size), dtype=bool)
         self._died_s, self._baked_s = np.full(size, np.inf), -np.inf
         self._got_s = {conditions: np.zeros(size) for conditions in plan.owed_s}
         self._trace_c = [bench.plant.slot_c]
@@ -52,6 +52,10 @@ class Referee:
 
     def daemon_is_down(self, for_s):
         self._down.append((self._now_s, self._now_s + for_s + 20))
+
+    def daemon_is_back(self):
+        """The last scan before it went down may be a scan old."""
+        self._gone.append((self._down[-1][0] - self._scan_s, self._now_s))
 
     def _lately(self, seconds, kinds=None):
         """Whether the daemon was down, or the equipment had a fault (of these kinds), within the last seconds."""
@@ -71,6 +75,9 @@ class Referee:
             each.kind == "sensor_frozen" and abs(each.at_s - self._now_s) <= seconds + 1 for each in self._plan.faults
         ):
             self._frozen_while_off |= self._on_s <= seconds + 1
+        if (cut_off := plant.fixture_dead | plant.connector_open).any():
+            closed = self._bench.twin.cores["relays"].on[:8]
+            self._unwitnessed |= cut_off & closed & (closed.reshape(2, 4).sum(axis=1).repeat(4) == 1)
         part_k = (before_c + now_c) / 2 + 10 + self._tolerance_k + 273.15
         self._true_h += powered * np.exp(0.6 / K_EV * (1 / 308.15 - 1 / part_k)) * seconds / HOUR
         loaded = powered & (plant.loaded_share >= 0.75) if "loads" in self._plan.has else powered
@@ -133,7 +140,8 @@ class Referee:
             require(unit.equivalent_hours <= most_h, "credit", (unit, most_h))
             require(unit.powered_hours * HOUR <= plant.units.powered_s[index] + slack_s, "credit", unit)
             if unit.failure:
-                require(plant.ever_faulty[index] or self._looks_failed(index), "blame", unit)
+                explained = plant.ever_faulty[index] or self._looks_failed(index) or self._left_unseen(unit.slot)
+                require(explained, "blame", unit)
                 good_s = plant.units.onset_s[index] + slack_s
                 require(unit.failure.last_good_hours * HOUR <= good_s, "blame", unit)
 
@@ -152,6 +160,15 @@ class Referee:
         alone = any(each.target.partition(":")[2].isdigit() for each in faults)  # frozen at 0 V while it was off
         alone |= any(each.kind == "sensor_frozen" for each in faults) and self._frozen_while_off[index]
         return alone or (bool(faults) and (plant.ever_faulty[bank].any() or self._few_in_reach()))
+
+    def _left_unseen(self, slot):
+        """It was taken out through the door, which was open only while no daemon ran."""
+        faults = self._plan.faults
+        doors = [each for each in faults if each.kind == "door"]
+        unseen = [
+            any(down_s <= each.at_s and each.at_s + each.for_s <= up_s for down_s, up_s in self._gone) for each in doors
+        ]
+        return any(unseen) and any((each.kind, each.target) == ("unit_pulled", slot) for each in faults)
 
     def _few_in_reach(self):
         return any(
@@ -226,12 +243,15 @@ class Referee:
             or any(each.for_s == np.inf and each.kind not in OF_UNITS for each in faults)
             or self._looks_failed(index)
             or self._is_spoilt("AB"[index // 4])
+            or self._unwitnessed[index]  # its fixture failed while it was the only unit of its bank that was on
         )
 
     def _is_spoilt(self, bank):
         """If no bank is left, the chamber trips and waits for a person."""
         kinds, plan = ("unit_shorts", "unit_overheats", "unit_starts_slowly"), self._plan
-        return "switches" not in plan.has and any(each.kind in kinds and bank in each.target for each in plan.faults)
+        cut_off = any((each.target, each.for_s) == (f"{bank}1-{bank}4", np.inf) for each in plan.faults)
+        ganged = "switches" not in plan.has
+        return cut_off or (ganged and any(each.kind in kinds and bank in each.target for each in plan.faults))
 
     def _check_pass(self, index, unit):
         plan, scan_s, truth = self._plan, self._scan_s, self._bench.plant.units

@@ -12,6 +12,7 @@ from chamberd.engine.feedback import Hours, Recap
 from chamberd.engine.judge import Judgement
 from chamberd.engine.judge.verdicts import Verdicts
 from chamberd.engine.sense import Sensed
+from chamberd.engine.slots import renew_slot
 from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags, Floats
 
@@ -30,20 +31,23 @@ class Credited:
 
 class Credit:
     def __init__(self, wiring: Wiring, profile: Profile, state: Received, verdicts: Verdicts) -> None:
-        self._state, self._verdicts, self._pace = state, verdicts, Pace(wiring, profile)
-        self._cycles = Cycles(wiring, profile, state, self._pace)
-        self._timed = [(row, each) for row, each in enumerate(profile.mechanisms) if not each.cyclic]
+        self._profile, self._state, self._verdicts = profile, state, verdicts
+        self._cycles = [Cycles(wiring, profile, each, state) for each in profile.mechanisms if each.cyclic]
+        mechanisms = enumerate(profile.mechanisms)
+        self._timed = [(row, each, Pace(wiring, profile, each)) for row, each in mechanisms if not each.cyclic]
         self._when_sound = state.totals.copy()
-        self._failed = len(verdicts.failures)
+        self._failed = set(verdicts.failures)
         self._before: Sensed | None = None
         self.hours = Hours(state.powered_s, state.equivalent_h, 0.0)
 
     def scan(self, sensed: Sensed, judged: Judgement, recap: Recap, wanted: Flags) -> Credited:
         state, units, surviving = self._state, sensed.evidence, judged.units.surviving
         powered_s, resting_s = units.on_s * (judged.counts & surviving), units.off_s * surviving
-        self._pace.note_stress(sensed)
+        for _, _, pace in self._timed:
+            pace.note_stress(sensed)
         self._earn(powered_s, resting_s * (recap.demand.resting & recap.running))
-        self._cycles.count(sensed, judged.units.in_test, powered_s, recap.demand.floor_c)
+        for cycles in self._cycles:
+            cycles.count(sensed, judged.units.in_test, powered_s, recap.demand.floor_c)
         taken_back_s = self._take_back(sensed, judged, wanted)
         np.copyto(self._when_sound, state.totals, where=judged.sound)
         np.copyto(state.when_alive, state.totals, where=units.channels.alive)
@@ -51,17 +55,26 @@ class Credit:
         self._before = sensed
         return Credited(powered_s, units.on_s * judged.watched, resting_s, taken_back_s, self.hours, state.covered_h)
 
+    def renew(self, slot: int) -> None:
+        """The slot has another unit, or none."""
+        state, size = self._state, len(self._state.powered_s)
+        renew_slot(state, Received.new(self._profile, size), slot)
+        for row in range(len(state.rain)):
+            state.tallies.pop(row * size + slot, None)
+        self._when_sound[:, slot] = 0.0
+        self._failed.discard(slot)
+
     def _earn(self, powered_s: Floats, rested_s: Floats) -> None:
         """`rested_s` is unpowered time that the profile asked for. It earns where an `off_time` says so."""
         state = self._state
         state.totals[0] += powered_s
-        for row, mechanism in self._timed:
-            pace = self._pace.of(mechanism, powered=True)
-            state.covered_h[row] += powered_s * pace
+        for row, mechanism, pace in self._timed:
+            under_power = pace.of(powered=True)
+            state.covered_h[row] += powered_s * under_power
             if mechanism.table.off_time != "none":
-                state.covered_h[row] += rested_s * self._pace.of(mechanism, powered=False)
+                state.covered_h[row] += rested_s * pace.of(powered=False)
             if row == 0:
-                self.hours = Hours(state.powered_s, state.equivalent_h, pace)
+                self.hours = Hours(state.powered_s, state.equivalent_h, under_power)
 
     def _take_back(self, sensed: Sensed, judged: Judgement, wanted: Flags) -> Floats | None:
         """Returns the powered seconds that have turned out to have no evidence."""
@@ -84,8 +97,8 @@ class Credit:
             lost & before.power.powered
         )
         state.totals[0] -= unseen_s
-        for row, mechanism in self._timed:
-            state.covered_h[row] -= np.minimum(unseen_s * self._pace.of(mechanism, powered=True), state.covered_h[row])
+        for row, _, pace in self._timed:
+            state.covered_h[row] -= np.minimum(unseen_s * pace.of(powered=True), state.covered_h[row])
 
     def _proven_s(self, before: Sensed) -> Floats | float:
         """A good reading of the unit shows that it had power."""
@@ -93,8 +106,8 @@ class Credit:
 
     def _stop_at_failures(self) -> None:
         """A failed unit's hours are those of its first bad reading."""
-        failures = list(self._verdicts.failures.items()) if len(self._verdicts.failures) > self._failed else []
-        for slot, failure in failures[self._failed :]:
-            if failure.step:  # else it had failed before the run
-                self._state.totals[:2, slot] = failure.first_bad_s, failure.equivalent_h
-        self._failed = len(self._verdicts.failures)
+        failures = self._verdicts.failures
+        for slot in failures.keys() - self._failed if len(failures) > len(self._failed) else ():
+            if failures[slot].step:  # else it had failed before the run
+                self._state.totals[:2, slot] = failures[slot].first_bad_s, failures[slot].equivalent_h
+            self._failed.add(slot)

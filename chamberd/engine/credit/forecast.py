@@ -129,7 +129,7 @@ def _cycle(
 def factors(profile: Profile, mechanism: Mechanism, stage: Stage, from_c: float, to_c: float) -> tuple[float, float]:
     """The mean factor of powered and of unpowered time, over a straight ramp."""
     ambient_c = from_c if from_c == to_c else from_c + (to_c - from_c) * (np.arange(100) + 0.5) / 100
-    supply = profile.supply_in(stage)
+    supply = stage.setup.rails.get(profile.rail_of(mechanism) or "")
     # Air that nothing humidifies dries as it is heated, so a step without humidity is taken to earn none.
     stress = ambient_c, stage.humidity_pct or 0.0, supply.voltage_v if supply else 0.0
     return float(mechanism.factor(*stress).mean()), float(mechanism.factor(*stress, powered=False).mean())

@@ -31,23 +31,35 @@ def _thermal_pace(mechanism: Mechanism, ambient_c: float, powered: bool) -> floa
     return float(mechanism.factor(ambient_c, math.nan, math.nan, powered=powered)) / 3600
 
 
+def believed(temperature_c: Floats | float, hottest_c: float) -> Floats | float:
+    """A reading above the trip limit may be a broken sensor, so it earns nothing."""
+    if isinstance(temperature_c, float):
+        return temperature_c if temperature_c <= hottest_c else math.nan
+    return np.where(temperature_c <= hottest_c, temperature_c, np.nan)
+
+
+def hottest_believed_c(wiring: Wiring, profile: Profile) -> float:
+    return max(wiring.chamber.max_temperature_c, unit_limit_c(wiring, profile))
+
+
+def named_temperature_c(mechanism: Mechanism, sensed: Sensed) -> Floats | None:
+    """The value that the mechanism names as its temperature. Where it is missing, nothing stands in."""
+    name, temperatures = mechanism.table.temperature, sensed.unit_temperatures
+    return temperatures.named_c[name] if name and temperatures else None
+
+
 class Pace:
-    def __init__(self, wiring: Wiring, profile: Profile) -> None:
-        self._hottest_c = max(wiring.chamber.max_temperature_c, unit_limit_c(wiring, profile))
-        volts = wiring.supplies.points[Signal.VOLTAGE].start + wiring.supplies.of_slot
-        self._supply_of = volts if any(each.table.use_voltage_v for each in profile.mechanisms) else None
+    def __init__(self, wiring: Wiring, profile: Profile, mechanism: Mechanism) -> None:
+        self._mechanism, self._hottest_c = mechanism, hottest_believed_c(wiring, profile)
+        volts = wiring.supplies.named([profile.rail_of(mechanism) or ""]).points_of(Signal.VOLTAGE)[0]
+        self._supply_of = volts if mechanism.table.use_voltage_v else None
         self._before = self._between = Stress()
 
-    def believed(self, temperature_c: Floats | float) -> Floats | float:
-        """A reading above the trip limit may be a broken sensor, so it earns nothing."""
-        if isinstance(temperature_c, float):
-            return temperature_c if temperature_c <= self._hottest_c else math.nan
-        return np.where(temperature_c <= self._hottest_c, temperature_c, np.nan)
-
     def note_stress(self, sensed: Sensed) -> None:
-        climate = sensed.climate
+        climate, named_c = sensed.climate, named_temperature_c(self._mechanism, sensed)
         volts = math.nan if self._supply_of is None else sensed.readings.values[self._supply_of]
-        before, now = self._before, Stress(self.believed(climate.unit_c), climate.humidity_pct, volts)
+        ambient_c = believed(climate.unit_c if named_c is None else named_c, self._hottest_c)
+        before, now = self._before, Stress(ambient_c, climate.humidity_pct, volts)
         gap_k: Any = abs(now.ambient_c - before.ambient_c)
         mean_c = (now.ambient_c + before.ambient_c - gap_k * (gap_k > JUMP_K)) / 2
         if self._supply_of is not None:  # a unit that has just come on has only this reading
@@ -55,9 +67,9 @@ class Pace:
         humidity_pct = (now.humidity_pct + before.humidity_pct - abs(now.humidity_pct - before.humidity_pct)) / 2
         self._before, self._between = now, Stress(mean_c, humidity_pct, volts)
 
-    def of(self, mechanism: Mechanism, *, powered: bool) -> Floats | float:
+    def of(self, *, powered: bool) -> Floats | float:
         """Equivalent hours a second, between this scan and the one before."""
-        ambient_c, humidity_pct, volts = self._between
+        mechanism, (ambient_c, humidity_pct, volts) = self._mechanism, self._between
         if isinstance(ambient_c, float) and not (mechanism.table.use_voltage_v or mechanism.table.model == "peck"):
             return 0.0 if math.isnan(ambient_c) else _thermal_pace(mechanism, ambient_c, powered)
         return np.fmax(mechanism.factor(ambient_c, humidity_pct, volts, powered=powered) / 3600, 0.0)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from chamberd.engine.drive.rails import Rails
 from chamberd.engine.drive.stagger import Stagger
-from chamberd.engine.feedback import Demand, Wanted
+from chamberd.engine.feedback import Demand, Settings, Wanted
 from chamberd.engine.judge import Experiments
 from chamberd.engine.protect import Protection
 from chamberd.engine.sense import Sensed
-from chamberd.engine.sequence import Sequenced
+from chamberd.engine.sequence.sequencer import Sequenced
 from chamberd.engine.signals import Commands
 from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags
@@ -15,22 +16,27 @@ from chamberd.hardware.readings import Flags
 
 class Drive:
     def __init__(self, wiring: Wiring) -> None:
-        self._wiring, self._stagger = wiring, Stagger(wiring)
+        self._wiring, self._stagger, self._rails = wiring, Stagger(wiring), Rails(wiring)
         self._events: frozenset[str] = frozenset()
         self._clear_trips = False
         self._clear_supplies: Flags | None = None
+        self._sensed: Sensed | None = None
+        self._urgent: Flags = wiring.nobody
+        self._loads: Flags = wiring.loads.serving(wiring.nobody)
         self._outputs: tuple[object, object, tuple[Flags, Flags, Flags]] | None = None
 
     @property
     def wanted(self) -> Wanted:
-        return Wanted(self._stagger.wanted, self._stagger.fed, self._stagger.stuck_open, self._events)
+        stagger, rails = self._stagger, self._rails
+        return Wanted(stagger.wanted, rails.on, self._loads, rails.up, stagger.stuck_open, self._events)
 
     def scan(self, sensed: Sensed, protection: Protection, experiments: Experiments, sequenced: Sequenced) -> None:
         search = experiments.search
         on = ((sequenced.demand.on | experiments.on) & ~experiments.off) | search.tried
         if self._wiring.ganged:
             on = self._in_gangs(on, experiments, sequenced)
-        self._stagger.step(on & ~protection.cut, search.fed & ~protection.cut, sensed.power, sensed.now_s)
+        self._sensed, self._urgent, allowed = sensed, protection.cut | search.held, ~protection.cut
+        self._stagger.step(on & allowed, search.fed & allowed, experiments.gently, sensed.power, sensed.now_s)
         self._clear_supplies = search.to_clear[:-1] if np.count_nonzero(search.to_clear) else None
 
     def _in_gangs(self, on: Flags, experiments: Experiments, sequenced: Sequenced) -> Flags:
@@ -58,20 +64,31 @@ class Drive:
             stagger.all_off()
         self._events = demand.events if demand else frozenset()
         if demand is None:
+            self._rails.all_off()
+            self._loads, self._outputs = wiring.loads.serving(wiring.nobody), None
             return wiring.safe_commands()
-        if self._outputs is None or self._outputs[0] is not stagger.wanted or self._outputs[1] is not stagger.fed:
-            loads = wiring.loads.demand(stagger.wanted & bool(demand.load))
-            outputs = wiring.supplies.demand(stagger.fed), wiring.switches.demand(stagger.wanted), loads
-            self._outputs = stagger.wanted, stagger.fed, outputs
         clear_trips, clear_supplies = self._clear_trips, self._clear_supplies
         self._clear_trips, self._clear_supplies = False, None
         return Commands(
             wiring.chamber.safe_temperature_c if demand.setpoint_c is None else demand.setpoint_c,
-            *self._outputs[2],
-            supply=demand.supply,
-            load=demand.load,
+            *self._wanted_outputs(demand.settings),
+            supply_settings=demand.settings.supplies,
+            load_settings=demand.settings.loads,
+            depths=demand.settings.depths,
+            heater=demand.heat,
             humidity_pct=demand.humidity_pct,
             events=demand.events,
             clear_trips=clear_trips,
             clear_supplies=clear_supplies,
         )
+
+    def _wanted_outputs(self, settings: Settings) -> tuple[Flags, Flags, Flags]:
+        """A unit's switch stays closed while its rails go down. The arrays are new only if they may have changed."""
+        wiring, stagger, rails, known = self._wiring, self._stagger, self._rails, self._outputs
+        if known and known[0] is stagger.wanted and known[1] is stagger.fed and not (settings.order or rails.up.any()):
+            return known[2]
+        rails.step(stagger.wanted, stagger.fed, self._urgent, settings, self._sensed)
+        self._loads = wiring.loads.named(settings.load_names).serving(stagger.wanted)
+        outputs = rails.on[:-1], wiring.switches.serving(stagger.wanted | rails.up)[:-1], self._loads[:-1]
+        self._outputs = stagger.wanted, stagger.fed, outputs
+        return outputs

@@ -4,7 +4,7 @@ import numpy as np
 
 from chamberd.engine.sense.power import Power
 from chamberd.engine.signals import EPSILON_S, Outcome
-from chamberd.engine.wiring import Wiring, is_ganged
+from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags
 
 RETRY_S = 10.0
@@ -35,38 +35,39 @@ class Stagger:
     def take_off(self, slots: Flags) -> None:
         self.wanted, self.fed = self.wanted & ~slots, self.fed & ~slots
 
-    def step(self, desired: Flags, fed: Flags, power: Power, now_s: float) -> None:
-        """`fed` are slots whose supply must be on even while they are not."""
+    def step(self, desired: Flags, fed: Flags, gently: Flags, power: Power, now_s: float) -> None:
+        """`fed` are slots whose supply must be on even while they are not. Those in `gently` start one at a time."""
         same = desired.tobytes() == self.wanted.tobytes() and (desired | fed).tobytes() == self.fed.tobytes()
         if same and power.obeyed and not self._troubled:
             return
         wiring = self._wiring
-        fell_open = self.wanted & (power.switches.outcome != Outcome.OBEYED)[wiring.switches.of_slot]
-        dropped = (power.supplies.outcome == Outcome.DROPPED)[wiring.supplies.of_slot]
-        dropped |= (power.loads.outcome == Outcome.DROPPED)[wiring.loads.of_slot]
-        still_open = desired & ~power.switches.on[wiring.switches.of_slot]
+        fell_open = self.wanted & (power.switches.outcome != Outcome.OBEYED)[wiring.switch_of]
+        dropped = wiring.supplies.any_of(power.supplies.outcome == Outcome.DROPPED)
+        dropped |= wiring.loads.any_of(power.loads.outcome == Outcome.DROPPED)
+        still_open = desired & ~power.switches.on[wiring.switch_of]
         self.stuck_open = (self.stuck_open | (fell_open & self._fallen)) & still_open
         self._fallen = (self._fallen | fell_open) & still_open
         waiting = desired & ~(self.wanted | dropped)
         self.wanted = self.wanted & desired & ~(fell_open | dropped)
         if waiting.any():
             waiting &= ~self.stuck_open | (now_s - self._admitted_s >= RETRY_S)
-            self._admit(waiting, power, now_s)
+            self._admit(waiting, gently, power, now_s)
         self.fed = (self.wanted | self._fallen | fed) & ~dropped
         self._troubled = bool(self._fallen.any())
 
-    def _admit(self, waiting: Flags, power: Power, now_s: float) -> None:
-        supply_on = power.supplies.on[self._wiring.supplies.of_slot]
+    def _admit(self, waiting: Flags, gently: Flags, power: Power, now_s: float) -> None:
+        supply_on = self._wiring.supplies.all_of(power.supplies.on)
         for bank, slots in self._wiring.banks:
             queue = np.flatnonzero(waiting[slots]) + slots.start
             if not len(queue):
                 continue
-            if not is_ganged(bank):
+            if not bank.is_ganged:
                 too_soon = now_s - self._admitted_s[slots].max() < bank.stagger.every_s - EPSILON_S
                 # Closing more switches ahead of a slow supply would start them all at once.
-                ahead_of_supply = len(bank.supply) == 1 and (self.wanted[slots] & ~supply_on[slots]).any()
+                ahead_of_supply = bank.shares_a_rail and (self.wanted[slots] & ~supply_on[slots]).any()
                 if too_soon or ahead_of_supply:
                     continue
-                queue = queue[np.argsort(self._admitted_s[queue], kind="stable")[: bank.stagger.units]]
+                most = 1 if gently[slots].any() else bank.stagger.units
+                queue = queue[np.argsort(self._admitted_s[queue], kind="stable")[:most]]
             self.wanted[queue] = True
             self._admitted_s[queue] = now_s

@@ -19,17 +19,20 @@ from chamberd.engine.judge.probation import Probation, Relapses
 from chamberd.engine.judge.proof import Proof, Sightings
 from chamberd.engine.judge.scene import Scene
 from chamberd.engine.judge.shorts import Searching, Shorts
+from chamberd.engine.judge.silent_sensors import SilentSensors
 from chamberd.engine.judge.solo_trials import SoloTrials
 from chamberd.engine.judge.stopped_clocks import StoppedClocks
 from chamberd.engine.judge.verdicts import Circumstances, Findings, Verdicts
 from chamberd.engine.protect import Protection
 from chamberd.engine.protect.rules import Condition
 from chamberd.engine.sense import Sensed
-from chamberd.engine.wiring import Wiring
+from chamberd.engine.slots import renew_slot
+from chamberd.engine.wiring import Wiring, power_up_s
 from chamberd.hardware.readings import Flags, Floats
 
 LONG_OUTAGE_S = 3600.0
 """A shorter one is taken for a restart, in which nobody handles the units."""
+NO_SIGN_OF_LIFE = "No limit excludes zero, so a unit that gives nothing would not have been noticed."
 
 
 @dataclass
@@ -54,6 +57,7 @@ class Experiments:
     off: Flags
     bank_off: Flags  # off even if its whole bank must go off with it
     on: Flags
+    gently: Flags  # start one at a time
     search: Searching
 
 
@@ -80,7 +84,7 @@ class Judgement:
 
 class Judge:
     def __init__(self, wiring: Wiring, profile: Profile, state: JudgeState, log: EventLog) -> None:
-        self._wiring = wiring
+        self._wiring, self._profile, self._state, self._log = wiring, profile, state, log
         self.findings = findings = Findings(dict(enumerate(wiring.slots)), state.verdicts, log)
         self._limits = limits = Limits(profile.checks, state.sightings.baseline, len(wiring.slots))
         self._proof = proof = Proof(profile, state.sightings, log.now.clock_s)
@@ -90,17 +94,37 @@ class Judge:
         self._blame = Blame(wiring, profile, state.excursions, limits, proof, doubts, dropouts, findings)
         self._shorts = Shorts(wiring, profile, state.sightings, doubts, dropouts, findings, log)
         self._solo_trials = SoloTrials(wiring, doubts, findings)
-        self._stopped_clocks = StoppedClocks(wiring, doubts, findings)
+        self._stopped_clocks = StoppedClocks(wiring, power_up_s(wiring, profile), doubts, findings)
+        self._silent_sensors = SilentSensors(wiring, profile.detection.confirm, doubts, findings)
         self._was_monitored = self._was_bad = wiring.nobody
         self._last_bad_s = np.full(len(wiring.slots), -np.inf)
+        self._note_what_cannot_be_shown()
+
+    def _note_what_cannot_be_shown(self) -> None:
+        if self._profile.watched and not any(check.shows_life for check in self._profile.checks):
+            self.findings.note(self.findings.units.loaded, NO_SIGN_OF_LIFE)
+
+    def renew(self, slot: int, *, loaded: bool) -> None:
+        """The slot has another unit, or none."""
+        unit = self._wiring.only(slot)
+        renew_slot(self._state, JudgeState.new(self._profile, unit & loaded), slot)
+        self._blame.excursions.drop(unit)
+        self._limits.renew(slot)
+        self._proof.renew(slot, self._log.now.clock_s)
+        self._stopped_clocks.renew(slot)
+        self.findings.refresh()
+        self._note_what_cannot_be_shown()
 
     def scan(self, sensed: Sensed, protection: Protection, recap: Recap, wanted: Flags) -> Judgement:
         scene = self._look(sensed, protection, recap, wanted)
+        self.findings.last_lines = sensed.last_lines
         counts = scene.working & ~self._doubts.where()
         self._note_stress(scene)
         judge_heat(scene, self._wiring, self._proof.state, self._doubts, self.findings)
         frozen = self._note_frozen(scene)
         void = self._blame.scan(scene)
+        if sensed.unit_temperatures:
+            self._silent_sensors.scan(scene, scene.survey.bad)
         search = self._shorts.scan(scene).plus(*self._solo_trials.scan(scene))
         void = void | self._stopped_clocks.scan(scene, search.held)
         restart = self._settle_doubts(scene)
@@ -125,9 +149,9 @@ class Judge:
             suspicious=bool(self._blame.excursions.open),
         )
 
-    def note_outage(self, outage_s: float | None) -> None:
-        """The door may have been open while nobody read its contact."""
-        if "door" in self._wiring.guards and (outage_s or 0.0) > LONG_OUTAGE_S:
+    def note_outage(self, outage_s: float | None, *, door_opened: bool) -> None:
+        """The door may also have been open while nobody read its contact."""
+        if door_opened or ("door" in self._wiring.guards and (outage_s or 0.0) > LONG_OUTAGE_S):
             self._proof.note_handling(self.findings.units.loaded)
 
     def _look(self, sensed: Sensed, protection: Protection, recap: Recap, wanted: Flags) -> Scene:
@@ -142,19 +166,19 @@ class Judge:
         self._was_monitored, self._was_bad = evidence.channels.monitored, survey.bad
         on_s = evidence.on_s * watched
         by_now = hours.powered_s + on_s, hours.equivalent_h + on_s * hours.pace
-        at = Circumstances(*by_now, demand.step, demand.cycles, climate.unit_c)
+        at = Circumstances(*by_now, demand.unit_step, demand.cycles, sensed.unit_c)
         return Scene(sensed, protection, demand, recap.running, wanted, survey, at, fair, watched, working)
 
     def _note_stress(self, scene: Scene) -> None:
         demand, now_s = scene.demand, scene.sensed.now_s
-        stressed = demand.units if demand.baking else demand.stressed & scene.watched
+        stressed = demand.baking | (demand.stressed & scene.watched)
         self._proof.note_stress(stressed, now_s, baking=demand.baking)
         self._proof.ask_again(scene.evidence.channels.fell_late | self._probation.advance(scene), now_s)
         self.findings.note_tested(stressed, False)
         door = self._wiring.guards.get("door")
         door_unread = door is not None and not scene.sensed.readings.good[door]
         if demand.handling or "door" in scene.sensed.contacts or door_unread:
-            self._proof.note_handling(self.findings.units.loaded)
+            self._proof.note_handling(self.findings.units.loaded & ~demand.waiting)
 
     def _note_frozen(self, scene: Scene) -> Flags:
         """Returns the units that have just been found so."""
@@ -193,4 +217,5 @@ class Judge:
     def _experiments(self, scene: Scene, restart: Flags, search: Searching) -> Experiments:
         channels = scene.evidence.channels
         bank_off = restart | channels.unmoved | search.held
-        return Experiments(self._doubts.resting() | channels.frozen | bank_off, bank_off, self._blame.witnesses, search)
+        off = self._doubts.resting() | channels.frozen | bank_off
+        return Experiments(off, bank_off, self._blame.witnesses, self._shorts.gently, search)

@@ -14,12 +14,11 @@ from chamberd.engine.judge.neighbours import CROWD, Neighbours, is_shared
 from chamberd.engine.judge.proof import NEVER, Proof
 from chamberd.engine.judge.scene import Scene
 from chamberd.engine.judge.verdicts import Findings
-from chamberd.engine.outcomes import Failure, FailureKind
+from chamberd.engine.outcomes import NO_CHANGE, NO_REPORT, OVERLOAD, Failure, FailureKind
 from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags
 
 STRIKES = 2
-OVERLOAD = "beyond the meter's range"
 
 
 class Blame:
@@ -37,7 +36,7 @@ class Blame:
         self._wiring, self._rules, self._checks = wiring, profile.detection, profile.checks
         self._limits, self._proof, self._doubts = limits, proof, doubts
         self._dropouts, self._findings = dropouts, findings
-        points = wiring.points_of([check.channel for check in self._checks])
+        points = wiring.points_of([profile.inputs_of(check.channel)[0] for check in self._checks])
         self._neighbours, self.excursions = Neighbours(wiring, points), Excursions(state, points.shape)
         self.witnesses: Flags = wiring.nobody
         """Good units that are switched on, to be compared with a bad one."""
@@ -45,8 +44,9 @@ class Blame:
     def scan(self, scene: Scene) -> Flags:
         """Returns the units whose fixture may have been dead since they were last seen good."""
         self._settle_high(scene)
-        for excursion in self.excursions.follow(scene, lambda row, slot: self._failure(scene, row, slot)):
-            self._note_recovery(excursion, scene)
+        recovered = self.excursions.follow(scene, lambda row, slot: self._failure(scene, row, slot))
+        for excursion in recovered:
+            self._note_recovery(excursion, scene, sum(each.seen_s == excursion.seen_s for each in recovered) > 1)
         self._dropouts.forgive(scene.evidence.on_s)
         called, self.witnesses = self.witnesses, self._wiring.nobody
         if not (scene.survey.judged and self.excursions.open):
@@ -60,7 +60,7 @@ class Blame:
                 self._doubts.open_or_pause(excursion.slot, Doubt.LOAD, scene.demand.doubt_wait_s)
             else:
                 self._decide(excursion, scene, bool(crowd[excursion.slot]))
-        self.witnesses = self.witnesses | (called & self.witnesses.any())
+        self.witnesses = self.witnesses | (called & self._findings.units.in_test & self.witnesses.any())
         return crowd
 
     def _confirmed(self, scene: Scene) -> list[Excursion]:
@@ -81,7 +81,8 @@ class Blame:
             joining = doubted | self._wiring.among_indices(
                 each.slot for each in self.excursions.open if each.from_the_start
             )
-            crowd |= self._neighbours.crowd(new | doubted, units) & joining & scene.survey.bad
+            given_up = self._findings.state.suspect  # to leave the test is not to recover
+            crowd |= self._neighbours.crowd(new | doubted | given_up, units) & joining & scene.survey.bad
         if crowd.any():
             crowd &= doubted | self._in_one_scan() | ~self._neighbours.by_chance(scene.survey.bad | doubted, units)
         return crowd
@@ -95,12 +96,16 @@ class Blame:
 
     def _failure(self, scene: Scene, row: int, slot: int) -> Failure:
         check, good, value = self._checks[row], self._proof.state.last_good(slot, row), scene.survey.values[row, slot]
-        kind = FailureKind.DEAD_ON_ARRIVAL if good[0] == NEVER else FailureKind.LIMIT
-        kind = FailureKind.DRIFT if check.drift else kind
+        kind, detail = FailureKind.DRIFT if check.drift else FailureKind.LIMIT, None
+        if scene.evidence.channels.silent[row, slot]:
+            kind, detail = FailureKind.SILENT, NO_REPORT
+        elif scene.evidence.channels.stopped[row, slot]:
+            kind, detail = FailureKind.STOPPED, NO_CHANGE
+        kind = FailureKind.DEAD_ON_ARRIVAL if good[0] == NEVER and kind is not FailureKind.DRIFT else kind
         failure = self._findings.failure(slot, scene.at, kind, check.channel, value, good)
         # The bad reading had surely been taken only when the scan had all of its readings.
         late_s = scene.sensed.readings.finished_s - scene.sensed.now_s
-        failure = replace(failure, first_bad_s=failure.first_bad_s + late_s)
+        failure = replace(failure, first_bad_s=failure.first_bad_s + late_s, detail=detail)
         return replace(failure, value=self._limits.size(row, slot), detail=OVERLOAD) if math.isinf(value) else failure
 
     def _decide(self, excursion: Excursion, scene: Scene, in_crowd: bool) -> None:
@@ -130,7 +135,7 @@ class Blame:
         return witnessed
 
     def _unheard(self, excursion: Excursion, scene: Scene) -> Flags | None:
-        in_test = self._findings.units.in_test
+        in_test = self._findings.units.in_test & ~scene.demand.waiting
         available = in_test & scene.evidence.channels.monitored & ~scene.protection.blocked & ~self._doubts.where()
         due = scene.demand.on & excursion.from_the_start
         return self._neighbours.unheard(excursion.row, excursion.slot, scene.survey, in_test, available, due)
@@ -150,8 +155,12 @@ class Blame:
         if self._doubts.relapse_s(unit):
             reason = "It went out of limits twice after the same time under power, and a power cycle cured it."
             self._findings.excuse(unit, f"{reason} Check the unit when it is warm, and its fixture.", suspect=True)
+        self._note_shared(excursion)
+
+    def _note_shared(self, excursion: Excursion) -> None:
         self._dropouts.count_shared(excursion.slot)
-        self._findings.note(unit, f"{excursion.failure.channel} was out of limits for a while, with other units.")
+        remark = f"{excursion.failure.channel} was out of limits for a while, with other units."
+        self._findings.note(self._wiring.only(excursion.slot), remark)
 
     def _is_own_fault(self, excursion: Excursion, scene: Scene, in_crowd: bool) -> bool:
         """A unit in doubt has been tried again beside a good neighbour, and is still bad."""
@@ -185,7 +194,7 @@ class Blame:
             reason = f"{self._reading(failure)} from the first reading after the units could be handled."
             reason += " Check whether the unit is in its socket. If it is, test it and import the result."
             self._findings.excuse(wiring.only(slot), reason, suspect=True)
-        elif high and wiring.has_own_switch[slot] and scene.evidence.channels.follows_power[row]:
+        elif high and wiring.has_own_switch[slot] and scene.evidence.channels.follows_power[row, slot]:
             self._doubts.open(slot, Case(Doubt.HIGH, failure))
         else:
             self._fail(slot, failure)
@@ -200,8 +209,11 @@ class Blame:
             if failure := self._doubts.cases[slot].failure:
                 self._fail(slot, failure)
 
-    def _note_recovery(self, excursion: Excursion, scene: Scene) -> None:
-        """An excursion that was long enough to fail is not forgotten because its neighbours were slow to be read."""
+    def _note_recovery(self, excursion: Excursion, scene: Scene, in_company: bool) -> None:
+        """An excursion that was long enough to fail is not forgotten because its neighbours were slow to be read.
+
+        One that is `in_company` began and ended in the same scans as another unit's.
+        """
         slot, reading = excursion.slot, self._reading(excursion.failure)
         if excursion.shared or slot in self._doubts.cases:
             self._dropouts.count_shared(slot)
@@ -209,6 +221,8 @@ class Blame:
             self._dropouts.count_own(excursion, reading)
         elif excursion.witnessed:
             self._conclude(excursion, excursion.failure, scene)
+        elif in_company:
+            self._note_shared(excursion)
         else:
             reason = f"{reading} and recovered, while no neighbour could be compared with it."
             reason += " Check the fixture and the scanner, then test the unit again."
@@ -216,7 +230,7 @@ class Blame:
 
     def _reading(self, failure: Failure) -> str:
         limit = next(check.limit for check in self._checks if check.channel == failure.channel)
-        what = f"was {OVERLOAD}" if failure.detail == OVERLOAD else f"read {limit.show(failure.value)}"
+        what = f"was {failure.detail}" if failure.detail else f"read {limit.show(failure.value)}"
         return f"{failure.channel} {what}"
 
     def _fail(self, slot: int, failure: Failure) -> None:

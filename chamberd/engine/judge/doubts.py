@@ -121,6 +121,7 @@ class Case:
     outlasted_a_trial: bool = False
     strikes: int = 0  # trials beside a good neighbour in which the fault came back
     after_s: float = 0.0  # how long the unit had been on
+    rail: int = 0  # which of its rails was overloaded
 
 
 @dataclass

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chamberd.config.limits import Check
-from chamberd.engine.feedback import Demand
+from chamberd.config.limits import Check, Drift, Kind
+from chamberd.engine.feedback import Demand, Settings
 from chamberd.engine.sense.channels import Channels
 from chamberd.hardware.readings import Flags, Floats
 
@@ -37,32 +37,51 @@ class Limits:
     def __init__(self, checks: Sequence[Check], baseline: Floats, size: int) -> None:
         """`baseline` holds each unit's first reading, and is part of the checkpoint."""
         self._checks, self._baseline = checks, baseline
-        self._fixed = sum(check.drift is None for check in checks)
+        self._fixed = sum(not check.drift for check in checks)
         self._continuous = sum(not check.readpoints_only for check in checks)
         self._low, self._high, self._candidates = np.full((3, len(checks), size), np.nan)
-        for row, check in enumerate(checks[: self._fixed]):
-            self._set(row, slice(None), check.limit.low, check.limit.high)
-        for row, slot in np.argwhere(~np.isnan(baseline)).tolist():
+        self._settings: Settings | None = None
+
+    def _follow(self, settings: Settings) -> None:
+        """A value that a step does not limit may be anything in it."""
+        self._settings = settings
+        for setup, slots in settings.setups:
+            for row, check in enumerate(self._checks[: self._fixed]):
+                limit = setup.limits.get(check.channel) if check.kind is Kind.RANGE else None
+                self._set(row, slots, *((limit.low, limit.high) if limit else (-np.inf, np.inf)))
+        for row, slot in np.argwhere(~np.isnan(self._baseline)).tolist():
             self._centre(row, slot)
 
-    def _set(self, row: int, slots: int | slice, low: float, high: float) -> None:
+    def renew(self, slot: int) -> None:
+        for array in (self._low, self._high, self._candidates):
+            array[self._fixed :, slot] = np.nan
+
+    def _drift(self, row: int, slot: int) -> Drift | None:
+        assert self._settings is not None
+        setup = next(setup for setup, slots in self._settings.setups if slots[slot])
+        limit = setup.limits.get(self._checks[row].channel)
+        return limit.drift if limit else None
+
+    def _set(self, row: int, slots: int | Flags, low: float, high: float) -> None:
         # 4750 counts of 0.001 V must not fall below 4.75 V by rounding.
         self._low[row, slots], self._high[row, slots] = low - abs(low) * 1e-12, high + abs(high) * 1e-12
 
     def _centre(self, row: int, slot: int) -> None:
-        if drift := self._checks[row].drift:
-            self._set(row, slot, *drift.around(float(self._baseline[row, slot])))
+        drift = self._drift(row, slot)
+        self._set(row, slot, *(drift.around(float(self._baseline[row, slot])) if drift else (-np.inf, np.inf)))
 
     def survey(self, channels: Channels, units: Flags, demand: Demand, judged: bool, now_s: float) -> Survey:
         """A reading with no window yet is neither inside nor outside."""
+        if demand.settings is not self._settings:
+            self._follow(demand.settings)
         values, settled = channels.values, channels.settled & units
         rows = len(self._checks) if demand.at_readpoint else self._continuous if judged else self._fixed
         settled[rows:] = False
         if self._fixed < len(self._checks):
-            self._find_baselines(values, settled & channels.fresh)
-        overload = np.isinf(values)
-        inside = settled & (values >= self._low) & (values <= self._high) & ~overload
-        outside = settled & ((values < self._low) | (values > self._high) | overload)
+            self._find_baselines(values, settled & channels.news & ~channels.silent)
+        beyond_any = np.isinf(values) | channels.silent | channels.stopped
+        inside = settled & (values >= self._low) & (values <= self._high) & ~beyond_any
+        outside = settled & ((values < self._low) | (values > self._high) | beyond_any)
         bad = np.logical_or.reduce(outside)
         return Survey(
             values=values,
@@ -70,7 +89,7 @@ class Limits:
             inside=inside,
             outside=outside,
             passed=inside & channels.fresh,
-            broke=outside & channels.fresh,
+            broke=outside & channels.news,
             bad=bad,
             any_bad=bool(np.count_nonzero(bad)),
             sound=np.logical_and.reduce(inside[:rows]),
@@ -82,7 +101,7 @@ class Limits:
         fixed = slice(self._fixed)
         working = ((values[fixed] >= self._low[fixed]) & (values[fixed] <= self._high[fixed])).all(axis=0)
         for row, slot in np.argwhere(usable & working & np.isnan(self._low) & np.isfinite(values)).tolist():
-            drift, first, value = self._checks[row].drift, float(self._candidates[row, slot]), values[row, slot]
+            drift, first, value = self._checks[row].limit.drift, float(self._candidates[row, slot]), values[row, slot]
             assert drift is not None
             if abs(value - first) <= AGREEMENT * min(abs(end - first) for end in drift.around(first)):
                 self._baseline[row, slot] = first

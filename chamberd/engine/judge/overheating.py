@@ -12,19 +12,18 @@ from chamberd.engine.wiring import Wiring
 
 
 def judge_heat(scene: Scene, wiring: Wiring, sightings: Sightings, doubts: Doubts, findings: Findings) -> None:
-    protection, own_c = scene.protection, scene.sensed.climate.own_c
-    if own_c is None or not (doubts.cases or np.count_nonzero(protection.overheated)):
+    protection, temperatures = scene.protection, scene.sensed.unit_temperatures
+    if temperatures is None or not (doubts.cases or np.count_nonzero(protection.overheated)):
         return
     for slot in np.flatnonzero(protection.overheated & findings.units.in_test & ~doubts.where(Doubt.HOT)).tolist():
         kind, good = FailureKind.OVER_TEMPERATURE, sightings.last_good(slot)
-        doubts.open(
-            slot, Case(Doubt.HOT, findings.failure(slot, scene.at, kind, "unit temperature", own_c[slot], good))
-        )
+        failure = findings.failure(slot, scene.at, kind, "unit temperature", temperatures.hottest_c[slot], good)
+        doubts.open(slot, Case(Doubt.HOT, failure))
     hot = doubts.where(Doubt.HOT)
     reason = "A unit in its bank overheated, and the bank has no switches that could part them."
     findings.excuse(wiring.switched_with(protection.overheated) & ~hot, reason)
     if protection.stop and protection.stop.action is Action.TRIP:
         findings.excuse(hot & protection.hot, reason_for(Doubt.HOT), suspect=True, alarm=False)
     for slot in np.flatnonzero(hot & ~protection.hot & findings.units.in_test).tolist():
-        if failure := doubts.cases[slot].failure:
-            findings.fail(slot, failure, f"Overheated under power, to {failure.value:.1f} °C, and cooled without it.")
+        if found := doubts.cases[slot].failure:
+            findings.fail(slot, found, f"Overheated under power, to {found.value:.1f} °C, and cooled without it.")

@@ -34,7 +34,7 @@ class Probation:
         state = self._state
         self.on_for_s = (self.on_for_s + scene.evidence.elapsed_s) * scene.wanted
         if np.count_nonzero(state.owed):
-            longest_s = min(scene.demand.doubt_wait_s / 2, scene.demand.longest_on_s)
+            longest_s = np.minimum(scene.demand.doubt_wait_s / 2, scene.demand.longest_on_s)
             needed_s = np.minimum(self.outlasting_s(state.after_s), longest_s)
             state.owed &= ~(scene.healthy & (self.on_for_s >= needed_s))
         return state.owed

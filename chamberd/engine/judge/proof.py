@@ -51,10 +51,12 @@ class Proof:
         self._due_s = np.where(state.unverified, now_s, -np.inf)
         self._good_s = np.full((self._rows, len(self._due_s)), -np.inf)
 
-    def note_stress(self, units: Flags, now_s: float, *, baking: bool) -> None:
+    def note_stress(self, units: Flags, now_s: float, *, baking: Flags) -> None:
         np.copyto(self._due_s, now_s, where=units)
-        if baking:
-            self.state.baked |= units
+        self.state.baked |= baking
+
+    def renew(self, slot: int, now_s: float) -> None:
+        self._due_s[slot], self._good_s[:, slot] = now_s, -np.inf
 
     def note_handling(self, units: Flags) -> None:
         self.state.handled |= units

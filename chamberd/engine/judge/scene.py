@@ -30,4 +30,7 @@ class Scene:
     @property
     def healthy(self) -> Flags:
         """Seen good and loaded, since it was last switched on. In a probe, a healthy unit need not work."""
-        return self.watched & self.survey.sound & self.evidence.loaded if self.demand.judged else self.watched
+        if not self.demand.judged:
+            return self.watched
+        healthy, temperatures = self.watched & self.survey.sound & self.evidence.loaded, self.sensed.unit_temperatures
+        return healthy & ~temperatures.absent if temperatures else healthy

@@ -35,8 +35,11 @@ class Search:
     ) -> None:
         """Each group must run for `holds_s`."""
         self._wiring, self._supply, self._inrush_s, self._holds_s = wiring, supply, inrush_s, holds_s
-        self._switches = np.unique(wiring.switches.of_slot[wiring.supplies.of_slot == supply])
-        self._has_switches = bool(self._switches[0] < len(wiring.switches.channels))
+        self.suspects, held = suspects, wiring.supplies.slots_of(supply)
+        self.channels = wiring.supplies.serving(held) & ~wiring.supplies.serving(~held)
+        """The supply, and the other rails that only its slots use. They go off and come on as one."""
+        self._switches = wiring.switch_of[held]
+        self._has_switches = wiring.banks[wiring.bank_of[held][0]][0].has_slot_switches
         slots = np.flatnonzero(suspects)
         groups = len(slots) if len(slots) <= ONE_AT_A_TIME else math.isqrt(len(slots))
         self._queue: list[Indices] = np.array_split(slots, groups if self._has_switches else 1)
@@ -44,7 +47,8 @@ class Search:
         self._since_s, self._cold = now_s, True
         self._sagged: set[int] = set()
         self._drawn_a: dict[tuple[int, ...], float] = {}
-        self.tripped = self._caused_a_trip = self._repeated = False
+        self.tripped = self.follows_a_trip = self._caused_a_trip = self._repeated = False
+        self.power_up_s = 0.0
         self.culprits: list[int] = []
         self.cleared: set[int] = set()
         self.no_units_doing = False
@@ -67,39 +71,45 @@ class Search:
             self._since_s = sensed.now_s
             if not (self._queue or self.culprits or self.no_units_doing):
                 self._queue = [np.array([slot]) for group in self.greedy() if len(group) > 1 for slot in group]
-            elif not self._queue and len(self.culprits) > 1 and self._caused_a_trip and not self._repeated:
-                # One of these trips may have had another cause.
+            elif not self._queue and self._trips_may_be_chance():
                 self._queue, self.culprits, self._repeated = [np.array([slot]) for slot in self.culprits], [], True
         return False
+
+    def _trips_may_be_chance(self) -> bool:
+        """One short explains one trip, and only on a supply that trips for it."""
+        return self._caused_a_trip and not self._repeated and len(self.culprits) > self.follows_a_trip
 
     def _warm_up(self, sensed: Sensed) -> bool:
         """Nothing comes on until all has been seen off. Then the supply is first tried alone."""
         switches = sensed.power.switches
         closed = self._has_switches and (switches.on & (switches.outcome == Outcome.OBEYED))[self._switches].any()
-        if sensed.now_s == self._since_s or closed or not sensed.power.supplies.off[self._supply]:
+        if sensed.now_s == self._since_s or closed or not sensed.power.supplies.off[self.channels].all():
             return False
         if self._queue and self._has_switches:
             self._queue.insert(0, self._queue[0][:0])
         tripped, self.tripped, self._cold, self._since_s = self.tripped, False, False, sensed.now_s
         return tripped
 
+    def _has_tripped(self, sensed: Sensed) -> bool:
+        return bool((sensed.power.supplies.outcome[self.channels] == Outcome.DISOBEYED).any())
+
     def _watch(self, sensed: Sensed) -> Trial:
-        wiring, power, readings, supply = self._wiring, sensed.power, sensed.readings, self._supply
-        if power.supplies.outcome[supply] == Outcome.DISOBEYED:
+        wiring, power, readings, ours = self._wiring, sensed.power, sensed.readings, self.channels
+        if self._has_tripped(sensed):
             return Trial.OVERLOAD
-        switches, points = wiring.switches.of_slot[self._queue[0]], wiring.supplies.points
-        closed_s = readings.values[wiring.switches.points[Signal.SINCE]][switches]
-        from_s = closed_s.max(initial=max(readings.values[points[Signal.SINCE]][supply], self._since_s))
-        on_for_s, holds_s = readings.at_s[points[Signal.CURRENT]][supply] - from_s, self._holds_s * bool(len(switches))
-        if power.supplies.on[supply] and power.switches.on[switches].all():
-            if not power.sagging[supply] and on_for_s >= max(HOLDS_S, holds_s):
+        switches, points = wiring.switch_of[self._queue[0]], wiring.supplies.points
+        closed_s = readings.values[wiring.switches.points[Signal.SINCE]][switches].max(initial=self._since_s)
+        from_s = np.maximum(readings.values[points[Signal.SINCE]][ours], closed_s)
+        on_for_s, holds_s = readings.at_s[points[Signal.CURRENT]][ours] - from_s, self._holds_s * bool(len(switches))
+        if power.switches.on[switches].all():
+            if (power.supplies.on & ~power.sagging)[ours].all() and on_for_s.min() >= max(HOLDS_S, holds_s):
                 return Trial.GOOD
-            if power.overloaded[supply] and on_for_s >= self._inrush_s:
+            if (power.overloaded[ours] & (on_for_s >= self._inrush_s)).any():
                 return Trial.OVERLOAD
             is_up = self._has_switches and len(switches)
-            if power.sagging[supply] and on_for_s >= (self._inrush_s if is_up else RISES_WITHIN_S):
+            if (power.sagging[ours] & (on_for_s >= (self._inrush_s if is_up else RISES_WITHIN_S))).any():
                 return Trial.SAG
-        longest_s = holds_s + 2 * PATIENCE_S + 6 * wiring.chamber.scan_s
+        longest_s = holds_s + self.power_up_s + 2 * PATIENCE_S + 6 * wiring.chamber.scan_s
         return Trial.NO_RESULT if sensed.now_s - self._since_s > longest_s else Trial.WAITING
 
     def _note(self, group: Indices, trial: Trial, sensed: Sensed) -> None:
@@ -110,7 +120,7 @@ class Search:
             self._drawn_a[tuple(group.tolist())] = float(amps)
         if trial in (Trial.GOOD, Trial.NO_RESULT):
             return
-        self._cold, self.tripped = True, sensed.power.supplies.outcome[self._supply] == Outcome.DISOBEYED
+        self._cold, self.tripped = True, self._has_tripped(sensed)
         self._caused_a_trip |= self.tripped
         if not len(group) or not (self._has_switches or (len(group) == 1 and trial is Trial.OVERLOAD)):
             self._queue, self.culprits, self.no_units_doing = [], [], True

@@ -20,13 +20,14 @@ from chamberd.engine.judge.verdicts import Findings
 from chamberd.engine.outcomes import Failure, FailureKind
 from chamberd.engine.protect.rules import Condition
 from chamberd.engine.signals import Outcome, Signal
-from chamberd.engine.wiring import Wiring
+from chamberd.engine.wiring import Wiring, power_up_s
 from chamberd.hardware.readings import Flags
 
 SHORTEST_INRUSH_S, LONGEST_INRUSH_S = 0.5, 3.0
 """A supply may stay at its limit for `settle`, within these bounds, while it charges the units."""
 LONGEST_TRIAL_S = 120.0
 FIRST_PAUSE_S = 5.0
+STARTS_WITHIN_SCANS = 4
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Shorts:
         findings: Findings,
         log: EventLog,
     ) -> None:
-        self._wiring, self._rules, self._log, self._supply_of = wiring, profile.detection, log, wiring.supplies.of_slot
+        self._wiring, self._rules, self._log, self._supplies = wiring, profile.detection, log, wiring.supplies
         self._sightings, self._doubts, self._dropouts, self._findings = sightings, doubts, dropouts, findings
         self._inrush_s = min(max(profile.detection.settle_s, SHORTEST_INRUSH_S), LONGEST_INRUSH_S)
         no_supplies = np.zeros(len(wiring.supplies.channels) + 1, dtype=np.bool_)
@@ -60,7 +61,13 @@ class Shorts:
         self._sagging_s, self._was_at_limit = np.full(len(no_supplies), np.inf), no_supplies
         self._blinks = Blinks(wiring, self._inrush_s)
         self._searches: dict[int, Search] = {}
-        self._step = -1
+        self._step, self._power_up_s = -1, power_up_s(wiring, profile)
+        self._sharers = (
+            np.bincount(self._supplies.of_slots.ravel(), minlength=len(no_supplies)) * ~self._supplies.absent
+        )
+        self._have_tripped: set[int] = set()
+        self.gently: Flags = wiring.nobody
+        """Overloaded their supply as they started together, so from now on they start one at a time."""
         self._paused: dict[int, tuple[float, float]] = {}
         """For a supply that no unit can be blamed for: until when it rests, and how long that pause is."""
 
@@ -75,16 +82,19 @@ class Shorts:
         held, awaited, tried, fed = np.zeros((4, len(suspects)), dtype=np.bool_)
         to_clear, searches, self._searches = self._nothing.to_clear.copy(), self._searches, {}
         same_step, self._step = scene.demand.step == self._step, scene.demand.step
-        for supply in np.unique(self._supply_of[suspects]).tolist():
-            slots = self._supply_of == supply
+        for supply in self._supplies_of(suspects):
+            if ((slots := self._supplies.slots_of(supply)) & held).any():
+                continue
             held |= slots
             ready = suspects & slots & ~protection.blocked
             paused = scene.sensed.now_s < self._paused.get(supply, (-math.inf, 0.0))[0]
             goes_on = same_step and supply in searches  # also through an OFF phase, which would make it start anew
             if paused or not (scene.running and (ready & (scene.demand.on | goes_on)).any()):
                 continue
-            search = searches.get(supply) or self._begin(supply, ready, tripped=bool(tripped[supply]))
-            to_clear[supply] = search.advance(scene.sensed)
+            search = searches.get(supply)
+            if search is None or (search.suspects & ~suspects).any():  # or one of its units has left
+                search = self._begin(supply, ready, tripped=bool(tripped[supply]))
+            to_clear |= search.channels & search.advance(scene.sensed)
             if search.done:
                 self._conclude(supply, search, suspects & slots, scene)
                 continue
@@ -92,6 +102,12 @@ class Shorts:
             if search.trying is not None:
                 tried[search.trying], fed[slots] = True, True
         return Searching(held, awaited, tried, fed, to_clear)
+
+    def _supplies_of(self, suspects: Flags) -> list[int]:
+        """The supply channels that they are suspected of overloading, the most widely shared first."""
+        of_slots, cases = self._supplies.of_slots, self._doubts.cases
+        found = {int(of_slots[cases[slot].rail, slot]) for slot in np.flatnonzero(suspects).tolist()}
+        return sorted(found, key=lambda supply: (-self._sharers[supply], supply))
 
     def _suspect(self, scene: Scene) -> Flags:
         """Returns the supplies that have tripped, and that the site lets chamberd clear."""
@@ -103,30 +119,36 @@ class Shorts:
         overloaded = (self._was_at_limit & (read_s >= self._sagging_s + self._inrush_s)) | tripped
         overloaded[self._blinking(scene)] = True
         low = power.sagging & (read_s >= self._sagging_s + max(RISES_WITHIN_S, 1.5 * chamber.scan_s))
-        for doubt, slots in (
-            (Doubt.SHORT, (overloaded[self._supply_of] & scene.wanted) | scene.protection.tripped),
-            (Doubt.SUPPLY, low[self._supply_of] & scene.wanted),
+        went_off = power.supplies.outcome == Outcome.DISOBEYED
+        self._have_tripped.update(np.flatnonzero(went_off).tolist())
+        for doubt, faulty, slots in (
+            (
+                Doubt.SHORT,
+                overloaded | went_off,
+                self._supplies.any_of(overloaded) & scene.wanted | scene.protection.tripped,
+            ),
+            (Doubt.SUPPLY, low, self._supplies.any_of(low) & scene.wanted),
         ):
             for slot in np.flatnonzero(slots & self._findings.units.in_test & ~self._doubts.where(*DANGERS)).tolist():
-                self._doubts.open(slot, Case(doubt, self._failure(slot, scene)))
+                channels = self._supplies.of_slots[:, slot]
+                rail = int((self._sharers[channels] * (faulty[channels] + 1e-6)).argmax())
+                self._doubts.open(slot, Case(doubt, self._failure(slot, rail, scene), rail=rail))
         return np.asarray(tripped)
 
     def _blinking(self, scene: Scene) -> list[int]:
         """The supplies whose brief overloads come often enough to be seen in a trial."""
         ended = list(self._blinks.ended(scene, self._doubts.where(Doubt.SHORT, Doubt.SUPPLY)))
         for supply in ended:
-            for slot in np.flatnonzero((self._supply_of == supply) & scene.wanted).tolist():
+            for slot in np.flatnonzero(self._supplies.slots_of(supply) & scene.wanted).tolist():
                 self._dropouts.count_shared(slot)
         return [supply for supply in ended if 0 < self._blinks.longest_pause_s(supply) <= LONGEST_TRIAL_S / 2]
 
-    def _failure(self, slot: int, scene: Scene) -> Failure:
+    def _failure(self, slot: int, rail: int, scene: Scene) -> Failure:
         """The unit's clock stopped at the scan before the overload was seen."""
         at = replace(scene.at, powered_s=scene.at.powered_s + self._wiring.chamber.scan_s)
-        limit_a, good = (
-            scene.demand.supply.current_limit_a if scene.demand.supply else 0,
-            self._sightings.last_good(slot),
-        )
-        return self._findings.failure(slot, at, FailureKind.SHORT, "supply current", limit_a, good)
+        limit_a = scene.demand.settings.current_limit_a[self._supplies.of_slots[rail, slot]]
+        channel, good = f"{self._supplies.names[rail]} current", self._sightings.last_good(slot)
+        return self._findings.failure(slot, at, FailureKind.SHORT, channel, limit_a, good)
 
     def _begin(self, supply: int, suspects: Flags, *, tripped: bool) -> Search:
         """If the overload keeps coming back after some time, each trial must outlast that."""
@@ -138,7 +160,11 @@ class Shorts:
             self._log.add("short_search_started", message, slots=list(names))
         holds_s = min(max(self._doubts.relapse_s(suspects), 2 * self._blinks.longest_pause_s(supply)), LONGEST_TRIAL_S)
         search = Search(self._wiring, supply, suspects, self._inrush_s, holds_s, self._log.now.clock_s)
-        search.tripped = tripped
+        search.tripped, search.follows_a_trip, search.power_up_s = (
+            tripped,
+            supply in self._have_tripped,
+            self._power_up_s,
+        )
         return search
 
     def _conclude(self, supply: int, search: Search, suspects: Flags, scene: Scene) -> None:
@@ -163,6 +189,9 @@ class Shorts:
         self._log.add("short_search_ended", f"{found} overloads {name} alone.")
 
     def _note_unexplained(self, suspects: Flags, supply: str) -> None:
+        starting_s = self._inrush_s + self._power_up_s + STARTS_WITHIN_SCANS * self._wiring.chamber.scan_s
+        if any(self._doubts.cases[slot].after_s <= starting_s for slot in np.flatnonzero(suspects).tolist()):
+            self.gently = self.gently | suspects
         self._findings.note(
             suspects, f"{supply} was overloaded, low or tripped, and no unit was found to be the cause."
         )
@@ -180,8 +209,10 @@ class Shorts:
         return bool((bank & scene.evidence.powered).any()) or self._sightings.last_good(first)[0] != NEVER
 
     def conditions(self) -> Iterator[Condition]:
-        stuck = self._doubts.where(Doubt.SHORT) & np.isin(self._supply_of, list(self._paused)) if self._paused else None
-        if stuck is not None and (slots := self._wiring.names(stuck)):
+        if not self._paused:
+            return
+        resting = np.isin(self._supplies.of_slots, list(self._paused)).any(axis=0)
+        if slots := self._wiring.names(self._doubts.where(Doubt.SHORT) & resting):
             meaning = MEANINGS[Doubt.SHORT]
             message = f"{listed(slots)}: {meaning.finding}. {meaning.advice}"
             yield Condition("overloaded", "supply_overloaded", message, slots)

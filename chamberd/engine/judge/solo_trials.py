@@ -23,7 +23,8 @@ class Round:
 class SoloTrials:
     def __init__(self, wiring: Wiring, doubts: Doubts, findings: Findings) -> None:
         self._wiring, self._doubts, self._findings = wiring, doubts, findings
-        unread = [index for index, (bank, _) in enumerate(wiring.banks) if bank.switch and not bank.supply]
+        banks = enumerate(wiring.chamber.banks)
+        unread = [index for index, bank in banks if bank.has_slot_switches and not bank.all_rails]
         self._banks = {index: wiring.bank_of == index for index in unread}
         self._rounds: dict[int, Round] = {}
 

@@ -13,12 +13,15 @@ ANY_CAUSE_S, ANY_CAUSE_SCANS = 20.0, 6
 
 
 class StoppedClocks:
-    def __init__(self, wiring: Wiring, doubts: Doubts, findings: Findings) -> None:
+    def __init__(self, wiring: Wiring, power_up_s: float, doubts: Doubts, findings: Findings) -> None:
         self._findings = findings
         self._wiring, self._doubts, scan_s = wiring, doubts, wiring.chamber.scan_s
         self._known_s = max(KNOWN_CAUSE_S, KNOWN_CAUSE_SCANS * scan_s) - scan_s / 2
-        self._any_s = ANY_CAUSE_S + ANY_CAUSE_SCANS * scan_s
+        self._any_s = ANY_CAUSE_S + ANY_CAUSE_SCANS * scan_s + power_up_s
         self._stopped_s = np.zeros(len(wiring.slots))
+
+    def renew(self, slot: int) -> None:
+        self._stopped_s[slot] = 0.0
 
     def scan(self, scene: Scene, searched: Flags) -> Flags:
         """Returns the units whose load has just been found idle."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -23,6 +23,7 @@ class Verdicts:
     failed: Flags
     excused: Flags  # is out of the test, and ends incomplete
     taken_out: Flags
+    released: Flags  # has its verdict, and may have left its slot: it is never powered again
     passed: Flags
     suspect: Flags  # ends incomplete, and may have failed: it is no survivor in life data
     cut_short: Flags  # has lost stress that cannot be made up, but stays in the test
@@ -34,14 +35,14 @@ class Verdicts:
 
     @classmethod
     def new(cls, loaded: Flags) -> Self:
-        failed, excused, taken_out, passed, suspect, cut_short, tested = (np.zeros_like(loaded) for _ in range(7))
+        failed, excused, out, released, passed, suspect, cut_short, tested = (np.zeros_like(loaded) for _ in range(8))
         vouched = np.zeros((2, len(loaded)))
-        return cls(loaded, failed, excused, taken_out, passed, suspect, cut_short, tested, vouched)
+        return cls(loaded.copy(), failed, excused, out, released, passed, suspect, cut_short, tested, vouched)
 
     def units(self) -> Units:
         surviving = self.loaded & ~(self.failed | self.taken_out)
-        in_test = surviving & ~self.excused
-        return Units(self.loaded, surviving, in_test, in_test & ~self.passed)
+        in_test = surviving & ~(self.excused | self.released)
+        return Units(self.loaded.copy(), surviving, in_test, in_test & ~self.passed)
 
     def verdict(self, slot: int) -> Verdict:
         if self.failed[slot]:
@@ -55,9 +56,12 @@ class Circumstances:
 
     powered_s: Floats
     equivalent_h: Floats
-    step: int
+    step: Floats | int
     cycles: Callable[[], Floats] | None = None
     unit_c: Floats | float = math.nan
+
+    def step_of(self, slot: int) -> int:
+        return int(np.broadcast_to(self.step, len(self.powered_s))[slot])
 
     def temperature_c(self, slot: int) -> float | None:
         temperature_c = float(np.broadcast_to(self.unit_c, len(self.powered_s))[slot])
@@ -71,6 +75,8 @@ class Findings:
         self._slots, self.state, self._log = slots, state, log
         self.units = state.units()
         self._alarms: list[Condition] = []
+        self.last_lines: Callable[[int], tuple[str, ...]] = lambda _: ()
+        """What the unit in a slot has said last."""
 
     def take_alarms(self) -> list[Condition]:
         """Those that are raised once, and do not last as a condition does."""
@@ -83,7 +89,9 @@ class Findings:
     def observe(self, slot: int, at: Circumstances, kind: str, label: str, passed: bool, **more: Any) -> None:
         hours = float(at.powered_s[slot]), float(at.equivalent_h[slot])
         self._log.observations.append(
-            Observation(self._slots[slot], at.step, kind, label, passed, *hours, at.temperature_c(slot), **more)
+            Observation(
+                self._slots[slot], at.step_of(slot), kind, label, passed, *hours, at.temperature_c(slot), **more
+            )
         )
 
     def failure(
@@ -99,7 +107,7 @@ class Findings:
             last_good_h=float(min(good[1], at.equivalent_h[slot])),
             equivalent_h=float(at.equivalent_h[slot]),
             utc_s=self._log.now.utc_s,
-            step=at.step,
+            step=at.step_of(slot),
             cycle=int(at.cycles()[slot]) if at.cycles else 0,
             temperature_c=at.temperature_c(slot),
         )
@@ -108,7 +116,7 @@ class Findings:
         state = self.state
         if not state.failed[slot]:
             state.failed[slot], state.suspect[slot] = True, False
-            state.failures[slot], state.reasons[slot] = failure, message
+            state.failures[slot], state.reasons[slot] = replace(failure, last_lines=self.last_lines(slot)), message
             self.refresh()
             data = {"kind": failure.kind, "channel": failure.channel, "value": failure.value}
             self._log.add("unit_failed", message, self._slots[slot], **data)
@@ -130,6 +138,10 @@ class Findings:
         unfinished = unit & self.units.unfinished
         self.excuse(unit, reason, suspect=suspect, alarm=False)
         self.state.taken_out |= unfinished
+        self.release(unit)
+
+    def release(self, units: Flags) -> None:
+        self.state.released |= units
         self.refresh()
 
     def cut_short(self, units: Flags, reason: str) -> None:

@@ -28,6 +28,7 @@ class Protection:
     blocked: Flags  # the equipment cannot stress these slots
     cut: Flags  # and these must be off
     tripped: Flags  # their supply has tripped, and waits for a person
+    tripped_alone: Flags  # and no other slot has that supply
     overheated: Flags  # switched off for their own heat
     hot: Flags
     dew: Dew
@@ -41,6 +42,7 @@ class Protect:
         self._lost, self._outputs = LostReadings(wiring, instruments.lines), OutputFaults(wiring)
         self._profile: Profile | None = None
         self._dew = Dew()
+        self._has_own_rails = wiring.where(lambda bank: not bank.shares_a_rail)
 
     def watch(self, profile: Profile) -> None:
         self._profile, self._dew = profile, Dew.at_first(profile)
@@ -77,12 +79,14 @@ class Protect:
         overheated = self._wiring.nobody
         if any(each.kind == "unit_too_hot" for each in blocking):
             overheated = self._wiring.among(slot for slot in self._wiring.slots if cause_of(slot) in alarms)
+        tripped = self.slots_of(each for each in blocking if each.kind == "supply_tripped")
         return Protection(
             stop=self.alarms.stop,
             blocking=blocking,
             blocked=self.slots_of(blocking),
             cut=self.slots_of(each for each in blocking if each.cuts_power),
-            tripped=self.slots_of(each for each in blocking if each.kind == "supply_tripped"),
+            tripped=tripped,
+            tripped_alone=tripped & self._has_own_rails,
             overheated=overheated,
             hot=self._hot_units.hot,
             dew=self._dew,

@@ -7,7 +7,7 @@ import numpy as np
 from chamberd.config.profile import Profile
 from chamberd.config.ranges import listed
 from chamberd.engine.feedback import Recap
-from chamberd.engine.protect.interlocks import COLD, HEAT, newest, unit_limit_c
+from chamberd.engine.protect.interlocks import COLD, HEAT, unit_limit_c
 from chamberd.engine.protect.rules import Condition
 from chamberd.engine.sense import Sensed
 from chamberd.engine.wiring import Wiring
@@ -22,6 +22,10 @@ def cause_of(slot: str) -> str:
     return f"hot {slot}"
 
 
+def _newest(read_s: Floats) -> float | None:
+    return None if np.isnan(read_s).any() else float(read_s.max())
+
+
 class HotUnits:
     def __init__(self, wiring: Wiring) -> None:
         self._wiring = wiring
@@ -32,19 +36,21 @@ class HotUnits:
         self._peak_c, self._cooled_s = np.zeros((2, len(wiring.slots)))
 
     def check(self, sensed: Sensed, profile: Profile | None, recap: Recap | None) -> Iterator[Condition]:
-        wiring, own_c = self._wiring, sensed.climate.own_c
-        if own_c is None:
+        wiring, temperatures = self._wiring, sensed.unit_temperatures
+        if temperatures is None:
+            self.hot = wiring.nobody
             return
         limit_c, watched = unit_limit_c(wiring, profile), recap.units.loaded if recap else wiring.has_own_sensor
-        was_hot, self.hot = self.hot, watched & ((own_c > limit_c) | (self.hot & np.isnan(own_c)))
+        own_c, read_s = temperatures.hottest_c, temperatures.read_s
+        lost = np.isnan(own_c) & ~(temperatures.absent & sensed.power.unpowered)  # one that is off reports nothing
+        was_hot, self.hot = self.hot, watched & ((own_c > limit_c) | (self.hot & lost))
         if self.hot.any():
             self._follow(own_c, self.hot & ~was_hot, sensed, recap)
-            yield from self._too_hot(sensed, limit_c)
+            yield from self._too_hot(read_s, limit_c)
         floor_c = profile.protection.min_unit_temperature_c if profile else None
-        if floor_c is not None and (cold := watched & (own_c < floor_c)).any():
+        if floor_c is not None and (cold := watched & (temperatures.coldest_c < floor_c)).any():
             message = f"{listed(wiring.names(cold))}: below the limit of {floor_c:g} °C."
-            read_s = newest(sensed.readings, wiring.unit_temperature[cold])
-            yield Condition(COLD, "unit_under_temperature", message, read_s=read_s)
+            yield Condition(COLD, "unit_under_temperature", message, read_s=_newest(read_s[cold]))
 
     def _follow(self, own_c: Floats, new: Flags, sensed: Sensed, recap: Recap | None) -> None:
         """The heat is a unit's own if it came with power, in sound air, to few units, and goes without power."""
@@ -57,14 +63,14 @@ class HotUnits:
         few = recap is not None and self.hot.sum() <= MOST_AT_ONCE
         self._self_heated = own & few & (sensed.now_s - self._cooled_s <= self._within_s)
 
-    def _too_hot(self, sensed: Sensed, limit_c: float) -> Iterator[Condition]:
-        wiring, points = self._wiring, self._wiring.unit_temperature
+    def _too_hot(self, read_s: Floats, limit_c: float) -> Iterator[Condition]:
+        wiring = self._wiring
         for slot in np.flatnonzero(self._self_heated).tolist():
             name = wiring.slots[slot]
             slots = wiring.names(wiring.switched_with(wiring.only(slot)))
             message = f"{name} is above the limit of {limit_c:g} °C, and is switched off."
-            read_s = newest(sensed.readings, [points[slot]])
-            yield Condition(cause_of(name), "unit_too_hot", message, slots, cuts_power=True, read_s=read_s)
+            at_s = _newest(read_s[[slot]])
+            yield Condition(cause_of(name), "unit_too_hot", message, slots, cuts_power=True, read_s=at_s)
         if (rest := self.hot & ~self._self_heated).any():
             message = f"{listed(wiring.names(rest))}: above the limit of {limit_c:g} °C."
-            yield Condition(HEAT, "unit_over_temperature", message, read_s=newest(sensed.readings, points[rest]))
+            yield Condition(HEAT, "unit_over_temperature", message, read_s=_newest(read_s[rest]))

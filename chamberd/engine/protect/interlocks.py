@@ -7,7 +7,7 @@ import numpy as np
 
 from chamberd.config.profile import Profile
 from chamberd.engine.feedback import Demand
-from chamberd.engine.protect.rules import Condition
+from chamberd.engine.protect.rules import Action, Condition
 from chamberd.engine.sense import Sensed
 from chamberd.engine.sense.temperatures import Climate
 from chamberd.engine.signals import Readings
@@ -38,11 +38,18 @@ class Interlocks:
     def check(self, sensed: Sensed, profile: Profile | None, demand: Demand | None) -> Iterator[Condition]:
         """`profile` and `demand` are those of the run that is under way, if there is one."""
         readings, climate = sensed.readings, sensed.climate
-        yield from (Condition(name, *alarm) for name, alarm in _GUARDS.items() if name in sensed.contacts)
+        yield from self._contacts(sensed.contacts, profile)
         beyond = [*self._too_hot(readings, climate, profile), *self._too_cold(readings, climate, demand)]
         yield from beyond
         yield from self._not_following(climate, sensed.now_s, demand)
         yield from self._disagreement(climate, sensed.now_s, bool(demand) and not beyond)  # one sensor, one alarm
+
+    def _contacts(self, active: frozenset[str], profile: Profile | None) -> Iterator[Condition]:
+        for name in (name for name in _GUARDS if name in active):
+            if name == "door" and profile and profile.rolling and self._chamber.interlocks.load_under_power:
+                yield Condition(name, "door_open", "The door is open, and the units stay powered.", action=Action.ALARM)
+            else:
+                yield Condition(name, *_GUARDS[name])
 
     def _too_hot(self, readings: Readings, climate: Climate, profile: Profile | None) -> Iterator[Condition]:
         sensors_c = [climate.controller_c, *climate.air_c, *climate.product_c]

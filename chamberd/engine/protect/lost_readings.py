@@ -27,9 +27,10 @@ class LostReadings:
         needs = [wiring.present]
         outputs = [wiring.supplies, wiring.switches] if profile and profile.powered else []
         if profile and profile.powered:
-            outputs += [wiring.loads] if profile.loaded else []
-            needs += [wiring.measure[check.channel] for check in profile.checks]
-        self._needs = np.array(needs + [kind.points[Signal.ON].start + kind.of_slot for kind in outputs])
+            outputs.append(wiring.loads.named(profile.loads))
+            names = [*(check.channel for check in profile.checks), *profile.unit_temperatures]
+            needs += [wiring.measure[each] for name in names for each in profile.inputs_of(name)]
+        self._needs = np.vstack(needs + [kind.points_of(Signal.ON) for kind in outputs])
         self._humid = bool(profile and profile.humid)
         limited = wiring.chamber.max_unit_temperature_c is not None
         self._own_sensor_protects = limited or bool(profile and profile.protection.model_fields_set)
@@ -56,8 +57,8 @@ class LostReadings:
     def _vital(self, sensed: Sensed, *, in_run: bool) -> set[int]:
         """The lost points without which the chamber cannot be kept safe."""
         wiring, climate = self._wiring, sensed.climate
-        vital = {point for point in wiring.guards.values() if not sensed.readings.good[point]}
-        if math.isnan(climate.controller_c):
+        vital = {point for point in (*wiring.guards.values(), wiring.heater) if not sensed.readings.good[point]}
+        if wiring.chamber.controller and math.isnan(climate.controller_c):
             vital.add(wiring.temperature)
         if math.isnan(climate.coldest_c):
             vital.update(range(wiring.air.start, wiring.air.stop))
@@ -72,8 +73,14 @@ class LostReadings:
         sensors_c = enumerate([*climate.air_c, *climate.product_c], wiring.air.start)
         lost = {point for point, value_c in sensors_c if math.isnan(value_c)}
         if units and climate.own_c is not None:
-            lost.update(wiring.unit_temperature[wiring.has_own_sensor & units.in_test & np.isnan(climate.own_c)])
+            lost.update(wiring.unit_temperature[self._without_own_sensor(sensed) & units.in_test])
         return lost
+
+    def _without_own_sensor(self, sensed: Sensed) -> Flags:
+        assert sensed.climate.own_c is not None
+        points = self._wiring.unit_temperature
+        only_absent = sensed.usable[points] & (sensed.readings.quality[points] == Quality.MISSING)
+        return np.asarray(self._wiring.has_own_sensor & np.isnan(sensed.climate.own_c) & ~only_absent)
 
     def _lacking(self, sensed: Sensed, units: Units | None) -> tuple[Indices, Flags]:
         """The points that the slots need, and which of them each lacks."""
@@ -81,7 +88,7 @@ class LostReadings:
         lacking = ~sensed.usable[self._needs] & (units.in_test if units else wiring.nobody)
         if not (units and self._own_sensor_protects and own_c is not None):
             return self._needs, lacking
-        sensors, lost = wiring.unit_temperature.copy(), wiring.has_own_sensor & np.isnan(own_c) & units.loaded
+        sensors, lost = wiring.unit_temperature.copy(), self._without_own_sensor(sensed) & units.loaded
         for slots in wiring.ganged:  # one unit cannot be switched off without the rest
             if lost[slots].any():
                 sensors[slots], lost[slots] = sensors[slots][lost[slots]][0], True

@@ -1,27 +1,25 @@
-"""Outputs that do not do what they were told: the controller, event outputs, supplies, loads and switches."""
+"""Outputs that do not obey: the controller, the heater, event outputs, supplies, loads and switches."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from chamberd.config.electrical import Supply
 from chamberd.config.ranges import listed
-from chamberd.engine.feedback import Recap, Wanted
+from chamberd.engine.feedback import Recap, Settings, Wanted
 from chamberd.engine.protect.interlocks import newest
 from chamberd.engine.protect.rules import Action, Condition
 from chamberd.engine.sense import Sensed
 from chamberd.engine.signals import PATIENCE_S, Outcome, Readings, Signal
 from chamberd.engine.wiring import Outputs, Wiring
-from chamberd.hardware.readings import Flags
+from chamberd.hardware.readings import Flags, Floats
 
 
 class OutputFaults:
     def __init__(self, wiring: Wiring) -> None:
         self._wiring = wiring
         self._grace_s = PATIENCE_S + 3 * wiring.chamber.scan_s
-        self._supply: Supply | None = None
-        self._before_v, self._changed_s = 0.0, -math.inf
+        self._settings: Settings | None = None
+        self._before_v, self._changed_s = np.full((2, len(wiring.supplies.channels) + 1), -np.inf)
 
     def check(self, sensed: Sensed, recap: Recap | None, wanted: Wanted) -> Iterator[Condition]:
         readings, wiring = sensed.readings, self._wiring
@@ -33,18 +31,21 @@ class OutputFaults:
                 f"{name} keeps losing its outputs or settings. Check its power, and that nothing else commands it."
             )
             yield Condition(f"unsteady {name}", "settings_unsteady", message)
-        if recap and recap.demand.supply:
-            yield from self._too_high(readings, recap.demand.supply, sensed.now_s)
+        if readings.good[wiring.heater] and readings.values[wiring.heater] != Outcome.OBEYED:
+            message = f"The heater's relay ({wiring.chamber.heater}) does not follow its command. Check the relay."
+            yield Condition("heater", "heater_stuck", message, action=None if recap else Action.ALARM)
+        if recap and wiring.supplies.channels:
+            yield from self._too_high(readings, recap.demand.settings, sensed.now_s)
         if not sensed.power.obeyed or np.count_nonzero(wanted.stuck_open):
             yield from self._sources(sensed, wanted, units)
             yield from self._switches(sensed, wanted, units)
-        if recap and np.count_nonzero(empty := recap.units.unfinished & sensed.empty):
+        if recap and np.count_nonzero(empty := recap.units.unfinished & sensed.empty & ~recap.demand.waiting):
             slots = wiring.names(empty)
             yield Condition("empty", "slot_empty", f"No unit is seated in {listed(slots)}.", slots, cuts_power=True)
 
     def _controller(self, readings: Readings, *, in_run: bool) -> Iterator[Condition]:
         wiring, name = self._wiring, self._wiring.chamber.controller
-        if not readings.good[wiring.setpoint]:
+        if name is None or not readings.good[wiring.setpoint]:
             return
         if readings.values[wiring.setpoint_outcome] != Outcome.OBEYED:
             message = f"{name} does not take its settings (its setpoint is {readings.values[wiring.setpoint]:g} °C)."
@@ -60,36 +61,37 @@ class OutputFaults:
                 yield Condition("event", "event_stuck", message, action=None if in_run else Action.ALARM)
                 return
 
-    def _highest_v(self, supply: Supply, now_s: float) -> float:
+    def _highest_v(self, settings: Settings, now_s: float) -> Floats:
         """A supply takes a moment to come down to a lower setting."""
-        before_v = self._before_v if now_s - self._changed_s <= self._grace_s else 0.0
-        if supply is not self._supply:
-            before_v = max(before_v, self._supply.voltage_v if self._supply else 0.0)
-            self._supply, self._before_v, self._changed_s = supply, before_v, now_s
-        return max(supply.voltage_v, before_v)
+        before_v = np.where(now_s - self._changed_s <= self._grace_s, self._before_v, -np.inf)
+        if settings is not self._settings:
+            old_v = (self._settings or settings).voltage_v
+            changed = old_v != settings.voltage_v
+            self._before_v = before_v = np.where(changed, np.fmax(before_v, old_v), before_v)
+            self._settings, self._changed_s = settings, np.where(changed, now_s, self._changed_s)
+        return np.maximum(settings.voltage_v, before_v)
 
-    def _too_high(self, readings: Readings, supply: Supply, now_s: float) -> Iterator[Condition]:
+    def _too_high(self, readings: Readings, settings: Settings, now_s: float) -> Iterator[Condition]:
         margin = 1 + self._wiring.chamber.interlocks.supply_band_pct / 100
         for kind, signal, setting, unit in (
-            ("over_voltage", Signal.VOLTAGE, self._highest_v(supply, now_s), "V"),
-            ("over_current", Signal.CURRENT, supply.current_limit_a, "A"),
+            ("over_voltage", Signal.VOLTAGE, self._highest_v(settings, now_s), "V"),
+            ("over_current", Signal.CURRENT, settings.current_limit_a, "A"),
         ):
             points = self._wiring.supplies.points[signal]
             over = readings.good[points] & (readings.values[points] > setting * margin)
-            if over.any():
+            if np.count_nonzero(over):
                 first = points.start + int(over.argmax())
                 message = f"{self._wiring.label([first])} gives {readings.values[first]:g} {unit}"
-                message += f", but is set to {setting:g} {unit}."
+                message += f", but is set to {setting[over.argmax()]:g} {unit}."
                 yield Condition("overload", kind, message, read_s=newest(readings, [first]))
                 return
 
     def _sources(self, sensed: Sensed, wanted: Wanted, units: Flags) -> Iterator[Condition]:
         wiring, power = self._wiring, sensed.power
-        for role, outputs, states, served in (
-            ("supply", wiring.supplies, power.supplies, wanted.fed),
-            ("load", wiring.loads, power.loads, wanted.on),
+        for role, outputs, states, should_be_on in (
+            ("supply", wiring.supplies, power.supplies, wanted.supplies),
+            ("load", wiring.loads, power.loads, wanted.loads),
         ):
-            should_be_on = np.append(outputs.demand(served), False)
             disobeyed, misset = states.outcome == Outcome.DISOBEYED, states.outcome == Outcome.MISSET
             for kind, channels, slots, text in (
                 (
@@ -106,7 +108,7 @@ class OutputFaults:
     def _switches(self, sensed: Sensed, wanted: Wanted, units: Flags) -> Iterator[Condition]:
         switches, states = self._wiring.switches, sensed.power.switches
         stuck = (states.outcome != Outcome.OBEYED) & states.on
-        stuck[switches.of_slot[wanted.stuck_open]] = True
+        stuck |= switches.serving(wanted.stuck_open)
         text = "does not follow its command. Check the relay."
         yield from self._by_instrument(
             "switch_stuck", switches, stuck, units & wanted.stuck_open, text, sensed.readings
@@ -119,7 +121,7 @@ class OutputFaults:
         for index in faulty[:-1].nonzero()[0].tolist():
             groups.setdefault(outputs.channels[index].instrument, []).append(index)
         for name, indices in groups.items():
-            slots = () if units is None else self._wiring.names(units & np.isin(outputs.of_slot, indices))
+            slots = () if units is None else self._wiring.names(units & np.isin(outputs.of_slots, indices).any(axis=0))
             message = f"{listed(outputs.channels[index] for index in indices)} {text}{readings.refusal(name)}"
             # A switch that stays open is asked again and again, and a source waits for a person.
             cuts_power = units is not None and outputs is not self._wiring.switches

@@ -45,6 +45,7 @@ RULES = {
     "sensors_disagree": Rule(Action.TRIP, scans=1),
     "setpoint_refused": Rule(Action.TRIP),
     "event_stuck": Rule(Action.TRIP, lasting_s=PATIENCE_S),
+    "heater_stuck": Rule(Action.TRIP),
     "step_overdue": Rule(Action.TRIP, scans=1),
     "over_voltage": Rule(Action.TRIP, scans=2, recurs=True),
     "over_current": Rule(Action.TRIP, scans=2, recurs=True),

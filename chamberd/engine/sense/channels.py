@@ -8,14 +8,18 @@ import numpy as np
 from chamberd.config.limits import Check
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import Dimension
-from chamberd.engine.signals import EPSILON_S, Readings
+from chamberd.engine.feedback import Settings
+from chamberd.engine.sense.heartbeats import Heartbeats
+from chamberd.engine.sense.values import ValueReader, Values
+from chamberd.engine.signals import EPSILON_S
+from chamberd.engine.slots import renew_slot
 from chamberd.engine.wiring import Wiring
-from chamberd.hardware.readings import Flags, Floats, Quality
+from chamberd.hardware.readings import Flags, Floats
 
 FALLEN, MOVED = 0.9, 0.99
 """Shares of the last reading under power."""
 UNMOVED_AFTER_S = 1.0
-_OVERLOAD = int(Quality.OVERLOAD)
+_FALLS_WITH_ITS_INPUTS = Dimension.VOLTAGE, Dimension.CURRENT, Dimension.POWER
 
 
 @dataclass
@@ -35,14 +39,17 @@ class Liveness:
 
 @dataclass(frozen=True)
 class Channels:
-    """Two-dimensional arrays have a row for each check. An overload is an infinite value."""
+    """Two-dimensional arrays have a row for each check. An overload is an infinite value, and silence is 0."""
 
     values: Floats
-    at_s: Floats
-    fresh: Flags
+    at_s: Floats  # when the value is known to have held
+    fresh: Flags  # has been read again
+    news: Flags  # and what was read is new; a unit's report stands until its next
+    silent: Flags  # the unit has stopped reporting it
+    stopped: Flags  # a heartbeat that has stopped changing
     settled: Flags  # evidence about a unit that has had power for `settle`
     off_values: Floats  # the latest reading without power
-    follows_power: Flags  # by row
+    follows_power: Flags
     monitored: Flags  # by slot, like the rest: every channel gives evidence
     unproven: Flags
     unmoved: Flags  # off for a while, and a channel has yet to move
@@ -56,55 +63,76 @@ def _any(rows: Flags) -> Flags:
     return some
 
 
-def _least_size(check: Check) -> float:
-    """Anything smaller breaks the limit."""
-    return max(check.limit.low, -check.limit.high, 0.0)
+def _follows_power(check: Check, profile: Profile, measures: Dimension) -> bool:
+    """A derived ratio says nothing without power."""
+    is_ratio = check.channel in profile.derived and measures not in _FALLS_WITH_ITS_INPUTS
+    return profile.powered and check.follows_power(Dimension.PERCENT if is_ratio else measures)
 
 
 class ChannelReader:
-    def __init__(self, wiring: Wiring, profile: Profile, state: Liveness, dimensions: list[Dimension]) -> None:
+    def __init__(self, wiring: Wiring, profile: Profile, state: Liveness, values: ValueReader) -> None:
         checks, self._state, self._rules = profile.checks, state, profile.detection
         shape = len(checks), len(wiring.slots)
-        self._nobody = wiring.nobody
-        self.points = wiring.points_of([check.channel for check in checks])
-        pairs = list(zip(checks, dimensions, strict=True))
-        self._follows = np.array([[check.follows_power(unit) and profile.powered] for check, unit in pairs], np.bool_)
-        self._follows = self._follows.reshape(-1, 1)
-        self._least = np.array([_least_size(check) for check in checks]).reshape(-1, 1)
-        # A thermocouple that is open gives the same code as a voltage beyond the range.
-        self._may_overload = np.array([unit is not Dimension.TEMPERATURE for unit in dimensions], np.bool_)[:, None]
-        self._read_s = np.full(shape, -np.inf)
+        self._nobody, self._rows, self._no_cells = wiring.nobody, slice(len(checks)), np.zeros(shape, dtype=np.bool_)
+        self._follows = np.zeros(shape, dtype=np.bool_)
+        for row, (check, measures) in enumerate(zip(checks, values.dimensions, strict=False)):
+            inputs = wiring.points_of(profile.inputs_of(check.channel))
+            own = (np.bincount(inputs.ravel())[inputs] == 1).any(axis=0)  # a bank's supply stays on for the others
+            self._follows[row] = own & _follows_power(check, profile, measures)
+        self._least = np.array([min(limit.least_size for limit in check.limits) for check in checks]).reshape(-1, 1)
+        self._heartbeats = Heartbeats(profile, shape[1])
+        self._read_s, self._true_s = np.full((2, *shape), -np.inf)
         self._values, self._off_values = np.full((2, *shape), np.nan)
         self._changed: Flags = np.zeros(shape, dtype=np.bool_)
         self._stood_s = np.zeros(shape)
         self._off_since_s = np.full(shape[1], np.inf)
 
-    def overloads(self, readings: Readings) -> Flags:
-        return np.asarray((readings.quality[self.points] == _OVERLOAD) & self._may_overload)
+    def renew(self, slot: int) -> None:
+        renew_slot(self._state, Liveness.new(*self._stood_s.shape), slot)
+        self._stood_s[:, slot], self._off_since_s[slot] = 0.0, np.inf
 
-    def read(self, readings: Readings, powered: Flags, off: Flags, on_since_s: Floats, now_s: float) -> Channels:
-        state, points = self._state, self.points
-        values, good, at_s = readings.values[points], readings.good[points], readings.at_s[points]
-        if not good.all():
-            overloads = self.overloads(readings)
-            values, good = np.where(overloads, np.inf, values), good | overloads
-        fresh, self._read_s = at_s > self._read_s, at_s
-        settled = good & powered & (at_s >= on_since_s + (self._rules.settle_s - EPSILON_S))
+    def read(
+        self, found: Values, powered: Flags, off: Flags, on_since_s: Floats, settings: Settings, now_s: float
+    ) -> Channels:
+        state, rows = self._state, self._rows
+        values, good, read_s, true_s = found.values[rows], found.usable[rows], found.read_s[rows], found.true_s[rows]
+        silent, stopped, lacking = found.silent[rows], self._no_cells, np.isnan(values)
+        from_s = on_since_s + (self._rules.settle_s - EPSILON_S)
+        settled = good & powered & (true_s >= from_s)
+        if np.count_nonzero(lacking):  # without power, a value that is absent has fallen
+            good = good & ~(settled & found.undefined[rows])
+            values, settled = np.where(lacking, 0.0, values), settled & (silent | ~lacking)
+        if beat_rows := self._heartbeats.rows:
+            beats, stopped, true_s = (
+                self._heartbeats.read(found, powered, settings, now_s),
+                stopped.copy(),
+                true_s.copy(),
+            )
+            settled[beat_rows] = (settled[beat_rows] & beats.beating) | beats.stopped | silent[beat_rows]
+            stopped[beat_rows], true_s[beat_rows] = (
+                beats.stopped,
+                np.where(silent[beat_rows], read_s[beat_rows], beats.true_s),
+            )
+            values = np.where(stopped, 0.0, values)
+        fresh, news, self._read_s, self._true_s = read_s > self._read_s, true_s != self._true_s, read_s, true_s
         self._off_since_s = np.where(off, np.minimum(self._off_since_s, now_s), np.inf)
         unmoved = fell_late = self._nobody
         if np.count_nonzero(~powered) or np.count_nonzero(state.frozen):
-            unmoved, fell_late = self._watch_fall(values, good & fresh, at_s - self._off_since_s, powered)
+            unmoved, fell_late = self._watch_fall(values, good & fresh, read_s - self._off_since_s, powered)
             good, settled = good & ~state.frozen, settled & ~state.frozen
         proving = settled & fresh & self._follows
         np.copyto(state.last_on, abs(values), where=proving)
         state.unproven |= proving
         return Channels(
             values=values,
-            at_s=at_s,
+            at_s=true_s,
             fresh=fresh,
+            news=news,
+            silent=silent | (stopped & lacking),
+            stopped=stopped,
             settled=settled,
             off_values=self._off_values,
-            follows_power=self._follows[:, 0],
+            follows_power=self._follows,
             monitored=~_any(~good),
             unproven=_any(state.unproven),
             unmoved=unmoved,

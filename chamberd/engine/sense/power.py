@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from chamberd.config.electrical import Supply
+from chamberd.engine.feedback import Settings
 from chamberd.engine.signals import Outcome, Readings, Signal
 from chamberd.engine.wiring import Outputs, Wiring
 from chamberd.hardware.readings import Flags, Floats, Indices
@@ -47,7 +47,7 @@ class Power:
     since_s: Floats
     """By slot: when the last of its outputs came on, or got its present settings."""
     points: Indices
-    """By slot, a row for each kind of output that it needs, and one for its `present` contact."""
+    """By slot, a row for each output that it needs, and one for its `present` contact."""
 
     @cached_property
     def all_off(self) -> bool:
@@ -79,45 +79,47 @@ class PowerReader:
         self._band = wiring.chamber.interlocks.supply_band_pct / 100
         self._known: tuple[object, Power] | None = None
 
-    def read(self, readings: Readings, supply: Supply | None, loaded: bool) -> Power:
+    def read(self, readings: Readings, settings: Settings | None) -> Power:
         low = high = at_limit = np.zeros(1, dtype=np.bool_)
-        if supply and self._wiring.supplies.channels:
-            volts, amps, set_v = readings.values[self._volts], readings.values[self._amps], supply.voltage_v
-            low = ~(readings.good[self._volts] & (volts >= set_v * (1 - self._band)))
-            low |= (amps >= supply.current_limit_a * LIMITING) & (volts < set_v * (1 - LIMITING_SAG))
+        if settings and self._wiring.supplies.channels:
+            volts, amps, set_v = readings.values[self._volts], readings.values[self._amps], settings.voltage_v
+            low = ~(readings.good[self._volts] & (volts >= set_v * (1 - self._band))) & (set_v > 0)
+            low |= (amps >= settings.current_limit_a * LIMITING) & (volts < set_v * (1 - LIMITING_SAG))
             high = volts > set_v * (1 + self._band)
-            at_limit = low & (amps >= supply.current_limit_a * AT_LIMIT)
+            at_limit = low & (amps >= settings.current_limit_a * AT_LIMIT)
         arrays = readings.values[self._states], readings.good[self._states], low, high, at_limit
-        key = loaded, *(array.tobytes() for array in arrays)
+        names = settings.load_names if settings else ()
+        key = names, *(array.tobytes() for array in arrays)
         if self._known is None or self._known[0] != key:
-            self._known = key, read_power(self._wiring, readings, low, high, at_limit, loaded)
+            self._known = key, read_power(self._wiring, readings, low, high, at_limit, self._wiring.loads.named(names))
         return self._known[1]
 
 
-def read_power(wiring: Wiring, readings: Readings, low: Flags, high: Flags, at_limit: Flags, loaded: bool) -> Power:
-    """`low` and `high` are the supply channels whose voltage is not as set. An empty slot is not powered."""
-    supplies, switches, loads = (_states(kind, readings) for kind in (wiring.supplies, wiring.switches, wiring.loads))
-    sagging = supplies.on & low
-    sagging[-1] = False
-    chain = [(wiring.supplies, supplies.on & ~(sagging | high)), (wiring.switches, switches.on)]
-    chain += [(wiring.loads, loads.on)] if loaded else []
-    points = np.array([*(outputs.points[Signal.ON].start + outputs.of_slot for outputs, _ in chain), wiring.present])
+def read_power(wiring: Wiring, readings: Readings, low: Flags, high: Flags, at_limit: Flags, used: Outputs) -> Power:
+    """`low` and `high` are the supply channels whose voltage is not as set, and `used` the profile's loads.
+
+    A unit is powered when all of its rails and loads are, and unpowered when all of its rails are off.
+    """
+    kinds = wiring.supplies, wiring.switches, used
+    supplies, switches, loads = states = [_states(kind, readings) for kind in kinds]
+    sagging, chain = supplies.on & low, list(zip(kinds, states, strict=True))
+    points = np.vstack([*(outputs.points_of(Signal.ON) for outputs in kinds), wiring.present])
     seated = readings.good[wiring.present] & (readings.values[wiring.present] > 0)
-    delivering = np.all([on[outputs.of_slot] for outputs, on in chain], axis=0)
-    kinds = zip(chain, (supplies, switches, loads), strict=False)
-    waiting = [(states.off & (states.outcome == Outcome.OBEYED))[outputs.of_slot] for (outputs, _), states in kinds]
+    delivering = np.all([outputs.all_of(each.on) for outputs, each in chain], axis=0)
+    rails_off = wiring.has_rails & wiring.supplies.all_of(supplies.off | wiring.supplies.absent)
+    waiting = [outputs.any_of(each.off & (each.outcome == Outcome.OBEYED)) for outputs, each in chain]
     return Power(
         supplies,
         switches,
         loads,
-        obeyed=not any(kind.outcome.any() for kind in (supplies, switches, loads)),
+        obeyed=not any(each.outcome.any() for each in states),
         sagging=sagging,
         overloaded=sagging & at_limit,
-        powered=wiring.can_power & delivering & seated,
-        unpowered=supplies.off[wiring.supplies.of_slot] | switches.off[wiring.switches.of_slot] | ~wiring.can_power,
+        powered=wiring.can_power & delivering & seated & ~wiring.supplies.any_of(sagging | high),
+        unpowered=rails_off | switches.off[wiring.switch_of] | ~wiring.can_power,
         starting=np.asarray(np.any(waiting, axis=0)),
         known=np.asarray(readings.good[points].all(axis=0)),
-        since_s=np.max([readings.values[each.points[Signal.SINCE]][each.of_slot] for each, _ in chain], axis=0),
+        since_s=readings.values[np.vstack([outputs.points_of(Signal.SINCE) for outputs in kinds])].max(axis=0),
         points=points,
     )
 

@@ -26,6 +26,8 @@ class Climate:
     """NaN stands for no evidence, and so fails every comparison."""
 
     controller_c: float
+    chamber_c: float
+    """The controller's reading or, in a room that has none, the mean of the air."""
     air_c: list[float]
     product_c: list[float]
     humidity_pct: float
@@ -104,6 +106,8 @@ class Temperatures:
         setpoint_c, floor_c = (demand.setpoint_c, demand.floor_c) if demand else (None, None)
         values_c, at_s = readings.values[points], readings.at_s[points]
         values_c[~(readings.good[points] & (values_c >= LOWEST_PLAUSIBLE_C))] = np.nan
+        if wiring.chamber.controller is None:
+            values_c[0] = np.nan
         expected_c = np.fmax.reduce(values_c[: self._air.stop], initial=math.nan if setpoint_c is None else setpoint_c)
         values_c[self._jumps.find(values_c, at_s, expected_c, now_s)] = np.nan
         stuck = self._stuck.find(values_c, at_s, self._others(values_c, readings), now_s)
@@ -121,7 +125,10 @@ class Temperatures:
         humidity_pct = float(readings.values[wiring.humidity])
         humidity_pct = humidity_pct if readings.good[wiring.humidity] and 0 <= humidity_pct <= 105 else math.nan
         ends_c = min(known_c), max(known_c)
-        return Climate(controller_c, air_c, product_c, min(humidity_pct, 100.0), *ends_c, own_c, points[stuck])
+        chamber_c = controller_c if wiring.chamber.controller else math.fsum(known_c) / len(known_c)
+        return Climate(
+            controller_c, chamber_c, air_c, product_c, min(humidity_pct, 100.0), *ends_c, own_c, points[stuck]
+        )
 
     def _others(self, values_c: Floats, readings: Readings) -> Floats:
         """What each sensor should follow. A controller that sits at its setpoint is only doing its job."""

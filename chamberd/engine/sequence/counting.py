@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chamberd.config.profile import Profile
+from chamberd.config.electrical import SUPPLY
 from chamberd.config.steps import FunctionalTest, Ramp
 from chamberd.engine.judge.verdicts import Circumstances, Findings
 from chamberd.engine.outcomes import Phase
@@ -10,27 +10,32 @@ from chamberd.engine.sequence.band import Shortfall
 from chamberd.engine.sequence.course import Course
 from chamberd.engine.sequence.scan import Scan
 from chamberd.engine.sequence.state import SequenceState
-from chamberd.engine.sequence.unit_clocks import Needs
-from chamberd.engine.wiring import Wiring
+from chamberd.engine.sequence.unit_clocks import Needs, UnitClocks
 from chamberd.hardware.readings import Floats
 
-UNWATCHED_SCANS = 3
-"""With `settle`, how much of an earlier step may have passed on a channel that is then found frozen."""
+
+def take_back(scan: Scan, clocks: UnitClocks, findings: Findings, slack_s: float, *, on_a_ramp: bool) -> None:
+    """Only the time of the present soak can be made up, and `slack_s` of the step before is forgiven."""
+    seconds = scan.credited.taken_back_s
+    assert seconds is not None
+    clocks.take_back(seconds)
+    lost_s = seconds if on_a_ramp else clocks.entered_s - scan.credited.hours.powered_s
+    reason = "A channel was frozen, so stress that cannot be repeated went unwatched."
+    reason += " Check the channel and the slot's relay."
+    findings.excuse(scan.judged.frozen & (lost_s > slack_s), reason, suspect=True)
 
 
 class Counting:
-    def __init__(
-        self, wiring: Wiring, profile: Profile, state: SequenceState, course: Course, findings: Findings
-    ) -> None:
-        self._state, self._course, self._findings = state, course, findings
-        self._slack_s = UNWATCHED_SCANS * wiring.chamber.scan_s + profile.detection.settle_s
+    def __init__(self, state: SequenceState, course: Course, findings: Findings, slack_s: float) -> None:
+        self._state, self._course, self._findings, self._slack_s = state, course, findings, slack_s
 
     def count(self, scan: Scan, needs: Needs, shortfall: Shortfall | None, at: Circumstances) -> None:
         """`needs` are those of the scan before."""
         course, interval_s = self._course, scan.sensed.evidence.interval_s
         progress = self._count_step(scan, needs, shortfall)
         if scan.credited.taken_back_s is not None:
-            self._take_back(scan, scan.credited.taken_back_s)
+            on_a_ramp = isinstance(course.steps.stage, Ramp)
+            take_back(scan, self._state.clocks, self._findings, self._slack_s, on_a_ramp=on_a_ramp)
         really_on = scan.wanted & ~(scan.sensed.power.unpowered | scan.sensed.power.starting) & needs.on
         course.progress.keep_pattern(really_on * np.float64(interval_s), scan.sensed.evidence.off_s > 0, shortfall)
         if self._state.place.phase is Phase.STEPS and course.steps.stage.task:
@@ -41,7 +46,7 @@ class Counting:
     def _count_step(self, scan: Scan, needs: Needs, shortfall: Shortfall | None) -> bool:
         course, state, interval_s = self._course, self._state, scan.sensed.evidence.interval_s
         on_before_s, progress = state.clocks.on_s.copy(), False
-        if scan.ran and course.steps.begun and state.setpoint.is_under_way(scan.sensed.climate.controller_c):
+        if scan.ran and course.steps.begun and state.setpoint.is_under_way(scan.sensed.climate.chamber_c):
             progress = course.progress.advance(needs, scan.credited, shortfall, scan.protection.dew.floor_c, interval_s)
         else:
             course.progress.pause()
@@ -53,15 +58,6 @@ class Counting:
         if self._course.interruptions.note_loss(self._course.steps.stage, self._findings.units.unfinished, lost_s):
             self._course.progress.look_ahead()
 
-    def _take_back(self, scan: Scan, seconds: Floats) -> None:
-        """Only the time of the present soak can be made up."""
-        clocks, on_a_ramp = self._state.clocks, isinstance(self._course.steps.stage, Ramp)
-        clocks.take_back(seconds)
-        lost_s = seconds if on_a_ramp else clocks.entered_s - scan.credited.hours.powered_s
-        reason = "A channel was frozen, so stress that cannot be repeated went unwatched."
-        reason += " Check the channel and the slot's relay."
-        self._findings.excuse(scan.judged.frozen & (lost_s > self._slack_s), reason, suspect=True)
-
     def _work_on_task(self, scan: Scan, at: Circumstances) -> bool:
         """Returns whether any unit has finished it."""
         course, pending, judged = self._course, self._state.tasks.pending, scan.judged
@@ -71,6 +67,6 @@ class Counting:
             troubled = scan.protection.blocked | judged.in_doubt
             course.tests.work(stage, ready & ~judged.survey.bad, troubled, scan.sensed, at)
         else:
-            supply = course.settings.supply
+            supply = course.setup.rails.get(SUPPLY)
             course.tasks.work(stage, ready, judged.survey, at, supply.voltage_v if supply else None)
         return bool(pending.sum() < owing)

@@ -4,7 +4,8 @@ import math
 
 from chamberd.config.profile import Profile
 from chamberd.config.ranges import listed
-from chamberd.config.steps import Prompt, Ramp, temperature_of
+from chamberd.config.setup import Setup
+from chamberd.config.steps import Prompt, Ramp, Recovery, temperature_of
 from chamberd.engine.credit.coverage import shortfalls
 from chamberd.engine.credit.state import Received
 from chamberd.engine.events import EventLog
@@ -16,7 +17,7 @@ from chamberd.engine.sequence.deadlines import Deadlines
 from chamberd.engine.sequence.functional_tests import FunctionalTests
 from chamberd.engine.sequence.interruptions import Interruptions
 from chamberd.engine.sequence.progress import Progress
-from chamberd.engine.sequence.settings import Settings
+from chamberd.engine.sequence.settings import settings_of
 from chamberd.engine.sequence.state import SequenceState
 from chamberd.engine.sequence.steps import Steps
 from chamberd.engine.sequence.tasks import Tasks
@@ -45,16 +46,21 @@ class Course:
         self.tests = FunctionalTests(wiring, profile, self.tasks, findings, state.place.index)
         self.interruptions = Interruptions(wiring, profile, state.breaks, state.clocks, log)
         self.deadlines = Deadlines(wiring.chamber, profile, state.waiting)
-        self.settings = Settings(profile)
+        self._follow(self.steps.stage.setup if self.steps.begun else profile.setup)
         self.completed = False
         self._margin_k = band.margin_k(profile)
-        self._asked_c = band.asked_range_c(profile, state.tasks.found_c, self._safe_c)
-        if self.steps.begun:
-            self.settings.follow(self.steps.stage)
+        self._note_ranges()
+
+    def _note_ranges(self) -> None:
+        self._asked_c = band.asked_range_c(self._profile, self._state.tasks.found_c, self._safe_c)
+        self._working_c = band.working_range_c(self._profile, self._state.tasks.found_c, self._safe_c)
+
+    def _follow(self, setup: Setup) -> None:
+        self.setup, self.settings = setup, settings_of(self._wiring, self._profile, {setup: ~self._wiring.nobody})
 
     @property
     def fair_c(self) -> tuple[float, float]:
-        return self._asked_c[0] - self._margin_k, self._asked_c[1] + self._margin_k
+        return self._working_c[0] - self._margin_k, self._working_c[1] + self._margin_k
 
     @property
     def stress_is_over(self) -> bool:
@@ -82,8 +88,7 @@ class Course:
         in_test, climate = self._findings.units.in_test, sensed.climate
         if self.steps.place.phase is not Phase.FINAL_CHECK:
             return band.shortfall(self._wiring, self.steps.stage, self._state.setpoint.target_c, sensed, in_test)
-        low_c, high_c = self.steps.ending.powered_c
-        low_c, high_c = min(low_c, self._safe_c) - self._margin_k, max(high_c, self._safe_c) + self._margin_k
+        low_c, high_c = self.fair_c
         product_c = climate.on_product(in_test)
         return band.outside("chamber", (climate.coldest_c, climate.hottest_c), low_c, high_c) or (
             None if math.isnan(product_c[0]) else band.outside("product", product_c, low_c, high_c)
@@ -95,7 +100,7 @@ class Course:
         if silent:
             name, why = next(iter(silent.items()))
             return f"No answer from {listed(silent)} ({name}: {why})."
-        if math.isnan(climate.controller_c + climate.coldest_c):
+        if math.isnan(climate.chamber_c + climate.coldest_c):
             return "There is no usable temperature reading."
         stuck = self._wiring.names(~sensed.power.unpowered)
         return f"{listed(stuck)} cannot be switched off." if stuck else None
@@ -130,7 +135,7 @@ class Course:
         steps.go_to(phase, index)
         stage, goal_c = steps.stage, state.setpoint.goal_c
         target_c = state.tasks.found_c.get(stage.found or "", temperature_of(stage, goal_c))
-        if phase is Phase.FINAL_CHECK and not steps.ending.powered_c[0] <= goal_c <= steps.ending.powered_c[1]:
+        if phase is Phase.FINAL_CHECK and not self._working_c[0] <= goal_c <= self._working_c[1]:
             target_c = self._safe_c
         state.setpoint.enter(stage, target_c, floor_c, first=index == 0)
         state.clocks.enter(stage, pattern, self._received.powered_s)
@@ -140,17 +145,20 @@ class Course:
         self.interruptions.enter()
         self.tasks.enter(stage)
         self.tests.enter(index)
-        self.settings.follow(stage)
+        if stage.setup is not self.setup:
+            self._follow(stage.setup)
         if phase is Phase.FINAL_CHECK:
             self._log.add("final_check_started", "The stress is over. Each unit must now be seen good.")
         else:
             passes = [[each.number, each.repeat.times] for each in steps.position.passes]
-            self._log.add("step_started", f"Step {index + 1}: {steps.label(target_c)}.", step=index + 1, passes=passes)
+            label = steps.label(target_c) if self._profile.rolling else f"Step {index + 1}: {steps.label(target_c)}"
+            self._log.add("step_started", f"{label[0].upper()}{label[1:]}.", step=index + 1, passes=passes)
 
     def next_step(self, floor_c: float) -> None:
         state, findings = self._state, self._findings
         self.tasks.leave(self.steps.stage, state.setpoint.target_c)
-        self._asked_c = band.asked_range_c(self._profile, state.tasks.found_c, self._safe_c)
+        if isinstance(self.steps.stage.task, Recovery):
+            self._note_ranges()
         index, late = self.steps.leave(self.units, findings.units.unfinished, self._received.covered_h)
         findings.excuse(late, "It did not reach the coverage target by the step's deadline.")
         if index > self.steps.ending.check_after and findings.units.unfinished.any():

@@ -1,6 +1,7 @@
 """What the profile asks of the chamber and of each unit now."""
 
 from dataclasses import dataclass
+from typing import TypedDict
 
 import numpy as np
 
@@ -34,9 +35,36 @@ class Owing:
         return cls(units, Needs(nobody, nobody, nobody), nobody, nobody, nobody)
 
 
+class ChamberDemand(TypedDict):
+    """The fields of a Demand that concern no unit."""
+
+    step: int
+    setpoint_c: float | None
+    humidity_pct: float | None
+    events: frozenset[str]
+    heat: bool
+    floor_c: float | None
+
+
+def chamber_demand(wiring: Wiring, state: SequenceState, course: Course, dew: Dew) -> ChamberDemand:
+    """A controller needs its heater at any setpoint. A room needs it only to be warmer than when it is safe."""
+    steps, stage, setpoint, chamber = course.steps, course.steps.stage, state.setpoint, wiring.chamber
+    stepping = steps.begun and setpoint.now_c is not None
+    humidity_pct = DRYING_PCT if dew.floor_c > setpoint.goal_c else None
+    humidity_pct = min(stage.humidity_pct, dew.ceiling_pct) if stage.humidity_pct else humidity_pct
+    return ChamberDemand(
+        step=steps.place.index + 1,
+        setpoint_c=setpoint.now_c,
+        humidity_pct=humidity_pct if stepping else None,
+        events=stage.events if stepping else frozenset(),
+        heat=stepping and (chamber.controller is not None or setpoint.goal_c > chamber.safe_temperature_c),
+        floor_c=steps.place.floor_c,
+    )
+
+
 class Demands:
     def __init__(self, wiring: Wiring, state: SequenceState, course: Course) -> None:
-        self._nobody, self._state, self._course = wiring.nobody, state, course
+        self._wiring, self._nobody, self._state, self._course = wiring, wiring.nobody, state, course
 
     def cycles(self) -> Floats:
         return self._course.steps.cycles(self._state.clocks)
@@ -87,27 +115,23 @@ class Demands:
         stepping = steps.begun and setpoint.now_c is not None
         task = stage.task if steps.begun else None
         in_stress = steps.place.phase is Phase.STEPS and steps.place.index <= steps.ending.last_stress
-        humidity_pct = DRYING_PCT if dew.floor_c > setpoint.goal_c else None
-        humidity_pct = min(stage.humidity_pct, dew.ceiling_pct) if stage.humidity_pct else humidity_pct
+        baking = in_stress and not (stage.power.on_s or task) and np.count_nonzero(owing.needs.off)
         probing = isinstance(task, Probe)
         return Demand(
-            step=steps.place.index + 1,
-            setpoint_c=setpoint.now_c,
-            humidity_pct=humidity_pct if stepping else None,
-            events=stage.events if stepping else frozenset(),
-            supply=course.settings.supply,
-            load=course.settings.load,
+            **chamber_demand(self._wiring, state, course, dew),
+            unit_step=steps.place.index + 1,
+            settings=course.settings,
             units=owing.units,
+            waiting=self._nobody,
             on=on,
             stressed=owing.needs.on if stepping and not probing else self._nobody,
             resting=owing.needs.off if stepping else self._nobody,
-            baking=in_stress and not (stage.power.on_s or task) and bool(np.count_nonzero(owing.needs.off)),
+            baking=owing.units if baking else self._nobody,
             judged=not probing and (course.progress.reached or not isinstance(task, Recovery)),
             at_readpoint=course.progress.in_band and isinstance(task, Readpoint),
             handling=state.tasks.asked,
             cooling_down=course.stress_is_over,
             fair_c=(-np.inf, np.inf) if probing else course.fair_c,
-            floor_c=steps.place.floor_c,
             doubt_wait_s=min(stage.max_wait_s, course.deadlines.doubt_wait_s),
             longest_on_s=stage.power.on_s if stage.power.cycles else np.inf,
             cycles=self.cycles,

@@ -18,8 +18,6 @@ class Ending:
     check_after: int
     check: Soak
     """What the final check runs as. It has the settings of the last powered step."""
-    powered_c: tuple[float, float]
-    """The temperatures at which the profile powers units, and the room's."""
 
 
 def _is_stress(step: Step, from_c: float, to_c: float) -> bool:
@@ -36,13 +34,13 @@ def _is_prompt(step: Step) -> bool:
 @lru_cache(maxsize=256)
 def ending_of(profile: Profile, from_c: float) -> Ending:
     last_stress = last_needed = index = -1
-    powered_c, last_powered, unseen = list(ROOM_C), None, False
+    setup, unseen = profile.setup, False
     for step in profile.steps:
         index, to_c = index + count(step), from_c
         for stage in written_stages([step]):
             to_c = temperature_of(stage, to_c)
             if stage.power.on_s and not isinstance(stage.task, Probe):
-                powered_c, last_powered = [*powered_c, to_c], stage
+                setup = stage.setup
         if _is_stress(step, from_c, to_c):
             last_stress = last_needed = index
             unseen = not written_stages([step])[-1].power.on_s
@@ -52,9 +50,8 @@ def ending_of(profile: Profile, from_c: float) -> Ending:
     last_needed = index if last_needed < 0 else last_needed
     # Units that must be powered once more are first brought back as the profile says.
     check_after = _before_next_prompt(profile, last_needed) if unseen and profile.watched else last_needed
-    voltage_v, load = (last_powered.voltage_v, last_powered.load) if last_powered else (None, None)
-    check = Soak(place="final check", voltage_v=voltage_v, load=load, max_wait_s=profile.stages[-1].max_wait_s)
-    return Ending(last_stress, last_needed, check_after, check, (min(powered_c), max(powered_c)))
+    check = Soak(place="final check", setup=setup, max_wait_s=profile.stages[-1].max_wait_s)
+    return Ending(last_stress, last_needed, check_after, check)
 
 
 def _before_next_prompt(profile: Profile, after: int) -> int:

@@ -10,7 +10,7 @@ from chamberd.config.quantities import format_duration
 from chamberd.config.ranges import listed
 from chamberd.config.steps import Soak, Stage
 from chamberd.engine.events import EventLog
-from chamberd.engine.sequence.unit_clocks import UnitClocks
+from chamberd.engine.sequence.unit_clocks import ALL, UnitClocks
 from chamberd.engine.signals import EPSILON_S
 from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags, Floats
@@ -32,8 +32,8 @@ class Interruptions:
         self._wiring, self._state, self._clocks, self._log = wiring, state, clocks, log
         self._rules, self._most = profile.interruptions, profile.most_interruptions
 
-    def enter(self) -> None:
-        self._state.late_loss_s[:] = 0.0
+    def enter(self, units: Flags | slice = ALL) -> None:
+        self._state.late_loss_s[units] = 0.0
 
     def count(self, disturbed: Flags, units: Flags) -> None:
         """A hold, an outage or an equipment fault is one interruption of `units`, however long it lasts."""

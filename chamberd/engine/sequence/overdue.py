@@ -28,8 +28,9 @@ class Overdue:
         if stalled_s >= stage.max_wait_s:
             late = owing & troubled if self._is_ramping() or (owing & troubled).any() else owing
             return self._act(scan, shortfall, late, format_duration(stage.max_wait_s))
-        undecided = scan.judged.in_doubt & ~(scan.protection.blocked | scan.judged.experiments.search.awaited)
-        late = owing & (undecided | scan.sensed.empty)
+        late = owing & undecided(scan)
+        if not (self._findings.units.in_test & ~late).any():
+            late &= ~scan.protection.tripped_alone
         if scan.running and late.any() and not (shortfall or self._state.tasks.asked):
             return self._act(scan, None, late, format_duration(stalled_s))
         return None
@@ -49,7 +50,7 @@ class Overdue:
             course.next_step(scan.protection.dew.floor_c)
             return slow_cool_down(f"after {waited} more, {why}")
         if scan.running and not shortfall and late.any() and (self._findings.units.in_test & ~late).any():
-            self._excuse(late, waited, scan)
+            excuse_late(self._wiring, self._findings, late, waited, scan)
             return None
         step = f"Step {self._state.place.index + 1} ({course.steps.label(self._state.setpoint.target_c)})"
         return Condition("overdue", "step_overdue", f"{step} made no progress for {waited}: {why}.")
@@ -64,14 +65,22 @@ class Overdue:
         doubts = [MEANINGS[case.doubt].finding for slot, case in scan.judged.cases.items() if late[slot]]
         return f"no unit could be stressed ({doubts[0]})" if doubts else "no unit could be stressed"
 
-    def _excuse(self, units: Flags, waited: str, scan: Scan) -> None:
-        """Each gets the reason that says best what to check."""
-        findings, cases = self._findings, scan.judged.cases
-        for alarm in scan.protection.blocking:
-            reason = f"It held the step up for {waited}. {alarm.message}"
-            suspect = alarm.kind in ("slot_empty", "supply_tripped")
-            findings.excuse(units & self._wiring.among(alarm.slots), reason, suspect=suspect)
-        for doubt in dict.fromkeys(case.doubt for case in cases.values()):
-            slots = self._wiring.among_indices(slot for slot, case in cases.items() if case.doubt is doubt)
-            findings.excuse(units & slots, reason_for(doubt), suspect=MEANINGS[doubt].suspect)
-        findings.excuse(units, f"It held the step up for {waited}. Check its slot, and the alarms of that time.")
+
+def undecided(scan: Scan) -> Flags:
+    """Units in doubt, and those that have tripped a supply of their own. A long wait helps no other unit."""
+    judged, protection = scan.judged, scan.protection
+    mendable = (protection.blocked & ~protection.tripped_alone) | judged.experiments.search.awaited
+    return (judged.in_doubt & ~mendable) | scan.sensed.empty
+
+
+def excuse_late(wiring: Wiring, findings: Findings, units: Flags, waited: str, scan: Scan) -> None:
+    """Each gets the reason that says best what to check."""
+    cases = scan.judged.cases
+    for alarm in scan.protection.blocking:
+        reason = f"It held the step up for {waited}. {alarm.message}"
+        suspect = alarm.kind in ("slot_empty", "supply_tripped")
+        findings.excuse(units & wiring.among(alarm.slots), reason, suspect=suspect)
+    for doubt in dict.fromkeys(case.doubt for case in cases.values()):
+        slots = wiring.among_indices(slot for slot, case in cases.items() if case.doubt is doubt)
+        findings.excuse(units & slots, reason_for(doubt), suspect=MEANINGS[doubt].suspect)
+    findings.excuse(units, f"It held the step up for {waited}. Check its slot, and the alarms of that time.")

@@ -16,6 +16,7 @@ class Scan:
     judged: Judgement
     credited: Credited
     wanted: Flags
+    rails_up: Flags  # must be taken down in their order before the unit, or the run, is done
     ran: bool  # since the scan before
     running: bool
     held_by_a_person: bool

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from chamberd.config.profile import Profile
 from chamberd.config.steps import Soak, Stage
 from chamberd.engine.sequence.deadlines import Waiting
@@ -12,7 +14,21 @@ from chamberd.engine.sequence.setpoint import Setpoint
 from chamberd.engine.sequence.steps import Place
 from chamberd.engine.sequence.tasks import TaskState
 from chamberd.engine.sequence.unit_clocks import UnitClocks
-from chamberd.hardware.readings import Flags
+from chamberd.hardware.readings import Flags, Floats
+
+
+@dataclass
+class Turns:
+    """Where each unit of a rolling run is."""
+
+    index: Floats  # of its step; one beyond the last is its final check
+    begun: Flags  # may be powered
+    stalled_s: Floats
+    closed: bool = False  # the run takes no more units
+
+    @classmethod
+    def new(cls, size: int) -> Self:
+        return cls(np.zeros(size), np.zeros(size, dtype=np.bool_), np.zeros(size))
 
 
 @dataclass
@@ -24,11 +40,12 @@ class SequenceState:
     tasks: TaskState
     breaks: Breaks
     waiting: Waiting
+    turns: Turns
 
     @classmethod
     def new(cls, profile: Profile, size: int) -> Self:
-        tasks = TaskState.new(profile, size)
-        return cls(Place(), Setpoint(), Arrival(), UnitClocks.new(size), tasks, Breaks.new(size), Waiting())
+        tasks, turns = TaskState.new(profile, size), Turns.new(size)
+        return cls(Place(), Setpoint(), Arrival(), UnitClocks.new(size), tasks, Breaks.new(size), Waiting(), turns)
 
     def left_of(self, stage: Stage, units: Flags) -> float:
         """The present step's seconds to go, if nothing holds it up."""

@@ -51,6 +51,8 @@ class Steps:
         return self.place.phase in (Phase.STEPS, Phase.FINAL_CHECK)
 
     def label(self, target_c: float) -> str:
+        if self.place.phase is Phase.STEPS and self._profile.rolling:
+            return f"rolling at {target_c:g} °C"
         if self.place.phase is Phase.STEPS:
             return describe(self.stage, target_c)
         return "final check of the units" if self.begun else f"{self.place.phase} before the first step"

@@ -86,7 +86,7 @@ class Tasks:
             state.pending &= bool(task.side)
         if not state.asked and ready.any() and not (state.pending & units.in_test).any() and state.awaited.any():
             state.asked = True
-            self._log.add("prompt", state.question(self._profile, stage, units.in_test) or "", step=at.step)
+            self._log.add("prompt", state.question(self._profile, stage, units.in_test) or "", step=at.step_of(0))
 
     def take(self, done: Flags) -> list[int]:
         self.state.pending &= ~done

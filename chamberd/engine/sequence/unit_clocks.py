@@ -12,6 +12,7 @@ from chamberd.hardware.readings import Flags, Floats
 
 STRETCH = 0.2
 """An ON phase may be longer by this share, and a scan, to make up time that did not count."""
+ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -36,16 +37,16 @@ class UnitClocks:
     def new(cls, size: int) -> Self:
         return cls(*(np.zeros(size) for _ in range(6)))
 
-    def enter(self, stage: Stage, pattern: Power | None, powered_s: Floats) -> None:
+    def enter(self, stage: Stage, pattern: Power | None, powered_s: Floats, units: Flags | slice = ALL) -> None:
         """`pattern` is that of the step before. If it stays the same, it runs on from where it was."""
         if pattern and pattern.cycles and stage.power == pattern:
-            whole = (self.off_s + EPSILON_S) // pattern.off_s
-            self.on_s[:] = self.on_s + self.missed_s - whole * pattern.on_s
-            self.off_s -= whole * pattern.off_s
-            self.begun_s[:] = np.minimum(self.on_s, pattern.on_s) + self.off_s
+            whole = (self.off_s[units] + EPSILON_S) // pattern.off_s
+            self.on_s[units] += self.missed_s[units] - whole * pattern.on_s
+            self.off_s[units] -= whole * pattern.off_s
+            self.begun_s[units] = np.minimum(self.on_s[units], pattern.on_s) + self.off_s[units]
         else:
-            self.on_s[:] = self.off_s[:] = self.begun_s[:] = self.phase_s[:] = 0.0
-        self.missed_s[:], self.entered_s[:] = 0.0, powered_s
+            self.on_s[units] = self.off_s[units] = self.begun_s[units] = self.phase_s[units] = 0.0
+        self.missed_s[units], self.entered_s[units] = 0.0, powered_s[units]
 
     def owed_s(self, stage: Stage) -> tuple[Floats | float, Floats | float]:
         """The ON and the OFF time at which the step is done. A ramp takes what it gets."""
@@ -74,15 +75,17 @@ class UnitClocks:
     def set_back(self, units: Flags, on_s: float) -> None:
         self.on_s[units] = on_s
 
-    def end_long_phases(self, power: Power, on_s: Floats, rested: Flags, spare_s: float | None) -> None:
+    def end_long_phases(
+        self, power: Power, on_s: Floats, rested: Flags, spare_s: float | None, units: Flags | bool = True
+    ) -> None:
         """Less stress is always allowed: an ON phase ends whether or not its time has counted.
 
         `on_s` is the time that each unit has really been on since the scan before. Without `spare_s` the air is
         too hot, and the phase is not stretched at all.
         """
-        self.phase_s[:] = (self.phase_s + on_s) * ~rested
+        np.copyto(self.phase_s, (self.phase_s + on_s) * ~rested, where=units)
         longest_s = power.on_s if spare_s is None else power.on_s * (1 + STRETCH) + spare_s
-        if np.count_nonzero(over := self.phase_s >= longest_s - EPSILON_S):
+        if np.count_nonzero(over := (self.phase_s >= longest_s - EPSILON_S) & units):
             self.missed_s += np.maximum(self._left_of_phase_s(power), 0.0) * (over & (on_s > 0))
 
     def done_s(self, owed_s: tuple[Floats | float, Floats | float]) -> Floats:

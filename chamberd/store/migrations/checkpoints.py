@@ -7,6 +7,7 @@ import numpy as np
 
 from chamberd.config.profile import Profile
 from chamberd.engine.outcomes import Verdict
+from chamberd.engine.sequence.state import Turns
 from chamberd.engine.signals import EPSILON_S
 from chamberd.hardware.readings import Flags
 from chamberd.store.migrations.measured import measured_after
@@ -35,7 +36,16 @@ class Surroundings(NamedTuple):
 
 def upgraded(values: dict[str, Any], surroundings: Surroundings) -> dict[str, Any]:
     """`values` are a checkpoint's arrays and plain values, by their dotted names."""
-    return values if "format" in values else _from_format_1(values, surroundings)
+    if "format" not in values:
+        values = _from_format_1(values, surroundings) | {"format": 2}
+    return _from_format_2(values) if values["format"] == 2 else values
+
+
+def _from_format_2(old: dict[str, Any]) -> dict[str, Any]:
+    """Format 2 had no rolling runs."""
+    size = len(old["judge.verdicts.loaded"])
+    turns = {f"sequence.turns.{name}": value for name, value in vars(Turns.new(size)).items()}
+    return old | turns | {"judge.verdicts.released": old["judge.verdicts.taken_out"].copy()}
 
 
 def _from_format_1(old: dict[str, Any], surroundings: Surroundings) -> dict[str, Any]:

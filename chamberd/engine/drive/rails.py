@@ -1,0 +1,62 @@
+"""Brings a unit's rails up in their order, and takes them down in the reverse order."""
+
+import numpy as np
+
+from chamberd.engine.feedback import Settings
+from chamberd.engine.sense import Sensed
+from chamberd.engine.signals import EPSILON_S, PATIENCE_S, Signal
+from chamberd.engine.wiring import Wiring
+from chamberd.hardware.readings import Flags
+
+
+class Rails:
+    """Arrays are by supply channel, unless they say otherwise."""
+
+    def __init__(self, wiring: Wiring) -> None:
+        self._supplies, self._nobody = wiring.supplies, wiring.nobody
+        self._settings: Settings | None = None
+        self._down_s = np.full(len(wiring.supplies.channels) + 1, -np.inf)
+        """When each was seen off, or at the latest is taken to be. Infinite while it is wanted on."""
+        self.all_off()
+
+    def all_off(self) -> None:
+        self.on: Flags = self._supplies.serving(self._nobody)
+        self.up: Flags = self._nobody
+        """By slot: its rails have an order, and the last of them has yet to be switched off."""
+        self._down_s[:] = -np.inf
+
+    def _follow(self, settings: Settings) -> None:
+        self._settings, order = settings, np.array(settings.order).T
+        self._later, self._earlier, self._delay_s = order[0].astype(np.intp), order[1].astype(np.intp), order[2]
+
+    def step(self, wanted: Flags, fed: Flags, urgent: Flags, settings: Settings, sensed: Sensed | None) -> None:
+        """These are by slot. The rails of the `urgent` wait for no delay."""
+        supplies, desired = self._supplies, self._supplies.serving(fed)
+        if not settings.order or sensed is None:
+            self.on, self.up = desired, self._nobody
+            return
+        if settings is not self._settings:
+            self._follow(settings)
+        now_s = sensed.readings.finished_s
+        on = desired & ~self._too_early(desired, sensed, now_s)
+        self._note_down(on | (self.on & ~desired), sensed, now_s)
+        on |= self.on & ~(desired | supplies.serving(urgent & self.up)) & self._awaits_a_later_one(desired, now_s)
+        self._note_down(on, sensed, now_s)
+        self.on, self.up = on, wanted | (self.up & ~urgent & supplies.any_of(on & ~desired))
+
+    def _too_early(self, desired: Flags, sensed: Sensed, now_s: float) -> Flags:
+        """A rail comes on when the one before has been up for its delay, and never outlasts that one."""
+        power, earlier = sensed.power, self._earlier
+        up_s = now_s - sensed.readings.values[self._supplies.points[Signal.SINCE]][earlier]
+        ready = (self.on & power.supplies.on & ~power.sagging)[earlier] & (up_s >= self._delay_s - EPSILON_S)
+        waits = desired[earlier] & np.where(self.on[self._later], power.supplies.off[earlier], ~ready)
+        return np.isin(np.arange(len(desired)), self._later[waits])
+
+    def _awaits_a_later_one(self, desired: Flags, now_s: float) -> Flags:
+        waits = ~desired[self._later] & (now_s - self._down_s[self._later] < self._delay_s - EPSILON_S)
+        return np.isin(np.arange(len(desired)), self._earlier[waits])
+
+    def _note_down(self, on: Flags, sensed: Sensed, now_s: float) -> None:
+        """One that cannot be read keeps the others waiting only so long."""
+        seen_off = sensed.power.supplies.off & ~self.on
+        self._down_s = np.where(on, np.inf, np.minimum(self._down_s, np.where(seen_off, now_s, now_s + PATIENCE_S)))
