@@ -68,6 +68,7 @@ class Dl3000Commands(LoadCommands):
     on: Command = ":SOUR:INP:STAT ON"
     off: Command = ":SOUR:INP:STAT OFF"
     get_output: Command = ":SOUR:INP:STAT?"
+    measure_voltage: Command = ":MEAS:VOLT?"
     measure_current: Command = ":MEAS:CURR?"
     set_mode: Command = ":SOUR:FUNC {mode}"
     get_mode: Command = ":SOUR:FUNC?"

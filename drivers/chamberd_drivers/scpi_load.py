@@ -1,7 +1,7 @@
 """Any electronic load that speaks SCPI. The site file can replace each command."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 from pydantic import Field
@@ -31,6 +31,7 @@ class LoadCommands(SourceCommands):
     off: Command = "INP OFF"
     get_output: Command = "INP?"
     clear_trip: Steps = ("PROT:CLE",)
+    measure_voltage: Command = "MEAS:VOLT?"
     set_mode: Command = "FUNC {mode}"
     get_mode: Command = "FUNC?"
     set_current_range: Command = ""
@@ -50,6 +51,11 @@ class LoadSettings(SourceSettings):
     over_current_a: Current | None = Field(default=None, alias="over_current")
     over_power_w: Power | None = Field(default=None, alias="over_power")
     commands: LoadCommands = LoadCommands()
+
+    @property
+    def named_values(self) -> Mapping[str, Dimension]:
+        voltmeter = {"voltage": Dimension.VOLTAGE, "power": Dimension.POWER} if self.commands.measure_voltage else {}
+        return {**super().named_values, **voltmeter}
 
     def setting_range(self, dimension: Dimension) -> tuple[float, float]:
         return 0.0, self.trip_level(dimension) or float("inf")
@@ -74,6 +80,9 @@ class ScpiLoad(ScpiSource, Load):
         on, tripped = await self._states()
         amps = await self._ask(self._commands.measure_current, self._all, number)
         return list(map(LoadReading, on, amps, tripped))
+
+    async def read_voltages(self, channels: Sequence[int]) -> Sequence[float]:
+        return await self._programmed(self._commands.measure_voltage, channels, Priority.POLL)
 
     def _spelt(self, command: str, dimension: Dimension) -> str:
         mode, code = _MODES[dimension]

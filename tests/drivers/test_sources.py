@@ -300,3 +300,16 @@ async def test_a_repeated_on_does_not_reset_a_fuse(make_instrument):
         await supply.driver.set_output([1, 2], True)
     assert [each.on for each in await supply.driver.read()] == [False, True, False, False]
     assert supply.power_ons[0] == 1
+
+
+@pytest.mark.parametrize("driver", ["scpi-load", "bk-8600", "rigol-dl3000", "siglent-sdl1000x", "chroma-63600"])
+async def test_a_load_offers_its_voltmeter_and_a_plain_poll_does_not_ask_it(make_instrument, driver):
+    load = await connected(make_instrument, driver, SOCKET)
+    await load.driver.read()
+    assert set(load.settings.named_values) == {"current", "voltage", "power"}
+    assert not [request for request in load.device.requests if "VOLT" in request]
+
+
+async def test_a_load_without_a_voltage_query_offers_only_its_current(make_instrument):
+    load = await connected(make_instrument, "scpi-load", SOCKET, "commands.measure_voltage = ''")
+    assert set(load.settings.named_values) == {"current"}

@@ -183,3 +183,9 @@ class LoadContract(_SourceContract):
         for index, told in enumerate(await hookup.driver.read_settings(channels)):
             level = pytest.approx(core.levels[core.mode[index]][index], rel=0.005)
             assert told is None or (told.dimension, told.value) == (core.mode[index], level)
+
+    async def test_a_voltmeter_that_it_declares_reads_the_channels_asked_for(self, make_instrument: Make) -> None:
+        hookup, channels = await self.powered(make_instrument)
+        hookup.core.forced_v.update({channel - 1: 4.75 + channel for channel in channels})
+        for chosen in (channels, channels[-1:]) if "voltage" in hookup.settings.named_values else ():
+            assert await hookup.driver.read_voltages(chosen) == pytest.approx([4.75 + each for each in chosen], 0.005)
