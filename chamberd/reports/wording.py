@@ -2,6 +2,7 @@
 
 from chamberd.config.limits import Limit
 from chamberd.config.profile import Profile
+from chamberd.config.quantities import format_duration
 from chamberd.engine.outcomes import FailureKind
 from chamberd.store.records import FailureRecord
 
@@ -12,12 +13,20 @@ _UNITS = {FailureKind.SHORT: "A", FailureKind.OVER_TEMPERATURE: "°C"}
 def describe_failure(failure: FailureRecord, profile: Profile) -> str:
     if failure.kind is FailureKind.FUNCTIONAL_TEST:
         return f"{failure.channel}: {failure.detail or 'failed'}"
+    if failure.kind in (FailureKind.SILENT, FailureKind.STOPPED):
+        return f"{failure.channel}: {failure.detail or failure.kind}"
     kind = "" if failure.kind is FailureKind.LIMIT else f", {failure.kind.replace('_', ' ')}"
     if failure.kind in _UNITS:
         return f"{failure.channel} = {failure.value:.4g} {_UNITS[failure.kind]}{kind}"
     if failure.detail:  # the value is then only the limit
         return f"{failure.channel}: {failure.detail}{kind}"
-    return f"{failure.channel} = {profile.limits[failure.channel].show(failure.value)}{kind}"
+    return f"{failure.channel} = {describe_value(failure.channel, failure.value, profile)}{kind}"
+
+
+def describe_value(channel: str, value: float, profile: Profile) -> str:
+    """The unit of measurement may be written only in the limit of one step."""
+    dimensions = (setup.limits[channel].dimension for setup in profile.setups if channel in setup.limits)
+    return f"{value:g} {next(filter(None, dimensions), '')}".strip()
 
 
 def describe_limit(limit: Limit) -> str:
@@ -29,7 +38,10 @@ def describe_limit(limit: Limit) -> str:
         ends |= {"drift at most": limit.drift.above}
     elif limit.drift:
         ends |= {"drift down at most": limit.drift.below, "drift up at most": limit.drift.above}
-    return ", ".join(words + [f"{name} {end.value:g} {end.dimension}".strip() for name, end in ends.items() if end])
+    words += [f"{name} {end.value:g} {end.dimension}".strip() for name, end in ends.items() if end]
+    if limit.changes_within_s:
+        words.append(f"changes within {format_duration(limit.changes_within_s)}")
+    return ", ".join(words)
 
 
 def figure(value: float | None, decimals: int = 1) -> str:
