@@ -33,6 +33,11 @@ class Twin(Protocol):
     def load(self, chamber: str, profile: Profile, lot: Lot | None) -> None:
         """Put new units into the slots, as an operator does before a run."""
 
+    def put_in(self, chamber: str, slot: str) -> None:
+        """Put a new, cold unit into one slot during a run."""
+
+    def take_out(self, chamber: str, slot: str) -> None: ...
+
     async def stop(self) -> None: ...
 
 

@@ -1,7 +1,7 @@
 """What each kind of instrument is inside, apart from the protocol that it speaks. Channels count from 0."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +17,7 @@ __all__ = ["ControllerCore", "OutputCore", "Sensing", "SourceCore"]
 
 OVERLOAD = 9.9e37
 """Beyond every range. Each device turns it into its own code, or its full scale."""
+QUICKEST_PACE_S = 0.2
 
 
 class Core:
@@ -29,6 +30,16 @@ class Core:
         """Call it after a change that can affect the units' power."""
         self.on_power_cycle: Callable[[], None] = lambda: None
         """How the device in front of this core loses its volatile state."""
+        self._leads: list[Indices] = []
+
+    def plug(self, channels: Indices) -> Indices:
+        """The channels that some leads go to. The array changes in place when leads are crossed."""
+        self._leads.append(channels)
+        return channels
+
+    def cross(self, one: int, other: int) -> None:
+        for channels in self._leads:
+            channels[:] = np.select([channels == one, channels == other], [other, one], channels)
 
     def heard(self) -> None:
         """A request has arrived."""
@@ -96,6 +107,36 @@ class ControllerCore(Sensing):
             self.changed()
 
 
+class ReportsCore(Core):
+    """Units that report on themselves, one on each channel."""
+
+    def __init__(self, channels: int) -> None:
+        super().__init__(channels)
+        self.pace_s = QUICKEST_PACE_S
+        """How often a unit sends. It can change when a run starts."""
+        self.forced: dict[int, Mapping[str, float] | None] = {}
+        """What a channel says, whatever is wired to it."""
+        self._sources: list[tuple[str, Indices, Callable[[], Floats]]] = []
+        self._speakers: list[tuple[Indices, Callable[[], Flags]]] = []
+
+    def connect(self, name: str, channels: Indices, source: Callable[[], Floats]) -> None:
+        self._sources.append((name, channels, source))
+
+    def connect_units(self, channels: Indices, speaking: Callable[[], Flags]) -> None:
+        """A channel without a unit belongs to the rig, and always speaks."""
+        self._speakers.append((channels, speaking))
+
+    def said(self, channel: int) -> Mapping[str, float] | None:
+        """The values that the site uses, in base units. None while the unit is off, booting or silent."""
+        self.sync()
+        if channel in self.forced:
+            return self.forced[channel]
+        if any(channel in channels and not speaking()[channels == channel][0] for channels, speaking in self._speakers):
+            return None
+        sources = ((name, channels == channel, source) for name, channels, source in self._sources)
+        return {name: float(source()[mine][0]) for name, mine, source in sources if mine.any()} or None
+
+
 class OutputCore(Core):
     def __init__(self, channels: int) -> None:
         super().__init__(channels)
@@ -127,7 +168,9 @@ class SourceCore(OutputCore):
         self.levels = {dimension: np.zeros(channels) for dimension in Dimension}
         self.mode = [Dimension.CURRENT] * channels
         self.locked = False
-        self.voltage_v: Floats = np.zeros(channels)
+        self._voltage_v: Floats = np.zeros(channels)
+        self.voltmeters: list[tuple[Indices, Callable[[], Floats]]] = []
+        """What a load's terminals are connected to."""
         self.current_a: Floats = np.zeros(channels)
         self.forced_v: dict[int, float] = {}
         self.forced_a: dict[int, float] = {}
@@ -141,12 +184,30 @@ class SourceCore(OutputCore):
         """Lets the device's own protection act. It is given the channels that have already tripped."""
 
     @property
+    def voltage_v(self) -> Floats:
+        """A load shows its unit's output, also while it is off."""
+        for channels, source in self.voltmeters:
+            volts = source()
+            giving = np.maximum(np.bincount(channels, abs(volts) > abs(volts).max() / 2), 1)
+            shared = np.bincount(channels, volts) / giving
+            self._voltage_v[channels] = shared[channels]
+        return self._voltage_v
+
+    @voltage_v.setter
+    def voltage_v(self, volts: Floats) -> None:
+        self._voltage_v = volts
+
+    @property
     def delivering(self) -> Flags:
         return self.on & ~self.tripped
 
     def heard(self) -> None:
         super().heard()
         self.heard_s = self.now()
+
+    def cross(self, one: int, other: int) -> None:
+        self._voltage_v[[one, other]] = self.current_a[[one, other]] = 0.0
+        super().cross(one, other)
 
     def set_level(self, channels: list[int], dimension: Dimension, value: float) -> None:
         if not self.locked:
@@ -166,5 +227,10 @@ class SourceCore(OutputCore):
 
 
 def core_for(settings: InstrumentSettings) -> Core:
-    kinds: dict[Role, type[Core]] = {Role.CONTROLLER: ControllerCore, Role.INPUTS: Sensing, Role.SWITCHES: OutputCore}
+    kinds: dict[Role, type[Core]] = {
+        Role.CONTROLLER: ControllerCore,
+        Role.INPUTS: Sensing,
+        Role.SWITCHES: OutputCore,
+        Role.REPORTS: ReportsCore,
+    }
     return kinds.get(settings.role, SourceCore)(settings.channels)

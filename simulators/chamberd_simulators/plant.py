@@ -77,6 +77,12 @@ class Plant:
         self.seated: Flags = self.in_lot.copy()
         self._readings: dict[str, Floats] | None = None
 
+    def put_in(self, slot: int) -> None:
+        self.in_lot[slot] = self.seated[slot] = True
+
+    def take_out(self, slot: int) -> None:
+        self.in_lot[slot] = self.seated[slot] = False
+
     def _fit_basket(self, profile: Profile | None) -> None:
         """Unless the settings describe a second zone, the chamber has the one that the profile expects."""
         name, zone_c = self._settings.basket, self._settings.hot_zone_c

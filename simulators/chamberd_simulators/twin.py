@@ -148,6 +148,18 @@ class Twin:
         plant.rewire()
         self._play_scenario()
 
+    def put_in(self, chamber: str, slot: str) -> None:
+        plant = self.plants[chamber]
+        plant.sync()
+        plant.put_in(plant.chamber.slots.index(slot))
+        plant.rewire()
+
+    def take_out(self, chamber: str, slot: str) -> None:
+        plant = self.plants[chamber]
+        plant.sync()
+        plant.take_out(plant.chamber.slots.index(slot))
+        plant.rewire()
+
     def _play_scenario(self) -> None:
         while self._scenario:
             self._play(self._scenario.pop(0).play())
