@@ -181,3 +181,10 @@ async def test_units_found_dead_together_after_a_bake_are_never_survivors(make_b
     state = bench.daemon.runners["oven"].snapshot.state
     assert (verdicts, bool(alarms)) == (expected, bool(dead))
     assert [state.is_suspect(slot) for slot in range(8)] == [each == "i" for each in expected]
+
+
+@pytest.mark.parametrize(("limit", "named"), [('max = "5.25 V"', True), ('min = "4.75 V"', False)])
+async def test_a_verdict_says_so_if_its_limits_could_not_have_shown_a_dead_unit(make_bench, limit, named):
+    bench = await started(make_bench, profile_text=bench_profile(soak("2 s"), limits=f"limits.v5 = {{ {limit} }}"))
+    run = await bench.finish(60)
+    assert {"would not have been noticed" in unit.reason for unit in run.units} == {named}

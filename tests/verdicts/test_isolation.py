@@ -253,3 +253,27 @@ async def test_a_unit_whose_own_channel_tripped_and_was_never_cleared_is_no_surv
     bench = await powered(make_bench, bench_site(**OWN_CHANNELS, **TRIPPING), profile)
     bench.inject("unit_shorts", "A2")
     assert ((await outcome(bench))[0], bench.record().units[1].suspect) == ("pipp", True)
+
+
+async def test_units_that_trip_their_supply_only_by_starting_together_are_started_one_at_a_time(make_bench):
+    site = bench_site(simulation="inrush_units = 2", chamber="interlocks = { clear_trips = true }")
+    bench = await started(make_bench, site, bench_profile(soak("12 s", pattern(4, 2))))
+    assert await outcome(bench) == ("pppp", [])
+    assert len(bench.events("short_search_started")) == 1
+
+
+async def test_a_unit_that_trips_its_own_supply_does_not_keep_the_chamber_hot(make_bench):
+    bench = await powered(make_bench, bench_site(**OWN_CHANNELS, **TRIPPING))
+    bench.inject("unit_shorts", "A2")
+    assert await outcome(bench, 40) == ("pipp", ["supply_tripped", "stress_incomplete"])
+    assert bench.record().units[1].suspect
+
+
+async def test_a_unit_that_is_taken_out_during_a_search_is_not_powered_again(make_bench):
+    bench = await powered(make_bench)
+    bench.inject("unit_shorts", "A2")
+    await bench.until(lambda: bench.events("short_search_started"), 10)
+    await bench.daemon.take_out(bench.run_id, "someone", "A4")
+    await bench.advance(SCAN)
+    closed = stretches(bench.plant, lambda plant: bench.twin.cores["relays"].on[3])
+    assert (await outcome(bench), closed) == (("pfpi", []), [])
