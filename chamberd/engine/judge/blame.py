@@ -138,12 +138,23 @@ class Blame:
         in_test = self._findings.units.in_test & ~scene.demand.waiting
         available = in_test & scene.evidence.channels.monitored & ~scene.protection.blocked & ~self._doubts.where()
         due = scene.demand.on & excursion.from_the_start
-        return self._neighbours.unheard(excursion.row, excursion.slot, scene.survey, in_test, available, due)
+        neighbours, bad = (
+            self._neighbours.of(excursion.row, excursion.slot, in_test),
+            scene.survey.outside[excursion.row],
+        )
+        return self._neighbours.unheard(neighbours, self._good_beside(excursion, scene), bad, available, due)
+
+    def _good_beside(self, excursion: Excursion, scene: Scene) -> Flags:
+        """Against silence, only a newer sign of life counts. The neighbour's own wait may be about to run out."""
+        good = scene.survey.inside[excursion.row]
+        if excursion.failure.detail in (NO_REPORT, NO_CHANGE):
+            good = good & (scene.evidence.channels.at_s[excursion.row] >= excursion.seen_s)
+        return np.asarray(good)
 
     def _call(self, witnesses: Flags, excursion: Excursion, scene: Scene) -> None:
         self.witnesses = self.witnesses | witnesses
         neighbours = self._neighbours.of(excursion.row, excursion.slot, self._findings.units.in_test)
-        if (neighbours & scene.survey.inside[excursion.row]).any():
+        if (neighbours & self._good_beside(excursion, scene)).any():
             self.excursions.mark(excursion, witnessed=True)
 
     def _put_in_doubt(self, excursion: Excursion) -> None:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from chamberd.config.profile import Detection
-from chamberd.engine.judge.limits import Survey
 from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags, Indices
 
@@ -56,14 +55,13 @@ class Neighbours:
         near = others & (self._bank == self._bank[slot])
         return np.asarray(near if near.any() else others)
 
-    def unheard(self, row: int, slot: int, survey: Survey, units: Flags, available: Flags, due: Flags) -> Flags | None:
+    def unheard(self, neighbours: Flags, good: Flags, bad: Flags, available: Flags, due: Flags) -> Flags | None:
         """The neighbours that must still be read before a unit is blamed; None if none of them can be.
 
         Blame needs one that is good at the same moment. Those that are `due` are waited for in any case.
         """
-        neighbours = self.of(row, slot, units)
         others = neighbours & available
-        good, bad = others & survey.inside[row], others & survey.outside[row]
+        good, bad = others & good, others & bad
         unheard = others & ~good & ~bad
         if good.any() and not bad.any():
             return np.asarray(unheard & due)

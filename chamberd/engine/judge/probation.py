@@ -32,7 +32,7 @@ class Probation:
     def advance(self, scene: Scene) -> Flags:
         """Returns the units that are on probation."""
         state = self._state
-        self.on_for_s = (self.on_for_s + scene.evidence.elapsed_s) * scene.wanted
+        self.on_for_s = (self.on_for_s + scene.evidence.elapsed_s * ~scene.sensed.power.starting) * scene.wanted
         if np.count_nonzero(state.owed):
             longest_s = np.minimum(scene.demand.doubt_wait_s / 2, scene.demand.longest_on_s)
             needed_s = np.minimum(self.outlasting_s(state.after_s), longest_s)
