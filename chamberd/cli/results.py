@@ -2,7 +2,7 @@
 
 import time
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +10,13 @@ from chamberd.cli.inputs import load_inputs
 from chamberd.config.entries import by_position
 from chamberd.config.problems import quoted, refusal
 from chamberd.daemon.lock import SiteLock
+from chamberd.daemon.results import import_results
 from chamberd.daemon.scribe import Origin, Scribe
 from chamberd.engine.events import EventLog, NotNowError
 from chamberd.engine.judge.results import Result, When
-from chamberd.engine.run import take_results
 from chamberd.engine.signals import Moment
 from chamberd.store.database import Database, StoreError
 from chamberd.store.queries import find_snapshot
-from chamberd.store.records import hours
 from chamberd.store.writer import Batch, Writer
 
 
@@ -31,10 +30,14 @@ def import_offline(
                 raise refusal(path, f"has no run {quoted(run_id)}; give the whole id")
             header, log = saved.header, EventLog()
             log.now = Moment(0.0, time.time())
-            results = by_position(((serial, Result(*rest)) for serial, *rest in rows), header.units, source)  # type: ignore[arg-type]
-            take_results(header.units, when, results, saved.state, log)
-            origin = Origin(header.chamber, header.simulated, header.id, hours(saved.state.elapsed_s), "command line")
-            Writer(database).write(Batch({header.id: saved}, *Scribe().transcribe(log, origin)))
+            entries = ((serial, Result(passed, note)) for serial, passed, note in rows)
+            results = by_position(entries, saved.latest_units(), source)
+            departures = import_results(when, results, header, saved.state, log)
+            saved = replace(saved, header=replace(header, roster=header.roster.amending(departures)))
+            origin = Origin.of_run(header, saved.state.elapsed_s, "command line")
+            batch = Batch({header.id: saved}, *Scribe().transcribe(log, origin))
+            batch.add_departures(header.id, departures)
+            Writer(database).write(batch)
         except (StoreError, NotNowError) as error:
             raise refusal("", str(error)) from None
     return asdict(saved.record())

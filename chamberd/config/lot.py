@@ -17,11 +17,11 @@ Lot = Mapping[str, str]
 """The serial in each loaded slot."""
 
 
-def load_lot(path: Path, slots: Sequence[str] | None) -> Lot:
-    return make_lot(read_table(path, COLUMNS), slots, path)
+def load_lot(path: Path, slots: Sequence[str] | None, *, may_be_empty: bool = False) -> Lot:
+    return make_lot(read_table(path, COLUMNS), slots, path, may_be_empty=may_be_empty)
 
 
-def make_lot(rows: Iterable[Row], slots: Sequence[str] | None, source: object) -> Lot:
+def make_lot(rows: Iterable[Row], slots: Sequence[str] | None, source: object, *, may_be_empty: bool = False) -> Lot:
     """Check rows against the chamber's slots, where those are known. A row with no serial is an empty slot."""
     problems = Problems(source)
     known = {slot_key(slot): slot for slot in slots or ()}
@@ -49,7 +49,7 @@ def make_lot(rows: Iterable[Row], slots: Sequence[str] | None, source: object) -
         slot_at.setdefault(slot, row.place)
         serial_at.setdefault(serial.casefold(), row.place)
         lot[slot] = serial
-    if not lot:
+    if not (lot or may_be_empty):
         problems.add("", "has no units; add a row with a slot and a serial for each")
     problems.raise_any()
     return lot

@@ -28,6 +28,7 @@ from chamberd.engine.outcomes import Status
 from chamberd.engine.protect.rules import Condition
 from chamberd.engine.state import RunState
 from chamberd.store.records import stamp
+from chamberd.store.roster import Roster, Stay
 from chamberd.store.snapshot import RunHeader, Snapshot
 
 
@@ -38,16 +39,18 @@ def begin_run(runner: Runner, site: Site, profile: Profile, lot: Lot, actor: str
         engine.check_ready()
         engine.alarms.clear_latched()  # what is left of them belongs to the run before
         runner.sampler = Sampler(runner.rig, loaded, profile)
+        now, filled = stamp(engine.log.now.utc_s), np.flatnonzero(loaded).tolist()
+        stays = (Stay(at, slots[at], lot[slots[at]], 1, order, 0.0, now) for order, at in enumerate(filled, 1))
         runner.header = RunHeader(
             id=str(uuid.uuid4()),
             site=site.name,
             chamber=runner.name,
             simulated=runner.simulated,
-            started_at=stamp(engine.log.now.utc_s),
+            started_at=now,
             software_version=__version__,
             site_toml=site.text,
             profile=profile,
-            units={index: (slot, lot[slot]) for index, slot in enumerate(slots) if slot in lot},
+            roster=Roster.of(stays),
             series=runner.sampler.series(),
             instruments=[_describe(name, site) for name in runner.rig.instruments],
         )

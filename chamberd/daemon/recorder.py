@@ -12,6 +12,7 @@ from typing import TypeVar
 from chamberd.store.blocks import Frame
 from chamberd.store.database import Database, StoreError
 from chamberd.store.records import AlarmRecord, EventRecord, ObservationRecord
+from chamberd.store.roster import Departure
 from chamberd.store.snapshot import Snapshot
 from chamberd.store.writer import Batch, Writer
 
@@ -71,10 +72,12 @@ class Recorder:
         events: Sequence[EventRecord],
         alarms: Sequence[AlarmRecord],
         observations: Sequence[ObservationRecord] = (),
+        departures: Sequence[Departure] = (),
     ) -> None:
         batch = self._batch
         if snapshot:
             batch.runs[snapshot.header.id] = snapshot
+            batch.add_departures(snapshot.header.id, departures)
             if frame:
                 batch.frames.append((snapshot.header.id, frame))
                 self._samples += _weight(frame)
@@ -143,6 +146,7 @@ class Recorder:
             batch.events += newer.events
             batch.observations += newer.observations
             batch.alarms |= newer.alarms
+            batch.departures |= newer.departures
             batch.frames += newer.frames
             self._samples += samples
             self._trim()

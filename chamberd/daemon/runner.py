@@ -4,9 +4,10 @@ import asyncio
 import logging
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 from chamberd.config.quantities import format_duration
 from chamberd.config.site import Site
@@ -24,10 +25,14 @@ from chamberd.engine.signals import Commands
 from chamberd.engine.state import RunState
 from chamberd.engine.wiring import Wiring
 from chamberd.store.blocks import Frame
-from chamberd.store.records import AlarmRecord, EventRecord, hours
+from chamberd.store.records import AlarmRecord, EventRecord, hours, stamp
+from chamberd.store.roster import Departure
 from chamberd.store.snapshot import RunHeader, Snapshot
 
 log = logging.getLogger(__name__)
+
+Amendment = Callable[[RunHeader, RunState, EventLog], Sequence[Departure]]
+"""Changes a run's state and adds to its log. Returns the new records of units that have left."""
 
 
 class Runner:
@@ -66,6 +71,7 @@ class Runner:
         """Whether the time to confirm the safe state has passed without that."""
         self._identities: dict[str, str | None] = {}
         self._ticket = 0
+        self._departures: list[Departure] = []
         self._untold: deque[tuple[int, View, list[EventRecord]]] = deque()
         self.engine.log.now = clock.now()
         self.view = self._view()
@@ -142,7 +148,7 @@ class Runner:
         try:
             yield self.engine
         finally:
-            if self.header is not header:
+            if self.header and (header is None or self.header.id != header.id):
                 self._identities = {}
             self._command(self.engine.commands())
             self._record(None, actor)
@@ -188,12 +194,23 @@ class Runner:
         while self.going_safe and not self.going_safe.done():
             await asyncio.wait([self.going_safe])
 
+    def freeze(self, header: RunHeader, state: RunState) -> Snapshot:
+        return Snapshot(header, state.copy(), self.engine.log.now.utc_s, self._clock.uptime())
+
+    def keep(self, gone: Departure) -> None:
+        """Within an action: the unit's record is written together with the checkpoint that no longer holds it."""
+        assert self.header is not None
+        self.header = replace(self.header, roster=self.header.roster.unloading(gone))
+        self._departures.append(gone)
+
     def _record(self, frame: Frame | None, actor: str | None) -> None:
         engine, recorder = self.engine, self._recorder
         self._mark_gaps()
         state, header = (engine.state, self.header) if engine.state and self.header else (None, None)
-        run_id, elapsed_h = (header.id, hours(state.elapsed_s)) if header and state else (None, None)
-        origin = Origin(self.name, self.simulated, run_id, elapsed_h, actor)
+        origin = Origin(self.name, self.simulated, None, None, actor)
+        if state and header:
+            self.header = header = _with_finishes(header, state, engine.log.now.utc_s)
+            origin = Origin.of_run(header, state.elapsed_s, actor)
         records, observations = self._scribe.transcribe(engine.log, origin)
         alarms = [
             AlarmRecord.of_alarm(a, self.name, self.simulated, origin.run_id) for a in engine.alarms.drain_changed()
@@ -202,9 +219,10 @@ class Runner:
         if state and header:
             # An interrupted or ended run keeps the moment at which it stopped.
             if state.status.active or not before or before.header is not header or before.state.status != state.status:
-                self.snapshot = Snapshot(header, state.copy(), engine.log.now.utc_s, self._clock.uptime())
+                self.snapshot = self.freeze(header, state)
             changed = self.snapshot if state.status.active or urgent else None
-        recorder.add(changed, frame, records, alarms, observations)
+        departures, self._departures = self._departures, []
+        recorder.add(changed, frame, records, alarms, observations, departures)
         if urgent:
             self._ticket = recorder.added
         elif self._untold and not self._untold[-1][2]:
@@ -212,25 +230,31 @@ class Runner:
         self._untold.append((self._ticket, self._view(), records))
         self._tell()
 
-    def amend(self, saved: Snapshot, actor: str, change: Callable[[RunState, EventLog], None]) -> None:
+    def amend(self, saved: Snapshot, actor: str, change: Amendment) -> None:
         """Add to the record of any run of this chamber: one that is under way, interrupted or long ended."""
         latest = self.snapshot is not None and self.snapshot.header.id == saved.header.id
         if latest and self.engine.run:
             with self.acting(actor) as engine:
-                engine.amend(change)
+                engine.amend(partial(self._amend_under_way, change))
             return
         saved = self.snapshot if latest and self.snapshot else saved
         saved, log = replace(saved, state=saved.state.copy()), EventLog()
         log.now = self._clock.now()
-        change(saved.state, log)
-        origin = Origin(self.name, saved.header.simulated, saved.header.id, hours(saved.state.elapsed_s), actor)
+        departures = change(saved.header, saved.state, log)
+        header = _with_finishes(_with_amended(saved.header, departures), saved.state, log.now.utc_s)
+        saved, origin = replace(saved, header=header), Origin.of_run(header, saved.state.elapsed_s, actor)
         records, observations = self._scribe.transcribe(log, origin)
         if latest:
-            self.snapshot = saved
+            self.snapshot, self.header = saved, header
             self.engine.state = self.engine.state and saved.state.copy()
-        self._recorder.add(saved, None, records, [], observations)
+        self._recorder.add(saved, None, records, [], observations, departures)
         self._ticket = self._recorder.added
         self._untold.append((self._ticket, self._view(), records))
+
+    def _amend_under_way(self, change: Amendment, state: RunState, log: EventLog) -> None:
+        assert self.header is not None
+        self._departures += change(self.header, state, log)
+        self.header = _with_amended(self.header, self._departures)
 
     def _mark_gaps(self) -> None:
         recorder = self._recorder
@@ -267,3 +291,16 @@ class Runner:
             for record in records:
                 for listener in self.listeners:
                     listener(record)
+
+
+def _with_amended(header: RunHeader, departures: Sequence[Departure]) -> RunHeader:
+    return replace(header, roster=header.roster.amending(departures)) if departures else header
+
+
+def _with_finishes(header: RunHeader, state: RunState, utc_s: float) -> RunHeader:
+    """Notes when each unit of a rolling run gets its verdict."""
+    if header.profile.rolling and (
+        done := header.roster.newly_finished(state.units.unfinished & (not state.status.ended))
+    ):
+        return replace(header, roster=header.roster.finishing(done, hours(state.elapsed_s), stamp(utc_s)))
+    return header

@@ -1,11 +1,13 @@
 """Turns what an engine has logged into rows of the record, each with an id that is unique across machines."""
 
 import secrets
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from itertools import count
 
 from chamberd.engine.events import EventLog
 from chamberd.store.records import EventRecord, ObservationRecord, hours, stamp
+from chamberd.store.snapshot import RunHeader
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,13 @@ class Origin:
     run_id: str | None
     elapsed_hours: float | None
     actor: str | None
+    turns: Mapping[str, int] = field(default_factory=dict)
+    """In a rolling run, what is said about a slot is about its latest unit, unless it names another turn."""
+
+    @classmethod
+    def of_run(cls, header: RunHeader, elapsed_s: float, actor: str | None) -> "Origin":
+        turns = header.roster.turns if header.profile.rolling else {}
+        return cls(header.chamber, header.simulated, header.id, hours(elapsed_s), actor, turns)
 
 
 class Scribe:
@@ -29,12 +38,14 @@ class Scribe:
                 vars(event) | vars(origin),
                 id=f"e{self.token}-{next(self._numbers)}",
                 at=stamp(event.utc_s),
-                data=dict(event.data),
+                data={"turn": origin.turns[event.slot], **event.data}
+                if event.slot in origin.turns
+                else dict(event.data),
             )
             for event in events
         ], [
             ObservationRecord.of_row(
-                vars(each) | vars(origin),
+                {"turn": origin.turns.get(each.slot, 1)} | vars(each) | vars(origin),
                 id=f"o{self.token}-{next(self._numbers)}",
                 at=stamp(log.now.utc_s),
                 powered_hours=hours(each.powered_s),

@@ -11,24 +11,25 @@ from chamberd.config.address import Address
 from chamberd.config.lot import Lot
 from chamberd.config.profile import Profile
 from chamberd.config.site import Site
-from chamberd.daemon import systemd
+from chamberd.daemon import systemd, turns
 from chamberd.daemon.clock import Clock
 from chamberd.daemon.lifecycle import begin_run, recover_run, resume_run
 from chamberd.daemon.lock import SiteLock
 from chamberd.daemon.recorder import FLUSH_S, RETRY_S, Recorder
+from chamberd.daemon.results import import_results
 from chamberd.daemon.rig import Hardware
-from chamberd.daemon.runner import Runner
+from chamberd.daemon.runner import Amendment, Runner
 from chamberd.daemon.scribe import Origin, Scribe
 from chamberd.daemon.simulation import Twin
 from chamberd.daemon.stopping import StopListener, renew_safe_state, safe_within, trip
 from chamberd.engine.events import EventLog, NotNowError
 from chamberd.engine.judge.results import Result, When
-from chamberd.engine.run import take_results
 from chamberd.engine.state import RunState
 from chamberd.store import queries
 from chamberd.store.database import Database, StoreError
 from chamberd.store.records import AlarmRecord
-from chamberd.store.snapshot import Snapshot
+from chamberd.store.roster import Departure
+from chamberd.store.snapshot import RunHeader, Snapshot
 
 SAFE_WAIT_S = 2.0
 """How long the first scan, and the answer to a stop, wait for the safe state. It is sent again meanwhile."""
@@ -181,16 +182,38 @@ class Daemon:
         if not self.simulated:
             profile.check_confirmed()
         runner = self.runners[chamber]
-        serials = {serial.casefold(): serial for serial in lot.values()}
-        for other in self.runners.values():
-            busy = other is not runner and other.snapshot and not other.snapshot.state.status.ended
-            if busy and other.snapshot and (twice := serials.keys() & other.snapshot.header.serials):
-                raise NotNowError(f"{serials[min(twice)]!r} is in a run in {other.name}; check the label")
+        if not (lot or profile.rolling):
+            raise NotNowError("a batch needs units; only a rolling run may start empty")
+        self._check_unused(lot.values(), (other for other in self.runners.values() if other is not runner))
         run_id = begin_run(runner, self.site, profile, lot, actor)
         if self._twin:
             self._twin.load(chamber, profile, lot)
         await self.recorder.committed()
         return run_id
+
+    @staticmethod
+    def _check_unused(serials: Iterable[str], runners: Iterable[Runner]) -> None:
+        wanted = {serial.casefold(): serial for serial in serials}
+        for run in (runner.snapshot for runner in runners):
+            for slot, serial in run.header.units.values() if run and not run.state.status.ended else ():
+                if run and (twice := wanted.get(serial.casefold())):
+                    raise NotNowError(f"{twice!r} is in a run in {run.header.chamber}, in {slot}; check the label")
+
+    async def load_unit(self, run_id: str, actor: str, slot: str, serial: str) -> None:
+        """Into a rolling run. `slot` is one of the chamber's, and `serial` has been checked as a name."""
+        runner = self.runner_of(run_id)
+        if fault := self.recorder.fault:
+            raise NotNowError(f"nothing can be recorded ({fault})")
+        self._check_unused([serial], self.runners.values())
+        turns.put_in(runner, actor, slot, serial)
+        if self._twin:
+            self._twin.put_in(runner.name, slot)
+        await self.recorder.committed()
+
+    async def finish(self, run_id: str, actor: str) -> None:
+        """A rolling run takes no more units, and completes when the last is done."""
+        turns.finish(self.runner_of(run_id), actor)
+        await self.recorder.committed()
 
     async def hold(self, run_id: str, actor: str) -> None:
         with self.runner_of(run_id).acting(actor) as engine:
@@ -220,8 +243,14 @@ class Daemon:
         await self.recorder.committed()
 
     async def take_out(self, run_id: str, actor: str, slot: str, note: str | None = None) -> None:
-        with self.runner_of(run_id).acting(actor) as engine:
-            engine.take_out(slot, note)
+        runner = self.runner_of(run_id)
+        if runner.header and runner.header.profile.rolling:
+            turns.take_out(runner, actor, slot, note)
+            if self._twin:
+                self._twin.take_out(runner.name, slot)
+        else:
+            with runner.acting(actor) as engine:
+                engine.take_out(slot, note)
         await self.recorder.committed()
 
     async def skip_step(self, run_id: str, actor: str, number: int) -> None:
@@ -232,10 +261,20 @@ class Daemon:
 
     async def amend(self, run_id: str, actor: str, change: Callable[[RunState, EventLog], None]) -> None:
         """Add to the record of any run, also one that has ended: a note, a class of failure, imported results."""
+
+        def amendment(_: RunHeader, state: RunState, log: EventLog) -> list[Departure]:
+            change(state, log)
+            return []
+
+        await self._amend(run_id, actor, amendment)
+
+    async def _amend(self, run_id: str, actor: str, change: Amendment) -> None:
         self._check_open()
         async with self._amending:  # each must see what the one before has written
             await self.recorder.committed()
-            saved = await self.loop.run_in_executor(None, queries.find_snapshot, self.database, run_id)
+            latest = (runner.snapshot for runner in self.runners.values())
+            saved = next((run for run in latest if run and run.header.id == run_id), None)
+            saved = saved or await self.loop.run_in_executor(None, queries.find_snapshot, self.database, run_id)
             if saved is None or saved.header.chamber not in self.runners:
                 raise NotNowError("that run is not of one of this daemon's chambers")
             self.runners[saved.header.chamber].amend(saved, actor, change)
@@ -251,7 +290,8 @@ class Daemon:
         await self.recorder.committed()
 
     async def import_results(self, saved: Snapshot, actor: str, when: When, results: Mapping[int, Result]) -> None:
-        await self.amend(saved.header.id, actor, partial(take_results, saved.header.units, when, results))
+        """`results` have the keys of `saved.latest_units()`."""
+        await self._amend(saved.header.id, actor, partial(import_results, when, results))
 
     async def stop_to_safe(self, chamber: str, actor: str) -> None:
         """It returns within seconds, whatever the instruments do. The runner's `unconfirmed` then tells the rest."""

@@ -192,7 +192,7 @@ class View:
         }
         for name, derived in self.derived.items():
             measured[name] = [True] * len(derived), list(map(_known, derived.tolist()))
-        units = {unit.slot: unit for unit in self.run.units()} if self.run else {}
+        units = {unit.slot: unit for unit in self.run.present().values()} if self.run else {}
         return [
             SlotStatus(
                 slot=slot,

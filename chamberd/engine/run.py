@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import format_duration
+from chamberd.config.ranges import listed
 from chamberd.engine.credit import Credit
 from chamberd.engine.events import EventLog, NotNowError
 from chamberd.engine.feedback import Recap
@@ -94,13 +95,22 @@ def wait_for_a_person(state: RunState) -> None:
 
 
 def take_results(
-    units: Mapping[int, tuple[str, str]], when: When, results: Mapping[int, Result], state: RunState, log: EventLog
+    units: Mapping[int, tuple[str, str]],
+    when: When,
+    results: Mapping[int, Result],
+    state: RunState,
+    log: EventLog,
+    profile: Profile,
 ) -> None:
-    """Enter the results of a functional test into any run, also one that has ended."""
+    """Enter the results of a functional test for units that are in their slots, also after the run has ended."""
     if when == "after" and not state.status.ended:
-        raise NotNowError("the run has not ended; import the results after it has")
-    log.add("results_imported", f"Results of the functional test {when} the run: {len(results)} unit(s).")
+        if not profile.rolling:
+            raise NotNowError("the run has not ended; import the results after it has")
+        if busy := [units[slot][1] for slot in results if state.units.unfinished[slot]]:
+            raise NotNowError(f"{listed(busy)}: still in test; import a unit's result after it is done")
     findings = Findings({position: slot for position, (slot, _) in units.items()}, state.judge.verdicts, log)
-    at = Circumstances(state.credit.powered_s, state.credit.equivalent_h, state.sequence.place.index + 1)
+    step = state.sequence.place.index + 1
+    steps = (state.sequence.turns.index + 1).clip(max=profile.length) if profile.rolling else step
+    at = Circumstances(state.credit.powered_s, state.credit.equivalent_h, steps)
     good = {slot: state.judge.sightings.last_good(slot) for slot in results if state.is_suspect(slot)}
     enter_results(findings, at, when, results, good)

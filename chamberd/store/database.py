@@ -11,7 +11,7 @@ from sqlalchemy import Connection, create_engine, event, inspect
 from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.pool import NullPool
 
-from chamberd.store import postgresql
+from chamberd.store import older, postgresql
 from chamberd.store.schema import REVISION
 
 WAL_LIMIT_BYTES = 16 * 2**20
@@ -40,6 +40,7 @@ class Database:
         self._writer: Connection | None = None
         self._inodes: dict[str, int | None] = {}
         self._real_path = ""
+        self._up_to_date = False
         if self.is_file:
             self._name = str(self.path)
             self._engine = create_engine("sqlite://", creator=self._connect, poolclass=NullPool)
@@ -116,7 +117,12 @@ class Database:
         with self._explained():
             self._check_exists()
             with self._engine.connect() as connection:
-                yield connection if self.is_file else connection.execution_options(**postgresql.READING)
+                if not self.is_file:
+                    connection.execution_options(**postgresql.READING)
+                if not self._up_to_date:
+                    older.add_columns(connection, revision := older.revision_of(connection))
+                    self._up_to_date = revision == REVISION
+                yield connection
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
@@ -194,13 +200,16 @@ class Database:
                 writer.close()
             finally:
                 self._inodes = {}
+        self._up_to_date = False
         if not self.is_file:
             self._engine.dispose()
 
     def back_up(self, target: Path) -> None:
         """Copy one consistent moment of the database, also while a daemon writes to it."""
         partial = target.with_name(target.name + ".partial")
-        with self.reading() as connection:
+        with self._explained():
+            self._check_exists()
+        with self._explained(), self._engine.connect() as connection:
             source = connection.connection.driver_connection
             assert isinstance(source, sqlite3.Connection)
             try:

@@ -1,5 +1,6 @@
 """Reads the record. Each call is one short transaction."""
 
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from chamberd.store.records import (
     StoredEvent,
     UnitRecord,
 )
+from chamberd.store.roster import Departure, Roster, Stay
 from chamberd.store.snapshot import RunHeader, Snapshot, Uptime
 from chamberd.store.unit_rows import unit_rows
 
@@ -37,15 +39,30 @@ def find_run(database: Database, run_id: str) -> RunRecord | None:
         row = connection.execute(select(schema.runs).where(schema.runs.c.id == run_id)).mappings().first()
         if row is None:
             return None
-        failed = connection.execute(select(schema.failures).where(schema.failures.c.run_id == run_id)).mappings()
-        failures = {failure["slot"]: FailureRecord.of_row(failure) for failure in failed}
-        units = [UnitRecord.of_row(unit, failure=failures.get(unit["slot"])) for unit in _units(connection, run_id)]
-        return RunRecord.of_row(row, units=units)
+        return RunRecord.of_row(row, units=_records(connection, run_id, _units(connection, run_id)))
 
 
 def _units(connection: Connection, run_id: str) -> list[dict[str, Any]]:
-    query = select(schema.units).where(schema.units.c.run_id == run_id).order_by(schema.units.c.position)
+    """In the order of loading."""
+    units = schema.units
+    query = select(units).where(units.c.run_id == run_id).order_by(units.c.load_order, units.c.position)
     return unit_rows(connection, query)
+
+
+def _records(connection: Connection, run_id: str, rows: list[dict[str, Any]]) -> list[UnitRecord]:
+    failed = connection.execute(select(schema.failures).where(schema.failures.c.run_id == run_id)).mappings()
+    failures = {(each["slot"], each["turn"]): FailureRecord.of_row(each) for each in failed}
+    return [UnitRecord.of_row(row, failure=failures.get((row["slot"], row["turn"]))) for row in rows]
+
+
+def _roster(connection: Connection, run_id: str, rows: list[dict[str, Any]]) -> Roster:
+    def built(kind: type, row: dict[str, Any]) -> Any:
+        return kind(**{each.name: row[each.name] for each in fields(kind)})
+
+    gone = [row for row in rows if row["unloaded_hours"] is not None]
+    records = _records(connection, run_id, gone) if gone else []
+    left = [built(Departure, row | {"unit": unit}) for row, unit in zip(gone, records, strict=True)]
+    return Roster.of((built(Stay, row) for row in rows if row["unloaded_hours"] is None), left)
 
 
 def list_events(database: Database, run_id: str, after: int, limit: int) -> list[StoredEvent]:
@@ -116,7 +133,7 @@ def _snapshot(connection: Connection, row: RowMapping) -> Snapshot:
         site_toml=row["site_toml"],
         profile=parse_profile(row["profile_toml"], Path(row["profile_path"]), parts, row["parameters"]),
         instruments=row["instruments"],
-        units={unit["position"]: (unit["slot"], unit["serial"]) for unit in units},
+        roster=_roster(connection, row["id"], units),
         series=tuple(Series(**series) for series in row["series"]),
     )
     state = unpack_state(row["checkpoint"], Surroundings(header.profile, units))

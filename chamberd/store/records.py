@@ -1,7 +1,7 @@
 """The record as its readers see it. These fields are the JSON keys and the column names."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime
 from enum import StrEnum
 from functools import cache
@@ -35,7 +35,7 @@ def count_passed(passed: int, untested: int, total: int) -> str:
 @cache
 def _enums(record: type) -> list[tuple[str, type[StrEnum]]]:
     """The database holds these fields as plain text."""
-    kinds = {field.name: field.type for field in fields(record)}
+    kinds = {each.name: each.type for each in fields(record)}
     return [(name, kind) for name, kind in kinds.items() if isinstance(kind, type) and issubclass(kind, StrEnum)]
 
 
@@ -61,6 +61,7 @@ class FailureRecord(Record):
     cycle: int
     temperature_c: float | None
     detail: str | None
+    last_lines: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -80,11 +81,16 @@ class ObservationRecord(Record):
     voltage_v: float | None
     powered_hours: float
     equivalent_hours: float
+    turn: int = 1
 
 
 @dataclass(frozen=True)
 class UnitRecord(Record):
-    """`tested`: the verdict rests on a measurement. `suspect`: it is incomplete, and may have failed."""
+    """`tested`: the verdict rests on a measurement. `suspect`: it is incomplete, and may have failed.
+
+    `turn` counts the units of a slot from 1. The hours after it are the run's elapsed hours.
+    Only a rolling run notes when a unit finished, and when it was unloaded.
+    """
 
     serial: str
     slot: str
@@ -98,6 +104,13 @@ class UnitRecord(Record):
     reason: str | None
     tested: bool
     suspect: bool
+    turn: int = 1
+    loaded_hours: float = 0.0
+    finished_hours: float | None = None
+    unloaded_hours: float | None = None
+    loaded_at: str | None = None
+    finished_at: str | None = None
+    unloaded_at: str | None = None
 
     @property
     def untested(self) -> bool:
@@ -112,7 +125,7 @@ class UnitRecord(Record):
 
 @dataclass(frozen=True)
 class RunSummary(Record):
-    """`equivalent_hours` is that of the least covered surviving unit."""
+    """`equivalent_hours` is that of the least covered surviving unit. `mode` is "batch" or "rolling"."""
 
     id: str
     state: Status
@@ -134,6 +147,7 @@ class RunSummary(Record):
     mechanisms: list[MechanismCoverage]
     cycles_completed: int | None
     software_version: str
+    mode: str = field(default="batch", kw_only=True)
 
 
 @dataclass(frozen=True)

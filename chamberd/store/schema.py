@@ -22,7 +22,7 @@ from sqlalchemy import (
 
 from chamberd.engine.outcomes import FailureKind, Status, Verdict
 
-REVISION = "0002"
+REVISION = "0003"
 
 metadata = MetaData()
 
@@ -71,6 +71,7 @@ runs = Table(
     Column("mechanisms", JSON, nullable=False),
     Column("cycles_completed", Integer),
     Column("software_version", Text, nullable=False),
+    Column("mode", Text, nullable=False, server_default="batch"),
 )
 
 run_inputs = Table(
@@ -112,6 +113,17 @@ units = Table(
     Column("tested", Boolean, nullable=False, server_default=false()),
     Column("suspect", Boolean, nullable=False, server_default=false()),
     Column("inferred", Boolean),  # the three before were worked out from a record of format 0001
+    Column("turn", Integer, primary_key=True, server_default="1"),
+    Column("load_order", Integer, nullable=False, server_default="0"),
+    Column("loaded_hours", Float, nullable=False, server_default="0"),
+    Column("finished_hours", Float),
+    Column("unloaded_hours", Float),
+    Column("loaded_at", Text),
+    Column("finished_at", Text),
+    Column("unloaded_at", Text),
+    Column("last_step", Integer),  # this and the next two only once the unit has left a rolling run
+    Column("seen_good_hours", Float),
+    Column("seen_good_equivalent_hours", Float),
 )
 
 failures = Table(
@@ -131,7 +143,9 @@ failures = Table(
     Column("cycle", Integer, nullable=False),
     Column("temperature_c", Float),
     Column("detail", Text),
-    ForeignKeyConstraint(["run_id", "slot"], ["units.run_id", "units.slot"]),
+    Column("turn", Integer, primary_key=True, server_default="1"),
+    Column("last_lines", JSON, nullable=False, server_default="[]"),
+    ForeignKeyConstraint(["run_id", "slot", "turn"], ["units.run_id", "units.slot", "units.turn"]),
 )
 
 observations = Table(
@@ -153,6 +167,7 @@ observations = Table(
     Column("voltage_v", Float),
     Column("powered_hours", Float, nullable=False),
     Column("equivalent_hours", Float, nullable=False),
+    Column("turn", Integer, nullable=False, server_default="1"),
     sqlite_autoincrement=True,
 )
 

@@ -1,7 +1,7 @@
 """Writes a batch in one transaction, so that a run's checkpoint and its events never disagree."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -16,7 +16,8 @@ from chamberd.store import schema
 from chamberd.store.blocks import Block, Frame, grid_of
 from chamberd.store.checkpoint import pack_state
 from chamberd.store.database import Database
-from chamberd.store.records import AlarmRecord, EventRecord, ObservationRecord
+from chamberd.store.records import AlarmRecord, EventRecord, ObservationRecord, UnitRecord
+from chamberd.store.roster import Departure
 from chamberd.store.snapshot import RunHeader, Snapshot
 
 SEAL_SCANS = 300
@@ -34,6 +35,11 @@ class Batch:
     observations: list[ObservationRecord] = field(default_factory=list)
     alarms: dict[str, AlarmRecord] = field(default_factory=dict)
     frames: deque[tuple[str, Frame]] = field(default_factory=deque)
+    departures: dict[tuple[str, str, int], Departure] = field(default_factory=dict)
+    """By run, slot and turn: the units that have just left, or whose record has changed since they did."""
+
+    def add_departures(self, run_id: str, departures: Iterable[Departure]) -> None:
+        self.departures |= {(run_id, each.unit.slot, each.unit.turn): each for each in departures}
 
 
 @dataclass
@@ -69,6 +75,8 @@ class Writer:
             with self._database.writing() as connection:
                 if batch.runs:
                     self._write_runs(connection, list(batch.runs.values()), frames)
+                gone = [(run_id, each.unit, vars(each)) for (run_id, *_), each in batch.departures.items()]
+                _write_units(connection, gone)
                 _add_new(connection, schema.events, [vars(event) for event in batch.events])
                 _add_new(connection, schema.observations, [vars(each) for each in batch.observations])
                 if batch.alarms:
@@ -98,13 +106,14 @@ class Writer:
         refreshes = seals = len(runs) // CHORES_WITHIN_COMMITS + 1
         for run in runs:
             state, written = run.state, self._written[run.header.id]
-            counts = len(state.judge.verdicts.failures), np.count_nonzero(state.units.unfinished)
-            mark = state.status, counts, [(slot, case.doubt) for slot, case in state.judge.doubts.by_slot.items()]
+            counts = len(state.judge.verdicts.failures), np.count_nonzero(state.units.unfinished), run.units_untested
+            doubts = [(slot, case.doubt) for slot, case in state.judge.doubts.by_slot.items()]
+            mark = state.status, counts, doubts, (stays := run.header.roster.present)
             stale = refreshes > 0 and state.elapsed_s - written.units_at_s >= UNIT_ROWS_EVERY_S
             if stale or mark != written.units_mark:
                 refreshes -= stale
                 written.units_mark, written.units_at_s = mark, state.elapsed_s
-                _write_units(connection, run)
+                _write_units(connection, [(run.header.id, unit, vars(stays[at])) for at, unit in run.present().items()])
             full = seals > 0 and written.loose_scans >= min(SEAL_SCANS, SEAL_SAMPLES / len(run.header.series))
             if full or not state.status.active:
                 seals, written.loose_scans = seals - full, 0
@@ -131,18 +140,16 @@ def _checkpoint(run: Snapshot) -> dict[str, Any]:
     return {"run_id": run.header.id, "utc_s": run.utc_s, "boot_id": boot_id, "uptime_s": uptime_s, "state": state}
 
 
-def _write_units(connection: Connection, snapshot: Snapshot) -> None:
-    run = {"run_id": snapshot.header.id}
-    units = snapshot.units()
-    rows = [
-        vars(unit) | run | {"position": position} for position, unit in zip(snapshot.header.units, units, strict=True)
+def _write_units(connection: Connection, units: Sequence[tuple[str, UnitRecord, dict[str, Any]]]) -> None:
+    """Each comes with its run's id, and with the columns that its record lacks."""
+    if rows := [more | vars(unit) | {"run_id": run_id} for run_id, unit, more in units]:
+        connection.execute(_upsert(schema.units, ("run_id", "slot", "turn")), rows)
+    failures = [
+        vars(unit.failure) | {"run_id": run_id, "slot": unit.slot, "turn": unit.turn}
+        for run_id, unit, _ in units
+        if unit.failure
     ]
-    connection.execute(_upsert(schema.units, ("run_id", "slot")), rows)
-    _add_new(
-        connection,
-        schema.failures,
-        [vars(unit.failure) | run | {"slot": unit.slot} for unit in units if unit.failure],
-    )
+    _add_new(connection, schema.failures, failures)
 
 
 def _block_row(run_id: str, block: Block, *, sealed: bool) -> dict[str, Any]:

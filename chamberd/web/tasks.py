@@ -76,7 +76,9 @@ def results(call: Call, run_id: str, request: Results) -> RunRecord:
         (unit.serial, Result(unit.passed, "".join(filter(str.isprintable, unit.note)))) for unit in request.units
     )
     call.amend(
-        call.daemon.import_results(saved, call.actor, request.when, by_position(entries, saved.header.units, "results"))
+        call.daemon.import_results(
+            saved, call.actor, request.when, by_position(entries, saved.latest_units(), "results")
+        )
     )
     return call.run(run_id)
 

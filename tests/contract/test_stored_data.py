@@ -9,6 +9,7 @@ import pytest
 
 from chamberd.store import queries, samples
 from chamberd.store.blocks import Block, grid_of
+from chamberd.store.database import Database
 from chamberd.store.schema import REVISION
 from tests.sites import site, verdicts
 
@@ -58,3 +59,11 @@ async def test_a_stored_database_opens_whole_and_its_interrupted_run_completes(m
     bench.run_id = queries.list_runs(bench.daemon.database, 1)[0].id
     await bench.daemon.resume(bench.run_id, "someone")
     assert verdicts(await bench.finish()) == "pf"
+
+
+@pytest.mark.parametrize("fixture", sorted(HERE.glob("format-*.sqlite")), ids=lambda path: path.stem)
+def test_a_stored_database_is_read_whole_without_being_changed(tmp_path, fixture):
+    copy = Path(shutil.copy(fixture, tmp_path))
+    expected = json.loads(fixture.with_suffix(".json").read_text())
+    assert only(contents(Database(copy)), expected) == expected
+    assert copy.read_bytes() == fixture.read_bytes()

@@ -36,7 +36,10 @@ def infer(connection: Connection, run_id: str) -> dict[str, Grounds]:
     runs, units, failures = schema.runs, schema.units, schema.failures
     run = connection.execute(select(*runs.c["state", "reason", "ended_at"]).where(runs.c.id == run_id)).one()
     query = select(*units.c["slot", "verdict"], *failures.c["kind", "channel", "value", "first_bad_hours", "detail"])
-    rows = connection.execute(query.select_from(units.outerjoin(failures)).where(units.c.run_id == run_id)).all()
+    same_unit = (units.c.run_id == failures.c.run_id) & (units.c.slot == failures.c.slot)
+    rows = connection.execute(
+        query.select_from(units.outerjoin(failures, same_unit)).where(units.c.run_id == run_id)
+    ).all()
     verdicts = {row.verdict for row in rows}
     measured = Verdict.PASSED in verdicts and _ends_with_a_measurement(connection, run_id)
     passed_later = _passed_afterwards(connection, run_id) if Verdict.PASSED in verdicts else set()

@@ -1,0 +1,40 @@
+"""Lets a reader see the columns of format 0003 in an older database. A reader never migrates."""
+
+from typing import Any
+
+from sqlalchemy import Connection, event, inspect, text
+
+_ADDED = {
+    "runs": "'batch' AS mode",
+    "units": (
+        "1 AS turn, 0 AS load_order, CAST(0 AS FLOAT) AS loaded_hours, CAST(NULL AS FLOAT) AS unloaded_hours, "
+        "CAST(NULL AS FLOAT) AS finished_hours, "
+        "NULL AS loaded_at, NULL AS finished_at, NULL AS unloaded_at, CAST(NULL AS INTEGER) AS last_step, "
+        "CAST(NULL AS FLOAT) AS seen_good_hours, CAST(NULL AS FLOAT) AS seen_good_equivalent_hours"
+    ),
+    "failures": "1 AS turn, {no_lines} AS last_lines",
+    "observations": "1 AS turn",
+}
+
+
+def revision_of(connection: Connection) -> str | None:
+    if not inspect(connection).has_table("alembic_version"):
+        return None
+    revision: str | None = connection.scalar(text("SELECT version_num FROM alembic_version"))
+    return revision
+
+
+def add_columns(connection: Connection, revision: str | None) -> None:
+    """Each query on this connection gets a WITH clause that stands in for the tables that lack columns."""
+    if revision not in ("0001", "0002"):
+        return
+    prefix, no_lines = ("main.", "'[]'") if connection.dialect.name == "sqlite" else ("", "CAST('[]' AS JSON)")
+    tables = ", ".join(
+        f"{table} AS (SELECT *, {added.format(no_lines=no_lines)} FROM {prefix}{table})"
+        for table, added in _ADDED.items()
+    )
+
+    def widen(statement: str, parameters: Any, **_: object) -> tuple[str, Any]:
+        return f"WITH {tables} {statement}" if statement.startswith("SELECT") else statement, parameters
+
+    event.listen(connection, "before_cursor_execute", widen, retval=True, named=True)
