@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AsyncExitStack, closing
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -14,7 +14,7 @@ from chamberd.config.address import Address
 from chamberd.config.calibration import corrections
 from chamberd.config.instrument import InstrumentSettings, Role
 from chamberd.config.problems import quoted, refusal, suggest
-from chamberd.config.ranges import listed
+from chamberd.config.ranges import Channel, listed
 from chamberd.config.site import Site, load_site
 from chamberd.daemon.instrument import HUNG_AFTER_S
 from chamberd.daemon.lock import SiteLock
@@ -26,11 +26,14 @@ from chamberd.hardware import (
     Links,
     Quality,
     RefusedError,
+    Report,
     SilenceError,
 )
 from chamberd.hardware.registry import DRIVERS
 
 MOST_SHOWN = 12
+LISTEN_S, LOOK_EVERY_S = 3.0, 0.25
+_UNNAMED = ("value", "voltage", "current")
 _OPPOSITES = {"running": "NOT RUNNING", "closed": "open", "on": "off", "tripped": ""}
 
 
@@ -46,7 +49,7 @@ class Value:
         if isinstance(self.value, bool):
             return self.name if self.value else _OPPOSITES[self.name]
         shown = self.quality if self.value is None else f"{self.value:.6g} {self.unit}".rstrip()
-        return shown if self.channel else f"{self.name} {shown}"
+        return shown if self.channel and self.name in _UNNAMED else f"{self.name} {shown}"
 
 
 @dataclass
@@ -60,6 +63,8 @@ class Finding:
     readings: list[Value] = field(default_factory=list)
     error: str | None = None
     causes: list[str] = field(default_factory=list)
+    last_lines: list[str] = field(default_factory=list)
+    """What its units have said."""
 
 
 def _measured(name: str, value: float, unit: str, quality: int = Quality.GOOD, channel: int | None = None) -> Value:
@@ -88,18 +93,47 @@ def _of_inputs(reading: InputReadings, settings: InstrumentSettings) -> list[Val
     return values
 
 
-def _values(reading: Any, settings: InstrumentSettings) -> list[Value]:
+def _of_reports(
+    reports: Mapping[tuple[int, str], Report], settings: InstrumentSettings, used: list[Channel]
+) -> list[Value]:
+    """The values that the site uses, since a bus can carry thousands; or else all that were heard."""
+    values = []
+    for channel, name in sorted([(each.number, each.value) for each in used] or reports, key=lambda key: key[0]):
+        report = reports.get((channel, name))
+        value, quality = (report.value, Quality.GOOD) if report else (math.nan, Quality.MISSING)
+        values.append(_measured(name, value, settings.named_values[name], quality, channel))
+    return values
+
+
+async def _listen(driver: Any, reports: Mapping[tuple[int, str], Report], used: list[Channel]) -> Any:
+    """Units speak in their own time."""
+    for _ in range(round(LISTEN_S / LOOK_EVERY_S)):
+        if reports and all((each.number, each.value) in reports for each in used):
+            break
+        await asyncio.sleep(LOOK_EVERY_S)
+        reports = await driver.read()
+    return reports
+
+
+async def _values(driver: Any, reading: Any, settings: InstrumentSettings, used: list[Channel]) -> list[Value]:
+    """`used` are the named values that the site takes from this instrument."""
+    if settings.role is Role.REPORTS:
+        return _of_reports(await _listen(driver, reading, used), settings, used)
     if settings.role is Role.CONTROLLER:
         return _of_controller(reading, settings)
     if settings.role is Role.INPUTS:
         return _of_inputs(reading, settings)
     if settings.role is Role.SWITCHES:
         return [Value("closed", bool(closed), channel=channel) for channel, closed in enumerate(reading, 1)]
-    values = []
+    values, voltages = [], {}
+    if settings.role is Role.SUPPLY:
+        voltages = {channel: each.voltage_v for channel, each in enumerate(reading, 1)}
+    elif voltmeters := sorted({each.number for each in used if each.value != "current"}):
+        voltages = dict(zip(voltmeters, await driver.read_voltages(voltmeters), strict=True))
     for channel, each in enumerate(reading, 1):
         values += [Value(name, bool(getattr(each, name)), channel=channel) for name in ("on", "tripped")]
-        if settings.role is Role.SUPPLY:
-            values.append(_measured("voltage", each.voltage_v, "V", channel=channel))
+        if channel in voltages:
+            values.append(_measured("voltage", voltages[channel], "V", channel=channel))
         values.append(_measured("current", each.current_a, "A", channel=channel))
     return values
 
@@ -113,7 +147,15 @@ async def _identify_and_read(finding: Finding, driver: Any) -> Any:
     return reading
 
 
-async def _probe(finding: Finding, settings: InstrumentSettings, links: Links) -> bool:
+def _explain_reports(finding: Finding, driver: Any, settings: InstrumentSettings) -> None:
+    """A quiet unit is no error: the probe switches nothing on."""
+    for channel in range(1, settings.channels + 1):
+        finding.last_lines += [f"{channel}: {text}" for _, text in driver.last_lines(channel)[-3:]]
+    if not finding.readings or any(value.value is None for value in finding.readings):
+        finding.causes = ["the units have no power, and the probe switches nothing on", *driver.checklist]
+
+
+async def _probe(finding: Finding, settings: InstrumentSettings, links: Links, used: list[Channel]) -> bool:
     """Returns whether it was silent on a link that is open."""
     try:
         driver: Any = DRIVERS.driver_type(settings.driver)(settings, links)
@@ -124,7 +166,9 @@ async def _probe(finding: Finding, settings: InstrumentSettings, links: Links) -
                 if error.causes or isinstance(error, SilenceError | RefusedError) or finding.identity is None:
                     raise
                 reading = await _identify_and_read(finding, driver)  # it closed a connection that had been in use
-        finding.readings = _values(reading, settings)
+            finding.readings = await _values(driver, reading, settings, used)
+        if settings.role is Role.REPORTS:
+            _explain_reports(finding, driver, settings)
     except InstrumentError as error:
         silent = isinstance(error, SilenceError)
         hints = DRIVERS.driver_type(settings.driver).checklist
@@ -141,10 +185,13 @@ async def _probe(finding: Finding, settings: InstrumentSettings, links: Links) -
 async def _probe_line(site: Site, addresses: dict[str, Address], links: Links) -> list[Finding]:
     """One at a time, so that no latency includes a neighbour's."""
     findings, silent = [], []
+    named = [
+        each for chamber in site.chambers.values() for use in chamber.uses() for each in use.channels if each.value
+    ]
     for name, address in addresses.items():
         settings = site.instruments[name].model_copy(update={"address": address})
         findings.append(Finding(name, settings.driver, address.text))
-        if await _probe(findings[-1], settings, links):
+        if await _probe(findings[-1], settings, links, [each for each in named if each.instrument == name]):
             silent.append(findings[-1])
     if answering := [finding.name for finding in findings if not finding.error]:
         for finding in silent:
@@ -185,9 +232,11 @@ def _show(findings: list[Finding]) -> None:
     output = console()
     output.print(rows)
     for each in findings:
-        if each.error:
+        if each.error or each.causes:
             causes = ["Likely causes:", *(f"- {cause}" for cause in each.causes)] if each.causes else []
-            output.print("\n  ".join([f"\n{each.name}: {each.error}", *causes]))
+            said = ["Last lines:", *each.last_lines[:MOST_SHOWN]] if each.last_lines else []
+            trouble = each.error or f"the link works, but some values did not come within {LISTEN_S:g} s"
+            output.print("\n  ".join([f"\n{each.name}: {trouble}", *causes, *said]))
 
 
 def probe_site(site_path: Path, names: Sequence[str], simulate: bool, as_json: bool) -> Exit:

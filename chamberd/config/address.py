@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Annotated
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 from pydantic import PlainValidator
 
@@ -18,6 +18,8 @@ class Transport(StrEnum):
     RTU = "rtu"
     SERIAL = "serial"
     VISA = "visa"
+    CAN = "can"
+    I2C = "i2c"
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,10 @@ class Address:
     flow: str = "none"
     backend: str = ""
     """The VISA library that carries it; empty if none does."""
+    interface: str = ""
+    """The python-can interface of a CAN bus."""
+    interface_options: tuple[tuple[str, str], ...] = ()
+    """What that interface is opened with, `channel` included."""
 
     def __str__(self) -> str:
         return self.text
@@ -43,6 +49,8 @@ class Address:
     @property
     def line(self) -> str:
         """The same for all instruments that share a socket, a bus or a resource."""
+        if self.interface and not self.host:
+            return self.device or f"{self.interface}:{dict(self.interface_options)['channel']}"
         return f"{self.host}:{self.port}" if self.host else self.device or self.resource
 
     @property
@@ -107,14 +115,50 @@ def _located(text: str, written: object) -> Address:
     if url.scheme in (Transport.RTU, Transport.SERIAL) and url.netloc + url.path:
         return Address(text, Transport(url.scheme), device=url.netloc + url.path)
     if url.scheme in (Transport.TCP, Transport.RTU_TCP) and url.hostname and url.path in ("", "/"):
-        return Address(
-            text, Transport(url.scheme), url.hostname, _port(url.netloc.rpartition("]")[2].partition(":")[2])
-        )
+        return Address(text, Transport(url.scheme), *_socket(url.netloc))
     raise ValueError(f"cannot read {quoted(written)}; {_FORMS}")
+
+
+def _socket(netloc: str) -> tuple[str, int]:
+    return urlsplit(f"//{netloc}").hostname or "", _port(netloc.rpartition("]")[2].partition(":")[2])
+
+
+def _can(text: str) -> Address:
+    """The options belong to python-can. Only slcan's channel is understood here: it is a socket or a serial port."""
+    match = re.fullmatch(r"(?i)can://(\w+)/?\?(\w+=[^&]+(?:&\w+=[^&]+)*)", text)
+    pairs = [pair.split("=", 1) for pair in match[2].split("&")] if match else []
+    options = {key: unquote(value) for key, value in pairs}
+    if not match or "channel" not in options or "interface" in options or len(options) < len(pairs):
+        raise ValueError(
+            f"cannot read {quoted(text)}; name a python-can interface, its channel and each option once, "
+            'as in "can://socketcan?channel=can0" or "can://slcan?channel=/dev/ttyACM0&bitrate=500000"'
+        )
+    if not re.fullmatch("[1-9][0-9]{3,7}", options.get("bitrate", "500000")):
+        raise ValueError(f"bitrate is {quoted(options['bitrate'])}; write bits per second, such as 500000")
+    address = Address(text, Transport.CAN, interface=match[1].lower(), interface_options=tuple(sorted(options.items())))
+    if address.interface != "slcan":
+        return address
+    if (url := urlsplit(options["channel"])).scheme == "socket" and url.hostname:
+        host, port = _socket(url.netloc)
+        return replace(address, host=host, port=port)
+    return replace(address, device=options["channel"].partition("@")[0])
+
+
+def _i2c(text: str) -> Address:
+    """A socket reaches only chamberd's own simulator of the bus."""
+    if match := re.fullmatch(r"(?i)i2c://(/[^?]+)", text):
+        return Address(text, Transport.I2C, device=match[1])
+    if (match := re.fullmatch(r"(?i)i2c://([^/?]+:\w+)", text)) and is_loopback(_socket(match[1])[0]):
+        return Address(text, Transport.I2C, *_socket(match[1]))
+    raise ValueError(f'cannot read {quoted(text)}; write "i2c:///dev/i2c-1", or "i2c://127.0.0.1:port" for a simulator')
 
 
 def parse_address(written: object) -> Address:
     text = written.strip() if isinstance(written, str) and written.isprintable() else ""
+    if text.lower().startswith("can://"):
+        return _can(text)
+    if text.lower().startswith("i2c://"):
+        return _i2c(text)
     options = _options(_split_options(text)[1])
     address = _located(text, written)
     if "backend" in options and address.transport is not Transport.VISA:

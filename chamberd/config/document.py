@@ -90,21 +90,22 @@ def join(place: str, *keys: str | int) -> str:
     return place
 
 
-def validate(model: type[S], table: object, place: str, problems: Problems) -> S | None:
+def validate(model: type[S], table: object, place: str, problems: Problems, folder: Path | None = None) -> S | None:
+    """Validators get `folder` in their context. Only with it does a table read the files that it names."""
     try:
-        return model.model_validate(table)
+        return model.model_validate(table, context={"folder": folder})
     except ValidationError as error:
         for detail in error.errors():
             problems.add(join(place, *detail["loc"]), _explain(model, detail))
         return None
 
 
-def valid_part(model: type[S], table: object, place: str, problems: Problems) -> S | None:
+def valid_part(model: type[S], table: object, place: str, problems: Problems, folder: Path | None = None) -> S | None:
     """Like `validate`, but an unknown key does not keep the known ones from further checks."""
-    found = validate(model, table, place, problems)
+    found = validate(model, table, place, problems, folder)
     if found is None and isinstance(table, dict):
         known = {key: value for key, value in table.items() if key in _keys(model)}
-        return validate(model, known, place, Problems())
+        return validate(model, known, place, Problems(), folder)
     return found
 
 

@@ -80,7 +80,8 @@ def parse_site(text: str, path: Path, catalog: Catalog) -> Site:
     chambers: dict[str, Chamber] = {}
     if document:
         for name, entry in document.instruments.items():
-            instruments[name] = _instrument(entry, named_place("instruments", name, problems), catalog, problems)
+            place = named_place("instruments", name, problems)
+            instruments[name] = _instrument(entry, place, catalog, problems, path.parent)
         _check_lines(instruments, problems)
         taken: dict[Channel, str] = {}
         for name, entry in document.chambers.items():
@@ -128,7 +129,9 @@ def _receivers(tables: object, problems: Problems) -> dict[str, Notify]:
     return {name: receiver for name, receiver in found.items() if receiver}
 
 
-def _instrument(entry: object, place: str, catalog: Catalog, problems: Problems) -> InstrumentSettings | None:
+def _instrument(
+    entry: object, place: str, catalog: Catalog, problems: Problems, folder: Path
+) -> InstrumentSettings | None:
     driver = entry.get("driver") if isinstance(entry, dict) else None
     if driver is None:
         problems.add(f"{place}.driver", f"is missing; {suggest('', catalog)}")
@@ -136,7 +139,7 @@ def _instrument(entry: object, place: str, catalog: Catalog, problems: Problems)
         problems.add(f"{place}.driver", f"no driver {quoted(driver)} is installed; {suggest(str(driver), catalog)}")
     else:
         with problems.gathering():
-            return valid_part(catalog.settings_model(driver), entry, place, problems)
+            return valid_part(catalog.settings_model(driver), entry, place, problems, folder)
     return None
 
 

@@ -52,7 +52,7 @@ class Workbench:
         for group, what in ((DRIVERS.GROUP, "driver"), (SIMULATORS, "simulator")):
             if (name := str(table.get("driver"))) not in installed(group):
                 raise refusal("entry", f"no {what} {quoted(name)} is installed; {suggest(name, installed(group))}")
-        settings = validate(DRIVERS.settings_model(name), table, "", problems)
+        settings = validate(DRIVERS.settings_model(name), table, "", problems, Path())
         problems.raise_any()
         assert settings is not None
         core = core_for(settings)

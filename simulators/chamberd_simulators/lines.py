@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, cast
 
-from chamberd.config.address import Address, Transport
+from chamberd.config.address import Address, Transport, parse_address
 from chamberd.config.document import Table
 from chamberd_simulators.cores import Core
 from chamberd_simulators.lapses import Lapses
@@ -55,6 +55,10 @@ class Protocol(ABC):
     @abstractmethod
     def answer(self, request: bytes) -> tuple[Device, bytes] | None: ...
 
+    def connected(self, line: "Line") -> None:
+        """Someone can now hear the devices. Those that speak unasked do so through `line.announce`."""
+        return
+
 
 class _Session(asyncio.Protocol):
     def __init__(self, line: "Line") -> None:
@@ -70,6 +74,12 @@ class _Session(asyncio.Protocol):
         self.write, self.close = stream.write, stream.abort
         self._line.sessions.append(self)
         self.restart_idle_time()
+        self._line.protocol.connected(self._line)
+
+    @property
+    def clogged(self) -> bool:
+        stream = self._stream
+        return stream is not None and (stream.is_closing() or stream.get_write_buffer_size() > MOST_BUFFERED_BYTES)
 
     def hang_up(self) -> None:
         """What has been written still arrives. A serial port has no connection to close."""
@@ -145,7 +155,12 @@ class Line:
         """Serve on loopback, or on a pty, in place of `address`. Returns where that is."""
         self.echo, backend = address.echo, address.backend and "py"
         self.instant = bool(backend and address.device)
-        if address.device:
+        if address.transport in (Transport.CAN, Transport.I2C):
+            # Whatever the real adapter is, a socket stands in for it. For CAN it speaks slcan.
+            port = await self.listen("127.0.0.1", 0)
+            is_can = address.transport is Transport.CAN
+            place = parse_address(("can://slcan?channel=socket" if is_can else "i2c") + f"://127.0.0.1:{port}")
+        elif address.device:
             self.open_pty(link := pty_name())
             place = replace(address, device=str(link), parity="N")  # a pty has no parity
         else:
@@ -164,6 +179,15 @@ class Line:
         session.write = partial(_write_or_lose, ours)
         self.sessions.append(session)
         asyncio.get_running_loop().add_reader(ours, lambda: session.data_received(os.read(ours, 4096)))
+        self.protocol.connected(self)
+
+    def announce(self, device: Device, data: bytes) -> None:
+        """What a device sends unasked goes to everyone who is connected and reading."""
+        for session in list(self.sessions):
+            if self.hangs_up:
+                session.hang_up()
+            elif data and not (device.silent or session.clogged):
+                self.reply(session, device, data)
 
     def reply(self, session: _Session, device: Device, reply: bytes) -> None:
         """A device answers in order, so a late reply holds up those behind it."""

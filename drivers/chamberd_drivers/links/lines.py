@@ -19,7 +19,7 @@ from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.links.wires import SerialWire, SocketWire, VisaWire, Wire
 
 MOST_IGNORED_LINES = 32
-_ENDINGS = {"LF": "\n", "CRLF": "\r\n", "CR": "\r"}
+ENDINGS = {"LF": "\n", "CRLF": "\r\n", "CR": "\r"}
 
 T = TypeVar("T")
 LineEnding = Literal["LF", "CRLF", "CR"]
@@ -44,7 +44,7 @@ class LineSettings(InstrumentSettings):
 
     @property
     def ending(self) -> str:
-        return _ENDINGS[self.line_ending]
+        return ENDINGS[self.line_ending]
 
 
 class Call(NamedTuple):

@@ -132,21 +132,24 @@ class SocketWire(ByteWire):
             self._transport.close()
 
 
+def open_port(address: Address) -> serial.Serial:
+    return serial.Serial(
+        address.device,
+        address.baud,
+        parity=address.parity,
+        stopbits=address.stop_bits,
+        timeout=0,
+        xonxoff=address.flow == "xonxoff",
+        rtscts=address.flow == "rtscts",
+        exclusive=True,
+    )
+
+
 class SerialWire(ByteWire):
     _port: serial.Serial | None = None
 
     async def open(self, timeout_s: float) -> None:
-        address = self._address
-        self._port = serial.Serial(
-            address.device,
-            address.baud,
-            parity=address.parity,
-            stopbits=address.stop_bits,
-            timeout=0,
-            xonxoff=address.flow == "xonxoff",
-            rtscts=address.flow == "rtscts",
-            exclusive=True,
-        )
+        self._port = open_port(self._address)
         self._loop.add_reader(self._port.fileno(), self._readable, self._port)
 
     def _readable(self, port: serial.Serial) -> None:
