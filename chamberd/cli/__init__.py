@@ -6,7 +6,7 @@ import traceback
 
 from chamberd.cli.signals import SIGNALS
 
-_IN_CHARGE_OF_OUTPUTS = ("run", "demo", "serve", "safe", "stop")
+_IN_CHARGE_OF_OUTPUTS = ("run", "commission", "demo", "serve", "safe", "stop")
 _NOT_COMPLETED = 3
 
 

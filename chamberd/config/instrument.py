@@ -30,7 +30,13 @@ _NAMED_VALUES = {
 
 class InstrumentSettings(Section):
     role: ClassVar[Role]
-    transports: ClassVar[tuple[Transport, ...]] = tuple(Transport)
+    transports: ClassVar[tuple[Transport, ...]] = (
+        Transport.TCP,
+        Transport.RTU_TCP,
+        Transport.RTU,
+        Transport.SERIAL,
+        Transport.VISA,
+    )
 
     driver: str
     address: InstrumentAddress

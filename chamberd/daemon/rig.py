@@ -88,6 +88,7 @@ class Rig:
         for port, channels, _ in self._supplies + self._switches + self._loads + self._event_relays + self._heater:
             self._owned[port] = np.concatenate([self._owned.get(port, channels[:0]), channels])
         self._reporting = [port for port in self.instruments.values() if isinstance(port, ReportsPort)]
+        self._powered = wiring.nobody
         self._ask_for_named_values()
 
     def _ask_for_named_values(self) -> None:
@@ -177,6 +178,8 @@ class Rig:
                         source.clear_trips(channels[[each is not None for each in ours]])
                 if changed or settings is not old:
                     source.want(channels, wanted[places], resend=resend)
+        if changed and self._reporting:
+            self._announce_power(commands)
         if changed:
             _want(self._switches, commands.switches, resend=resend)
         if self._relay_events:
@@ -186,6 +189,15 @@ class Rig:
         if self._controller:
             events = {number: name in commands.events for name, number in self._own_events.items()}
             self._controller.want(commands.setpoint_c, commands.humidity_pct, events, safe=commands.safe, resend=resend)
+
+    def _announce_power(self, commands: Commands) -> None:
+        wiring = self.wiring
+        fed = wiring.supplies.any_of(np.append(commands.supplies, False)) | ~wiring.has_rails
+        before, self._powered = self._powered, fed & wiring.switches.all_of(np.append(commands.switches, True))
+        points = np.array([wiring.unit_temperature, *wiring.measure.values()])[:, self._powered & ~before]
+        for name, channel in {(wiring.points[each].instrument, wiring.points[each].channel) for each in points.flat}:
+            if isinstance(port := self.instruments.get(name), ReportsPort):
+                port.driver.switched_on(channel)
 
     def _tell_order(self, depths: Sequence[int]) -> None:
         """The supplies keep it for the safe state, which comes without a profile."""

@@ -154,6 +154,10 @@ class Reports(Driver):
     async def read(self) -> Mapping[tuple[int, str], Report]:
         """By channel and name. What a unit has never said is left out."""
 
+    def switched_on(self, channel: int) -> None:
+        """The channel's unit is about to be powered, and may be another unit than before. No I/O happens here."""
+        return
+
     def last_lines(self, channel: int) -> Sequence[tuple[float, str]]:
         """What the unit has lately said, oldest first, each with its time. It is kept with the unit's failure."""
         return ()
