@@ -21,6 +21,9 @@ Db = Annotated[Path | None, typer.Option("--db", metavar="FILE", help="The datab
 SiteOption = Annotated[Path | None, typer.Option("--site", metavar="FILE", help="Or the site file that names it.")]
 Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Where to; - is standard output.")]
 Hours = Annotated[float | None, typer.Option(metavar="N", min=0, help="Narrow the samples, in hours from the start.")]
+Turn = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="With --slot: the slot's Nth unit in a rolling run.")
+]
 
 
 @contextmanager
@@ -67,19 +70,26 @@ def report(
     output: Output = None,
     serial: Annotated[str | None, typer.Option(metavar="TEXT", help="Write this unit's certificate instead.")] = None,
     certificates: Annotated[bool, typer.Option("--certificates", help="Write every unit's, a page each.")] = False,
+    slot: Annotated[str | None, typer.Option(metavar="NAME", help="Write that of this slot's latest unit.")] = None,
+    turn: Turn = None,
 ) -> None:
     """Write a run's report, or certificates, as one printable HTML file."""
     from chamberd.reports.documents import certificates_html, report_html
 
     with _stored(run, db, site) as (database, run_id):
-        if serial is not None and certificates:
-            raise refusal("--serial", "cannot go with --certificates; choose one")
+        unit = {"--serial": serial, "--slot": slot, "--turn": turn}
+        given = {option: str(value) for option, value in unit.items() if value is not None}
+        if given and certificates:
+            raise refusal(next(iter(given)), "cannot go with --certificates; choose one")
         name = "certificates" if certificates else "report"
-        if serial is not None:
-            name = "certificate-" + "".join(each if each.isalnum() or each in "-." else "_" for each in serial[:60])
+        if given:
+            called = "-".join(given.values())[:60]
+            name = "certificate-" + "".join(each if each.isalnum() or each in "-." else "_" for each in called)
         with _opened(output or Path(f"{name}-{run_id[:8]}.html"), database) as file:
-            page = report_html(database, run_id) if name == "report" else certificates_html(database, run_id, serial)
-            file.write(page.encode())
+            if name == "report":
+                file.write(report_html(database, run_id).encode())
+            else:
+                file.write(certificates_html(database, run_id, serial, slot, turn).encode())
 
 
 def export(
@@ -94,6 +104,8 @@ def export(
     ] = None,
     from_hours: Hours = None,
     to_hours: Hours = None,
+    serial: Annotated[str | None, typer.Option(metavar="TEXT", help="Only the samples of this unit's stay.")] = None,
+    turn: Turn = None,
 ) -> None:
     """Stream a run's units, events or samples as CSV, XLSX or JSON."""
     from chamberd.reports.export import write_table
@@ -104,7 +116,7 @@ def export(
         if form is None and ending not in ("", *Format):
             raise refusal(output, "is not a .csv, .xlsx or .json file; rename it, or add --format")
         form = form or Format(ending or Format.CSV)
-        table = read_table(database, run_id, what, slot, from_hours, to_hours)
+        table = read_table(database, run_id, what, slot, from_hours, to_hours, serial, turn)
         with _opened(output or Path(f"{what}-{run_id[:8]}.xlsx" if form is Format.XLSX else "-"), database) as file:
             write_table(table, form, file)
 

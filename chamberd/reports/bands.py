@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from chamberd.config.steps import describe
 from chamberd.engine.signals import longest_interval_s
 from chamberd.hardware.readings import Floats
+from chamberd.reports.meters import AFTER_A_SCAN_S, feed
 from chamberd.reports.plan import Stretch
-from chamberd.store.blocks import Series, grid_of
+from chamberd.store.blocks import Block, Series, grid_of
 from chamberd.store.database import Database
-from chamberd.store.samples import read_blocks
 from chamberd.store.snapshot import Snapshot
 
 _SLACK = 1e-9
@@ -66,7 +65,7 @@ class _Watch:
 
     def __init__(self, stretch: Stretch, bands: Bands, longest_s: float) -> None:
         self._stretch, self._bands, self._longest_s = stretch, bands, longest_s
-        step = describe(stretch.stage, stretch.target_c)
+        step = stretch.label
         self._soak = bands.soaks.setdefault((stretch.stage.place, step), Soaked(step))
         self._soak.passes += 1
         self._last_s, self._reached = stretch.from_hours * 3600, False
@@ -104,37 +103,49 @@ class _Watch:
         self._last_s, self._last_off, self._reached = times_s[-1], off[-1], bool(reached[-1])
 
 
-def _sensors(run: Snapshot) -> tuple[list[int], list[int], list[int]]:
+def _sensors(run: Snapshot, slot: str | None) -> tuple[list[int], list[int], list[int]]:
     """The series of the air, of the product and of the humidity, chosen as the run chose them."""
-    failed = {run.header.units[position][0] for position in run.state.judge.verdicts.failures}
+    slots = {slot} if slot else {unit.slot for unit in run.units() if not unit.failure}
 
     def named(name: str) -> list[int]:
         def fits(each: Series) -> bool:
-            return each.name.rstrip(" 0123456789") == name and (each.slot is None) == (name != "unit temperature")
+            own = each.slot in slots if name == "unit temperature" else each.slot is None
+            return own and each.name.rstrip(" 0123456789") == name
 
-        return [index for index, each in enumerate(run.header.series) if fits(each) and each.slot not in failed]
+        return [index for index, each in enumerate(run.header.series) if fits(each)]
 
     return named("air") or named("temperature"), named("product") or named("unit temperature"), named("humidity")
 
 
-def measure_bands(database: Database, run: Snapshot, steps: Sequence[Stretch], scan_s: float) -> Bands:
-    bands, banded = Bands(), [stretch for stretch in steps if stretch.band_c]
-    if not banded:
-        return bands
-    air, product, humidity = _sensors(run)
-    columns = [*air, *product, *humidity]
-    grid = grid_of([run.header.series[index] for index in columns])
-    # The scan at which a step begins is the last of the step before.
-    spans_s = np.array([(each.from_hours, each.to_hours) for each in banded]) * 3600 + 2e-3
-    watches: dict[int, _Watch] = {}
-    for block in read_blocks(database, run.header.id):
-        times_s = block.elapsed_s
-        air_c, product_c, humid = np.split(block.select(columns).values(grid), np.cumsum([len(air), len(product)]), 1)
+class BandMeter:
+    """With `slot`, no other unit's sensor stands for the product."""
+
+    def __init__(self, run: Snapshot, steps: Sequence[Stretch], scan_s: float, slot: str | None = None) -> None:
+        self.bands, self._banded = Bands(), [stretch for stretch in steps if stretch.band_c]
+        air, product, humidity = _sensors(run, slot)
+        self._columns, self._cuts = [*air, *product, *humidity], np.cumsum([len(air), len(product)])
+        self._grid = grid_of([run.header.series[index] for index in self._columns])
+        spans_h = [(each.from_hours, each.to_hours) for each in self._banded]
+        self._spans_s = np.array(spans_h).reshape(-1, 2) * 3600 + AFTER_A_SCAN_S
+        self.span_s = float(self._spans_s.min(initial=math.inf)), float(self._spans_s.max(initial=0.0))
+        self._longest_s = longest_interval_s(scan_s)
+        self._watches: dict[int, _Watch] = {}
+
+    def take(self, block: Block) -> None:
+        times_s, spans_s = block.elapsed_s, self._spans_s
+        air_c, product_c, humid = np.split(block.select(self._columns).values(self._grid), self._cuts, 1)
         for index in np.flatnonzero((spans_s[:, 0] < times_s[-1]) & (spans_s[:, 1] >= times_s[0])).tolist():
-            rows = slice(*np.searchsorted(times_s, spans_s[index], side="right"))
+            rows, stretch = slice(*np.searchsorted(times_s, spans_s[index], side="right")), self._banded[index]
             if rows.start < rows.stop:
-                watches = {index: watches.get(index) or _Watch(banded[index], bands, longest_interval_s(scan_s))}
-                sensors_c = (product_c if banded[index].stage.on_product else air_c)[rows]
+                watch = self._watches.get(index) or _Watch(stretch, self.bands, self._longest_s)
+                self._watches = {index: watch}
+                sensors_c = (product_c if stretch.stage.on_product else air_c)[rows]
                 least_c, greatest_c = (each.reduce(sensors_c, axis=1, initial=np.nan) for each in (np.fmin, np.fmax))
-                watches[index].take(times_s[rows], least_c, greatest_c, np.fmin.reduce(humid[rows], 1, initial=np.nan))
-    return bands
+                watch.take(times_s[rows], least_c, greatest_c, np.fmin.reduce(humid[rows], 1, initial=np.nan))
+
+
+def measure_bands(database: Database, run: Snapshot, steps: Sequence[Stretch], scan_s: float) -> Bands:
+    meter = BandMeter(run, steps, scan_s)
+    if any(stretch.band_c for stretch in steps):
+        feed(database, run.header.id, [meter])
+    return meter.bands

@@ -4,31 +4,40 @@ import hashlib
 import time
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from statistics import median
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from chamberd import __version__
-from chamberd.config.problems import quoted, refusal, suggest
+from chamberd.config.problems import refusal
 from chamberd.config.quantities import format_duration
 from chamberd.config.ranges import listed
 from chamberd.engine.credit.forecast import Forecast
+from chamberd.engine.outcomes import Verdict
+from chamberd.engine.state import PASSED
 from chamberd.reports import wording
 from chamberd.reports.bands import measure_bands
+from chamberd.reports.certificates import certificates_of, identities_of
+from chamberd.reports.periods import classes_of, periods_of, pick_units
 from chamberd.reports.plan import stretches, timeline
+from chamberd.reports.readings import OWN_SENSOR
 from chamberd.reports.stored import chamber_of, stored_run
+from chamberd.reports.wording import outcome_of
 from chamberd.store import history, schema
 from chamberd.store.database import Database
-from chamberd.store.records import AlarmRecord, ObservationRecord, StoredEvent, stamp
+from chamberd.store.records import AlarmRecord, ObservationRecord, RunRecord, StoredEvent, UnitRecord, stamp
 from chamberd.store.samples import read_trend
 from chamberd.store.snapshot import Snapshot
 
 MOST_LISTED = 200
 """Of alarms, excursions and other things of the machine's making. What people did is never cut short."""
 
+MOST_ON_A_CERTIFICATE = 20
 MOST_BOXES = 40
 _TREND_POINTS = 900
+_CHANGES_OF_UNIT = ("unit_loaded", "unit_taken_out")
 _DISTURBANCES = (
     "run_held",
     "run_resumed",
@@ -64,6 +73,11 @@ def _render(template: str, **values: Any) -> str:
         "moment": wording.moment,
         "failure": wording.describe_failure,
         "limit": wording.describe_limit,
+        "rail": wording.describe_rail,
+        "load": wording.describe_load,
+        "formula": wording.describe_formula,
+        "credit": wording.describe_credit,
+        "reading": wording.describe_value,
         "duration": format_duration,
         "listed": listed,
         "median": median,
@@ -72,37 +86,27 @@ def _render(template: str, **values: Any) -> str:
     return pages.get_template(template).render(values, version=__version__, most=MOST_LISTED, now=stamp(time.time()))
 
 
-def _facts(database: Database, saved: Snapshot) -> dict[str, Any]:
+def _facts(database: Database, saved: Snapshot, run: RunRecord, units: Sequence[UnitRecord]) -> dict[str, Any]:
     """What the report and the certificates share."""
-    header, run, chamber = saved.header, saved.record(), chamber_of(saved.header)
-    events = history.events_of(database, run.id)
-    steps = list(stretches(saved, events, chamber.safe_temperature_c))
+    header, chamber, events = saved.header, chamber_of(saved.header), history.events_of(database, run.id)
     start = Forecast.start(header.profile, chamber.safe_temperature_c)
-    identities: dict[str, dict[str, None]] = {}
-    for event in events:
-        for name, identity in event.data["identities"].items() if event.kind == "instruments" else ():
-            identities.setdefault(name, {})[identity] = None
-    serials = [unit.serial for unit in run.units]
-    failed_elsewhere: dict[str, list[history.Sighting]] = {}
-    for each in history.failures_of(database, serials, simulated=run.simulated):
-        if each.run_id != run.id:
-            failed_elsewhere.setdefault(each.serial.casefold(), []).append(each)
+    failures: dict[str, list[history.Sighting]] = {}
+    for each in history.failures_of(database, [unit.serial for unit in units], simulated=run.simulated):
+        failures.setdefault(each.serial.casefold(), []).append(each)
     return {
         "run": run,
         "header": header,
         "profile": header.profile,
+        "rolling": header.profile.rolling,
         "chamber": chamber,
         "events": events,
-        "steps": steps,
         "timeline": list(timeline(header.profile, start, header.profile.steps)),
-        "bands": measure_bands(database, saved, steps, chamber.scan_s),
-        "identities": identities,
-        "last_day": stamp(saved.utc_s)[:10],
-        "classes": {event.slot: event for event in events if event.kind == history.FAILURE_CLASSED},
-        "failed_elsewhere": failed_elsewhere,
+        "own_sensors": {each.slot for each in header.series if each.name == OWN_SENSOR},
+        "classes": classes_of(events),
+        "failures_by_serial": failures,
+        "outcome_of": partial(outcome_of, run),
         "shortfalls": [event.message for event in events if event.kind == "coverage_short"],
         "skips": [event.message for event in events if event.kind == "step_skipped"],
-        "observations": history.observations_of(database, run.id),
     }
 
 
@@ -138,46 +142,72 @@ def _trials(observations: Sequence[ObservationRecord]) -> dict[str, list[bool]]:
     return found
 
 
+def _is_routine(event: StoredEvent, run: RunRecord) -> bool:
+    """The list of units shows each change of unit in a rolling run. One that is taken out early is also excused."""
+    return run.mode == "rolling" and event.kind in _CHANGES_OF_UNIT and not event.data.get("note")
+
+
+def _least_hours(run: RunRecord) -> list[float | None]:
+    """By mechanism. In a rolling run a unit that has only just been loaded says nothing of what the test gives."""
+    if run.mode != "rolling":
+        return [each["equivalent_hours"] for each in run.mechanisms]
+    passed = [unit.mechanism_hours for unit in run.units if unit.verdict is Verdict.PASSED]
+    return [min((hours[each["name"]] for hours in passed), default=None) for each in run.mechanisms]
+
+
 def report_html(database: Database, run_id: str) -> str:
     from chamberd.reports import figures
     from chamberd.reports.review import illustrated_review
 
     saved = stored_run(database, run_id)
-    facts, series, limits = _facts(database, saved), saved.header.series, saved.header.profile.limits
-    run, own = facts["run"], [index for index, each in enumerate(series) if each.slot is None]
-    events: list[StoredEvent] = facts["events"]
+    run, series, profile = saved.record(), saved.header.series, saved.header.profile
+    facts, observations = _facts(database, saved, run, run.units), history.observations_of(database, run_id)
+    chamber, events = facts["chamber"], [event for event in facts["events"] if not _is_routine(event, run)]
+    steps = list(stretches(saved, events, chamber.safe_temperature_c))
+    own = [index for index, each in enumerate(series) if each.slot is None]
     trend = read_trend(
-        database, run_id, series, own, (0.0, saved.state.elapsed_s + 1e-3), _TREND_POINTS, facts["chamber"].scan_s
+        database, run_id, series, own, (0.0, saved.state.elapsed_s + 1e-3), _TREND_POINTS, chamber.scan_s
     )
-    readpoints = {channel: _thinned(each) for channel, each in _readpoints(facts["observations"]).items()}
+    readpoints = {channel: _thinned(each) for channel, each in _readpoints(observations).items()}
+    by_slot: dict[str, list[UnitRecord]] = {}
+    for unit in run.units:
+        by_slot.setdefault(unit.slot, []).append(unit)
+    most_on = len(chamber.slots) if profile.rolling else run.units_total
     return _render(
         "report.html",
         **facts,
-        verdicts=Counter(unit.outcome for unit in run.units),
-        by_slot={unit.slot: unit for unit in run.units},
+        bands=measure_bands(database, saved, steps, chamber.scan_s),
+        identities=identities_of(events),
+        last_day=stamp(saved.utc_s)[:10],
+        observations=observations,
+        verdicts=Counter(outcome_of(run, unit) for unit in run.units),
+        least_hours=_least_hours(run),
+        by_slot=by_slot,
+        plain_pass=PASSED,
         failed=sorted((unit for unit in run.units if unit.failure), key=lambda unit: unit.failure.at),
         alarms=[AlarmRecord.of_row(row) for row in history.rows_of(database, schema.alarms, run_id)],
         disturbances=[event for event in events if event.kind in _DISTURBANCES],
         audit=[event for event in events if event.actor],
         readpoints=readpoints,
         product=illustrated_review(database, run_id) if run.mechanisms else None,
-        trials=_trials(facts["observations"]),
-        measured=figures.measured_profile(trend, facts["steps"], run) if trend.elapsed_hours else None,
+        trials=_trials(observations),
+        measured=figures.measured_profile(trend, steps, run, most_on) if trend.elapsed_hours else None,
         curve=figures.failure_curve(run) if run.units_failed else None,
-        boxes={name: figures.readpoint_boxes(name, limits.get(name), each) for name, each in readpoints.items()},
+        turns=figures.turns(run, periods_of(run, run.units, events), chamber.slots) if profile.rolling else None,
+        boxes={
+            name: figures.readpoint_boxes(name, profile.limits.get(name), each) for name, each in readpoints.items()
+        },
     )
 
 
-def certificates_html(database: Database, run_id: str, serial: str | None = None) -> str:
+def certificates_html(
+    database: Database, run_id: str, serial: str | None = None, slot: str | None = None, turn: int | None = None
+) -> str:
     """A page for the unit, or for each of the run's. Only one that was tested and passed gets a certificate."""
     saved = stored_run(database, run_id)
-    units = saved.units()
-    chosen = [unit for unit in units if serial is None or unit.serial.casefold() == serial.strip().casefold()]
-    if not chosen:
-        raise refusal(quoted(serial), f"is not in this run; {suggest(serial or '', (unit.serial for unit in units))}")
-    facts = _facts(database, saved)
-    readings: dict[str, list[ObservationRecord]] = {}
-    for each in facts["observations"]:
-        if each.kind in ("readpoint", "test"):
-            readings.setdefault(each.slot, []).append(each)
-    return _render("certificates.html", **facts, units=chosen, readings=readings)
+    run = saved.record()
+    if not (units := pick_units(run.units, serial, slot, turn)):
+        raise refusal(f"run {run_id}", "has had no unit yet; load one first")
+    facts = _facts(database, saved, run, units)
+    pages = certificates_of(database, saved, periods_of(run, units, facts["events"]), facts["events"])
+    return _render("certificates.html", **facts, pages=pages, most_told=MOST_ON_A_CERTIFICATE)

@@ -11,17 +11,23 @@ from typing import Any, ParamSpec
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from chamberd.config.limits import Limit
+from chamberd.reports.periods import Period
 from chamberd.reports.plan import Stretch
+from chamberd.reports.wording import outcome_of
 from chamberd.store.records import RunRecord
 from chamberd.store.samples import Trace, Trend
 
 SLATE, GREY, PALE, RED = "#26425a", "#8fa0af", "#dfe7ee", "#b3261e"
 WIDTH_IN = 9.0
 MOST_BANDS = 400
+MOST_BARS = 2000
+MOST_SLOT_NAMES = 50
+_OUTCOMES = {"passed": GREY, "in test": "#c5d9ea", "not tested": "#8a6d1f", "incomplete": "#f4b73f", "failed": RED}
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "chamberd",
@@ -72,7 +78,7 @@ def _spread(axes: Axes, trend: Trend, traces: Sequence[Trace], *, filled: bool =
 
 
 @_drawn
-def measured_profile(trend: Trend, steps: Sequence[Stretch], run: RunRecord) -> Figure:
+def measured_profile(trend: Trend, steps: Sequence[Stretch], run: RunRecord, most_on: int) -> Figure:
     def named(name: str) -> list[Trace]:
         return [each for each in trend.traces if each.name.rstrip(" 0123456789") == name]
 
@@ -88,7 +94,7 @@ def measured_profile(trend: Trend, steps: Sequence[Stretch], run: RunRecord) -> 
     for name, label, colour in (
         ("air", "air", GREY),
         ("product", "product", "#2f7f76"),
-        ("temperature", "controller", SLATE),
+        ("temperature", "controller" if named("setpoint") else "mean air", SLATE),
     ):
         if traces := named(name):
             _spread(top, trend, traces, color=colour, label=label)
@@ -104,7 +110,8 @@ def measured_profile(trend: Trend, steps: Sequence[Stretch], run: RunRecord) -> 
     if powered:
         _spread(rest[-1], trend, powered, filled=True, color=PALE, linewidth=0)
         _spread(rest[-1], trend, powered, color=GREY)
-        rest[-1].set(ylabel="units on", ylim=(0, run.units_total * 1.1))
+        rest[-1].set(ylabel="units on", ylim=(0, most_on * 1.1))
+        rest[-1].yaxis.set_major_locator(MaxNLocator(3, integer=True))
     for start_h, end_h in trend.gaps_hours:
         top.axvspan(start_h, end_h, facecolor="none", edgecolor=RED, hatch="//", linewidth=0.5)
     rows[-1].set(xlabel="hours from the start", xlim=(0, max(run.elapsed_hours, 1e-3)))
@@ -125,11 +132,36 @@ def failure_curve(run: RunRecord) -> Figure:
     axes.set(xlabel=f"{'powered' if powered else 'equivalent'} hours", ylabel="units failed")
     axes.set(xlim=(0, end_h * 1.02), ylim=(0, len(hours) * 1.15))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    if run.mode == "rolling":  # units that are still in test have not reached these hours, so a share would be too low
+        return figure
     total = run.units_total
     share = axes.secondary_yaxis(
         "right", (lambda n: np.multiply(n, 100 / total), lambda p: np.multiply(p, total / 100))
     )
     share.set_ylabel("% of the lot")
+    return figure
+
+
+@_drawn
+def turns(run: RunRecord, periods: Sequence[Period], slots: Sequence[str]) -> Figure:
+    """A bar for each unit, from its loading to its verdict."""
+    figure = Figure(figsize=(WIDTH_IN, min(1.0 + 0.2 * len(slots), 9.0)))
+    axes, rows, many = figure.subplots(), {slot: row for row, slot in enumerate(slots)}, len(periods) > MOST_BARS
+    for outcome, colour in _OUTCOMES.items():
+        alike = [period for period in periods if outcome_of(run, period.unit) == outcome]
+        spans = [(period.unit.loaded_hours, period.to_hours, rows[period.unit.slot]) for period in alike]
+        bars = [[(a, row - 0.35), (b, row - 0.35), (b, row + 0.35), (a, row + 0.35)] for a, b, row in spans]
+        if bars:
+            style: dict[str, Any] = {"facecolor": colour, "edgecolor": "white", "linewidth": 0 if many else 0.5}
+            axes.add_collection(PolyCollection(bars, label=outcome, rasterized=many, **style))
+        if bars and outcome == "failed":  # an early failure has too short a bar to be seen
+            axes.plot(*zip(*(span[1:] for span in spans), strict=True), "x", color=RED, markersize=5, clip_on=False)
+    named = range(0, len(slots), math.ceil(len(slots) / MOST_SLOT_NAMES))
+    axes.set_yticks(named, [slots[row] for row in named])
+    axes.set(xlabel="hours from the start", xlim=(0, max(run.elapsed_hours, 1e-3)), ylim=(len(slots) - 0.4, -0.6))
+    axes.grid(axis="y", visible=False)
+    if periods:
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, borderaxespad=0)
     return figure
 
 

@@ -15,8 +15,11 @@ from chamberd.config.steps import (
     describe,
     position_at,
     temperature_of,
+    written_stages,
 )
 from chamberd.engine.credit.forecast import Forecast, foresee, look_ahead
+from chamberd.reports.stored import chamber_of
+from chamberd.reports.wording import describe_changes
 from chamberd.store.records import StoredEvent
 from chamberd.store.snapshot import Snapshot
 
@@ -30,6 +33,8 @@ class Line:
     start_hours: float
     hours: float
     equivalent_hours: float
+    changes: str = ""
+    """The limits and rails that are not the profile's own in this step."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class Stretch:
     target_c: float
     from_hours: float
     to_hours: float
+    label: str
 
     @property
     def band_c(self) -> tuple[float, float] | None:
@@ -58,8 +64,10 @@ def timeline(profile: Profile, before: Forecast, steps: Sequence[Step], depth: i
         else:
             text = describe(step, None if step.found else after.temperature_c)
         length_h = (after.duration_s - before.duration_s) / 3600
-        yield Line(depth, text, before.duration_s / 3600, length_h, after.equivalent_h - before.equivalent_h)
-        if isinstance(step, Repeat) and not step.label:
+        opened = isinstance(step, Repeat) and not step.label
+        changes = "" if opened else describe_changes(profile.setup, (each.setup for each in written_stages([step])))
+        yield Line(depth, text, before.duration_s / 3600, length_h, after.equivalent_h - before.equivalent_h, changes)
+        if isinstance(step, Repeat) and opened:
             yield from timeline(profile, before, step.steps, depth + 1)
         before = after
 
@@ -79,8 +87,22 @@ def sketch(profile: Profile, from_c: float) -> list[tuple[float, float]]:
     return corners
 
 
+def rolling_stretch(profile: Profile, from_hours: float, to_hours: float) -> Stretch:
+    """The chamber of a rolling run stays at one temperature. It is held against the band of the longest soak."""
+    stage = max((each for each in profile.stages if isinstance(each, Soak)), key=lambda each: each.duration_s)
+    target_c = profile.stages[0].to_c or 0.0
+    details = "on the product" * stage.on_product, f"{stage.humidity_pct:g} % RH" if stage.humidity_pct else ""
+    label = ", ".join(filter(None, (f"{target_c:g} {stage.band} °C", *details)))
+    return Stretch(stage, target_c, from_hours, to_hours, label)
+
+
 def stretches(run: Snapshot, events: Sequence[StoredEvent], safe_c: float) -> Iterator[Stretch]:
     """The final check has no number. It ends the step before it, and has no band of its own."""
+    if run.header.profile.rolling:
+        whole = rolling_stretch(run.header.profile, 0.0, run.state.elapsed_s / 3600)
+        if not whole.stage.on_product or chamber_of(run.header).product:  # or else each unit has a band of its own
+            yield whole
+        return
     kinds = "step_started", "final_check_started"
     starts = [(each.data.get("step", 0), each.elapsed_hours or 0.0) for each in events if each.kind in kinds]
     target_c = safe_c
@@ -89,4 +111,4 @@ def stretches(run: Snapshot, events: Sequence[StoredEvent], safe_c: float) -> It
             continue
         stage = position_at(run.header.profile.steps, number - 1).stage
         target_c = run.state.sequence.tasks.found_c.get(stage.found or "", temperature_of(stage, target_c))
-        yield Stretch(stage, target_c, from_h, max(to_h, from_h))
+        yield Stretch(stage, target_c, from_h, max(to_h, from_h), describe(stage, target_c))

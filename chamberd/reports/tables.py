@@ -3,18 +3,22 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from chamberd.config.problems import quoted, refusal, suggest
-from chamberd.hardware.readings import Quality
+from chamberd.config.ranges import listed
+from chamberd.hardware.readings import Floats, Quality
 from chamberd.reports.choices import Content
+from chamberd.reports.meters import AFTER_A_SCAN_S
+from chamberd.reports.periods import classes_of, pick_units
 from chamberd.reports.stored import stored_run
 from chamberd.store import history, schema
 from chamberd.store.blocks import Series, grid_of
 from chamberd.store.database import Database
-from chamberd.store.records import FailureRecord, RunSummary, stamp
+from chamberd.store.records import FailureRecord, RunSummary, UnitRecord, stamp
 from chamberd.store.samples import count_scans, read_blocks
 from chamberd.store.snapshot import Snapshot
 
@@ -38,38 +42,87 @@ def read_table(
     slot: str | None = None,
     from_hours: float | None = None,
     to_hours: float | None = None,
+    serial: str | None = None,
+    turn: int | None = None,
 ) -> Table:
-    """A slot and a span of hours narrow the samples."""
+    """A slot, a unit and a span of hours narrow the samples."""
     saved = stored_run(database, run_id)
     if content is Content.SAMPLES:
         span_s = (from_hours or 0.0) * 3600, math.inf if to_hours is None else to_hours * 3600
         if not span_s[0] <= span_s[1]:
             raise refusal("", "the span of hours ends before it begins; swap its ends")
+        if (serial, turn) != (None, None):
+            unit = _one_unit(saved, serial, slot, turn)
+            slot, (from_s, to_s) = unit.slot, _in_slot_s(unit)
+            span_s = max(span_s[0], from_s), min(span_s[1], to_s)
         return _samples(database, saved, slot, span_s)
-    if (slot, from_hours, to_hours) != (None, None, None):
-        raise refusal("", f"a slot or a span of hours narrows only samples; leave it out for {content}")
+    if any(each is not None for each in (slot, from_hours, to_hours, serial, turn)):
+        raise refusal("", f"a slot or a span of hours narrows only samples, as does a unit; leave it out for {content}")
     if content is Content.UNITS:
         return _units(database, saved)
     stored = schema.metadata.tables[content]
-    columns = [*(column.name for column in stored.c if column.name not in ("simulated", "site")), "simulated"]
+    names = [column.name for column in stored.c if column.name not in ("simulated", "site", "turn")]
     rows = history.rows_of(database, stored, run_id)
-    marked = ([*(row[name] for name in columns[:-1]), saved.header.simulated] for row in rows)
-    return Table(saved.summary(), content, columns, marked)
+    if content is not Content.OBSERVATIONS:
+        marked = ([*(row[name] for name in names), saved.header.simulated] for row in rows)
+        return Table(saved.summary(), content, [*names, "simulated"], marked)
+    serials = {(unit.slot, unit.turn): unit.serial for unit in saved.units()}
+    marked = (
+        [*(row[name] for name in names), row["turn"], serials.get((row["slot"], row["turn"])), saved.header.simulated]
+        for row in rows
+    )
+    return Table(saved.summary(), content, [*names, "turn", "serial", "simulated"], marked)
+
+
+def _one_unit(saved: Snapshot, serial: str | None, slot: str | None, turn: int | None) -> UnitRecord:
+    first, *more = pick_units(saved.units(), serial, slot, turn)
+    if more:
+        places = listed(f"turn {unit.turn} in {unit.slot}" for unit in (first, *more))
+        raise refusal(quoted(serial), f"was in this run more than once; name a slot and a turn instead: {places}")
+    return first
+
+
+def _in_slot_s(unit: UnitRecord) -> tuple[float, float]:
+    """A unit is loaded or taken out just after the scan whose time that is given."""
+    from_s = unit.loaded_hours * 3600 + AFTER_A_SCAN_S if unit.loaded_hours or unit.turn > 1 else 0.0
+    return from_s, math.inf if unit.unloaded_hours is None else unit.unloaded_hours * 3600 + AFTER_A_SCAN_S
 
 
 def _units(database: Database, saved: Snapshot) -> Table:
     run = saved.summary()
-    classes = {each.slot: each.data for each in history.events_of(database, run.id, history.FAILURE_CLASSED)}
-    rows = []
-    for unit in saved.units():
-        row = {key: value for key, value in vars(unit).items() if key not in ("failure", "mechanism_hours")}
-        grounds = {key: row.pop(key) for key in ("reason", "tested", "suspect")}
-        if len(unit.mechanism_hours) > 1:
-            row |= {f"equivalent_hours_{name}": hours for name, hours in unit.mechanism_hours.items()}
-        row |= {f"failure_{each.name}": getattr(unit.failure, each.name, None) for each in fields(FailureRecord)}
-        row |= {f"class_{key}": classes.get(unit.slot, {}).get(key) for key in _CLASS_KEYS}
-        rows.append(row | grounds | {"run_id": run.id, "simulated": run.simulated})
-    return Table(run, Content.UNITS, list(rows[0]), [list(row.values()) for row in rows])
+    classes = classes_of(history.events_of(database, run.id, history.FAILURE_CLASSED))
+    mechanisms = [each["name"] for each in run.mechanisms] if len(run.mechanisms) > 1 else []
+    failure_keys = [each.name for each in fields(FailureRecord)]
+    columns = [
+        *("serial", "slot", "verdict", "powered_hours", "equivalent_hours", "intermittents", "interruptions"),
+        *(f"equivalent_hours_{name}" for name in mechanisms),
+        *(f"failure_{key}" for key in failure_keys if key != "last_lines"),
+        *(f"class_{key}" for key in _CLASS_KEYS),
+        *("reason", "tested", "suspect", "failure_last_lines", "turn", "loaded_at", "finished_at", "unloaded_at"),
+        *("loaded_hours", "finished_hours", "unloaded_hours", "run_id", "simulated"),
+    ]
+
+    def row(unit: UnitRecord) -> list[Any]:
+        classed = classes.get((unit.slot, unit.turn))
+        cells = vars(unit) | {"run_id": run.id, "simulated": run.simulated}
+        cells |= {f"equivalent_hours_{name}": hours for name, hours in unit.mechanism_hours.items()}
+        cells |= {f"failure_{key}": getattr(unit.failure, key, None) for key in failure_keys}
+        cells |= {f"class_{key}": classed.data.get(key) if classed else None for key in _CLASS_KEYS}
+        return [cells[name] for name in columns]
+
+    return Table(run, Content.UNITS, columns, [row(unit) for unit in saved.units()])
+
+
+class _Serials:
+    """Which unit was in a slot at each scan."""
+
+    def __init__(self, units: Sequence[UnitRecord]) -> None:
+        spans_s = [_in_slot_s(unit) for unit in units]
+        self._edges_s = np.array(spans_s).ravel()
+        self._between = np.array([*chain.from_iterable((None, unit.serial) for unit in units), None], dtype=object)
+
+    def at(self, times_s: Floats) -> list[str | None]:
+        return list(self._between[np.searchsorted(self._edges_s, times_s, side="right")])
 
 
 def _heading(series: Series) -> str:
@@ -78,9 +131,16 @@ def _heading(series: Series) -> str:
 
 def _samples(database: Database, saved: Snapshot, slot: str | None, span_s: tuple[float, float]) -> Table:
     header = saved.header
-    if slot is not None and slot not in (slots := [each for each, _ in header.units.values()]):
+    slots, rolling = list(dict.fromkeys(each.slot for each in header.series if each.slot)), header.profile.rolling
+    if slot is not None and slot not in slots:
         raise refusal(quoted(slot), f"is not a loaded slot of this run; {suggest(slot, slots)}")
     picked = [index for index, each in enumerate(header.series) if slot is None or each.slot in (None, slot)]
+    serials: dict[str, _Serials] = {}
+    if rolling:  # the least of the units' hours falls to zero with each that is loaded
+        picked = [index for index in picked if header.series[index].name != "equivalent hours"]
+        units = saved.units()
+        for each in slots if slot is None else [slot]:
+            serials[f"{each} serial"] = _Serials([unit for unit in units if unit.slot == each])
     series = [header.series[index] for index in picked]
     headings, grid = [_heading(each) for each in series], grid_of(series)
     # Far finer than the instrument's step, yet coarse enough to shed the noise of binary fractions.
@@ -90,16 +150,17 @@ def _samples(database: Database, saved: Snapshot, slot: str | None, span_s: tupl
         for whole in read_blocks(database, header.id, *span_s):
             block = whole.select(picked)
             values = np.rint(block.values(grid) * scale) / scale
-            for utc_ms, elapsed_s, row, quality in zip(
-                block.counts[:, 1].tolist(), block.elapsed_s.tolist(), values, block.quality, strict=True
+            inside = (each.at(block.elapsed_s) for each in serials.values())
+            for utc_ms, elapsed_s, row, quality, *held in zip(
+                block.counts[:, 1].tolist(), block.elapsed_s.tolist(), values, block.quality, *inside, strict=True
             ):
                 cells, reasons = row.tolist(), []
                 for column in np.flatnonzero(quality != Quality.GOOD).tolist():
                     cells[column] = None
                     reasons.append(f"{headings[column]}: {Quality(quality[column]).name.lower()}")
                 at = f"{stamp(utc_ms // 1000)[:-1]}.{utc_ms % 1000:03}Z"
-                yield [at, round(elapsed_s / 3600, 7), *cells, ", ".join(reasons) or None, header.simulated]
+                yield [at, round(elapsed_s / 3600, 7), *held, *cells, ", ".join(reasons) or None, header.simulated]
 
-    columns = ["at", "elapsed_hours", *headings, "not_good", "simulated"]
+    columns = ["at", "elapsed_hours", *serials, *headings, "not_good", "simulated"]
     cells = count_scans(database, header.id, *span_s) * len(columns)
     return Table(saved.summary(), Content.SAMPLES, columns, rows(), cells)

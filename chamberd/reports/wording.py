@@ -1,13 +1,25 @@
-"""How the documents put a failure, a limit and a number into words."""
+"""How the documents put a failure, a limit, a setting and a number into words."""
 
+from collections.abc import Iterable
+
+from chamberd.config.electrical import Load, Rail
+from chamberd.config.formulas import Derived
 from chamberd.config.limits import Limit
+from chamberd.config.mechanisms import Mechanism
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import format_duration
-from chamberd.engine.outcomes import FailureKind
-from chamberd.store.records import FailureRecord
+from chamberd.config.setup import Setup
+from chamberd.engine.outcomes import FailureKind, Verdict
+from chamberd.store.records import FailureRecord, RunSummary, UnitRecord
 
 _UNITS = {FailureKind.SHORT: "A", FailureKind.OVER_TEMPERATURE: "°C"}
 """These kinds have no limit in the profile."""
+
+
+def outcome_of(run: RunSummary, unit: UnitRecord) -> str:
+    """A rolling run always has units that are not done yet, and they must not read as ones that dropped out."""
+    waiting = unit.verdict is Verdict.INCOMPLETE and unit.finished_at is None and not run.state.ended
+    return "in test" if waiting and run.mode == "rolling" else unit.outcome
 
 
 def describe_failure(failure: FailureRecord, profile: Profile) -> str:
@@ -42,6 +54,53 @@ def describe_limit(limit: Limit) -> str:
     if limit.changes_within_s:
         words.append(f"changes within {format_duration(limit.changes_within_s)}")
     return ", ".join(words)
+
+
+def describe_rail(rail: Rail) -> str:
+    delay = f"{format_duration(rail.delay_s)} " if rail.delay_s else ""
+    order = f", on {delay}after {rail.after}" if rail.after else ""
+    return f"{rail.voltage_v:g} V, limited to {rail.current_limit_a:g} A{order}"
+
+
+def describe_load(load: Load) -> str:
+    return f"{load.level.value:g} {load.level.dimension}"
+
+
+def describe_formula(derived: Derived) -> str:
+    """A formula that gives another unit than the stored one is shown with its conversion."""
+    text, unit = derived.formula.text, derived.unit
+    if unit.zero:
+        text = f"({text}) {'−' if unit.zero > 0 else '+'} {abs(unit.zero):g}"
+    if unit.scale != 1:
+        text = f"({text}) × {unit.scale:g}"
+    return f"{text}, in {unit.dimension}" if unit.dimension else text
+
+
+def describe_changes(own: Setup, setups: Iterable[Setup]) -> str:
+    """What a step's label leaves out: it has the step's voltages and loads."""
+    found: dict[str, None] = {}
+    for setup in setups:
+        for name, rail in setup.rails.items():
+            if rail.model_dump(exclude={"voltage_v"}) != own.rails[name].model_dump(exclude={"voltage_v"}):
+                found[f"{name}: {describe_rail(rail)}"] = None
+        for name, limit in setup.limits.items():
+            if name not in own.limits or describe_limit(limit) != describe_limit(own.limits[name]):
+                found[f"{name}: {describe_limit(limit)}"] = None
+    return "; ".join(found)
+
+
+def describe_credit(mechanism: Mechanism, profile: Profile, *, own_sensor: bool) -> str:
+    """The model, the use that its hours stand for, and the values that earn them."""
+    table, sources = mechanism.table, []
+    if table.model != "inverse-power":
+        rise = f" plus {table.self_heating_k:g} K" if table.self_heating_k else ""
+        sources.append((table.temperature or ("the unit's temperature" if own_sensor else "the coldest air")) + rise)
+    if table.model == "peck":
+        sources.append("the humidity")
+    if table.use_voltage_v:
+        sources.append(f"the voltage of {profile.rail_of(mechanism)}")
+    use = f"; use at {table.use_temperature_c:g}\u00a0°C" * ("use_temperature_c" in table.model_fields_set)
+    return f"{mechanism.description}{use}; from {' and '.join(sources)}"
 
 
 def figure(value: float | None, decimals: int = 1) -> str:

@@ -3,7 +3,8 @@
 Events and observations are chains: rows are only ever added, and each has an id that is unique across machines.
 A hub takes a page only if it holds the row before it, so to hold a row is to hold all before it. That stays true
 when either side is restored from a backup, where sequence numbers would repeat. A page also carries the present
-rows of each run and alarm that it mentions.
+rows of each run and alarm that it mentions. A run comes with the latest unit of each slot. An earlier unit of a
+rolling run travels only with the events and observations that name it, so a page does not grow with the run.
 """
 
 import json
@@ -12,13 +13,15 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Table, func, select
+from sqlalchemy import ColumnElement, Connection, Table, func, select, tuple_
 
 from chamberd.store import schema
 
 CHAINS = {table.name: table for table in (schema.events, schema.observations)}
 TABLES = (schema.runs, schema.run_inputs, schema.units, schema.failures, schema.alarms, *CHAINS.values())
 """What a hub holds, each after those that it refers to."""
+
+_UNIT_TABLES = (schema.units, schema.failures)
 
 PAGE_ROWS = 500
 PAGE_BYTES = 2**19
@@ -61,6 +64,19 @@ def changing(connection: Connection) -> list[tuple[Table, str]]:
     return [(table, key) for table, which in picks for key in connection.scalars(select(table.c.id).where(which))]
 
 
+def _named(row: Row) -> list[tuple[str, int]]:
+    """The slot and turn of an event or an observation. A loading also names the unit before, which must have left."""
+    turn = row.get("turn") or row["data"].get("turn")
+    if not (turn and row["slot"] and row["run_id"]):
+        return []
+    return [(row["slot"], turn)] + [(row["slot"], turn - 1)] * (row["kind"] == "unit_loaded")
+
+
+def among(table: Table, run_id: str, places: Iterable[tuple[str, int]]) -> ColumnElement[bool]:
+    """The rows of `units` or `failures` that have one of these slots and turns."""
+    return (table.c.run_id == run_id) & tuple_(table.c.slot, table.c.turn).in_(list(places))
+
+
 class Page:
     """Filled within one read transaction."""
 
@@ -69,6 +85,9 @@ class Page:
         self.digests: Digests = {}
         self._connection, self._confirmed = connection, confirmed
         self._bytes = 0
+        self._latest: dict[str, dict[str, int]] = {}
+        """By run and slot: the latest turn."""
+        self._units: set[tuple[str, str, int]] = set()
 
     @property
     def full(self) -> bool:
@@ -76,7 +95,7 @@ class Page:
 
     def follow(self, chain: str, after: int) -> tuple[int, str] | None:
         """Add the chain's next rows. Returns the number and id of the last."""
-        table, last = CHAINS[chain], None
+        table, last, named = CHAINS[chain], None, defaultdict[str, set[tuple[str, int]]](set)
         query = select(table.c.seq, *(table.c[name] for name in carried(table))).where(table.c.seq > after)
         for found in self._connection.execute(query.order_by(table.c.seq).limit(PAGE_ROWS)).mappings().all():
             row = dict(found)
@@ -86,26 +105,47 @@ class Page:
             self.mention(schema.runs, row["run_id"])
             if table is schema.events and row["kind"].startswith("alarm_"):
                 self.mention(schema.alarms, row["data"].get("alarm"))
+            for slot, turn in _named(row):
+                named[row["run_id"]].add((slot, turn))
             if self.full:
                 break
+        for run_id, places in named.items():
+            self._add_earlier(run_id, places)
         return last
 
     def mention(self, table: Table, key: str | None) -> None:
         """Add a run or an alarm, unless the hub has it as it is."""
         if key is None or (table.name, key) in self.digests:
             return
-        for row in self._add(table, key, table.c.id == key):
-            if table is schema.alarms:
+        rows = self._add(table, key, table.c.id == key)
+        if table is schema.alarms:
+            for row in rows:
                 self.mention(schema.runs, row["run_id"])
-                continue
-            if (schema.run_inputs.name, key) not in self._confirmed:
-                self._add(schema.run_inputs, key, schema.run_inputs.c.run_id == key)
-            for part in (schema.units, schema.failures):
-                self._add(part, key, part.c.run_id == key)
+            return
+        if (schema.run_inputs.name, key) not in self._confirmed:
+            self._add(schema.run_inputs, key, schema.run_inputs.c.run_id == key)
+        units = schema.units.c
+        turns = select(units.slot, func.max(units.turn)).where(units.run_id == key).group_by(units.slot)
+        self._latest[key] = {row[0]: row[1] for row in self._connection.execute(turns)}
+        for part in _UNIT_TABLES:
+            self._add(part, key, among(part, key, self._latest[key].items()))
+
+    def _add_earlier(self, run_id: str, places: set[tuple[str, int]]) -> None:
+        """Those of `places` that a later unit has taken the slot from."""
+        latest = self._latest.get(run_id, {})
+        earlier = {(run_id, slot, turn) for slot, turn in places if 0 < turn < latest.get(slot, 0)} - self._units
+        self._units |= earlier
+        for part in _UNIT_TABLES if earlier else ():
+            if rows := self._read(part, among(part, run_id, [each[1:] for each in sorted(earlier)])):
+                self.rows[part.name] += rows
+                self._bytes += len(json.dumps(rows))
+
+    def _read(self, table: Table, which: ColumnElement[bool]) -> list[Row]:
+        query = select(*(table.c[name] for name in carried(table))).where(which)
+        return [dict(row) for row in self._connection.execute(query).mappings()]
 
     def _add(self, table: Table, key: str, which: ColumnElement[bool]) -> Iterable[Row]:
-        query = select(*(table.c[name] for name in carried(table))).where(which)
-        rows = [dict(row) for row in self._connection.execute(query).mappings()]
+        rows = self._read(table, which)
         text = json.dumps(rows)
         self.digests[table.name, key] = hash(text)
         if self._confirmed.get((table.name, key)) == hash(text) or not rows:

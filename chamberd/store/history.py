@@ -7,22 +7,32 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, RowMapping, Table, func, select
+from sqlalchemy import ColumnElement, RowMapping, Table, func, select, tuple_
 
 from chamberd.config.problems import quoted, refusal
 from chamberd.engine.outcomes import Status, Verdict
 from chamberd.store import schema
 from chamberd.store.database import Database, StoreError
-from chamberd.store.records import ObservationRecord, Record, StoredEvent
+from chamberd.store.records import EventRecord, FailureRecord, ObservationRecord, Record, StoredEvent, UnitRecord
 from chamberd.store.unit_rows import unit_rows
 
 FAILURE_CLASSED = "failure_classed"
+VERDICTS = ("unit_failed", "units_passed", "units_excused")
+"""The events that end a unit's test."""
 _PAGE = 1000
+
+NEWEST_FIRST = (
+    func.coalesce(schema.units.c.loaded_at, schema.runs.c.started_at).desc(),
+    schema.runs.c.seq.desc(),
+    schema.units.c.turn.desc(),
+    schema.units.c.position,
+)
+"""The order of units that are joined with their runs."""
 
 
 @dataclass(frozen=True)
 class Sighting(Record):
-    """One unit in one run."""
+    """One unit in one run. `started_at` is the run's, and in a rolling run `loaded_at` may be months later."""
 
     serial: str
     slot: str
@@ -38,6 +48,10 @@ class Sighting(Record):
     reason: str | None
     tested: bool
     suspect: bool
+    mode: str
+    turn: int
+    loaded_at: str | None
+    finished_at: str | None
 
 
 @contextmanager
@@ -69,12 +83,44 @@ def pick_run(database: Database, which: str) -> str:
     return str(found[0])
 
 
+def is_rolling(database: Database, run_id: str) -> bool:
+    with database.reading() as connection:
+        return bool(connection.scalar(select(schema.runs.c.mode).where(schema.runs.c.id == run_id)) == "rolling")
+
+
+def slots_of(event: EventRecord) -> list[str]:
+    """Those that it names. An event about the whole chamber names none."""
+    return [event.slot] if event.slot else list(event.data.get("slots", ()))
+
+
+def units_judged(database: Database, event: EventRecord) -> list[UnitRecord]:
+    """The units of a rolling run to which an event gave their verdict or a test result, as they are now."""
+    units, failures, seen = schema.units, schema.failures, schema.observations.c
+    if event.kind == "results_imported":
+        tested = select(seen.slot, seen.turn).where(seen.run_id == event.run_id, seen.at == event.at, seen.passed)
+        which = tuple_(units.c.slot, units.c.turn).in_(tested) & units.c.finished_at.is_not(None)
+    elif "turn" in event.data:
+        which = (units.c.slot == event.slot) & (units.c.turn == event.data["turn"])
+    else:
+        which = units.c.slot.in_(slots_of(event)) & (units.c.finished_hours == event.elapsed_hours)
+    query = select(units, failures).select_from(units.outerjoin(failures)).where(units.c.run_id == event.run_id, which)
+    with database.reading() as connection:
+        return [joined_unit(row) for row in connection.execute(query.order_by(units.c.position)).mappings()]
+
+
+def joined_unit(row: RowMapping) -> UnitRecord:
+    """From a row that has the whole of `units` and of `failures`."""
+    unit, failure = ({each.name: row[each] for each in table.c} for table in (schema.units, schema.failures))
+    return UnitRecord.of_row(unit, failure=FailureRecord.of_row(failure) if failure["kind"] else None)
+
+
 def _sightings(
     database: Database, *where: ColumnElement[bool], limit: int | None = None, exact: str = ""
 ) -> list[Sighting]:
     units, runs = schema.units, schema.runs
-    query = select(units, *runs.c["state", "simulated", "chamber", "profile", "started_at"]).join(runs).where(*where)
-    order = func.lower(units.c.serial) != func.lower(exact), runs.c.seq.desc(), units.c.position
+    query = select(units, *runs.c["state", "simulated", "chamber", "profile", "started_at", "mode"])
+    query = query.join(runs).where(*where)
+    order = func.lower(units.c.serial) != func.lower(exact), *NEWEST_FIRST
     with database.reading() as connection:
         rows = unit_rows(connection, query.order_by(*order).limit(limit))
         return [Sighting.of_row(row, verdict=Verdict(row["verdict"]), state=Status(row["state"])) for row in rows]
@@ -105,9 +151,13 @@ def _newest_events(
         return [StoredEvent.of_row(row) for row in rows]
 
 
-def journal(database: Database, run_id: str, slot: str | None, before: int | None, limit: int) -> list[StoredEvent]:
-    """A run's events, or those of one of its slots, newest first."""
+def journal(
+    database: Database, run_id: str, slot: str | None, before: int | None, limit: int, turn: int | None = None
+) -> list[StoredEvent]:
+    """A run's events, or those of one of its slots, or of one unit in that slot, newest first."""
     where = [schema.events.c.run_id == run_id] + [schema.events.c.slot == slot] * (slot is not None)
+    if turn is not None:
+        where.append(func.coalesce(schema.events.c.data["turn"].as_integer(), 1) == turn)
     return _newest_events(database, *where, before=before, limit=limit)
 
 
@@ -133,6 +183,9 @@ def events_of(database: Database, run_id: str, *kinds: str) -> list[StoredEvent]
     return [StoredEvent.of_row(row) for row in rows_of(database, schema.events, run_id, *where)]
 
 
-def observations_of(database: Database, run_id: str, slot: str | None = None) -> list[ObservationRecord]:
-    where = [] if slot is None else [schema.observations.c.slot == slot]
+def observations_of(
+    database: Database, run_id: str, slot: str | None = None, turn: int | None = None
+) -> list[ObservationRecord]:
+    given = {"slot": slot, "turn": turn}
+    where = [schema.observations.c[name] == value for name, value in given.items() if value is not None]
     return [ObservationRecord.of_row(row) for row in rows_of(database, schema.observations, run_id, *where)]

@@ -1,15 +1,28 @@
-"""Writes a site's pages into a hub's database. Nothing is ever deleted, and nothing is stored twice."""
+"""Writes a site's pages into a hub's database. Nothing is ever lost, and nothing is stored twice."""
 
 from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Insert, Table, Update, bindparam, case, func, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Insert,
+    Table,
+    Update,
+    bindparam,
+    case,
+    delete,
+    func,
+    or_,
+    select,
+    update,
+)
 from sqlalchemy.dialects import postgresql, sqlite
 
 from chamberd.engine.outcomes import Verdict
 from chamberd.store import schema
-from chamberd.store.feed import CHAINS, TABLES, Row
+from chamberd.store.feed import CHAINS, TABLES, Row, among
 from chamberd.store.migrations.units import UNKNOWN, fill
 
 _RUN_KEYS = {schema.runs: "id", schema.units: "run_id", schema.failures: "run_id"}
@@ -56,12 +69,31 @@ def put(connection: Connection, table: Table, rows: Sequence[Row]) -> None:
 @cache
 def _recount() -> Update:
     runs, units = schema.runs, schema.units
-    failed, passed = (
-        select(func.count()).where(units.c.run_id == runs.c.id, units.c.verdict == verdict.value).scalar_subquery()
-        for verdict in (Verdict.FAILED, Verdict.PASSED)
-    )
-    short = (runs.c.id == bindparam("run")) & ((runs.c.units_failed < failed) | (runs.c.units_passed < passed))
-    return update(runs).where(short).values(units_failed=failed, units_passed=passed)
+    failed, passed = (units.c.verdict == verdict.value for verdict in (Verdict.FAILED, Verdict.PASSED))
+    counts = func.count(), func.count().filter(failed), func.count().filter(passed)
+    names = "units_total", "units_failed", "units_passed"
+    labelled = (count.label(name) for name, count in zip(names, counts, strict=True))
+    held = select(*labelled).where(units.c.run_id == bindparam("run")).subquery()
+    short = {name: runs.c[name] < held.c[name] for name in names}
+    raised = {name: case((short[name], held.c[name]), else_=runs.c[name]) for name in names}
+    return update(runs).where(runs.c.id == bindparam("run"), or_(*short.values())).values(raised)
+
+
+def _keep_forgotten(connection: Connection, given: Sequence[Row]) -> None:
+    """A restored site gives a slot's turns out again. A unit with a verdict that held one moves to a turn below 0."""
+    units, failures, runs = schema.units, schema.failures, schema.runs
+    query = select(runs.c.id).where(runs.c.id.in_({row["run_id"] for row in given}), runs.c.mode == "rolling")
+    for run_id in connection.scalars(query).all():
+        told = {(row["slot"], row.get("turn", 1)): row for row in given if row["run_id"] == run_id}
+        judged = select(units).where(among(units, run_id, told), units.c.verdict != Verdict.INCOMPLETE)
+        for old in connection.execute(judged).mappings().all():
+            place = old["slot"], old["turn"]
+            if any(old[key] != told[place].get(key) for key in ("serial", "loaded_at")):
+                lowest = select(func.min(units.c.turn)).where(units.c.run_id == run_id, units.c.slot == old["slot"])
+                turn = min(connection.scalar(lowest) or 0, 0) - 1
+                connection.execute(units.insert(), {**old, "turn": turn})
+                connection.execute(update(failures).where(among(failures, run_id, [place])).values(turn=turn))
+                connection.execute(delete(units).where(among(units, run_id, [place])))
 
 
 def _infer_anew(connection: Connection, rows: Mapping[str, Sequence[Row]]) -> None:
@@ -91,7 +123,8 @@ def merge(connection: Connection, site: str, rows: Mapping[str, Sequence[Row]]) 
             given = [row for row in given if row[_RUN_KEYS[table]] not in kept]
         elif "site" in table.c:
             given = [row | {"site": site} for row in given]
-        if table is schema.units:
+        if table is schema.units and given:
+            _keep_forgotten(connection, given)
             given = [{**UNKNOWN, **row, "inferred": None if "tested" in row else True} for row in given]
         put(connection, table, given)
     _infer_anew(connection, rows)

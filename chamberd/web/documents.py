@@ -18,6 +18,7 @@ _MEDIA_TYPES = {
 }
 
 Text = Annotated[str | None, Query(max_length=200)]
+Turn = Annotated[int | None, Query(ge=1, lt=2**31)]
 
 
 def _job(call: Call, run_id: str, media_type: str, how: str, name: str, **order: Any) -> JobResponse:
@@ -35,9 +36,10 @@ def report(call: Call, run_id: str) -> Response:
 
 
 @router.get("/certificates", response_class=HTMLResponse)
-def certificates(call: Call, run_id: str, serial: Text = None) -> Response:
-    """A page for each unit, or for the one named."""
-    return _job(call, run_id, "text/html", "inline", "certificates.html", job="certificates", serial=serial)
+def certificates(call: Call, run_id: str, serial: Text = None, slot: Text = None, turn: Turn = None) -> Response:
+    """A page for each unit, or for the one that `serial`, or `slot` and `turn`, name. A slot alone means its latest."""
+    unit = {"serial": serial, "slot": slot, "turn": turn}
+    return _job(call, run_id, "text/html", "inline", "certificates.html", job="certificates", **unit)
 
 
 @router.get(
@@ -51,8 +53,10 @@ def export(
     slot: Text = None,
     from_hours: Hours = None,
     to_hours: Hours = None,
+    serial: Text = None,
+    turn: Turn = None,
 ) -> Response:
-    """`slot` and the hours narrow the samples."""
+    """`slot` and the hours narrow the samples. `serial`, or `slot` and `turn`, narrow them to one unit's."""
     order = {
         "job": "export",
         "what": what,
@@ -60,6 +64,8 @@ def export(
         "slot": slot,
         "from_hours": from_hours,
         "to_hours": to_hours,
+        "serial": serial,
+        "turn": turn,
     }
     return _job(call, run_id, _MEDIA_TYPES[form], "attachment", f"{what}.{form}", **order)
 
