@@ -31,15 +31,20 @@ _NOTES = {
     "no hours": ("unit", "left out for having earned no hours."),
     "untested": ("unit", "not tested after the stress: each counts as a survivor until a failed result is imported."),
     "unfinished": ("run", "not ended yet: the units count with their hours so far."),
-    "repeated": ("serial", "seen in more than one run: each time counts as a new unit."),
+    "repeated": ("serial", "seen more than once: each time counts as a new unit."),
 }
 _SUSPECT = "left out as suspect: {}. Each may have failed. Test it, and import a failed result to count it."
 MOST_NAMED = 50
+ROLLING_LOT_HOURS = 168.0
+"""A rolling run has no lots of its own, so the units that are loaded in each of its weeks count as one."""
 
 
 @dataclass(frozen=True)
 class LotResult:
-    """`equivalent_hours` is the survivors' median. A lot whose run broke off after most had passed is `completed`."""
+    """`equivalent_hours` is the survivors' median. A lot whose run broke off after most had passed is `completed`.
+
+    A lot of a rolling run is `completed` once a unit has passed, and its hours are the median of those that have.
+    """
 
     run_id: str
     started_at: str
@@ -63,6 +68,14 @@ class _Observation(NamedTuple):
     time: float
     failed: bool
     time_lower: float
+
+
+class _Unit(NamedTuple):
+    serial: str
+    passed: bool
+    loaded_hours: float
+    loaded_at: str | None
+    life: _Observation
 
 
 class _Scale(NamedTuple):
@@ -129,10 +142,11 @@ def read_life(
             if scale is None or scale != newest:
                 tally["other model" if scale else "no coverage"] += 1
             elif units := _observe(connection, run["id"], tally, suspects):
-                seen += units.values()
-                serials.update(units.keys())
+                seen += (unit.life for unit in units)
+                serials.update(unit.serial for unit in units)
                 tally["unfinished"] += not Status(run["state"]).ended
-                lots.append(_summarise(run, list(units.values())))
+                rolling = run["mode"] == "rolling"
+                lots += _weeks(run, units) if rolling else [_summarise(run, [unit.life for unit in units])]
     tally["repeated"] = 0 if simulated else sum(count > 1 for count in serials.values())
     notes = tuple(f"{counted(tally[key], noun)} {text}" for key, (noun, text) in _NOTES.items() if tally[key])
     if suspects:
@@ -142,7 +156,9 @@ def read_life(
         rows = Counter(seen)
         time, failed, lower = zip(*rows, strict=True)
         data = LifeData.of(time, failed, count=list(rows.values()), time_lower=lower)
-    return StoredLife(data, tuple(reversed(lots)), newest.use if newest else "use", notes)
+    lots.reverse()
+    lots.sort(key=lambda lot: lot.started_at)  # the weeks of a rolling run lie among other runs
+    return StoredLife(data, tuple(lots), newest.use if newest else "use", notes)
 
 
 def _scale(run: RowMapping) -> _Scale | None:
@@ -152,30 +168,36 @@ def _scale(run: RowMapping) -> _Scale | None:
         return None
     model = coverage.model_dump_json(exclude={"target_s", "target_cycles", "parts"})
     ageing = sorted((part.ea_ev, part.temperature_c, part.weight) for part in parts if part.weight)
-    thermal = "use_temperature_c" in coverage.model_fields_set
-    return _Scale(f"use at {coverage.use_temperature_c:g} °C" if thermal else "use", (model, tuple(ageing)))
+    use = "use"
+    if "use_temperature_c" in coverage.model_fields_set:
+        use += f"{f' with {coverage.temperature}' if coverage.temperature else ''} at {coverage.use_temperature_c:g} °C"
+    return _Scale(use, (model, tuple(ageing)))
 
 
-def _observe(connection: Connection, run_id: str, tally: Counter[str], suspects: list[str]) -> dict[str, _Observation]:
-    """By serial. What is left out is added to `tally` and `suspects`."""
+def _observe(connection: Connection, run_id: str, tally: Counter[str], suspects: list[str]) -> list[_Unit]:
+    """What is left out is added to `tally` and `suspects`."""
     units, failures, events = schema.units, schema.failures, schema.events
     classed = select(events.c.slot, events.c.data).where(events.c.run_id == run_id, events.c.kind == "failure_classed")
-    relevant = {slot: data.get("relevant", True) for slot, data in connection.execute(classed.order_by(events.c.seq))}
+    relevant = {
+        (slot, data.get("turn", 1)): data.get("relevant", True)
+        for slot, data in connection.execute(classed.order_by(events.c.seq))
+    }
     query = select(units, *failures.c["kind", "last_good_equivalent_hours", "first_bad_equivalent_hours"])
     query = query.select_from(units.outerjoin(failures)).where(units.c.run_id == run_id).order_by(units.c.position)
-    found = {}
+    found = []
     for unit in unit_rows(connection, query):
         serial, hours, kind = unit["serial"], unit["equivalent_hours"], unit["kind"]
         good, bad = unit["last_good_equivalent_hours"], unit["first_bad_equivalent_hours"]
+        known = serial, unit["verdict"] is Verdict.PASSED, unit["loaded_hours"], unit["loaded_at"]
         if unit["suspect"]:
             suspects.append(serial)
             continue
-        if kind is not None and not relevant.get(unit["slot"], True):
+        if kind is not None and not relevant.get((unit["slot"], unit["turn"]), True):
             tally["not relevant"] += 1
             kind, hours = None, good
         if kind is None and hours:
             tally["untested"] += unit["verdict"] is Verdict.PASSED and not unit["tested"]
-            found[serial] = _Observation(hours, False, hours)
+            found.append(_Unit(*known, _Observation(hours, False, hours)))
         elif kind is None:
             tally["no hours"] += 1
         elif kind == FailureKind.DEAD_ON_ARRIVAL or not bad:
@@ -184,8 +206,28 @@ def _observe(connection: Connection, run_id: str, tally: Counter[str], suspects:
             good = min(good or 0.0, bad)
             if bad - good <= EXACT_WITHIN * bad:
                 good = bad = (good + bad) / 2
-            found[serial] = _Observation(bad, True, good)
+            found.append(_Unit(*known, _Observation(bad, True, good)))
     return found
+
+
+def _weeks(run: RowMapping, units: list[_Unit]) -> list[LotResult]:
+    weeks: dict[float, list[_Unit]] = {}
+    for unit in sorted(units, key=lambda unit: unit.loaded_hours):
+        weeks.setdefault(unit.loaded_hours // ROLLING_LOT_HOURS, []).append(unit)
+    lots = []
+    for week in weeks.values():
+        passed = [unit.life.time for unit in week if unit.passed]
+        lots.append(
+            LotResult(
+                run_id=run["id"],
+                started_at=week[0].loaded_at or run["started_at"],
+                completed=bool(passed),
+                units=len(week),
+                failures=sum(unit.life.failed for unit in week),
+                equivalent_hours=statistics.median(passed) if passed else None,
+            )
+        )
+    return lots
 
 
 def _summarise(run: RowMapping, units: list[_Observation]) -> LotResult:
