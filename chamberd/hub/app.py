@@ -12,13 +12,15 @@ from prometheus_client import generate_latest
 
 from chamberd.config.problems import quoted
 from chamberd.hub import fleet
-from chamberd.store import queries
+from chamberd.reports.wording import outcome_of
+from chamberd.store import history, queries
 from chamberd.store.database import Database, StoreError
 from chamberd.store.records import RunRecord, RunSummary, StoredEvent, count_passed
 from chamberd.web.access import VIEWER, Gate, guarded_app
 
 PAGES = Path(__file__).with_name("pages")
 RUNS_A_PAGE = 100
+UNITS_A_PAGE = 500
 EVENTS_A_PAGE = 500
 
 Limit = Annotated[int, Query(ge=1, le=1000)]
@@ -26,6 +28,7 @@ Offset = Annotated[int, Query(ge=0, le=2**53)]
 Text = Annotated[str, Query(max_length=200, pattern=r"^[^\x00]*$")]
 
 _templates = Environment(loader=FileSystemLoader(PAGES), autoescape=True, trim_blocks=True, lstrip_blocks=True)
+_templates.globals["outcome_of"] = outcome_of
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,12 @@ def runs(hub: This, limit: Limit = 100, offset: Offset = 0, site: Text = "") -> 
     return {"runs": fleet.list_runs(hub.database, limit, offset, site or None)}
 
 
+def _summary(hub: Hub, run_id: str) -> RunSummary:
+    if "\0" not in run_id and (summary := fleet.find_summary(hub.database, run_id)):
+        return summary
+    raise HTTPException(404, f"there is no run {quoted(run_id)}")
+
+
 @api.get("/runs/{run_id}")
 def run(hub: This, run_id: str) -> RunRecord:
     if "\0" not in run_id and (record := queries.find_run(hub.database, run_id)):
@@ -74,7 +83,7 @@ def run(hub: This, run_id: str) -> RunRecord:
 @api.get("/runs/{run_id}/events")
 def events(hub: This, run_id: str, after: Offset = 0, limit: Limit = 100) -> dict[str, list[StoredEvent]]:
     """In order. `seq` is the hub's own number; `id` is the same as at the site."""
-    return {"events": queries.list_events(hub.database, run(hub, run_id).id, after, limit)}
+    return {"events": queries.list_events(hub.database, _summary(hub, run_id).id, after, limit)}
 
 
 def _page(request: Request, name: str, **values: Any) -> str:
@@ -101,10 +110,27 @@ def runs_page(request: Request, hub: This, offset: Offset = 0, site: Text = "") 
 
 
 @pages.get("/runs/{run_id}")
-def run_page(request: Request, hub: This, run_id: str, after: Offset = 0) -> str:
-    record = run(hub, run_id)
-    listed = queries.list_events(hub.database, record.id, after, EVENTS_A_PAGE)
-    return _page(request, "run", run=record, events=listed, most=EVENTS_A_PAGE)
+def run_page(
+    request: Request, hub: This, run_id: str, after: Offset = 0, offset: Offset = 0, failed: bool = False
+) -> str:
+    """The events of a rolling run are newest first too. `after` is the last one of the page before."""
+    summary = _summary(hub, run_id)
+    if summary.mode == "rolling":
+        listed = history.journal(hub.database, summary.id, None, after or None, EVENTS_A_PAGE)
+    else:
+        listed = queries.list_events(hub.database, summary.id, after, EVENTS_A_PAGE)
+    found = fleet.list_units(hub.database, summary, UNITS_A_PAGE + 1, offset, failed=failed)
+    return _page(
+        request,
+        "run",
+        run=summary,
+        units=found[:UNITS_A_PAGE],
+        next_offset=offset + UNITS_A_PAGE if len(found) > UNITS_A_PAGE else None,
+        only_failed=failed,
+        untested=fleet.count_untested(hub.database, [summary]).get(summary.id, 0),
+        events=listed,
+        most=EVENTS_A_PAGE,
+    )
 
 
 async def _refused(request: Request, error: Exception) -> Response:

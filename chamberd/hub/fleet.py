@@ -11,7 +11,8 @@ from chamberd.engine.outcomes import Verdict
 from chamberd.hub.intake import SILENT_AFTER_S
 from chamberd.store import schema
 from chamberd.store.database import Database
-from chamberd.store.records import FailureRecord, Record, RunSummary, UnitRecord, stamp
+from chamberd.store.history import NEWEST_FIRST, joined_unit
+from chamberd.store.records import Record, RunSummary, UnitRecord, stamp
 
 MOST_FOUND = 200
 
@@ -69,7 +70,7 @@ def count_untested(database: Database, runs: list[RunSummary]) -> dict[str, int]
 
 
 def find_serial(database: Database, serial: str) -> list[Finding]:
-    """Each run of that unit, newest first. If there is none, those of every serial that contains the text."""
+    """Each test of that unit, newest first. If there is none, those of every serial that contains the text."""
     column = schema.units.c.serial
     with database.reading() as connection:
         return _find(connection, column == serial) or _find(connection, column.icontains(serial, autoescape=True))
@@ -78,11 +79,25 @@ def find_serial(database: Database, serial: str) -> list[Finding]:
 def _find(connection: Connection, which: ColumnElement[bool]) -> list[Finding]:
     units, runs, failures = tables = schema.units, schema.runs, schema.failures
     query = select(*tables).select_from(units.join(runs).outerjoin(failures)).where(which)
-    found = []
-    for row in connection.execute(
-        query.order_by(runs.c.started_at.desc(), units.c.position).limit(MOST_FOUND)
-    ).mappings():
-        unit, run, failure = ({column.name: row[column] for column in table.c} for table in tables)
-        failed = FailureRecord.of_row(failure) if failure["kind"] else None
-        found.append(Finding(RunSummary.of_row(run), UnitRecord.of_row(unit, failure=failed)))
-    return found
+    return [
+        Finding(RunSummary.of_row({column.name: row[column] for column in runs.c}), joined_unit(row))
+        for row in connection.execute(query.order_by(*NEWEST_FIRST).limit(MOST_FOUND)).mappings()
+    ]
+
+
+def find_summary(database: Database, run_id: str) -> RunSummary | None:
+    with database.reading() as connection:
+        row = connection.execute(select(schema.runs).where(schema.runs.c.id == run_id)).mappings().first()
+    return RunSummary.of_row(row) if row else None
+
+
+def list_units(database: Database, run: RunSummary, limit: int, offset: int, *, failed: bool) -> list[UnitRecord]:
+    """A rolling run's are newest first. A batch's failed units come first, and the rest in the order of the slots."""
+    units, failures = schema.units, schema.failures
+    query = select(units, failures).select_from(units.outerjoin(failures)).where(units.c.run_id == run.id)
+    if failed:
+        query = query.where(failures.c.kind.is_not(None))
+    first = units.c.load_order.desc() if run.mode == "rolling" else failures.c.kind.is_(None)
+    with database.reading() as connection:
+        rows = connection.execute(query.order_by(first, units.c.position, units.c.turn).limit(limit).offset(offset))
+        return [joined_unit(row) for row in rows.mappings()]

@@ -53,7 +53,8 @@ def _kind(column: Column[Any], hint: Any) -> Any:
         return Annotated[get_origin(hint) or list, _Clean]
     if hint in (Status, Verdict, FailureKind):
         return Literal[tuple(member.value for member in hint)]
-    return _Key if column.primary_key or column.unique or column.index else _PLAIN[column.type.python_type]
+    kind = column.type.python_type
+    return _Key if kind is str and (column.primary_key or column.unique or column.index) else _PLAIN[kind]
 
 
 def _rows_of(table: Table) -> Any:
@@ -118,6 +119,7 @@ class _Run(_Message):
     units_failed: int
     units_passed: int
     units_untested: int = 0
+    mode: str = "batch"
     step: str | None = None
     coverage: float | None = None
     remaining_hours: float | None = None

@@ -15,6 +15,7 @@ from chamberd.daemon.service import Daemon
 from chamberd.daemon.view import RunStatus
 from chamberd.engine.outcomes import Status
 from chamberd.engine.protect.rules import SEVERITIES
+from chamberd.store.snapshot import Snapshot
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -22,7 +23,7 @@ HELP = {
     "info": "The site's name, the version, and whether the instruments are simulated.",
     "recording": "1 while the record is being written.",
     "disk_free_bytes": "Free space where the database is.",
-    "temperature_celsius": "The controller's reading.",
+    "temperature_celsius": "The controller's reading, or without one the mean of the air sensors.",
     "setpoint_celsius": "The setpoint, as read back.",
     "air_temperature_celsius": "An air sensor's reading.",
     "humidity_percent": "Relative humidity.",
@@ -31,6 +32,8 @@ HELP = {
     "run_state": "1 for the state of the present or last run.",
     "units": "Units in the present or last run.",
     "units_failed": "Failed units in the present or last run.",
+    "units_passed": "Units in the present or last run that passed, and were measured after their stress.",
+    "units_in_test": "Units that have no verdict yet in the present run.",
     "units_suspect": "Units in the present or last run that may have failed, without proof.",
     "units_powered": "Units that are powered now.",
     "equivalent_hours": "Field hours of the least covered surviving unit.",
@@ -78,7 +81,9 @@ def _chamber(runner: Runner) -> Iterator[Sample]:
             yield "run_state", {"state": state.value}, run.state == state
         yield "units", {}, run.units_total
         yield "units_failed", {}, run.units_failed
-        yield "units_suspect", {}, sum(map(view.run.state.is_suspect, view.run.header.units)) if view.run else None
+        yield "units_passed", {}, run.units_passed - view.run.units_untested if view.run else None
+        yield "units_suspect", {}, _suspects(view.run) if view.run else None
+        yield "units_in_test", {}, int(view.run.state.units.unfinished.sum()) if view.run and status.run else 0
         yield "units_powered", {}, run.units_powered if isinstance(run, RunStatus) else 0
         for mechanism in run.mechanisms:
             yield "equivalent_hours", {"mechanism": mechanism["name"]}, mechanism["equivalent_hours"]
@@ -88,6 +93,11 @@ def _chamber(runner: Runner) -> Iterator[Sample]:
     yield "scan_lateness_seconds", {}, runner.late_s
     yield "scans_total", {}, runner.scans
     yield "scan_overruns_total", {}, runner.missed_scans
+
+
+def _suspects(run: Snapshot) -> int:
+    left = sum(each.unit.suspect for each in run.header.roster.left.values())
+    return left + sum(map(run.state.is_suspect, run.header.units))
 
 
 class _Collector(Collector):

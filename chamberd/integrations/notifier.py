@@ -17,7 +17,7 @@ from chamberd.config.site import Site
 from chamberd.engine.outcomes import Status
 from chamberd.engine.protect.rules import SEVERITIES, Action
 from chamberd.integrations.watch import ENDINGS, Watch
-from chamberd.store import queries
+from chamberd.store import history, queries
 from chamberd.store.database import Database, StoreError
 from chamberd.store.records import EventRecord, count_passed
 
@@ -116,9 +116,18 @@ class Notifier:
             return _Notice(event, "safe state not confirmed", 2)
         elif "runs" in on and kind in (*ENDINGS, "run_interrupted"):
             return self._run_notice(event)
-        elif ("failures" in on and kind == "unit_failed") or ("prompts" in on and kind == "prompt"):
-            return _Notice(event, "waiting for an operator" if kind == "prompt" else "unit failed", 1)
+        elif "failures" in on and kind == "unit_failed":
+            return _Notice(event, "unit failed", 1, self._serial(event))
+        elif "prompts" in on and kind == "prompt":
+            return _Notice(event, "waiting for an operator", 1)
         return None
+
+    def _serial(self, event: EventRecord) -> str:
+        """In a rolling run the slot may hold another unit by the time that the message is read."""
+        with suppress(StoreError):
+            for unit in history.units_judged(self._database, event) if "turn" in event.data else ():
+                return f"Serial {unit.serial}, turn {unit.turn}."
+        return ""
 
     def _run_notice(self, event: EventRecord) -> _Notice:
         headline, run = event.kind.replace("_", " "), None

@@ -6,6 +6,7 @@ import socket
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 
 import aiomqtt
@@ -19,7 +20,7 @@ from chamberd.integrations.broker import Connector, encode, pause
 from chamberd.integrations.feeder import POLL_S, Feeder, Source
 from chamberd.integrations.topics import topic
 from chamberd.integrations.watch import ENDINGS, STOP_WITHIN_S, Watch
-from chamberd.store import queries, schema
+from chamberd.store import history, queries, schema
 from chamberd.store.database import Database, StoreError
 from chamberd.store.records import AlarmRecord, StoredEvent
 
@@ -146,7 +147,12 @@ class Publisher:
                 row = connection.execute(query).mappings().first()
             if row:
                 yield topic(site, event.chamber, "alarms"), vars(AlarmRecord.of_row(row)) | origin
-        elif event.run_id and event.kind in (*ENDINGS, "results_imported"):
+        judging = event.kind in (*history.VERDICTS, "results_imported")
+        if event.run_id and judging and history.is_rolling(self._database, event.run_id):
+            for unit in history.units_judged(self._database, event):
+                run_keys = {"run_id": event.run_id, "simulated": event.simulated}
+                yield topic(site, event.chamber, "units"), asdict(unit) | run_keys | origin
+        if event.run_id and event.kind in (*ENDINGS, "results_imported"):
             run = queries.find_run(self._database, event.run_id)
             if run and run.ended_at:
                 yield topic(site, event.chamber, "results"), vars(run) | origin

@@ -1,6 +1,7 @@
 """A hub works out the grounds of verdicts for daemons that send none, and keeps a pass that a site has forgotten."""
 
 import json
+import shutil
 import sqlite3
 from contextlib import closing
 
@@ -13,6 +14,7 @@ from tests.contract.old_runs import ENDED
 from tests.contract.test_old_runs import check_ended, old_database
 from tests.hub.test_intake import DAEMON, START, refusals
 from tests.sites import verdicts
+from tests.store.test_migration import fill
 
 
 def old_rows(path):
@@ -46,16 +48,17 @@ def test_the_grounds_are_right_although_the_evidence_comes_in_later_pages(locati
 
 
 def test_a_hub_of_format_0001_is_migrated(location, tmp_path):
-    with closing(Database(location)) as hub:
-        rows = old_rows(tmp_path / "old.db")
-        assert refusals(Intake(hub), page(rows, *rows)) == [None]
-        with hub.writing() as connection:
-            for column in ("reason", "tested", "suspect", "inferred"):
-                connection.exec_driver_sql(f"ALTER TABLE units DROP COLUMN {column}")
-            connection.exec_driver_sql("UPDATE alembic_version SET version_num = '0001'")
+    sample = old_database(tmp_path / "old.db", *ENDED)
+    if isinstance(location, str):
+        fill(location, sample, "0001")
+    else:
+        shutil.copy(sample, location)
     with closing(Database(location)) as hub:
         with hub.writing():
             pass
+        check_ended(hub)
+        rows = old_rows(tmp_path / "again.db")
+        assert refusals(Intake(hub), page(rows, "runs", "units", "failures")) == [None]
         check_ended(hub)
 
 
