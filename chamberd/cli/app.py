@@ -131,6 +131,33 @@ def run(
 
 
 @app.command()
+def commission(
+    site: SiteFile,
+    profile: Annotated[str, PROFILE],
+    lot: LotFile,
+    chamber: Chamber = None,
+    values: Set = None,
+    simulate: Simulate = False,
+    speed: Speed = None,
+    seed: Seed = None,
+    scenario: Scenario = None,
+    clear: Annotated[bool, typer.Option("--clear", help="Clear latched alarms whose cause has gone.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Switch good units in patterns at room temperature, and see which channels follow.
+
+    Exit status: 0 the wiring is as the site says, 1 it is not, 2 bad input, 3 it could not finish.
+    """
+    from chamberd.cli.commission import commission_chamber
+    from chamberd.cli.inputs import load_inputs
+
+    with refusing(as_json):
+        simulation = _simulation(simulate, speed, seed, scenario)
+        inputs = load_inputs(site, profile, lot, chamber, parameter_values(values))
+        raise typer.Exit(commission_chamber(inputs, simulation, clear, as_json))
+
+
+@app.command()
 def serve(
     site: SiteFile,
     simulate: Simulate = False,
