@@ -22,7 +22,7 @@ def _powered_spans(stage: Stage, start_s: float, end_s: float, phase_s: float) -
     return [(from_s / 3600, (to_s - from_s) / 3600) for from_s, to_s in spans_s if to_s > from_s]
 
 
-def plot_timeline(profile: Profile, from_c: float, path: Path) -> None:
+def plot_timeline(profile: Profile, from_c: float, path: Path, *, controlled: bool = True) -> None:
     from matplotlib.figure import Figure
 
     total, now = foresee(profile, from_c), Forecast.start(profile, from_c)
@@ -47,7 +47,7 @@ def plot_timeline(profile: Profile, from_c: float, path: Path) -> None:
         powered += _powered_spans(stage, start_s, now.duration_s, phase_s)
         states.append(now)
     hours, temperatures_c = zip(*corners, strict=True)
-    stress.plot(hours, temperatures_c, color="#26425a", label="setpoint (°C)")
+    stress.plot(hours, temperatures_c, color="#26425a", label="setpoint (°C)" if controlled else "air (°C)")
     if profile.humid:
         stress.plot(hours, humidity, color="#2f8f83", linestyle="--", drawstyle="steps-pre", label="humidity (%)")
     if powered:
@@ -68,7 +68,7 @@ def plot_timeline(profile: Profile, from_c: float, path: Path) -> None:
     for axes in (stress, *rest):
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, fontsize="small", borderaxespad=0)
         axes.grid(alpha=0.3)
-    (stress, *rest)[-1].set_xlabel("hours from the start")
+    (stress, *rest)[-1].set_xlabel("hours from the loading of a unit" if profile.rolling else "hours from the start")
     try:
         figure.savefig(path, dpi=120)
     except (OSError, ValueError) as error:
