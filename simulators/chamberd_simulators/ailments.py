@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from enum import IntEnum
+from functools import reduce
 
 import numpy as np
 
@@ -26,12 +28,26 @@ class Ailment(IntEnum):
     STOPS_AFTER_S = 7
     SHORTS_AFTER_S = 8
     EXTRA_A = 9
+    LOSS_PCT = 10
+    COUNTER_STOPPED = 11
+    SILENT = 12
+    GIVES = 13
+
+
+@dataclass(eq=False)
+class _Case:
+    ailment: Ailment
+    slots: list[int]
+    size: float
+    part: str
 
 
 class Ailments:
     def __init__(self, size: int, heat_lag_s: float) -> None:
         self._heat_lag_s = heat_lag_s
-        self._cases: list[tuple[Ailment, list[int], float]] = []
+        self._cases: list[_Case] = []
+        self.parts: dict[tuple[Ailment, str], Floats] = {}
+        """The ailments of one rail or one value, by its name. NaN is a unit that is free of it."""
         self._sizes = np.zeros((len(Ailment), size))
         self._warm = False
         self.ailing: Flags = np.zeros(size, dtype=np.bool_)
@@ -52,22 +68,48 @@ class Ailments:
     def extra_a(self) -> Floats:
         return np.asarray(self._sizes[Ailment.EXTRA_A])
 
+    @property
+    def any_short(self) -> Flags:
+        shorts = (~np.isnan(sizes) for (ailment, _), sizes in self.parts.items() if ailment is Ailment.SHORT)
+        return reduce(np.logical_or, shorts, self.shorted)
+
+    def size(self, ailment: Ailment) -> Floats:
+        return np.asarray(self._sizes[ailment])
+
+    def has(self, ailment: Ailment) -> Flags:
+        return np.asarray(self._sizes[ailment] != 0)
+
+    def of_part(self, ailment: Ailment, part: str) -> Floats | float:
+        return np.nan_to_num(self.parts[ailment, part]) if (ailment, part) in self.parts else 0.0
+
     @contextmanager
-    def given(self, ailment: Ailment, slots: list[int], size: float) -> Iterator[None]:
+    def given(self, ailment: Ailment, slots: list[int], size: float, part: str = "") -> Iterator[None]:
         """Where two of one kind overlap, the later one counts."""
-        self._cases.append((ailment, slots, size))
+        case = _Case(ailment, list(slots), size, part)
+        self._cases.append(case)
         self._tabulate()
         try:
             yield
         finally:
-            self._cases.remove((ailment, slots, size))
+            self._cases.remove(case)
             self._tabulate()
 
+    def renew(self, slot: int) -> None:
+        """Ailments leave with their unit."""
+        for case in self._cases:
+            case.slots = [each for each in case.slots if each != slot]
+        self.heat_k[slot] = 0.0
+        self._tabulate()
+
     def _tabulate(self) -> None:
-        self._sizes[:] = 0.0
-        for ailment, slots, size in self._cases:
-            self._sizes[ailment, slots] = size
-        self.ailing = (self._sizes != 0).any(axis=0)
+        self._sizes[:], self.parts = 0.0, {}
+        for case in self._cases:
+            if case.part:
+                sizes = self.parts.setdefault((case.ailment, case.part), np.full(len(self.gain), np.nan))
+                sizes[case.slots] = case.size
+            else:
+                self._sizes[case.ailment, case.slots] = case.size
+        self.ailing = reduce(np.logical_or, [*(self._sizes != 0), *(~np.isnan(each) for each in self.parts.values())])
         self._warm_short &= self._sizes[Ailment.SHORTS_AFTER_S] > 0
         self.next_edge_s, self._warm = -math.inf, True
 

@@ -93,13 +93,26 @@ class Bench:
         chamber: str | None = None,
         parameters: Mapping[str, Scalar] | None = None,
     ) -> str:
-        """Without a lot, every slot is filled."""
+        """Without a lot, every slot is filled. A rolling run can start with an empty one."""
         chamber = chamber or self.chamber
-        lot = lot or {slot: f"{chamber}-{slot}" for slot in self.site.chambers[chamber].slots}
         loaded = self.read_profile(profile, parameters)
+        if lot is None or not (lot or loaded.rolling):
+            lot = {slot: f"{chamber}-{slot}" for slot in self.site.chambers[chamber].slots}
         check_fit(self.site, chamber, loaded, lot)
         self.run_id = await self.daemon.start_run(chamber, loaded, lot, ACTOR)
         return self.run_id
+
+    async def put_in(self, slot: str, serial: str) -> None:
+        """Load a new unit into the latest run, which must be a rolling one."""
+        await self.daemon.load_unit(self.run_id, ACTOR, slot, serial)
+
+    async def take_out(self, slot: str) -> None:
+        await self.daemon.take_out(self.run_id, ACTOR, slot)
+
+    async def finish_rolling(self, within_s: float = 6 * 3600.0) -> RunRecord:
+        """Take no more units, and wait until the last is done."""
+        await self.daemon.finish(self.run_id, ACTOR)
+        return await self.finish(within_s)
 
     async def advance(self, seconds: float) -> None:
         await asyncio.sleep(seconds)

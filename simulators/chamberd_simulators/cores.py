@@ -110,17 +110,20 @@ class ControllerCore(Sensing):
 class ReportsCore(Core):
     """Units that report on themselves, one on each channel."""
 
+    settings: InstrumentSettings
+
     def __init__(self, channels: int) -> None:
         super().__init__(channels)
         self.pace_s = QUICKEST_PACE_S
         """How often a unit sends. It can change when a run starts."""
+        self.random = np.random.default_rng(0)
         self.forced: dict[int, Mapping[str, float] | None] = {}
         """What a channel says, whatever is wired to it."""
-        self._sources: list[tuple[str, Indices, Callable[[], Floats]]] = []
+        self._sources: list[tuple[str, Indices, Callable[[], Floats], float]] = []
         self._speakers: list[tuple[Indices, Callable[[], Flags]]] = []
 
-    def connect(self, name: str, channels: Indices, source: Callable[[], Floats]) -> None:
-        self._sources.append((name, channels, source))
+    def connect(self, name: str, channels: Indices, source: Callable[[], Floats], noise: float = 0.0) -> None:
+        self._sources.append((name, channels, source, noise))
 
     def connect_units(self, channels: Indices, speaking: Callable[[], Flags]) -> None:
         """A channel without a unit belongs to the rig, and always speaks."""
@@ -133,8 +136,12 @@ class ReportsCore(Core):
             return self.forced[channel]
         if any(channel in channels and not speaking()[channels == channel][0] for channels, speaking in self._speakers):
             return None
-        sources = ((name, channels == channel, source) for name, channels, source in self._sources)
-        return {name: float(source()[mine][0]) for name, mine, source in sources if mine.any()} or None
+        values = {
+            name: float(source()[channels == channel][0]) + (self.random.normal(0.0, noise) if noise else 0.0)
+            for name, channels, source, noise in self._sources
+            if channel in channels
+        }
+        return values or None
 
 
 class OutputCore(Core):
@@ -188,9 +195,8 @@ class SourceCore(OutputCore):
         """A load shows its unit's output, also while it is off."""
         for channels, source in self.voltmeters:
             volts = source()
-            giving = np.maximum(np.bincount(channels, abs(volts) > abs(volts).max() / 2), 1)
-            shared = np.bincount(channels, volts) / giving
-            self._voltage_v[channels] = shared[channels]
+            rising = abs(volts).argsort()  # so that a shared channel shows the highest of its units
+            self._voltage_v[channels[rising]] = volts[rising]
         return self._voltage_v
 
     @voltage_v.setter
@@ -233,4 +239,7 @@ def core_for(settings: InstrumentSettings) -> Core:
         Role.SWITCHES: OutputCore,
         Role.REPORTS: ReportsCore,
     }
-    return kinds.get(settings.role, SourceCore)(settings.channels)
+    core = kinds.get(settings.role, SourceCore)(settings.channels)
+    if isinstance(core, ReportsCore):
+        core.settings = settings
+    return core

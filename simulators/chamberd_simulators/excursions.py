@@ -18,8 +18,14 @@ class Excursions:
     def end(self, slots: Flags) -> None:
         self._unbroken_s[slots] = 0.0
 
-    def add(self, seconds: float, suspects: Flags, gain: Floats, started_s: Floats) -> None:
-        """The stretch that has just passed. Each unit had started up `started_s` before its end."""
+    def renew(self, slot: int) -> None:
+        self.total_s[slot] = self.longest_s[slot] = self._unbroken_s[slot] = 0.0
+
+    def add(self, seconds: float, suspects: Flags, gain: Floats, started_s: Floats, known: Flags | bool) -> None:
+        """The stretch that has just passed. Each unit had started up `started_s` before its end.
+
+        The `known` units were outside a limit that is not on one of their levels.
+        """
         units = self._units
         cuts_s = {0.0, seconds}
         for slot in np.flatnonzero(suspects).tolist():
@@ -29,7 +35,7 @@ class Excursions:
             cuts_s.update(each_s for each_s in ago_s if 0 < each_s < seconds)
         for from_s, to_s in pairwise(sorted(cuts_s, reverse=True)):
             middle_s = (from_s + to_s) / 2
-            outside = suspects & (started_s > middle_s) & units.outside(gain, units.powered_s - middle_s)
+            outside = suspects & (started_s > middle_s) & (known | units.outside(gain, units.powered_s - middle_s))
             self.total_s += outside * (from_s - to_s)
             self._unbroken_s = (self._unbroken_s + (from_s - to_s)) * outside
             np.maximum(self.longest_s, self._unbroken_s, out=self.longest_s)

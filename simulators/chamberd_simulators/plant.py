@@ -7,16 +7,24 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from chamberd.config.chamber import Chamber
+from chamberd.config.instrument import InstrumentSettings
 from chamberd.config.profile import Profile
 from chamberd.hardware.readings import Flags, Floats
-from chamberd_simulators.ailments import Ailments
+from chamberd_simulators.ailments import Ailment, Ailments
 from chamberd_simulators.basket import Basket
 from chamberd_simulators.cores import Core
 from chamberd_simulators.excursions import Excursions
-from chamberd_simulators.population import Output, Population
-from chamberd_simulators.sensing import connect_sensors
+from chamberd_simulators.fitting import with_derived
+from chamberd_simulators.oven import Oven
+from chamberd_simulators.population import Population
+from chamberd_simulators.product import Product
+from chamberd_simulators.rail_log import RailLog
+from chamberd_simulators.sensing import Meters, connect_sensors
 from chamberd_simulators.settings import Simulation
+from chamberd_simulators.taps import taps_of
 from chamberd_simulators.thermal import Thermal
+from chamberd_simulators.turns import Turns, UnitTruth
+from chamberd_simulators.values import Values
 from chamberd_simulators.wiring import Wiring
 
 INRUSH_S = 0.01
@@ -28,25 +36,29 @@ Observer = Callable[["Plant", float], None]
 
 class Plant:
     def __init__(
-        self, chamber: Chamber, cores: Mapping[str, Core], settings: Simulation, seed: tuple[int, ...]
+        self,
+        chamber: Chamber,
+        instruments: Mapping[str, InstrumentSettings],
+        cores: Mapping[str, Core],
+        settings: Simulation,
+        seed: tuple[int, ...],
     ) -> None:
         self.chamber, self._settings, self._seed = chamber, settings, seed
         size = len(chamber.slots)
-        self.thermal = Thermal(settings, size)
-        self._cores = cores
-        self.basket: Basket | None = None
-        self.hot_zone: Thermal | None = None
+        self.oven = Oven(chamber, cores, settings)
+        self.thermal = self.oven.thermal
+        self.taps = taps_of(chamber, instruments)
         self.ailments = Ailments(size, settings.overheat_lag_s)
         self.observers: list[Observer] = []
         self.fixture_dead: Flags = np.zeros(size, dtype=np.bool_)
         self.connector_open: Flags = np.zeros(size, dtype=np.bool_)
         self.contacts = dict.fromkeys(chamber.guards, False)
         self.now_s: float | None = None
-        self._wiring = Wiring(chamber, cores, settings)
-        self.powered: Flags = self._wiring.powered
-        self.fed: Flags = self._wiring.fed
-        """Connected to a supply that delivers, even if a short or a sag leaves too little to run on."""
-        self.volts: Floats = self._wiring.volts
+        self.wiring = Wiring(chamber, cores, settings)
+        self.powered: Flags = self.wiring.powered
+        self.fed: Flags = self.wiring.fed
+        """Connected to some rail that delivers, even if a short or a sag leaves too little to run on."""
+        self.volts: Floats = self.wiring.volts
         self._powered_at_s = np.zeros(size)
         self._started_at_s = -math.inf
         self._off_at_s, self._left_at_off = np.zeros((2, size))
@@ -57,15 +69,20 @@ class Plant:
         self._height = shelves / shelves[-1] if shelves[-1] else np.linspace(0.0, 1.0, size)
         self.load(None, None)
         connect_sensors(self, cores, settings.noise_k)
+        self._meters = Meters(self, cores, self.wiring.loads)
 
     def load(self, profile: Profile | None, serials: Mapping[str, str] | None) -> None:
         """A new lot. The limits, where they are known, say what a good unit gives."""
-        self._fit_basket(profile)
-        names = dict.fromkeys(name for bank in self.chamber.banks for name in bank.measure)
-        limits = profile.limits if profile else {}
-        outputs = {name: Output(name, limits.get(name), self._settings) for name in names}
-        seed = (*self._seed, max(self._lots - 1, 0))
-        self.units = Population(len(self.powered), outputs, self._settings, seed)
+        size = len(self.powered)
+        self.oven.prepare(profile)
+        self.product = product = Product(self.chamber, self.taps, profile, self._settings)
+        self.wiring.fit(product)
+        self._lot_seed = seed = (*self._seed, max(self._lots - 1, 0))
+        self.units = Population(size, product.outputs, self._settings, seed, drift_shows=product.drift_shows)
+        self.values = Values(product, self.ailments, size, self.chamber.scan_s)
+        self.rails = RailLog(self.chamber, self.wiring.rails, profile)
+        self._noises = {name: each.noise for name, each in self.units.outputs.items()}
+        self._noises |= dict.fromkeys(self.values.temperatures, self._settings.noise_k)
         self._excursions = Excursions(self.units)
         self._ailed: Flags = np.zeros(len(self.powered), dtype=np.bool_)
         self._noise = np.random.default_rng((*seed, 1))
@@ -75,32 +92,61 @@ class Plant:
             self._start_up_s = min(self._start_up_s, profile.detection.settle_s / 2)
         self.in_lot: Flags = np.array([serials is None or slot in serials for slot in self.chamber.slots])
         self.seated: Flags = self.in_lot.copy()
+        self._turns = Turns(self.in_lot, self._settings)
         self._readings: dict[str, Floats] | None = None
 
     def put_in(self, slot: int) -> None:
-        self.in_lot[slot] = self.seated[slot] = True
+        """A new unit, with a life of its own, at the temperature of the room."""
+        self.take_out(slot)
+        self.rewire()
+        self.ailments.renew(slot)
+        turn = self._turns.begin(slot, self._settings.room_c - self.thermal.product_c)
+        self.units.renew(slot, (*self._lot_seed, 2, slot, turn))
+        self._excursions.renew(slot)
+        self._ailed[slot], self.in_lot[slot], self.seated[slot] = False, True, True
 
     def take_out(self, slot: int) -> None:
+        if self.in_lot[slot]:
+            self._turns.gone.append(self._truth_of(slot))
         self.in_lot[slot] = self.seated[slot] = False
 
-    def _fit_basket(self, profile: Profile | None) -> None:
-        """Unless the settings describe a second zone, the chamber has the one that the profile expects."""
-        name, zone_c = self._settings.basket, self._settings.hot_zone_c
-        if name and self.basket:
-            return
-        if not name and (stages := [stage for stage in (profile.stages if profile else ()) if stage.second_zone]):
-            name, zone_c = min(stages[0].events), stages[0].to_c or 0.0
-        event = self.chamber.events.get(name or "")
-        self.basket = Basket(self._cores[event.instrument], event.number - 1) if event else None
-        self.hot_zone = Thermal(self._settings, len(self.chamber.slots), zone_c) if event else None
+    def history(self) -> dict[tuple[str, int], UnitTruth]:
+        """Every unit that has been in this lot, by its slot and its turn there."""
+        present = map(self._truth_of, np.flatnonzero(self.in_lot).tolist())
+        return {(unit.slot, unit.turn): unit for unit in (*self._turns.gone, *present)}
+
+    def _truth_of(self, slot: int) -> UnitTruth:
+        times_s = (self.units.powered_s, self.units.onset_s, self.out_of_limits_s, self.longest_out_s)
+        name, turn = self.chamber.slots[slot], int(self._turns.number[slot])
+        return UnitTruth(name, turn, bool(self.ever_faulty[slot]), *(float(each_s[slot]) for each_s in times_s))
+
+    @property
+    def basket(self) -> Basket | None:
+        return self.oven.basket
+
+    @property
+    def hot_zone(self) -> Thermal | None:
+        return self.oven.hot_zone
 
     @property
     def slot_c(self) -> Floats:
-        return self.thermal.product_c + self.thermal.gradient_k * self._height + self.ailments.heat_k
+        slot_c = self.thermal.product_c + self.thermal.gradient_k * self._height + self.ailments.heat_k
+        return slot_c if self._turns.chill_k is None else slot_c + self._turns.chill_k
 
     @property
     def shorted(self) -> Flags:
-        return self.ailments.shorted & self.seated
+        return self.ailments.any_short & self.seated
+
+    @property
+    def working(self) -> Flags:
+        """The unit is powered, and has not stopped."""
+        return (self._gain() > 0) & ~self.units.dead
+
+    @property
+    def speaking(self) -> Flags:
+        """The unit has booted, and its reports get through."""
+        cut_off = self.ailments.has(Ailment.SILENT) | self.connector_open
+        return self.working & (self._rise() >= 1) & ~cut_off
 
     @property
     def faulty(self) -> Flags:
@@ -113,8 +159,9 @@ class Plant:
 
     @property
     def loaded_share(self) -> Floats:
-        """What each slot's load draws, over what it is set to. It is 0 where no load is on."""
-        return self._wiring.loads.share(self.units.main_output(self._gain()))
+        """What each slot's load draws, over what it is set to: the least, if it has several. 0 where one is off."""
+        shares = [load.share(self._at_load(name)) for name, load in self.wiring.loads.items()]
+        return np.asarray(np.min(shares or [np.zeros(len(self.powered))], axis=0))
 
     @property
     def out_of_limits_s(self) -> Floats:
@@ -127,21 +174,43 @@ class Plant:
         return self._excursions.longest_s
 
     def true_outputs(self) -> dict[str, Floats]:
-        """What each unit gives now, without noise or the faults of sensors and connectors."""
-        return self.units.levels(self._share())
+        """Each measured and derived value now, without noise or the faults of sensors and connectors."""
+        values = self._levels()
+        self._meters.fill_in(values)
+        return with_derived(values, self.product.derived)
+
+    def _levels(self) -> dict[str, Floats]:
+        levels = self.units.levels(self._share())
+        if self.values:
+            self.values.amend(levels, self.powered, self.slot_c)
+        return levels
 
     def measured(self, name: str) -> Floats:
         if self._readings is None:
-            self._readings = self.true_outputs()
+            self._readings = self._levels()
             for each, level in self._readings.items():
-                level[self.connector_open] = 0.0
-                level += self._noise.normal(0.0, abs(self.units.outputs[each].margin) / 150, len(level))
+                if each not in self.values.temperatures:
+                    level[self.connector_open] = 0.0
+                level += self._noise.normal(0.0, self._noises[each], len(level))
         return self._readings[name]
+
+    def _at_load(self, load: str) -> Floats:
+        """The voltage that each unit gives a load once it has started up, over the normal one."""
+        name = self.product.load_outputs[load]
+        output = self.units.relative(name, self._gain())
+        if name and self.ailments.parts:
+            normal = self.units.outputs[name].normal
+            return self.values.ailed(name, output * normal, self.powered) / normal
+        return output
+
+    def at_load_v(self, load: str) -> Floats:
+        name = self.product.load_outputs[load]
+        return self._levels()[name] if name else self.units.relative(None, self._share()) * self.product.load_v(load)
 
     def _gain(self) -> Floats:
         """The share of its outputs that each unit gives once it has started up."""
         running = self.powered & self.units.working(self.slot_c, self.volts) if self.units.limited else self.powered
-        return self.ailments.gain * running * self._wiring.loads.headroom
+        return self.ailments.gain * running * self.wiring.headroom
 
     def _rise(self) -> Floats:
         running_s = (self.now_s or 0.0) - self._powered_at_s
@@ -159,14 +228,15 @@ class Plant:
         if self.now_s is None:
             self.now_s = now_s
         while self.now_s < now_s:
-            sources = [core for core in self._wiring.sources if core.watchdog_s < math.inf]
+            sources = [core for core in self.wiring.sources if core.watchdog_s < math.inf]
             barks_s = [core.heard_s + core.watchdog_s for core in sources]
             edge_s, from_s = self.ailments.next_edge_s, self.now_s
             until_s = min(now_s, from_s + LONGEST_STEP_S, *(at_s for at_s in (*barks_s, edge_s) if at_s > from_s))
             was_troubled, self.now_s = self._troubled, until_s
             self._advance(until_s - from_s)
             self._readings = None
-            if self._wiring.loads.routes and (was_troubled or self._troubled or from_s < self._started_at_s):
+            follows_units = self.wiring.loads or self.product.draws
+            if follows_units and (was_troubled or self._troubled or from_s < self._started_at_s):
                 self._meter()
             for observer in self.observers:
                 observer(self, until_s - from_s)
@@ -180,8 +250,11 @@ class Plant:
 
     def _advance(self, seconds: float) -> None:
         before_c = self.slot_c if self.powered.any() else None
-        self._move_air(seconds)
+        self.oven.advance(seconds, self._heat_w, door_open=self.contacts.get("door", False))
         self.ailments.warm(seconds, self.powered)
+        self._turns.warm(seconds)
+        if self.values.counters:
+            self.values.count(seconds, self.powered, self.working)
         if before_c is None:
             self._troubled = False
             return
@@ -189,31 +262,31 @@ class Plant:
         units.advance(seconds, self.powered, (before_c + after_c) / 2)
         gain = self.ailments.gain * units.working(after_c, self.volts) if units.limited else self.ailments.gain
         suspects = self.powered & ((gain != 1) | units.suspect)
+        known: Flags | bool = False
+        if (self.product.follows_rules or self.ailments.parts) and (
+            ill := self.powered & (suspects | self.faulty)
+        ).any():
+            known = ill & self.values.outside(self.true_outputs(), self.wiring.duty_of, self.working)
+            suspects = ill
         was_troubled, self._troubled = self._troubled, bool(suspects.any())
         if was_troubled or self._troubled:
             started_s = (self.now_s or 0.0) - self._powered_at_s - self._start_up_s
-            self._excursions.add(seconds, suspects, gain, started_s)
-
-    def _move_air(self, seconds: float) -> None:
-        self.thermal.door_open = self.contacts.get("door", False)
-        if self.basket is None or self.hot_zone is None:
-            self.thermal.advance(seconds, self._heat_w)
-            return
-        hot, before_c = self.basket.in_hot_zone, self.hot_zone.air_c
-        self.hot_zone.advance(seconds, self._heat_w * hot)
-        self.thermal.advance(seconds, self._heat_w * (not hot), (before_c, self.hot_zone.air_c) if hot else None)
+            self._excursions.add(seconds, suspects, gain, started_s, known)
 
     def _meter(self) -> None:
-        if self._wiring.loads.set_w.any():
-            self._wiring.meter(self.units.main_output(self._gain()), self._rise())
-        else:
-            self._wiring.meter_unloaded()
+        draws, normal = self.product.draws, self.units.normal
+        levels = self._levels() if draws else {}
+        activities = {rail: levels[name] / np.where(normal[name], normal[name], 1.0) for rail, name in draws.items()}
+        self.wiring.meter(self._at_load, self._rise, activities)
 
     def rewire(self) -> None:
         """Work out who has power, after a switch, a setting or a fault has changed."""
-        wiring, ailments, now_s = self._wiring, self.ailments, self.now_s or 0.0
+        wiring, ailments, now_s = self.wiring, self.ailments, self.now_s or 0.0
         starting = ~self.powered | (now_s - self._powered_at_s < INRUSH_S)
-        wiring.connect(self.seated & ~self.fixture_dead, starting, ailments, self.units.normal_v)
+        if wiring.follow_duties():
+            self.units.take_duties(wiring.duty_of)
+        wiring.connect(self.seated & ~self.fixture_dead, starting, ailments)
+        self.rails.note(now_s)
         self._note_power(wiring.powered, now_s)
         self.fed, self._readings = wiring.fed, None
         if ailments or ailments.next_edge_s < math.inf:
@@ -223,8 +296,7 @@ class Plant:
         self._heat_w = (
             wiring.heat_w if stated_k_s is None else stated_k_s * self.thermal.capacity_j_k * float(self.powered.mean())
         )
-        if self.basket:
-            self.basket.follow()
+        self.oven.follow_relays()
         self._meter()
         for supply in wiring.supplies:
             supply.protect()

@@ -1,14 +1,15 @@
 """The units in a chamber: a seeded population with a weak share, and the truth about each."""
 
 import math
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from chamberd.config.limits import Limit
-from chamberd.hardware.readings import Flags, Floats
+from chamberd.hardware.readings import Flags, Floats, Indices
+from chamberd_simulators.nominal import Output, Sort
 from chamberd_simulators.settings import Simulation
 
 AGEING_K = 0.7 / 8.617333262e-5  # an activation energy of 0.7 eV
@@ -29,52 +30,41 @@ MODE_SHARES = (0.6, 0.25, 0.15)
 _DIES, _DRIFTS, _INTERMITTENT = map(int, Mode)  # numpy compares plain numbers faster
 
 
-def guess_output(name: str) -> float:
-    """A channel's normal value from its name: v5 is 5, v3_3 and 3v3 are 3.3, vn12 and v12n are -12."""
-    found = re.search(r"(\d+)(?:[._vp](\d+))?", name.lower())
-    value = float(f"{found[1]}.{found[2] or 0}") if found else 1.0
-    return -value if re.search(r"-\d|neg|minus|(^|[v_])[nm]\d|\d[nm]$", name.lower()) else value
-
-
-class Output:
-    """One measured channel of every unit: what is normal, how far the limits are, and how a dead one reads."""
-
-    def __init__(self, name: str, limit: Limit | None, settings: Simulation) -> None:
-        self.limit = limit
-        limit = limit if limit and limit.bounded else None
-        low, high = (limit.low, limit.high) if limit else (-math.inf, math.inf)
-        if name in settings.outputs:
-            self.normal = settings.outputs[name].value
-        elif math.isfinite(low) and math.isfinite(high):
-            self.normal = (low + high) / 2
-        elif limit:
-            self.normal = low + (abs(low) / 5 or 1.0) if limit.min else high - (abs(high) / 5 or 1.0)
-        else:
-            self.normal = guess_output(name)
-        below, above = self.normal - low, high - self.normal
-        # Signed: a unit drifts towards its nearer limit.
-        self.margin = (-below if below <= above else above) if limit else -self.normal / 20
-        self.dead = self.normal + 3 * self.margin if limit and low <= 0 <= high else 0.0
-
-
-def _bounds(limit: Limit, healthy: Floats) -> tuple[Floats, Floats]:
+def _bounds(output: Output, healthy: float) -> tuple[float, float]:
     """A limit on drift counts from what the unit gave when it was new."""
-    drift = limit.drift
-    low, high = np.array([drift.around(each) if drift else (-math.inf, math.inf) for each in healthy.tolist()]).T
-    return np.maximum(low, limit.low), np.minimum(high, limit.high)
+    if (limit := output.limit) is None:
+        return -math.inf, math.inf
+    if output.sort is Sort.ERRORS:
+        return limit.low, math.nextafter(output.margin, 0.0)
+    low, high = limit.drift.around(healthy) if limit.drift else (-math.inf, math.inf)
+    return max(low, limit.low), min(high, limit.high)
 
 
 class Population:
-    def __init__(self, size: int, outputs: Mapping[str, Output], settings: Simulation, seed: tuple[int, ...]) -> None:
+    def __init__(
+        self,
+        size: int,
+        duties: Sequence[Mapping[str, Output]],
+        settings: Simulation,
+        seed: tuple[int, ...],
+        *,
+        drift_shows: bool,
+    ) -> None:
+        """`duties` holds the outputs of a good unit in each duty. Where no drift would show, units die instead."""
         random = np.random.default_rng(seed)
-        self.outputs = outputs
+        self._duties, self._settings = duties, settings
+        self.outputs = outputs = duties[0]
         self.weak: Flags = random.random(size) < settings.weak_share_pct / 100
         weak_life_s = settings.weak_life_s * random.weibull(settings.weak_shape, size)
         self._life_s = np.where(self.weak, weak_life_s, settings.sound_life_s * random.weibull(SOUND_SHAPE, size))
         self.mode = random.choice(len(Mode), size, p=MODE_SHARES)
+        self._drift_shows = drift_shows
+        if not drift_shows:
+            self.mode[self.mode == _DRIFTS] = _DIES
         self._drift_time_s = random.uniform(0.5, 3.0, size) * 3600
         self._dropout_period_s = random.uniform(300.0, 1200.0, size)
-        self._bias = {name: random.uniform(-0.25, 0.25, size) for name in outputs}
+        self._bias = {name: random.uniform(-0.25, 0.25, size) * each.sort.scatter for name, each in outputs.items()}
+        self._errors = [name for name, each in outputs.items() if each.sort is Sort.ERRORS]
         spread_k = settings.limit_spread_k * random.uniform(-1.0, 1.0, (2, size))
         self.cold_limit_c: Floats = settings.cold_limit_c + spread_k[0]
         self.hot_limit_c: Floats = settings.hot_limit_c + spread_k[1]
@@ -84,14 +74,36 @@ class Population:
         self.powered_s: Floats = np.zeros(size)
         self.onset_s: Floats = np.full(size, np.inf)
         """The powered time at which each unit began to fail."""
-        self._main = next((name for name in list(outputs)[:1] if outputs[name].normal), None)
-        self.normal_v = abs(outputs[self._main].normal) if self._main else 12.0
-        """A unit's load is on its first output."""
-        self._healthy = {name: each.normal + each.margin * self._bias[name] for name, each in outputs.items()}
-        self._bounds = {name: _bounds(each.limit, self._healthy[name]) for name, each in outputs.items() if each.limit}
         self._any_ill = False
-        self.suspect: Flags = self.outside(np.ones(size), self.powered_s)
+        self.take_duties(np.zeros(size, dtype=np.intp))
+
+    def take_duties(self, duty_of: Indices) -> None:
+        self._duty_of = duty_of
+        self.normal, self._margin, self._dead = (
+            {name: np.array([getattr(each[name], key) for each in self._duties])[duty_of] for name in self.outputs}
+            for key in ("normal", "margin", "dead")
+        )
+        self._healthy = {name: self.normal[name] + self._margin[name] * self._bias[name] for name in self.outputs}
+        self._bounds = {
+            name: np.array(
+                [_bounds(self._duties[duty][name], new) for duty, new in zip(duty_of, self._healthy[name], strict=True)]
+            ).T
+            for name, each in self.outputs.items()
+            if each.limit and each.sort.wears
+        }
+        self.suspect: Flags = self.outside(np.ones(len(duty_of)), self.powered_s) | np.isfinite(self.onset_s)
         """Units that can be outside their limits with nothing else wrong."""
+
+    def renew(self, slot: int, seed: tuple[int, ...]) -> None:
+        """Another unit takes the slot."""
+        new = Population(1, self._duties, self._settings, seed, drift_shows=self._drift_shows)
+        for mine, its in zip(self._traits(), new._traits(), strict=True):
+            mine[slot] = its[0]
+        self.take_duties(self._duty_of)
+
+    def _traits(self) -> list[NDArray[Any]]:
+        fate = [self.weak, self._life_s, self.mode, self._drift_time_s, self._dropout_period_s, *self._bias.values()]
+        return [*fate, self.cold_limit_c, self.hot_limit_c, self.lowest_v, self._age_s, self.powered_s, self.onset_s]
 
     def advance(self, seconds: float, powered: Flags, temperature_c: Floats) -> None:
         pace = np.exp(AGEING_K * (1 / AGEING_AT_K - 1 / (temperature_c + 273.15))) * powered
@@ -134,19 +146,28 @@ class Population:
         if not self._any_ill:
             return {name: healthy * share for name, healthy in self._healthy.items()}
         dead, drift = self._wear(self.powered_s if powered_s is None else powered_s)
-        return {
-            name: np.where(dead, output.dead, output.normal + output.margin * (self._bias[name] + drift)) * share
-            for name, output in self.outputs.items()
+        levels = {
+            name: np.where(dead, self._dead[name], normal + self._margin[name] * (self._bias[name] + drift)) * share
+            for name, normal in self.normal.items()
         }
+        for name in self._errors:
+            levels[name] = np.floor(levels[name])
+        return levels
 
-    def main_output(self, share: Floats) -> Floats:
-        """The voltage that each unit gives its load, over the normal one."""
-        if self._main and not self._any_ill:
-            return self._healthy[self._main] / self.outputs[self._main].normal * share
+    @property
+    def dead(self) -> Flags:
+        """Wear has stopped the unit, for good or for a dropout."""
+        return self._wear(self.powered_s)[0] if self._any_ill else np.zeros(len(self.weak), dtype=np.bool_)
+
+    def relative(self, name: str | None, share: Floats) -> Floats:
+        """The voltage that each unit gives a load on this output, over what is normal in the first duty."""
+        if name and not self._any_ill:
+            return self._healthy[name] / self.outputs[name].normal * share
         dead, drift = self._wear(self.powered_s)
-        if self._main:
-            output = self.outputs[self._main]
-            share = share * np.maximum(1 + output.margin / output.normal * (self._bias[self._main] + drift), 0.0)
+        if name:
+            first = self.outputs[name].normal
+            worn = self.normal[name] / first + self._margin[name] / first * (self._bias[name] + drift)
+            share = share * np.maximum(worn, 0.0)
         return share * ~dead
 
     def outside(self, share: Floats, powered_s: Floats) -> Flags:
@@ -169,7 +190,7 @@ class Population:
                 yield onset_s + count * period_s + (count + 1) * DROPOUT_GROWTH_S
         elif self.mode[slot] == _DRIFTS and share:
             for name, bounds in self._bounds.items():
-                for bound in bounds if (margin := self.outputs[name].margin) else ():
+                for bound in bounds if (margin := self._margin[name][slot]) else ():
                     yield (
                         onset_s + (bound[slot] / share - self._healthy[name][slot]) / margin * self._drift_time_s[slot]
                     )

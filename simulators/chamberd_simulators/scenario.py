@@ -41,8 +41,11 @@ class Fault:
     lasts_s: float | None
 
     async def play(self) -> None:
-        twin = self.target.twin
         await asyncio.sleep(self.at_s)
+        await self.hold()
+
+    async def hold(self) -> None:
+        twin = self.target.twin
         twin.sync()
         async with self.kind.effect(self.target):
             twin.rewire()
@@ -54,9 +57,13 @@ class Fault:
 def load_scenario(path: Path, twin: "Twin") -> list[Fault]:
     problems = Problems(path)
     scenario = valid_part(_Scenario, parse_document(read_document(path), path), "", problems)
-    tables = scenario.faults if scenario else []
-    faults = [parse_fault(table, join("faults", index), twin, problems) for index, table in enumerate(tables)]
+    faults = parse_faults(scenario.faults if scenario else [], "faults", twin, problems)
     problems.raise_any()
+    return faults
+
+
+def parse_faults(tables: list[Any], place: str, twin: "Twin", problems: Problems) -> list[Fault]:
+    faults = [parse_fault(table, join(place, index), twin, problems) for index, table in enumerate(tables)]
     return [fault for fault in faults if fault]
 
 
@@ -68,20 +75,27 @@ def parse_fault(table: object, place: str, twin: "Twin", problems: Problems) -> 
         if entry.kind not in KINDS:
             raise ValueError(f"there is no fault {quoted(entry.kind)}; {suggest(entry.kind, KINDS)}")
         kind, key = KINDS[entry.kind], "target"
-        name, indices = _aim(entry, kind, twin)
+        written, part = entry.target.strip(), ""
+        if kind.aim in (Aim.RAIL, Aim.VALUE):
+            written, _, part = (each.strip() for each in written.partition(":"))
+        name, indices = _aim(entry, written, kind, twin)
         key = "value"
         if (entry.value is None) != (kind.value is None):
             raise ValueError("is missing; add it" if entry.value is None else f"{entry.kind} takes none; remove it")
         wanted = None if kind.value is Dimension.NUMBER else kind.value
-        value = 0.0 if entry.value is None else parse_quantity(entry.value, wanted).value
+        value = parse_quantity(0.0 if entry.value is None else entry.value, wanted)
     except ValueError as error:
         problems.add(join(place, key), str(error))
         return None
-    return Fault(kind, Target(twin, name, indices, value), entry.at_s, entry.lasts_s)
+    target = Target(twin, name, indices, value.value, part, value.dimension)
+    if objection := kind.objection(target):
+        problems.add(join(place, objection[0]), objection[1])
+        return None
+    return Fault(kind, target, entry.at_s, entry.lasts_s)
 
 
-def _aim(entry: _Entry, kind: Kind, twin: "Twin") -> tuple[str, list[int]]:
-    site, written = twin.site, entry.target.strip()
+def _aim(entry: _Entry, written: str, kind: Kind, twin: "Twin") -> tuple[str, list[int]]:
+    site, at_slots = twin.site, kind.aim in (Aim.SLOTS, Aim.RAIL, Aim.VALUE)
     if kind.aim is Aim.SITE and not written:
         return "", []
     if kind.aim is Aim.CHANNELS and (name := written.partition(":")[0].strip()) in site.instruments:
@@ -94,13 +108,13 @@ def _aim(entry: _Entry, kind: Kind, twin: "Twin") -> tuple[str, list[int]]:
         if max(numbers) > settings.channels:
             raise ValueError(f"{name} has no channel {max(numbers)}; use 1 to {settings.channels}")
         return name, [number - 1 for number in numbers]
-    name, _, slots = written.rpartition("/") if kind.aim is Aim.SLOTS else (written, "", "")
+    name, _, slots = written.rpartition("/") if at_slots else (written, "", "")
     name = name or (next(iter(site.chambers)) if len(site.chambers) == 1 else "")
     if kind.aim is Aim.CHAMBER and name in site.chambers:
         if entry.kind in ("door", "smoke", "emergency_stop") and entry.kind not in site.chambers[name].guards:
             raise ValueError(f"{name} has no {entry.kind} input; add one to the site")
         return name, []
-    if kind.aim is Aim.SLOTS and slots and name in site.chambers:
+    if at_slots and slots and name in site.chambers:
         known = site.chambers[name].slots
         if set(parse_slots(slots)) <= set(known):
             return name, [known.index(slot) for slot in parse_slots(slots)]

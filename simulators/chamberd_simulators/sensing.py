@@ -1,19 +1,19 @@
 """What each sensor of a chamber is connected to."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from chamberd.config.chamber import Bank
-from chamberd.config.instrument import InstrumentSettings
+from chamberd.config.instrument import InstrumentSettings, Role
 from chamberd.config.quantities import Dimension
 from chamberd.config.ranges import Channel
-from chamberd.hardware.readings import Floats
-from chamberd_simulators.cores import OVERLOAD, ControllerCore, Core, Sensing
+from chamberd.hardware.readings import Floats, Indices
+from chamberd_simulators.cores import OVERLOAD, ControllerCore, Core, ReportsCore, Sensing, SourceCore
+from chamberd_simulators.loads import Load
+from chamberd_simulators.routes import Pick, named_routes
 from chamberd_simulators.thermal import Thermal
-from chamberd_simulators.wiring import routes
 
 if TYPE_CHECKING:
     from chamberd_simulators.plant import Plant
@@ -24,16 +24,26 @@ def connect_controller(core: ControllerCore, thermal: Thermal, noise_k: float) -
     core.connect(np.array([0]), lambda: np.array([thermal.sensed_c]), noise_k)
 
 
+def _connect(core: Core, value: str, channels: Indices, source: Callable[[], Floats], noise: float) -> None:
+    """A supply's meters, and a load's ammeter, follow from the circuit."""
+    if isinstance(core, ReportsCore):
+        core.connect(value, channels, source, noise)
+    elif isinstance(core, Sensing):
+        core.connect(channels, source, noise)
+
+
 def connect_sensors(plant: "Plant", cores: Mapping[str, Core], noise_k: float) -> None:
     chamber, thermal = plant.chamber, plant.thermal
 
     def connect(channel: Channel, source: Callable[[], float], noise: float = 0.0) -> None:
-        core = cast(Sensing, cores[channel.instrument])
-        core.connect(np.array([channel.number - 1]), lambda: np.array([source()]), noise)
+        core = cores[channel.instrument]
+        _connect(core, channel.value, core.plug(np.array([channel.number - 1])), lambda: np.array([source()]), noise)
 
-    def connect_slots(pick: Callable[[Bank], Sequence[Channel]], source: Callable[[], Floats], noise: float) -> None:
-        for core, slots, numbers in routes(chamber, cores, pick, Sensing):
-            core.connect(numbers, partial(lambda slots: source()[slots], slots), noise)
+    def connect_slots(pick: Pick, source: Callable[[], Floats], noise: float, *, by_unit: bool = True) -> None:
+        for core, value, slots, numbers in named_routes(chamber, cores, pick):
+            _connect(core, value, numbers, partial(lambda slots: source()[slots], slots), noise)
+            if by_unit and isinstance(core, ReportsCore):
+                core.connect_units(numbers, partial(lambda slots: plant.speaking[slots], slots))
 
     if chamber.controller:
         connect_controller(cast(ControllerCore, cores[chamber.controller]), thermal, noise_k)
@@ -44,9 +54,34 @@ def connect_sensors(plant: "Plant", cores: Mapping[str, Core], noise_k: float) -
     for name, contact in chamber.guards.items():
         connect(contact.input, partial(lambda name, high: plant.contacts[name] == high, name, contact.active == "high"))
     connect_slots(lambda bank: bank.temperature, lambda: plant.slot_c, noise_k)
-    connect_slots(lambda bank: bank.present, lambda: plant.seated.astype(np.float64), 0.0)
-    for name in plant.units.outputs:
+    connect_slots(lambda bank: bank.present, lambda: plant.seated.astype(np.float64), 0.0, by_unit=False)
+    for name in plant.taps:
         connect_slots(partial(lambda name, bank: bank.measure.get(name, ()), name), partial(plant.measured, name), 0.0)
+
+
+class Meters:
+    """The measured values that supplies and loads give."""
+
+    def __init__(self, plant: "Plant", cores: Mapping[str, Core], loads: Mapping[str, Load]) -> None:
+        def at(slots: Indices, source: Callable[[str], Floats], name: str) -> Floats:
+            return source(name)[slots]
+
+        for name, load in loads.items():
+            for core, slots, numbers in load.routes:
+                core.voltmeters.append((numbers, partial(at, slots, plant.at_load_v, name)))
+        self._routes: list[tuple[str, SourceCore, str, Indices, Indices]] = []
+        for name, tap in plant.taps.items():
+            pick = partial(lambda name, bank: bank.measure.get(name, ()), name)
+            for meter, value, slots, numbers in named_routes(plant.chamber, cores, pick):
+                if isinstance(meter, SourceCore) and tap.is_metered:
+                    self._routes.append((name, meter, value, slots, numbers))
+                elif isinstance(meter, SourceCore) and tap.role is Role.LOAD and value == "voltage":
+                    meter.voltmeters.append((numbers, partial(at, slots, plant.measured, name)))
+
+    def fill_in(self, values: dict[str, Floats]) -> None:
+        for name, core, value, slots, numbers in self._routes:
+            volts = 1.0 if value == "current" else core.voltage_v[numbers]
+            values[name][slots] = volts * (1.0 if value == "voltage" else core.current_a[numbers])
 
 
 def limit_range(core: Sensing, settings: InstrumentSettings, range_v: float) -> None:

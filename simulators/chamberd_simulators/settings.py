@@ -1,6 +1,6 @@
 """The site file's optional `[simulation]` table."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -30,6 +30,7 @@ RateOrZero = Annotated[
 
 class Simulation(Section):
     room_c: Temperature = Field(default=23.0, alias="room")
+    thermostat_c: Temperature | None = Field(default=None, alias="thermostat")
     heating_k_s: Rate = Field(default=6 / 60, alias="heating", le=FASTEST_K_S)
     cooling_k_s: RateOrZero = Field(default=5 / 60, alias="cooling", le=FASTEST_K_S)
     response_s: Duration | None = Field(default=None, alias="response", ge=0.1, le=3600)
@@ -61,6 +62,7 @@ class Simulation(Section):
     lowest_voltage_v: Voltage | None = Field(default=None, alias="lowest_voltage")
     inrush_units: int | None = Field(default=None, ge=1)
     outputs: dict[str, AnyQuantity] = Field(default_factory=dict)
+    faults: list[Any] = Field(default_factory=list, max_length=10_000)
 
     @model_validator(mode="after")
     def _hot_zone_has_a_basket(self) -> Self:

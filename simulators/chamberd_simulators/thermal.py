@@ -48,6 +48,8 @@ class Thermal:
         """The error of the control sensor: the controller believes it."""
         self.forced_k_s: float | None = None
         """What a dead or stuck heater does, whatever the controller asks."""
+        self.may_heat = True
+        """False while the chamber's `heater` relay is open. It also cuts off a heater that is stuck on."""
         self.held_c: float | None = None
         """Where a draught keeps the air, whatever the heater does."""
         self._drive_k_s = (start_c - settings.room_c) / self._loss_time_s
@@ -77,7 +79,7 @@ class Thermal:
         # A stated loss or heat can be far more than the integral may make up for, so the loop is tuned to expect it.
         expected_k_s = (reachable_c - settings.room_c) / settings.loss_time_s if settings.loss_time_s else 0.0
         expected_k_s -= unit_heat_k_s if settings.unit_heat_k_s else 0.0
-        lowest_k_s, highest_k_s = -settings.cooling_k_s, settings.heating_k_s
+        lowest_k_s, highest_k_s = -settings.cooling_k_s, settings.heating_k_s if self.may_heat else 0.0
         door_leak_s = settings.door_leak_s if self.door_open else None
         sheath_pace = -math.expm1(-step_s / settings.air_lag_s) if settings.air_lag_s else 0.0
         for _ in range(steps):
@@ -88,7 +90,7 @@ class Thermal:
                 self._integral_k_s += error_k / response_s / integral_time_s * step_s
                 self._integral_k_s = max(-most_k_s, min(most_k_s, self._integral_k_s))
             if self.forced_k_s is not None:
-                allowed_k_s = self.forced_k_s
+                allowed_k_s = self.forced_k_s if self.may_heat else 0.0
             self._drive_k_s += (allowed_k_s - self._drive_k_s) * step_s / heater_lag_s
             loss_k_s = (self.air_c - settings.room_c) / self._loss_time_s
             if door_leak_s:

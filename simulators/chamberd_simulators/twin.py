@@ -8,8 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import cast
 
+import numpy as np
+
 from chamberd.config.address import Address, is_loopback
-from chamberd.config.document import join, valid_part
+from chamberd.config.document import valid_part
 from chamberd.config.instrument import Role
 from chamberd.config.lot import Lot
 from chamberd.config.problems import Problems, quoted, refusal, suggest
@@ -17,13 +19,14 @@ from chamberd.config.profile import Profile
 from chamberd.config.site import Site
 from chamberd.hardware.registry import SIMULATORS, installed, load_plugin
 from chamberd_simulators.clock import REPEATABLE_START_UTC_S, SimulatedClock, SimulatedLoop
-from chamberd_simulators.cores import ControllerCore, Core, Sensing, SourceCore, core_for
+from chamberd_simulators.cores import ControllerCore, Core, ReportsCore, Sensing, SourceCore, core_for
 from chamberd_simulators.lines import Device, Line
 from chamberd_simulators.plant import Plant
-from chamberd_simulators.scenario import Fault, load_scenario, parse_fault
+from chamberd_simulators.scenario import load_scenario, parse_fault, parse_faults
 from chamberd_simulators.sensing import limit_range
 from chamberd_simulators.settings import Simulation
 from chamberd_simulators.thermal import Thermal
+from chamberd_simulators.turns import Attendant
 
 
 class Twin:
@@ -41,14 +44,18 @@ class Twin:
         if (basket := self.settings.basket) is not None and basket not in events:
             fix = suggest(basket, events) if events else "add it to the chamber's events"
             problems.add("simulation.basket", f"no chamber has the event {quoted(basket)}; {fix}")
-        self._scenario: list[Fault] = []
+        if self.settings.thermostat_c is not None and all(each.controller for each in site.chambers.values()):
+            problems.add(
+                "simulation.thermostat", "every chamber has a controller, which sets its temperature; remove it"
+            )
+        self._scenario = parse_faults(self.settings.faults, "simulation.faults", self, problems)
         with problems.gathering():
-            self._scenario = self._read_scenario(scenario) if scenario else []
+            self._scenario += load_scenario(scenario, self) if scenario else []
         problems.raise_any()
 
         self.cores = {name: core_for(settings) for name, settings in site.instruments.items()}
         self.plants = {
-            name: Plant(chamber, self.cores, self.settings, (seed, 0, index))
+            name: Plant(chamber, site.instruments, self.cores, self.settings, (seed, 0, index))
             for index, (name, chamber) in enumerate(site.chambers.items())
         }
         for index, (name, core) in enumerate(self.cores.items()):
@@ -57,18 +64,15 @@ class Twin:
                 core.seed((seed, 1, index))
                 if self.settings.meter_range_v and site.instruments[name].role is Role.INPUTS:
                     limit_range(core, site.instruments[name], self.settings.meter_range_v)
+            elif isinstance(core, ReportsCore):
+                core.random = np.random.default_rng((seed, 1, index))
+        self._set_paces()
+        self._unwatched = False
+        """Under `chamberd sim`, nobody tells the twin that a unit has been changed."""
         self.devices: dict[str, Device] = {}
         self.line_of: dict[str, Line] = {}
         self._faults: set[asyncio.Task[None]] = set()
         self._ptys: tempfile.TemporaryDirectory[str] | None = None
-
-    def _read_scenario(self, path: Path) -> list[Fault]:
-        faults, problems = load_scenario(path, self), Problems(path)
-        for index, fault in enumerate(faults):
-            if objection := fault.kind.objection(fault.target):
-                problems.add(join(join("faults", index), objection[0]), objection[1])
-        problems.raise_any()
-        return faults
 
     def _attach(self, core: Core, plants: list[Plant]) -> None:
         core.sync, core.changed = partial(self.sync, plants), partial(self.rewire, plants)
@@ -76,6 +80,12 @@ class Twin:
             core.now = lambda: asyncio.get_running_loop().time()
         if isinstance(core, ControllerCore) and not plants:
             core.thermal = Thermal(self.settings, 0)
+
+    def _set_paces(self) -> None:
+        for name, core in self.cores.items():
+            paces_s = [plant.values.pace_s for plant in self.plants.values() if name in plant.chamber.instruments]
+            if isinstance(core, ReportsCore) and paces_s:
+                core.pace_s = min(paces_s)
 
     def sync(self, plants: list[Plant] | None = None) -> None:
         for plant in self.plants.values() if plants is None else plants:
@@ -132,9 +142,19 @@ class Twin:
                 address = await line.stand_in(address, partial(self._pty_name, len(addresses)))
             addresses |= dict.fromkeys(names, address)
         self.sync()
+        self._unwatched = at_site_addresses
+        self.rewire()
+        await self._miswire()
         if at_site_addresses:
             self._play_scenario()
         return addresses
+
+    async def _miswire(self) -> None:
+        """What is wrong with the wiring is so before anybody looks."""
+        for fault in [each for each in self._scenario if each.kind.is_miswiring and not each.at_s]:
+            self._scenario.remove(fault)
+            self._play(fault.hold())
+            await asyncio.sleep(0)
 
     def _pty_name(self, number: int) -> Path:
         self._ptys = self._ptys or tempfile.TemporaryDirectory(prefix="chamberd-")
@@ -146,6 +166,9 @@ class Twin:
         plant.sync()
         plant.load(profile, lot)
         plant.rewire()
+        self._set_paces()
+        if self._unwatched and profile.rolling:
+            plant.observers.append(Attendant(profile, len(plant.powered)))
         self._play_scenario()
 
     def put_in(self, chamber: str, slot: str) -> None:
@@ -181,8 +204,6 @@ class Twin:
         """Schedule a fault, as a scenario file does. `at_s` counts from now."""
         problems = Problems("fault")
         fault = parse_fault({"kind": kind, "target": target, "value": value}, "", self, problems)
-        if fault and (objection := fault.kind.objection(fault.target)):
-            problems.add(*objection)
         problems.raise_any()
         assert fault is not None
         self._play(replace(fault, at_s=at_s, lasts_s=for_s).play())

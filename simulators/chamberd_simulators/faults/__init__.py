@@ -2,7 +2,9 @@
 
 from chamberd_simulators.faults import chamber as chamber
 from chamberd_simulators.faults import instruments as instruments
+from chamberd_simulators.faults import miswiring as miswiring
 from chamberd_simulators.faults import panels as panels
+from chamberd_simulators.faults import parts as parts
 from chamberd_simulators.faults import sensors as sensors
 from chamberd_simulators.faults import site as site
 from chamberd_simulators.faults import slots as slots

@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator
 from contextlib import nullcontext
 
 from chamberd.config.quantities import Dimension
-from chamberd_simulators.faults.kinds import Aim, Target, _entries, _setting, fault
+from chamberd_simulators.faults.kinds import Aim, Objection, Target, _entries, _setting, fault
 
 
 @fault(Aim.CHAMBER)
@@ -16,6 +16,31 @@ async def heater_dead(target: Target) -> AsyncIterator[None]:
 @fault(Aim.CHAMBER)
 async def heater_stuck(target: Target) -> AsyncIterator[None]:
     with _setting(target.plant.thermal, "forced_k_s", target.twin.settings.heating_k_s / 4, None):
+        yield
+
+
+def _is_a_room(target: Target) -> Objection:
+    if controller := target.twin.site.chambers[target.name].controller:
+        return "target", f"{target.name} has the controller {controller}, and no thermostat; use a fault of that"
+    return None
+
+
+@fault(Aim.CHAMBER, check=_is_a_room)
+async def thermostat_off(target: Target) -> AsyncIterator[None]:
+    async with heater_dead(target):
+        yield
+
+
+@fault(Aim.CHAMBER, check=_is_a_room)
+async def thermostat_stuck(target: Target) -> AsyncIterator[None]:
+    async with heater_stuck(target):
+        yield
+
+
+@fault(Aim.CHAMBER, value=Dimension.TEMPERATURE, check=_is_a_room)
+async def thermostat_turned(target: Target) -> AsyncIterator[None]:
+    thermal = target.plant.thermal
+    with _setting(thermal, "setpoint_c", target.value, thermal.setpoint_c):
         yield
 
 

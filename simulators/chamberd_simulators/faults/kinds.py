@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import TYPE_CHECKING, Any
 
+from chamberd.config.chamber import Bank
 from chamberd.config.instrument import Role
 from chamberd.config.quantities import Dimension
 
@@ -22,6 +23,8 @@ class Aim(Enum):
     SITE = "no target"
     CHAMBER = "a chamber's name"
     SLOTS = 'slots, as in "A1-A4", or "oven1/A1-A4" if there are several chambers'
+    RAIL = 'slots and a rail, as in "A1:core"'
+    VALUE = 'slots and the name of a measured value or of a load, as in "A1:v5"'
     CHANNELS = 'an instrument or its channels, as in "adc" or "adc:1-4"'
 
 
@@ -33,6 +36,16 @@ class Target:
     name: str
     indices: list[int]
     value: float
+    part: str = ""
+    """The rail, the value or the load, for a fault that names one."""
+    dimension: Dimension = Dimension.NUMBER
+    """Of the value, as it was written."""
+
+    @property
+    def banks(self) -> list[Bank]:
+        """Those that hold the slots."""
+        of_slot = [bank for bank in self.twin.site.chambers[self.name].banks for _ in bank.slots]
+        return list({id(of_slot[index]): of_slot[index] for index in self.indices}.values())
 
     @property
     def core(self) -> Any:
@@ -45,6 +58,8 @@ class Target:
 
 ANY_VALUE = (-math.inf, math.inf)
 Effect = Callable[[Target], AbstractAsyncContextManager[None]]
+Objection = tuple[str, str] | None
+"""The key of a scenario's entry that cannot be played, and why."""
 
 
 @dataclass(frozen=True)
@@ -57,16 +72,17 @@ class Kind:
     within: tuple[float, float] = ANY_VALUE
     needs: str | None = None
     """A key of `[simulation]` without which the fault could do nothing."""
+    check: Callable[[Target], Objection] | None = None
+    is_miswiring: bool = False
 
-    def objection(self, target: Target) -> tuple[str, str] | None:
-        """The key of a scenario's entry that cannot be played, and why."""
+    def objection(self, target: Target) -> Objection:
         low, high = self.within
         if not low <= target.value <= high:
             wanted = f"at least {low:g}" if high == math.inf else f"{low:g} to {high:g}"
             return "value", f"{target.value:g} {self.value} is out of range; write {wanted} {self.value}"
         if self.needs and getattr(target.twin.settings, self.needs) is None:
             return "kind", f"the simulation has no {self.needs}; set {self.needs} under [simulation]"
-        return None
+        return self.check(target) if self.check else None
 
 
 KINDS: dict[str, Kind] = {}
@@ -82,9 +98,11 @@ def fault(
     *,
     within: tuple[float, float] = ANY_VALUE,
     needs: str | None = None,
+    check: Callable[[Target], Objection] | None = None,
+    is_miswiring: bool = False,
 ) -> Callable[[Any], Effect]:
     def register(body: Any) -> Effect:
-        KINDS[body.__name__] = Kind(asynccontextmanager(body), aim, roles, value, within, needs)
+        KINDS[body.__name__] = Kind(asynccontextmanager(body), aim, roles, value, within, needs, check, is_miswiring)
         return KINDS[body.__name__].effect
 
     return register

@@ -1,0 +1,50 @@
+"""Mistakes in the wiring. Without a time, they are there from the start."""
+
+from collections.abc import AsyncIterator
+from contextlib import ExitStack
+
+from chamberd.config.instrument import Role
+from chamberd.config.quantities import Dimension
+from chamberd_simulators.cores import ReportsCore
+from chamberd_simulators.faults.kinds import OUTPUTS, Aim, Objection, Target, _entries, fault
+
+
+def _two_channels(target: Target) -> Objection:
+    if len(set(target.indices)) == len(target.indices) == 2:
+        return None
+    return "target", f'must be two channels; write them as in "{target.name}:1,2"'
+
+
+def _two_slots(target: Target) -> Objection:
+    if len(set(target.indices)) == len(target.indices) == 2:
+        return None
+    return "target", 'must be two slots; write the one that feeds, and then the one that is fed, as in "A1,A2"'
+
+
+@fault(Aim.CHANNELS, (Role.INPUTS, Role.REPORTS, *OUTPUTS), check=_two_channels, is_miswiring=True)
+async def channels_crossed(target: Target) -> AsyncIterator[None]:
+    with ExitStack() as stack:
+        target.core.cross(*target.indices)
+        stack.callback(target.core.cross, *target.indices)
+        yield
+
+
+@fault(Aim.CHANNELS, (Role.INPUTS, Role.REPORTS), is_miswiring=True)
+async def channel_dead(target: Target) -> AsyncIterator[None]:
+    with _entries(target.core.forced, target.indices, None if isinstance(target.core, ReportsCore) else 0.0):
+        yield
+
+
+@fault(Aim.CHANNELS, (Role.INPUTS,), Dimension.NUMBER, is_miswiring=True)
+async def channel_stuck(target: Target) -> AsyncIterator[None]:
+    with _entries(target.core.forced, target.indices, target.value):
+        yield
+
+
+@fault(Aim.SLOTS, check=_two_slots, is_miswiring=True)
+async def feeds_back(target: Target) -> AsyncIterator[None]:
+    with ExitStack() as stack:
+        back_feeds, pair = target.plant.wiring.back_feeds, tuple(target.indices)
+        back_feeds.append(pair)
+        stack.callback(back_feeds.remove, pair)
+        yield
