@@ -14,6 +14,7 @@ __all__ = ["Client", "ClientError"]
 Json = dict[str, Any]
 
 _PAGE = 1000
+_BRIEF = {"Prefer": "return=minimal"}
 _OVER = ("completed", "aborted", "faulted")
 
 
@@ -47,10 +48,12 @@ class Client:
     def close(self) -> None:
         self._http.close()
 
-    def _call(self, method: str, *path: str, body: object = None, **query: int) -> Any:
+    def _call(
+        self, method: str, *path: str, body: object = None, headers: Mapping[str, str] | None = None, **query: int
+    ) -> Any:
         try:
             route = "/".join(quote(part, safe="") for part in path)
-            response = self._http.request(method, route, json=body, params=query)
+            response = self._http.request(method, route, json=body, params=query, headers=headers)
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             raise ClientError(f"no answer from {self._url} ({error}); is `chamberd serve` running there?") from None
         try:
@@ -94,7 +97,10 @@ class Client:
         chamber: str | None = None,
         parameters: Mapping[str, str | float | bool] | None = None,
     ) -> Json:
-        """`profile` is a shipped one, or a file in the daemon's site folder. `lot` has the serial in each slot."""
+        """`profile` is a shipped one, or a file in the daemon's site folder. `lot` has the serial in each slot.
+
+        The lot of a rolling run may be empty.
+        """
         units = [{"slot": slot, "serial": serial} for slot, serial in lot.items()]
         body = {"profile": profile, "lot": units, "chamber": chamber, "parameters": dict(parameters or {})}
         return self._document("POST", "runs", body=body)
@@ -108,8 +114,20 @@ class Client:
     def abort(self, run_id: str, reason: str | None = None) -> Json:
         return self._document("POST", "runs", run_id, "abort", body={"reason": reason})
 
+    def load(self, run_id: str, slot: str, serial: str) -> Json:
+        """Put a unit into an empty slot of a rolling run."""
+        return self._document("POST", "runs", run_id, "units", body={"slot": slot, "serial": serial})
+
+    def finish(self, run_id: str) -> Json:
+        """Let a rolling run take no more units. It completes when the last is done."""
+        return self._document("POST", "runs", run_id, "finish")
+
+    def slots(self, chamber: str) -> list[Json]:
+        """Each slot with its unit and readings, and whether the unit is `done`."""
+        return list(self._call("GET", "chambers", chamber, "slots")["slots"])
+
     def take_out(self, run_id: str, slot: str, note: str | None = None) -> Json:
-        """Switch one unit off for good. Unless it has its verdict, it ends incomplete."""
+        """Switch one unit off for good. Unless it has its verdict, it ends incomplete. A rolling run frees its slot."""
         return self._document("DELETE", "runs", run_id, "units", slot, body={"note": note})
 
     def skip(self, run_id: str, step: int) -> Json:
@@ -151,8 +169,8 @@ class Client:
         started_s = time.monotonic()
         while True:
             try:
-                if (run := self.run(run_id))["state"] in _OVER:
-                    return run
+                if self._call("GET", "runs", run_id, headers=_BRIEF)["state"] in _OVER:
+                    return self.run(run_id)
             except ClientError as error:
                 if error.status is not None:
                     raise

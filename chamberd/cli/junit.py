@@ -29,12 +29,14 @@ def junit_xml(run: RunRecord) -> str:
         seconds = f"{unit.powered_hours * 3600:.3f}"
         case = SubElement(suite, "testcase", classname=f"{run.chamber}.{unit.slot}", name=unit.serial, time=seconds)
         own = SubElement(case, "properties")
-        for key in ("reason", "tested", "suspect"):
+        for key in ("reason", "tested", "suspect", *["turn"] * (run.mode == "rolling")):
             SubElement(own, "property", name=key, value=_text(getattr(unit, key)))
         if failure := unit.failure:
             what = f"{failure.channel}: {failure.detail or f'{failure.value:g}'}"
             when = f"between {failure.last_good_hours:.4f} and {failure.first_bad_hours:.4f} powered hours"
             SubElement(case, "failure", type=str(failure.kind), message=f"{what}, {when}").text = unit.reason
+            if failure.last_lines:
+                SubElement(case, "system-out").text = "\n".join(failure.last_lines)
         elif unit.verdict is Verdict.INCOMPLETE:
             why = unit.reason or f"The run is {run.state}. {run.reason or ''}".strip()
             SubElement(case, "error", type="incomplete", message=f"Incomplete: {why}")

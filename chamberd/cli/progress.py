@@ -15,7 +15,8 @@ from rich.table import Table
 from chamberd.cli.output import console
 from chamberd.config.quantities import format_duration
 from chamberd.daemon.runner import Runner
-from chamberd.daemon.view import ChamberStatus
+from chamberd.daemon.unit_progress import RollingStatus
+from chamberd.daemon.view import ChamberStatus, RunStatus
 from chamberd.store.records import EventRecord
 
 MOST_WAITING_LINES = 2000
@@ -108,8 +109,11 @@ def status_rows(status: ChamberStatus) -> list[tuple[str, str, float | None]]:
         "no reading" if value is None else f"{value:.1f} °C" for value in (status.temperature_c, status.setpoint_c)
     )
     humidity = "" if status.humidity_pct is None else f", {status.humidity_pct:.0f} % RH"
-    rows: list[tuple[str, str, float | None]] = [("Chamber", f"{measured}, setpoint {wanted}{humidity}", None)]
-    if run := status.run:
+    setpoint = f", setpoint {wanted}" * status.controlled
+    rows: list[tuple[str, str, float | None]] = [("Chamber", f"{measured}{setpoint}{humidity}", None)]
+    if (run := status.run) and run.rolling:
+        rows += _rolling_rows(run, run.rolling)
+    elif run:
         cycle = f", cycle {run.cycle} of {run.cycles_total}" if run.cycle else ""
         to_go_h = run.remaining_hours or 0.0
         rows += [
@@ -133,6 +137,21 @@ def status_rows(status: ChamberStatus) -> list[tuple[str, str, float | None]]:
             rows.append(("Coverage", f"{name}{each['equivalent_hours'] or 0:.1f} h{goal}", each["coverage"]))
         if run.prompt:
             rows.append(("Waiting", run.prompt.text, None))
+    return rows
+
+
+def _rolling_rows(run: RunStatus, now: RollingStatus) -> list[tuple[str, str, float | None]]:
+    slots = f"{now.units_in_test} in test, {now.units_done} done, {now.slots_free} free"
+    if now.next_done_hours is not None:
+        slots += f"; the next is done in {format_duration(now.next_done_hours * 3600)}"
+    rows: list[tuple[str, str, float | None]] = [
+        ("Step", run.reason or run.step, None),
+        ("Slots", slots, None),
+        ("Units", f"{run.units_total} so far, {run.units_powered} powered, {run.units_failed} failed", None),
+    ]
+    if (to_go_h := run.remaining_hours) is not None:
+        share = run.elapsed_hours / (run.elapsed_hours + to_go_h or 1)
+        rows.append(("Run", f"finishing, {format_duration(to_go_h * 3600)} to go", share))
     return rows
 
 

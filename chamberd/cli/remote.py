@@ -103,7 +103,8 @@ def start(
     from chamberd.config.lot import load_lot
 
     with _connected(url, token, as_json) as client:
-        run = client.start(profile, load_lot(lot, None), chamber=chamber, parameters=parameter_values(values))
+        units = load_lot(lot, None, may_be_empty=True)
+        run = client.start(profile, units, chamber=chamber, parameters=parameter_values(values))
         run = client.wait(run["id"]) if wait else run
     _show(run, as_json)
     if wait:
@@ -134,6 +135,38 @@ def abort(
         _show(client.abort(_under_way(client, run)["id"], reason), as_json)
 
 
+def load(
+    slot: Annotated[str, typer.Argument(metavar="SLOT", help="An empty slot.")],
+    serial: Annotated[str, typer.Argument(metavar="SERIAL", help="The unit's serial.")],
+    run: Which = None,
+    url: Url = DEFAULT_URL,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """Put a unit into a rolling run. It starts its steps by itself."""
+    with _connected(url, token, as_json) as client:
+        found = client.load(_under_way(client, run)["id"], slot, serial)
+    if not as_json:
+        unit = _latest_in(found, slot)
+        console().print(f"{unit['serial']} is loaded in {unit['slot']}.")
+    _show(found, as_json)
+
+
+def finish(run: Which = None, url: Url = DEFAULT_URL, token: Token = None, as_json: Json = False) -> None:
+    """Let a rolling run take no more units. It completes when the last is done."""
+    with _connected(url, token, as_json) as client:
+        found = client.finish(_under_way(client, run)["id"])
+    if not as_json:
+        console().print("The run takes no more units, and completes when the last is done.")
+    _show(found, as_json)
+
+
+def _latest_in(run: Document, slot: str) -> Document:
+    from chamberd.config.ranges import slot_key
+
+    return next(dict(each) for each in reversed(run["units"]) if slot_key(each["slot"]) == slot_key(slot))
+
+
 def take_out(
     slot: Annotated[str, typer.Argument(metavar="SLOT", help="The unit's slot.")],
     run: Which = None,
@@ -146,8 +179,8 @@ def take_out(
     with _connected(url, token, as_json) as client:
         found = client.take_out(_under_way(client, run)["id"], slot, note)
     if not as_json:
-        unit = next(each for each in found["units"] if each["slot"] == slot)
-        console().print(f"{unit['serial']} in {slot} is out of the run. {unit['reason']}")
+        unit = _latest_in(found, slot)
+        console().print(f"{unit['serial']} in {unit['slot']} is out of the run. {unit['reason']}")
     _show(found, as_json)
 
 
@@ -240,4 +273,4 @@ def results(
             _show(client.import_results(run, when.value, passed, {row[0]: row[2] for row in rows}), as_json)
 
 
-COMMANDS = (status, start, hold, resume, abort, take_out, skip, clear, answer, results)
+COMMANDS = (status, start, hold, resume, abort, load, take_out, finish, skip, clear, answer, results)

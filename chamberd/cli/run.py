@@ -51,7 +51,7 @@ async def _begin(context: Host, inputs: Inputs, start: Start) -> None:
     assert lot is not None
     last = daemon.runners[chamber].snapshot
     pending = last if last and not last.state.status.ended else None
-    same_lot = last is not None and dict(last.header.units.values()) == lot
+    same_lot = last is not None and _first_lot(last) == lot
     if pending and not (start.abort_pending or (start.resume and same_lot)):
         fix = "give that run's lot" if start.resume else "go on with --resume"
         raise NotNowError(f"{_describe(pending)}; {fix}, or end it with --abort-pending")
@@ -70,13 +70,21 @@ async def _begin(context: Host, inputs: Inputs, start: Start) -> None:
             context.progress.say("This lot's run has already ended. Here is its result.", "yellow")
     else:
         await daemon.start_run(chamber, profile, lot, ACTOR)
+    begun = daemon.runners[chamber].snapshot
+    if begun and begun.header.profile.rolling and begun.state.status.active:
+        await daemon.finish(begun.header.id, ACTOR)
+
+
+def _first_lot(run: Snapshot) -> dict[str, str]:
+    """Units may have left a rolling run since it started."""
+    return {unit.slot: unit.serial for unit in run.units() if unit.turn == 1 and not unit.loaded_hours}
 
 
 def _describe(pending: Snapshot) -> str:
     run, step = pending.summary(), pending.state.sequence.place.index + 1
+    where = "" if pending.header.profile.rolling else f" in step {step},"
     return (
-        f"run {run.id} ({run.profile}, {run.units_total} units) was interrupted in step {step}, "
-        f"after {run.elapsed_hours:.2f} h"
+        f"run {run.id} ({run.profile}, {run.units_total} units) was interrupted{where} after {run.elapsed_hours:.2f} h"
     )
 
 
@@ -153,7 +161,9 @@ def _report(runner: Runner, daemon: Daemon, as_json: bool) -> Exit:
         print_json(record)
     with suppress(StoreError):
         observations = list_observations(daemon.database, record.id, MOST_SUMMARISED)
-    short = shortfalls(profile, saved.state.credit, saved.state.units.in_test, runner.wiring.chamber.safe_temperature_c)
+    units = saved.state.units
+    played = units.surviving & saved.state.judge.verdicts.passed if profile.rolling else units.in_test
+    short = shortfalls(profile, saved.state.credit, played, runner.wiring.chamber.safe_temperature_c)
     remarks = [message for _, message in short] if record.state is Status.COMPLETED else []
     with suppress(OSError):
         print_summary(record, profile, observations, remarks, stderr=as_json)

@@ -242,8 +242,14 @@ class Daemon:
             engine.under_way().sequence.take_entries(entries)
         await self.recorder.committed()
 
-    async def take_out(self, run_id: str, actor: str, slot: str, note: str | None = None) -> None:
+    async def take_out(
+        self, run_id: str, actor: str, slot: str, note: str | None = None, serial: str | None = None
+    ) -> None:
+        """With `serial`, only if that is the unit in the slot."""
         runner = self.runner_of(run_id)
+        held = dict(runner.header.units.values()).get(slot) if runner.header else None
+        if held and serial and held.casefold() != serial.casefold():
+            raise NotNowError(f"{slot} holds {held!r}, and not {serial!r}")
         if runner.header and runner.header.profile.rolling:
             turns.take_out(runner, actor, slot, note)
             if self._twin:

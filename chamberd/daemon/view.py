@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 import numpy as np
 
 from chamberd.config.steps import ANY_TEMPERATURE, Readpoint, Soak, Stage
+from chamberd.daemon.unit_progress import RollingStatus, rolling_status, unit_progress
 from chamberd.engine.credit.coverage import MechanismCoverage, lagging
 from chamberd.engine.credit.forecast import factors, foresee, main_soak
 from chamberd.engine.judge.doubts import Doubt
@@ -42,7 +43,10 @@ class Question:
 
 @dataclass(frozen=True)
 class RunStatus(RunSummary):
-    """`coverage` and `hours_to_target` are those of the `lagging` mechanism."""
+    """`coverage` and `hours_to_target` are those of the `lagging` mechanism.
+
+    The units of a rolling run each have their own step and time to go, which are in the status of their slots.
+    """
 
     step: str
     step_number: int
@@ -57,6 +61,7 @@ class RunStatus(RunSummary):
     coverage: float | None
     remaining_hours: float | None
     hours_to_target: float | None
+    rolling: RollingStatus | None = None
 
 
 @dataclass(frozen=True)
@@ -78,15 +83,23 @@ class ChamberStatus:
     alarms: list[AlarmRecord]
     run: RunStatus | None
     last_run: LastRun | None
+    controlled: bool = field(default=True, kw_only=True)
+    """False for a room, which has no setpoint."""
 
 
 @dataclass(frozen=True)
 class SlotStatus:
+    """A unit is `done` once its test is over, whatever its verdict. Only a rolling run gives it a `step`."""
+
     slot: str
     bank: int
     activity: Activity | None
     readings: dict[str, float | None]
     unit: UnitRecord | None
+    done: bool = False
+    step: str | None = None
+    step_number: int | None = None
+    remaining_hours: float | None = None
 
 
 def _known(value: float) -> float | None:
@@ -127,6 +140,7 @@ class View:
             alarms=self.alarms,
             run=self._run_status(run) if run and not ended else None,
             last_run=LastRun(**vars(run.summary()), units_untested=run.units_untested) if run and ended else None,
+            controlled=self.wiring.chamber.controller is not None,
         )
 
     def _run_status(self, run: Snapshot) -> RunStatus:
@@ -148,7 +162,7 @@ class View:
             awaited = sequence.tasks.awaited & units.in_test & bool(channels)
             prompt = Question(text, channels, list(self.wiring.names(awaited)))
         cycles = steps.cycles(sequence.clocks)[units.in_test].tolist() if stepping and steps.cycles_total else []
-        return RunStatus.of_row(
+        status = RunStatus.of_row(
             vars(summary),
             step=steps.label(target_c),
             step_number=sequence.place.index + 1 if stepping else 0,
@@ -163,7 +177,13 @@ class View:
             coverage=behind["coverage"] if behind else None,
             remaining_hours=round(hours(max(remaining_s, 0.0)), 4),
             hours_to_target=to_target_h,
+            rolling=None,
         )
+        if not profile.rolling:
+            return status
+        rolling, remaining_h = rolling_status(run)
+        status = replace(status, step_number=0, cycle=None, cycles_total=None, hours_to_target=None)
+        return replace(status, rolling=rolling, remaining_hours=remaining_h)
 
     def _hours_to_target(self, run: Snapshot, stage: Stage, behind: MechanismCoverage) -> float | None:
         """At the pace of the soak that earns the most, or of this one; for cycles, at the profile's mean pace."""
@@ -193,6 +213,12 @@ class View:
         for name, derived in self.derived.items():
             measured[name] = [True] * len(derived), list(map(_known, derived.tolist()))
         units = {unit.slot: unit for unit in self.run.present().values()} if self.run else {}
+        testing: set[str] = set()
+        progress = {}
+        if (run := self.run) and not run.state.status.ended:
+            unfinished = run.state.units.unfinished
+            testing = {slot for position, (slot, _) in run.header.units.items() if unfinished[position]}
+            progress = unit_progress(run) if run.header.profile.rolling else {}
         return [
             SlotStatus(
                 slot=slot,
@@ -200,6 +226,8 @@ class View:
                 activity=self._activity(index, units[slot]) if slot in units else None,
                 readings={name: known[index] for name, (points, known) in measured.items() if points[index]},
                 unit=units.get(slot),
+                done=slot in units and slot not in testing,
+                **(vars(progress[index]) if index in progress else {}),
             )
             for index, slot in enumerate(wiring.slots)
         ]

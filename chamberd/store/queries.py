@@ -34,19 +34,24 @@ def list_runs(database: Database, limit: int, offset: int = 0) -> list[RunSummar
         return [RunSummary.of_row(row) for row in connection.execute(query).mappings()]
 
 
-def find_run(database: Database, run_id: str) -> RunRecord | None:
+def has_run(database: Database, run_id: str) -> bool:
+    with database.reading() as connection:
+        return connection.scalar(select(schema.runs.c.id).where(schema.runs.c.id == run_id)) is not None
+
+
+def find_run(database: Database, run_id: str, *, left_too: bool = True) -> RunRecord | None:
     with database.reading() as connection:
         row = connection.execute(select(schema.runs).where(schema.runs.c.id == run_id)).mappings().first()
         if row is None:
             return None
-        return RunRecord.of_row(row, units=_records(connection, run_id, _units(connection, run_id)))
+        return RunRecord.of_row(row, units=_records(connection, run_id, _units(connection, run_id, left_too)))
 
 
-def _units(connection: Connection, run_id: str) -> list[dict[str, Any]]:
+def _units(connection: Connection, run_id: str, left_too: bool = True) -> list[dict[str, Any]]:
     """In the order of loading."""
     units = schema.units
     query = select(units).where(units.c.run_id == run_id).order_by(units.c.load_order, units.c.position)
-    return unit_rows(connection, query)
+    return unit_rows(connection, query if left_too else query.where(units.c.unloaded_hours.is_(None)))
 
 
 def _records(connection: Connection, run_id: str, rows: list[dict[str, Any]]) -> list[UnitRecord]:

@@ -93,7 +93,9 @@ class Snapshot:
             equivalent_hours=mechanisms[0]["equivalent_hours"] if mechanisms else None,
             target_hours=header.profile.target_hours,
             mechanisms=mechanisms,
-            cycles_completed=state.sequence.place.cycles_done if header.profile.main_repeat else None,
+            cycles_completed=state.sequence.place.cycles_done
+            if header.profile.main_repeat and not header.profile.rolling
+            else None,
             mode="rolling" if header.profile.rolling else "batch",
         )
 
@@ -107,10 +109,10 @@ class Snapshot:
         """How many of the units that passed were not measured after their stress."""
         return int((self._passed & ~self.state.judge.verdicts.tested).sum()) + self.header.roster.totals.untested
 
-    def units(self) -> list[UnitRecord]:
+    def units(self, *, left_too: bool = True) -> list[UnitRecord]:
         """Every unit that has been in the run, in the order of loading."""
         roster = self.header.roster
-        ranked = [(each.load_order, each.position, each.unit) for each in roster.left.values()]
+        ranked = [(each.load_order, each.position, each.unit) for each in roster.left.values()] if left_too else []
         ranked += [(roster.present[at].load_order, at, unit) for at, unit in self.present().items()]
         return [unit for *_, unit in sorted(ranked, key=lambda each: each[:2])]
 
@@ -162,8 +164,8 @@ class Snapshot:
         order = self.header.roster.present[position].load_order
         return Departure(unit, position, order, step, hours(max(good_s, 0.0)), round(float(good_h), 9))
 
-    def record(self) -> RunRecord:
-        return RunRecord.of_row(vars(self.summary()), units=self.units())
+    def record(self, *, left_too: bool = True) -> RunRecord:
+        return RunRecord.of_row(vars(self.summary()), units=self.units(left_too=left_too))
 
 
 def _at_most(found: MechanismCoverage, left_h: float | None) -> MechanismCoverage:

@@ -25,6 +25,7 @@ T = TypeVar("T")
 
 Limit = Annotated[int, Query(ge=1, le=1000)]
 Hours = Annotated[float | None, Query(ge=0, le=1e6)]
+Turn = Annotated[int | None, Query(ge=1, lt=2**31)]
 Offset = Annotated[int, Query(ge=0, le=2**53)]
 
 
@@ -76,10 +77,18 @@ class Context:
                 return found
         raise HTTPException(404, f"there is no run {quoted(run_id)}")
 
-    def run(self, run_id: str) -> RunRecord:
+    def known(self, run_id: str) -> str:
+        """The id of a run that exists."""
+        if self._in_memory(run_id) or queries.has_run(self.daemon.database, run_id):
+            return run_id
+        raise HTTPException(404, f"there is no run {quoted(run_id)}")
+
+    def run(self, run_id: str, *, whole: bool = False) -> RunRecord:
+        """Unless it must be `whole`, a client may ask to be spared the units that have left a rolling run."""
+        whole = whole or "return=minimal" not in self.request.headers.get("prefer", "")
         if snapshot := self._in_memory(run_id):
-            return snapshot.record()
-        if record := queries.find_run(self.daemon.database, run_id):
+            return snapshot.record(left_too=whole)
+        if record := queries.find_run(self.daemon.database, run_id, left_too=whole):
             return record
         raise HTTPException(404, f"there is no run {quoted(run_id)}")
 

@@ -8,15 +8,16 @@ from fastapi import APIRouter, Query
 from pydantic import AfterValidator, Field
 
 from chamberd.config.document import Name
-from chamberd.config.problems import quoted, refusal, suggest
+from chamberd.config.problems import refusal
 from chamberd.engine.events import EventLog, NotNowError
 from chamberd.engine.state import RunState
 from chamberd.store import history
-from chamberd.store.records import RunRecord
-from chamberd.store.snapshot import RunHeader
+from chamberd.store.records import RunRecord, UnitRecord
+from chamberd.store.snapshot import Snapshot
 from chamberd.web.access import ENGINEER, OPERATOR
-from chamberd.web.context import Body, Call, Limit
+from chamberd.web.context import Body, Call, Limit, Turn
 from chamberd.web.runs import Events
+from chamberd.web.units import find_unit
 
 router = APIRouter(prefix="/api/v1", tags=["record"])
 
@@ -37,6 +38,7 @@ Before = Annotated[int | None, Query(ge=0, le=2**53, description="The last `seq`
 class Note(Body):
     text: Prose
     slot: Name | None = None
+    turn: int | None = Field(default=None, strict=True, ge=1)
 
 
 class Classing(Body):
@@ -47,6 +49,7 @@ class Classing(Body):
     mechanism: Name
     relevant: bool = Field(strict=True)
     reason: Prose
+    turn: int | None = Field(default=None, strict=True, ge=1)
 
 
 @dataclass(frozen=True)
@@ -54,11 +57,13 @@ class Sightings:
     units: list[history.Sighting]
 
 
-def _position(header: RunHeader, slot: str) -> int:
-    positions = {name: position for position, (name, _) in header.units.items()}
-    if slot not in positions:
-        raise refusal("slot", f"{quoted(slot)} is not a loaded slot of this run; {suggest(slot, positions)}")
-    return positions[slot]
+def _unit(run: Snapshot, slot: str, turn: int | None) -> tuple[UnitRecord, dict[str, int]]:
+    """With what an event needs, beside the slot, in order to name it."""
+    try:
+        unit = find_unit(run, slot, turn)
+    except LookupError as error:
+        raise refusal("slot", str(error)) from None
+    return unit, {"turn": unit.turn} if run.header.profile.rolling else {}
 
 
 @router.get("/units")
@@ -74,38 +79,40 @@ def audit(call: Call, before: Before = None, limit: Limit = 100) -> Events:
 
 
 @router.get("/runs/{run_id}/journal")
-def journal(call: Call, run_id: str, slot: str | None = None, before: Before = None, limit: Limit = 100) -> Events:
-    """A run's events, or one slot's, newest first."""
-    return Events(history.journal(call.daemon.database, call.snapshot(run_id).header.id, slot, before, limit))
+def journal(
+    call: Call, run_id: str, slot: str | None = None, turn: Turn = None, before: Before = None, limit: Limit = 100
+) -> Events:
+    """A run's events, or one slot's, or with `turn` one unit's, newest first."""
+    return Events(history.journal(call.daemon.database, call.known(run_id), slot, before, limit, turn=turn))
 
 
 @router.post("/runs/{run_id}/notes", dependencies=[OPERATOR])
 def add_note(call: Call, run_id: str, request: Note) -> RunRecord:
-    """About the run, or about the unit in `slot`. Also after the run has ended."""
-    header = call.snapshot(run_id).header
-    if request.slot is not None:
-        _position(header, request.slot)
-    call.amend(call.daemon.amend(header.id, call.actor, lambda _, log: log.add("note", request.text, request.slot)))
+    """About the run, or about a unit of `slot`: the latest, unless `turn` is given. Also after the run has ended."""
+    run = call.snapshot(run_id)
+    unit, data = (None, {}) if request.slot is None else _unit(run, request.slot, request.turn)
+    slot = unit.slot if unit else None
+    call.amend(call.daemon.amend(run_id, call.actor, lambda _, log: log.add("note", request.text, slot, **data)))
     return call.run(run_id)
 
 
 @router.get("/runs/{run_id}/classes")
 def classes(call: Call, run_id: str) -> Events:
-    """Every classing of this run's failures, oldest first. A slot's latest counts."""
-    return Events(history.events_of(call.daemon.database, call.snapshot(run_id).header.id, history.FAILURE_CLASSED))
+    """Every classing of this run's failures, oldest first. A unit's latest counts."""
+    return Events(history.events_of(call.daemon.database, call.known(run_id), history.FAILURE_CLASSED))
 
 
 @router.post("/runs/{run_id}/classes", dependencies=[ENGINEER])
 def class_failure(call: Call, run_id: str, request: Classing) -> RunRecord:
     """Adds to the record. An earlier class of the same failure stays in it."""
-    header = call.snapshot(run_id).header
-    position = _position(header, request.slot)
+    unit, turn = _unit(call.snapshot(run_id), request.slot, request.turn)
+    if not unit.failure:
+        raise NotNowError(f"the unit in {unit.slot} has not failed; add a note instead")
+    message = f"{request.mode}; {request.mechanism}; {'relevant' if request.relevant else 'not relevant'}. "
 
-    def add(state: RunState, log: EventLog) -> None:
-        if position not in state.judge.verdicts.failures:
-            raise NotNowError(f"the unit in {request.slot} has not failed; add a note instead")
-        message = f"{request.mode}; {request.mechanism}; {'relevant' if request.relevant else 'not relevant'}. "
-        log.add(history.FAILURE_CLASSED, message + request.reason, request.slot, **request.model_dump(exclude={"slot"}))
+    def add(_: RunState, log: EventLog) -> None:
+        data = request.model_dump(exclude={"slot", "turn"}) | turn
+        log.add(history.FAILURE_CLASSED, message + request.reason, unit.slot, **data)
 
-    call.amend(call.daemon.amend(header.id, call.actor, add))
+    call.amend(call.daemon.amend(run_id, call.actor, add))
     return call.run(run_id)

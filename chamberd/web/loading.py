@@ -14,11 +14,11 @@ from chamberd.config.profile import load_profile
 from chamberd.config.ranges import MOST_IN_RANGE
 from chamberd.engine.credit.forecast import Forecast, foresee
 from chamberd.reports.plan import Line, sketch, timeline
-from chamberd.reports.wording import describe_limit
 from chamberd.store import history
 from chamberd.web.access import OPERATOR
 from chamberd.web.context import Body, Call
 from chamberd.web.files import ProfileChoice, list_profiles, profile_path
+from chamberd.web.limits import channel_limits
 from chamberd.web.lists import Entry, read_list
 
 router = APIRouter(prefix="/api/v1", tags=["loading"], dependencies=[OPERATOR])
@@ -61,6 +61,7 @@ class Preview:
     setpoints: list[tuple[float, float]]
     limits: dict[str, str]
     mechanisms: list[Expected]
+    mode: str = "batch"
 
 
 @dataclass(frozen=True)
@@ -94,11 +95,12 @@ def preview(call: Call, name: str, request: PreviewRequest) -> Preview:
         duration_hours=total.duration_s / 3600,
         timeline=list(timeline(profile, Forecast.start(profile, from_c), profile.steps)),
         setpoints=sketch(profile, from_c),
-        limits={channel: describe_limit(limit) for channel, limit in profile.limits.items()},
+        limits={each.channel: each.text for each in channel_limits(profile, {})},
         mechanisms=[
             Expected(each.name, total.count(row).hours, each.target_hours)
             for row, each in enumerate(profile.mechanisms)
         ],
+        mode="rolling" if profile.rolling else "batch",
     )
 
 

@@ -22,7 +22,7 @@ def judge_opening(view: View) -> Opening:
         return Opening(False, "There is a smoke alarm.")
     if state and state.status is Status.RUNNING and not state.sequence.tasks.is_asking(state.units.in_test):
         return Opening(False, "A run is under way.")
-    if climate is None or view.readings is None or math.isnan(climate.controller_c + climate.hottest_c):
+    if climate is None or view.readings is None or math.isnan(climate.chamber_c + climate.hottest_c):
         return Opening(False, "There is no temperature reading.")
     if not view.all_off:
         return Opening(False, "Unit power is on, or is not confirmed to be off.")
@@ -33,6 +33,7 @@ def judge_opening(view: View) -> Opening:
     if min(known_c) < COLDEST_C:
         return Opening(False, f"It is still at {min(known_c):.1f} °C. Wait for {COLDEST_C:g} °C or more.")
     setpoint_c = view.readings.values[view.wiring.setpoint]
-    if view.readings.good[view.wiring.setpoint] and not COLDEST_C <= setpoint_c <= WARMEST_C:
+    known = view.wiring.chamber.controller and view.readings.good[view.wiring.setpoint]
+    if known and not COLDEST_C <= setpoint_c <= WARMEST_C:
         return Opening(False, f"It is on its way to {setpoint_c:g} °C.")
     return Opening(True, f"The warmest sensor reads {max(known_c):.1f} °C, and unit power is off.")

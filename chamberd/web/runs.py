@@ -3,29 +3,25 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException
+from fastapi import APIRouter
 from pydantic import Field
 
 from chamberd.config.document import Name
 from chamberd.config.fit import check_fit
 from chamberd.config.lot import load_lot, make_lot
-from chamberd.config.problems import Problems, quoted, suggest
+from chamberd.config.problems import Problems
 from chamberd.config.profile import load_profile
 from chamberd.config.ranges import MOST_IN_RANGE
 from chamberd.config.table import Row
 from chamberd.store import queries
-from chamberd.store.records import RunRecord, RunSummary, StoredEvent, UnitRecord
+from chamberd.store.records import RunRecord, RunSummary, StoredEvent
 from chamberd.web.access import ENGINEER, OPERATOR
 from chamberd.web.context import Body, Call, Limit, Offset
 from chamberd.web.files import lot_path, profile_path
 from chamberd.web.loading import Parameters
+from chamberd.web.units import LotEntry
 
 router = APIRouter(prefix="/api/v1/runs", tags=["runs"])
-
-
-class LotEntry(Body):
-    slot: str = Field(max_length=100)
-    serial: str = Field(max_length=200)
 
 
 class StartRequest(Body):
@@ -41,10 +37,6 @@ class AbortRequest(Body):
     reason: Name | None = None
 
 
-class TakeOutRequest(Body):
-    note: Name | None = None
-
-
 class SkipRequest(Body):
     """`step` is the present `step_number`, so that a request that comes late or twice skips no other step."""
 
@@ -57,11 +49,6 @@ class Runs:
 
 
 @dataclass(frozen=True)
-class Units:
-    units: list[UnitRecord]
-
-
-@dataclass(frozen=True)
 class Events:
     events: list[StoredEvent]
 
@@ -71,15 +58,16 @@ def start(call: Call, request: StartRequest) -> RunRecord:
     site = call.daemon.site
     chamber = call.view(site.pick_chamber(request.chamber)).name
     slots = site.chambers[chamber].slots
-    problems = Problems()
+    problems, rolling = Problems(), False
     with problems.gathering():
         profile = load_profile(profile_path(site, request.profile), request.parameters)
+        rolling = profile.rolling
     with problems.gathering():
         if isinstance(request.lot, str):
-            lot = load_lot(lot_path(site, request.lot), slots)
+            lot = load_lot(lot_path(site, request.lot), slots, may_be_empty=rolling)
         else:
             rows = [Row(f"entry {number}", vars(entry), {}) for number, entry in enumerate(request.lot, 1)]
-            lot = make_lot(rows, slots, "lot")
+            lot = make_lot(rows, slots, "lot", may_be_empty=rolling)
     problems.raise_any()
     check_fit(site, chamber, profile, lot)
     return call.run(call.perform(call.daemon.start_run(chamber, profile, lot, call.actor)))
@@ -96,48 +84,33 @@ def run(call: Call, run_id: str) -> RunRecord:
     return call.run(run_id)
 
 
-@router.get("/{run_id}/units")
-def units(call: Call, run_id: str) -> Units:
-    return Units(call.run(run_id).units)
-
-
 @router.get("/{run_id}/events")
 def events(call: Call, run_id: str, after: Offset = 0, limit: Limit = 1000) -> Events:
     """Oldest first. Pass the last `seq` as `after` for the next page."""
-    return Events(queries.list_events(call.daemon.database, call.run(run_id).id, after, limit))
+    return Events(queries.list_events(call.daemon.database, call.known(run_id), after, limit))
 
 
 @router.post("/{run_id}/hold", dependencies=[OPERATOR])
 def hold(call: Call, run_id: str) -> RunRecord:
     """Switch the units off and stop the clocks. The chamber keeps its temperature."""
-    call.perform(call.daemon.hold(call.run(run_id).id, call.actor))
+    call.perform(call.daemon.hold(call.known(run_id), call.actor))
     return call.run(run_id)
 
 
 @router.post("/{run_id}/resume", dependencies=[OPERATOR])
 def resume(call: Call, run_id: str) -> RunRecord:
-    call.perform(call.daemon.resume(call.run(run_id).id, call.actor))
-    return call.run(run_id)
-
-
-@router.delete("/{run_id}/units/{slot}", dependencies=[OPERATOR])
-def take_out(call: Call, run_id: str, slot: str, request: TakeOutRequest | None = None) -> RunRecord:
-    """Switch one unit off for good. Unless it has its verdict, it ends incomplete."""
-    header = call.snapshot(run_id).header
-    if slot not in (slots := [name for name, _ in header.units.values()]):
-        raise HTTPException(404, f"{quoted(slot)} is not a loaded slot of this run; {suggest(slot, slots)}")
-    call.perform(call.daemon.take_out(header.id, call.actor, slot, request.note if request else None))
+    call.perform(call.daemon.resume(call.known(run_id), call.actor))
     return call.run(run_id)
 
 
 @router.post("/{run_id}/skip", dependencies=[ENGINEER])
 def skip(call: Call, run_id: str, request: SkipRequest) -> RunRecord:
     """Skip the rest of the present step. Units that lose part of their test by it cannot pass."""
-    call.perform(call.daemon.skip_step(call.run(run_id).id, call.actor, request.step))
+    call.perform(call.daemon.skip_step(call.known(run_id), call.actor, request.step))
     return call.run(run_id)
 
 
 @router.post("/{run_id}/abort", dependencies=[OPERATOR])
 def abort(call: Call, run_id: str, request: AbortRequest | None = None) -> RunRecord:
-    call.perform(call.daemon.abort(call.run(run_id).id, call.actor, request.reason if request else None))
+    call.perform(call.daemon.abort(call.known(run_id), call.actor, request.reason if request else None))
     return call.run(run_id)

@@ -14,7 +14,7 @@ from chamberd.engine.judge.results import Result, When
 from chamberd.store import history, queries
 from chamberd.store.records import ObservationRecord, RunRecord
 from chamberd.web.access import ENGINEER, OPERATOR
-from chamberd.web.context import Body, Call, Limit, Offset
+from chamberd.web.context import Body, Call, Limit, Offset, Turn
 
 router = APIRouter(prefix="/api/v1/runs/{run_id}", tags=["runs"])
 
@@ -51,7 +51,7 @@ class Observations:
 @router.post("/answer", dependencies=[OPERATOR])
 def answer(call: Call, run_id: str, request: Answer | None = None) -> RunRecord:
     """Say that what the prompt asks for has been done."""
-    call.perform(call.daemon.answer(call.run(run_id).id, call.actor, request.note if request else None))
+    call.perform(call.daemon.answer(call.known(run_id), call.actor, request.note if request else None))
     return call.run(run_id)
 
 
@@ -85,10 +85,10 @@ def results(call: Call, run_id: str, request: Results) -> RunRecord:
 
 @router.get("/observations")
 def observations(
-    call: Call, run_id: str, slot: str | None = None, limit: Limit = 1000, offset: Offset = 0
+    call: Call, run_id: str, slot: str | None = None, turn: Turn = None, limit: Limit = 1000, offset: Offset = 0
 ) -> Observations:
     """Readpoint values, test outcomes and the points of a step stress or a sweep, oldest first."""
-    database, run_id = call.daemon.database, call.run(run_id).id
+    database, run_id = call.daemon.database, call.known(run_id)
     if slot is not None:
-        return Observations(history.observations_of(database, run_id, slot)[offset : offset + limit])
+        return Observations(history.observations_of(database, run_id, slot, turn=turn)[offset : offset + limit])
     return Observations(queries.list_observations(database, run_id, limit, offset))

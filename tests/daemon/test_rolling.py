@@ -6,6 +6,7 @@ import pytest
 from chamberd.daemon import turns
 from chamberd.engine.events import NotNowError
 from chamberd.engine.judge.results import Result
+from chamberd.store.database import StoreError
 from chamberd.store.queries import find_snapshot
 from tests.sites import HOUR, MINUTE, SCAN, is_safe, profile, quick, site, verdicts
 
@@ -107,7 +108,7 @@ async def test_units_that_leave_while_the_database_is_locked_reach_it_later(make
     await done(bench)
     with closing(sqlite3.connect(bench.site.database, isolation_level=None)) as other:
         other.execute("BEGIN IMMEDIATE")
-        with pytest.raises(Exception, match="locked"):
+        with pytest.raises(StoreError, match="locked"):
             await take_out(bench, "A1")
         with pytest.raises(NotNowError, match="nothing can be recorded"):
             await load(bench, "A1", "two")
