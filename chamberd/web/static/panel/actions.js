@@ -4,7 +4,7 @@ import { address, at, may, remove } from "./api.js";
 import { ask, button, complain, field, h } from "./dom.js";
 import { act, acted } from "./live.js";
 import { stop } from "./stop.js";
-import { counted, links, sentence, when, worstFirst } from "./words.js";
+import { counted, links, outcome, sentence, when, worstFirst } from "./words.js";
 
 const attempt = (path) => () => act(path).catch(complain);
 const input = (name, more = {}) => h("input", { name, maxlength: 100, autocomplete: "off", ...more });
@@ -22,7 +22,7 @@ export const loadButton = ({ name, run }) =>
 export function runButtons({ name, run }) {
   if (!may("operator") || !run) return [];
   const path = at`/runs/${run.id}`;
-  const unfinished = run.units_total - run.units_failed - run.units_passed;
+  const unfinished = run.rolling?.units_in_test ?? run.units_total - run.units_failed - run.units_passed;
   const kept = run.units_passed > 0 ? " Units that have finished their test keep their verdict." : "";
   const warning = `The run ends for good, and ${counted(unfinished, "surviving unit")} will be incomplete.${kept} To pause it, use Hold.`;
   const content = () => [h("p", warning), field("Reason", input("reason", { required: true }))];
@@ -33,8 +33,18 @@ export function runButtons({ name, run }) {
       ? button("Hold", attempt(`${path}/hold`))
       : button("Resume", attempt(`${path}/resume`), "primary"),
     skipButton(run, unfinished),
+    finishButton(name, run),
     button("Abort…", abort),
   ];
+}
+
+function finishButton(name, { id, state, rolling }) {
+  const ending = rolling?.units_in_test
+    ? `It completes when the last of its ${counted(rolling.units_in_test, "unit")} in test is done.`
+    : "No unit is in test, so it completes now.";
+  const content = () => h("p", `The run takes no more units. ${ending} This cannot be undone.`);
+  const finish = () => ask(`Finish the run in ${name}?`, content(), "Finish the run", () => act(at`/runs/${id}/finish`), "danger");
+  return rolling && !rolling.finishing && state !== "interrupted" && button("Finish…", finish);
 }
 
 /** It names the step that was on show, so that the next one is not skipped if the run moves on meanwhile. */
@@ -48,28 +58,29 @@ function skipButton({ id, state, step, step_number: number }, unfinished) {
   return may("engineer") && state !== "interrupted" && number > 0 && button("Skip step…", skip);
 }
 
-export function takeOutButton({ id, state }, { slot, serial, verdict }) {
+export function takeOutButton({ id, state, mode }, { slot, serial, verdict, unloaded_at: gone }) {
+  const again = mode === "rolling" ? "If it is loaded again, it starts anew." : "It cannot come back into this run.";
   const cost =
     verdict === "incomplete"
-      ? "It is switched off for good, and ends incomplete. It cannot come back into this run. The other units go on."
+      ? `It is switched off for good, and ends incomplete. ${again} The other units go on.`
       : "It has its verdict, and keeps it. The record will say that you took it out.";
   const content = () => [
     h("p", cost),
     h("p", "This does not make the chamber safe to open."),
     field("Note", input("note")),
   ];
-  const submit = ({ note }) => act(at`/runs/${id}/units/${slot}`, { note: note.trim() || null }, remove);
+  const submit = ({ note }) => act(at`/runs/${id}/units/${slot}`, { note: note.trim() || null, serial }, remove);
   const takeOut = () => ask(`Take ${serial} in ${slot} out of the run?`, content(), "Take it out", submit, "danger");
-  return may("operator") && ["running", "held"].includes(state) && button("Take out…", takeOut);
+  return may("operator") && ["running", "held"].includes(state) && !gone && button("Take out…", takeOut);
 }
 
-export function noteButton(runId, slot = null) {
+export function noteButton(runId, slot = null, turn = null) {
   const write = () =>
     ask(
       slot ? `Note on the unit in ${slot}` : "Note on the run",
       field("Note", prose("text")),
       "Add to the record",
-      ({ text }) => act(at`/runs/${runId()}/notes`, { text, slot }),
+      ({ text }) => act(at`/runs/${runId()}/notes`, { text, slot, turn }),
     );
   return may("operator") && button("Add a note", write);
 }
@@ -85,7 +96,7 @@ const MECHANISMS = [
   "Fixture or test fault",
 ];
 
-export function classButton(runId, { slot, serial }, latest = {}) {
+export function classButton(runId, { slot, serial, turn }, latest = {}) {
   const suggested = (name, values) => [
     input(name, { required: true, list: `${name}s`, value: latest[name] }),
     h(
@@ -108,7 +119,8 @@ export function classButton(runId, { slot, serial }, latest = {}) {
     ),
     field("Reason", prose("reason")),
   ];
-  const submit = (values) => act(at`/runs/${runId}/classes`, { ...values, slot, relevant: values.relevant === "yes" });
+  const submit = (values) =>
+    act(at`/runs/${runId}/classes`, { ...values, slot, turn, relevant: values.relevant === "yes" });
   return (
     may("engineer") &&
     button("Class the failure…", () => ask(`Class the failure of ${serial}`, content(), "Add to the record", submit))
@@ -117,6 +129,12 @@ export function classButton(runId, { slot, serial }, latest = {}) {
 
 export const documentLink = (label, runId, kind, query) =>
   h("a.button", { href: address(at`/runs/${runId}/${kind}`, query), target: "_blank" }, label);
+
+export const certificateLink = (runId, unit) =>
+  documentLink(outcome(unit) === "passed" ? "Certificate" : "Test record", runId, "certificates", {
+    slot: unit.slot,
+    turn: unit.turn,
+  });
 
 export function alarmList({ name, alarms }) {
   const rows = worstFirst(alarms).map((alarm) =>

@@ -2,6 +2,8 @@
 
 const ROLES = ["viewer", "operator", "engineer"];
 const PATIENCE_MS = 60_000;
+// A run then lists only the units that are in their slots. Pages ask for the others a few at a time.
+const BRIEF = { Prefer: "return=minimal" };
 
 export const session = { login_required: false, user: null };
 export const may = (role) => ROLES.indexOf(session.user?.role) >= ROLES.indexOf(role);
@@ -21,7 +23,7 @@ export const toLogin = () => location.replace(`/login${location.hash}`);
 async function call(url, options = {}) {
   let response, answer;
   try {
-    response = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MS), ...options });
+    response = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MS), headers: BRIEF, ...options });
     answer =
       response.status !== 204 && response.headers.get("content-type")?.includes("json") ? await response.json() : null;
   } catch {
@@ -44,6 +46,6 @@ export const post = (path, body) => send("POST", path, body);
 
 function send(method, path, body) {
   const raw = body instanceof Blob;
-  const headers = { "Content-Type": raw ? "application/octet-stream" : "application/json" };
+  const headers = { ...BRIEF, "Content-Type": raw ? "application/octet-stream" : "application/json" };
   return call(address(path), { method, headers, body: raw ? body : JSON.stringify(body) });
 }

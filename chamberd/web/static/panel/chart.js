@@ -5,6 +5,7 @@ import { button, h } from "./dom.js";
 
 const POINTS = 700;
 const FOLLOW_MS = 5000;
+const MOST_ROWS = 6;
 const LONGEST_LAG_H = 1 / 60;
 const [SLATE, GREY, PALE, RED, TEAL] = ["#26425a", "#8fa0af", "#dfe7ee", "#b3261e", "#2f7f76"];
 
@@ -83,7 +84,7 @@ function chamberRows(trend, { bands }) {
     bands.length > 0 && band,
     drawn("air", "air", GREY, { width: 1 }),
     drawn("product", "product", TEAL),
-    drawn("temperature", "controller", SLATE, { width: 2 }),
+    drawn("temperature", named("setpoint").length ? "controller" : "mean of the air", SLATE, { width: 2 }),
     drawn("setpoint", "setpoint", "#000", { width: 1, dash: "dash" }),
   ];
   return [
@@ -97,8 +98,14 @@ function chamberRows(trend, { bands }) {
   ];
 }
 
-function unitRows(trend, { limits }, closeUp) {
-  return trend.traces.map((trace) => {
+/** With many values, those that have limits come first and the rest on request. */
+function mainTraces({ traces }, { limits }) {
+  const limited = traces.filter(({ name }) => name === "unit powered" || limits.some((each) => each.channel === name));
+  return traces.length > MOST_ROWS && limited.length > 1 ? limited : traces;
+}
+
+function unitRows(trend, traces, { limits }, closeUp) {
+  return traces.map((trace) => {
     if (trace.name === "unit powered") return power(trend, trace, "power");
     const limit = limits.find((each) => each.channel === trace.name) ?? {};
     const [low, high] = [limit.low ?? limit.drift_low, limit.high ?? limit.drift_high];
@@ -113,7 +120,7 @@ function unitRows(trend, { limits }, closeUp) {
   });
 }
 
-function compose(rows, range, marks, width) {
+function compose(rows, range, marks, width, since) {
   const total = rows.reduce((sum, row) => sum + row.weight, 0);
   const axis = { gridcolor: "#e8ecf0", zeroline: false };
   const layout = {
@@ -125,7 +132,7 @@ function compose(rows, range, marks, width) {
     hovermode: "x",
     xaxis: {
       ...axis,
-      title: { text: "hours from the start", standoff: 6 },
+      title: { text: `hours from ${since}`, standoff: 6 },
       range: [...range],
       anchor: `y${rows.length > 1 ? rows.length : ""}`,
     },
@@ -182,8 +189,22 @@ function extended(trend, tail) {
   };
 }
 
-/** `run()` gives the run as it is now. With `slot`, the chart is that unit's; `marks()` are hours to mark as failures. */
-export function chartCard(page, run, { slot = null, marks = () => [] } = {}) {
+/** A trend whose hours count from `from`. */
+const shifted = (trend, from) => ({
+  ...trend,
+  elapsed_hours: trend.elapsed_hours.map((hour) => hour - from),
+  gaps_hours: trend.gaps_hours.map((gap) => gap.map((hour) => hour - from)),
+});
+
+/** `wholeRun()` gives the run as it is now. With `slot`, the chart is that unit's; `marks()` are hours to mark as failures.
+ *  In a rolling run, `stay()` gives the unit's turn and the hours `from` and `to` which it was in its slot. */
+export function chartCard(page, wholeRun, { slot = null, stay = null, marks = () => [] } = {}) {
+  const { turn = null, from: zero = 0 } = stay?.() ?? {};
+  const run = () => (stay ? { ...wholeRun(), elapsed_hours: (stay().to ?? wholeRun().elapsed_hours) - zero } : wholeRun());
+  async function readTrend(path, count, from, to) {
+    const [start, end] = [from, to].map((hour) => (hour == null ? null : hour + zero));
+    return shifted(await get(`${path}/trend`, { slot, turn, points: count, from_hours: start, to_hours: end }), zero);
+  }
   const plot = h("div.plot", {
     role: "img",
     "aria-label": slot
@@ -191,6 +212,8 @@ export function chartCard(page, run, { slot = null, marks = () => [] } = {}) {
       : "Temperature, setpoint, band and unit power over time",
   });
   const closeUp = h("input", { type: "checkbox", checked: true, onchange: () => update() });
+  const all = h("input", { type: "checkbox", onchange: () => update() });
+  const allChoice = h("label.row", { hidden: true }, all, "All values");
   let [span, loaded, trend, limits, limitsFor] = [null, null, null, null, null];
   const whole = () => [0, Math.max(run().elapsed_hours, 0.02)];
 
@@ -199,35 +222,30 @@ export function chartCard(page, run, { slot = null, marks = () => [] } = {}) {
     const [path, wanted] = [at`/runs/${id}`, `${id} ${span}`];
     const library = loadPlotly();
     if (limitsFor !== `${id} ${step} ${state}` || slot) {
-      limits = await get(`${path}/limits`, { slot });
+      limits = await get(`${path}/limits`, { slot, turn });
       limits.open = band && limits.bands.at(-1)?.to_hours >= now - 1e-6;
       limitsFor = `${id} ${step} ${state}`;
     }
     if (limits.open) limits.bands.at(-1).to_hours = now;
     const last = trend?.elapsed_hours.at(-1);
     if (loaded !== wanted || !last || trend.elapsed_hours.length > 2 * POINTS || (!span && now > 1.2 * last)) {
-      trend = await get(`${path}/trend`, { slot, points: POINTS, from_hours: span?.[0], to_hours: span?.[1] });
+      trend = await readTrend(path, POINTS, span?.[0], span?.[1]);
     } else if (!span || span[1] > last) {
       const buckets = Math.min(
         Math.max(Math.ceil((POINTS * (now - last)) / (span ? span[1] - span[0] : now)), 2),
         POINTS,
       );
-      trend = extended(
-        trend,
-        await get(`${path}/trend`, {
-          slot,
-          points: buckets,
-          from_hours: Math.max(last - 1e-7, 0),
-          to_hours: span && Math.min(span[1], now),
-        }),
-      );
+      trend = extended(trend, await readTrend(path, buckets, Math.max(last - 1e-7, 0), span && Math.min(span[1], now)));
     }
     loaded = wanted;
     const Plotly = await library;
     if (page.signal.aborted) return;
     const first = !plot.on;
-    const rows = slot ? unitRows(trend, limits, closeUp.checked) : chamberRows(trend, limits);
-    await Plotly.react(plot, compose(rows.filter(Boolean), span ?? whole(), marks(), plot.clientWidth || undefined));
+    const main = slot ? mainTraces(trend, limits) : trend.traces;
+    allChoice.hidden = main.length === trend.traces.length;
+    const rows = slot ? unitRows(trend, all.checked ? trend.traces : main, limits, closeUp.checked) : chamberRows(trend, limits);
+    const [failures, since] = [marks().map((hour) => hour - zero), stay ? "its loading" : "the start"];
+    await Plotly.react(plot, compose(rows.filter(Boolean), span ?? whole(), failures, plot.clientWidth || undefined, since));
     if (!first) return;
     plot.on(
       "plotly_relayout",
@@ -265,7 +283,7 @@ export function chartCard(page, run, { slot = null, marks = () => [] } = {}) {
       move("Zoom out", "−", -0.5, 1.5),
     ],
     button("Last hour", () => zoom(whole()[1] - 1, whole()[1])),
-    button("Whole run", () => zoom(...whole())),
+    button(stay ? "Whole stay" : "Whole run", () => zoom(...whole())),
   );
   const fit = slot && h("label.row", closeUp, "Close to the limits");
   // Asking before the run has grown by one bucket would show nothing new.
@@ -284,7 +302,7 @@ export function chartCard(page, run, { slot = null, marks = () => [] } = {}) {
   return {
     node: h(
       "section.card.stack",
-      h("div.row.spread", h("h2.grow", slot ? "Readings" : "Temperature and power"), fit, controls),
+      h("div.row.spread", h("h2.grow", slot ? "Readings" : "Temperature and power"), allChoice, fit, controls),
       plot,
     ),
     update,

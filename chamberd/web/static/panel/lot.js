@@ -1,7 +1,7 @@
 // The lot that is being loaded. It is kept in the browser, so that a reload or a log-in loses no scan.
 
 const KEEP_MS = 24 * 3.6e6;
-const slotKey = (name) =>
+export const slotKey = (name) =>
   name
     .replace(/\s/g, "")
     .toUpperCase()

@@ -19,6 +19,7 @@ const ROUTES = [
   [/^\/runs\/([^/]+)$/, runPage],
   [/^\/runs\/([^/]+)\/review$/, reviewPage],
   [/^\/runs\/([^/]+)\/units\/([^/]+)$/, unitPage],
+  [/^\/runs\/([^/]+)\/units\/([^/]+)\/(\d+)$/, unitPage],
   [/^\/search\/([^/]+)$/, searchPage],
   [/^\/audit$/, auditPage],
 ];

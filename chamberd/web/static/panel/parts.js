@@ -3,7 +3,7 @@
 import { noteButton } from "./actions.js";
 import { at, get } from "./api.js";
 import { button, complain, figure, h, show, table } from "./dom.js";
-import { cause, duration, fixed, links, outcome, percent, sentence, verdictTag, when } from "./words.js";
+import { cause, duration, fixed, isOf, links, outcome, percent, sentence, verdictTag, when } from "./words.js";
 
 const PAGE = 50;
 const MOST_NAMED = 30;
@@ -55,17 +55,17 @@ export function coverageTile({ mechanisms, hours_to_target: toGo }) {
 
 export function failureTable(runId, units, limits, classes = null) {
   const failed = units.filter((unit) => unit?.failure).sort((a, b) => b.failure.at.localeCompare(a.failure.at));
-  const classOf = (slot) => classes.findLast((event) => event.slot === slot)?.data;
+  const classOf = (unit) => classes.findLast((event) => isOf(event, unit))?.data;
   const words = (found) =>
     found
       ? `${found.mode}; ${found.mechanism}${found.relevant ? "" : "; not relevant"}`
       : h("span.quiet", "not classed");
-  const rows = failed.map(({ slot, serial, failure }) => [
+  const rows = failed.map(({ slot, serial, turn, failure }) => [
     slot,
-    h("a", { href: links.unit(runId, slot) }, serial),
+    h("a", { href: links.unit(runId, slot, turn) }, serial),
     cause(failure, limits),
     fixed(failure.first_bad_hours, 2),
-    classes ? words(classOf(slot)) : when(failure.at),
+    classes ? words(classOf({ slot, turn })) : when(failure.at),
   ]);
   return rows.length
     ? table("Failures", ["Slot", "Serial", "Failure", ">Powered (h)", classes ? "Class" : "At"], rows, { tall: true })
@@ -81,7 +81,10 @@ export function byReason(units) {
 }
 
 export function reasonNotices(runId, units) {
-  const link = ({ slot }, index) => [index > 0 && ", ", h("a", { href: links.unit(runId, slot) }, slot)];
+  const link = ({ slot, turn, serial, unloaded_at: gone }, index) => [
+    index > 0 && ", ",
+    h("a", { href: links.unit(runId, slot, turn) }, gone ? serial : slot),
+  ];
   return byReason(units).map((alike) => {
     const more = alike.length > MOST_NAMED && ` and ${alike.length - MOST_NAMED} more`;
     const slots = alike.slice(0, MOST_NAMED).map(link);
@@ -89,20 +92,22 @@ export function reasonNotices(runId, units) {
   });
 }
 
-export function eventText({ kind, message, slot, run_id: runId }, { withSlot = true } = {}) {
-  const label = /^(alarm|note|failure_classed|unit_failed|intermittent|prompt$|outage)/.test(kind) || ABNORMAL[kind];
+export function eventText({ kind, message, slot, data, run_id: runId }, { withSlot = true } = {}) {
+  const level = kind === "unit_taken_out" && data.turn ? null : ABNORMAL[kind]; // every unit of a rolling run is
+  const label = /^(alarm|note|failure_classed|unit_failed|intermittent|prompt$|outage)/.test(kind) || level;
   return [
-    label && [h(`span.tag.${ABNORMAL[kind] ?? ""}`, sentence(kind)), " "],
-    withSlot && slot && [h("a", { href: links.unit(runId, slot) }, slot), " "],
+    label && [h(`span.tag.${level ?? ""}`, sentence(kind)), " "],
+    withSlot && slot && [h("a", { href: links.unit(runId, slot, data.turn) }, slot), " "],
     h("span.text", message),
   ];
 }
 
-/** The newest events of a run or of one slot, and older ones on request. */
-export function journalCard(page, run, slot = null) {
+/** The newest events of a run or of one unit, and older ones on request. */
+export function journalCard(page, run, slot = null, turn = null) {
   const list = h("div.stack");
   let [events, more] = [[], false];
-  const read = async (before) => (await get(at`/runs/${run().id}/journal`, { slot, before, limit: PAGE })).events;
+  const read = async (before) =>
+    (await get(at`/runs/${run().id}/journal`, { slot, turn, before, limit: PAGE })).events;
   function draw() {
     const rows = events.map((event) => [when(event.at), eventText(event, { withSlot: !slot }), event.actor]);
     show(
@@ -132,7 +137,7 @@ export function journalCard(page, run, slot = null) {
     h(
       "div.row.spread",
       h("h2", "Events and notes"),
-      noteButton(() => run().id, slot),
+      noteButton(() => run().id, slot, turn),
     ),
     list,
   );

@@ -9,6 +9,7 @@ const STATES = {
   off: ["○", "off"],
   loaded: ["●", "loaded"],
   passed: ["✓", "passed"],
+  done: ["✓", "passed"],
   not_tested: ["◇", "stressed, not tested"],
   suspect: ["?", "in doubt"],
   doubtful: ["!", "check it"],
@@ -16,6 +17,7 @@ const STATES = {
   incomplete: ["–", "incomplete"],
   failed: ["✕", "failed"],
   empty: ["·", "empty"],
+  free: ["+", "free"],
 };
 
 function neighbour(cells, from, key) {
@@ -32,7 +34,7 @@ function neighbour(cells, from, key) {
   return least < Infinity ? nearest : null;
 }
 
-/** `draw` takes slots as { slot, bank, state, serial, current }. `choose` gets the one that is pressed. */
+/** `draw` takes slots as { slot, bank, state, serial, current, note }. `choose` gets the one that is pressed. */
 export function shelfMap(choose, { emptyToo = false } = {}) {
   const shelves = h("div.shelves", { role: "group", "aria-label": "Slots; the arrow keys move between them" });
   const key = h("div.key.row.small.quiet");
@@ -48,7 +50,7 @@ export function shelfMap(choose, { emptyToo = false } = {}) {
 
   function cell(each) {
     const [sign, word] = STATES[each.state];
-    const label = [each.slot, each.serial, word].filter(Boolean).join(", ");
+    const label = [each.slot, each.serial, word, each.note && `${each.note} to go`].filter(Boolean).join(", ");
     const marks = {
       "data-slot": each.slot,
       "data-sign": sign,
@@ -61,6 +63,7 @@ export function shelfMap(choose, { emptyToo = false } = {}) {
       `button.slot.${each.state}`,
       { type: "button", ...marks, disabled, tabindex: each.slot === stop ? 0 : -1, onclick: () => choose(each) },
       each.slot,
+      each.note != null && h("small", each.note),
     );
   }
 
@@ -96,6 +99,6 @@ export function shelfMap(choose, { emptyToo = false } = {}) {
 
 /** A card with the map, whose slots lead to their units' pages. */
 export function shelfCard(runId) {
-  const { shelves, key, draw } = shelfMap(({ slot }) => (location.hash = links.unit(runId(), slot)));
+  const { shelves, key, draw } = shelfMap(({ slot, unit }) => (location.hash = links.unit(runId(), slot, unit.turn)));
   return { node: h("section.card.stack.live", h("div.row.spread", h("h2", "Slots"), key), shelves), draw };
 }

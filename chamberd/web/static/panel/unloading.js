@@ -18,7 +18,7 @@ export function unloadingCard(run, { slots, opening }) {
   const bin = (kind, units) =>
     h(
       `div.bins.${kind}`,
-      units.map(({ slot, serial }) => h("a", { href: links.unit(run.id, slot) }, h("b", slot), serial)),
+      units.map(({ slot, serial, turn }) => h("a", { href: links.unit(run.id, slot, turn) }, h("b", slot), serial)),
     );
   // One pile that holds all but the rejects needs no list.
   const pile = (title, units) =>
@@ -40,6 +40,7 @@ export function unloadingCard(run, { slots, opening }) {
     h("div.row.spread", h("h2", `Unloading: ${run.profile}, ${run.state}`), documents),
     run.reason && h("p", run.reason),
     openingNotice(opening),
+    run.mode === "rolling" && h("p", "Only the units that are still in their slots are listed here."),
     h("h3", `Reject bin: ${failed.length ? counted(failed.length, "unit") : "none"}`),
     failed.length > 0 && bin("", failed),
     pile("Set aside, may have failed", incomplete.filter((unit) => unit.suspect)),

@@ -28,7 +28,7 @@ export const links = {
   chamber: (name) => at`#/chambers/${name}`,
   load: (name) => at`#/chambers/${name}/load`,
   run: (id) => at`#/runs/${id}`,
-  unit: (id, slot) => at`#/runs/${id}/units/${slot}`,
+  unit: (id, slot, turn = 1) => at`#/runs/${id}/units/${slot}/${turn}`,
 };
 
 const LEVELS = {
@@ -58,11 +58,14 @@ export function countPassed({ units_passed: passed, units_untested: untested, un
   return counts.filter(Boolean).join(", ");
 }
 
+export const isOf = (event, { slot, turn }) => event.slot === slot && (event.data.turn ?? 1) === turn;
+
 export const simulatedTag = (thing) => thing.simulated && h("span.tag.simulated", "SIMULATED");
 
 export function cause({ kind, channel, value, detail }, limits) {
-  const unit =
-    { short: "A", over_temperature: "°C" }[kind] ?? limits.find((each) => each.channel === channel)?.unit ?? "";
+  const own = { short: "A", over_temperature: "°C" }[kind];
+  const unit = own ?? limits.find((each) => each.channel === channel)?.unit ?? "";
+  if (["silent", "stopped"].includes(kind)) return `${channel}: ${detail ?? kind}`;
   if (kind === "functional_test" || detail) return `${channel}: ${detail ?? "failed"}`;
   return `${channel} = ${brief(value)}${unit && ` ${unit}`}${kind === "limit" ? "" : `, ${kind.replaceAll("_", " ")}`}`;
 }
@@ -82,6 +85,7 @@ export function condition({ name, alarms, run, last_run: last }, stale) {
     [run?.state === "held", "warn", "❚❚ Held"],
     [run?.prompt, "warn", "▲ Needs you"],
     [alarms.length, "warn", "▲ Alarm"],
+    [run?.rolling?.finishing, "", "▶ Finishing"],
     [run, "", "▶ Running"],
     [last?.state === "faulted", "warn", "▲ Faulted"],
     [last?.state === "completed", "", "✓ Finished"],

@@ -8,12 +8,15 @@ import { live } from "../live.js";
 import { coverageTile, failureTable, journalCard, reasonNotices } from "../parts.js";
 import { promptCard } from "../prompt.js";
 import { shelfCard } from "../shelf.js";
+import { stationCard } from "../station.js";
 import { openingNotice, unloadingCard } from "../unloading.js";
 import { brief, condition, duration, ends, fixed, links, outcome, sentence, simulatedTag } from "../words.js";
 
+const MOST_FAILURES = 50;
+
 const small = (...text) => h("p.small.quiet", text);
 
-function temperatureTile({ temperature_c: now, setpoint_c: setpoint, air_c: air, run }) {
+function temperatureTile({ temperature_c: now, setpoint_c: setpoint, air_c: air, controlled, run }) {
   const known = air.filter((value) => value != null);
   const [least, greatest] = known.length ? [Math.min(...known), Math.max(...known)] : [now, now];
   const band = run?.band_c;
@@ -21,7 +24,7 @@ function temperatureTile({ temperature_c: now, setpoint_c: setpoint, air_c: air,
   return tile(
     "Temperature",
     now == null ? figure("–", "no reading") : figure(fixed(now), "°C"),
-    small(`Setpoint ${fixed(setpoint)}`, band && ` · band ${brief(band[0])} to ${brief(band[1])}`),
+    small(controlled ? `Setpoint ${fixed(setpoint)}` : "Mean of the air", band && ` · band ${brief(band[0])} to ${brief(band[1])}`),
     air.length > 0 &&
       small(
         known.length ? `Air ${fixed(least)} to ${fixed(greatest)}` : "No air reading",
@@ -30,12 +33,29 @@ function temperatureTile({ temperature_c: now, setpoint_c: setpoint, air_c: air,
   );
 }
 
+const failedTag = ({ units_failed: failed }) =>
+  h("p", failed ? h("span.tag.bad", `✕ ${failed} failed`) : h("span.small.quiet", "None has failed"));
+
+function rollingTiles({ at: now, run }) {
+  const { units_in_test: testing, units_done: done, slots_free: free, next_done_hours: next, finishing } = run.rolling;
+  const end = run.state === "running" && finishing && small(`Ends about ${ends(now, run.remaining_hours)}`);
+  return [
+    tile("Done", figure(done, "to take out"), next != null && small(`The next in ${duration(next)}`)),
+    tile("In test", figure(testing), small(`${run.units_powered} powered now`)),
+    finishing
+      ? tile("Finishing", figure(duration(run.remaining_hours), "to go"), end)
+      : tile("Free", figure(free, free === 1 ? "slot" : "slots"), small(sentence(run.step))),
+    tile("So far", figure(run.units_total, run.units_total === 1 ? "unit" : "units"), failedTag(run)),
+  ];
+}
+
 function tiles(chamber) {
   const { run, humidity_pct: humidity } = chamber;
   return [
     temperatureTile(chamber),
     humidity != null && tile("Humidity", figure(fixed(humidity), "% RH")),
-    run && [
+    run?.rolling && rollingTiles(chamber),
+    run && !run.rolling && [
       h(
         "section.card.tile.wide",
         h(
@@ -50,16 +70,7 @@ function tiles(chamber) {
           run.state === "running" && !run.prompt && ` · ends about ${ends(chamber.at, run.remaining_hours)}`,
         ),
       ),
-      tile(
-        "Units",
-        figure(run.units_powered, `of ${run.units_total} powered`),
-        h(
-          "p",
-          run.units_failed
-            ? h("span.tag.bad", `✕ ${run.units_failed} failed`)
-            : h("span.small.quiet", "None has failed"),
-        ),
-      ),
+      tile("Units", figure(run.units_powered, `of ${run.units_total} powered`), failedTag(run)),
       coverageTile(run),
     ],
   ];
@@ -82,21 +93,25 @@ export function chamberPage(page, name) {
     chartCard(page, shownRun),
     journalCard(page, shownRun),
   ];
+  const station = stationCard(page, () => page.statusOf(name).run);
   const ofRun = h("div.stack", chart.node, h("div.columns", card("Failures", failures), journal.node));
-  page.root.append(head, alarms, prompt.node, door, figures, shelf.node, reasons, ofRun);
-  let [news, limits, limitsOf] = [null, [], null];
+  page.root.append(head, alarms, prompt.node, door, figures, station.node, shelf.node, reasons, ofRun);
+  let [news, limits, limitsOf, failed] = [null, [], null, []];
 
-  const drawFailures = () =>
-    show(
-      failures,
-      shownRun() &&
-        live.slots &&
-        failureTable(
-          shownRun().id,
-          live.slots.slots.map((each) => each.unit),
-          limits,
-        ),
-    );
+  function drawFailures() {
+    const units = shownRun()?.mode === "rolling" ? failed : live.slots?.slots.map((each) => each.unit);
+    const more = units === failed && failed.length === MOST_FAILURES && small(`The latest ${MOST_FAILURES}.`);
+    show(failures, shownRun() && units && [failureTable(shownRun().id, units, limits), more]);
+  }
+  const readFailures = page.poll(
+    async () => {
+      if (shownRun()?.mode !== "rolling") return;
+      const latest = { outcome: "failed", newest_first: true, limit: MOST_FAILURES };
+      failed = (await get(at`/runs/${shownRun().id}/units`, latest)).units;
+      drawFailures();
+    },
+    60_000,
+  );
   const readLimits = page.poll(async () => {
     const id = shownRun()?.id;
     if (!id || id === limitsOf) return;
@@ -107,7 +122,9 @@ export function chamberPage(page, name) {
   function drawTasks() {
     const { run, last_run: last } = page.statusOf(name);
     prompt.draw(run, live.slots?.slots);
-    const paused = run && (run.prompt || run.state !== "running");
+    station.draw();
+    shelf.node.hidden = Boolean(run?.rolling);
+    const paused = run && !run.rolling && (run.prompt || run.state !== "running");
     show(door, live.slots && (last ? unloadingCard(last, live.slots) : paused && openingNotice(live.slots.opening)));
   }
 
@@ -125,8 +142,8 @@ export function chamberPage(page, name) {
     show(figures, tiles(chamber));
     drawTasks();
     ofRun.hidden = !run;
-    const latest = JSON.stringify([run?.id, run?.state, run?.step_number, run?.units_failed, chamber.alarms]);
-    if (latest !== news) [chart.update, journal.update, readLimits].forEach((update) => update());
+    const latest = JSON.stringify([run?.id, run?.state, run?.step_number, run?.units_failed, chamber.alarms, run?.rolling?.slots_free, run?.rolling?.units_done]);
+    if (latest !== news) [chart.update, journal.update, readLimits, readFailures].forEach((update) => update());
     news = latest;
   });
   page.on("slots", ({ slots }) => {

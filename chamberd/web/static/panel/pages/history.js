@@ -68,12 +68,12 @@ export function sightingTable(units) {
   const ended = (unit) => !["running", "held", "interrupted"].includes(unit.state);
   return table(
     "Units",
-    ["Serial", "Verdict", "Run", "Started", "Place", ">Equivalent (h)"],
+    ["Serial", "Verdict", "Run", "Loaded", "Place", ">Equivalent (h)"],
     units.map((unit) => [
-      h("a", { href: links.unit(unit.run_id, unit.slot) }, unit.serial),
+      h("a", { href: links.unit(unit.run_id, unit.slot, unit.turn) }, unit.serial),
       h("span", { title: unit.reason }, verdictTag(unit, ended(unit))),
       [h("a", { href: links.run(unit.run_id) }, unit.profile), " ", simulatedTag(unit)],
-      when(unit.started_at),
+      when(unit.loaded_at ?? unit.started_at),
       `${unit.chamber} ${unit.slot}`,
       fixed(unit.equivalent_hours),
     ]),

@@ -6,20 +6,10 @@ import { ask, button, card, field, h, show, table } from "../dom.js";
 import { act, live } from "../live.js";
 import { Lot } from "../lot.js";
 import { profilePicker } from "../profiles.js";
+import { buzz, catchScans, scanBox } from "../scanner.js";
 import { shelfMap } from "../shelf.js";
 import { openingNotice } from "../unloading.js";
 import { counted, duration, links, simulatedTag, when } from "../words.js";
-
-let audio = null;
-
-/** Whoever scans looks at the units, and not at the screen. */
-function buzz() {
-  audio ??= new AudioContext();
-  const tone = new OscillatorNode(audio, { type: "square", frequency: 220 });
-  tone.connect(new GainNode(audio, { gain: 0.2 })).connect(audio.destination);
-  tone.start();
-  tone.stop(audio.currentTime + 0.4);
-}
 
 export async function loadPage(page, name) {
   page.title = `Load ${name}`;
@@ -42,14 +32,7 @@ export async function loadPage(page, name) {
     h("div.stack"),
     h("p.quiet"),
   ];
-  const scanner = h("input", {
-    autocomplete: "off",
-    autocapitalize: "none",
-    spellcheck: "false",
-    enterkeyhint: "next",
-    onkeydown: endsInTab,
-    onpaste: pasted,
-  });
+  const { input: scanner, submit } = scanBox(scan, { onpaste: pasted });
   const upload = h("input", {
     type: "file",
     accept: ".csv,.tsv,.txt,.xlsx",
@@ -107,11 +90,7 @@ export async function loadPage(page, name) {
     draw();
   }, 5000);
 
-  function scan(event) {
-    event.preventDefault();
-    const text = scanner.value.trim();
-    scanner.value = "";
-    if (!text) return;
+  function scan(text) {
     if (lot.slotNamed(text)) {
       say(`The next scan goes into ${lot.slotNamed(text)}.`);
       return goTo(lot.slotNamed(text));
@@ -123,10 +102,6 @@ export async function loadPage(page, name) {
     } catch (error) {
       refuse(error);
     }
-  }
-
-  function endsInTab(event) {
-    if (event.key === "Tab" && !event.shiftKey && scanner.value.trim()) scan(event);
   }
 
   async function addList(blob) {
@@ -171,7 +146,7 @@ export async function loadPage(page, name) {
     return [
       [run, "The chamber already has a run."],
       [alarms.some((alarm) => alarm.severity === "critical"), "The chamber has tripped. Clear it on its page first."],
-      [!lot.serials.size, "Scan at least one unit."],
+      [!lot.serials.size && !picker.choice?.rolling, "Scan at least one unit. Only a rolling run may start empty."],
       [lot.entries.some(({ serial }) => !doubts.has(serial)), "Checking the serials…"],
       [doubtful().some(({ serial }) => doubts.get(serial).chamber), "Remove the units that are in another run."],
       [doubtful().length && !accept.checked, "Remove the units that failed before, or confirm them."],
@@ -182,11 +157,10 @@ export async function loadPage(page, name) {
   function drawStart() {
     const why = obstacle();
     startButton.disabled = Boolean(why) || starting;
-    show(
-      lacks,
-      why ??
-        `${counted(lot.serials.size, "unit")}, ${picker.choice.name}, about ${duration(picker.choice.hours)}. Close the door first.`,
-    );
+    if (why) return show(lacks, why);
+    const { name: profile, hours, rolling } = picker.choice;
+    const rest = rolling ? " for each unit. You can load more while it runs" : "";
+    show(lacks, `${counted(lot.serials.size, "unit")}, ${profile}, about ${duration(hours)}${rest}. Close the door first.`);
   }
 
   function draw() {
@@ -227,7 +201,7 @@ export async function loadPage(page, name) {
         const why = chamber
           ? `is in a run in ${chamber}.`
           : [
-              h("a", { href: links.unit(failed.run_id, failed.slot) }, "failed before"),
+              h("a", { href: links.unit(failed.run_id, failed.slot, failed.turn) }, "failed before"),
               ", in a run started ",
               when(failed.started_at),
               ".",
@@ -267,7 +241,7 @@ export async function loadPage(page, name) {
     h(
       "section.card.stack",
       h("div.row.spread", h("h2", "1. Scan the units"), tools),
-      h("form.row.scan", { onsubmit: scan }, field(label, scanner), h("button", "Add")),
+      h("form.row.scan", { onsubmit: submit }, field(label, scanner), h("button", "Add")),
       feedback,
       map.shelves,
       map.key,
@@ -292,13 +266,7 @@ export async function loadPage(page, name) {
     show(door, live.slots?.opening.allowed === false && openingNotice(live.slots.opening));
     drawStart();
   });
-  // A scan reaches its box wherever the focus has been left, and so never presses a button with its Enter.
-  const typed = ({ key, target, ctrlKey, metaKey, altKey }) =>
-    key.length === 1 &&
-    key !== " " &&
-    !(ctrlKey || metaKey || altKey) &&
-    !target.closest("input:not([type=checkbox]), select, textarea, dialog");
-  document.addEventListener("keydown", (event) => typed(event) && scanner.focus(), { signal: page.signal });
+  catchScans(page, scanner);
   say(
     lot.serials.size
       ? `${counted(lot.serials.size, "unit")} scanned earlier are still listed.`

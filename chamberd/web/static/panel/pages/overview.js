@@ -15,6 +15,17 @@ import {
   worstFirst,
 } from "../words.js";
 
+function outlook({ rolling, remaining_hours: hours }) {
+  if (hours != null) return [duration(hours), "to go"];
+  if (rolling.units_done) return [`${rolling.units_done} done`, "to take out"];
+  return rolling.units_in_test ? [duration(rolling.next_done_hours), "to the next unit"] : ["Empty", "ready to load"];
+}
+
+const census = ({ rolling, units_powered: powered, units_total: total }) =>
+  rolling
+    ? `${rolling.units_in_test} in test, ${rolling.slots_free} free; ${counted(total, "unit")} so far`
+    : `${powered} of ${total} units powered`;
+
 function chamberCard(chamber, stale) {
   const { name, run, last_run: last, alarms } = chamber;
   const { level, text } = condition(chamber, stale);
@@ -30,15 +41,15 @@ function chamberCard(chamber, stale) {
       h(
         "div",
         figure(fixed(chamber.temperature_c), `°C${humidity || ""}`),
-        h("p.quiet", `Setpoint ${fixed(chamber.setpoint_c)} °C`),
+        h("p.quiet", chamber.controlled ? `Setpoint ${fixed(chamber.setpoint_c)} °C` : "Mean of the air"),
       ),
-      run && h("div.number", h("p.lead", duration(run.remaining_hours)), h("p.quiet", "to go")),
+      run && h("div.number", outlook(run).map((text, index) => h(index ? "p.quiet" : "p.lead", text))),
     ),
     news && h(`p.notice.${level}`, news, alarms.length > 1 && ` And ${counted(alarms.length - 1, "more alarm")}.`),
     run && [
       h("div", h("p.row", h("b", run.profile), simulatedTag(run)), h("p.quiet", sentence(run.step))),
-      h("p.row", `${run.units_powered} of ${run.units_total} units powered`, failed(run)),
-      h("div", meters(run.mechanisms, run.lagging)),
+      h("p.row", census(run), failed(run)),
+      !run.rolling && h("div", meters(run.mechanisms, run.lagging)),
     ],
     last && [
       h("p.row", h("b", last.profile), simulatedTag(last)),

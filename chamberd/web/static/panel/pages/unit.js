@@ -1,18 +1,18 @@
 // One unit in one run.
 
-import { classButton, documentLink, takeOutButton } from "../actions.js";
+import { certificateLink, classButton, documentLink, takeOutButton } from "../actions.js";
 import { at, get } from "../api.js";
 import { chartCard } from "../chart.js";
 import { card, facts, figure, h, show, table, tile } from "../dom.js";
 import { live, watch } from "../live.js";
 import { coverageTile, journalCard } from "../parts.js";
-import { brief, cause, fixed, links, outcome, sentence, simulatedTag, tag, verdictTag, when } from "../words.js";
+import { brief, cause, duration, fixed, isOf, links, outcome, sentence, simulatedTag, tag, verdictTag, when } from "../words.js";
 import { sightingTable } from "./history.js";
 import { followRun } from "./run.js";
 
 function failureCard(id, unit, classes, limits) {
   const { failure } = unit;
-  const latest = classes.findLast((event) => event.slot === unit.slot);
+  const latest = classes.findLast((event) => isOf(event, unit));
   const classed =
     latest &&
     `${latest.data.mode}; ${latest.data.mechanism}; ${latest.data.relevant ? "relevant" : "not relevant"} (${latest.actor})`;
@@ -36,81 +36,91 @@ function failureCard(id, unit, classes, limits) {
       ["Class", classed ?? "not classed yet"],
       ["Reason", latest && h("span.text", latest.data.reason)],
     ]),
+    failure.last_lines.length > 0 && [
+      h("h3", "Its last console lines"),
+      h("pre.console", { tabindex: 0, role: "group", "aria-label": "Last console lines" }, failure.last_lines.join("\n")),
+    ],
   );
 }
 
-export async function unitPage(page, id, slot) {
+/** Without `turn`, the slot's latest unit. The page stays with that unit when the slot gets another. */
+export async function unitPage(page, id, slot, turn = null) {
   const [head, failure, figures, limitList] = [h("div.row.spread"), h("div.stack"), h("div.tiles"), h("div.live")];
-  const unitOf = (run) => run.units.find((each) => each.slot === slot);
-  const record = await followRun(page, id);
-  const { limits } = record;
-  if (!unitOf(record.run)) throw new Error(`This run has no unit in slot “${slot}”.`);
-  const { serial } = unitOf(record.run);
+  async function readUnit() {
+    const [unit] = (await get(at`/runs/${id}/units`, { slot, turn, newest_first: true, limit: 1 })).units;
+    if (!unit) throw new Error(`This run has no such unit in slot “${slot}”.`);
+    ({ slot, turn } = unit);
+    return { unit };
+  }
+  const record = await followRun(page, id, readUnit);
+  const { limits, measures } = record;
+  const { serial } = record.unit;
+  const rolling = record.run.mode === "rolling";
   const [{ units: seen }, { observations }] = await Promise.all([
     get("/units", { serial }),
-    get(at`/runs/${id}/observations`, { slot }),
+    get(at`/runs/${id}/observations`, { slot, turn }),
   ]);
   if (page.signal.aborted) return;
-  let failedAt = [];
+  let [failedAt, marked] = [[], false];
 
-  function draw({ run, classes }) {
-    const unit = unitOf(run);
+  function draw({ run, unit, classes }) {
     const [verdict, passed] = [verdictTag(unit, run.ended_at), outcome(unit) === "passed"];
     const place = h(
       "p.quiet",
       `Slot ${slot} of ${run.chamber}, in `,
       h("a", { href: links.run(id) }, run.profile),
-      ", started ",
-      when(run.started_at),
+      rolling ? [", loaded ", when(unit.loaded_at)] : [", started ", when(run.started_at)],
+      unit.unloaded_at && [", taken out ", when(unit.unloaded_at)],
     );
-    const samples = documentLink("Samples as CSV", id, "export", { what: "samples", slot });
+    const samples = documentLink("Samples as CSV", id, "export", { what: "samples", slot, turn: rolling ? turn : null });
     show(
       head,
       h("div", h("div.row", h("h1", serial), verdict, simulatedTag(run)), place),
-      h(
-        "div.row",
-        takeOutButton(run, unit),
-        samples,
-        documentLink(passed ? "Certificate" : "Test record", id, "certificates", { serial }),
-      ),
+      h("div.row", takeOutButton(run, unit), samples, certificateLink(id, unit)),
     );
     const reason = unit.reason && h(`p.notice.${passed ? "" : "warn"}`, unit.reason);
     show(failure, unit.failure ? failureCard(id, unit, classes, limits) : reason);
     const mechanisms = run.mechanisms.map((each) => ({ ...each, equivalent_hours: unit.mechanism_hours[each.name] }));
     show(
       figures,
+      now()?.step && tile(`Step ${now().step_number}`, figure(duration(now().remaining_hours), "to go"), h("p.small", sentence(now().step))),
       tile("Powered", figure(fixed(unit.powered_hours, 2), "h")),
       coverageTile({ mechanisms }),
       tile("Short dropouts", figure(unit.intermittents)),
       tile("Interruptions", figure(unit.interruptions)),
     );
-    if (unit.failure && !failedAt.length) markFailure();
+    if (unit.failure && !marked) markFailure();
   }
 
   async function markFailure() {
-    const { events } = await get(at`/runs/${id}/journal`, { slot, limit: 1000 }).catch(() => ({ events: [] }));
+    marked = true;
+    const { events } = await get(at`/runs/${id}/journal`, { slot, turn, limit: 1000 }).catch(() => ({ events: [] }));
     failedAt = events.filter((event) => event.kind === "unit_failed").map((event) => event.elapsed_hours);
+    marked = failedAt.length > 0;
     [chart, journal].forEach((each) => each.update());
   }
 
-  function drawLimits() {
-    const now =
-      live.status.chambers.some((each) => each.run?.id === id) && live.slots?.slots.find((each) => each.slot === slot);
-    const reading = ({ channel, unit }) =>
-      now.readings[channel] == null ? "–" : `${brief(now.readings[channel])} ${unit}`;
-    const rows = limits.map((limit) => [limit.channel, limit.text, ...(now ? [reading(limit)] : [])]);
-    const activity = now?.activity === "passed" ? "finished" : now?.activity;
-    show(
-      limitList,
-      rows.length
-        ? table("Limits", ["Channel", "Limits", ...(now ? [`>Now (${activity})`] : [])], rows)
-        : h("p.quiet", "The profile sets no limits."),
-    );
+  /** The status of the slot, while this unit is in it and the run goes on. */
+  function now() {
+    const underWay = live.status.chambers.some((each) => each.run?.id === id);
+    return (underWay && live.slots?.slots.find((each) => each.slot === slot && each.unit?.turn === turn)) || null;
   }
 
-  const chart = chartCard(page, () => record.run, { slot, marks: () => failedAt });
-  const journal = journalCard(page, () => record.run, slot);
-  const others = seen.filter((each) => each.run_id !== id && each.serial.toLowerCase() === serial.toLowerCase());
+  function drawLimits() {
+    const { readings, activity } = now() ?? {};
+    const limitOf = (name) => limits.find((each) => each.channel === name);
+    const reading = (name) => (readings[name] == null ? "–" : `${brief(readings[name])} ${measures[name] ?? ""}`);
+    const names = new Set([...limits.map((each) => each.channel), ...Object.keys(readings ?? {})]);
+    const rows = [...names].map((name) => [name, limitOf(name)?.text ?? h("span.quiet", "none"), ...(readings ? [reading(name)] : [])]);
+    const headings = ["Channel", "Limits", ...(readings ? [`>Now (${activity === "passed" ? "finished" : activity})`] : [])];
+    show(limitList, rows.length ? table("Limits", headings, rows) : h("p.quiet", "The profile sets no limits."));
+  }
+
+  const stay = () => ({ turn, from: record.unit.loaded_hours, to: record.unit.unloaded_hours });
+  const chart = chartCard(page, () => record.run, { slot, stay: rolling ? stay : null, marks: () => failedAt });
+  const journal = journalCard(page, () => record.run, slot, turn);
+  const itself = (each) => each.run_id === id && each.slot === slot && each.turn === turn;
+  const others = seen.filter((each) => !itself(each) && each.serial.toLowerCase() === serial.toLowerCase());
   const findings = observations.map((each) => [
     when(each.at),
     `${sentence(each.kind)} ${each.label}`,
@@ -126,13 +136,13 @@ export async function unitPage(page, id, slot) {
         "Readpoints and tests",
         table("Readpoints and tests", ["Time", "At", "What", ">Value", "Result"], findings, { tall: true }),
       ),
-    others.length > 0 && card("This serial in other runs", sightingTable(others)),
+    others.length > 0 && card("This serial at other times", sightingTable(others)),
   );
   page.title = serial;
   page.root.append(head, failure, figures, chart.node, h("div.columns", side, journal.node));
   watch(live.status.chambers.find((each) => each.run?.id === id)?.name ?? null);
   record.show(draw);
   drawLimits();
-  page.on("slots", drawLimits);
+  page.on("slots", () => (draw(record), drawLimits()));
   [chart, journal].forEach((each) => each.update());
 }

@@ -1,0 +1,164 @@
+// Where an operator keeps a rolling run going: scan units in, see which are done, and take those out.
+
+import { certificateLink } from "./actions.js";
+import { at, get, may, remove } from "./api.js";
+import { button, field, h, show, table } from "./dom.js";
+import { act, live } from "./live.js";
+import { slotKey } from "./lot.js";
+import { buzz, catchScans, scanBox } from "./scanner.js";
+import { shelfMap } from "./shelf.js";
+import { counted, duration, links, outcome, verdictTag, when } from "./words.js";
+
+const BINS = {
+  passed: ["", "✓", "It has passed."],
+  failed: ["bad", "✕", "It has FAILED. Put it in the reject bin."],
+  not_tested: ["warn", "▲", "It had its stress, but was not tested. Set it aside."],
+  incomplete: ["warn", "▲", "It is incomplete. Set it aside."],
+};
+const same = (a, b) => a.toLowerCase() === b.toLowerCase();
+const shape = (name) => slotKey(name).replace(/\p{L}/gu, "A").replace(/\d+/g, (digits) => (digits.length < 3 ? "1" : digits));
+
+function stateOf({ unit, done, activity }) {
+  if (!unit) return "free";
+  if (!done) return activity === "incomplete" ? "off" : activity;
+  return outcome(unit) === "passed" ? "done" : outcome(unit);
+}
+
+/** Short enough for a slot on the map. */
+function toGo(hours) {
+  const minutes = Math.ceil(hours * 60 - 0.01);
+  return minutes < 60 ? `${Math.max(minutes, 1)} min` : minutes < 6000 ? `${(minutes / 60).toFixed(minutes < 597 ? 1 : 0)} h` : `${Math.round(hours / 24)} d`;
+}
+
+/** `run()` gives the chamber's run, or nothing. The card hides itself unless that is a rolling one. */
+export function stationCard(page, run) {
+  const [label, feedback, ready] = [h("span"), h("div", { role: "status" }), h("div.stack.live")];
+  const scanner = scanBox(enqueue);
+  const form = h("form.row.scan", { onsubmit: scanner.submit }, field(label, scanner.input), h("button", "Enter"));
+  const map = shelfMap(pressed, { emptyToo: true });
+  const node = h(
+    "section.card.stack",
+    { hidden: true },
+    h("div.row.spread", h("h2", "Slots"), map.key),
+    may("operator") && [form, feedback],
+    h("div.live", map.shelves),
+    ready,
+  );
+  let [chosen, last, queue] = [null, null, Promise.resolve()];
+
+  const slots = () => live.slots?.slots ?? [];
+  const say = (level, ...text) => show(feedback, h(`div.notice.row.spread.${level}`, text));
+  const focus = () => scanner.input.focus({ preventScroll: true });
+
+  /** The slot that was scanned or pressed, even if it is full, so that a unit is never booked into another. */
+  function target() {
+    const after = slots().findIndex((each) => each.slot === last) + 1;
+    return chosen ?? [...slots().slice(after), ...slots()].find((each) => !each.unit)?.slot;
+  }
+
+  function refuse(message, ...more) {
+    say("bad", h("p", `✕ ${message}`), more);
+    buzz();
+  }
+
+  /** One at a time and in order, because a scanner is quicker than the daemon. */
+  function inTurn(work) {
+    queue = queue.then(work).catch((error) => refuse(error.message)).finally(draw);
+    focus();
+  }
+
+  function enqueue(text) {
+    inTurn(() => scanned(text));
+  }
+
+  function choose({ slot, unit }) {
+    chosen = slot;
+    if (unit) refuse(`${slot} still holds ${unit.serial}. Take that out first, or go to another slot.`);
+    else say("", h("p", `The next serial goes into ${slot}.`));
+  }
+
+  function pressed(each) {
+    if (each.unit) location.hash = links.unit(run().id, each.slot, each.unit.turn);
+    else if (may("operator")) inTurn(() => choose(each));
+  }
+
+  async function scanned(text) {
+    const named = slots().find((each) => slotKey(each.slot) === slotKey(text));
+    const holder = slots().find((each) => each.unit && same(each.unit.serial, text));
+    if (named) return choose(named);
+    if (holder?.done) return takeOut(holder.unit);
+    if (holder) return refuse(`${text} is in test in ${holder.slot}, with ${duration(holder.remaining_hours)} to go.`);
+    const slot = target();
+    if (run().rolling.finishing) return refuse("The run is finishing, and takes no more units.");
+    if (!slot) return refuse(`There is no free slot for ${text}. Take a unit out first.`);
+    const doubt = await doubtAbout(text);
+    if (!doubt) return load(slot, text);
+    const marks = { type: "button", "data-key": `${slot} ${text}`, onclick: () => inTurn(() => load(slot, text)) };
+    refuse(`${text} ${doubt}, and was not loaded.`, h("button", marks, `Load it into ${slot} anyway`));
+  }
+
+  /** A label that is scanned twice as its unit comes out must not put that unit back. */
+  async function doubtAbout(serial) {
+    if (slots().some((each) => shape(each.slot) === shape(serial) && /\p{L}/u.test(serial))) return "looks like a slot that this chamber lacks";
+    const { id, simulated } = run();
+    const seen = (await get("/units", { serial })).units.filter((each) => same(each.serial, serial) && each.simulated === simulated);
+    if (seen.some((each) => each.verdict === "failed")) return "has failed before";
+    return seen.some((each) => each.run_id === id) && "has been in this run before";
+  }
+
+  async function load(slot, serial) {
+    await act(at`/runs/${run().id}/units`, { slot, serial });
+    [chosen, last] = [null, slot];
+    say("", h("p", `✓ ${serial} is in ${slot}.`));
+  }
+
+  async function takeOut(unit) {
+    const { id } = run();
+    await act(at`/runs/${id}/units/${unit.slot}`, { serial: unit.serial }, remove);
+    const [level, sign, words] = BINS[outcome(unit)];
+    chosen = unit.slot;
+    say(level, h("p.lead", `${sign} ${unit.serial} is out of ${unit.slot}. ${words}`), certificateLink(id, unit));
+    if (level) buzz();
+  }
+
+  function readyList(id, done) {
+    const takeOutButton = (unit) => {
+      const marks = { type: "button", "aria-label": `Take out ${unit.slot}`, "data-key": `${unit.slot} ${unit.turn}` };
+      return may("operator") && h("button.primary", { ...marks, onclick: () => inTurn(() => takeOut(unit)) }, "Take out");
+    };
+    const rows = done.map((unit) => [
+      h("b", unit.slot),
+      h("a", { href: links.unit(id, unit.slot, unit.turn) }, unit.serial),
+      verdictTag(unit, true),
+      when(unit.finished_at),
+      h("div.row.end", certificateLink(id, unit), takeOutButton(unit)),
+    ]);
+    return [
+      h("h3", `Done: ${counted(done.length, "unit")} to take out. They may be hot.`),
+      table("Units that are done", ["Slot", "Serial", "Verdict", "Done at", ">Next"], rows, { tall: true }),
+    ];
+  }
+
+  function draw() {
+    const [wasHidden, { id, rolling } = {}] = [node.hidden, run() ?? undefined];
+    node.hidden = !rolling || !live.slots;
+    if (node.hidden) return void (chosen = null);
+    const next = may("operator") && !rolling.finishing && target();
+    show(label, next ? `Scan a serial to load into ${next}, a slot, or a unit that is done` : "Scan a unit that is done to take it out");
+    map.draw(
+      slots().map((each) => ({
+        ...each,
+        state: stateOf(each),
+        serial: each.unit?.serial,
+        current: each.slot === next,
+        note: each.remaining_hours == null ? "" : toGo(each.remaining_hours),
+      })),
+    );
+    const done = slots().filter((each) => each.done).map((each) => each.unit);
+    show(ready, done.length > 0 && readyList(id, done));
+    if (wasHidden && may("operator") && matchMedia("(pointer: fine)").matches) focus();
+  }
+
+  catchScans(page, scanner.input, () => node.isConnected && !node.hidden && may("operator"));
+  return { node, draw };
+}
