@@ -43,7 +43,8 @@ function finishButton(name, { id, state, rolling }) {
     ? `It completes when the last of its ${counted(rolling.units_in_test, "unit")} in test is done.`
     : "No unit is in test, so it completes now.";
   const content = () => h("p", `The run takes no more units. ${ending} This cannot be undone.`);
-  const finish = () => ask(`Finish the run in ${name}?`, content(), "Finish the run", () => act(at`/runs/${id}/finish`), "danger");
+  const finish = () =>
+    ask(`Finish the run in ${name}?`, content(), "Finish the run", () => act(at`/runs/${id}/finish`), "danger");
   return rolling && !rolling.finishing && state !== "interrupted" && button("Finish…", finish);
 }
 

@@ -200,7 +200,8 @@ const shifted = (trend, from) => ({
  *  In a rolling run, `stay()` gives the unit's turn and the hours `from` and `to` which it was in its slot. */
 export function chartCard(page, wholeRun, { slot = null, stay = null, marks = () => [] } = {}) {
   const { turn = null, from: zero = 0 } = stay?.() ?? {};
-  const run = () => (stay ? { ...wholeRun(), elapsed_hours: (stay().to ?? wholeRun().elapsed_hours) - zero } : wholeRun());
+  const run = () =>
+    stay ? { ...wholeRun(), elapsed_hours: (stay().to ?? wholeRun().elapsed_hours) - zero } : wholeRun();
   async function readTrend(path, count, from, to) {
     const [start, end] = [from, to].map((hour) => (hour == null ? null : hour + zero));
     return shifted(await get(`${path}/trend`, { slot, turn, points: count, from_hours: start, to_hours: end }), zero);
@@ -243,9 +244,14 @@ export function chartCard(page, wholeRun, { slot = null, stay = null, marks = ()
     const first = !plot.on;
     const main = slot ? mainTraces(trend, limits) : trend.traces;
     allChoice.hidden = main.length === trend.traces.length;
-    const rows = slot ? unitRows(trend, all.checked ? trend.traces : main, limits, closeUp.checked) : chamberRows(trend, limits);
+    const rows = slot
+      ? unitRows(trend, all.checked ? trend.traces : main, limits, closeUp.checked)
+      : chamberRows(trend, limits);
     const [failures, since] = [marks().map((hour) => hour - zero), stay ? "its loading" : "the start"];
-    await Plotly.react(plot, compose(rows.filter(Boolean), span ?? whole(), failures, plot.clientWidth || undefined, since));
+    await Plotly.react(
+      plot,
+      compose(rows.filter(Boolean), span ?? whole(), failures, plot.clientWidth || undefined, since),
+    );
     if (!first) return;
     plot.on(
       "plotly_relayout",

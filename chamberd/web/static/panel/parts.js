@@ -76,7 +76,10 @@ export function failureTable(runId, units, limits, classes = null) {
 export function byReason(units) {
   const groups = new Map();
   for (const unit of units.filter((each) => each?.reason && !["passed", "failed"].includes(outcome(each))))
-    groups.set(unit.reason, groups.get(unit.reason) ?? []).get(unit.reason).push(unit);
+    groups
+      .set(unit.reason, groups.get(unit.reason) ?? [])
+      .get(unit.reason)
+      .push(unit);
   return [...groups.values()];
 }
 
@@ -106,8 +109,7 @@ export function eventText({ kind, message, slot, data, run_id: runId }, { withSl
 export function journalCard(page, run, slot = null, turn = null) {
   const list = h("div.stack");
   let [events, more] = [[], false];
-  const read = async (before) =>
-    (await get(at`/runs/${run().id}/journal`, { slot, turn, before, limit: PAGE })).events;
+  const read = async (before) => (await get(at`/runs/${run().id}/journal`, { slot, turn, before, limit: PAGE })).events;
   function draw() {
     const rows = events.map((event) => [when(event.at), eventText(event, { withSlot: !slot }), event.actor]);
     show(

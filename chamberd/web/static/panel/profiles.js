@@ -26,14 +26,22 @@ function sketch(corners) {
 
 function previewOf({ name, description, duration_hours: hours, setpoints, timeline, limits, mechanisms, mode }) {
   const steps = timeline.map((line) => [
-    h("div", { style: `padding-left: ${line.depth * 1.2}em` }, sentence(line.step), line.changes && h("p.small.quiet", line.changes)),
+    h(
+      "div",
+      { style: `padding-left: ${line.depth * 1.2}em` },
+      sentence(line.step),
+      line.changes && h("p.small.quiet", line.changes),
+    ),
     line.hours ? duration(line.hours) : "",
   ]);
   const short = mechanisms.filter((each) => each.equivalent_hours < each.target_hours * (1 - 1e-9));
   return [
     h("div", h("h3", name), h("p.quiet", description)),
     mode === "rolling"
-      ? h("p.notice", "A rolling run: the chamber stays at one temperature, and each unit plays these steps from when it is loaded.")
+      ? h(
+          "p.notice",
+          "A rolling run: the chamber stays at one temperature, and each unit plays these steps from when it is loaded.",
+        )
       : sketch(setpoints),
     table("Steps", ["Step", ">Lasts"], steps, { tall: true }),
     facts([["Duration", `${duration(hours)}, plus any wait for the temperature`], ...Object.entries(limits)]),
@@ -118,7 +126,12 @@ export function profilePicker(chamber, profiles, slots, changed) {
         : await post(at`/chambers/${chamber.name}/preview`, { ...request, slots: slots() });
       if (own !== turn) return;
       show(preview, found ? previewOf(found) : h("p.notice", `Fill in ${missing.join(", ")} for these units.`));
-      picker.choice = found && { request, name: found.name, hours: found.duration_hours, rolling: found.mode === "rolling" };
+      picker.choice = found && {
+        request,
+        name: found.name,
+        hours: found.duration_hours,
+        rolling: found.mode === "rolling",
+      };
     } catch (error) {
       if (own === turn) show(preview, h("p.notice.bad", { role: "alert" }, error.message));
     }

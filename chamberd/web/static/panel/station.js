@@ -16,7 +16,10 @@ const BINS = {
   incomplete: ["warn", "▲", "It is incomplete. Set it aside."],
 };
 const same = (a, b) => a.toLowerCase() === b.toLowerCase();
-const shape = (name) => slotKey(name).replace(/\p{L}/gu, "A").replace(/\d+/g, (digits) => (digits.length < 3 ? "1" : digits));
+const shape = (name) =>
+  slotKey(name)
+    .replace(/\p{L}/gu, "A")
+    .replace(/\d+/g, (digits) => (digits.length < 3 ? "1" : digits));
 
 function stateOf({ unit, done, activity }) {
   if (!unit) return "free";
@@ -27,7 +30,11 @@ function stateOf({ unit, done, activity }) {
 /** Short enough for a slot on the map. */
 function toGo(hours) {
   const minutes = Math.ceil(hours * 60 - 0.01);
-  return minutes < 60 ? `${Math.max(minutes, 1)} min` : minutes < 6000 ? `${(minutes / 60).toFixed(minutes < 597 ? 1 : 0)} h` : `${Math.round(hours / 24)} d`;
+  return minutes < 60
+    ? `${Math.max(minutes, 1)} min`
+    : minutes < 6000
+      ? `${(minutes / 60).toFixed(minutes < 597 ? 1 : 0)} h`
+      : `${Math.round(hours / 24)} d`;
 }
 
 /** `run()` gives the chamber's run, or nothing. The card hides itself unless that is a rolling one. */
@@ -63,7 +70,10 @@ export function stationCard(page, run) {
 
   /** One at a time and in order, because a scanner is quicker than the daemon. */
   function inTurn(work) {
-    queue = queue.then(work).catch((error) => refuse(error.message)).finally(draw);
+    queue = queue
+      .then(work)
+      .catch((error) => refuse(error.message))
+      .finally(draw);
     focus();
   }
 
@@ -99,9 +109,12 @@ export function stationCard(page, run) {
 
   /** A label that is scanned twice as its unit comes out must not put that unit back. */
   async function doubtAbout(serial) {
-    if (slots().some((each) => shape(each.slot) === shape(serial) && /\p{L}/u.test(serial))) return "looks like a slot that this chamber lacks";
+    if (slots().some((each) => shape(each.slot) === shape(serial) && /\p{L}/u.test(serial)))
+      return "looks like a slot that this chamber lacks";
     const { id, simulated } = run();
-    const seen = (await get("/units", { serial })).units.filter((each) => same(each.serial, serial) && each.simulated === simulated);
+    const seen = (await get("/units", { serial })).units.filter(
+      (each) => same(each.serial, serial) && each.simulated === simulated,
+    );
     if (seen.some((each) => each.verdict === "failed")) return "has failed before";
     return seen.some((each) => each.run_id === id) && "has been in this run before";
   }
@@ -124,7 +137,9 @@ export function stationCard(page, run) {
   function readyList(id, done) {
     const takeOutButton = (unit) => {
       const marks = { type: "button", "aria-label": `Take out ${unit.slot}`, "data-key": `${unit.slot} ${unit.turn}` };
-      return may("operator") && h("button.primary", { ...marks, onclick: () => inTurn(() => takeOut(unit)) }, "Take out");
+      return (
+        may("operator") && h("button.primary", { ...marks, onclick: () => inTurn(() => takeOut(unit)) }, "Take out")
+      );
     };
     const rows = done.map((unit) => [
       h("b", unit.slot),
@@ -144,7 +159,12 @@ export function stationCard(page, run) {
     node.hidden = !rolling || !live.slots;
     if (node.hidden) return void (chosen = null);
     const next = may("operator") && !rolling.finishing && target();
-    show(label, next ? `Scan a serial to load into ${next}, a slot, or a unit that is done` : "Scan a unit that is done to take it out");
+    show(
+      label,
+      next
+        ? `Scan a serial to load into ${next}, a slot, or a unit that is done`
+        : "Scan a unit that is done to take it out",
+    );
     map.draw(
       slots().map((each) => ({
         ...each,
@@ -154,7 +174,9 @@ export function stationCard(page, run) {
         note: each.remaining_hours == null ? "" : toGo(each.remaining_hours),
       })),
     );
-    const done = slots().filter((each) => each.done).map((each) => each.unit);
+    const done = slots()
+      .filter((each) => each.done)
+      .map((each) => each.unit);
     show(ready, done.length > 0 && readyList(id, done));
     if (wasHidden && may("operator") && matchMedia("(pointer: fine)").matches) focus();
   }

@@ -43,8 +43,14 @@ export function unloadingCard(run, { slots, opening }) {
     run.mode === "rolling" && h("p", "Only the units that are still in their slots are listed here."),
     h("h3", `Reject bin: ${failed.length ? counted(failed.length, "unit") : "none"}`),
     failed.length > 0 && bin("", failed),
-    pile("Set aside, may have failed", incomplete.filter((unit) => unit.suspect)),
-    pile("Test again", incomplete.filter((unit) => !unit.suspect)),
+    pile(
+      "Set aside, may have failed",
+      incomplete.filter((unit) => unit.suspect),
+    ),
+    pile(
+      "Test again",
+      incomplete.filter((unit) => !unit.suspect),
+    ),
     pile("Stressed, not tested", untested),
     h("h3", `Passed: ${passed.length ? counted(passed.length, "unit") : "none"}`),
   );

@@ -24,7 +24,10 @@ function temperatureTile({ temperature_c: now, setpoint_c: setpoint, air_c: air,
   return tile(
     "Temperature",
     now == null ? figure("–", "no reading") : figure(fixed(now), "°C"),
-    small(controlled ? `Setpoint ${fixed(setpoint)}` : "Mean of the air", band && ` · band ${brief(band[0])} to ${brief(band[1])}`),
+    small(
+      controlled ? `Setpoint ${fixed(setpoint)}` : "Mean of the air",
+      band && ` · band ${brief(band[0])} to ${brief(band[1])}`,
+    ),
     air.length > 0 &&
       small(
         known.length ? `Air ${fixed(least)} to ${fixed(greatest)}` : "No air reading",
@@ -55,24 +58,25 @@ function tiles(chamber) {
     temperatureTile(chamber),
     humidity != null && tile("Humidity", figure(fixed(humidity), "% RH")),
     run?.rolling && rollingTiles(chamber),
-    run && !run.rolling && [
-      h(
-        "section.card.tile.wide",
+    run &&
+      !run.rolling && [
         h(
-          "h2",
-          run.step_number ? `Step ${run.step_number} of ${run.steps_total}` : "Starting",
-          run.cycle && ` · cycle ${run.cycle} of ${run.cycles_total}`,
+          "section.card.tile.wide",
+          h(
+            "h2",
+            run.step_number ? `Step ${run.step_number} of ${run.steps_total}` : "Starting",
+            run.cycle && ` · cycle ${run.cycle} of ${run.cycles_total}`,
+          ),
+          figure(duration(run.remaining_hours), "to go"),
+          h("p.small", sentence(run.step)),
+          small(
+            `${duration(run.elapsed_hours)} so far`,
+            run.state === "running" && !run.prompt && ` · ends about ${ends(chamber.at, run.remaining_hours)}`,
+          ),
         ),
-        figure(duration(run.remaining_hours), "to go"),
-        h("p.small", sentence(run.step)),
-        small(
-          `${duration(run.elapsed_hours)} so far`,
-          run.state === "running" && !run.prompt && ` · ends about ${ends(chamber.at, run.remaining_hours)}`,
-        ),
-      ),
-      tile("Units", figure(run.units_powered, `of ${run.units_total} powered`), failedTag(run)),
-      coverageTile(run),
-    ],
+        tile("Units", figure(run.units_powered, `of ${run.units_total} powered`), failedTag(run)),
+        coverageTile(run),
+      ],
   ];
 }
 
@@ -103,15 +107,12 @@ export function chamberPage(page, name) {
     const more = units === failed && failed.length === MOST_FAILURES && small(`The latest ${MOST_FAILURES}.`);
     show(failures, shownRun() && units && [failureTable(shownRun().id, units, limits), more]);
   }
-  const readFailures = page.poll(
-    async () => {
-      if (shownRun()?.mode !== "rolling") return;
-      const latest = { outcome: "failed", newest_first: true, limit: MOST_FAILURES };
-      failed = (await get(at`/runs/${shownRun().id}/units`, latest)).units;
-      drawFailures();
-    },
-    60_000,
-  );
+  const readFailures = page.poll(async () => {
+    if (shownRun()?.mode !== "rolling") return;
+    const latest = { outcome: "failed", newest_first: true, limit: MOST_FAILURES };
+    failed = (await get(at`/runs/${shownRun().id}/units`, latest)).units;
+    drawFailures();
+  }, 60_000);
   const readLimits = page.poll(async () => {
     const id = shownRun()?.id;
     if (!id || id === limitsOf) return;
@@ -142,7 +143,15 @@ export function chamberPage(page, name) {
     show(figures, tiles(chamber));
     drawTasks();
     ofRun.hidden = !run;
-    const latest = JSON.stringify([run?.id, run?.state, run?.step_number, run?.units_failed, chamber.alarms, run?.rolling?.slots_free, run?.rolling?.units_done]);
+    const latest = JSON.stringify([
+      run?.id,
+      run?.state,
+      run?.step_number,
+      run?.units_failed,
+      chamber.alarms,
+      run?.rolling?.slots_free,
+      run?.rolling?.units_done,
+    ]);
     if (latest !== news) [chart.update, journal.update, readLimits, readFailures].forEach((update) => update());
     news = latest;
   });

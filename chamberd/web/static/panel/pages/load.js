@@ -160,7 +160,10 @@ export async function loadPage(page, name) {
     if (why) return show(lacks, why);
     const { name: profile, hours, rolling } = picker.choice;
     const rest = rolling ? " for each unit. You can load more while it runs" : "";
-    show(lacks, `${counted(lot.serials.size, "unit")}, ${profile}, about ${duration(hours)}${rest}. Close the door first.`);
+    show(
+      lacks,
+      `${counted(lot.serials.size, "unit")}, ${profile}, about ${duration(hours)}${rest}. Close the door first.`,
+    );
   }
 
   function draw() {

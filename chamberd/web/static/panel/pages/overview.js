@@ -43,7 +43,11 @@ function chamberCard(chamber, stale) {
         figure(fixed(chamber.temperature_c), `°C${humidity || ""}`),
         h("p.quiet", chamber.controlled ? `Setpoint ${fixed(chamber.setpoint_c)} °C` : "Mean of the air"),
       ),
-      run && h("div.number", outlook(run).map((text, index) => h(index ? "p.quiet" : "p.lead", text))),
+      run &&
+        h(
+          "div.number",
+          outlook(run).map((text, index) => h(index ? "p.quiet" : "p.lead", text)),
+        ),
     ),
     news && h(`p.notice.${level}`, news, alarms.length > 1 && ` And ${counted(alarms.length - 1, "more alarm")}.`),
     run && [

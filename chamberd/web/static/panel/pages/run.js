@@ -128,8 +128,20 @@ export async function runPage(page, id) {
       fixed(unit.powered_hours, 2),
       fixed(unit.equivalent_hours),
     ]);
-    const headings = ["Slot", "Serial", "Verdict", ...(rolling ? ["Loaded", "Taken out"] : []), ">Powered (h)", ">Equivalent (h)"];
-    const rest = run.units_total > most && h("div", button("Show more", () => ((most += PAGE), record.reload())));
+    const headings = [
+      "Slot",
+      "Serial",
+      "Verdict",
+      ...(rolling ? ["Loaded", "Taken out"] : []),
+      ">Powered (h)",
+      ">Equivalent (h)",
+    ];
+    const rest =
+      run.units_total > most &&
+      h(
+        "div",
+        button("Show more", () => ((most += PAGE), record.reload())),
+      );
     show(units, rows.length ? table("Units", headings, rows, { tall: true }) : h("p.quiet", "None yet."), rest);
   }
 

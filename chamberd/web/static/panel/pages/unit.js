@@ -6,7 +6,20 @@ import { chartCard } from "../chart.js";
 import { card, facts, figure, h, show, table, tile } from "../dom.js";
 import { live, watch } from "../live.js";
 import { coverageTile, journalCard } from "../parts.js";
-import { brief, cause, duration, fixed, isOf, links, outcome, sentence, simulatedTag, tag, verdictTag, when } from "../words.js";
+import {
+  brief,
+  cause,
+  duration,
+  fixed,
+  isOf,
+  links,
+  outcome,
+  sentence,
+  simulatedTag,
+  tag,
+  verdictTag,
+  when,
+} from "../words.js";
 import { sightingTable } from "./history.js";
 import { followRun } from "./run.js";
 
@@ -38,7 +51,11 @@ function failureCard(id, unit, classes, limits) {
     ]),
     failure.last_lines.length > 0 && [
       h("h3", "Its last console lines"),
-      h("pre.console", { tabindex: 0, role: "group", "aria-label": "Last console lines" }, failure.last_lines.join("\n")),
+      h(
+        "pre.console",
+        { tabindex: 0, role: "group", "aria-label": "Last console lines" },
+        failure.last_lines.join("\n"),
+      ),
     ],
   );
 }
@@ -72,7 +89,11 @@ export async function unitPage(page, id, slot, turn = null) {
       rolling ? [", loaded ", when(unit.loaded_at)] : [", started ", when(run.started_at)],
       unit.unloaded_at && [", taken out ", when(unit.unloaded_at)],
     );
-    const samples = documentLink("Samples as CSV", id, "export", { what: "samples", slot, turn: rolling ? turn : null });
+    const samples = documentLink("Samples as CSV", id, "export", {
+      what: "samples",
+      slot,
+      turn: rolling ? turn : null,
+    });
     show(
       head,
       h("div", h("div.row", h("h1", serial), verdict, simulatedTag(run)), place),
@@ -83,7 +104,12 @@ export async function unitPage(page, id, slot, turn = null) {
     const mechanisms = run.mechanisms.map((each) => ({ ...each, equivalent_hours: unit.mechanism_hours[each.name] }));
     show(
       figures,
-      now()?.step && tile(`Step ${now().step_number}`, figure(duration(now().remaining_hours), "to go"), h("p.small", sentence(now().step))),
+      now()?.step &&
+        tile(
+          `Step ${now().step_number}`,
+          figure(duration(now().remaining_hours), "to go"),
+          h("p.small", sentence(now().step)),
+        ),
       tile("Powered", figure(fixed(unit.powered_hours, 2), "h")),
       coverageTile({ mechanisms }),
       tile("Short dropouts", figure(unit.intermittents)),
@@ -111,8 +137,16 @@ export async function unitPage(page, id, slot, turn = null) {
     const limitOf = (name) => limits.find((each) => each.channel === name);
     const reading = (name) => (readings[name] == null ? "–" : `${brief(readings[name])} ${measures[name] ?? ""}`);
     const names = new Set([...limits.map((each) => each.channel), ...Object.keys(readings ?? {})]);
-    const rows = [...names].map((name) => [name, limitOf(name)?.text ?? h("span.quiet", "none"), ...(readings ? [reading(name)] : [])]);
-    const headings = ["Channel", "Limits", ...(readings ? [`>Now (${activity === "passed" ? "finished" : activity})`] : [])];
+    const rows = [...names].map((name) => [
+      name,
+      limitOf(name)?.text ?? h("span.quiet", "none"),
+      ...(readings ? [reading(name)] : []),
+    ]);
+    const headings = [
+      "Channel",
+      "Limits",
+      ...(readings ? [`>Now (${activity === "passed" ? "finished" : activity})`] : []),
+    ];
     show(limitList, rows.length ? table("Limits", headings, rows) : h("p.quiet", "The profile sets no limits."));
   }
 
