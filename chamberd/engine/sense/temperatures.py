@@ -107,7 +107,7 @@ class Temperatures:
         values_c, at_s = readings.values[points], readings.at_s[points]
         values_c[~(readings.good[points] & (values_c >= LOWEST_PLAUSIBLE_C))] = np.nan
         if wiring.chamber.controller is None:
-            values_c[0] = np.nan
+            values_c[0], at_s[0] = np.nan, now_s
         expected_c = np.fmax.reduce(values_c[: self._air.stop], initial=math.nan if setpoint_c is None else setpoint_c)
         values_c[self._jumps.find(values_c, at_s, expected_c, now_s)] = np.nan
         stuck = self._stuck.find(values_c, at_s, self._others(values_c, readings), now_s)
