@@ -130,6 +130,7 @@ class CanSignals(Reports):
                 self._book.note((channel, value.name), in_base_unit(number, value.unit), now_s)
 
     async def read(self) -> Mapping[Key, Report]:
+        await self._link.catch_up()
         self._link.check()
         return self._book.poll(lambda key: self._patience_s[key[1]])
 

@@ -188,6 +188,7 @@ class TextConsole(Reports):
     async def read(self) -> Mapping[Key, Report]:
         if self._settings.query:
             await self._ask()
+        await asyncio.sleep(0)  # lines that came while the loop was busy go first
         self._link.check()
         return self._book.poll(self._patience_s)
 

@@ -1,14 +1,31 @@
 """Every driver, on every kind of link between them."""
 
+from types import MappingProxyType
+
 from chamberd.hardware.registry import DRIVERS
 from chamberd_simulators.contract import (
     ControllerContract,
     InputsContract,
     LoadContract,
+    ReportsContract,
     SupplyContract,
     SwitchContract,
 )
-from tests.drivers.entries import CONTROLLER, GATEWAY, RTU, SCAN, SERIAL, SOCKET, TCP, VISA_SERIAL, VISA_SOCKET, entry
+from tests.drivers.entries import (
+    CAN,
+    CONTROLLER,
+    GATEWAY,
+    I2C,
+    RTU,
+    SCAN,
+    SERIAL,
+    SOCKET,
+    TCP,
+    VISA_SERIAL,
+    VISA_SOCKET,
+    entry,
+)
+from tests.sites import ROOT
 
 # A VISA thread waits in real time.
 QUICK = "timeout = '0.4 s'"
@@ -189,6 +206,42 @@ class TestSiglentSdl1000x(LoadContract):
 
 class TestChroma63600(LoadContract):
     entry = entry("chroma-63600", SOCKET, "channels = 3", "channel_numbers = [1, 3, 4]")
+
+
+class TestCanSignals(ReportsContract):
+    entry = entry("can-signals", CAN, f"database = '{ROOT}/examples/ecu/unit.dbc'", "channels = 3", "id_step = 16")
+    values = MappingProxyType({"Counter": (1, 250), "Rail5V": (4.75, 5.125), "Health.BoardTemp": (-40.5, 125.0)})
+
+
+class TestTextConsole(ReportsContract):
+    entry = entry(
+        "text-console",
+        SERIAL,
+        r"values.t = { pattern = 'T=(-?\d+,\d) ?°F v=\d+', unit = '°F' }",
+        r"values.v = { pattern = '(?i)v=(\d+)$', unit = 'mV', scale = 10 }",
+        r"values.flags = { pattern = '^(?:flags|bits):\s+0x([0-9a-f]{4})' }",
+    )
+    values = MappingProxyType({"t": (-40.0, 85.0), "v": (3.3, 12.0), "flags": (10, 0xBEEF)})
+
+
+class TestTextConsoleWithAQuery(ReportsContract):
+    entry = entry("text-console", TCP, "query = 'status'", r"values.t = { pattern = 'temp (\S+)', unit = '°C' }")
+    values = MappingProxyType({"t": (-12.5, 85.0)})
+
+
+class TestPmbus(ReportsContract):
+    entry = entry(
+        "pmbus",
+        I2C,
+        "channels = 18",
+        "device_ids = [0x58, 0x59]",
+        "multiplexers = [0x70, 0x74]",
+        "values = ['vout', 'iout', 'temperature2']",
+        "direct.iout = { m = 807, b = 20475, R = -1 }",
+        "page = 1",
+        "pec = true",
+    )
+    values = MappingProxyType({"vout": (5.0, 12.0), "iout": (13.0, 20.5), "temperature2": (-40.0, 85.5)})
 
 
 def test_no_driver_of_ours_is_left_out():

@@ -88,6 +88,11 @@ class CanLink(ListeningLink):
         if self._bus is not None:
             self._timer = asyncio.get_running_loop().call_later(0 if behind else LOOK_EVERY_S, self._look)
 
+    async def catch_up(self) -> None:
+        """A unit whose frames came while the loop was busy must not look silent."""
+        while self._bus is not None and self._take():
+            await asyncio.sleep(0)
+
     def _take(self) -> bool:
         """Returns whether more may be waiting."""
         now_s, behind = asyncio.get_running_loop().time(), True

@@ -86,13 +86,15 @@ class ConsoleLink(ListeningLink):
             return
         now_s = loop.time()
         self._cut_into_lines(data, now_s)
-        if now_s >= self._second_s + 1:
+        behind = self._bytes_taken >= MOST_BYTES_A_SECOND and now_s < self._second_s + 2
+        if is_new_second := now_s >= self._second_s + 1:
             self._second_s, self._bytes_taken = now_s, 0
         self._bytes_taken += len(data)
         if self._bytes_taken >= MOST_BYTES_A_SECOND:
             loop.remove_reader(descriptor)
             self._resuming = loop.call_at(self._second_s + 1.001, self._listen)
-        self._note_backlog(len(data) == _TURN_BYTES, now_s, "let the unit print less")
+        if is_new_second:
+            self._note_backlog(behind, now_s, "let the unit print less")
 
     def _cut_into_lines(self, data: bytes, now_s: float) -> None:
         *lines, rest = _LINE_END.split(_TELNET.sub(b"", self._unfinished + data))

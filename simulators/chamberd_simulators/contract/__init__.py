@@ -3,5 +3,13 @@
 from chamberd_simulators.contract.controllers import ControllerContract
 from chamberd_simulators.contract.inputs import InputsContract
 from chamberd_simulators.contract.outputs import LoadContract, SupplyContract, SwitchContract
+from chamberd_simulators.contract.reports import ReportsContract
 
-__all__ = ["ControllerContract", "InputsContract", "LoadContract", "SupplyContract", "SwitchContract"]
+__all__ = [
+    "ControllerContract",
+    "InputsContract",
+    "LoadContract",
+    "ReportsContract",
+    "SupplyContract",
+    "SwitchContract",
+]
