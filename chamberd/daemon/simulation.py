@@ -33,6 +33,9 @@ class Twin(Protocol):
     def load(self, chamber: str, profile: Profile, lot: Lot | None) -> None:
         """Put new units into the slots, as an operator does before a run."""
 
+    def take_up(self, chamber: str, profile: Profile, lot: Lot) -> None:
+        """The units of an interrupted run are in their slots. A twin that has seen them loaded keeps them."""
+
     def put_in(self, chamber: str, slot: str) -> None:
         """Put a new, cold unit into one slot during a run."""
 

@@ -171,6 +171,10 @@ class Twin:
             plant.observers.append(Attendant(profile, len(plant.powered)))
         self._play_scenario()
 
+    def take_up(self, chamber: str, profile: Profile, lot: Lot) -> None:
+        if self.plants[chamber].product.profile is None:
+            self.load(chamber, profile, lot)
+
     def put_in(self, chamber: str, slot: str) -> None:
         plant = self.plants[chamber]
         plant.sync()

@@ -62,15 +62,12 @@ class Values:
             levels[name] = counter.after(self._worked_s) * powered
         for name in self.temperatures:
             levels[name] = slot_c + SELF_HEATING_K * powered
-        for name in self.ailing_names():
+        for name in {self._value_of(part) for _, part in self._ailments.parts} & levels.keys():
             levels[name] = self.ailed(name, levels[name], powered)
 
     def _value_of(self, part: str) -> str:
         """A load's name stands for the output that it is on."""
         return part if part in self._product.taps else self._product.load_outputs.get(part) or ""
-
-    def ailing_names(self) -> set[str]:
-        return {self._value_of(part) for ailment, part in self._ailments.parts if ailment is Ailment.GIVES} - {""}
 
     def ailed(self, name: str, level: Floats, powered: Flags) -> Floats:
         for (ailment, part), given in self._ailments.parts.items():
@@ -79,16 +76,22 @@ class Values:
         return level
 
     def outside(self, values: dict[str, Floats], duty_of: Indices, working: Flags) -> Flags:
-        """The units that break a limit on something other than a level that only wear has touched."""
-        outputs, ailing = self._product.outputs[0], self.ailing_names()
-        names = [name for name in values if name in ailing or not (name in outputs and outputs[name].sort.wears)]
-        outside = np.zeros(len(working), dtype=np.bool_)
+        """The units that break a limit in a way that the wear of their levels does not explain."""
+        outputs, outside = self._product.outputs[0], np.zeros(len(working), dtype=np.bool_)
         for index, duty in enumerate(self._product.duties):
-            for name in duty.limits.keys() & names:
-                limit = duty.limits[name]
-                broken = (values[name] < limit.low) | (values[name] > limit.high)
+            for name in duty.limits.keys() & values.keys():
+                broken = (values[name] < duty.limits[name].low) | (values[name] > duty.limits[name].high)
                 if name in self.counters:
-                    broken |= ~working | self._ailments.has(Ailment.COUNTER_STOPPED)
-                    broken |= self._ailments.has(Ailment.SILENT) & self._product.taps[name].is_reported
+                    broken |= ~working | self._stands_still(name)
+                elif name in outputs and outputs[name].sort.wears:
+                    broken &= self._ailments.ailing if outputs[name].sort is Sort.DRAW else self._is_given(name)
                 outside |= broken & (duty_of == index)
         return outside
+
+    def _is_given(self, name: str) -> Flags:
+        size = len(self._worked_s)
+        return ~np.isnan(self.ailed(name, np.full(size, np.nan), np.ones(size, dtype=np.bool_)))
+
+    def _stands_still(self, name: str) -> Flags:
+        unheard = self._ailments.has(Ailment.SILENT) & self._product.taps[name].is_reported
+        return unheard | self._ailments.has(Ailment.COUNTER_STOPPED) | self._is_given(name)

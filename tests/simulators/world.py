@@ -12,7 +12,7 @@ from chamberd.hardware import Links
 from chamberd.hardware.registry import DRIVERS
 from chamberd_simulators.clock import SimulatedLoop
 from chamberd_simulators.twin import Twin
-from tests.sites import HOUR, profile, site
+from tests.sites import HOUR, ROOT, profile, site
 
 SLOTS = range(1, 9)
 ZERO = pytest.approx(0, abs=0.02)  # volts, with the noise
@@ -38,7 +38,7 @@ def world_test(test):
 
 class World:
     def __init__(self, twin, drivers):
-        self.twin, self.drivers, self.plant = twin, drivers, twin.plants["oven"]
+        self.twin, self.drivers, self.plant = twin, drivers, next(iter(twin.plants.values()))
 
     async def inject(self, *fault, **options):
         self.twin.inject(*fault, **options)
@@ -71,12 +71,13 @@ class World:
 
 
 @asynccontextmanager
-async def make_world(folder, site_text=None):
-    loaded = parse_site(site_text or site(), folder / "site.toml", DRIVERS)
-    twin, links = Twin(loaded), Links()
+async def _world(folder, site_text, profile_text, seed=0, scenario=None):
+    loaded = parse_site(site_text, folder / "site.toml", DRIVERS)
+    twin, links = Twin(loaded, seed, scenario), Links()
     addresses = await twin.start()
     try:
-        twin.load("oven", parse_profile(profile(), folder / "profile.toml"), None)
+        if profile_text:
+            twin.load(next(iter(loaded.chambers)), parse_profile(profile_text, folder / "profile.toml"), None)
         drivers = {}
         for name, settings in loaded.instruments.items():
             moved = settings.model_copy(update={"address": addresses[name]})
@@ -86,3 +87,22 @@ async def make_world(folder, site_text=None):
     finally:
         await links.close()
         await twin.stop()
+
+
+def make_world(folder, site_text=None):
+    return _world(folder, site_text or site(), profile())
+
+
+def _edited(path, changes):
+    text = path.read_text()
+    for old, new in changes.items():
+        assert old in text
+        text = text.replace(old, new)
+    return text
+
+
+def example(name, simulation='weak_share = "0 %"', *, in_site=None, in_profile=None, told=True, **options):
+    """The world of an example, with some of its text replaced. Unless it is `told`, the twin knows no profile."""
+    folder = ROOT / "examples" / name
+    site_text = f"{_edited(folder / 'site.toml', in_site or {})}\n[simulation]\n{simulation}"
+    return _world(folder, site_text, told and _edited(folder / "profile.toml", in_profile or {}), **options)
