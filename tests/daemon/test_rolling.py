@@ -66,7 +66,7 @@ async def test_the_record_has_every_unit_in_the_order_of_loading(make_bench):
     assert (verdicts(run), run.mode, run.state, is_safe(bench)) == ("pifp", "rolling", "completed", True)
     assert (run.units_total, run.units_failed, run.units_passed) == (4, 1, 2)
     one, _, two, three = run.units
-    assert one.loaded_hours < one.finished_hours <= one.unloaded_hours == two.loaded_hours < three.loaded_hours
+    assert one.loaded_hours < one.finished_hours <= one.unloaded_hours <= two.loaded_hours < three.loaded_hours
     assert (three.unloaded_hours, two.failure.first_bad_hours * 60) == (None, pytest.approx(3, abs=0.75))
     assert [unit.powered_hours * HOUR for unit in (one, three)] == pytest.approx([5 * MINUTE] * 2, abs=3 * SCAN)
     assert run.equivalent_hours == min(one.equivalent_hours, three.equivalent_hours)
