@@ -38,13 +38,18 @@ def _throughout(values: Iterable[float]) -> float | None:
     return value if math.isfinite(value) and not others else None
 
 
+def _name(stage: Stage, profile: Profile) -> str:
+    """With repeats a step has many numbers, so its place in the file names it."""
+    return f"step {profile.stages.index(stage) + 1}" if profile.length == len(profile.stages) else stage.place
+
+
 def _text(channel: str, profile: Profile) -> str:
     own = describe_limit(profile.limits[channel]) if channel in profile.limits else ""
     steps: dict[str, list[Stage]] = {}
     for stage in profile.stages:
         if (limit := stage.setup.limits.get(channel)) and describe_limit(limit) != own:
             steps.setdefault(describe_limit(limit), []).append(stage)
-    parts = [f"{text} in {listed(stage.place for stage in stages)}" for text, stages in steps.items()]
+    parts = [f"{text} in {listed(_name(stage, profile) for stage in stages)}" for text, stages in steps.items()]
     return "; ".join([*parts, f"otherwise {own or 'none'}"]) if parts else own
 
 

@@ -71,7 +71,7 @@ def test_the_status_follows_each_unit_on_its_own_clock(open_shop):
     assert now["remaining_hours"] * 60 == pytest.approx(5.3, abs=0.4)
     v5 = api.get(f"{run}/limits").json()["limits"][0]
     assert (v5["low"], v5["high"]) == (None, 5.25)
-    assert v5["text"] == "4.5 to 5.25 V in steps[2]; otherwise 4.75 to 5.25 V"
+    assert v5["text"] == "4.5 to 5.25 V in step 2; otherwise 4.75 to 5.25 V"
     assert sites.verdicts(shop.finish()) == "pp"
 
 

@@ -222,10 +222,10 @@ export function chartCard(page, wholeRun, { slot = null, stay = null, marks = ()
     const { id, state, step_number: step, band_c: band, elapsed_hours: now } = run();
     const [path, wanted] = [at`/runs/${id}`, `${id} ${span}`];
     const library = loadPlotly();
-    if (limitsFor !== `${id} ${step} ${state}` || slot) {
+    if (limitsFor !== `${id} ${step} ${state} ${band}` || slot) {
       limits = await get(`${path}/limits`, { slot, turn });
       limits.open = band && limits.bands.at(-1)?.to_hours >= now - 1e-6;
-      limitsFor = `${id} ${step} ${state}`;
+      limitsFor = `${id} ${step} ${state} ${band}`;
     }
     if (limits.open) limits.bands.at(-1).to_hours = now;
     const last = trend?.elapsed_hours.at(-1);

@@ -137,9 +137,9 @@ export function stationCard(page, run) {
   function readyList(id, done) {
     const takeOutButton = (unit) => {
       const marks = { type: "button", "aria-label": `Take out ${unit.slot}`, "data-key": `${unit.slot} ${unit.turn}` };
-      return (
-        may("operator") && h("button.primary", { ...marks, onclick: () => inTurn(() => takeOut(unit)) }, "Take out")
-      );
+      // The second press of a double click would land on the next unit's button.
+      const onclick = ({ detail }) => detail < 2 && inTurn(() => takeOut(unit));
+      return may("operator") && h("button.primary", { ...marks, onclick }, "Take out");
     };
     const rows = done.map((unit) => [
       h("b", unit.slot),
@@ -149,7 +149,7 @@ export function stationCard(page, run) {
       h("div.row.end", certificateLink(id, unit), takeOutButton(unit)),
     ]);
     return [
-      h("h3", `Done: ${counted(done.length, "unit")} to take out. They may be hot.`),
+      h("h3", `Done: ${counted(done.length, "unit")} to take out. Units come out hot.`),
       table("Units that are done", ["Slot", "Serial", "Verdict", "Done at", ">Next"], rows, { tall: true }),
     ];
   }

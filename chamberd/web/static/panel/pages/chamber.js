@@ -43,7 +43,7 @@ function rollingTiles({ at: now, run }) {
   const { units_in_test: testing, units_done: done, slots_free: free, next_done_hours: next, finishing } = run.rolling;
   const end = run.state === "running" && finishing && small(`Ends about ${ends(now, run.remaining_hours)}`);
   return [
-    tile("Done", figure(done, "to take out"), next != null && small(`The next in ${duration(next)}`)),
+    tile("Done", figure(done, "to take out"), next != null && small(`The next in ${next ? duration(next) : "a moment"}`)),
     tile("In test", figure(testing), small(`${run.units_powered} powered now`)),
     finishing
       ? tile("Finishing", figure(duration(run.remaining_hours), "to go"), end)
@@ -140,6 +140,7 @@ export function chamberPage(page, name) {
     );
     const why = chamber.run?.reason && !chamber.alarms.some((alarm) => alarm.message === run.reason);
     show(alarms, alarmList(chamber), why && h("p.notice.warn", `${sentence(run.state)}: ${run.reason}`));
+    figures.classList.toggle("many", Boolean(chamber.run?.rolling));
     show(figures, tiles(chamber));
     drawTasks();
     ofRun.hidden = !run;

@@ -105,8 +105,9 @@ export async function unitPage(page, id, slot, turn = null) {
     show(
       figures,
       now()?.step &&
-        tile(
-          `Step ${now().step_number}`,
+        h(
+          "section.card.tile.wide",
+          h("h2", `Step ${now().step_number}`),
           figure(duration(now().remaining_hours), "to go"),
           h("p.small", sentence(now().step)),
         ),
