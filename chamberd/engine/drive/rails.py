@@ -6,7 +6,7 @@ from chamberd.engine.feedback import Settings
 from chamberd.engine.sense import Sensed
 from chamberd.engine.signals import EPSILON_S, PATIENCE_S, Signal
 from chamberd.engine.wiring import Wiring
-from chamberd.hardware.readings import Flags
+from chamberd.hardware.readings import Flags, Indices
 
 
 class Rails:
@@ -45,16 +45,23 @@ class Rails:
         self.on, self.up = on, wanted | (self.up & ~urgent & supplies.any_of(on & ~desired))
 
     def _too_early(self, desired: Flags, sensed: Sensed, now_s: float) -> Flags:
-        """A rail comes on when the one before has been up for its delay, and never outlasts that one."""
+        """A rail comes on when the one before has been up for its delay, and never outlasts that one.
+
+        A shared rail that comes after the slots' own stays on while any of those does.
+        """
         power, earlier = sensed.power, self._earlier
         up_s = now_s - sensed.readings.values[self._supplies.points[Signal.SINCE]][earlier]
         ready = (self.on & power.supplies.on & ~power.sagging)[earlier] & (up_s >= self._delay_s - EPSILON_S)
-        waits = desired[earlier] & np.where(self.on[self._later], power.supplies.off[earlier], ~ready)
-        return np.isin(np.arange(len(desired)), self._later[waits])
+        unready = self._among(self._later[desired[earlier] & ~ready])
+        lost = self._among(self._later) & ~self._among(self._later[~power.supplies.off[earlier]])
+        return np.where(self.on, lost, unready)
+
+    def _among(self, channels: Indices) -> Flags:
+        return np.isin(np.arange(len(self.on)), channels)
 
     def _awaits_a_later_one(self, desired: Flags, now_s: float) -> Flags:
         waits = ~desired[self._later] & (now_s - self._down_s[self._later] < self._delay_s - EPSILON_S)
-        return np.isin(np.arange(len(desired)), self._earlier[waits])
+        return self._among(self._earlier[waits])
 
     def _note_down(self, on: Flags, sensed: Sensed, now_s: float) -> None:
         """One that cannot be read keeps the others waiting only so long."""

@@ -123,7 +123,8 @@ class Temperatures:
             own_c = np.full(len(wiring.slots), np.nan)
             own_c[wiring.has_own_sensor] = values_c[self._fixed :]
         humidity_pct = float(readings.values[wiring.humidity])
-        humidity_pct = humidity_pct if readings.good[wiring.humidity] and 0 <= humidity_pct <= 105 else math.nan
+        has_humidity = wiring.chamber.controller and readings.good[wiring.humidity]
+        humidity_pct = humidity_pct if has_humidity and 0 <= humidity_pct <= 105 else math.nan
         ends_c = min(known_c), max(known_c)
         chamber_c = controller_c if wiring.chamber.controller else math.fsum(known_c) / len(known_c)
         return Climate(

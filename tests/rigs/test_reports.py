@@ -1,0 +1,81 @@
+"""Units that report on themselves."""
+
+import pytest
+
+from tests.rigs.samples import outcome, powered, started
+from tests.sites import HOUR
+
+NO_HEARTBEAT = {'limits.alive = { changes_within = "2 s" }': ""}
+ONLY_TEMPERATURE = NO_HEARTBEAT | {
+    'limits.v5 = { min = "4.75 V", max = "5.25 V" }': "",
+    "limits.errors = { max = 0 }": "",
+}
+AT_ONCE = {'settle = "3 s"': 'settle = "3 s", confirm = 1'}
+
+
+@pytest.mark.parametrize(("changes", "channel"), [(NO_HEARTBEAT, "v5"), (ONLY_TEMPERATURE, "unit temperature")])
+async def test_a_unit_that_falls_silent_fails_even_without_a_heartbeat(make_bench, changes, channel):
+    bench = await powered(make_bench, "ecu", changes)
+    onset_s = bench.plant.units.powered_s[1]
+    bench.inject("unit_falls_silent", "A2")
+    assert await outcome(bench) == ("pf", [])
+    failure = bench.record().units[1].failure
+    assert (failure.kind, failure.channel) == ("silent", channel)
+    assert onset_s - 1.5 <= failure.last_good_hours * HOUR <= onset_s < failure.first_bad_hours * HOUR
+
+
+async def test_a_unit_that_never_speaks_is_dead_on_arrival(make_bench):
+    bench = await started(make_bench, "ecu")
+    bench.inject("unit_falls_silent", "A1")
+    assert await outcome(bench) == ("fp", [])
+    assert bench.record().units[0].failure.kind == "dead_on_arrival"
+
+
+async def test_what_a_unit_said_before_its_last_off_phase_proves_nothing(make_bench):
+    bench = await powered(make_bench, "ecu", NO_HEARTBEAT)
+    await bench.until(lambda: not bench.plant.powered.any(), 30)
+    bench.inject("unit_falls_silent", "A2")
+    assert await outcome(bench) == ("pf", [])
+
+
+@pytest.mark.parametrize("link", ["bus", "console2"])
+async def test_a_dead_link_fails_nobody(make_bench, link):
+    bench = await powered(make_bench, "ecu", AT_ONCE)
+    bench.inject("unplugged", link, for_s=15)
+    assert await outcome(bench) == ("pp", ["link_lost"])
+
+
+@pytest.mark.parametrize("changes", [{}, AT_ONCE, NO_HEARTBEAT | AT_ONCE, ONLY_TEMPERATURE])
+async def test_a_bus_that_falls_silent_behind_its_adapter_fails_nobody(make_bench, changes):
+    bench = await powered(make_bench, "ecu", changes)
+    bench.inject("silent", "bus", for_s=14)
+    verdicts, alarms = await outcome(bench)
+    assert (verdicts, len(alarms)) == ("pp", 1)
+
+
+async def test_a_failure_keeps_the_last_lines_of_its_own_console(make_bench):
+    bench = await powered(make_bench, "ecu")
+    bench.inject("unit_gives", "A2:errors", "3")
+    await outcome(bench)
+    lines = bench.record().units[1].failure.last_lines
+    assert (len(lines) <= 20, "errors=0" in lines[0], "selftest errors=3" in lines[-1]) == (True, True, True)
+
+
+async def test_a_unit_that_reports_itself_too_hot_fails_alone(make_bench):
+    bench = await powered(make_bench, "ecu", simulation='overheat_lag = "1 s"')
+    bench.inject("unit_overheats", "A2", "50 K")
+    assert await outcome(bench) == ("pf", ["unit_too_hot"])
+
+
+async def test_a_unit_that_goes_on_reporting_without_power_does_not_pass(make_bench):
+    bench = await powered(make_bench, "ecu", {'"50 s"': '"20 s"'})
+    bench.inject("feeds_back", "A1,A2")
+    bench.inject("contact_welded", "relays:1")
+    bench.inject("stuck_on", "psu:1")
+    verdicts, _ = await outcome(bench)
+    assert "p" not in verdicts
+
+
+async def test_units_that_take_long_to_boot_raise_no_alarm(make_bench):
+    bench = await started(make_bench, "ecu", NO_HEARTBEAT, 'start_up = "7 s"')
+    assert await outcome(bench) == ("pp", [])
