@@ -20,6 +20,22 @@ OVERLOAD = 9.9e37
 QUICKEST_PACE_S = 0.2
 
 
+class Leads:
+    """The wiring to an instrument's channels. It is no part of the instrument's own state."""
+
+    def __init__(self) -> None:
+        self._plugged: list[Indices] = []
+
+    def plug(self, channels: Indices) -> Indices:
+        """The array changes in place when leads are crossed."""
+        self._plugged.append(channels)
+        return channels
+
+    def cross(self, one: int, other: int) -> None:
+        for channels in self._plugged:
+            channels[:] = np.select([channels == one, channels == other], [other, one], channels)
+
+
 class Core:
     def __init__(self, channels: int) -> None:
         self.channels = channels
@@ -30,16 +46,7 @@ class Core:
         """Call it after a change that can affect the units' power."""
         self.on_power_cycle: Callable[[], None] = lambda: None
         """How the device in front of this core loses its volatile state."""
-        self._leads: list[Indices] = []
-
-    def plug(self, channels: Indices) -> Indices:
-        """The channels that some leads go to. The array changes in place when leads are crossed."""
-        self._leads.append(channels)
-        return channels
-
-    def cross(self, one: int, other: int) -> None:
-        for channels in self._leads:
-            channels[:] = np.select([channels == one, channels == other], [other, one], channels)
+        self.leads = Leads()
 
     def heard(self) -> None:
         """A request has arrived."""
@@ -193,11 +200,12 @@ class SourceCore(OutputCore):
     @property
     def voltage_v(self) -> Floats:
         """A load shows its unit's output, also while it is off."""
+        shown = self._voltage_v.copy() if self.voltmeters else self._voltage_v  # a reading changes no state
         for channels, source in self.voltmeters:
             volts = source()
             rising = abs(volts).argsort()  # so that a shared channel shows the highest of its units
-            self._voltage_v[channels[rising]] = volts[rising]
-        return self._voltage_v
+            shown[channels[rising]] = volts[rising]
+        return shown
 
     @voltage_v.setter
     def voltage_v(self, volts: Floats) -> None:
@@ -210,10 +218,6 @@ class SourceCore(OutputCore):
     def heard(self) -> None:
         super().heard()
         self.heard_s = self.now()
-
-    def cross(self, one: int, other: int) -> None:
-        self._voltage_v[[one, other]] = self.current_a[[one, other]] = 0.0
-        super().cross(one, other)
 
     def set_level(self, channels: list[int], dimension: Dimension, value: float) -> None:
         if not self.locked:

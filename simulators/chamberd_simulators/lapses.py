@@ -31,6 +31,8 @@ def _is_plain(value: object) -> bool:
 def _differ(one: Any, other: Any) -> bool:
     if isinstance(one, dict) and isinstance(other, dict):
         return one.keys() != other.keys() or any(_differ(value, other[key]) for key, value in one.items())
+    if isinstance(one, list | tuple) and isinstance(other, list | tuple):
+        return len(one) != len(other) or any(map(_differ, one, other))
     if isinstance(one, np.ndarray):
         return one.tobytes() != np.asarray(other).tobytes()
     return bool(one != other) and repr(one) != repr(other)  # NaN is not equal to itself

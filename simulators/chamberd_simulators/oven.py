@@ -24,7 +24,7 @@ class Oven:
         self._permit = None
         if heater := chamber.heater:
             relays = cast(OutputCore, cores[heater.instrument])
-            self._permit, self.thermal.may_heat = (relays, relays.plug(np.array([heater.number - 1]))), False
+            self._permit, self.thermal.may_heat = (relays, relays.leads.plug(np.array([heater.number - 1]))), False
 
     def prepare(self, profile: Profile | None) -> None:
         self._fit_basket(profile)

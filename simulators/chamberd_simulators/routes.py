@@ -28,7 +28,7 @@ def named_routes(
         first += len(bank.slots)
     for (name, value), found in pairs.items():
         slots, numbers = np.array(found).T
-        yield cores[name], value, slots, cores[name].plug(numbers)
+        yield cores[name], value, slots, cores[name].leads.plug(numbers)
 
 
 def routes(chamber: Chamber, cores: Mapping[str, Core], pick: Pick, kind: type[C]) -> list[tuple[C, Indices, Indices]]:

@@ -37,7 +37,9 @@ def connect_sensors(plant: "Plant", cores: Mapping[str, Core], noise_k: float) -
 
     def connect(channel: Channel, source: Callable[[], float], noise: float = 0.0) -> None:
         core = cores[channel.instrument]
-        _connect(core, channel.value, core.plug(np.array([channel.number - 1])), lambda: np.array([source()]), noise)
+        _connect(
+            core, channel.value, core.leads.plug(np.array([channel.number - 1])), lambda: np.array([source()]), noise
+        )
 
     def connect_slots(pick: Pick, source: Callable[[], Floats], noise: float, *, by_unit: bool = True) -> None:
         for core, value, slots, numbers in named_routes(chamber, cores, pick):

@@ -166,3 +166,27 @@ async def test_only_a_twin_that_has_had_no_lot_takes_up_that_of_an_interrupted_r
             world.twin.take_up("rack1", load_profile(ROOT / "examples/psu-rack/profile.toml"), {slot: "serial"})
             await feed(world)
             assert slots(world.plant.powered) == "A2"
+
+
+@pytest.mark.parametrize("lapse", ["late_readback", "late_commands"])
+@world_test
+async def test_crossed_sources_feed_each_others_units_also_when_they_are_slow(lapse):
+    async with rack() as world:
+        await feed(world)
+        await load(world)
+        await world.inject("channels_crossed", "source:1,2")
+        for name in ("source", "load"):
+            await world.inject(lapse, name, "0.3 s")
+        await world.drivers["source"].set_output([1], False)
+        await world.drivers["load"].set_output([2], False)
+        await world.advance(1)
+        assert await volts(world) == [FIVE, TWELVE, *[pytest.approx(0, abs=0.02)] * 2]
+        assert [each.current_a for each in await world.drivers["load"].read()] == [4, 0, 0, 0]
+
+
+@world_test
+async def test_a_load_that_takes_no_commands_still_shows_its_voltages():
+    async with rack() as world:
+        await feed(world)
+        await world.inject("busy", "load")
+        assert await volts(world) == [FIVE, TWELVE] * 2

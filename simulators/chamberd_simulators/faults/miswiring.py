@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 from chamberd.config.instrument import Role
 from chamberd.config.quantities import Dimension
-from chamberd_simulators.cores import ReportsCore
+from chamberd_simulators.cores import ReportsCore, SourceCore
 from chamberd_simulators.faults.kinds import OUTPUTS, Aim, Objection, Target, _entries, fault
 
 
@@ -21,11 +21,18 @@ def _two_slots(target: Target) -> Objection:
     return "target", 'must be two slots; write the one that feeds, and then the one that is fed, as in "A1,A2"'
 
 
+def _cross(target: Target) -> None:
+    core = target.core
+    if isinstance(core, SourceCore):  # one of the two may be left with no lead, and nothing would set its meters
+        core.voltage_v[target.indices] = core.current_a[target.indices] = 0.0
+    core.leads.cross(*target.indices)
+
+
 @fault(Aim.CHANNELS, (Role.INPUTS, Role.REPORTS, *OUTPUTS), check=_two_channels, is_miswiring=True)
 async def channels_crossed(target: Target) -> AsyncIterator[None]:
     with ExitStack() as stack:
-        target.core.cross(*target.indices)
-        stack.callback(target.core.cross, *target.indices)
+        _cross(target)
+        stack.callback(_cross, target)
         yield
 
 
