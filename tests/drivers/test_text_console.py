@@ -163,6 +163,7 @@ PATTERNS = [
     r"ERROR.*disk|panic.*sync|oops.*\d|Call Trace",
     r"(?<=count )(?P<n>\d+)",
     r"WARN(?!ING)",
+    r"(\d+) \N{DEGREE SIGN}C",
 ]
 
 

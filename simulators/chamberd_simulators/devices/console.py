@@ -13,9 +13,10 @@ from chamberd_simulators.talking import TalkingDevice
 
 MOST_LINES_A_BEAT = 20
 _FILLERS = ("running", "ok", "...", "0")
-_LETTERS = "1 " + string.printable[:94]
+_LETTERS = "1 " + string.printable[:94] + "°µ"
 _PIECE = re.compile(
-    r"(?P<piece>\(\?[a-z]+\)|\((?:\?(?:P<\w+>|<?[=!]|>|[a-z-]*:))?|\[\^?\]?(?:\\.|[^\]\\])*\]|\\x\w\w|\\u\w{4}|\\.|.)"
+    r"(?P<piece>\(\?[a-z]+\)|\((?:\?(?:P<\w+>|<?[=!]|>|[a-z-]*:))?|\[\^?\]?(?:\\.|[^\]\\])*\]"
+    r"|\\(?:x\w\w|u\w{4}|U\w{8}|N\{[^}]*\}|0[0-7]{0,2}|.)|.)"
     r"(?:(?P<repeat>[*+?]|\{(?P<least>\d+),?\d*\}|\{,\d*\})[?+]?)?"
 )
 
