@@ -49,7 +49,10 @@ def test_the_commands_of_a_page_work(page, tmp_path, monkeypatch):
         assert program == "chamberd"
         if words[0] == "run":
             Path(words[1]).write_text(on_free_ports(Path(words[1]).read_text()))
-        chamberd(*words, status=1 if words[0] == "run" else 0)  # the starter site has weak units
+        if words[0] == "run" and page.startswith("how-to"):  # a week of scans takes minutes
+            Path(words[2]).write_text(re.sub(r'soak = "[^"]+"', 'soak = "1 min"', Path(words[2]).read_text()))
+        weak_units = words[0] == "run" and "weak_share" in Path(words[1]).read_text()
+        chamberd(*words, status=int(weak_units))
 
 
 def test_every_command_that_the_manual_shows_exists_with_its_options():
