@@ -25,6 +25,9 @@ class Origin:
         turns = header.roster.turns if header.profile.rolling else {}
         return cls(header.chamber, header.simulated, header.id, hours(elapsed_s), actor, turns)
 
+    def turn_of(self, slot: str | None) -> dict[str, object]:
+        return {"turn": self.turns[slot]} if slot and slot in self.turns else {}
+
 
 class Scribe:
     def __init__(self) -> None:
@@ -38,14 +41,12 @@ class Scribe:
                 vars(event) | vars(origin),
                 id=f"e{self.token}-{next(self._numbers)}",
                 at=stamp(event.utc_s),
-                data={"turn": origin.turns[event.slot], **event.data}
-                if event.slot in origin.turns
-                else dict(event.data),
+                data=origin.turn_of(event.slot) | dict(event.data),
             )
             for event in events
         ], [
             ObservationRecord.of_row(
-                {"turn": origin.turns.get(each.slot, 1)} | vars(each) | vars(origin),
+                {"turn": 1} | origin.turn_of(each.slot) | vars(each) | vars(origin),
                 id=f"o{self.token}-{next(self._numbers)}",
                 at=stamp(log.now.utc_s),
                 powered_hours=hours(each.powered_s),

@@ -152,6 +152,8 @@ class Daemon:
                 engine.alarms.restore(alarm.to_alarm() for alarm in alarms if alarm.chamber == name)
         for saved in snapshots:
             if runner_of := self.runners.get(saved.header.chamber):
+                if self._twin and not saved.state.status.ended:
+                    self._twin.take_up(runner_of.name, saved.header.profile, dict(saved.header.units.values()))
                 outage_s = recover_run(runner_of, saved, self.clock)
                 unattended = not saved.state.needs_person and self._attended and not self._stopping
                 if unattended and outage_s is not None and outage_s <= self.site.resume_within_s:

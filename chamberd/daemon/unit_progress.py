@@ -53,7 +53,8 @@ def _to_cover_s(profile: Profile, soak: Soak, covered_h: Floats, at_c: float) ->
 def unit_progress(run: Snapshot) -> dict[int, UnitProgress]:
     """Of the units in test, by position. The time to go holds if nothing delays them."""
     profile, state, after_s = run.header.profile, run.state, _seconds_after(run.header.id)
-    at_c, clocks, found = profile.stages[0].to_c or 0.0, state.sequence.clocks, {}
+    at_c, clocks = profile.stages[0].to_c or 0.0, state.sequence.clocks
+    found: dict[int, UnitProgress] = {}
     indices = np.where(state.units.unfinished, state.sequence.turns.index, -1).astype(int)
     for index in set(indices.tolist()) - {-1}:
         positions, stage = np.flatnonzero(indices == index).tolist(), steps_at(profile, index, at_c).stage

@@ -135,7 +135,7 @@ class View:
             at=stamp(self.utc_s),
             temperature_c=_known(climate.chamber_c) if climate else None,
             setpoint_c=self._reading(self.wiring.setpoint) if self.wiring.chamber.controller else None,
-            humidity_pct=_known(climate.humidity_pct) if climate else None,
+            humidity_pct=_known(climate.humidity_pct) if climate and self.wiring.chamber.controller else None,
             air_c=[_known(value_c) for value_c in climate.air_c] if climate else [],
             alarms=self.alarms,
             run=self._run_status(run) if run and not ended else None,

@@ -27,7 +27,7 @@ def judge_opening(view: View) -> Opening:
     if not view.all_off:
         return Opening(False, "Unit power is on, or is not confirmed to be off.")
     own_c = [] if climate.own_c is None else climate.own_c.tolist()
-    known_c = [each for each in (climate.controller_c, *climate.air_c, *climate.product_c, *own_c) if each == each]
+    known_c = [each for each in (climate.chamber_c, *climate.air_c, *climate.product_c, *own_c) if each == each]
     if max(known_c) > WARMEST_C:
         return Opening(False, f"It is still at {max(known_c):.1f} °C. Wait for {WARMEST_C:g} °C or less.")
     if min(known_c) < COLDEST_C:

@@ -25,7 +25,7 @@ function temperatureTile({ temperature_c: now, setpoint_c: setpoint, air_c: air,
     "Temperature",
     now == null ? figure("–", "no reading") : figure(fixed(now), "°C"),
     small(
-      controlled ? `Setpoint ${fixed(setpoint)}` : "Mean of the air",
+      controlled ? `Setpoint ${fixed(setpoint)}` : "Mean",
       band && ` · band ${brief(band[0])} to ${brief(band[1])}`,
     ),
     air.length > 0 &&
@@ -43,7 +43,11 @@ function rollingTiles({ at: now, run }) {
   const { units_in_test: testing, units_done: done, slots_free: free, next_done_hours: next, finishing } = run.rolling;
   const end = run.state === "running" && finishing && small(`Ends about ${ends(now, run.remaining_hours)}`);
   return [
-    tile("Done", figure(done, "to take out"), next != null && small(`The next in ${next ? duration(next) : "a moment"}`)),
+    tile(
+      "Done",
+      figure(done, "to take out"),
+      next != null && small(`The next in ${next ? duration(next) : "a moment"}`),
+    ),
     tile("In test", figure(testing), small(`${run.units_powered} powered now`)),
     finishing
       ? tile("Finishing", figure(duration(run.remaining_hours), "to go"), end)
