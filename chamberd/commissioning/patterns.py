@@ -78,7 +78,7 @@ def _any_of(patterns: Flags, lit: Flags, own: int | None) -> tuple[tuple[int, ..
 
     A group is a suspect if the channel was lit whenever it was on. It is proven if it was once the only suspect on.
     """
-    suspects = ~patterns[~lit].any(axis=0)
+    suspects: Flags = ~np.logical_or.reduce(patterns[~lit])
     present = patterns[lit] & suspects
     if not present.any(axis=1).all():
         return None
