@@ -43,7 +43,8 @@ ROLLING_LOT_HOURS = 168.0
 class LotResult:
     """`equivalent_hours` is the survivors' median. A lot whose run broke off after most had passed is `completed`.
 
-    A lot of a rolling run is `completed` once a unit has passed, and its hours are the median of those that have.
+    A lot of a rolling run has only the units that have finished. It is `completed` once one has passed, and its hours
+    are the median of those that have.
     """
 
     run_id: str
@@ -62,6 +63,7 @@ class StoredLife:
     lots: tuple[LotResult, ...]
     use: str
     notes: tuple[str, ...]
+    run_ids: tuple[str, ...] = ()
 
 
 class _Observation(NamedTuple):
@@ -73,6 +75,7 @@ class _Observation(NamedTuple):
 class _Unit(NamedTuple):
     serial: str
     passed: bool
+    finished: bool
     loaded_hours: float
     loaded_at: str | None
     life: _Observation
@@ -134,7 +137,7 @@ def read_life(
     serials: Counter[str] = Counter()
     seen: list[_Observation] = []
     suspects: list[str] = []
-    lots, newest = [], None
+    lots, used, newest = [], [], None
     with database.reading() as connection:
         for run in connection.execute(query).mappings().all():
             scale = _scale(run)
@@ -143,6 +146,7 @@ def read_life(
                 tally["other model" if scale else "no coverage"] += 1
             elif units := _observe(connection, run["id"], tally, suspects):
                 seen += (unit.life for unit in units)
+                used.append(run["id"])
                 serials.update(unit.serial for unit in units)
                 tally["unfinished"] += not Status(run["state"]).ended
                 rolling = run["mode"] == "rolling"
@@ -158,7 +162,7 @@ def read_life(
         data = LifeData.of(time, failed, count=list(rows.values()), time_lower=lower)
     lots.reverse()
     lots.sort(key=lambda lot: lot.started_at)  # the weeks of a rolling run lie among other runs
-    return StoredLife(data, tuple(lots), newest.use if newest else "use", notes)
+    return StoredLife(data, tuple(lots), newest.use if newest else "use", notes, tuple(reversed(used)))
 
 
 def _scale(run: RowMapping) -> _Scale | None:
@@ -188,7 +192,8 @@ def _observe(connection: Connection, run_id: str, tally: Counter[str], suspects:
     for unit in unit_rows(connection, query):
         serial, hours, kind = unit["serial"], unit["equivalent_hours"], unit["kind"]
         good, bad = unit["last_good_equivalent_hours"], unit["first_bad_equivalent_hours"]
-        known = serial, unit["verdict"] is Verdict.PASSED, unit["loaded_hours"], unit["loaded_at"]
+        passed, finished = unit["verdict"] is Verdict.PASSED, unit["finished_at"] is not None
+        known = serial, passed, finished, unit["loaded_hours"], unit["loaded_at"]
         if unit["suspect"]:
             suspects.append(serial)
             continue
@@ -212,7 +217,7 @@ def _observe(connection: Connection, run_id: str, tally: Counter[str], suspects:
 
 def _weeks(run: RowMapping, units: list[_Unit]) -> list[LotResult]:
     weeks: dict[float, list[_Unit]] = {}
-    for unit in sorted(units, key=lambda unit: unit.loaded_hours):
+    for unit in sorted((unit for unit in units if unit.finished), key=lambda unit: unit.loaded_hours):
         weeks.setdefault(unit.loaded_hours // ROLLING_LOT_HOURS, []).append(unit)
     lots = []
     for week in weeks.values():

@@ -100,7 +100,7 @@ def describe_credit(mechanism: Mechanism, profile: Profile, *, own_sensor: bool)
     if table.use_voltage_v:
         sources.append(f"the voltage of {profile.rail_of(mechanism)}")
     use = f"; use at {table.use_temperature_c:g}\u00a0°C" * ("use_temperature_c" in table.model_fields_set)
-    return f"{mechanism.description}{use}; from {' and '.join(sources)}"
+    return f"{mechanism.description}{use}; earned from {' and '.join(sources)}"
 
 
 def figure(value: float | None, decimals: int = 1) -> str:

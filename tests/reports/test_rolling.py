@@ -156,7 +156,7 @@ def test_life_data_count_each_turn_once_with_its_own_hours(rolled, monkeypatch):
     assert review_product(rolled.database, rolled.run.product, simulated=True).burn_in_hours == passed_h[1]
     monkeypatch.setattr(stored, "ROLLING_LOT_HOURS", units["A1", 3].loaded_hours)
     lots = stored.read_life(rolled.database, simulated=True).lots
-    assert [(lot.units, lot.failures, lot.completed) for lot in lots] == [(2, 0, True), (5, 1, True)]
+    assert [(lot.units, lot.failures, lot.completed) for lot in lots] == [(2, 0, True), (4, 1, True)]
 
 
 async def test_a_sensor_of_the_chamber_has_a_rise_although_slots_are_empty(make_bench):

@@ -117,7 +117,7 @@ def _load(source: Source, question: Question) -> _Loaded:
     if stored.data is None:
         raise refusal(name, " ".join(("has no unit with equivalent hours.", *stored.notes)))
     unit = f"equivalent hours of {stored.use}"
-    return _Loaded(stored.data, name, unit, stored.notes, list(dict.fromkeys(lot.run_id for lot in stored.lots)))
+    return _Loaded(stored.data, name, unit, stored.notes, list(stored.run_ids))
 
 
 def analyze_life(source: Source, question: Question, plot: Path | None, as_json: bool) -> None:
