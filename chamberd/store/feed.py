@@ -74,7 +74,9 @@ def _named(row: Row) -> list[tuple[str, int]]:
 
 def among(table: Table, run_id: str, places: Iterable[tuple[str, int]]) -> ColumnElement[bool]:
     """The rows of `units` or `failures` that have one of these slots and turns."""
-    return (table.c.run_id == run_id) & tuple_(table.c.slot, table.c.turn).in_(list(places))
+    pairs, (slot, turn) = list(places), table.c["slot", "turn"]
+    indexed = slot.in_({each[0] for each in pairs}) & turn.in_({each[1] for each in pairs})  # SQLite scans for pairs
+    return (table.c.run_id == run_id) & indexed & tuple_(slot, turn).in_(pairs)
 
 
 class Page:

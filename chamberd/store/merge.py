@@ -26,6 +26,7 @@ from chamberd.store.feed import CHAINS, TABLES, Row, among
 from chamberd.store.migrations.units import UNKNOWN, fill
 
 _RUN_KEYS = {schema.runs: "id", schema.units: "run_id", schema.failures: "run_id"}
+_COUNTS = ("units_total", "units_failed", "units_passed")
 
 
 def newest_held(connection: Connection, chain: str, ids: Sequence[str]) -> str | None:
@@ -71,11 +72,10 @@ def _recount() -> Update:
     runs, units = schema.runs, schema.units
     failed, passed = (units.c.verdict == verdict.value for verdict in (Verdict.FAILED, Verdict.PASSED))
     counts = func.count(), func.count().filter(failed), func.count().filter(passed)
-    names = "units_total", "units_failed", "units_passed"
-    labelled = (count.label(name) for name, count in zip(names, counts, strict=True))
+    labelled = (count.label(name) for name, count in zip(_COUNTS, counts, strict=True))
     held = select(*labelled).where(units.c.run_id == bindparam("run")).subquery()
-    short = {name: runs.c[name] < held.c[name] for name in names}
-    raised = {name: case((short[name], held.c[name]), else_=runs.c[name]) for name in names}
+    short = {name: runs.c[name] < held.c[name] for name in _COUNTS}
+    raised = {name: case((short[name], held.c[name]), else_=runs.c[name]) for name in _COUNTS}
     return update(runs).where(runs.c.id == bindparam("run"), or_(*short.values())).values(raised)
 
 
@@ -96,13 +96,22 @@ def _keep_forgotten(connection: Connection, given: Sequence[Row]) -> None:
                 connection.execute(delete(units).where(among(units, run_id, [place])))
 
 
+def _may_lack_units(connection: Connection, run: Row, held: Row | None) -> bool:
+    """Whether a site's counts need checking. A rolling run has too many units to count them for every page."""
+    if run.get("mode") != "rolling" or run["ended_at"] or (held and any(held[key] > run[key] for key in _COUNTS)):
+        return True
+    units = schema.units.c
+    return connection.scalar(select(units.turn).where(units.run_id == run["id"], units.turn < 0).limit(1)) is not None
+
+
 def _infer_anew(connection: Connection, rows: Mapping[str, Sequence[Row]]) -> None:
     """A daemon of format 0001 sends no grounds for its verdicts, and what they follow from may come in any page."""
     units = schema.units
     telling = [row for row in rows.get(schema.events.name, ()) if row["kind"] == "units_excused"]
     telling += [row for table in (units, schema.alarms, schema.observations) for row in rows.get(table.name, ())]
     run_ids = {row["run_id"] for row in telling} | {row["id"] for row in rows.get(schema.runs.name, ())}
-    if run_ids := run_ids - {None}:
+    batches = select(schema.runs.c.id).where(schema.runs.c.id.in_(run_ids - {None}), schema.runs.c.mode == "batch")
+    if run_ids := set(connection.scalars(batches)):
         query = select(units.c.run_id).where(units.c.run_id.in_(run_ids), units.c.inferred).distinct()
         fill(connection, connection.scalars(query).all())
 
@@ -112,11 +121,12 @@ def merge(connection: Connection, site: str, rows: Mapping[str, Sequence[Row]]) 
 
     Returns the runs whose ending was kept against what the site now says.
     """
-    runs, kept = schema.runs, set()
-    endings = {run["id"]: (run["state"], run["ended_at"]) for run in rows.get(runs.name, ())}
-    if endings:
-        query = select(runs.c.id, runs.c.state, runs.c.ended_at).where(runs.c.id.in_(endings)).with_for_update()
-        kept = {key for key, state, at in connection.execute(query) if at and endings[key] != (state, at)}
+    runs = schema.runs
+    told = {run["id"]: run for run in rows.get(runs.name, ())}
+    query = select(*runs.c["id", "state", "ended_at", *_COUNTS]).where(runs.c.id.in_(told)).with_for_update()
+    held = {run["id"]: dict(run) for run in connection.execute(query).mappings()} if told else {}
+    ended = {key: (run["state"], run["ended_at"]) for key, run in held.items() if run["ended_at"]}
+    kept = {key for key, ending in ended.items() if ending != (told[key]["state"], told[key]["ended_at"])}
     for table in TABLES:
         given = rows.get(table.name, ())
         if table in _RUN_KEYS:
@@ -128,6 +138,6 @@ def merge(connection: Connection, site: str, rows: Mapping[str, Sequence[Row]]) 
             given = [{**UNKNOWN, **row, "inferred": None if "tested" in row else True} for row in given]
         put(connection, table, given)
     _infer_anew(connection, rows)
-    if endings:
-        connection.execute(_recount(), [{"run": key} for key in endings])
+    if doubted := [{"run": key} for key, run in told.items() if _may_lack_units(connection, run, held.get(key))]:
+        connection.execute(_recount(), doubted)
     return kept
