@@ -14,13 +14,13 @@ import pytest
 
 from tests.campaign.damage import DAMAGES
 from tests.campaign.plan import make_plan
-from tests.campaign.play import play
+from tests.campaign.play import plan_of, play
 
 
 def attempt(seed):
     """What went wrong, if anything, and the verdicts of the good units if the seed had a fault."""
     try:
-        return None, play(seed).good * bool(make_plan(seed).faults)
+        return None, play(seed).good * bool(plan_of(seed).faults)
     except Exception as error:
         return f"seed {seed}: {type(error).__name__}: {error}", []
 
@@ -48,7 +48,7 @@ def main():
             print(f'"{name}": {first_to_notice(name)},', flush=True)
         return 0
     if options.replay is not None:
-        plan = make_plan(options.replay)
+        plan = plan_of(options.replay)
         print(plan.profile, sorted(plan.has), *plan.habits, *plan.faults, *plan.outages, sep="\n")
         play(plan.seed, lambda now_s, event: print(f"{now_s:8.1f} s  {event.kind} {event.slot or ''} {event.message}"))
         return 0

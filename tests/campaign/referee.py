@@ -1,7 +1,5 @@
 """The promises of docs/safety.md, checked against the simulator's truth. None of chamberd's logic is used."""
 
-from collections import Counter
-
 import numpy as np
 import rainflow
 
@@ -9,6 +7,7 @@ from tests.campaign.faults import BAD_LINKS, DEAD_LINKS, OF_UNITS
 from tests.campaign.outputs import Outputs
 from tests.campaign.plan import BAKE_C, BAND_K, LIMIT_C, SETTLE_S
 from tests.campaign.promises import require
+from tests.campaign.record import RecordReferee
 from tests.sites import HOUR, alarm_kinds
 from tests.truth import K_EV, one_part
 
@@ -24,11 +23,11 @@ COSTS_YIELD = ("sensor_frozen", "sensor_reads", "sensor_overload", "contact_weld
 """A channel that does not fall voids the stress back to its last change, and an earlier step cannot be repeated."""
 
 
-class Referee:
+class Referee(RecordReferee):
     def __init__(self, plan, bench):
-        self._plan, self._bench, self._scan_s = plan, bench, plan.scan_s
+        super().__init__(bench)
+        self._plan, self._scan_s = plan, plan.scan_s
         size, self._began_s = len(bench.plant.powered), bench.plant.now_s
-        self.told, self.acknowledged = [], Counter()
         self.outputs = Outputs(plan, bench)
         self._down, self._gone = [], []
         self._tolerance_k = 1.0 + 4.5 * any(
@@ -50,12 +49,21 @@ class Referee:
     def _now_s(self):
         return self._bench.plant.now_s - self._began_s
 
-    def daemon_is_down(self, for_s):
-        self._down.append((self._now_s, self._now_s + for_s + 20))
+    def daemon_goes_down(self, for_s, *, power_cut):
+        self._down.append((self._now_s, self._now_s + for_s + 35))
+        if power_cut:
+            self.outputs.power_cuts.append((self._bench.plant.now_s, self._bench.plant.now_s + for_s + 3))
 
-    def daemon_is_back(self):
+    def daemon_comes_back(self):
         """The last scan before it went down may be a scan old."""
         self._gone.append((self._down[-1][0] - self._scan_s, self._now_s))
+        self.outputs.forget()
+
+    def check_exit(self):
+        self.outputs.check_exit(self._bench.plant.now_s)
+
+    def good(self, run):
+        return [unit.verdict for unit, bad in zip(run.units, self._bench.plant.ever_faulty, strict=True) if not bad]
 
     def _lately(self, seconds, kinds=None):
         """Whether the daemon was down, or the equipment had a fault (of these kinds), within the last seconds."""
@@ -202,20 +210,6 @@ class Referee:
                 "2",
             )
             require(kinds or not recurring, "silence", faults[0])
-
-    def check_record(self):
-        events = self._bench.events()
-        stored = {event.id for event in events}
-        lost = [event for event in self.told if event.run_id and event.id not in stored]
-        require(not lost, "record", f"told, then lost: {lost}")
-        actions = Counter(event.kind for event in events if event.actor == "operator")
-        require(actions >= self.acknowledged, "record", f"acknowledged {self.acknowledged}, stored {actions}")
-        once = ("run_started", "run_completed", "unit_failed", "step_started")
-        counts = Counter((each.kind, each.slot, each.data.get("step")) for each in events if each.kind in once)
-        counts.update((each.kind, each.slot, each.step, each.channel) for each in self._bench.observations())
-        require(max(counts.values()) == 1, "record", f"doubled: {counts.most_common(1)}")
-        failed = {unit.slot for unit in self._bench.record().units if unit.failure}
-        require(failed == {slot for kind, slot, *_ in counts if kind == "unit_failed"}, "record", failed)
 
     def check_end(self, run):
         plan, plant, trace_c = self._plan, self._bench.plant, np.array(self._trace_c)
