@@ -18,8 +18,8 @@ lint: .venv/.lint
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
 
-campaign: .venv/.test  ## 5,000 seeds of random faults and crashes
-	$(BIN)/python -m tests.campaign --seeds 5000
+campaign: .venv/.test  ## 5,400 seeds of random faults and crashes
+	$(BIN)/python -m tests.campaign
 
 bench: .venv/.bench  ## The figures in the manual
 	$(BIN)/python -m tests.benchmarks

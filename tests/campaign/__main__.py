@@ -13,8 +13,9 @@ from itertools import islice
 import pytest
 
 from tests.campaign.damage import DAMAGES
-from tests.campaign.plan import make_plan
 from tests.campaign.play import plan_of, play
+
+SEEDS = 5400
 
 
 def attempt(seed):
@@ -29,7 +30,7 @@ def first_to_notice(name):
     damage, promises, suits = DAMAGES[name]
     with pytest.MonkeyPatch.context() as patch:
         damage(patch.setattr)
-        for seed in islice((seed for seed in range(5000) if suits(make_plan(seed))), 60):
+        for seed in islice((seed for seed in range(SEEDS) if suits(plan_of(seed))), 60):
             if any(f"BrokenPromiseError: {promise}:" in (attempt(seed)[0] or "") for promise in promises):
                 return seed
     return None
@@ -38,7 +39,7 @@ def first_to_notice(name):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=0)
-    parser.add_argument("--seeds", type=int, default=5000)
+    parser.add_argument("--seeds", type=int, default=SEEDS)
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--replay", type=int)
     parser.add_argument("--damage", nargs="*")

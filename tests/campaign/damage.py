@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from chamberd.daemon import instrument, lifecycle, orders, recorder, rig, sources
-from chamberd.engine import judge, run
+from chamberd.engine import credit, judge, run
+from chamberd.engine.drive import rails
 from chamberd.engine.judge import (
     blame,
     blinks,
     dropouts,
+    limits,
     neighbours,
     probation,
     proof,
@@ -19,7 +21,7 @@ from chamberd.engine.judge import (
     stopped_clocks,
 )
 from chamberd.engine.protect import alarms, hot_units, interlocks, outputs
-from chamberd.engine.sense import channels, loads, power, temperatures
+from chamberd.engine.sense import channels, heartbeats, loads, power, temperatures
 from chamberd.engine.sequence import band, unit_clocks
 
 DAMAGES = {}
@@ -85,10 +87,10 @@ def failures_forgotten_in_a_restart(patch):
 
 @breaks("credit", has("crash"))
 def outages_credited(patch):
-    def credit(self, outage_s, **_):
+    def credit_it(self, outage_s, **_):
         self.state.credit.covered_h[0] += (outage_s or 0) / 3600
 
-    patch(run.Run, "note_outage", credit)
+    patch(run.Run, "note_outage", credit_it)
 
 
 @breaks("blame", has("fixture_dead", "connector_open"))
@@ -267,3 +269,29 @@ def greedy_units_not_compared(patch):
 @breaks("blame", has("load_overdraws"))
 def loads_that_overdraw_ignored(patch):
     patch(loads, "EXCESS", np.inf)
+
+
+@breaks("order", has("rails"), healthy)
+def rails_in_any_order(patch):
+    patch(rails.Rails, "_too_early", lambda self, desired, *_: np.zeros_like(desired))
+
+
+@breaks("order", has("rails"), healthy)
+def rails_off_without_their_delay(patch):
+    patch(rails.Rails, "_awaits_a_later_one", lambda self, desired, _: np.zeros_like(desired))
+
+
+@breaks("escape", has("counter_stops"))
+def heartbeats_not_watched(patch):
+    patch(heartbeats.Heartbeats, "_follow", lambda *_: None)
+
+
+@breaks("credit", has("psu-rack"))
+def hours_pass_to_the_next_unit(patch):
+    patch(credit.Credit, "renew", lambda *_: None)
+
+
+@breaks("blame, yield, progress", has("psu-rack"), healthy)
+def limits_of_a_step_ignored(patch):
+    follow = limits.Limits._follow
+    patch(limits.Limits, "_follow", lambda self, settings: self._settings or follow(self, settings))
