@@ -80,6 +80,11 @@ class InstrumentSettings(Section):
         return 0
 
     @property
+    def reports_within_s(self) -> float:
+        """How long a unit may take over its first report, if the site says so."""
+        return 0.0
+
+    @property
     def fed_within_s(self) -> float:
         """The longest scan period that safely keeps the instrument's own watchdog from acting."""
         return float("inf")

@@ -118,7 +118,7 @@ class Rig:
             lines={name: each.settings.address.line for name, each in instruments.items()},
             air_steps_k=[self.resolution(channel).step for channel in chamber.air],
             dimensions={name: instruments[at.instrument].settings.measures(at) for name, at in measured.items()},
-            reporting=[port.name for port in self._reporting],
+            reporting={port.name: port.settings.reports_within_s for port in self._reporting},
         )
 
     async def read(self, now_s: float, *, hurry: bool, doubt_settings: bool) -> Readings:

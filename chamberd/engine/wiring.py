@@ -69,8 +69,8 @@ class Instruments:
     """One count of each air sensor."""
     dimensions: Mapping[str, Dimension]
     """What each name in `measure` measures."""
-    reporting: Collection[str] = ()
-    """Those through which units report on themselves."""
+    reporting: Mapping[str, float]
+    """Those through which units report on themselves, each with its `reports_within_s`."""
 
 
 class Wiring:

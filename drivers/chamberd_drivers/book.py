@@ -38,6 +38,10 @@ class ReportSettings(InstrumentSettings):
         default=None, alias="silent_after"
     )
 
+    @property
+    def reports_within_s(self) -> float:
+        return self.silent_after_s if self.silent_after_s and self.silent_after_s < math.inf else 0.0
+
     def patience_s(self, pace_s: float) -> float:
         """How long a value that should come every `pace_s` may stay away."""
         return self.silent_after_s or max(LEAST_PATIENCE_S, MISSED_REPORTS * pace_s)

@@ -291,7 +291,7 @@ def hours_pass_to_the_next_unit(patch):
     patch(credit.Credit, "renew", lambda *_: None)
 
 
-@breaks("blame, yield, progress", has("psu-rack"), healthy)
+@breaks("false alarm", has("psu-rack"), healthy)
 def limits_of_a_step_ignored(patch):
     follow = limits.Limits._follow
     patch(limits.Limits, "_follow", lambda self, settings: self._settings or follow(self, settings))

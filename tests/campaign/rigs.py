@@ -6,7 +6,7 @@ import tomllib
 
 from tests.campaign.faults import BAD_LINKS, DEAD_LINKS, Fault
 from tests.campaign.plan import Plan
-from tests.rigs.samples import POWERED_S, RUGGED, texts
+from tests.rigs.samples import POWERED_S, RUGGED, door, texts
 
 FIRST_RIG_SEED = 5000
 OF_UNITS = {
@@ -43,7 +43,6 @@ _OF_THE_RIG = {
     ],
     "ecu": [("trip", "psu:1", None), ("sensor_open", "oven", None), ("air_sags", "", "8 K")],
 }
-_DOOR = '[instruments.contacts]\ndriver = "modbus-inputs"\naddress = "tcp://127.0.0.1:1"\nchannels = 1\ntable = "discrete"\n'
 _VALUES = {
     "late_replies": "2.5 s",
     "loses_replies": "3",
@@ -58,8 +57,7 @@ def _changes(rng, rig):
         cycling = {'"3 K"\npower = "on"': '"3 K"\npower = { on = "12 s", off = "3 s" }', '"30 s"': '"36 s"'}
         return RUGGED | rng.choice([{}, cycling]) | {'delay = "1 s"': f'delay = "{rng.choice([0, 1, 3])} s"'}
     if rig == "psu-rack":
-        live = "interlocks = { load_under_power = true }\n" * (rng.random() < 0.5)
-        return {"[chambers.rack1]\n": f'{_DOOR}[chambers.rack1]\ndoor = "contacts:1"\n{live}'}
+        return door(live=rng.random() < 0.5)
     return {}
 
 

@@ -3,6 +3,7 @@ import pytest
 from tests.campaign.damage import DAMAGES
 from tests.campaign.play import play
 from tests.campaign.promises import BrokenPromiseError
+from tests.campaign.rigs import FIRST_RIG_SEED
 
 CAUGHT_BY = {
     "no_over_temperature": 74,
@@ -38,6 +39,11 @@ CAUGHT_BY = {
     "brief_shorts_ignored": 1399,
     "greedy_units_not_compared": 99,
     "loads_that_overdraw_ignored": 179,
+    "rails_in_any_order": 5069,
+    "rails_off_without_their_delay": 5069,
+    "heartbeats_not_watched": 5009,
+    "hours_pass_to_the_next_unit": 5002,
+    "limits_of_a_step_ignored": 5034,
 }
 """`python -m tests.campaign --damage` finds these seeds again after the plans have changed."""
 
@@ -59,7 +65,7 @@ RARE = {
 }
 
 
-@pytest.mark.parametrize("seed", [*range(100), *RARE.values()])
+@pytest.mark.parametrize("seed", [*range(100), *range(FIRST_RIG_SEED, FIRST_RIG_SEED + 12), *RARE.values()])
 def test_a_seed_keeps_every_promise(seed):
     assert play(seed).run.state == "completed"
 

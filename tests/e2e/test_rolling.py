@@ -8,8 +8,6 @@ from collections import Counter
 from contextlib import closing
 from xml.etree import ElementTree
 
-import pytest
-
 from chamberd.client import Client
 from chamberd.store import queries
 from chamberd.store.database import Database

@@ -12,6 +12,20 @@ POWERED_S = {"room": 30, "rails": 40, "psu-rack": 40, "ecu": 40}
 RUGGED = {'"140 °C"': '"200 °C"'}
 """For the rails: more current also heats the junction, which would otherwise be the first to break its limit."""
 QUICK = '[simulation]\nweak_share = "0 %"\nheating = "10 K/s"\ncooling = "10 K/s"\nresponse = "1 s"\n'
+DOOR = """
+[instruments.contacts]
+driver = "modbus-inputs"
+address = "tcp://127.0.0.1:15027"
+channels = 1
+table = "discrete"
+[chambers.rack1]
+door = "contacts:1"
+"""
+
+
+def door(*, live):
+    """The changes that give the rack a door."""
+    return {"[chambers.rack1]\n": DOOR + "interlocks = { load_under_power = true }\n" * live}
 
 
 def texts(rig, changes=None, simulation=""):

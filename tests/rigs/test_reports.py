@@ -10,6 +10,7 @@ ONLY_TEMPERATURE = NO_HEARTBEAT | {
     'limits.v5 = { min = "4.75 V", max = "5.25 V" }': "",
     "limits.errors = { max = 0 }": "",
 }
+ALWAYS_ON = {'{ on = "20 s", off = "5 s" }': '"on"'}
 AT_ONCE = {'settle = "3 s"': 'settle = "3 s", confirm = 1'}
 
 
@@ -78,4 +79,39 @@ async def test_a_unit_that_goes_on_reporting_without_power_does_not_pass(make_be
 
 async def test_units_that_take_long_to_boot_raise_no_alarm(make_bench):
     bench = await started(make_bench, "ecu", NO_HEARTBEAT, 'start_up = "7 s"')
+    assert await outcome(bench) == ("pp", [])
+
+
+def speaks_only_at_boot(bench, console):
+    """The second unit's console says its line once or twice after each power-up."""
+    core, booted_s = bench.twin.cores[console], []
+    said = core.said
+
+    def at_boot(channel):
+        values = said(channel)
+        booted_s[:] = [] if values is None else booted_s or [bench.plant.now_s]
+        return values if booted_s and bench.plant.now_s - booted_s[0] < 0.5 else None
+
+    core.said = at_boot
+
+
+async def test_a_console_that_speaks_only_at_boot_is_healthy(make_bench):
+    bench = await started(make_bench, "ecu", ALWAYS_ON)
+    speaks_only_at_boot(bench, "console2")
+    assert await outcome(bench) == ("pp", [])
+
+
+async def test_a_line_at_boot_that_a_dead_link_has_lost_fails_nobody(make_bench):
+    bench = await started(make_bench, "ecu", ALWAYS_ON)
+    speaks_only_at_boot(bench, "console2")
+    await bench.until(lambda: bench.plant.thermal.air_c > 70, 60)
+    bench.inject("unplugged", "console2", for_s=4.5)
+    verdicts, alarms = await outcome(bench)
+    assert (verdicts, "sensor_lost" in alarms or "link_lost" in alarms) == ("pp", True)
+
+
+async def test_a_first_report_may_take_as_long_as_silent_after(make_bench):
+    slow = {'15042"': '15042"\nsilent_after = "45 s"'}
+    bench = await started(make_bench, "ecu", ALWAYS_ON | slow)
+    bench.inject("silent", "console2", for_s=48)
     assert await outcome(bench) == ("pp", [])

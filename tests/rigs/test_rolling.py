@@ -2,23 +2,10 @@
 
 import pytest
 
-from tests.rigs.samples import all_off, outcome, powered, started
+from tests.rigs.samples import all_off, door, outcome, powered, started
 from tests.sites import HOUR, follow
 
-DOOR = """
-[instruments.contacts]
-driver = "modbus-inputs"
-address = "tcp://127.0.0.1:15027"
-channels = 1
-table = "discrete"
-[chambers.rack1]
-door = "contacts:1"
-"""
 FIRST = {"A1": "first"}
-
-
-def door(*, live):
-    return {"[chambers.rack1]\n": DOOR + "interlocks = { load_under_power = true }\n" * live}
 
 
 def done(bench, index):

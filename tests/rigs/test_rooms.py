@@ -71,8 +71,8 @@ async def test_a_contactor_that_feeds_nothing_fails_no_unit(make_bench):
 
 
 async def test_a_heater_permit_works_beside_a_controller(make_bench):
-    more = '[instruments.relays]\ndriver = "modbus-relays"\naddress = "tcp://127.0.0.1:15023"\nchannels = 1\n[chambers.oven1]\n'
-    bench = await powered(make_bench, "rails", {"[chambers.oven1]\n": more + 'heater = "relays:1"\n'})
+    more = '[instruments.relays]\ndriver = "modbus-relays"\naddress = "tcp://127.0.0.1:1"\nchannels = 1\n'
+    bench = await powered(make_bench, "rails", {"[chambers.oven1]\n": more + '[chambers.oven1]\nheater = "relays:1"\n'})
     assert relay(bench, 0)
     await bench.daemon.stop_to_safe("oven1", "someone")
     assert all_off(bench)

@@ -1,6 +1,6 @@
 """What units say about themselves. It is absent while they are off or starting, and that is no fault."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,7 +26,7 @@ class Reports:
 
 
 class ReportReader:
-    def __init__(self, wiring: Wiring, instruments: Collection[str]) -> None:
+    def __init__(self, wiring: Wiring, instruments: Mapping[str, float]) -> None:
         self._wiring = wiring
         rows = np.array([wiring.unit_temperature, *wiring.measure.values()])
         reported = np.isin(wiring.instrument_of[rows], list(instruments))
@@ -34,6 +34,10 @@ class ReportReader:
         self._heard = np.array([wiring.times_of[point] for point in self._points.tolist()], dtype=np.intp)
         self._off_s, self._loaded_s = np.full((2, len(wiring.slots)), -np.inf)
         self._listening_s = np.full(len(self._points), np.inf)
+        self._missed: Flags = np.zeros(len(self._points), dtype=np.bool_)
+        """The link has been dead since the unit came on, so what it says only once may have been lost."""
+        within_s = [instruments[name] for name in wiring.instrument_of[self._points].tolist()]
+        self._first_within_s = np.maximum(within_s, FIRST_REPORT_WITHIN_S)
 
     def read(
         self, readings: Readings, power: Power, wanted: Flags, settle_s: float, now_s: float
@@ -43,12 +47,13 @@ class ReportReader:
             return readings, None
         heard_s, changed_s, due_s = (readings.values[self._heard + offset] for offset in range(3))
         link_works, read_s = readings.good[self._heard], readings.at_s[points]
-        absent = link_works & ((heard_s <= self._off_s[self._slots]) | (read_s > due_s))
+        outdated, repeats = (heard_s <= self._off_s[self._slots]) | (read_s > due_s), np.isfinite(due_s)
+        self._missed = (self._missed | ~link_works) & wanted[self._slots] & outdated & ~repeats
+        absent = link_works & outdated & ~self._missed
         self._off_s[power.unpowered & ~wanted] = now_s
         listening = link_works & (power.powered & wanted)[self._slots]
         self._listening_s = np.where(listening, np.minimum(self._listening_s, now_s), np.inf)
-        repeats = np.isfinite(due_s)
-        patience_s = np.where(repeats, due_s - heard_s, FIRST_REPORT_WITHIN_S)
+        patience_s = np.where(repeats, due_s - heard_s, self._first_within_s)
 
         size = len(readings.values)
         reports = Reports(
@@ -57,8 +62,9 @@ class ReportReader:
         reports.absent[points], reports.changed_s[points] = absent, changed_s
         reports.silent[points] = absent & (read_s > self._listening_s + settle_s + patience_s)
         reports.true_s[points] = np.where(repeats & ~absent, heard_s, read_s)
-        quality = np.where(reports.absent, np.uint8(Quality.MISSING), readings.quality)
-        return replace(readings, quality=quality, good=readings.good & ~reports.absent), reports
+        quality, good, gone = readings.quality.copy(), readings.good.copy(), points[link_works & outdated]
+        quality[gone], good[gone] = Quality.MISSING, False
+        return replace(readings, quality=quality, good=good), reports
 
     def note_loading(self, slots: Flags, now_s: float) -> None:
         self._loaded_s[slots] = now_s
