@@ -18,7 +18,6 @@ from chamberd.config.steps import (
     written_stages,
 )
 from chamberd.engine.credit.forecast import Forecast, foresee, look_ahead
-from chamberd.reports.stored import chamber_of
 from chamberd.reports.wording import describe_changes
 from chamberd.store.records import StoredEvent
 from chamberd.store.snapshot import Snapshot
@@ -100,7 +99,8 @@ def stretches(run: Snapshot, events: Sequence[StoredEvent], safe_c: float) -> It
     """The final check has no number. It ends the step before it, and has no band of its own."""
     if run.header.profile.rolling:
         whole = rolling_stretch(run.header.profile, 0.0, run.state.elapsed_s / 3600)
-        if not whole.stage.on_product or chamber_of(run.header).product:  # or else each unit has a band of its own
+        shared_sensor = any(each.name == "product 1" and each.slot is None for each in run.header.series)
+        if shared_sensor or not whole.stage.on_product:  # or else each unit is in the band, or not, by itself
             yield whole
         return
     kinds = "step_started", "final_check_started"
