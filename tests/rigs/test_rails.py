@@ -175,3 +175,11 @@ async def test_a_counter_that_stops_in_the_last_second_does_not_pass(make_bench)
     await bench.until(lambda: bench.plant.units.powered_s[1] > 39, 60)
     bench.inject("counter_stops", "A2")
     assert await outcome(bench) == ("pf", [])
+
+
+async def test_a_thermocouple_that_opens_for_a_moment_is_no_overheated_unit(make_bench):
+    bench = await powered(make_bench, "rails")
+    bench.inject("sensor_open", "cases:1", for_s=4)
+    await bench.advance(3)
+    assert bench.plant.fed.tolist() == [False, True]
+    assert await outcome(bench) == ("pp", ["unit_too_hot"])

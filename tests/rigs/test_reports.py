@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.floor import stretches
 from tests.rigs.samples import outcome, powered, started
 from tests.sites import HOUR
 
@@ -114,4 +115,17 @@ async def test_a_first_report_may_take_as_long_as_silent_after(make_bench):
     slow = {'15042"': '15042"\nsilent_after = "45 s"'}
     bench = await started(make_bench, "ecu", ALWAYS_ON | slow)
     bench.inject("silent", "console2", for_s=48)
+    assert await outcome(bench) == ("pp", [])
+
+
+async def test_nonsense_that_a_unit_reports_while_it_boots_is_not_judged(make_bench):
+    bench = await started(make_bench, "ecu")
+    core = bench.twin.cores["bus"]
+    said, on_s = core.said, stretches(bench.plant, lambda plant: plant.powered[1])
+
+    def booting(channel):
+        values = said(channel)
+        return {**values, "BoardTemp": 199.0, "Rail5V": 0.0} if values and channel and on_s[-1] < 2.5 else values
+
+    core.said = booting
     assert await outcome(bench) == ("pp", [])

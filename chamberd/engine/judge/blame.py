@@ -19,6 +19,7 @@ from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags
 
 STRIKES = 2
+NO_LIFE = "no sign of life"
 
 
 class Blame:
@@ -245,6 +246,10 @@ class Blame:
         return f"{failure.channel} {what}"
 
     def _fail(self, slot: int, failure: Failure) -> None:
+        if failure.kind is FailureKind.DEAD_ON_ARRIVAL and failure.detail in (NO_REPORT, NO_CHANGE):
+            why = "dead on arrival, not seated, or slower to start than settle allows"
+            self._findings.fail(slot, replace(failure, detail=NO_LIFE), f"{failure.channel} gave {NO_LIFE}: {why}.")
+            return
         after = f"after {failure.first_bad_s / 3600:.4f} powered hours"
         detail = {
             FailureKind.DRIFT: f"{after}, too far from its first reading",

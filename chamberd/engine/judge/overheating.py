@@ -10,18 +10,22 @@ from chamberd.engine.outcomes import FailureKind
 from chamberd.engine.protect.rules import Action
 from chamberd.engine.wiring import Wiring
 
+BROKEN_SENSOR_C = 800.0
+"""An open thermocouple reads so. The unit is off for as long as that lasts, but nothing is held against it."""
+
 
 def judge_heat(scene: Scene, wiring: Wiring, sightings: Sightings, doubts: Doubts, findings: Findings) -> None:
     protection, temperatures = scene.protection, scene.sensed.unit_temperatures
     if temperatures is None or not (doubts.cases or np.count_nonzero(protection.overheated)):
         return
-    for slot in np.flatnonzero(protection.overheated & findings.units.in_test & ~doubts.where(Doubt.HOT)).tolist():
+    overheated = protection.overheated & protection.hot & ~(temperatures.hottest_c >= BROKEN_SENSOR_C)
+    for slot in np.flatnonzero(overheated & findings.units.in_test & ~doubts.where(Doubt.HOT)).tolist():
         kind, good = FailureKind.OVER_TEMPERATURE, sightings.last_good(slot)
         failure = findings.failure(slot, scene.at, kind, "unit temperature", temperatures.hottest_c[slot], good)
         doubts.open(slot, Case(Doubt.HOT, failure))
     hot = doubts.where(Doubt.HOT)
     reason = "A unit in its bank overheated, and the bank has no switches that could part them."
-    findings.excuse(wiring.switched_with(protection.overheated) & ~hot, reason)
+    findings.excuse(wiring.switched_with(overheated) & ~hot, reason)
     if protection.stop and protection.stop.action is Action.TRIP:
         findings.excuse(hot & protection.hot, reason_for(Doubt.HOT), suspect=True, alarm=False)
     for slot in np.flatnonzero(hot & ~protection.hot & findings.units.in_test).tolist():

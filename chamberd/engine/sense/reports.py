@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from chamberd.engine.sense.power import Power
-from chamberd.engine.signals import Readings
+from chamberd.engine.signals import EPSILON_S, Readings
 from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags, Floats, Quality
 
@@ -42,14 +42,16 @@ class ReportReader:
     def read(
         self, readings: Readings, power: Power, wanted: Flags, settle_s: float, now_s: float
     ) -> tuple[Readings, Reports | None]:
-        """Returns the readings without what a unit said before it was last switched off."""
+        """Returns the readings without what a unit said before it was last switched off, or while it settled."""
         if not len(points := self._points):
             return readings, None
         heard_s, changed_s, due_s = (readings.values[self._heard + offset] for offset in range(3))
         link_works, read_s = readings.good[self._heard], readings.at_s[points]
         outdated, repeats = (heard_s <= self._off_s[self._slots]) | (read_s > due_s), np.isfinite(due_s)
         self._missed = (self._missed | ~link_works) & wanted[self._slots] & outdated & ~repeats
-        absent = link_works & outdated & ~self._missed
+        settled_s = np.where(power.powered, power.since_s + settle_s - EPSILON_S, np.inf)[self._slots]
+        settling = wanted[self._slots] & (np.where(repeats, heard_s, read_s) < settled_s)
+        absent = link_works & (outdated | settling) & ~self._missed
         self._off_s[power.unpowered & ~wanted] = now_s
         listening = link_works & (power.powered & wanted)[self._slots]
         self._listening_s = np.where(listening, np.minimum(self._listening_s, now_s), np.inf)
@@ -60,9 +62,9 @@ class ReportReader:
             np.zeros(size, np.bool_), np.zeros(size, np.bool_), readings.at_s.copy(), np.full(size, np.nan)
         )
         reports.absent[points], reports.changed_s[points] = absent, changed_s
-        reports.silent[points] = absent & (read_s > self._listening_s + settle_s + patience_s)
+        reports.silent[points] = absent & outdated & (read_s > self._listening_s + settle_s + patience_s)
         reports.true_s[points] = np.where(repeats & ~absent, heard_s, read_s)
-        quality, good, gone = readings.quality.copy(), readings.good.copy(), points[link_works & outdated]
+        quality, good, gone = readings.quality.copy(), readings.good.copy(), points[link_works & (outdated | settling)]
         quality[gone], good[gone] = Quality.MISSING, False
         return replace(readings, quality=quality, good=good), reports
 
