@@ -123,6 +123,16 @@ def _earlier_forms(line):
         yield from _earlier_forms(f"{shorter[1]})")
 
 
+def _keeps(line, promise):
+    """An optional argument that can only be passed by its name may be added anywhere among the others."""
+    (start, _, named), (promised_start, _, promised) = (
+        each.removesuffix(")").partition("*, ") for each in (line, promise)
+    )
+    added = set(named.split(", ")) - set(promised.split(", "))
+    kept = start == promised_start and set(promised.split(", ")) <= set(named.split(", "))
+    return bool(promised) and kept and all(each.endswith("=...") for each in added)
+
+
 @pytest.mark.parametrize("describe", [python, commands, files, routes])
 def test_the_interface_is_as_pinned(describe, tmp_path):
     pinned, found = Path(__file__).with_name(f"{describe.__name__}.txt"), set(describe(tmp_path))
@@ -130,5 +140,7 @@ def test_the_interface_is_as_pinned(describe, tmp_path):
     if os.environ.get("CHAMBERD_RENEW"):
         lines |= found
         pinned.write_text("".join(f"{line}\n" for line in sorted(lines)), "utf-8")
-    assert sorted(lines - {form for line in found for form in _earlier_forms(line)}) == [], "these promises are broken"
+    changed = lines - {form for line in found for form in _earlier_forms(line)}
+    broken = [promise for promise in changed if not any(_keeps(line, promise) for line in found)]
+    assert sorted(broken) == [], "these promises are broken"
     assert sorted(found - lines) == [], "these would become promises"
