@@ -9,7 +9,7 @@ from chamberd.config.chamber import Chamber
 from chamberd.config.http import Http
 from chamberd.config.instrument import Catalog
 from chamberd.config.integrations import Mqtt, Notify, Retention
-from chamberd.config.profile import ProfileDocument
+from chamberd.config.profile_tables import ProfileDocument
 from chamberd.config.site import Heading
 from chamberd.config.step_tables import TABLES
 

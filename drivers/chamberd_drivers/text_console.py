@@ -38,6 +38,8 @@ REGULAR_AFTER = MISSED_GAPS = 5
 SAME_BURST_S = 0.15
 LONGEST_LEARNT_GAP_S = 60.0
 MOST_UNEVEN = 2.5
+LONGEST_BOOT_TEXT_S = 3.5
+"""Lines that all come within this time may be one self-test, and set no pace."""
 STARTING_PATIENCE_S = 30.0
 _DECIMAL = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _HEXADECIMAL = re.compile(r"[+-]?0[xX][0-9a-fA-F]{1,32}")
@@ -101,13 +103,14 @@ class _Pace:
 
     def __init__(self) -> None:
         self._times_s: deque[float] = deque(maxlen=REGULAR_AFTER)
-        self.patience_s = math.inf
+        self.patience_s = self._first_s = math.inf
 
     def note(self, now_s: float) -> None:
         if self._times_s and now_s - self._times_s[-1] < SAME_BURST_S:
             return
         self._times_s.append(now_s)
-        if len(self._times_s) == REGULAR_AFTER:
+        self._first_s = min(self._first_s, now_s)
+        if len(self._times_s) == REGULAR_AFTER and now_s - self._first_s > LONGEST_BOOT_TEXT_S:
             gaps_s = [later - earlier for earlier, later in pairwise(self._times_s)]
             if max(gaps_s) <= min(MOST_UNEVEN * min(gaps_s), LONGEST_LEARNT_GAP_S):
                 self.patience_s = max(LEAST_PATIENCE_S, MISSED_GAPS * max(gaps_s))
@@ -115,6 +118,7 @@ class _Pace:
     def start_afresh(self) -> None:
         """A unit that is starting may take a while to find its pace again."""
         self._times_s.clear()
+        self._first_s = math.inf
         self.patience_s = max(self.patience_s, STARTING_PATIENCE_S)
 
 

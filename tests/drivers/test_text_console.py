@@ -94,13 +94,14 @@ def test_a_line_that_the_power_cut_off_is_kept_but_not_joined_to_the_next():
     [
         ([2] * 4, math.inf),
         ([2] * 5, 10),
-        ([0.02] * 99, 5),
+        ([0.02] * 299, 5),
+        ([0.4] * 6, math.inf),
         ([0.02] * 20, math.inf),
         ([1, 9, 1, 30, 2, 1, 8], math.inf),
         ([660] * 9, math.inf),
         ([2] * 5 + [60, 2, 2], 10),
     ],
-    ids=["too few", "regular", "quick", "one burst", "irregular", "rare", "with a pause"],
+    ids=["too few", "regular", "quick", "a self-test", "one burst", "irregular", "rare", "with a pause"],
 )
 def test_only_a_regular_value_becomes_due(gaps_s, expected_s):
     async def test():

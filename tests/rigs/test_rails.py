@@ -183,3 +183,31 @@ async def test_a_thermocouple_that_opens_for_a_moment_is_no_overheated_unit(make
     await bench.advance(3)
     assert bench.plant.fed.tolist() == [False, True]
     assert await outcome(bench) == ("pp", ["unit_too_hot"])
+
+
+async def test_a_rail_that_cannot_be_reached_is_not_left_without_the_one_before_it(make_bench):
+    bench = await powered(make_bench, "rails")
+    bench.inject("unplugged", "io1", for_s=25)
+    assert (await outcome(bench), list(bench.plant.rails.violations)) == (("pp", ["link_lost"]), [])
+
+
+async def test_a_run_ends_although_a_rail_stays_out_of_reach(make_bench):
+    bench = await powered(make_bench, "rails", {'tolerance = "3 K"': 'tolerance = "3 K"\nmax_wait = "20 s"'})
+    bench.inject("unplugged", "io1")
+    verdicts, _ = await outcome(bench)
+    assert (verdicts, bench.twin.cores["core1"].on[0]) == ("ip", False)
+
+
+@pytest.mark.parametrize("rail", ["core", "io"])
+async def test_a_rail_that_is_shorted_from_the_start_fails_its_unit(make_bench, rail):
+    bench = await started(make_bench, "rails")
+    bench.inject("rail_shorts", f"A2:{rail}")
+    assert (await outcome(bench))[0] == "pf"
+
+
+async def test_a_junction_temperature_that_cannot_be_true_takes_the_power_off_and_fails_nobody(make_bench):
+    bench = await powered(make_bench, "rails")
+    bench.inject("sensor_reads", "cases:2", "-190 °C", for_s=12)
+    await bench.advance(11)
+    assert bench.plant.fed.tolist() == [True, False]
+    assert await outcome(bench) == ("pp", ["sensor_lost"])

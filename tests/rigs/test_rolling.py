@@ -117,3 +117,15 @@ async def test_repeats_and_an_unpowered_end_are_played_by_each_unit(make_bench):
     bench.inject("unit_dies", "A2")
     assert await outcome(bench) == ("pf", [])
     assert 52 <= bench.record().units[0].powered_hours * HOUR <= 62
+
+
+async def test_a_new_unit_is_not_suspected_of_the_trip_before_it(make_bench):
+    bench = await powered(make_bench, "psu-rack", simulation="supply_trips = true", attended=True)
+    bench.inject("unit_shorts", "A2")
+    await bench.advance(4)
+    await bench.take_out("A2")
+    await bench.put_in("A2", "next")
+    await bench.advance(2)
+    await bench.daemon.clear("rack1", "someone")
+    assert await outcome(bench) == ("pip", ["supply_tripped"])
+    assert ("tripped" in bench.record().units[2].reason, bench.events("short_search_started")) == (False, [])

@@ -35,7 +35,8 @@ class Drive:
         on = ((sequenced.demand.on | experiments.on) & ~experiments.off) | search.tried
         if self._wiring.ganged:
             on = self._in_gangs(on, experiments, sequenced)
-        self._sensed, self._urgent, allowed = sensed, protection.cut | search.held, ~protection.cut
+        self._sensed, allowed = sensed, ~protection.cut
+        self._urgent = protection.tripped | protection.overheated | search.held
         self._stagger.step(on & allowed, search.fed & allowed, experiments.gently, sensed.power, sensed.now_s)
         self._clear_supplies = search.to_clear[:-1] if np.count_nonzero(search.to_clear) else None
 

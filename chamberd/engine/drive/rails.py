@@ -4,7 +4,7 @@ import numpy as np
 
 from chamberd.engine.feedback import Settings
 from chamberd.engine.sense import Sensed
-from chamberd.engine.signals import EPSILON_S, PATIENCE_S, Signal
+from chamberd.engine.signals import EPSILON_S, Signal
 from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags, Indices
 
@@ -16,13 +16,14 @@ class Rails:
         self._supplies, self._nobody = wiring.supplies, wiring.nobody
         self._settings: Settings | None = None
         self._down_s = np.full(len(wiring.supplies.channels) + 1, -np.inf)
-        """When each was seen off, or at the latest is taken to be. Infinite while it is wanted on."""
+        """When each was seen off. Infinite until then."""
         self.all_off()
 
     def all_off(self) -> None:
         self.on: Flags = self._supplies.serving(self._nobody)
         self.up: Flags = self._nobody
-        """By slot: its rails have an order, and the last of them has yet to be switched off."""
+        """By slot: its rails have an order, and the last of them has yet to be switched off. Nothing waits for a unit
+        whose supply cannot be read."""
         self._down_s[:] = -np.inf
 
     def _follow(self, settings: Settings) -> None:
@@ -40,9 +41,12 @@ class Rails:
         now_s = sensed.readings.finished_s
         on = desired & ~self._too_early(desired, sensed, now_s)
         self._note_down(on | (self.on & ~desired), sensed, now_s)
-        on |= self.on & ~(desired | supplies.serving(urgent & self.up)) & self._awaits_a_later_one(desired, now_s)
+        hurried = supplies.serving(urgent & supplies.any_of(self.on & ~desired))
+        on |= self.on & ~(desired | hurried) & self._awaits_a_later_one(desired, now_s)
         self._note_down(on, sensed, now_s)
-        self.on, self.up = on, wanted | (self.up & ~urgent & supplies.any_of(on & ~desired))
+        unread = ~sensed.readings.good[supplies.points[Signal.ON]]
+        stranded = supplies.any_of(unread & np.isposinf(self._down_s))
+        self.on, self.up = on, wanted | (self.up & ~(urgent | stranded) & supplies.any_of(on & ~desired))
 
     def _too_early(self, desired: Flags, sensed: Sensed, now_s: float) -> Flags:
         """A rail comes on when the one before has been up for its delay, and never outlasts that one.
@@ -64,6 +68,6 @@ class Rails:
         return self._among(self._earlier[waits])
 
     def _note_down(self, on: Flags, sensed: Sensed, now_s: float) -> None:
-        """One that cannot be read keeps the others waiting only so long."""
-        seen_off = sensed.power.supplies.off & ~self.on
-        self._down_s = np.where(on, np.inf, np.minimum(self._down_s, np.where(seen_off, now_s, now_s + PATIENCE_S)))
+        """One that cannot be read may still be on, and must not be left without the rail before it."""
+        self._down_s[sensed.power.supplies.off & ~self.on & np.isposinf(self._down_s)] = now_s
+        self._down_s[on] = np.inf

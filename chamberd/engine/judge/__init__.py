@@ -109,6 +109,7 @@ class Judge:
         unit = self._wiring.only(slot)
         renew_slot(self._state, JudgeState.new(self._profile, unit & loaded), slot)
         self._blame.excursions.drop(unit)
+        self._shorts.renew(unit)
         self._limits.renew(slot)
         self._proof.renew(slot, self._log.now.clock_s)
         self._stopped_clocks.renew(slot)

@@ -30,4 +30,5 @@ def judge_heat(scene: Scene, wiring: Wiring, sightings: Sightings, doubts: Doubt
         findings.excuse(hot & protection.hot, reason_for(Doubt.HOT), suspect=True, alarm=False)
     for slot in np.flatnonzero(hot & ~protection.hot & findings.units.in_test).tolist():
         if found := doubts.cases[slot].failure:
-            findings.fail(slot, found, f"Overheated under power, to {found.value:.1f} °C, and cooled without it.")
+            cooled = "" if temperatures.absent[slot] else ", and cooled without it"
+            findings.fail(slot, found, f"Overheated under power, to {found.value:.1f} °C{cooled}.")

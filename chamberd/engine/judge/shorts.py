@@ -66,13 +66,19 @@ class Shorts:
             np.bincount(self._supplies.of_slots.ravel(), minlength=len(no_supplies)) * ~self._supplies.absent
         )
         self._have_tripped: set[int] = set()
+        self._untried: Flags = wiring.nobody
+        """Loaded into a rolling run and not yet switched on, so an earlier trip is none of their doing."""
         self.gently: Flags = wiring.nobody
         """Overloaded their supply as they started together, so from now on they start one at a time."""
         self._paused: dict[int, tuple[float, float]] = {}
         """For a supply that no unit can be blamed for: until when it rests, and how long that pause is."""
 
+    def renew(self, unit: Flags) -> None:
+        self._untried = self._untried | unit
+
     def scan(self, scene: Scene) -> Searching:
         power, protection = scene.sensed.power, scene.protection
+        self._untried = self._untried & ~scene.wanted
         troubled = self._doubts.cases or self._blinks.under_way or protection.blocking
         if power.obeyed and not (troubled or np.count_nonzero(power.sagging)):
             self._sagging_s[:], self._was_at_limit = np.inf, self._nothing.to_clear
@@ -125,7 +131,7 @@ class Shorts:
             (
                 Doubt.SHORT,
                 overloaded | went_off,
-                self._supplies.any_of(overloaded) & scene.wanted | scene.protection.tripped,
+                self._supplies.any_of(overloaded) & scene.wanted | (scene.protection.tripped & ~self._untried),
             ),
             (Doubt.SUPPLY, low, self._supplies.any_of(low) & scene.wanted),
         ):
@@ -199,14 +205,14 @@ class Shorts:
             self._dropouts.count_shared(slot)
 
     def _are_few(self, search: Search, scene: Scene) -> bool:
-        """If most units overload their supply, or none has ever worked on it, then its limit is too low."""
+        """If most units overload their supply, or none has ever worked at all, then its limit is too low."""
         first, wiring = search.culprits[0], self._wiring
         if search.cleared:
             return not is_shared(len(search.culprits), len({*search.culprits, *search.cleared}), self._rules)
         bank = (wiring.bank_of == wiring.bank_of[first]) & self._findings.units.in_test
         if is_shared(int((bank & self._doubts.where(Doubt.SHORT, Doubt.SUPPLY)).sum()), int(bank.sum()), self._rules):
             return False
-        return bool((bank & scene.evidence.powered).any()) or self._sightings.last_good(first)[0] != NEVER
+        return bool(scene.evidence.powered.any() or (self._sightings.last_good_s != NEVER).any())
 
     def conditions(self) -> Iterator[Condition]:
         if not self._paused:

@@ -50,6 +50,13 @@ class LostReadings:
             else:
                 kind, message = "sensor_lost", self._describe([point for point in sorted(lost) if ours[point]], sensed)
             yield Condition(cause, kind, message, slots, cuts_power=True, action=action)
+        if (
+            units
+            and (found := sensed.unit_temperatures)
+            and (slots := self._wiring.names(found.implausible & units.in_test))
+        ):
+            message = f"The temperature of {listed(slots)} is colder than can be true. Check the sensors that give it."
+            yield Condition("implausible", "sensor_lost", message, slots, cuts_power=True)
         for name in readings.lossy:
             message = f"{name} keeps losing replies. Check its cable, and whether its timeout is long enough."
             yield Condition(f"lossy {self._lines[name]}", "link_lossy", message)

@@ -24,6 +24,7 @@ class UnitTemperatures:
     true_s: Floats  # when the oldest of them is known to have held
     absent: Flags  # one of them has no value, although its equipment works
     silent: Flags
+    implausible: Flags  # a value that earns credit is colder than can be true
 
 
 def read_unit_temperatures(
@@ -37,7 +38,7 @@ def read_unit_temperatures(
     """`rows` are those of `values` that earn credit."""
     if climate.own_c is None and not rows:
         return None
-    points, named_c = wiring.unit_temperature, {}
+    points, named_c, implausible = wiring.unit_temperature, {}, wiring.nobody
     hottest_c = coldest_c = np.full(len(points), np.nan) if climate.own_c is None else climate.own_c
     read_s = np.where(np.isnan(hottest_c), np.nan, readings.at_s[points])
     absent, silent = (reports.absent[points], reports.silent[points]) if reports else (wiring.nobody, wiring.nobody)
@@ -48,5 +49,6 @@ def read_unit_temperatures(
         read_s = np.where(np.isnan(value_c) | (value_c <= hottest_c), read_s, values.read_s[row])
         true_s = np.minimum(true_s, values.true_s[row])
         hottest_c, coldest_c = np.fmax(hottest_c, value_c), np.fmin(coldest_c, value_c)
-        absent, silent = absent | (values.usable[row] & np.isnan(value_c)), silent | values.silent[row]
-    return UnitTemperatures(named_c, hottest_c, coldest_c, read_s, true_s, absent, silent)
+        absent, silent = absent | (values.usable[row] & np.isnan(values.values[row])), silent | values.silent[row]
+        implausible = implausible | (values.values[row] < LOWEST_PLAUSIBLE_C)
+    return UnitTemperatures(named_c, hottest_c, coldest_c, read_s, true_s, absent, silent, implausible)
