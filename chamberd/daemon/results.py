@@ -9,7 +9,7 @@ from chamberd.engine.events import EventLog, Observation
 from chamberd.engine.judge.results import Result, When, enter_results
 from chamberd.engine.judge.verdicts import Circumstances, Findings, Verdicts
 from chamberd.engine.outcomes import Verdict
-from chamberd.engine.run import take_results
+from chamberd.engine.run import check_ready_for_results, take_results
 from chamberd.engine.state import NOT_TESTED, PASSED, RunState
 from chamberd.store.roster import Departure
 from chamberd.store.snapshot import RunHeader, failure_record, unit_key
@@ -28,8 +28,10 @@ def import_results(
     present = {unit_key(position, stay.turn, size): position for position, stay in roster.present.items()}
     left = {unit_key(each.position, each.unit.turn, size): each for each in roster.left.values()}
     here = {present[key]: result for key, result in results.items() if key not in left}
-    take_results(header.units, when, here, state, log, header.profile)
+    if when == "after":
+        check_ready_for_results({position: header.units[position][1] for position in here}, state, header.profile)
     log.add("results_imported", f"Results of the functional test {when} the run: {len(results)} unit(s).")
+    take_results(header.units, when, here, state, log, header.profile)
     return [_amended(left[key], when, result, header, log) for key, result in results.items() if key in left]
 
 

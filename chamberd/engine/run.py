@@ -94,6 +94,14 @@ def wait_for_a_person(state: RunState) -> None:
     state.needs_person = True
 
 
+def check_ready_for_results(serials: Mapping[int, str], state: RunState, profile: Profile) -> None:
+    """Results of a test after the run need units that are done."""
+    if not (state.status.ended or profile.rolling):
+        raise NotNowError("the run has not ended; import the results after it has")
+    if not state.status.ended and (busy := [each for slot, each in serials.items() if state.units.unfinished[slot]]):
+        raise NotNowError(f"{listed(busy)}: still in test; import a unit's result after it is done")
+
+
 def take_results(
     units: Mapping[int, tuple[str, str]],
     when: When,
@@ -103,11 +111,6 @@ def take_results(
     profile: Profile,
 ) -> None:
     """Enter the results of a functional test for units that are in their slots, also after the run has ended."""
-    if when == "after" and not state.status.ended:
-        if not profile.rolling:
-            raise NotNowError("the run has not ended; import the results after it has")
-        if busy := [units[slot][1] for slot in results if state.units.unfinished[slot]]:
-            raise NotNowError(f"{listed(busy)}: still in test; import a unit's result after it is done")
     findings = Findings({position: slot for position, (slot, _) in units.items()}, state.judge.verdicts, log)
     step = state.sequence.place.index + 1
     steps = (state.sequence.turns.index + 1).clip(max=profile.length) if profile.rolling else step

@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from weakref import WeakValueDictionary
+from weakref import WeakValueDictionary, finalize
 
 from sqlalchemy import Connection, create_engine, event, inspect
 from sqlalchemy.exc import SQLAlchemyError
@@ -50,6 +50,7 @@ class Database:
                 self._name, self._engine = postgresql.open_engine(str(location))
             except ValueError as error:
                 raise StoreError(str(error)) from None
+            finalize(self, self._engine.dispose)  # a read after `close` opens a connection again
 
     def __str__(self) -> str:
         """Without any password."""
@@ -116,13 +117,24 @@ class Database:
         """One consistent moment. Keep it short: an open reader keeps the write-ahead log from shrinking."""
         with self._explained():
             self._check_exists()
-            with self._engine.connect() as connection:
+            with self._connected() as connection:
                 if not self.is_file:
                     connection.execution_options(**postgresql.READING)
                 if not self._up_to_date:
                     older.add_columns(connection, revision := older.revision_of(connection))
                     self._up_to_date = revision == REVISION
                 yield connection
+
+    @contextmanager
+    def _connected(self) -> Iterator[Connection]:
+        """If another thread closes the database meanwhile, this connection returns to a pool that nobody owns."""
+        pool = self._engine.pool
+        try:
+            with self._engine.connect() as connection:
+                yield connection
+        finally:
+            if pool is not self._engine.pool:
+                pool.dispose()
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
