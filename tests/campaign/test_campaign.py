@@ -58,6 +58,7 @@ RARE = {
     "a supply trips for another reason while a good unit is tried": 1774,
     "the chamber runs away to just above the temperature of an unpowered bake": 1949,
     "two units that have just started lose their fixture for a moment": 2900,
+    "the daemon crashes just after a door has opened on units that still read good": 3023,
     "the final check follows a bake above the limit that the run has found": 3358,
     "one of three units behind an open connector is given up before the others": 4071,
     "a unit is taken out through a door that is shut again before the run resumes": 4384,

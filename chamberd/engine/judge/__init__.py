@@ -121,6 +121,7 @@ class Judge:
         self.findings.last_lines = sensed.last_lines
         counts = scene.working & ~self._doubts.where()
         self._note_stress(scene)
+        self._proof.note_handling(handled := self._handled_now(scene))
         judge_heat(scene, self._wiring, self._proof.state, self._doubts, self.findings)
         frozen = self._note_frozen(scene)
         void = self._blame.scan(scene)
@@ -130,6 +131,7 @@ class Judge:
         void = void | self._stopped_clocks.scan(scene, search.held)
         restart = self._settle_doubts(scene)
         sound = self._proof.note_readings(scene.survey, scene.evidence.loaded, counts, scene.at, sensed.now_s)
+        self._proof.note_handling(handled)  # a good reading clears nothing while a hand can still follow it
         in_doubt = self._doubts.where()
         return Judgement(
             units=self.findings.units,
@@ -176,10 +178,13 @@ class Judge:
         self._proof.note_stress(stressed, now_s, baking=demand.baking)
         self._proof.ask_again(scene.evidence.channels.fell_late | self._probation.advance(scene), now_s)
         self.findings.note_tested(stressed, False)
+
+    def _handled_now(self, scene: Scene) -> Flags:
+        """The units that a person can reach."""
         door = self._wiring.guards.get("door")
         door_unread = door is not None and not scene.sensed.readings.good[door]
-        if demand.handling or "door" in scene.sensed.contacts or door_unread:
-            self._proof.note_handling(self.findings.units.loaded & ~demand.waiting)
+        within_reach = scene.demand.handling or "door" in scene.sensed.contacts or door_unread
+        return self.findings.units.loaded & ~scene.demand.waiting if within_reach else self._wiring.nobody
 
     def _note_frozen(self, scene: Scene) -> Flags:
         """Returns the units that have just been found so."""
