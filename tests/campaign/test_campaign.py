@@ -60,6 +60,7 @@ RARE = {
     "two units that have just started lose their fixture for a moment": 2900,
     "the daemon crashes just after a door has opened on units that still read good": 3023,
     "the final check follows a bake above the limit that the run has found": 3358,
+    "a fixture comes back while a unit in doubt is being tried": 3447,
     "one of three units behind an open connector is given up before the others": 4071,
     "a unit is taken out through a door that is shut again before the run resumes": 4384,
     "someone switches a supply off while a good unit is tried": 4561,

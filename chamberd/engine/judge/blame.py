@@ -184,8 +184,15 @@ class Blame:
             return True
         if not is_nothing(row, slot, survey.values[row, slot]):  # no open connector follows the power
             restarted = scene.evidence.on_since_s[slot] > self._doubts.opened_s[slot]
-            return bool(restarted) and is_nothing(row, slot, scene.evidence.channels.off_values[row, slot])
+            falls = is_nothing(row, slot, scene.evidence.channels.off_values[row, slot])
+            return bool(restarted) and falls and not self._first_gave_nothing(slot)
         return self._is_within_the_share(row, slot, doubted) or self._were_found_late(row, slot, doubted, scene)
+
+    def _first_gave_nothing(self, slot: int) -> bool:
+        """Then a wrong reading now may be that of a unit which is starting, because its fixture has just come back."""
+        first = self._doubts.cases[slot].failure
+        rows = (row for row, check in enumerate(self._checks) if first and check.channel == first.channel)
+        return first is not None and self._limits.is_nothing(next(rows), slot, first.value)
 
     def _is_within_the_share(self, row: int, slot: int, doubted: Flags) -> bool:
         group = self._neighbours.of(row, slot, self._findings.units.in_test)
