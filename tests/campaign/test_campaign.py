@@ -64,6 +64,7 @@ RARE = {
     "one of three units behind an open connector is given up before the others": 4071,
     "a unit is taken out through a door that is shut again before the run resumes": 4384,
     "someone switches a supply off while a good unit is tried": 4561,
+    "a unit's own supply is busy when its trip should be cleared": 5037,
 }
 
 

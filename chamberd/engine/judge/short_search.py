@@ -76,8 +76,9 @@ class Search:
         return False
 
     def _trips_may_be_chance(self) -> bool:
-        """One short explains one trip, and only on a supply that trips for it."""
-        return self._caused_a_trip and not self._repeated and len(self.culprits) > self.follows_a_trip
+        """One short explains one trip, and only on a supply that trips for it and has been seen to work alone."""
+        explained = self.follows_a_trip and self._has_switches
+        return self._caused_a_trip and not self._repeated and len(self.culprits) > explained
 
     def _warm_up(self, sensed: Sensed) -> bool:
         """Nothing comes on until all has been seen off. Then the supply is first tried alone."""
