@@ -2,11 +2,12 @@
 
 import asyncio
 import os
+import socket
 import tty
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -234,6 +235,16 @@ class Line:
             self._place.unlink()
             self._pty = None
             self.sessions.clear()
+
+    @contextmanager
+    def keeping_its_port(self) -> Iterator[None]:
+        """While it is unplugged. Connections are still refused, but the system gives the port to nobody else."""
+        with socket.socket() as keeper:
+            keeper.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            if isinstance(self._place, tuple):
+                with suppress(OSError):
+                    keeper.bind(self._place)
+            yield
 
     async def plug_in(self) -> None:
         self._unplugged -= 1

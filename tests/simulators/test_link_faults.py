@@ -1,6 +1,7 @@
 """The link faults, seen from a bare socket and from the truth inside the device."""
 
 import asyncio
+import socket
 from contextlib import asynccontextmanager, suppress
 from types import SimpleNamespace
 
@@ -11,6 +12,7 @@ from chamberd.hardware import InstrumentError
 from chamberd_simulators.faults import KINDS
 from chamberd_simulators.scenario import Target
 from tests.drivers.entries import GATEWAY, RTU, SERIAL, SOCKET, TCP, connected, entry
+from tests.sites import site
 
 READ_COILS, CLOSE_COIL = "0001 0000 0006 01 01 0000 0002", "0002 0000 0006 01 05 0000 ff00"
 
@@ -139,3 +141,17 @@ async def test_starting_a_scan_is_no_command(make_instrument, kind):
         for value_c in (30.0, 40.0):
             scanner.core.forced[0] = value_c
             assert (await scanner.driver.read()).values.tolist() == [value_c]
+
+
+async def test_an_unplugged_instrument_refuses_connections_and_keeps_its_port(make_bench):
+    bench = await make_bench(site())
+    place = ("127.0.0.1", bench.daemon.hardware.instruments["air"].settings.address.port)
+    await bench.stop()
+    bench.inject("unplugged", "air", for_s=10)
+    await bench.advance(1)
+    with pytest.raises(ConnectionRefusedError):
+        socket.create_connection(place)
+    with socket.socket() as other, pytest.raises(OSError, match="in use"):
+        other.bind(place)
+    await bench.advance(10)
+    socket.create_connection(place).close()

@@ -30,7 +30,8 @@ async def echo(target: Target) -> AsyncIterator[None]:
 async def unplugged(target: Target) -> AsyncIterator[None]:
     line = target.twin.line_of[target.name]
     line.unplug()
-    yield
+    with line.keeping_its_port():
+        yield
     await line.plug_in()
 
 
