@@ -21,11 +21,11 @@ from chamberd.engine.protect.rules import RULES
 from chamberd.hardware.registry import DRIVERS
 from chamberd_simulators.faults import KINDS
 from chamberd_simulators.twin import Twin
+from tests.analysis.commands import PAGES as ANALYSIS_PAGES
 from tests.processes import chamberd, copy_example, on_free_ports, running
 from tests.sites import BENCH, ROOT
 
 PAGES = {path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
-RUN_ELSEWHERE = "analysis.md", "walkthrough.md"
 
 
 def blocks(language, pages=PAGES):
@@ -37,7 +37,7 @@ def lines(block):
     return block.replace("\\\n", "").splitlines()
 
 
-@pytest.mark.parametrize("page", sorted({page for page, _ in blocks("sh")} - set(RUN_ELSEWHERE)))
+@pytest.mark.parametrize("page", sorted({page for page, _ in blocks("sh")} - set(ANALYSIS_PAGES)))
 def test_the_commands_of_a_page_work(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.analysis.commands import EXAMPLES, invoke
+from tests.analysis.commands import EXAMPLES, PAGES, invoke
 from tests.sites import ROOT
 
 
@@ -28,7 +28,7 @@ def run_line(line, monkeypatch):
     return ""
 
 
-@pytest.mark.parametrize("page", ["walkthrough.md", "analysis.md"])
+@pytest.mark.parametrize("page", PAGES)
 def test_the_commands_of_a_page_work_and_print_what_it_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(EXAMPLES, tmp_path / "work"))
     blocks = re.findall(r"```(sh|text)\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)

@@ -12,7 +12,7 @@ from chamberd.hardware.registry import DRIVERS
 from tests.drivers.entries import CONTROLLER, RTU, SERIAL, SOCKET, TCP, entry
 from tests.sites import ROOT
 
-MANUAL = ROOT / "docs" / "drivers.md"
+MANUAL = "".join((ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in ("drivers", "controllers", "supplies"))
 
 
 def problems_of(table):
@@ -84,12 +84,12 @@ def keys_of(model):
 
 def test_the_manual_names_every_driver_and_every_setting():
     ours = [name for name in DRIVERS if DRIVERS.driver_type(name).__module__.startswith("chamberd_drivers")]
-    named = set(re.findall(r"`([\w-]+)`", MANUAL.read_text("utf-8")))
+    named = set(re.findall(r"`([\w-]+)`", MANUAL))
     assert {*ours, *(key for name in ours for key in keys_of(DRIVERS.settings_model(name)))} - named == set()
 
 
 def test_the_manual_s_entries_are_valid():
-    documents = map(tomllib.loads, re.findall(r"```toml\n(.*?)```", MANUAL.read_text("utf-8"), re.DOTALL))
+    documents = map(tomllib.loads, re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL))
     entries = [table for document in documents for table in document["instruments"].values()]
     assert len(entries) >= 6
     assert [problems_of(table) for table in entries] == [""] * len(entries)

@@ -2,10 +2,10 @@
 
 import typer
 
-from chamberd.cli.reliability import commands, plan_commands
+from chamberd.cli.reliability import analyze_command, plan_commands, predict_command, review_command
 
 
 def register(app: typer.Typer) -> None:
     app.add_typer(plan_commands.plan, name="plan")
-    for command in (commands.analyze, commands.review, commands.predict):
+    for command in (analyze_command.analyze, review_command.review, predict_command.predict):
         app.command()(command)
