@@ -54,7 +54,11 @@ class Report:
 
 @dataclass(frozen=True)
 class ControllerReading:
-    """NaN is no humidity reading, and a `humidity_setpoint_pct` of None a humidity loop that is off."""
+    """NaN is no humidity reading, and a `humidity_setpoint_pct` of None a humidity loop that is off.
+
+    `setpoint_c` is the setpoint in force, whoever set it. While only the controller's own ramp lies between the
+    loop and a setpoint, it is that setpoint. It is NaN if the device does not show it while it is on standby.
+    """
 
     temperature_c: float
     setpoint_c: float
@@ -63,6 +67,16 @@ class ControllerReading:
     humidity_pct: float = math.nan
     humidity_setpoint_pct: float | None = None
     events: tuple[bool, ...] = ()
+    standby: bool = False
+    """The device says that it is stopped, so it heats nothing. `running` is then false."""
+    manual: bool = False
+    """The loop holds a fixed output, and follows no setpoint. `running` is then false."""
+    alarms: tuple[str, ...] = ()
+    """The chamber's own alarms and warnings, each in a few words, such as "alarm 2" or "door open"."""
+    working_setpoint_c: float = math.nan
+    """How far the controller's own ramp has come, if that can be read."""
+    other_temperature_c: float = math.nan
+    """A second sensor, such as the air while the part is controlled. It counts only for over-temperature."""
 
 
 @dataclass(frozen=True)

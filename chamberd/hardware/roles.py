@@ -104,6 +104,17 @@ class Driver(ABC):
     def resolution(self, channel: int) -> Resolution:
         return Resolution()
 
+    async def remarks(self) -> Sequence[str]:
+        """What `chamberd probe` should tell of the device's settings, in whole sentences. It writes nothing."""
+        return ()
+
+    async def release(self) -> None:
+        """Give the device back to its own panel. It changes no output and starts nothing.
+
+        It is the last call before the links close, and is made only once the safe state has been confirmed.
+        """
+        return
+
 
 class TemperatureController(Driver):
     ramp_step_k = 0.0
@@ -120,8 +131,18 @@ class TemperatureController(Driver):
         """Start a stopped chamber if the site allows that. Called when a run starts or resumes, after the setpoint."""
         return
 
+    async def stop(self) -> None:
+        """Stop a running chamber, and leave a stopped one stopped.
+
+        Called only for a chamber that `start` has started, once it is near the safe temperature.
+        """
+        return
+
     async def program_running(self) -> bool:
-        """Whether a program stored in the controller has the setpoint. It may answer from the latest `read`."""
+        """Whether a program stored in the controller has the setpoint, or waits for its time to start.
+
+        It may answer from the latest `read`.
+        """
         return False
 
     async def end_program(self) -> None:

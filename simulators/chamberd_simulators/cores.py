@@ -47,6 +47,8 @@ class Core:
         self.on_power_cycle: Callable[[], None] = lambda: None
         """How the device in front of this core loses its volatile state."""
         self.leads = Leads()
+        self.refusal: str | None = None
+        """The device notes here what it said when it last answered no, so that tests can look for those words."""
 
     def heard(self) -> None:
         """A request has arrived."""
@@ -96,6 +98,8 @@ class ControllerCore(Sensing):
         self.locked = False
         self.setpoint_writes = self.stored_writes = 0
         self.events: dict[int, bool] = {}
+        self.alarm = False
+        """While this is true, a device that has alarms shows one of them."""
 
     def set_setpoint(self, setpoint_c: float, *, stored: bool = True) -> None:
         """A locked panel takes the write and ignores it. A stored one wears the EEPROM."""

@@ -14,6 +14,8 @@ class Panel:
 
     core: ControllerCore
     has_programs = True
+    has_alarms = False
+    """Whether it shows an alarm while its core has one."""
     program_c: float | None = None
     """The setpoint of a program that someone has started."""
     ramp_k_s = 0.0
