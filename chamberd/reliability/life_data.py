@@ -29,7 +29,7 @@ Conditions = Mapping[Variable, float]
 class LifeData:
     """A row stands for `count` units. They failed in (time_lower, time], or still worked at `time`.
 
-    Build it with `of`, which checks the values.
+    Build it with `of`, which checks the values. `mode` says how each row failed, and is "" where that is not known.
     """
 
     time: Floats
@@ -37,6 +37,7 @@ class LifeData:
     count: Floats
     time_lower: Floats
     stresses: Mapping[Variable, Floats]
+    mode: NDArray[np.str_] | None = None
 
     @classmethod
     def of(
@@ -49,6 +50,7 @@ class LifeData:
         temperature_c: ArrayLike | None = None,
         voltage: ArrayLike | None = None,
         humidity_pct: ArrayLike | None = None,
+        mode: ArrayLike | None = None,
     ) -> Self:
         """Arguments broadcast against `time`. A `time_lower` of NaN marks an exact time."""
         times = np.asarray(time, dtype=np.float64)
@@ -77,7 +79,8 @@ class LifeData:
             for name, values in given.items()
             if values is not None
         }
-        return cls(times, flags, column("count", count, 0.0), lower, stresses)
+        modes = None if mode is None else np.where(flags, np.asarray(mode, dtype=np.str_), "")
+        return cls(times, flags, column("count", count, 0.0), lower, stresses, modes)
 
     @property
     def units(self) -> int:
@@ -93,7 +96,8 @@ class LifeData:
 
     def select(self, rows: Flags | NDArray[np.intp]) -> "LifeData":
         stresses = {name: values[rows] for name, values in self.stresses.items()}
-        return LifeData(self.time[rows], self.failed[rows], self.count[rows], self.time_lower[rows], stresses)
+        mode = None if self.mode is None else self.mode[rows]
+        return LifeData(self.time[rows], self.failed[rows], self.count[rows], self.time_lower[rows], stresses, mode)
 
     def levels(self, variables: tuple[Variable, ...]) -> Iterator[tuple[Conditions, "LifeData"]]:
         """The rows at each combination of these stresses, mildest first."""
