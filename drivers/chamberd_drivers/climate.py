@@ -41,6 +41,7 @@ class ChamberSettings(LoopSettings):
 
     event_numbers: ClassVar[range]
 
+    auto_start: bool = False
     humidity: bool = False
     events: list[int] = Field(default_factory=list)
 

@@ -23,7 +23,6 @@ class P300Settings(ChamberSettings, LineSettings):
     line_ending: LineEnding = "CRLF"
     pause_s: Pause = 0.2
     device_id: int | None = Field(default=None, ge=1, le=16)
-    auto_start: bool = False
 
 
 class EspecP300(TemperatureController):

@@ -9,7 +9,8 @@ from chamberd.config.quantities import CELSIUS, FAHRENHEIT, KELVIN, Duration
 from chamberd.hardware import ControllerReading, InstrumentError, Links, RefusedError
 from chamberd_drivers.layout import FLOAT32, INT16, Choice, Flag, Located, Register, Words, bits
 from chamberd_drivers.links.turns import Priority
-from chamberd_drivers.register_controller import RegisterController, RegisterSettings, decimals_at
+from chamberd_drivers.register_controller import RegisterController, decimals_at
+from chamberd_drivers.register_format import RegisterSettings
 
 ROOM_C = 25.0
 

@@ -92,6 +92,15 @@ class Flag:
         return word in self.when if self.when else word not in self.unless
 
 
+def any_raised(flags: Iterable[Flag], words: Words) -> bool:
+    return any(flag.raised(words) for flag in flags)
+
+
+def named_bits(address: int, names: Mapping[int, str]) -> dict[str, Flag]:
+    """One flag for each bit of a status word, by its name."""
+    return {name: Flag(address, bits(number)) for number, name in names.items()}
+
+
 def bits(*numbers: int) -> int:
     return sum(1 << number for number in numbers)
 

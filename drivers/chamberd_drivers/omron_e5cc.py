@@ -8,7 +8,8 @@ from chamberd_drivers.approach import Approach
 from chamberd_drivers.layout import INT16, Choice, Flag, Register, bits
 from chamberd_drivers.links.bus import Pause
 from chamberd_drivers.links.turns import Priority
-from chamberd_drivers.register_controller import RegisterController, RegisterSettings, decimals_at
+from chamberd_drivers.register_controller import RegisterController, decimals_at
+from chamberd_drivers.register_format import RegisterSettings
 
 ENABLE_WRITES, RAM_WRITE_MODE, LOCAL_SETPOINT = 0x0001, 0x0401, 0x0D00
 _RAMP_MOVES_WITHIN_S = 600.0  # it may count whole degrees

@@ -1,59 +1,49 @@
-"""The base of named Modbus controllers. A family declares its registers; this reads, scales and writes them."""
+"""The base of named Modbus controllers. A family declares its registers, and this gives them their meaning."""
 
-import asyncio
 import math
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import replace
+from types import MappingProxyType
 from typing import ClassVar
 
-from chamberd.config.quantities import CELSIUS, FAHRENHEIT, KELVIN, Unit
-from chamberd.hardware import (
-    ControllerReading,
-    InstrumentError,
-    Links,
-    Quality,
-    RefusedError,
-    Resolution,
-    TemperatureController,
-)
+from chamberd.hardware import ControllerReading, Links, Quality, RefusedError
 from chamberd_drivers.approach import Approach
-from chamberd_drivers.climate import Degrees, LoopSettings
-from chamberd_drivers.layout import FLOAT32, Choice, Flag, Located, Register, WordOrder, Words, blocks
+from chamberd_drivers.layout import Choice, Flag, Located, Register, Words, any_raised
 from chamberd_drivers.links.turns import Priority
-from chamberd_drivers.registers import ModbusSettings
-
-FORMAT_TRUSTED_S = 10.0
-_UNIT_NAMES = {CELSIUS: "°C", FAHRENHEIT: "°F", KELVIN: "K"}
-_ORDERS: tuple[WordOrder, ...] = ("high_first", "low_first")
+from chamberd_drivers.register_format import RegisterFormat, RegisterSettings
 
 
 def decimals_at(address: int) -> Choice[int]:
     return Choice(address, {count: count for count in range(4)})
 
 
-class RegisterSettings(LoopSettings, ModbusSettings):
-    """A declared `unit` is checked against the device's."""
+class StartSettings(RegisterSettings):
+    """For a family that can be started and stopped. The others do not take the key."""
 
-    unit: Degrees | None = None
+    auto_start: bool = False
 
 
-class RegisterController(TemperatureController):
-    """Someone at the panel can change unit, decimals or word order, so they are read again before each write."""
-
-    Settings: ClassVar[type[RegisterSettings]] = RegisterSettings
+class RegisterController(RegisterFormat):
+    """A Modbus controller, declared as its manual's table lists it."""
 
     model: ClassVar[str]
     process_value: Register
     setpoint: Register
-    unit: Choice[Unit] | None
-    """None only if the settings insist on a declared unit."""
-    decimals: Choice[int] | None = None
-    word_order: Choice[WordOrder] | None = None
-    limits: tuple[Register, Register] | None = None
-    """The lowest and highest setpoint as floats. Only one word order makes sense of them."""
+    other_value: Register | None = None
+    """A second temperature, which counts only for over-temperature."""
     sensor_open: Flag | None = None
     sensor_error: Flag | None = None
+    standby_flags: tuple[Flag, ...] = ()
+    """Any of these says that the chamber heats nothing, which counts as safe."""
+    manual_flags: tuple[Flag, ...] = ()
+    """Any of these says that the loop holds a fixed output."""
     stopped: tuple[Flag, ...] = ()
+    """Any other sign that the loop does not follow its setpoint."""
+    start_write: tuple[Register, int] | None = None
+    """Made only on standby, and only if the settings have `auto_start` and it is true."""
+    stop_write: tuple[Register, int] | None = None
+    alarm_flags: Mapping[str, Flag] = MappingProxyType({})
+    """By the words that a person is told. A register that the device refuses to show is no alarm."""
     program: tuple[Flag, Register] | None = None
     """Raised while the device runs a program of its own, with the setpoint that is then in force."""
     program_end: tuple[Register, int] | None = None
@@ -64,107 +54,66 @@ class RegisterController(TemperatureController):
     """What the loop controls to, wherever that comes from."""
     _own_ramp: Flag | None = None
     """Raised if the working setpoint follows a new setpoint at a limited rate."""
-    most_read = 125
-    most_skipped = 0
-    """How many unwanted registers a read may take in."""
 
     def __init__(self, settings: RegisterSettings, links: Links) -> None:
-        self._settings, self._device = settings, settings.device(links)
-        self.ramp_step_k = settings.ramp_step(volatile=False)
-        self._unit = settings.unit or CELSIUS
-        self._decimals: int | None = None
-        self._order: WordOrder = "high_first"
-        self._declared_order: WordOrder | None = None
-        self._offset = 0
+        super().__init__(settings, links)
+        self._auto_start: bool = getattr(settings, "auto_start", False)
         self._programmed: bool | None = None
         self._approach: Approach | None = None
         """Needed where something that cannot be read may hold the working setpoint."""
-        self._learnt_s = -math.inf
-
-    async def fetch(self, wanted: Iterable[Located | None], priority: Priority = Priority.POLL) -> dict[int, int]:
-        words: dict[int, int] = {}
-        for block in blocks((each.span for each in wanted if each), self.most_read, self.most_skipped):
-            read = await self._device.read("holding", block.start + self._offset, len(block), priority=priority)
-            words.update(zip(block, read, strict=True))
-        return words
-
-    async def put(self, register: Register, value: float) -> None:
-        await self._device.write_registers(register.address + self._offset, register.encode(value, self._order))
 
     async def connect(self) -> str:
         await self._learn(Priority.WRITE)
         return self.model
 
-    async def _learn(self, priority: Priority) -> None:
-        self._learnt_s = -math.inf
-        words = await self.fetch([self.unit, self.decimals, self.word_order, *(self.limits or ())], priority)
-        declared = self._settings.unit
-        unit = self.unit.decode(words) if self.unit else declared
-        assert unit is not None
-        if declared and unit != declared:
-            raise InstrumentError(
-                f"it sends {_UNIT_NAMES[unit]}, but the site says {_UNIT_NAMES[declared]}; change one of them"
-            )
-        self._unit, self._order = unit, self._word_order(words)
-        self._decimals = self.decimals.decode(words) if self.decimals else None
-        self._learnt_s = asyncio.get_running_loop().time()
-
-    def _word_order(self, words: Words) -> WordOrder:
-        stated = self._declared_order or (self.word_order.decode(words) if self.word_order else None)
-        if not self.limits:
-            return stated or "high_first"
-        fitting = [order for order in _ORDERS if _are_limits(*(each.decode(words, order) for each in self.limits))]
-        if stated in fitting or (stated is None and len(fitting) == 1):
-            return stated or fitting[0]
-        if not fitting:
-            raise InstrumentError("its setpoint limits make no sense as floats; check the model and its register map")
-        if len(fitting) == 1:
-            raise InstrumentError(f'its floats come {fitting[0]}, not {stated}; write word_order = "{fitting[0]}"')
-        raise InstrumentError('its word order is unclear; write word_order = "low_first" or "high_first"')
-
-    def resolution(self, channel: int) -> Resolution:
-        if self._decimals is None:
-            return Resolution(1e-4)
-        return Resolution(10.0**-self._decimals * self._unit.scale, self._unit.to_base(0.0))
-
-    def _number(self, register: Register, words: Words, decimals: int | None) -> float:
-        value = register.decode(words, self._order)
-        if decimals is None:
-            return value
-        return round(value, decimals) if register.encoding is FLOAT32 else value / 10.0**decimals
-
-    def _celsius(self, register: Register, words: Words) -> float:
-        return self._unit.to_base(self._number(register, words, self._decimals))
-
-    async def _put_number(self, register: Register, value: float, decimals: int | None) -> None:
-        if not math.isfinite(value):
-            raise RefusedError(f"{value} is no setpoint")
-        if decimals is not None:
-            value = round(value, decimals) if register.encoding is FLOAT32 else value * 10.0**decimals
-        await self.put(register, value)
-
-    async def _put_celsius(self, register: Register, temperature_c: float) -> None:
-        await self._put_number(register, self._unit.from_base(temperature_c), self._decimals)
+    @property
+    def _state_flags(self) -> tuple[Flag, ...]:
+        return *self.standby_flags, *self.manual_flags, *self.stopped
 
     def _polled(self) -> list[Located | None]:
-        flags = [self.sensor_open, self.sensor_error, *self.stopped, self.program and self.program[0]]
-        return [self.process_value, self.setpoint, self._working_setpoint, *flags]
+        flags = [self.sensor_open, self.sensor_error, *self._state_flags, self.program and self.program[0]]
+        return [self.process_value, self.other_value, self.setpoint, self._working_setpoint, *flags]
 
     def _setpoint_in_force(self, words: Words) -> Register:
         return self.program[1] if self.program and self.program[0].raised(words) else self.setpoint
 
     async def read(self) -> ControllerReading:
-        if asyncio.get_running_loop().time() - self._learnt_s > FORMAT_TRUSTED_S:
-            await self._learn(Priority.POLL)
+        await self._keep_format_fresh()
         words = await self.fetch(self._polled())
         if (setpoint := self._setpoint_in_force(words)).address not in words:
             words |= await self.fetch([setpoint])
         self._programmed = self.program[0].raised(words) if self.program else None
-        reading = self._reading(words, setpoint)
+        reading = replace(self._reading(words, setpoint), alarms=await self._alarms(words))
         if not self._working_setpoint:
             return reading
         working_c = self._celsius(self._working_setpoint, words)
-        return reading if await self._leads_to(working_c, reading) else replace(reading, setpoint_c=working_c)
+        if await self._leads_to(working_c, reading):
+            return replace(reading, working_setpoint_c=working_c)
+        return replace(reading, setpoint_c=working_c)
+
+    def _reading(self, words: Words, setpoint: Register) -> ControllerReading:
+        temperature_c = self._celsius(self.process_value, words)
+        quality = Quality.GOOD
+        if self.sensor_open and self.sensor_open.raised(words):
+            quality = Quality.OPEN
+        elif (self.sensor_error and self.sensor_error.raised(words)) or not -274 < temperature_c < 1e4:
+            quality = Quality.INVALID
+        standby = any_raised(self.standby_flags, words)
+        return ControllerReading(
+            temperature_c,
+            self._celsius(setpoint, words),
+            quality,
+            running=not any_raised(self._state_flags, words),
+            standby=standby,
+            manual=any_raised(self.manual_flags, words) and not standby,
+            other_temperature_c=self._celsius(self.other_value, words) if self.other_value else math.nan,
+        )
+
+    async def _alarms(self, words: Words) -> tuple[str, ...]:
+        """`words` are what this poll has read already."""
+        unread = [flag for flag in self.alarm_flags.values() if flag.address not in words]
+        words = {**words, **await self._fetch_optional(unread)}
+        return tuple(name for name, flag in self.alarm_flags.items() if flag.address in words and flag.raised(words))
 
     async def _leads_to(self, working_c: float, target: ControllerReading) -> bool:
         """Whether nothing but the device's own ramp is between the working setpoint and the target."""
@@ -197,16 +146,6 @@ class RegisterController(TemperatureController):
             await self.put(*self.program_end)
         self._programmed = None
 
-    def _reading(self, words: Words, setpoint: Register) -> ControllerReading:
-        temperature_c = self._celsius(self.process_value, words)
-        quality = Quality.GOOD
-        if self.sensor_open and self.sensor_open.raised(words):
-            quality = Quality.OPEN
-        elif (self.sensor_error and self.sensor_error.raised(words)) or not -274 < temperature_c < 1e4:
-            quality = Quality.INVALID
-        running = not any(flag.raised(words) for flag in self.stopped)
-        return ControllerReading(temperature_c, self._celsius(setpoint, words), quality, running)
-
     async def set_setpoint(self, temperature_c: float) -> None:
         await self._learn(Priority.WRITE)
         await self._write_setpoint(temperature_c)
@@ -214,6 +153,19 @@ class RegisterController(TemperatureController):
     async def _write_setpoint(self, temperature_c: float) -> None:
         await self._put_celsius(self.setpoint, temperature_c)
 
+    async def start(self) -> None:
+        if self._auto_start and any_raised(self.standby_flags, await self.fetch(self.standby_flags, Priority.WRITE)):
+            await self.end_program()  # or the chamber would start on the program's setpoint
+            await self._switch(on=True)
 
-def _are_limits(low: float, high: float) -> bool:
-    return all(limit == 0 or 1e-3 <= abs(limit) <= 1e5 for limit in (low, high)) and high - low >= 1
+    async def stop(self) -> None:
+        if not self._auto_start:
+            return
+        await self.end_program()
+        if not any_raised(self._state_flags, await self.fetch(self._state_flags, Priority.WRITE)):
+            await self._switch(on=False)
+
+    async def _switch(self, *, on: bool) -> None:
+        """The chamber has just been read, and is in the other state."""
+        if write := self.start_write if on else self.stop_write:
+            await self.put(*write)

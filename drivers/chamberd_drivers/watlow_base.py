@@ -9,7 +9,8 @@ from chamberd.hardware import ControllerReading, Links
 from chamberd_drivers.climate import ChamberSettings
 from chamberd_drivers.layout import Choice, Flag, Located, Register, Words
 from chamberd_drivers.links.turns import Priority
-from chamberd_drivers.register_controller import RegisterController, RegisterSettings
+from chamberd_drivers.register_controller import RegisterController
+from chamberd_drivers.register_format import RegisterSettings
 
 AUTO, MANUAL, NO, NONE, OFF, ON, OPEN = 10, 54, 59, 61, 62, 63, 65
 PAUSED, TERMINATE, RUNNING, TIMED_START = 146, 148, 149, 1783

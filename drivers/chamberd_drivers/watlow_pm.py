@@ -8,7 +8,7 @@ from chamberd.hardware import Links
 from chamberd_drivers.approach import Approach
 from chamberd_drivers.layout import FLOAT32, Choice, Flag, Register, WordOrder
 from chamberd_drivers.links.turns import Priority
-from chamberd_drivers.register_controller import RegisterSettings
+from chamberd_drivers.register_format import RegisterSettings
 from chamberd_drivers.watlow_base import (
     AUTO,
     MANUAL,

@@ -32,7 +32,6 @@ class Ascii2Settings(ChamberSettings, LineSettings):
     start_channel: int = 1
     humidity_channel: int = 2
     set_values: int = Field(default=7, ge=3, le=32)
-    auto_start: bool = False
 
     @property
     def reserved_events(self) -> list[int]:

@@ -1,5 +1,7 @@
 """The terms of Modbus itself. They stand apart from the client, so that checking a site does not load pymodbus."""
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Literal
 
 from chamberd.config.address import Address
@@ -28,6 +30,25 @@ _EXCEPTIONS = {
 }
 
 
+class ExceptionReplyError(RefusedError):
+    def __init__(self, device_id: int, code: int, name: str, causes: list[str]) -> None:
+        self.device_id, self.code, self.reason = device_id, code, f"exception {code}, {name}"
+        super().__init__(f"device {device_id} refused a request ({self.reason})", causes)
+
+
+@contextmanager
+def naming_the_write(address: int, value: float, meanings: Mapping[int, str]) -> Iterator[None]:
+    """A refusal says what was written, and what the device's family means by its exception code."""
+    try:
+        yield
+    except ExceptionReplyError as error:
+        meaning = meanings.get(error.code, error.causes[0])
+        raise RefusedError(
+            f"device {error.device_id} refused {value:g} for register {address} ({error.reason}): {meaning}",
+            [cause for cause in error.causes if cause != meaning],
+        ) from error
+
+
 def explain_exception(address: Address, device_id: int, code: int, function: int, start: int) -> InstrumentError:
     if code in (_NO_PATH, _NO_REPLY):
         cause = (
@@ -37,7 +58,5 @@ def explain_exception(address: Address, device_id: int, code: int, function: int
         )
         return silence(address, f"the gateway at {address} gets no reply from device {device_id}", cause)
     name, *causes = _EXCEPTIONS.get(code, ("unknown", "this code is the maker's own: look it up in the manual"))
-    return RefusedError(
-        f"device {device_id} refused a request (exception {code}, {name})",
-        [cause.format(function=function, start=start) for cause in causes],
-    )
+    causes = [cause.format(function=function, start=start) for cause in causes]
+    return ExceptionReplyError(device_id, code, name, causes)
