@@ -1,7 +1,7 @@
 """The prediction for a file of components, and its form as a parts list for planning a burn-in."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,10 +14,12 @@ from chamberd.reliability.prediction import iec62380
 from chamberd.reliability.prediction.environment import COUNT_AMBIENT_C, Setting
 from chamberd.reliability.prediction.handbook import PARTS, parts_count, parts_stress
 from chamberd.reliability.prediction.system import Block, System
-from chamberd.reliability.prediction.worksheet import ComponentError, Prediction, Worksheet, spelled
+from chamberd.reliability.prediction.words import FANS, spelled
+from chamberd.reliability.prediction.worksheet import ComponentError, Prediction, Worksheet
 from chamberd.reliability.qualification import FIT_HOURS
 
 _GIVEN = ("fit", "failure_rate", "reliability")
+_L10_SHAPE = 3.0
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,10 @@ def predict_file(path: Path, request: Request) -> Forecast:
     notes = [f"These columns were not used: {', '.join(map(quoted, table.ignored))}."] if table.ignored else []
     if any("reliability" in line.row.numbers for line in lines):
         notes.append("A given reliability counts as the constant rate that has it at that time.")
+    if any(spelled(line.row.texts.get("part", "")) in FANS and line.prediction.factors for line in lines):
+        notes.append(
+            "The handbook has no model of a fan, so it counts as a motor. Its maker's life is better: give l10_h."
+        )
     return Forecast(path, request, tuple(lines), tuple(notes))
 
 
@@ -85,24 +91,35 @@ def _predict(row: Row, request: Request) -> tuple[Block, Prediction]:
     quantity = numbers.get("quantity", 1.0)
     if "group" in texts and not quantity.is_integer():
         raise ComponentError("quantity", f"is {quantity:g}; a redundant group has whole members")
-    shape, scale_h = numbers.get("weibull_shape"), numbers.get("weibull_scale_h")
-    if (shape is None) != (scale_h is None):
-        raise ComponentError("weibull_scale_h" if shape else "weibull_shape", "is empty; a Weibull life needs both")
-    wear_out = Life.weibull(shape, scale_h) if shape and scale_h else None
+    wear_out, formula = _wear_out(numbers)
     given = [name for name in _GIVEN if name in numbers]
     if len(given) > 1:
         raise ComponentError(given[1], f"is given as well as {given[0]}; keep one")
-    if given or (wear_out and "part" not in texts):
+    if given or "l10_h" in numbers or (wear_out and "part" not in texts):
         if override := next((name for name in FACTORS if name in numbers), None):
             raise ComponentError(override, "has no effect on a given rate; clear one of them")
         fit = _given_fit(given[0], numbers[given[0]], request) if given else 0.0
-        formula = f"Weibull life, shape {shape:g}, scale {scale_h:g} h" if wear_out else ""
         prediction = Prediction(fit, "given", formula, (), numbers.get("temperature_c"), numbers.get("ea_ev", 0.0))
     elif "part" in texts:
         prediction = _modelled(row, request)
     else:
         raise ComponentError("part", "is empty; name a kind of part, or give its rate in the column fit")
     return Block(prediction.fit, quantity, texts.get("group"), texts.get("branch"), wear_out), prediction
+
+
+def _wear_out(numbers: Mapping[str, float]) -> tuple[Life | None, str]:
+    """The row's Weibull life, and the words for it."""
+    shape, scale_h, assumed = numbers.get("weibull_shape"), numbers.get("weibull_scale_h"), ""
+    if l10_h := numbers.get("l10_h"):
+        if scale_h:
+            raise ComponentError("l10_h", "is given as well as weibull_scale_h; keep one")
+        shape, assumed = (shape, "") if shape else (_L10_SHAPE, " (assumed)")
+        scale_h = l10_h / (-math.log(0.9)) ** (1 / shape)
+    if shape and scale_h:
+        return Life.weibull(shape, scale_h), f"Weibull life, shape {shape:g}{assumed}, scale {scale_h:g} h"
+    if shape or scale_h:
+        raise ComponentError("weibull_scale_h" if shape else "weibull_shape", "is empty; a Weibull life needs both")
+    return None, ""
 
 
 def _given_fit(column: str, value: float, request: Request) -> float:
@@ -120,7 +137,7 @@ def _given_fit(column: str, value: float, request: Request) -> float:
 def _modelled(row: Row, request: Request) -> Prediction:
     component = component_of(row)
     try:
-        kind = Worksheet(component).word("part", (*PARTS, iec62380.PART))
+        kind = Worksheet(component).part((*PARTS, iec62380.PART))
     except ComponentError as error:
         raise ComponentError("part", f"{error.message}; or give its rate in the column fit") from None
     if kind == iec62380.PART:

@@ -16,6 +16,7 @@ def _number(name: str, lowest: float, highest: float, *aliases: str, units: tupl
 
 
 _WORDS = ("style", "technology", "package", "quality", "application", "contact", "ecc")
+_WORDS += ("construction", "load_type", "lead", "substrate")
 _INPUTS = (
     TEMPERATURE,
     _number("size", 1, 1e12, "gates", "transistors", "bits"),
@@ -39,11 +40,27 @@ _INPUTS = (
     _number("year_made", 1950, 2200),
     _number("substrate_ppm", 0, 1000),
     _number("package_ppm", 0, 1000),
+    _number("current_a", 0, 1e6, units=("A",)),
+    _number("rated_a", 0, 1e6, units=("A",)),
+    _number("rated_c", 0, 400, units=CELSIUS),
+    _number("cycles_per_hour", 0, 1e9),
+    _number("contacts", 1, 1e4),
+    _number("poles", 1, 100),
+    _number("gauge", 1, 100, "awg"),
+    _number("matings_per_1000h", 0, 1e9),
+    _number("planes", 1, 100, "layers"),
+    _number("holes", 0, 1e7),
+    _number("hand_holes", 0, 1e7),
+    _number("joint_distance_mm", 1e-3, 1e4, units=("mm",)),
+    _number("joint_height_mm", 1e-3, 1e4, units=("mm",)),
+    _number("swing_k", 0, 500, units=("K",)),
+    _number("frequency_mhz", 1e-6, 1e5, units=("MHz",)),
 )
 FACTORS = (
-    *("c1", "c2", "alpha_b", "alpha_w"),
+    *("c1", "c2", "alpha_b", "alpha_w", "alpha_smt", "n_f", "ecf"),
     *(f"lambda_{end}" for end in ("b", "g", "cyc", "1", "2", "3", "eos")),
     *(f"pi_{end}" for end in ("t", "e", "q", "l", "s", "c", "a", "r", "p", "v", "sr", "n", "year", "alpha")),
+    *(f"pi_{end}" for end in ("cyc", "f", "k", "u")),
 )
 COLUMNS = (
     REF,
@@ -54,6 +71,7 @@ COLUMNS = (
     _number("reliability", 1e-9, 1),
     _number("weibull_shape", 0.05, 100),
     _number("weibull_scale_h", 1e-3, 1e15),
+    _number("l10_h", 1e-3, 1e15, "l10", "l10 life", units=("h", "hours")),
     ENERGY,
     LIMIT,
     *(Column(name, required=False) for name in ("group", "branch", *_WORDS)),

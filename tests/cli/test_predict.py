@@ -72,7 +72,7 @@ def test_names_stay_text_in_the_table_and_the_plot(tmp_path):
 @pytest.mark.parametrize(
     ("rows", "options", "words"),
     [
-        ("ref,part\nK1,relay", "--environment GB", "line 2 ('K1'), part: 'relay' is not modelled"),
+        ("ref,part\nV1,magnetron", "--environment GB", "line 2 ('V1'), part: 'magnetron' is not modelled"),
         ("ref,part\nF1,fuse", "", "--environment"),
         ("ref,part\nF1,fuse", "--environment moon", "expected one of GB"),
         ("ref,part,pi_z\nF1,fuse,2", "--environment GB", "'pi_z' is no factor"),

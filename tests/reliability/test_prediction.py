@@ -143,7 +143,7 @@ def test_the_activation_energy_is_the_slope_of_the_whole_rate():
 @pytest.mark.parametrize(
     ("component", "field"),
     [
-        (Component("relay"), "part"),
+        (Component("magnetron"), "part"),
         (replace(GATES, size=60_001), "size"),
         (replace(GATES, technology="gaas"), "technology"),
         (replace(GATES, pins=None), "pins"),

@@ -87,9 +87,9 @@ def _entry(line: Line) -> dict[str, object]:
 
 def _tables(forecast: Forecast) -> Iterator[str | Table]:
     for line in forecast.lines:
-        if (found := line.prediction).factors:
+        if (found := line.prediction).formula:
             factors = (f"  {each.name:<11}{number(each.value):>10}  {each.basis}" for each in found.factors)
-            yield "\n".join((f"{line.ref}: {found.formula}", *factors))
+            yield "\n".join((f"{line.ref}: {found.formula}", *[f"  {found.read_as}"] * bool(found.read_as), *factors))
     total = forecast.system.fit or 1.0
 
     def cells(line: Line) -> tuple[str, ...]:

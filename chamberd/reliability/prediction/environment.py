@@ -9,7 +9,7 @@ K_EV = 8.617e-5
 ENVIRONMENTS = ("GB", "GF", "GM", "NS", "NU", "AIC", "AIF", "AUC", "AUF", "ARW", "SF", "MF", "ML", "CL")
 
 Row = tuple[float, ...]
-"""A value for each of ENVIRONMENTS."""
+"""A value for each of ENVIRONMENTS. NaN where the handbook has none."""
 
 DEFAULT_CASE_C: Row = (35, 45, 50, 45, 50, 60, 60, 75, 75, 60, 35, 50, 60, 45)
 COUNT_JUNCTION_C: Row = (50, 60, 65, 60, 65, 75, 75, 90, 90, 75, 50, 65, 75, 60)
@@ -29,7 +29,14 @@ class Setting:
         return row[ENVIRONMENTS.index(self.environment)]
 
     def pi_e(self, sheet: Worksheet, row: Row) -> float:
-        return sheet.factor("pi_e", lambda: (self.of(row), self.environment))
+        def listed() -> tuple[float, str]:
+            if math.isnan(self.of(row)):
+                raise ComponentError(
+                    "pi_e", f"is not in the handbook for this {sheet.kind} in {self.environment}; give it"
+                )
+            return self.of(row), self.environment
+
+        return sheet.factor("pi_e", listed)
 
     def junction_c(self, sheet: Worksheet) -> float:
         if sheet.temperature_c is None:

@@ -1,8 +1,8 @@
 """MIL-HDBK-217F Appendix A: generic rates per million hours, one for each environment.
 
 Rows down to the silicon FET are the printed ones, but for eight cells that are more than 6% from the stress
-equations and carry the equations' value. The rest, but for the switching transformer, are worked out from the
-Notice 2 equations with the appendix's default stresses.
+equations and carry the equations' value. The rest, but for the switching transformer and the board, are worked out
+from the Notice 2 equations with the appendix's default stresses.
 """
 
 from chamberd.reliability.prediction.environment import Row
@@ -97,6 +97,7 @@ _RATES = {
     "Coil, fixed": ".000032 .00022 .00047 .00018 .00063 .00027 .00036 .00037 .00047 .0011 .000016 .00051 .0015 .022",
     "Transformer, switching": ".00061 .0042 .0090 .0035 .012 .0051 .0067 .0070 .0090 .020 .00031 .0097 .029 .43",
     "Motor, general": "6.9 6.8 8.3 6.8 8.3 13 13 30 30 13 6.9 8.3 13 6.8",
+    "Board, surface mount": ".0025 .37 1.8 1.8 42 6.1 6.1 35 35 6.1 .0025 .11 .11 .11",
     "Fuse": ".010 .020 .080 .050 .11 .090 .12 .15 .18 .16 .0090 .10 .21 2.3",
 }
 GENERIC_RATES: dict[str, Row] = {name: tuple(map(float, row.split())) for name, row in _RATES.items()}

@@ -1,19 +1,19 @@
 """MIL-HDBK-217F Notice 2: the parts-stress and parts-count methods."""
 
-from collections.abc import Callable
-
-from chamberd.reliability.prediction import microcircuits, passives, semiconductors
+from chamberd.reliability.prediction import interconnections, microcircuits, passives, semiconductors, switching, tuned
+from chamberd.reliability.prediction.default_stresses import DEFAULTS, Model, at_default_stresses
 from chamberd.reliability.prediction.environment import COUNT_AMBIENT_C, COUNT_JUNCTION_C, Setting
 from chamberd.reliability.prediction.generic_rates import GENERIC_RATES
 from chamberd.reliability.prediction.passives import by_name
 from chamberd.reliability.prediction.worksheet import Component, Prediction, Worksheet
 
-_MODELS: dict[str, Callable[[Worksheet, Setting], Prediction]] = {
+_MODELS: dict[str, Model] = {
     **dict.fromkeys(microcircuits.C1, microcircuits.microcircuit),
     "diode": semiconductors.diode,
     "bjt": semiconductors.bjt,
     "mosfet": semiconductors.fet,
     "jfet": semiconductors.fet,
+    "thyristor": semiconductors.thyristor,
     "opto": semiconductors.opto,
     "resistor": passives.resistor,
     "capacitor": passives.capacitor,
@@ -21,6 +21,16 @@ _MODELS: dict[str, Callable[[Worksheet, Setting], Prediction]] = {
     "coil": passives.winding,
     "motor": passives.motor,
     "fuse": passives.fuse,
+    "relay": switching.relay,
+    "switch": switching.switch,
+    "breaker": switching.breaker,
+    "connector": interconnections.connector,
+    "socket": interconnections.socket,
+    "pcb": interconnections.board,
+    "connection": interconnections.connection,
+    "solder-joint": interconnections.connection,
+    "crystal": tuned.crystal,
+    "filter": tuned.electronic_filter,
 }
 PARTS = tuple(_MODELS)
 
@@ -84,7 +94,7 @@ _STYLE_ROWS = {
     "coil": {"fixed": "Coil, fixed"},
     "motor": {"general": "Motor, general"},
 }
-_ONLY_ROWS = {"mosfet": "Si FET", "jfet": "Si FET", "fuse": "Fuse"}
+_ONLY_ROWS = {"mosfet": "Si FET", "jfet": "Si FET", "fuse": "Fuse", "pcb": "Board, surface mount"}
 _WINDING_QUALITY = {"established": 0.25, "mil-spec": 1.0, "commercial": 3.0, "lower": 3.0}
 _DISCRETE_EA_EV = {
     "bjt": semiconductors.BJT_EA_EV,
@@ -97,13 +107,16 @@ _DISCRETE_EA_EV = {
 def parts_stress(component: Component, environment: str, ambient_c: float | None = None) -> Prediction:
     """Raises ComponentError for a part that is not modelled, lacks an input, or is overstressed."""
     sheet = Worksheet(component)
-    return sheet.choice("part", _MODELS)[0](sheet, Setting(environment, ambient_c))
+    return _MODELS[sheet.part(PARTS)](sheet, Setting(environment, ambient_c))
 
 
 def parts_count(component: Component, environment: str) -> Prediction:
     """Appendix A, which assumes every stress and temperature. Raises ComponentError as `parts_stress` does."""
     sheet, setting = Worksheet(component), Setting(environment)
-    kind = sheet.word("part", PARTS)
+    kind = sheet.part(PARTS)
+    has_row = kind == "pcb" and sheet.word("style", interconnections.BOARDS, "plated-holes") == "surface-mount"
+    if kind in DEFAULTS and not has_row:
+        return at_default_stresses(sheet, setting, _MODELS[kind])
 
     def generic() -> tuple[float, str]:
         row = _generic_row(sheet)

@@ -137,10 +137,17 @@ def winding(sheet: Worksheet, setting: Setting) -> Prediction:
             sheet.number("rise_k", "fill it in, or give the hot spot's temperature_c")
         return pi_t(WINDING_EA_EV, setting.body_c(sheet, rise_times=1.1))
 
-    rate = sheet.factor("lambda_b", lambda: sheet.choice("style", _WINDINGS[sheet.kind]))
+    default = "fixed" if sheet.kind == "coil" else None
+    rate = sheet.factor("lambda_b", lambda: sheet.choice("style", _WINDINGS[sheet.kind], default))
     rate *= sheet.factor("pi_t", heat) * quality(sheet) * setting.pi_e(sheet, _WINDING_PI_E)
     section = "11.1" if sheet.kind == "transformer" else "11.2"
     return sheet.result(rate, f"MIL-HDBK-217F {section}", "lambda_b·pi_t·pi_q·pi_e", WINDING_EA_EV)
+
+
+def worn(sheet: Worksheet, life: str, hours: float) -> tuple[float, str]:
+    """The share of such parts that wear out within their service."""
+    used = sheet.number("service_hours") / hours
+    return _WEAR[bisect_left(_WEAR_LIMITS, used)], f"{used:.2g} of {life} used"
 
 
 def motor(sheet: Worksheet, setting: Setting) -> Prediction:
@@ -155,15 +162,11 @@ def motor(sheet: Worksheet, setting: Setting) -> Prediction:
     def insulation() -> tuple[float, str]:
         return 10 ** (2357 / (setting.body_c(sheet) + 273) - 1.83), "winding life in hours"
 
-    def wear(life: str, hours: float) -> tuple[float, str]:
-        used = sheet.number("service_hours") / hours
-        return _WEAR[bisect_left(_WEAR_LIMITS, used)], f"{used:.2g} of {life} used"
-
     alpha_b, alpha_w = sheet.factor("alpha_b", bearing), sheet.factor("alpha_w", insulation)
     if not min(alpha_b, alpha_w) > 0:
         raise ComponentError("alpha_w" if alpha_b else "alpha_b", "is 0; a life must be above zero")
-    rate = sheet.factor("lambda_1", lambda: wear("alpha_b", alpha_b)) / (a * alpha_b)
-    rate += sheet.factor("lambda_2", lambda: wear("alpha_w", alpha_w)) / (b * alpha_w)
+    rate = sheet.factor("lambda_1", lambda: worn(sheet, "alpha_b", alpha_b)) / (a * alpha_b)
+    rate += sheet.factor("lambda_2", lambda: worn(sheet, "alpha_w", alpha_w)) / (b * alpha_w)
     formula = f"1e6·(lambda_1/({a:g}·alpha_b) + lambda_2/({b:g}·alpha_w)), {name}"
     return sheet.result(rate * 1e6, "MIL-HDBK-217F 12.1", formula, 0.0)
 

@@ -1,4 +1,4 @@
-"""MIL-HDBK-217F Notice 2, section 6: diodes, transistors and optoelectronics."""
+"""MIL-HDBK-217F Notice 2, section 6: diodes, transistors, thyristors and optoelectronics."""
 
 import math
 from bisect import bisect_right
@@ -10,6 +10,7 @@ _PI_E: Row = (1, 6, 9, 9, 19, 13, 29, 20, 43, 24, 0.5, 14, 32, 320)
 _OPTO_PI_E: Row = (1, 2, 8, 5, 12, 4, 6, 6, 8, 17, 0.5, 9, 24, 450)
 
 BJT_EA_EV, FET_EA_EV, OPTO_EA_EV = (kelvin * K_EV for kelvin in (2114, 1925, 2790))
+_THYRISTOR_EA_EV = 3082 * K_EV
 
 _QUALITY = {"jantxv": 0.7, "jantx": 1.0, "jan": 2.4, "lower": 5.5, "plastic": 8.0}
 DIODES = {
@@ -55,9 +56,7 @@ def voltage_stress(sheet: Worksheet) -> float:
     if not sheet.has("stress_ratio"):
         applied_v = sheet.number("voltage_v", "fill it in with rated_v, or give stress_ratio")
         return sheet.ratio(applied_v + math.sqrt(2) * (sheet.component.ac_rms_v or 0.0), "rated_v")
-    if (stress := sheet.number("stress_ratio")) > 1:
-        raise ComponentError("stress_ratio", f"is {stress:g}; expected applied over rated, from 0 to 1")
-    return stress
+    return sheet.stress_ratio()
 
 
 def _common(sheet: Worksheet, setting: Setting, ea_ev: float, environments: Row = _PI_E) -> float:
@@ -113,7 +112,23 @@ def fet(sheet: Worksheet, setting: Setting) -> Prediction:
     return sheet.result(rate, "MIL-HDBK-217F 6.4", "lambda_b·pi_a·pi_t·pi_q·pi_e", FET_EA_EV)
 
 
+def thyristor(sheet: Worksheet, setting: Setting) -> Prediction:
+    def stress() -> tuple[float, str]:
+        ratio = voltage_stress(sheet)
+        return 0.1 if ratio <= 0.3 else ratio**1.9, f"{ratio:.3g} of the rated voltage"
+
+    rate = sheet.factor("lambda_b", lambda: (0.0022, "thyristor"))
+    rate *= sheet.factor("pi_r", lambda: (sheet.number("rated_a") ** 0.4, f"rated {sheet.number('rated_a'):g} A"))
+    rate *= sheet.factor("pi_s", stress) * _common(sheet, setting, _THYRISTOR_EA_EV)
+    return sheet.result(rate, "MIL-HDBK-217F 6.10", "lambda_b·pi_r·pi_s·pi_t·pi_q·pi_e", _THYRISTOR_EA_EV)
+
+
 def opto(sheet: Worksheet, setting: Setting) -> Prediction:
-    rate = sheet.factor("lambda_b", lambda: sheet.choice("style", OPTOS))
+    def base() -> tuple[float, str]:
+        if (style := sheet.word("style", (*OPTOS, "isolator"))) == "isolator":
+            return OPTOS["isolator-phototransistor"], "isolator-phototransistor (assumed)"
+        return OPTOS[style], style
+
+    rate = sheet.factor("lambda_b", base)
     rate *= _common(sheet, setting, OPTO_EA_EV, _OPTO_PI_E)
     return sheet.result(rate, "MIL-HDBK-217F 6.11", "lambda_b·pi_t·pi_q·pi_e", OPTO_EA_EV)

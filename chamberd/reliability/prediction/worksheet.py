@@ -2,8 +2,10 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
+
+from chamberd.reliability.prediction.words import everyday, meanings, spelled
 
 T = TypeVar("T")
 
@@ -57,6 +59,25 @@ class Component:
     substrate_ppm: float | None = None
     package_ppm: float | None = None
     overrides: Mapping[str, float] = field(default_factory=dict)
+    construction: str | None = None
+    load_type: str | None = None
+    lead: str | None = None
+    substrate: str | None = None
+    current_a: float | None = None
+    rated_a: float | None = None
+    rated_c: float | None = None
+    cycles_per_hour: float | None = None
+    contacts: float | None = None
+    poles: float | None = None
+    gauge: float | None = None
+    matings_per_1000h: float | None = None
+    planes: float | None = None
+    holes: float | None = None
+    hand_holes: float | None = None
+    joint_distance_mm: float | None = None
+    joint_height_mm: float | None = None
+    swing_k: float | None = None
+    frequency_mhz: float | None = None
 
 
 @dataclass(frozen=True)
@@ -68,7 +89,10 @@ class Factor:
 
 @dataclass(frozen=True)
 class Prediction:
-    """For one part. `ea_ev` is how fast the whole rate grows with temperature at `temperature_c`."""
+    """For one part. `ea_ev` is how fast the whole rate grows with temperature at `temperature_c`.
+
+    `read_as` says how a part was understood that was not named in the handbook's words.
+    """
 
     fit: float
     model: str
@@ -76,14 +100,16 @@ class Prediction:
     factors: tuple[Factor, ...]
     temperature_c: float | None
     ea_ev: float
-
-
-def spelled(name: str) -> str:
-    return "-".join(name.lower().replace("_", " ").split())
+    read_as: str | None = None
 
 
 class Worksheet:
     def __init__(self, component: Component) -> None:
+        self.read_as = None
+        if reading := everyday(component.part):
+            part, style = reading[0], component.style or reading[1]
+            self.read_as = f"{component.part} is read as {part}" + (f", style {style}" if style else "")
+            component = replace(component, part=part, style=style)
         self.component = component
         self.kind = spelled(component.part)
         self.temperature_c = component.temperature_c
@@ -104,6 +130,16 @@ class Worksheet:
         if not applied <= (most := self.number(rated)) or not most:
             raise ComponentError(rated, f"is {most:g} and the part sees {applied:g}; no model covers overstress")
         return applied / most
+
+    def stress_ratio(self) -> float:
+        if (stress := self.number("stress_ratio")) > 1:
+            raise ComponentError("stress_ratio", f"is {stress:g}; expected applied over rated, from 0 to 1")
+        return stress
+
+    def part(self, known: Iterable[str]) -> str:
+        if kinds := meanings(self.kind):
+            raise ComponentError("part", f"{self.component.part!r} is ambiguous; use {kinds}")
+        return self.word("part", known)
 
     def word(self, name: str, known: Iterable[str], default: str | None = None) -> str:
         written: str | None = getattr(self.component, name) or default
@@ -131,6 +167,11 @@ class Worksheet:
         self._factors.append(Factor(name, value, basis))
         return value
 
+    def grade(self, commercial: float, military: float = 1.0, more: Mapping[str, float] | None = None) -> float:
+        """The quality factor of a family that is either made to a military specification or not."""
+        grades = {**(more or {}), "mil-spec": military, "commercial": commercial, "lower": commercial}
+        return self.factor("pi_q", lambda: self.choice("quality", grades, "commercial"))
+
     def given(self, name: str) -> float:
         """A factor that only the user can supply."""
         if name not in self.component.overrides:
@@ -143,4 +184,4 @@ class Worksheet:
             if name not in names:
                 raise ComponentError(name, f"is no factor of this {self.kind}; it has {', '.join(names)}")
         fit = per_million_hours * FIT_PER_MILLION_HOURS
-        return Prediction(fit, model, formula, tuple(self._factors), self.temperature_c, ea_ev)
+        return Prediction(fit, model, formula, tuple(self._factors), self.temperature_c, ea_ev, self.read_as)
