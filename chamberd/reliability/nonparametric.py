@@ -8,13 +8,15 @@ from scipy import special
 from chamberd.reliability.acceleration import Floats
 from chamberd.reliability.bounds import check_confidence
 from chamberd.reliability.life_data import LifeData
+from chamberd.reliability.turnbull import Indices, Spans
 
-_MOST_ROUNDS = 5000
+MOST_BOUNDS = 20
+_MOST_WORK = 5000  # different rows, times the number of likelihood-ratio bounds
 
 
 @dataclass(frozen=True, eq=False)
 class SurvivalCurve:
-    """The state just after each time at which failures were found."""
+    """The state just after each time at which failures were found. A bound that was not computed is NaN."""
 
     time: Floats
     at_risk: Floats
@@ -22,6 +24,8 @@ class SurvivalCurve:
     reliability: Floats
     lower: Floats
     upper: Floats
+    overlap: bool = False
+    """Whether the intervals of the failures overlap."""
 
     @property
     def cumulative_hazard(self) -> Floats:
@@ -34,39 +38,45 @@ class SurvivalCurve:
         return np.asarray(1 - (self.reliability + np.append(1.0, self.reliability)[:-1]) / 2)
 
 
+def product_limit(data: LifeData) -> SurvivalCurve:
+    """The curve of `kaplan_meier`, without the cost of its bounds."""
+    return _curve(data, None)
+
+
 def kaplan_meier(data: LifeData, confidence: float = 0.9) -> SurvivalCurve:
     """Bounds are Greenwood's, on the log-log scale.
 
-    Failures in overlapping intervals are shared out by Turnbull's method. The bounds take those shares as known,
-    so they are then somewhat narrow.
+    Failures in overlapping intervals are shared out by Turnbull's method. Greenwood's formula would take those shares
+    as seen, so the bounds are then by likelihood ratio. Those are costly, so only some times have them.
     """
     check_confidence(confidence)
-    failed = data.select(data.failed)
-    times = np.unique(failed.time)
-    size = len(times)
-    reached = np.searchsorted(times, data.time[~data.failed], side="right")
-    survivors = np.bincount(reached, data.count[~data.failed], size + 1)[::-1].cumsum()[::-1][1:]
-    end = np.searchsorted(times, failed.time) + 1
-    first = np.where(failed.in_interval, np.searchsorted(times, failed.time_lower, side="right"), end - 1)
+    return _curve(data, confidence)
 
-    def product_limit(failures: Floats) -> tuple[Floats, Floats]:
-        at_risk = survivors + failures[::-1].cumsum()[::-1]
-        return at_risk, np.cumprod(1 - failures / np.maximum(at_risk, 1e-300))
 
-    failures = np.bincount(end - 1, failed.count, size).astype(np.float64)
-    for _ in range(_MOST_ROUNDS if (end - first > 1).any() else 0):
-        curve = np.append(1.0, product_limit(failures)[1])
-        weight = failed.count / (curve[first] - curve[end])
-        covering = (np.bincount(first, weight, size + 1) - np.bincount(end, weight, size + 1)).cumsum()[:-1]
-        before, failures = failures, np.maximum(-np.diff(curve) * covering, 0.0)
-        if abs(failures - before).max() < 1e-7:
-            break
-    at_risk, reliability = product_limit(failures)
+def _curve(data: LifeData, confidence: float | None) -> SurvivalCurve:
+    spans = Spans.of(data)
+    curve, proved = spans.best_curve()
+    failures = spans.failures(curve)
+    at_risk, reliability, kept = spans.at_risk(failures), curve[1:-1], np.flatnonzero(failures > 1e-4)
+    lower, upper = np.full((2, len(failures)), np.nan)
+    if confidence and not spans.overlap:
+        lower, upper = _greenwood(at_risk, failures, reliability, confidence)
+    elif confidence and proved:
+        for index in _evenly(kept, min(MOST_BOUNDS, 1 + _MOST_WORK // len(spans.count))):
+            lower[index], upper[index] = spans.bounds(curve, index + 1, confidence)
+    columns = (values[kept] for values in (spans.times, at_risk, failures, reliability, lower, upper))
+    return SurvivalCurve(*columns, overlap=spans.overlap)
+
+
+def _evenly(indices: Indices, most: int) -> list[int]:
+    """The last is always among them."""
+    return sorted({int(indices[round(place)]) for place in np.linspace(len(indices) - 1, 0, most)})
+
+
+def _greenwood(at_risk: Floats, failures: Floats, reliability: Floats, confidence: float) -> tuple[Floats, Floats]:
     with np.errstate(divide="ignore", invalid="ignore"):
         spread = np.sqrt(np.cumsum(failures / (at_risk * (at_risk - failures)))) / -np.log(reliability)
         power = np.exp(np.minimum(special.ndtri((1 + confidence) / 2) * spread, 700))
         lower = np.where(reliability > 0, reliability**power, 0.0)
         upper = np.where(reliability > 0, reliability ** (1 / power), 0.0)
-    upper = np.where(reliability > 0, upper, np.append(1.0, upper)[:-1])
-    kept = failures > 1e-4
-    return SurvivalCurve(*(values[kept] for values in (times, at_risk, failures, reliability, lower, upper)))
+    return lower, np.where(reliability > 0, upper, np.append(1.0, upper)[:-1])
