@@ -1,32 +1,66 @@
 """Failure mechanisms: how much field life a test's stress stands for, by each model."""
 
+import math
+import re
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from chamberd.config.document import Section
 from chamberd.config.parts import HIGHEST_EA_EV
-from chamberd.config.quantities import Delay, Difference, Duration, Energy, Percent, Temperature, Voltage
+from chamberd.config.problems import Problems, quoted
+from chamberd.config.quantities import (
+    Delay,
+    Difference,
+    Dimension,
+    Duration,
+    Energy,
+    Percent,
+    Temperature,
+    Voltage,
+    parse_quantity,
+)
 from chamberd.reliability import acceleration
 from chamberd.reliability.assembly import Assembly
 
-Model = Literal["arrhenius", "eyring", "inverse-power", "peck", "coffin-manson", "norris-landzberg"]
+Model = Literal[
+    "arrhenius", "eyring", "inverse-power", "exponential-voltage", "peck", "coffin-manson", "norris-landzberg"
+]
 
-_VOLTAGE = "use_voltage voltage_exponent"
-_HEATING = f"temperature self_heating use_self_heating off_time rail {_VOLTAGE}"
+VOLTAGE_MODELS = ("inverse-power", "exponential-voltage")
+HIGHEST_GAMMA_PER_V = 100.0
+MOST_VOLTAGE_FACTOR = 1e9
+
+_HEATING = "temperature self_heating use_self_heating off_time rail use_voltage voltage_exponent voltage_gamma"
 _CYCLING = "temperature self_heating warm_up target_cycles"
 # The keys that each model needs, and those that it may have.
 _KEYS: dict[Model, tuple[str, str]] = {
     "arrhenius": ("use_temperature", f"ea parts measured_at {_HEATING}"),
     "eyring": ("use_temperature ea", _HEATING),
-    "inverse-power": (_VOLTAGE, "rail"),
+    "inverse-power": ("use_voltage voltage_exponent", "rail"),
+    "exponential-voltage": ("use_voltage voltage_gamma", "rail"),
     "peck": ("use_temperature use_humidity ea", f"humidity_exponent {_HEATING}"),
     "coffin-manson": ("use_swing use_cycle", f"exponent {_CYCLING}"),
     "norris-landzberg": ("use_swing use_cycle use_peak solder", _CYCLING),
 }
+
+
+def per_volt(written: object) -> object:
+    """The exponential model's gamma is written as 5.5, "5.5/V" or "5.5 1/V"."""
+    if not isinstance(written, str):
+        return written
+    with suppress(ValueError):
+        found = parse_quantity(re.sub(r"(?i)( 1)? ?(/|per) ?v(olt)?$", "", written.strip()))
+        if found.dimension is Dimension.NUMBER:
+            return found.value
+    raise ValueError(f'cannot read {quoted(written)}; write a number per volt, such as "5.5/V"')
+
+
+PerVolt = Annotated[float, BeforeValidator(per_volt, json_schema_input_type=str | float)]
 
 
 class Coverage(Section):
@@ -46,6 +80,7 @@ class Coverage(Section):
     use_voltage_v: Voltage | None = Field(default=None, alias="use_voltage", ge=1e-3)
     rail: str | None = None
     voltage_exponent: float = Field(default=1.0, gt=0, le=20)
+    voltage_gamma_per_v: PerVolt | None = Field(default=None, alias="voltage_gamma", gt=0, le=HIGHEST_GAMMA_PER_V)
     use_humidity_pct: Percent = Field(default=50.0, alias="use_humidity", ge=1, le=100)
     humidity_exponent: float = Field(default=acceleration.PECK_EXPONENT, gt=0, le=10)
     use_swing_k: Difference = Field(default=1.0, alias="use_swing", ge=1, le=500)
@@ -70,8 +105,8 @@ class Coverage(Section):
             raise ValueError('parts and measured_at = "25 °C", the ambient of its temperatures, go together')
         if self.parts and given & {"self_heating", "use_self_heating"}:
             raise ValueError("the parts list already gives each part's heating; remove self_heating")
-        if len(given & set(_VOLTAGE.split())) == 1:
-            raise ValueError("use_voltage and voltage_exponent go together")
+        if len(given & {"voltage_exponent", "voltage_gamma"}) != ("use_voltage" in given):
+            raise ValueError("use_voltage and voltage_exponent go together, or use_voltage and voltage_gamma")
         if self.use_voltage_v and self.off_time != "none":
             raise ValueError("unpowered time has no voltage to credit; remove off_time")
         if self.target_s and self.target_cycles:
@@ -99,10 +134,15 @@ class Mechanism:
     @property
     def description(self) -> str:
         table = self.table
-        if self.assembly:
-            return "the parts list, weighted by failure rate"
-        terms = [table.model.title().replace("-Power", " power"), *([f"{table.ea_ev:g} eV"] if table.ea_ev else [])]
-        return ", ".join(terms + ([f"voltage to the power {table.voltage_exponent:g}"] if table.use_voltage_v else []))
+        name = table.model.capitalize().replace("-", " ") if table.model in VOLTAGE_MODELS else table.model.title()
+        terms = ["the parts list, weighted by failure rate" if self.assembly else name]
+        if table.ea_ev:
+            terms.append(f"{table.ea_ev:g} eV")
+        if table.voltage_gamma_per_v:
+            terms.append(f"voltage gamma {table.voltage_gamma_per_v:g}/V from {table.use_voltage_v:g} V")
+        elif table.use_voltage_v:
+            terms.append(f"voltage to the power {table.voltage_exponent:g}")
+        return ", ".join(terms)
 
     def factor(
         self, ambient_c: ArrayLike, humidity_pct: ArrayLike, voltage_v: ArrayLike, *, powered: bool = True
@@ -112,9 +152,21 @@ class Mechanism:
         if self.cyclic or not (powered or table.off_time != "none"):
             return np.zeros(np.shape(ambient_c))
         factor = self._thermal(ambient_c, humidity_pct, heated=powered or table.off_time == "full")
-        if table.use_voltage_v:
-            factor = factor * acceleration.inverse_power(table.voltage_exponent, table.use_voltage_v, voltage_v)
-        return factor
+        if not table.use_voltage_v:
+            return factor
+        if table.voltage_gamma_per_v:
+            return factor * acceleration.exponential_voltage(table.voltage_gamma_per_v, table.use_voltage_v, voltage_v)
+        return factor * acceleration.inverse_power(table.voltage_exponent, table.use_voltage_v, voltage_v)
+
+    def check_voltage(self, highest_v: float, place: str, problems: Problems) -> None:
+        """A gamma that was published for a chip's core gives an absurd factor on a rail of many volts."""
+        gamma, use_v = self.table.voltage_gamma_per_v, self.table.use_voltage_v
+        if gamma and use_v and gamma * (highest_v - use_v) > math.log(MOST_VOLTAGE_FACTOR):
+            problems.add(
+                f"{place}.voltage_gamma",
+                f"{gamma:g}/V from {use_v:g} V to {highest_v:g} V gives a factor above the limit of "
+                f"{MOST_VOLTAGE_FACTOR:g}; check that it and use_voltage are those of this rail",
+            )
 
     def _thermal(self, ambient_c: ArrayLike, humidity_pct: ArrayLike, *, heated: bool) -> NDArray[np.float64]:
         table = self.table

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         SOLDERS,
         arrhenius,
         coffin_manson,
+        exponential_voltage,
         eyring,
         inverse_power,
         junction_humidity,
@@ -66,6 +67,7 @@ __all__ = [
     "coffin_manson",
     "common_shape_test",
     "constant_rate_test",
+    "exponential_voltage",
     "eyring",
     "fit_bound",
     "fit_life",
@@ -85,8 +87,8 @@ __all__ = [
 
 _HOMES = {
     "acceleration": (
-        "ACTIVATION_ENERGIES SOLDERS arrhenius coffin_manson eyring inverse_power junction_humidity "
-        "norris_landzberg peck"
+        "ACTIVATION_ENERGIES SOLDERS arrhenius coffin_manson exponential_voltage eyring inverse_power "
+        "junction_humidity norris_landzberg peck"
     ),
     "assembly": "Assembly Part hottest_ambient",
     "bounds": "Estimate",

@@ -95,6 +95,10 @@ def inverse_power(exponent: ArrayLike, use: ArrayLike, test: ArrayLike) -> Float
     return _floats((_floats(test) / _floats(use)) ** _floats(exponent))
 
 
+def exponential_voltage(gamma_per_v: ArrayLike, use_v: ArrayLike, test_v: ArrayLike) -> Floats:
+    return _floats(np.exp(_floats(gamma_per_v) * (_floats(test_v) - _floats(use_v))))
+
+
 def junction_humidity(rh_pct: ArrayLike, ambient_c: ArrayLike, junction_c: ArrayLike) -> Floats:
     """The relative humidity, in percent, at a junction that is warmer than the air."""
     return _floats(_floats(rh_pct) * _thermal(WATER_VAPOUR_K, junction_c, ambient_c))

@@ -15,6 +15,7 @@ class Stress(StrEnum):
     ARRHENIUS = "arrhenius"
     EYRING = "eyring"
     POWER = "power"
+    EXPONENTIAL_VOLTAGE = "exponential-voltage"
     PECK = "peck"
     """Temperature and a power of humidity."""
     HUMIDITY = "humidity"
@@ -39,6 +40,7 @@ _TERMS = {
     Stress.ARRHENIUS: Term("ea_ev", Variable.TEMPERATURE, _per_ev),
     Stress.EYRING: Term("ea_ev", Variable.TEMPERATURE, _per_ev, lambda celsius: -np.log(celsius + ZERO_C_K)),
     Stress.POWER: Term("voltage_exponent", Variable.VOLTAGE, lambda volts: -np.log(volts)),
+    Stress.EXPONENTIAL_VOLTAGE: Term("voltage_gamma", Variable.VOLTAGE, lambda volts: -volts),
     Stress.HUMIDITY: Term("humidity_exponent", Variable.HUMIDITY, lambda percent: -np.log(percent / 100)),
     Stress.RECIPROCAL_HUMIDITY: Term("humidity_b", Variable.HUMIDITY, lambda percent: 100 / percent),
 }

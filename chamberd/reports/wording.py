@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from chamberd.config.electrical import Load, Rail
 from chamberd.config.formulas import Derived
 from chamberd.config.limits import Limit
-from chamberd.config.mechanisms import Mechanism
+from chamberd.config.mechanisms import VOLTAGE_MODELS, Mechanism
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import format_duration
 from chamberd.config.setup import Setup
@@ -92,7 +92,7 @@ def describe_changes(own: Setup, setups: Iterable[Setup]) -> str:
 def describe_credit(mechanism: Mechanism, profile: Profile, *, own_sensor: bool) -> str:
     """The model, the use that its hours stand for, and the values that earn them."""
     table, sources = mechanism.table, []
-    if table.model != "inverse-power":
+    if table.model not in VOLTAGE_MODELS:
         rise = f" plus {table.self_heating_k:g} K" if table.self_heating_k else ""
         sources.append((table.temperature or ("the unit's temperature" if own_sensor else "the coldest air")) + rise)
     if table.model == "peck":

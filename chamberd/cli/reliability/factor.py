@@ -108,10 +108,15 @@ def _thermal(model: str, options: _Options) -> _Term:
     return _Term(basis, "Test ambient (°C)", (use_c, test_c), partial(factor, energy.lowest_ev), highest)
 
 
-def _voltage(_: str, options: _Options) -> _Term:
-    exponent, (use_v, test_v) = options.exponent("--exponent"), options.pair("-voltage", Dimension.VOLTAGE)
-    basis = f"{use_v:g} V in use and {test_v:g} V in test; exponent {exponent:g}"
-    return _Term(basis, "Test voltage (V)", (use_v, test_v), partial(acceleration.inverse_power, exponent, use_v))
+def _voltage(model: str, options: _Options) -> _Term:
+    use_v, test_v = options.pair("-voltage", Dimension.VOLTAGE)
+    if model == "power":
+        exponent = options.exponent("--exponent")
+        constant, at = f"exponent {exponent:g}", partial(acceleration.inverse_power, exponent, use_v)
+    else:
+        gamma = values.gamma("--gamma", options.text("--gamma"))
+        constant, at = f"gamma {gamma:g}/V", partial(acceleration.exponential_voltage, gamma, use_v)
+    return _Term(f"{use_v:g} V in use and {test_v:g} V in test; {constant}", "Test voltage (V)", (use_v, test_v), at)
 
 
 def _cycling(model: str, options: _Options) -> _Term:
@@ -137,16 +142,17 @@ _MODELS: dict[str, Callable[[str, _Options], _Term]] = {
     "eyring": _thermal,
     "peck": _thermal,
     "power": _voltage,
+    "exponential-voltage": _voltage,
     "coffin-manson": _cycling,
     "norris-landzberg": _cycling,
 }
 
 
 def show_factor(models: Sequence[str], given: Mapping[str, str], plot: Path | None, as_json: bool) -> None:
-    names = [values.choice("MODEL", model, {name: name for name in _MODELS}) for model in models]
+    names = [values.choice("MODEL", model, {name: name for name in _MODELS} | values.SHORT_MODELS) for model in models]
     kinds = {_MODELS[name] for name in names}
     if len(kinds) < len(names) or (_cycling in kinds and len(names) > 1):
-        raise refusal("MODEL", f"{' and '.join(names)} do not multiply; only power combines, with one thermal model")
+        raise refusal("MODEL", f"{' and '.join(names)} do not multiply; one voltage model goes with one thermal model")
     options = _Options(given)
     terms = {name: _MODELS[name](name, options) for name in names}
     with np.errstate(all="ignore"):

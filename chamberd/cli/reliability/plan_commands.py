@@ -62,7 +62,8 @@ def factor(
         list[str] | None,
         typer.Argument(
             metavar="[MODEL]...",
-            help="arrhenius (the default), eyring, power, peck, coffin-manson or norris-landzberg. Several multiply.",
+            help="arrhenius (the default), eyring, power, exponential-voltage, peck, coffin-manson or "
+            "norris-landzberg. Several multiply.",
         ),
     ] = None,
     ea: Annotated[str | None, option("EV|NAME", "The activation energy: 0.7eV, or a name from plan energies.")] = None,
@@ -73,9 +74,10 @@ def factor(
     theta: Annotated[str | None, option("K/W", "Junction to ambient, to work out self-heating.")] = None,
     use_power: Annotated[str | None, option("WATTS", "Dissipated in use.")] = None,
     test_power: Annotated[str | None, option("WATTS", "Dissipated in test.")] = None,
-    use_voltage: Annotated[str | None, option("VOLTS", "For power.")] = None,
-    test_voltage: Annotated[str | None, option("VOLTS", "For power.")] = None,
+    use_voltage: Annotated[str | None, option("VOLTS", "For power and exponential-voltage.")] = None,
+    test_voltage: Annotated[str | None, option("VOLTS", "For power and exponential-voltage.")] = None,
     exponent: Annotated[str | None, option("N", "Of voltage, for power.")] = None,
+    gamma: Annotated[str | None, option("N/V", "For exponential-voltage, such as 5.5/V.")] = None,
     use_humidity: Annotated[str | None, option("PCT", "Of the air, for peck.")] = None,
     test_humidity: Annotated[str | None, option("PCT", "Of the air, for peck.")] = None,
     humidity_exponent: Annotated[str | None, option("N", "For peck; 2.66 by default.")] = None,

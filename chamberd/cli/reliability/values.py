@@ -4,11 +4,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TypeVar
 
+from chamberd.config.mechanisms import HIGHEST_GAMMA_PER_V, per_volt
 from chamberd.config.problems import quoted, refusal, suggest
 from chamberd.config.quantities import Dimension, parse_quantity
 
 T = TypeVar("T")
 
+SHORT_MODELS = {"exponential": "exponential-voltage"}
 _RANGES = {
     Dimension.TEMPERATURE: (-100.0, 1000.0),
     Dimension.DIFFERENCE: (0.0, 1000.0),
@@ -29,7 +31,10 @@ def blaming(source: object) -> Iterator[None]:
 def quantity(name: str, written: str, dimension: Dimension, within: tuple[float, float] | None = None) -> float:
     lowest, highest = within or _RANGES.get(dimension, (1e-9, 1e12))
     with blaming(name):
-        value = parse_quantity(written, dimension).value
+        found = parse_quantity(written, dimension)
+    if found.dimension is not dimension:
+        raise refusal(name, f"{quoted(written)} has a unit; write a bare number")
+    value = found.value
     if not lowest <= value <= highest:
         raise refusal(name, f"{quoted(written)} is out of range; expected {lowest:g} to {highest:g} {dimension}")
     return value
@@ -45,6 +50,11 @@ def hours(name: str, written: str) -> float:
 
 def plain(name: str, written: str, lowest: float = 1e-9, highest: float = 1e12) -> float:
     return quantity(name, written, Dimension.NUMBER, (lowest, highest))
+
+
+def gamma(name: str, written: str) -> float:
+    with blaming(name):
+        return plain(name, str(per_volt(written)), 1e-9, HIGHEST_GAMMA_PER_V)
 
 
 def share(name: str, written: str, highest: float = 1 - 1e-12) -> float:
