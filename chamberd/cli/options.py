@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from chamberd.config.problems import quoted, refusal
+from chamberd.config.text import using_encoding
 
 SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
 PROFILE = typer.Argument(metavar="PROFILE", help="A profile file, or the name of a shipped profile.")
@@ -13,6 +14,20 @@ LotFile = Annotated[Path, typer.Option("--lot", metavar="FILE", help="A table wi
 Chamber = Annotated[str | None, typer.Option(metavar="NAME", help="The chamber, if the site has several.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document; progress goes to standard error.")]
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter of the profile.")]
+
+
+def _use_encoding(context: typer.Context, name: str | None) -> str | None:
+    context.with_resource(using_encoding(name))
+    return name
+
+
+Encoding = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", callback=_use_encoding, help="The code page of files that are not Unicode, as in big5."
+    ),
+]
+"""It holds for every file that the command reads, so the command has nothing to pass on."""
 
 
 def parameter_values(written: list[str] | None) -> dict[str, str]:

@@ -2,6 +2,9 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from chamberd.config.problems import refusal
@@ -9,6 +12,7 @@ from chamberd.config.problems import refusal
 UNDECODED = "\ufffd"
 UNDECODED_FIX = "has characters that are neither UTF-8 nor Windows-1252; save the file as UTF-8"
 
+_ENCODING: ContextVar[str | None] = ContextVar("encoding", default=None)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -42,6 +46,20 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
     return data
 
 
+@contextmanager
+def using_encoding(name: str | None) -> Iterator[None]:
+    """Names the code page of the files that are not Unicode."""
+    token = _ENCODING.set(name)
+    try:
+        yield
+    finally:
+        _ENCODING.reset(token)
+
+
+def decode_stating(data: bytes) -> tuple[str, tuple[str, ...]]:
+    return decode(data), ()
+
+
 def decode(data: bytes) -> str:
     """Text with LF line ends. What is not Unicode is Windows-1252, unless it reads as nonsense in that.
 
@@ -60,6 +78,8 @@ def _decode_unmarked(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
+        if named := _ENCODING.get():
+            return data.decode(named, "replace")
         text = data.decode("utf-8", "surrogateescape")
     # Pasted text leaves files that are partly UTF-8, so each character that is stands as one plain accented letter.
     stray = re.sub("[^\x00-\x7f\udc80-\udcff]", "\udce9", text).encode("ascii", "surrogateescape")

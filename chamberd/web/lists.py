@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from chamberd.config.lot import COLUMNS, make_lot
 from chamberd.config.problems import InputError, refusal
 from chamberd.config.ranges import MOST_IN_RANGE
-from chamberd.config.table import Row, parse_table
+from chamberd.config.table import Row, make_table, parse_sheet
 from chamberd.config.text import decode
 
 _SOURCE = "the list"
@@ -21,7 +21,8 @@ class Entry:
 
 def _rows(data: bytes) -> list[Row]:
     try:
-        return parse_table(data, _SOURCE, (replace(COLUMNS[0], required=False), COLUMNS[1]), MOST_IN_RANGE)
+        columns = (replace(COLUMNS[0], required=False), COLUMNS[1])
+        return make_table(parse_sheet(data, _SOURCE, columns, MOST_IN_RANGE), columns).rows
     except InputError as error:
         if data.startswith(b"PK\x03\x04") or "has no header row" not in error.problems[0].message:
             raise

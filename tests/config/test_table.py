@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from chamberd.config.problems import InputError
-from chamberd.config.table import CELSIUS, Column, parse_table
+from chamberd.config.table import CELSIUS, Column, make_table, parse_sheet
 
 COLUMNS = (
     Column("serial", ("serial number",)),
@@ -15,6 +15,10 @@ COLUMNS = (
     Column("humidity_pct", numeric=True, required=False, units=("%",)),
 )
 CLEAN = [("007", 65.5), ("Müller", 1200.0)]
+
+
+def parse_table(data, source, columns, **options):
+    return make_table(parse_sheet(data, source, columns, **options), columns).rows
 
 
 def read(data, **options):

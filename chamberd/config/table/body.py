@@ -1,0 +1,104 @@
+"""Sorts the lines around a header into data, a row of units, and what is skipped and named."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from chamberd.config.problems import Problems
+from chamberd.config.quantities import find_unit
+from chamberd.config.ranges import listed
+from chamberd.config.table.cells import Cell, is_error, shown_in_message
+from chamberd.config.table.columns import Column
+from chamberd.config.table.header import Header, heading_key
+from chamberd.config.table.sheet import Line, Sheet, too_many_rows
+from chamberd.config.table.units import bare_unit, unit_of
+
+_NO_UNIT = ("", "-", "–", "—", "1", "#", "pcs", "pc", "ea", "each", "unit", "units", "n/a", "text")
+
+
+@dataclass
+class Body:
+    lines: list[Line] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
+    """What a row of units says about each column."""
+    notes: list[str] = field(default_factory=list)
+
+
+def cell_at(line: Line, index: int) -> Cell:
+    return line.cells[index] if index < len(line.cells) else ""
+
+
+def read_body(sheet: Sheet, header: Header, used: Mapping[int, Column], problems: Problems) -> Body:
+    body, doubts = Body(), []
+    titles: list[Line] = []
+    skipped: list[Line] = []
+    for line in sheet.lines():
+        if line.doubt:
+            doubts.append(line.doubt)
+        if line.number < header.number:
+            titles.append(line)
+        elif line.number == header.number or _repeats(line, header, used):
+            continue
+        elif _is_remark(line, header) or all(cell_at(line, index) == "" for index in used):
+            skipped.append(line)
+        elif not body.lines and not body.units and header.number and (units := _units(line, header, used)):
+            body.units = units
+        else:
+            if _is_other_header(line, header, used):
+                problems.add(sheet.place(line.number), "is a second header with another order; make one table of them")
+            body.lines.append(line)
+            if len(body.lines) > sheet.most_rows:
+                raise too_many_rows(sheet.source, sheet.most_rows)
+    if titles:
+        body.notes.append(f"What stands above the header was not used: {_named(sheet, titles)}.")
+    if skipped:
+        body.notes.append(f"These rows were taken for remarks, and not used: {_named(sheet, skipped)}.")
+    body.notes.extend(doubts[:5])
+    return body
+
+
+def _named(sheet: Sheet, lines: Sequence[Line]) -> str:
+    return listed(
+        f"{sheet.place(line.number)} ({shown_in_message(next((cell for cell in line.cells if cell != ''), ''))})"
+        for line in lines
+    )
+
+
+def _repeats(line: Line, header: Header, used: Mapping[int, Column]) -> bool:
+    """The header again, as on each page of a printed list."""
+    return bool(header.headings) and all(
+        heading_key(str(cell_at(line, index))) == heading_key(header.heading(index)) for index in used
+    )
+
+
+def _is_other_header(line: Line, header: Header, used: Mapping[int, Column]) -> bool:
+    keys = {heading_key(header.heading(index)) for index in used}
+    return len(keys) > 1 and all(heading_key(str(cell_at(line, index))) in keys for index in used)
+
+
+def _is_remark(line: Line, header: Header) -> bool:
+    """#1042 is a serial, and so is #A17 in a list of nothing but serials."""
+    first = line.cells[0]
+    if not isinstance(first, str) or not first.startswith("#") or is_error(first):
+        return False
+    alone = len(header.names) > 1 and all(cell == "" for cell in line.cells[1:])
+    return bool(re.match(r"#+\s+\D" if not alone else r"#(?!\s*\d+$)", first))
+
+
+def _units(line: Line, header: Header, used: Mapping[int, Column]) -> dict[str, str]:
+    """The units in a row that holds nothing else. One that does not suit its column is refused later."""
+    units, known = {}, False
+    for index, column in used.items():
+        cell = cell_at(line, index)
+        if not isinstance(cell, str):
+            return {}
+        text = bare_unit(cell)
+        if column.numeric and text and (unit_of(column, text) or find_unit(text)):
+            units[column.name], known = text, True
+        elif text == "1" and cell == text:
+            return {}
+        elif text.lower() not in _NO_UNIT and cell != header.heading(index):
+            if not column.numeric or text[0].isdigit():
+                return {}
+            units[column.name] = text
+    return units if known else {}
