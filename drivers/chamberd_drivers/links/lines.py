@@ -102,13 +102,13 @@ class LineLink(Bus[_Station, _Message, Wire]):
             self._listener, call = None, _Message([station.call.command], str, 0.0)
             reply = await self._converse(station, partial(self._talk, station, call), repeatable=True)
             if reply != station.call.reply:
-                raise _misunderstood(reply, station.call.command)
+                raise misunderstood(reply, station.call.command)
             self._listener = station.id, self._losses
         reply = await self._converse(station, partial(self._talk, station, message), repeatable=message.repeatable)
         try:
             return message.parse(reply) if message.parse else None
         except (ValueError, LookupError, OverflowError):
-            raise _misunderstood(reply, message.commands[-1]) from None
+            raise misunderstood(reply, message.commands[-1]) from None
 
     async def _talk(self, station: _Station, message: _Message, wire: Wire) -> str:
         await self._send(station, message.commands, wire)
@@ -132,7 +132,7 @@ class LineLink(Bus[_Station, _Message, Wire]):
                 await asyncio.sleep(station.pause_s)
             await wire.send((command + ending).encode("ascii"))
             if self.address.echo and (echo := await self._receive(station, (), wire)) != command.strip():
-                raise _misunderstood(echo, command)
+                raise misunderstood(echo, command)
 
     async def _receive(self, station: _Station, commands: Sequence[str], wire: Wire) -> str:
         for _ in range(MOST_IGNORED_LINES):
@@ -156,7 +156,7 @@ class LineLink(Bus[_Station, _Message, Wire]):
         return silence(self.address, f"no reply to {message.commands[-1]!r} within {station.timeout_s:g} s", *causes)
 
 
-def _misunderstood(reply: str, command: str) -> InstrumentError:
+def misunderstood(reply: str, command: str) -> InstrumentError:
     causes = ["it is another model than the driver expects", "on a serial line, the baud rate or parity is wrong"]
     return InstrumentError(f"cannot understand {reply[:60]!r} as the reply to {command!r}", causes)
 
