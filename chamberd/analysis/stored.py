@@ -2,38 +2,39 @@
 
 import statistics
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from sqlalchemy import Connection, RowMapping, select
+from sqlalchemy import ColumnElement, Connection, RowMapping, select
 
-from chamberd.analysis.wording import counted
+from chamberd.analysis.lives import Unit, life_data, read_stays
+from chamberd.analysis.wording import counted, percent
 from chamberd.config.problems import InputError, quoted, refusal, suggest
 from chamberd.config.profile import parse_profile
 from chamberd.config.ranges import listed
-from chamberd.engine.outcomes import FailureKind, Status, Verdict
+from chamberd.engine.outcomes import Status
 from chamberd.reliability.assembly import Part
 from chamberd.reliability.life_data import LifeData
+from chamberd.reliability.production import Lot
 from chamberd.store import schema
 from chamberd.store.database import Database
-from chamberd.store.unit_rows import unit_rows
-
-EXACT_WITHIN = 0.01
-"""A failure that is placed to within this share of its time counts as exact, at the middle."""
 
 _NOTES = {
+    "suspect": ("unit", "left out as suspect: {suspects}. Each may have failed. Test it, and import the result."),
     "no coverage": ("run", "left out for having no [coverage], and so no equivalent hours."),
     "other model": ("run", "left out for counting equivalent hours by another model than the newest run."),
     "not relevant": ("failure", "classed as not relevant: each unit counts as a survivor up to its last good reading."),
-    "dead on arrival": ("unit", "left out as dead on arrival, or failed before earning any hours."),
+    "dead on arrival": (
+        "unit",
+        "left out as dead on arrival, or failed before earning any hours: {dead} of all units.",
+    ),
     "no hours": ("unit", "left out for having earned no hours."),
     "untested": ("unit", "not tested after the stress: each counts as a survivor until a failed result is imported."),
     "unfinished": ("run", "not ended yet: the units count with their hours so far."),
-    "repeated": ("serial", "seen more than once: each time counts as a new unit."),
+    "repeated": ("serial", "burnt in more than once: each counts once, with its hours added up to its first failure."),
 }
-_SUSPECT = "left out as suspect: {}. Each may have failed. Test it, and import a failed result to count it."
 MOST_NAMED = 50
 ROLLING_LOT_HOURS = 168.0
 """A rolling run has no lots of its own, so the units that are loaded in each of its weeks count as one."""
@@ -41,10 +42,11 @@ ROLLING_LOT_HOURS = 168.0
 
 @dataclass(frozen=True)
 class LotResult:
-    """`equivalent_hours` is the survivors' median. A lot whose run broke off after most had passed is `completed`.
+    """The units that were first burnt in by one run. `units` and `failures` leave out those dead on arrival.
 
-    A lot of a rolling run has only the units that have finished. It is `completed` once one has passed, and its hours
-    are the median of those that have.
+    A lot is `completed` if its run was and a unit passed, or if most survivors have passed. `equivalent_hours` is the
+    median of those that passed, or else of the survivors. A lot of a rolling run has only the units that have
+    finished, and is `completed` once one has passed.
     """
 
     run_id: str
@@ -53,6 +55,7 @@ class LotResult:
     units: int
     failures: int
     equivalent_hours: float | None
+    dead_on_arrival: int
 
 
 @dataclass(frozen=True)
@@ -60,32 +63,25 @@ class StoredLife:
     """`lots` is oldest first. `use` is what the hours stand for, as "use at 35 °C". `notes` says what was left out."""
 
     data: LifeData | None
+    modes: tuple[str | None, ...]
+    """For each row of `data`, the mode in its failure's latest class."""
+    dead_on_arrival: int
     lots: tuple[LotResult, ...]
+    history: tuple[Lot, ...]
+    """The same lots, for the maths."""
+    continues: Mapping[str, str]
+    """For a run that mostly burnt in the units of an earlier run again, that run."""
     use: str
     notes: tuple[str, ...]
-    run_ids: tuple[str, ...] = ()
-
-
-class _Observation(NamedTuple):
-    time: float
-    failed: bool
-    time_lower: float
-
-
-class _Unit(NamedTuple):
-    serial: str
-    passed: bool
-    finished: bool
-    loaded_hours: float
-    loaded_at: str | None
-    life: _Observation
+    run_ids: tuple[str, ...]
 
 
 class _Scale(NamedTuple):
-    """What an equivalent hour means. Hours on different scales cannot be pooled."""
+    """What an hour means. Hours on different scales cannot be pooled."""
 
     use: str
     model: Hashable
+    clock: str = "equivalent_hours"
 
 
 def pick_product(database: Database, product: str | None, *, simulated: bool) -> str:
@@ -126,50 +122,38 @@ def read_life(
     database: Database, *, simulated: bool, product: str | None = None, run_ids: Sequence[str] = ()
 ) -> StoredLife:
     """Real and simulated runs are never mixed."""
-    runs = schema.runs
-    query = select(runs, *schema.run_inputs.c["profile_toml", "parts"]).join(schema.run_inputs)
-    query = query.where(runs.c.simulated == simulated).order_by(runs.c.started_at.desc(), runs.c.seq.desc())
+    which = [schema.runs.c.simulated == simulated]
     if product is not None:
-        query = query.where(runs.c.product == product)
+        which.append(schema.runs.c.product == product)
     if run_ids:
-        query = query.where(runs.c.id.in_(run_ids))
-    tally: Counter[str] = Counter()
-    serials: Counter[str] = Counter()
-    seen: list[_Observation] = []
-    suspects: list[str] = []
-    lots, used, newest = [], [], None
+        which.append(schema.runs.c.id.in_(run_ids))
     with database.reading() as connection:
-        for run in connection.execute(query).mappings().all():
-            scale = _scale(run)
-            newest = newest or scale
-            if scale is None or scale != newest:
-                tally["other model" if scale else "no coverage"] += 1
-            elif units := _observe(connection, run["id"], tally, suspects):
-                seen += (unit.life for unit in units)
-                used.append(run["id"])
-                serials.update(unit.serial for unit in units)
-                tally["unfinished"] += not Status(run["state"]).ended
-                rolling = run["mode"] == "rolling"
-                lots += _weeks(run, units) if rolling else [_summarise(run, [unit.life for unit in units])]
-    tally["repeated"] = 0 if simulated else sum(count > 1 for count in serials.values())
-    notes = tuple(f"{counted(tally[key], noun)} {text}" for key, (noun, text) in _NOTES.items() if tally[key])
-    if suspects:
-        notes = (f"{counted(len(suspects), 'unit')} {_SUSPECT.format(listed(suspects, MOST_NAMED))}", *notes)
-    data = None
-    if seen:
-        rows = Counter(seen)
-        time, failed, lower = zip(*rows, strict=True)
-        data = LifeData.of(time, failed, count=list(rows.values()), time_lower=lower)
-    lots.reverse()
-    lots.sort(key=lambda lot: lot.started_at)  # the weeks of a rolling run lie among other runs
-    return StoredLife(data, tuple(lots), newest.use if newest else "use", notes, tuple(reversed(used)))
+        found = [(run, _scale(run)) for run in _runs(connection, *which)]
+        covered = [(run, scale) for run, scale in found if scale.clock == "equivalent_hours"]
+        newest = covered[-1][1] if covered else _Scale("use", None)
+        alike = [run for run, scale in covered if scale == newest]
+        tally = Counter({"no coverage": len(found) - len(covered), "other model": len(covered) - len(alike)})
+        return _gather(connection, alike, newest, tally)
 
 
-def _scale(run: RowMapping) -> _Scale | None:
+def read_like(connection: Connection, run_id: str, others: Sequence[str]) -> StoredLife:
+    """A run, with those of the others that count hours as it does. Without [coverage], those are powered hours."""
+    found = [(run, _scale(run)) for run in _runs(connection, schema.runs.c.id.in_([run_id, *others]))]
+    own = next(scale for run, scale in found if run["id"] == run_id)
+    return _gather(connection, [run for run, scale in found if scale == own], own, Counter())
+
+
+def _runs(connection: Connection, *which: ColumnElement[bool]) -> Sequence[RowMapping]:
+    runs = schema.runs
+    query = select(runs, *schema.run_inputs.c["profile_toml", "parts"]).join(schema.run_inputs).where(*which)
+    return connection.execute(query.order_by(runs.c.started_at, runs.c.seq)).mappings().all()
+
+
+def _scale(run: RowMapping) -> _Scale:
     parts = tuple(Part(**part) for part in run["parts"])
     profile = parse_profile(run["profile_toml"], Path(run["id"]), parts, run["parameters"])
     if (coverage := profile.coverage) is None:
-        return None
+        return _Scale("power", (run["profile"], repr(sorted(run["parameters"].items()))), "powered_hours")
     model = coverage.model_dump_json(exclude={"target_s", "target_cycles", "parts"})
     ageing = sorted((part.ea_ev, part.temperature_c, part.weight) for part in parts if part.weight)
     use = "use"
@@ -178,71 +162,82 @@ def _scale(run: RowMapping) -> _Scale | None:
     return _Scale(use, (model, tuple(ageing)))
 
 
-def _observe(connection: Connection, run_id: str, tally: Counter[str], suspects: list[str]) -> list[_Unit]:
-    """What is left out is added to `tally` and `suspects`."""
-    units, failures, events = schema.units, schema.failures, schema.events
-    classed = select(events.c.slot, events.c.data).where(events.c.run_id == run_id, events.c.kind == "failure_classed")
-    relevant = {
-        (slot, data.get("turn", 1)): data.get("relevant", True)
-        for slot, data in connection.execute(classed.order_by(events.c.seq))
-    }
-    query = select(units, *failures.c["kind", "last_good_equivalent_hours", "first_bad_equivalent_hours"])
-    query = query.select_from(units.outerjoin(failures)).where(units.c.run_id == run_id).order_by(units.c.position)
-    found = []
-    for unit in unit_rows(connection, query):
-        serial, hours, kind = unit["serial"], unit["equivalent_hours"], unit["kind"]
-        good, bad = unit["last_good_equivalent_hours"], unit["first_bad_equivalent_hours"]
-        passed, finished = unit["verdict"] is Verdict.PASSED, unit["finished_at"] is not None
-        known = serial, passed, finished, unit["loaded_hours"], unit["loaded_at"]
-        if unit["suspect"]:
-            suspects.append(serial)
-            continue
-        if kind is not None and not relevant.get((unit["slot"], unit["turn"]), True):
-            tally["not relevant"] += 1
-            kind, hours = None, good
-        if kind is None and hours:
-            tally["untested"] += unit["verdict"] is Verdict.PASSED and not unit["tested"]
-            found.append(_Unit(*known, _Observation(hours, False, hours)))
-        elif kind is None:
-            tally["no hours"] += 1
-        elif kind == FailureKind.DEAD_ON_ARRIVAL or not bad:
-            tally["dead on arrival"] += 1
-        else:
-            good = min(good or 0.0, bad)
-            if bad - good <= EXACT_WITHIN * bad:
-                good = bad = (good + bad) / 2
-            found.append(_Unit(*known, _Observation(bad, True, good)))
-    return found
-
-
-def _weeks(run: RowMapping, units: list[_Unit]) -> list[LotResult]:
-    weeks: dict[float, list[_Unit]] = {}
-    for unit in sorted((unit for unit in units if unit.finished), key=lambda unit: unit.loaded_hours):
-        weeks.setdefault(unit.loaded_hours // ROLLING_LOT_HOURS, []).append(unit)
-    lots = []
-    for week in weeks.values():
-        passed = [unit.life.time for unit in week if unit.passed]
-        lots.append(
-            LotResult(
-                run_id=run["id"],
-                started_at=week[0].loaded_at or run["started_at"],
-                completed=bool(passed),
-                units=len(week),
-                failures=sum(unit.life.failed for unit in week),
-                equivalent_hours=statistics.median(passed) if passed else None,
-            )
-        )
-    return lots
-
-
-def _summarise(run: RowMapping, units: list[_Observation]) -> LotResult:
-    survived = [unit.time for unit in units if not unit.failed]
-    mostly_passed = Status(run["state"]).ended and 2 * run["units_passed"] > len(survived)
-    return LotResult(
-        run_id=run["id"],
-        started_at=run["started_at"],
-        completed=run["state"] == Status.COMPLETED or mostly_passed,
-        units=len(units),
-        failures=len(units) - len(survived),
-        equivalent_hours=statistics.median(survived) if survived else None,
+def _gather(connection: Connection, runs: Sequence[RowMapping], scale: _Scale, tally: Counter[str]) -> StoredLife:
+    """A simulator makes a new unit whenever a slot is loaded, so only real serials name the same unit again."""
+    known: dict[object, tuple[str, Unit]] = {}
+    lots: dict[str, list[Unit]] = {run["id"]: [] for run in runs}
+    continues, used = {}, []
+    for run in runs:
+        origins: Counter[str] = Counter()
+        stays = list(read_stays(connection, run["id"], scale.clock))
+        for stay in stays:
+            key = len(known) if run["simulated"] else stay.serial.casefold()
+            if key not in known:
+                known[key] = run["id"], Unit(stay)
+                lots[run["id"]].append(known[key][1])
+            origins[known[key][0]] += 1
+            known[key][1].add(stay)
+            tally["not relevant"] += stay.not_relevant
+        continues |= {run["id"]: origin for origin, _ in origins.most_common(1) if origin != run["id"]}
+        if any(stay.hours or stay.failure for stay in stays):
+            used.append(run["id"])
+            tally["unfinished"] += not Status(run["state"]).ended
+    units = [unit for _, unit in known.values()]
+    found = [lot for run in runs for lot in _lots_of(run, lots[run["id"]])]
+    found.sort(key=lambda lot: lot[0].started_at)  # the weeks of a rolling run lie among other runs
+    return StoredLife(
+        *life_data(units),
+        dead_on_arrival=sum(unit.dead_on_arrival for unit in units),
+        lots=tuple(result for result, _ in found),
+        history=tuple(lot for _, lot in found),
+        continues=continues,
+        use=scale.use,
+        notes=_notes(units, tally),
+        run_ids=tuple(used),
     )
+
+
+def _notes(units: Sequence[Unit], tally: Counter[str]) -> tuple[str, ...]:
+    suspects = [unit.first.serial for unit in units if unit.suspect]
+    tally["suspect"] = len(suspects)
+    for unit in units:
+        tally["dead on arrival"] += unit.dead_on_arrival
+        tally["no hours"] += not (unit.hours or unit.failed or unit.suspect)
+        tally["untested"] += unit.untested and unit.has_life
+        tally["repeated"] += unit.stays > 1
+    dead = tally["dead on arrival"]
+    more = {
+        "suspects": listed(suspects, MOST_NAMED),
+        "dead": percent(dead / (sum(u.has_life for u in units) + dead or 1)),
+    }
+    return tuple(
+        f"{counted(tally[key], noun)} {text.format(**more)}" for key, (noun, text) in _NOTES.items() if tally[key]
+    )
+
+
+def _lots_of(run: RowMapping, units: Iterable[Unit]) -> Iterator[tuple[LotResult, Lot]]:
+    rolling, ended = run["mode"] == "rolling", Status(run["state"]).ended
+    weeks: dict[float, list[Unit]] = {}
+    for unit in units:
+        weeks.setdefault(unit.first.loaded_hours // ROLLING_LOT_HOURS if rolling else 0, []).append(unit)
+    for lot in weeks.values():
+        lived = [unit for unit in lot if unit.has_life and (unit.first.finished or not rolling)]
+        dead = sum(unit.dead_on_arrival for unit in lot)
+        if not (lived or dead):
+            continue
+        survived = [unit.hours for unit in lived if not unit.failed]
+        passed = [unit.passed_after for unit in lived if unit.passed_after]
+        whole = rolling or run["state"] == Status.COMPLETED or (ended and 2 * len(passed) > len(survived))
+        completed = whole and bool(passed or not (rolling or survived))
+        lengths = passed if completed or rolling else survived
+        hours = statistics.median(lengths) if lengths else None
+        started_at = (rolling and lot[0].first.loaded_at) or run["started_at"]
+        in_test = not ended and not (rolling and all(unit.first.finished for unit in lot))
+        # If nothing at all was found out about a lot after its stress, its survivors prove nothing.
+        looked_at = any(unit.failed or not unit.untested for unit in lived if unit.failed or unit.passed_after)
+        data, _ = life_data(unit for unit in lot if looked_at or not unit.untested)
+        suspects = tuple(unit.hours for unit in lot if unit.suspect)
+        yield (
+            LotResult(run["id"], started_at, completed, len(lived), len(lived) - len(survived), hours, dead),
+            Lot(len(lot), data, hours if completed else None, dead, in_test, suspects),
+        )
