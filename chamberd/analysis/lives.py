@@ -23,7 +23,8 @@ class Stay(NamedTuple):
     serial: str
     hours: float
     failure: tuple[float, float] | None
-    mode: str | None
+    mode: str
+    outlier: bool
     not_relevant: bool
     passed: bool
     untested: bool
@@ -33,8 +34,8 @@ class Stay(NamedTuple):
     loaded_at: str | None
 
 
-def read_stays(connection: Connection, run_id: str, clock: str) -> Iterator[Stay]:
-    """In the order of loading. `clock` is equivalent_hours or powered_hours."""
+def read_stays(connection: Connection, run_id: str, clock: str, by: str) -> Iterator[Stay]:
+    """In the order of loading. `clock` is equivalent_hours or powered_hours. `by` is a key of a failure's class."""
     units, failures, events = schema.units, schema.failures, schema.events
     classed = select(events.c.slot, events.c.data).where(events.c.run_id == run_id, events.c.kind == FAILURE_CLASSED)
     classes: dict[tuple[str, int], dict[str, Any]] = {
@@ -52,7 +53,8 @@ def read_stays(connection: Connection, run_id: str, clock: str) -> Iterator[Stay
             serial=unit["serial"],
             hours=good if failed else unit[clock] or 0.0,
             failure=(min(good, bad), bad) if failed and relevant else None,
-            mode=its_class.get("mode"),
+            mode=its_class.get(by, ""),
+            outlier=unit["kind"] == "outlier",
             not_relevant=failed and not relevant,
             passed=passed,
             untested=passed and not unit["tested"],
@@ -73,7 +75,8 @@ class Unit:
     good_hours: float = 0.0
     """When it was last seen to work."""
     failed: bool = False
-    mode: str | None = None
+    mode: str = ""
+    outlier: bool = False
     suspect: bool = False
     untested: bool = False
     passed_after: float | None = None
@@ -87,7 +90,7 @@ class Unit:
         self.good_hours = self.hours + good if good else self.good_hours
         self.hours += hours
         if stay.failure:
-            self.failed, self.mode = True, stay.mode
+            self.failed, self.mode, self.outlier = True, stay.mode, stay.outlier
         if stay.failure or stay.suspect or hours:
             self.suspect, self.untested = stay.suspect or (self.suspect and stay.untested), stay.untested
         if stay.passed and hours and self.passed_after is None:
@@ -101,20 +104,20 @@ class Unit:
     def has_life(self) -> bool:
         return self.hours > 0 and not self.suspect
 
-    def row(self) -> tuple[float, bool, float, str | None]:
+    def row(self, *, outliers_fail: bool) -> tuple[float, bool, float, str]:
         """The time, whether it failed, the start of its interval, and the mode."""
-        if not self.failed:
-            return self.hours, False, self.hours, None
+        if not self.failed or (self.outlier and not outliers_fail):
+            return self.hours, False, self.hours, ""
         if self.hours - self.good_hours > EXACT_WITHIN * self.hours:
             return self.hours, True, self.good_hours, self.mode
         middle = (self.good_hours + self.hours) / 2
         return middle, True, middle, self.mode
 
 
-def life_data(units: Iterable[Unit]) -> tuple[LifeData | None, tuple[str | None, ...]]:
-    """With the failure mode of each row."""
-    rows = Counter(unit.row() for unit in units if unit.has_life)
+def life_data(units: Iterable[Unit], *, outliers_fail: bool) -> LifeData | None:
+    """A unit that was failed as unlike its lot still worked, but a shorter burn-in might have shipped it."""
+    rows = Counter(unit.row(outliers_fail=outliers_fail) for unit in units if unit.has_life)
     if not rows:
-        return None, ()
+        return None
     time, failed, lower, modes = zip(*rows, strict=True)
-    return LifeData.of(time, failed, count=list(rows.values()), time_lower=lower), modes
+    return LifeData.of(time, failed, count=list(rows.values()), time_lower=lower, mode=modes)

@@ -30,6 +30,7 @@ _NOTES = {
         "unit",
         "left out as dead on arrival, or failed before earning any hours: {dead} of all units.",
     ),
+    "outlier": ("unit", "failed as unlike the lot while still working: a survivor in a fit, a failure in a review."),
     "no hours": ("unit", "left out for having earned no hours."),
     "untested": ("unit", "not tested after the stress: each counts as a survivor until a failed result is imported."),
     "unfinished": ("run", "not ended yet: the units count with their hours so far."),
@@ -63,8 +64,6 @@ class StoredLife:
     """`lots` is oldest first. `use` is what the hours stand for, as "use at 35 °C". `notes` says what was left out."""
 
     data: LifeData | None
-    modes: tuple[str | None, ...]
-    """For each row of `data`, the mode in its failure's latest class."""
     dead_on_arrival: int
     lots: tuple[LotResult, ...]
     history: tuple[Lot, ...]
@@ -119,9 +118,9 @@ def check_runs(database: Database, run_ids: Sequence[str], *, simulated: bool) -
 
 
 def read_life(
-    database: Database, *, simulated: bool, product: str | None = None, run_ids: Sequence[str] = ()
+    database: Database, *, simulated: bool, product: str | None = None, run_ids: Sequence[str] = (), by: str = "mode"
 ) -> StoredLife:
-    """Real and simulated runs are never mixed."""
+    """Real and simulated runs are never mixed. `by` takes the failure modes from the classes' mode or mechanism."""
     which = [schema.runs.c.simulated == simulated]
     if product is not None:
         which.append(schema.runs.c.product == product)
@@ -133,14 +132,14 @@ def read_life(
         newest = covered[-1][1] if covered else _Scale("use", None)
         alike = [run for run, scale in covered if scale == newest]
         tally = Counter({"no coverage": len(found) - len(covered), "other model": len(covered) - len(alike)})
-        return _gather(connection, alike, newest, tally)
+        return _gather(connection, alike, newest, tally, by)
 
 
 def read_like(connection: Connection, run_id: str, others: Sequence[str]) -> StoredLife:
     """A run, with those of the others that count hours as it does. Without [coverage], those are powered hours."""
     found = [(run, _scale(run)) for run in _runs(connection, schema.runs.c.id.in_([run_id, *others]))]
     own = next(scale for run, scale in found if run["id"] == run_id)
-    return _gather(connection, [run for run, scale in found if scale == own], own, Counter())
+    return _gather(connection, [run for run, scale in found if scale == own], own, Counter(), "mode")
 
 
 def _runs(connection: Connection, *which: ColumnElement[bool]) -> Sequence[RowMapping]:
@@ -162,14 +161,16 @@ def _scale(run: RowMapping) -> _Scale:
     return _Scale(use, (model, tuple(ageing)))
 
 
-def _gather(connection: Connection, runs: Sequence[RowMapping], scale: _Scale, tally: Counter[str]) -> StoredLife:
+def _gather(
+    connection: Connection, runs: Sequence[RowMapping], scale: _Scale, tally: Counter[str], by: str
+) -> StoredLife:
     """A simulator makes a new unit whenever a slot is loaded, so only real serials name the same unit again."""
     known: dict[object, tuple[str, Unit]] = {}
     lots: dict[str, list[Unit]] = {run["id"]: [] for run in runs}
     continues, used = {}, []
     for run in runs:
         origins: Counter[str] = Counter()
-        stays = list(read_stays(connection, run["id"], scale.clock))
+        stays = list(read_stays(connection, run["id"], scale.clock, by))
         for stay in stays:
             key = len(known) if run["simulated"] else stay.serial.casefold()
             if key not in known:
@@ -178,7 +179,8 @@ def _gather(connection: Connection, runs: Sequence[RowMapping], scale: _Scale, t
             origins[known[key][0]] += 1
             known[key][1].add(stay)
             tally["not relevant"] += stay.not_relevant
-        continues |= {run["id"]: origin for origin, _ in origins.most_common(1) if origin != run["id"]}
+        if stays and (origin := origins.most_common(1)[0][0]) != run["id"]:
+            continues[run["id"]] = origin
         if any(stay.hours or stay.failure for stay in stays):
             used.append(run["id"])
             tally["unfinished"] += not Status(run["state"]).ended
@@ -186,7 +188,7 @@ def _gather(connection: Connection, runs: Sequence[RowMapping], scale: _Scale, t
     found = [lot for run in runs for lot in _lots_of(run, lots[run["id"]])]
     found.sort(key=lambda lot: lot[0].started_at)  # the weeks of a rolling run lie among other runs
     return StoredLife(
-        *life_data(units),
+        life_data(units, outliers_fail=False),
         dead_on_arrival=sum(unit.dead_on_arrival for unit in units),
         lots=tuple(result for result, _ in found),
         history=tuple(lot for _, lot in found),
@@ -204,6 +206,7 @@ def _notes(units: Sequence[Unit], tally: Counter[str]) -> tuple[str, ...]:
         tally["dead on arrival"] += unit.dead_on_arrival
         tally["no hours"] += not (unit.hours or unit.failed or unit.suspect)
         tally["untested"] += unit.untested and unit.has_life
+        tally["outlier"] += unit.outlier and unit.has_life
         tally["repeated"] += unit.stays > 1
     dead = tally["dead on arrival"]
     more = {
@@ -235,7 +238,7 @@ def _lots_of(run: RowMapping, units: Iterable[Unit]) -> Iterator[tuple[LotResult
         in_test = not ended and not (rolling and all(unit.first.finished for unit in lot))
         # If nothing at all was found out about a lot after its stress, its survivors prove nothing.
         looked_at = any(unit.failed or not unit.untested for unit in lived if unit.failed or unit.passed_after)
-        data, _ = life_data(unit for unit in lot if looked_at or not unit.untested)
+        data = life_data((unit for unit in lot if looked_at or not unit.untested), outliers_fail=True)
         suspects = tuple(unit.hours for unit in lot if unit.suspect)
         yield (
             LotResult(run["id"], started_at, completed, len(lived), len(lived) - len(survived), hours, dead),

@@ -94,7 +94,7 @@ def in_control(counts: Mapping[int, Count]) -> dict[int, Count]:
 
 
 def chart_lots(lots: Sequence[Lot], production: Production) -> LotChart:
-    """The regular lots that have ended set the centre. Trials, and lots that broke off or go on, are held against it."""
+    """The regular lots that have ended set the centre. Trials, aborted lots and those in test are held against it."""
     ended = [index for index in production.regular if not lots[index].in_test]
     hours = min((lots[index].hours or math.inf for index in ended), default=math.inf)
     charted = {index: count for index in ended if (count := _watched(lots[index], hours)).units}
