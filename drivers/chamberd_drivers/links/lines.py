@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar, cast
 
@@ -16,7 +16,7 @@ from chamberd.hardware import InstrumentError, InstrumentSettings, Links
 from chamberd_drivers.links.bus import Bus, Pause, Station
 from chamberd_drivers.links.causes import broken, echoing, silence
 from chamberd_drivers.links.turns import Priority
-from chamberd_drivers.links.wires import SerialWire, SocketWire, VisaWire, Wire
+from chamberd_drivers.links.wires import ByteWire, ClosedError, SerialWire, SocketWire, VisaWire, Wire
 
 MOST_IGNORED_LINES = 32
 ENDINGS = {"LF": "\n", "CRLF": "\r\n", "CR": "\r"}
@@ -55,6 +55,14 @@ class Call(NamedTuple):
     pause_s: float
 
 
+class Marker(NamedTuple):
+    """A query whose reply is known. It is sent when another has had no reply for `after_s`."""
+
+    query: str
+    reply: str
+    after_s: float
+
+
 @dataclass(slots=True)
 class _Station(Station):
     ending: str = "\n"
@@ -67,6 +75,7 @@ class _Message(NamedTuple):
     parse: Callable[[str], Any] | None
     pause_s: float
     repeatable: bool = False
+    marker: Marker | None = None
 
 
 class LineLink(Bus[_Station, _Message, Wire]):
@@ -106,7 +115,7 @@ class LineLink(Bus[_Station, _Message, Wire]):
             self._listener = station.id, self._losses
         reply = await self._converse(station, partial(self._talk, station, message), repeatable=message.repeatable)
         try:
-            return message.parse(reply) if message.parse else None
+            return message.parse(reply) if message.parse and reply else None
         except (ValueError, LookupError, OverflowError):
             raise misunderstood(reply, message.commands[-1]) from None
 
@@ -116,7 +125,10 @@ class LineLink(Bus[_Station, _Message, Wire]):
             if message.parse is None:
                 wire.unconfirmed.append(partial(self._talk, station, message))
                 return ""
-            reply = await self._receive(station, message.commands, wire)
+            if message.marker:
+                reply = await self._receive_before(message.marker, station, message.commands, wire)
+            else:
+                reply = await self._receive(station, message.commands, wire)
         finally:
             self._pause(message.pause_s)
         self._count_reply(wire)
@@ -142,6 +154,23 @@ class LineLink(Bus[_Station, _Message, Wire]):
             if reply and not (station.unasked and station.unasked.fullmatch(reply)):
                 return reply
         raise TimeoutError
+
+    async def _receive_before(self, marker: Marker, station: _Station, commands: Sequence[str], wire: Wire) -> str:
+        """A device answers in order, so if the marker's reply comes first, no other will. That gives ""."""
+        # Through VISA a second query cancels the first, and an echo could not be told from a slow reply.
+        hasty = isinstance(wire, ByteWire) and not self.address.echo
+        after_s = max(min(marker.after_s, station.timeout_s), station.pause_s) if hasty else station.timeout_s
+        with suppress(TimeoutError):
+            return await self._receive(replace(station, timeout_s=after_s), commands, wire)
+        if isinstance(wire, ByteWire) and wire.received.strip():
+            return await self._receive(station, commands, wire)
+        await self._send(station, [marker.query], wire)
+        if (reply := await self._receive(station, [*commands, marker.query], wire)) == marker.reply:
+            return ""
+        with suppress(ClosedError):  # some devices serve one request on each connection
+            if (second := await self._receive(station, [marker.query], wire)) != marker.reply:
+                raise misunderstood(second, marker.query)
+        return reply
 
     def _recover(self, station: _Station, message: _Message, error: BaseException) -> InstrumentError:
         self._drop(lost=isinstance(error, Exception) and not isinstance(error, InstrumentError | TimeoutError))
@@ -194,6 +223,13 @@ class LineDevice:
         """The last command is a query. `parse` raises ValueError or LookupError if the reply is not its answer."""
         message = _Message(commands, parse, 0.0, repeatable=True)
         return cast(T, await self._link.request(self._station, message, priority, query=True))
+
+    async def ask_if_known(
+        self, *commands: str, parse: Callable[[str], T], marker: Marker, priority: Priority = Priority.POLL
+    ) -> T | None:
+        """Like `ask`, for a device that ignores a query which it does not know. That gives None, and is no fault."""
+        message = _Message(commands, parse, 0.0, repeatable=True, marker=marker)
+        return cast(T | None, await self._link.request(self._station, message, priority, query=True))
 
     async def tell(
         self, command: str, check: Callable[[str], object], priority: Priority = Priority.WRITE, pause_s: float = 0.0
