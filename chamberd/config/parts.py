@@ -6,8 +6,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from chamberd.config.bill import QUANTITY, RATINGS, REF, load_bill
 from chamberd.config.problems import Problems, quoted, suggest
-from chamberd.config.table import CELSIUS, Column, read_table
+from chamberd.config.quantities import Dimension
+from chamberd.config.table import Column
 from chamberd.reliability.assembly import Part
 
 HIGHEST_EA_EV = 3.0
@@ -17,15 +19,12 @@ def _number(name: str, aliases: str, within: tuple[float, float], *units: str, r
     return Column(name, tuple(aliases.split(", ")), numeric=True, required=required, units=units, within=within)
 
 
-REF = Column("ref", ("reference", "designator", "reference designator", "refdes"))
-TEMPERATURE = _number("temperature_c", "temperature, temp", (-100, 400), *CELSIUS)
+_LIMITS = "max temperature, maximum temperature, max temp, tmax, temperature max, temp max, temperature limit, limit"
+
+TEMPERATURE = replace(_number("temperature_c", "temperature, temp", (-100, 400)), measures=Dimension.TEMPERATURE)
 ENERGY = _number("ea_ev", "ea, activation energy", (0, HIGHEST_EA_EV), "eV")
-QUANTITY = _number("quantity", "qty, count", (0, 1e9))
-LIMIT = _number(
-    "max_temperature_c",
-    "max temperature, maximum temperature, max temp, tmax, temperature max, temp max, temperature limit, limit",
-    (-100, 1000),
-    *CELSIUS,
+LIMIT = replace(
+    _number("max_temperature_c", ", ".join((_LIMITS, *RATINGS)), (-100, 1000)), measures=Dimension.TEMPERATURE
 )
 COLUMNS = (
     REF,
@@ -38,11 +37,18 @@ COLUMNS = (
 
 
 def load_parts(path: Path, measured_c: Mapping[str, float] | None = None) -> tuple[Part, ...]:
-    """`measured_c` replaces the temperatures of the parts that it names."""
-    problems = Problems(path)
+    return read_parts(path, measured_c)[0]
+
+
+def read_parts(path: Path, measured_c: Mapping[str, float] | None = None) -> tuple[tuple[Part, ...], tuple[str, ...]]:
+    """The parts, and what must be said about how they were read.
+
+    `measured_c` replaces the temperatures of the parts that it names.
+    """
+    bill, problems = load_bill(path, COLUMNS), Problems(path)
     parts, measured_c = [], measured_c or {}
-    for row in read_table(path, COLUMNS):
-        ref, numbers = row.texts.get("ref", ""), row.numbers
+    for item in bill.items:
+        row, ref, numbers = item.row, item.ref, item.row.numbers
         temperature_c = measured_c.get(ref, numbers.get("temperature_c"))
         if not ref or temperature_c is None:
             problems.add(row.place, "needs a ref and a temperature_c; fill them in or delete the row")
@@ -55,7 +61,7 @@ def load_parts(path: Path, measured_c: Mapping[str, float] | None = None) -> tup
                     temperature_c=temperature_c,
                     ea_ev=numbers.get("ea_ev"),
                     failure_rate=numbers.get("failure_rate", 0.0),
-                    quantity=numbers.get("quantity", 1.0),
+                    quantity=item.quantity,
                     max_temperature_c=numbers.get("max_temperature_c"),
                 )
             )
@@ -65,7 +71,7 @@ def load_parts(path: Path, measured_c: Mapping[str, float] | None = None) -> tup
     if not problems.found and not any(part.weight for part in parts):
         problems.add("", "has no part with an ea_ev and a failure_rate above zero; add at least one")
     problems.raise_any()
-    return tuple(parts)
+    return tuple(parts), bill.table.remarks
 
 
 def format_parts(parts: Iterable[Part]) -> str:

@@ -21,6 +21,10 @@ def test_the_usual_headings_are_understood(load):
     assert parts == (Part("C1", 32, 0.6, 0.0016, 4, 105), Part("V1", 30, max_temperature_c=70))
 
 
+def test_a_limit_in_fahrenheit_is_converted(load):
+    assert load(HEADER.strip() + ",max_temperature_f\nC1,30,0.6,1,158")[0].max_temperature_c == 70
+
+
 def test_a_written_list_reads_back_and_holds_no_formula(load):
     parts = (Part('=A1,"x"', 32.125, 0.6, 1e-7, 2, 85), Part("+5V", 30), Part("Größe", 1, 0.0, 1.234))
     text = format_parts(parts)
@@ -42,7 +46,7 @@ def test_measured_temperatures_replace_those_of_the_list(load):
         (HEADER + "C1,30,60,1", "line 2, ea_ev: '60' is out of range"),
         (HEADER + "C1,30,0.6,-1", "line 2, failure_rate"),
         (HEADER + "V1,30,,", "has no part with an ea_ev"),
-        (HEADER.strip() + ",max_temperature_f\nC1,30,0.6,1,158", "meant as max_temperature_c"),
+        (HEADER.strip() + ",max_temperture\nC1,30,0.6,1,158", "meant as max_temperature_c"),
     ],
 )
 def test_a_bad_list_is_refused_with_its_place(load, text, words):

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from chamberd.cli.options import Encoding
 from chamberd.cli.output import refusing
 from chamberd.cli.reliability.options import Json, Plot, option
 
@@ -18,6 +19,7 @@ def predict(
     mission: Annotated[Path | None, option("FILE", "The mission profile for IEC 62380.")] = None,
     rate_unit: Annotated[str | None, option("UNIT", "Of the failure_rate column: fit or per-million-hours.")] = None,
     write_parts: Annotated[Path | None, option("FILE", "Write a parts list for plan burn-in.")] = None,
+    encoding: Encoding = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
