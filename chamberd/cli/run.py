@@ -109,7 +109,19 @@ async def _play(context: Host, inputs: Inputs, start: Start) -> Runner | None:
     prompter = asyncio.create_task(_answer_prompts(context, runner, start.yes))
     await asyncio.wait([ended, context.signalled], return_when=asyncio.FIRST_COMPLETED)  # type: ignore[type-var]
     prompter.cancel()
+    await _let_cool(context, runner)
     return runner
+
+
+async def _let_cool(context: Host, runner: Runner) -> None:
+    """A chamber that the run has started is stopped before the command ends."""
+    if not (runner.standby and runner.standby.due) or context.signalled.done():
+        return
+    chamber = runner.wiring.chamber
+    waiting = f"The run is over. {runner.name} is stopped once it is near {chamber.safe_temperature_c:g} °C"
+    context.progress.say(f"{waiting}; Ctrl-C leaves it running.", "bold")
+    while runner.standby.worth_waiting_for and not context.signalled.done():
+        await asyncio.wait([context.signalled], timeout=chamber.scan_s)
 
 
 async def _answer_prompts(context: Host, runner: Runner, yes: bool) -> None:

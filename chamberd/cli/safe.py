@@ -61,8 +61,10 @@ def _make_safe(known: _Known, chamber: str | None, answer: Answer) -> dict[str, 
     found = {name: list(problems) for name, problems in answer.items()}
     parts = known.parts(chamber, answer)
     wired = [part for part in parts if part.outputs]
-    for part, problems in zip(wired, asyncio.run(switch_off(wired)), strict=True):
+    for part, (problems, remark) in zip(wired, asyncio.run(switch_off(wired)), strict=True):
         found.setdefault(part.name, []).extend(problems)
+        if remark and not problems:
+            print(f"warning: {remark}", file=sys.stderr)
     confirmed = [name for name, problems in found.items() if not problems]
     for copy in known.copies:
         copy.mark_safe(confirmed)

@@ -49,11 +49,13 @@ def _chamber_of(part: ChamberOutputs, names: dict[str, str]) -> Chamber:
     )
 
 
-async def switch_off(parts: Sequence[ChamberOutputs]) -> list[list[str]]:
-    """For each part, what could not be confirmed."""
+async def switch_off(parts: Sequence[ChamberOutputs]) -> list[tuple[list[str], str]]:
+    """For each part: what could not be confirmed, and a remark on the rest."""
     site = _site_of(parts)
     hardware = Hardware(site, site.chambers)
+    rigs = [Rig(Wiring(chamber), hardware) for chamber in site.chambers.values()]
     try:
-        return await asyncio.gather(*(Rig(Wiring(chamber), hardware).make_safe() for chamber in site.chambers.values()))
+        await asyncio.gather(*(rig.make_safe() for rig in rigs))
     finally:
-        await hardware.close()
+        await hardware.close(rigs)
+    return [(rig.unsafe(), rig.safe_remark()) for rig in rigs]

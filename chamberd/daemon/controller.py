@@ -15,13 +15,27 @@ from chamberd.hardware.roles import TemperatureController
 
 SETPOINT_MATCH_K = 0.06
 HUMIDITY_MATCH_PCT = 0.51
+MOST_ALARMS = 8
+STARTS_WITHIN_S = 60.0
+"""A chamber that is seen to run so soon after a start was started by it, also if the run is over by then."""
 PROGRAM, SETPOINT, HUMIDITY, START = range(4)
-"""What can be ordered, in the order in which it is sent. Event output n follows, as `START + n`."""
+"""What can be ordered, in the order in which it is sent. Event output n follows, as `START + n`.
+
+A START of 0 is a stop, which is no part of the safe state.
+"""
 _MOST_ON_THEIR_WAY = 500
 
 
 class ControllerPort(Instrument[TemperatureController]):
-    signals = (Signal.VALUE, Signal.SETPOINT, Signal.ON, Signal.OUTCOME, Signal.HUMIDITY, Signal.EVENTS)
+    signals = (
+        Signal.VALUE,
+        Signal.SETPOINT,
+        Signal.ON,
+        Signal.OUTCOME,
+        Signal.HUMIDITY,
+        Signal.EVENTS,
+        Signal.OTHER_TEMPERATURE,
+    )
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -37,6 +51,43 @@ class ControllerPort(Instrument[TemperatureController]):
             key: deque(maxlen=_MOST_ON_THEIR_WAY) for key in (SETPOINT, HUMIDITY)
         }
         """The values of a ramp that were sent and have not been seen yet."""
+        self._latest = ControllerReading(math.nan, math.nan)
+        self.can_stop = type(self.driver).stop is not TemperatureController.stop
+        self.can_stop &= getattr(self.settings, "auto_start", True)
+        self._starting_until_s = -math.inf
+        self.started = False
+        """Whether the chamber is running because chamberd started it."""
+
+    @property
+    def alarms(self) -> list[str]:
+        """What the chamber showed when it last answered."""
+        return [" ".join(text.split())[:100] for text in self._latest.alarms[:MOST_ALARMS]]
+
+    @property
+    def is_safe_wanted(self) -> bool:
+        return self._safe
+
+    @property
+    def refuses_setpoint(self) -> bool:
+        return bool(self._asking.refused[SETPOINT])
+
+    @property
+    def stop_pending(self) -> bool:
+        return self._safe and bool(self._asking.open[START])
+
+    @property
+    def safe_by_standby(self) -> bool:
+        """Whether the chamber is safe only because it is stopped, while it does not show the safe setpoint."""
+        return self._latest.standby and not self._matches(SETPOINT, self._wanted.get(SETPOINT, math.nan))
+
+    def adopt(self) -> None:
+        """Take the chamber for one that chamberd has started. The next reading shows whether it still runs."""
+        self.started = True
+
+    def want_stopped(self) -> None:
+        """Once only, so that a person who starts the chamber afterwards is not overruled."""
+        self._ask(START, 0.0, anew=True)
+        self._send_pending()
 
     def want(
         self, setpoint_c: float, humidity_pct: float | None, events: Mapping[int, bool], *, safe: bool, resend: bool
@@ -49,14 +100,19 @@ class ControllerPort(Instrument[TemperatureController]):
         for number, on in events.items():
             self._ask(START + number, on, anew=True)
         if safe != self._safe or resend:
-            dropped, added = (START, PROGRAM) if safe else (PROGRAM, START)
-            self._wanted.pop(dropped, None)
-            self._asking.withdraw(np.array([dropped]))
-            self._wanted[added] = float(added == START)
-            self._asking.verify(np.array(list(self._wanted) if resend else [added]))
-            self._remind()
+            self._enter(safe=safe, resend=resend)
         self._asked_c, self._safe = setpoint_c, safe
         self._send_pending()
+
+    def _enter(self, *, safe: bool, resend: bool) -> None:
+        dropped, added = (START, PROGRAM) if safe else (PROGRAM, START)
+        if self.stop_pending and not safe:
+            self._asking.give(np.array([START]))  # the stop may still take effect
+        self._wanted.pop(dropped, None)
+        self._asking.withdraw(np.array([dropped]))
+        self._wanted[added] = float(added == START)
+        self._asking.verify(np.array(list(self._wanted) if resend else [added]))
+        self._remind()
 
     def _has_moved(self, setpoint_c: float, *, ramping: bool) -> bool:
         grid, written_c = self.driver.resolution(1), self._wanted.get(SETPOINT, math.inf)
@@ -94,8 +150,25 @@ class ControllerPort(Instrument[TemperatureController]):
             await self.driver.set_humidity(value or None)
         elif key > START:
             await self.driver.set_event(key - START, bool(value))
-        elif self._matches(SETPOINT, self._wanted[SETPOINT]) or self._arriving(SETPOINT):
-            await self.driver.start()  # never on a setpoint that someone else has left
+        elif value:
+            await self._start()
+        else:
+            self._starting_until_s = -math.inf
+            await self.driver.stop()
+
+    async def _start(self) -> None:
+        """Never on a setpoint that someone else has left."""
+        if self._hides_setpoint:
+            await self.driver.set_setpoint(self._wanted[SETPOINT])
+        elif not (self._matches(SETPOINT, self._wanted[SETPOINT]) or self._arriving(SETPOINT)):
+            return
+        if not self._safe:
+            self._starting_until_s = self._time() + STARTS_WITHIN_S if self.can_stop else -math.inf
+            await self.driver.start()
+
+    @property
+    def _hides_setpoint(self) -> bool:
+        return self._latest.standby and math.isnan(self._latest.setpoint_c)
 
     def _arriving(self, key: int) -> bool:
         return any(self._matches(key, value) for value in self._on_their_way[key])
@@ -110,6 +183,8 @@ class ControllerPort(Instrument[TemperatureController]):
             START: reading.running,
             **dict(enumerate(reading.events, START + 1)),
         }
+        self._latest = reading
+        self.started = reading.running and (self.started or self._time() < self._starting_until_s)
         if self._found != before or self._asking.any_open:
             self._judge_orders(count, before)
         self._note(reading)
@@ -117,6 +192,7 @@ class ControllerPort(Instrument[TemperatureController]):
     def _judge_orders(self, count: int, before: Mapping[int, float]) -> None:
         orders = self._asking
         agrees = np.array([self._matches(key, self._wanted.get(key, math.nan)) for key in range(self._size)])
+        agrees[SETPOINT] |= self._hides_setpoint and not orders.said_no[SETPOINT]
         for key, values in self._on_their_way.items():
             if self._found[key] != before.get(key) and self._arriving(key):
                 orders.renew(np.array([key]))
@@ -143,19 +219,30 @@ class ControllerPort(Instrument[TemperatureController]):
         orders = self._asking
         bits = sum(on << index for index, on in enumerate(reading.events[:52]))
         outcome = Outcome.DISOBEYED if orders.refused[SETPOINT] or orders.refused[HUMIDITY] else Outcome.OBEYED
-        running = reading.running or orders.open[START]
+        running = reading.running or (orders.open[START] and not self._safe)
         values = reading.temperature_c, reading.setpoint_c, running, outcome, reading.humidity_pct, bits
-        self._board.values[self._block] = values
+        self._board.values[self._block] = *values, reading.other_temperature_c
         finite = math.isfinite(reading.temperature_c)
         self._quality[Signal.VALUE][0] = reading.quality or (Quality.GOOD if finite else Quality.INVALID)
         if not math.isfinite(reading.humidity_pct):
             self._quality[Signal.HUMIDITY][0] = Quality.INVALID
+        if not math.isfinite(reading.setpoint_c):
+            self._quality[Signal.SETPOINT][0] = Quality.INVALID
 
     def confirm_again(self, channels: Indices) -> None:
-        self._asking.verify(np.array(list(self._wanted)))
+        self._asking.verify(np.array([key for key in self._wanted if key != START]))
 
     def unsafe(self, channels: Indices) -> str | None:
-        for key in np.flatnonzero(self._asking.open).tolist():
+        if problem := self._open_order() or self.unreleased:
+            return problem
+        return "its loop is in manual mode, so its output follows no setpoint" if self._latest.manual else None
+
+    def _open_order(self) -> str | None:
+        """A stopped chamber heats nothing, so it is safe also with a setpoint that it does not take."""
+        unconfirmed = self._asking.open & (self.keys != START)
+        if self._latest.standby and not self.fault:
+            unconfirmed[[SETPOINT, HUMIDITY]] &= ~self._asking.refused[[SETPOINT, HUMIDITY]]
+        for key in np.flatnonzero(unconfirmed).tolist():
             if self._matches(key, self._wanted[key]) or not self._found:
                 return "it has not confirmed its settings"
             problems = {

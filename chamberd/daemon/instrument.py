@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
 from typing import ClassVar, Generic, TypeVar
 
 from chamberd.config.instrument import InstrumentSettings
@@ -25,6 +26,9 @@ LOSSY_WITHIN_S, LOSSY_WITHIN_POLLS = 30.0, 10
 SAME_CHANGE_EVERY_S = 60.0
 UNSTEADY_AFTER = 4
 """So many polls that find a change within `SAME_CHANGE_EVERY_S` make an instrument unsteady."""
+SAFE_WITHIN_S = 15.0
+SAFE_WITHIN_EXCHANGES = 12
+"""An instrument with a long `timeout` or `pause` gets time for so many requests, if that is more."""
 _SLOWNESS_FADES = 0.9
 
 log = logging.getLogger(__name__)
@@ -46,6 +50,8 @@ class Instrument(ABC, Generic[D]):
         self.name, self.settings, self.driver = name, settings, driver
         self.identity: str | None = None
         self.fault: str | None = "not connected yet"
+        self.unreleased: str | None = None
+        """Why it could not be given back to its own panel."""
         self.lossy = False
         self.errors = 0
         self.changes: dict[int, Change] = {}
@@ -93,6 +99,12 @@ class Instrument(ABC, Generic[D]):
 
     def confirm_again(self, channels: Indices) -> None:
         """Read these channels back once more, and repeat their orders only if they have changed."""
+
+    @property
+    def patience_s(self) -> float:
+        """The time that it gets to confirm the safe state."""
+        exchange_s: float = self.settings.timeout_s + getattr(self.settings, "pause_s", 0.0)
+        return max(SAFE_WITHIN_S, SAFE_WITHIN_EXCHANGES * exchange_s)
 
     @property
     def refusal(self) -> str | None:
@@ -150,6 +162,15 @@ class Instrument(ABC, Generic[D]):
         self._follow_up()
         while (task := self._writing or self._polling) and not enough():
             await asyncio.wait([task], timeout=LOOK_AGAIN_S)
+
+    async def insist(self, enough: Callable[[], bool]) -> None:
+        """Settle again and again, until its patience has run out."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(self.patience_s):
+                await self.settle(enough)
+                while not enough():
+                    await asyncio.sleep(LOOK_AGAIN_S)
+                    await self.settle(enough)
 
     async def _poll(self) -> None:
         try:
@@ -283,3 +304,15 @@ class Instrument(ABC, Generic[D]):
             for task in tasks:
                 task.cancel()
             await asyncio.wait(tasks)
+
+    async def release(self) -> None:
+        """After `close`, so that no poll or order can follow."""
+        if type(self.driver).release is Driver.release or self.fault:
+            return
+        try:
+            async with asyncio.timeout(self.patience_s):
+                await self._attempt(self.driver.release)
+        except TimeoutError:
+            self.fault = f"it did not answer within {self.patience_s:g} s"
+        if self.fault:
+            self.unreleased = self.fault = f"it could not be given back to its own panel: {self.fault}"

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from typing import Any, cast
 
 import numpy as np
@@ -13,7 +12,6 @@ from chamberd.config.site import Site
 from chamberd.daemon.board import GOOD, Board
 from chamberd.daemon.controller import ControllerPort
 from chamberd.daemon.instrument import Instrument
-from chamberd.daemon.orders import LOOK_AGAIN_S
 from chamberd.daemon.outputs import OutputPort
 from chamberd.daemon.ports import PORTS, InputsPort, ReportsPort
 from chamberd.daemon.sources import LoadPort, SourcePort, SupplyPort
@@ -24,9 +22,6 @@ from chamberd.hardware.registry import DRIVERS
 from chamberd.hardware.roles import Links
 
 CONFIRMED_FOR_S = 1.0
-SAFE_WITHIN_S = 15.0
-SAFE_WITHIN_EXCHANGES = 12
-"""An instrument with a long `timeout` or `pause` gets time for so many requests, if that is more."""
 
 Routes = list[tuple[OutputPort[Any], Indices, Indices]]
 """For each instrument: its channels, and their places in a command."""
@@ -56,9 +51,13 @@ class Hardware:
             for name, each in settings.items()
         }
 
-    async def close(self) -> None:
+    async def close(self, safe_rigs: Sequence["Rig"] = ()) -> None:
+        """The instruments of `safe_rigs` go back to their own panels, unless one has not confirmed the safe state."""
+        used = {port for rig in safe_rigs for port in rig.instruments.values()}
+        released = used - {port for rig in safe_rigs for port in rig.unconfirmed()}
         for instrument in self.instruments.values():
             await instrument.close()
+        await asyncio.gather(*(port.release() for port in self.instruments.values() if port in released))
         await self._links.close()
 
 
@@ -69,7 +68,7 @@ class Rig:
         self.instruments = {name: hardware.instruments[name] for name in chamber.instruments}
         self._board = hardware.board
         self._cells = hardware.board.locate(wiring.points)
-        self._controller = cast(ControllerPort, self.instruments[chamber.controller]) if chamber.controller else None
+        self.controller = cast(ControllerPort, self.instruments[chamber.controller]) if chamber.controller else None
         self._supplies, self._switches, self._loads = (
             self._routes(outputs.channels) for outputs in (wiring.supplies, wiring.switches, wiring.loads)
         )
@@ -82,9 +81,7 @@ class Rig:
         self._relay_events = [name for name in chamber.events if name not in self._own_events]
         self._event_relays = self._routes([chamber.events[name] for name in self._relay_events])
         self.applied: Commands | None = None
-        self._owned: dict[Instrument[Any], Indices] = (
-            {self._controller: self._controller.keys} if self._controller else {}
-        )
+        self._owned: dict[Instrument[Any], Indices] = {self.controller: self.controller.keys} if self.controller else {}
         for port, channels, _ in self._supplies + self._switches + self._loads + self._event_relays + self._heater:
             self._owned[port] = np.concatenate([self._owned.get(port, channels[:0]), channels])
         self._reporting = [port for port in self.instruments.values() if isinstance(port, ReportsPort)]
@@ -145,7 +142,10 @@ class Rig:
         unsteady = [port.name for port in self._owned if port.unsteady]
         lines = {source: said for port in self._reporting for source, said in port.lines.items()}
         good = quality == GOOD
-        return Readings(values, quality, good, at_s, finished_s, silent, lossy, unsteady, refusals, changes, lines)
+        alarms = self.controller.alarms if self.controller else []
+        return Readings(
+            values, quality, good, at_s, finished_s, silent, lossy, unsteady, refusals, changes, lines, alarms
+        )
 
     def _take_changes(self) -> list[tuple[str, Change]]:
         return [
@@ -186,9 +186,9 @@ class Rig:
             _want(self._event_relays, np.array([name in commands.events for name in self._relay_events]), resend=resend)
         if self._heater:
             _want(self._heater, np.array([commands.heater]), resend=resend)
-        if self._controller:
+        if self.controller:
             events = {number: name in commands.events for name, number in self._own_events.items()}
-            self._controller.want(commands.setpoint_c, commands.humidity_pct, events, safe=commands.safe, resend=resend)
+            self.controller.want(commands.setpoint_c, commands.humidity_pct, events, safe=commands.safe, resend=resend)
 
     def _announce_power(self, commands: Commands) -> None:
         wiring = self.wiring
@@ -218,14 +218,21 @@ class Rig:
         self.apply(self.wiring.safe_commands(), resend=True)
         return asyncio.create_task(self._confirm_safe())
 
+    def unconfirmed(self) -> dict[Instrument[Any], str]:
+        """The instruments that have not confirmed the safe state since it was last ordered."""
+        return {port: problem for port, channels in self._owned.items() if (problem := port.unsafe(channels))}
+
     def unsafe(self) -> list[str]:
-        """What has not confirmed the safe state since it was last ordered."""
-        found = [(port, port.unsafe(channels)) for port, channels in self._owned.items()]
         return [
             f"{port.name}: {port.fault or problem}" + (f" ({port.refusal})" if port.refusal else "")
-            for port, problem in found
-            if problem
+            for port, problem in self.unconfirmed().items()
         ]
+
+    def safe_remark(self) -> str:
+        """What a confirmed safe state does not prove, if anything."""
+        if self.controller and self.controller.safe_by_standby:
+            return f"{self.controller.name} is stopped, so it heats nothing, but it does not show the safe setpoint."
+        return ""
 
     async def _confirm_safe(self) -> list[str]:
         """An instrument that confirmed long before the last may have restarted since, so then all are asked again."""
@@ -241,14 +248,7 @@ class Rig:
 
 
 async def _insist(port: Instrument[Any], channels: Indices) -> None:
-    exchange_s = port.settings.timeout_s + getattr(port.settings, "pause_s", 0.0)
-    with suppress(TimeoutError):
-        async with asyncio.timeout(max(SAFE_WITHIN_S, SAFE_WITHIN_EXCHANGES * exchange_s)):
-            while True:
-                await port.settle(lambda: not port.unsafe(channels))
-                if not port.unsafe(channels):
-                    return
-                await asyncio.sleep(LOOK_AGAIN_S)
+    await port.insist(lambda: not port.unsafe(channels))
 
 
 def _want(routes: Routes, wanted: Flags, *, resend: bool) -> None:

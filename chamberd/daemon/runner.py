@@ -16,11 +16,13 @@ from chamberd.daemon.recorder import Recorder
 from chamberd.daemon.rig import Hardware, Rig
 from chamberd.daemon.sampling import Sampler
 from chamberd.daemon.scribe import Origin, Scribe
+from chamberd.daemon.standby import Standby
 from chamberd.daemon.tester import Tester
 from chamberd.daemon.view import View
 from chamberd.engine.chamber import Engine
 from chamberd.engine.events import EventLog
 from chamberd.engine.protect.rules import Condition
+from chamberd.engine.sense.temperatures import Climate
 from chamberd.engine.signals import Commands
 from chamberd.engine.state import RunState
 from chamberd.engine.wiring import Wiring
@@ -52,6 +54,10 @@ class Runner:
         self.rig = Rig(self.wiring, hardware)
         self._scribe = Scribe()
         self.engine = Engine(self.wiring, self.rig.describe(), f"a{self._scribe.token}", end_on_trip=end_on_trip)
+        chamber, port = self.wiring.chamber, self.rig.controller
+        self.standby = port and Standby(
+            port, chamber.safe_temperature_c, chamber.interlocks.follow_time_s, self.engine.log
+        )
         self.header: RunHeader | None = None
         self.sampler: Sampler | None = None
         self.snapshot: Snapshot | None = None
@@ -103,6 +109,8 @@ class Runner:
             state = self.engine.state
             sampled = state is not None and state.status.active
             self._command(self.engine.step(readings, now, list(self._record_conditions())))
+            if self.standby:
+                self.standby.follow(self._climate, run_is_over=state is None or state.status.ended)
             self.tester.follow(self.engine.run, self.header)
             self.rig.beat(self.scans % 2 == 0)
             frame = None
@@ -114,6 +122,10 @@ class Runner:
             self.after_scan()
         except Exception as error:  # a bug must cost neither safety nor the other chambers
             self._break_down(error)
+
+    @property
+    def _climate(self) -> Climate | None:
+        return self.engine.sensed.climate if self.engine.sensed else None
 
     def _break_down(self, error: Exception) -> None:
         if not self._safe:
@@ -187,12 +199,20 @@ class Runner:
             message = f"The safe state is NOT confirmed. {'; '.join(problems)}."
             self.engine.log.add("safe_state_unconfirmed", message, problems=problems)
         else:
-            self.engine.log.add("safe_state", "The safe state is confirmed by read-back.")
+            message = f"The safe state is confirmed by read-back. {self.rig.safe_remark()}"
+            self.engine.log.add("safe_state", message.strip())
 
     async def safe(self) -> None:
         """Wait until the latest move to the safe state has been read back, or has failed to be."""
         while self.going_safe and not self.going_safe.done():
             await asyncio.wait([self.going_safe])
+
+    async def leave(self) -> None:
+        """The daemon is ending."""
+        await self.safe()
+        if self.standby:
+            await self.standby.conclude(self._climate)
+            self._record(None, None)
 
     def freeze(self, header: RunHeader, state: RunState) -> Snapshot:
         return Snapshot(header, state.copy(), self.engine.log.now.utc_s, self._clock.uptime())

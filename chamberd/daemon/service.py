@@ -21,6 +21,7 @@ from chamberd.daemon.rig import Hardware
 from chamberd.daemon.runner import Amendment, Runner
 from chamberd.daemon.scribe import Origin, Scribe
 from chamberd.daemon.simulation import Twin
+from chamberd.daemon.standby import STARTED, STOPPED
 from chamberd.daemon.stopping import StopListener, renew_safe_state, safe_within, trip
 from chamberd.engine.events import EventLog, NotNowError
 from chamberd.engine.judge.results import Result, When
@@ -142,12 +143,18 @@ class Daemon:
         tried.set()
         await self.recorder.run()
 
-    def _read_back(self) -> tuple[list[Snapshot], list[AlarmRecord]]:
+    def _read_back(self) -> tuple[list[Snapshot], list[AlarmRecord], dict[str, str]]:
         with self.database.writing() as connection:
-            return queries.latest_snapshots(connection, self.simulated), queries.open_alarms(connection, self.simulated)
+            return (
+                queries.latest_snapshots(connection, self.simulated),
+                queries.open_alarms(connection, self.simulated),
+                queries.latest_kinds(connection, self.simulated, (STARTED, STOPPED)),
+            )
 
-    def _recover(self, snapshots: list[Snapshot], alarms: list[AlarmRecord]) -> None:
+    def _recover(self, snapshots: list[Snapshot], alarms: list[AlarmRecord], switched: dict[str, str]) -> None:
         for name, runner in self.runners.items():
+            if runner.standby and switched.get(name) == STARTED:
+                runner.standby.take_over()
             with runner.acting(None) as engine:
                 engine.alarms.restore(alarm.to_alarm() for alarm in alarms if alarm.chamber == name)
         for saved in snapshots:
@@ -337,15 +344,15 @@ class Daemon:
             except Exception:  # a bug in one chamber's run must not keep any chamber from the safe state
                 log.exception("%s: the run cannot be interrupted", runner.name)
             renew_safe_state(runner)
-        await asyncio.gather(*(runner.safe() for runner in self.runners.values()))
+        await asyncio.gather(*(runner.leave() for runner in self.runners.values()))
         if self.recovered:
             with suppress(StoreError):  # the recorder has logged it
                 await self.recorder.committed()
         if self._stops:
             await self._stops.finish()
-        await self.close()
+        await self.close(release=True)
 
-    async def close(self) -> None:
+    async def close(self, *, release: bool = False) -> None:
         """Let go of everything, and change no output. Without `stop` first, this is what a crash does."""
         tasks = self._tasks + [runner.going_safe for runner in self.runners.values() if runner.going_safe]
         for task in tasks:
@@ -355,7 +362,7 @@ class Daemon:
             await self._stops.close()
         for runner in self.runners.values():
             runner.tester.close()
-        await self.hardware.close()
+        await self.hardware.close([runner.rig for runner in self.runners.values() if release])
         await self.recorder.close()
 
 

@@ -168,6 +168,6 @@ class Engine:
 
     def stop(self, why: Condition) -> None:
         """Raise an alarm for a reason that no sensor shows."""
-        self.alarms.raise_now(why)
+        self.alarms.raise_now(self.protect.explained(why))
         if (run := self.run) and self.alarms.stop:
             run.follow(self.alarms.stop, end_on_trip=self._end_on_trip)

@@ -24,6 +24,7 @@ class Signal(StrEnum):
     SETPOINT = "setpoint"
     HUMIDITY = "humidity"
     EVENTS = "events"  # one bit for each of a controller's event outputs
+    OTHER_TEMPERATURE = "other temperature"  # a controller's second sensor
     VOLTAGE = "voltage"
     CURRENT = "current"
     POWER = "power"
@@ -93,6 +94,8 @@ class Readings:
     """Each with its instrument's name."""
     lines: Mapping[tuple[str, int], Sequence[tuple[float, str]]]
     """What units have lately said, by instrument and channel. Each line has its time."""
+    own_alarms: Sequence[str]
+    """The alarms that the chamber's controller shows."""
 
     def refusal(self, instrument: str) -> str:
         return f" It says: {self.refusals[instrument]}." if instrument in self.refusals else ""

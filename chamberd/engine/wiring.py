@@ -83,6 +83,7 @@ class Wiring:
         self.setpoint, self.running, self.setpoint_outcome, self.humidity, controller_events = map(
             self._of_controller, (Signal.SETPOINT, Signal.ON, Signal.OUTCOME, Signal.HUMIDITY, Signal.EVENTS)
         )
+        self.other_temperature = self._of_controller(Signal.OTHER_TEMPERATURE)
         self.events = {
             name: (controller_events, number - 1)
             if instrument == chamber.controller

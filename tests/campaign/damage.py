@@ -151,8 +151,8 @@ def no_second_try(patch):
 @breaks("exit", has("stop"), has("unplugged", "silent", "busy", "hangs_up", "late_commands"))
 def safe_state_not_read_back(patch):
     patch(rig.Rig, "unsafe", lambda self: [])
-    patch(rig, "SAFE_WITHIN_S", 0.01)
-    patch(rig, "SAFE_WITHIN_EXCHANGES", 0)
+    patch(instrument, "SAFE_WITHIN_S", 0.01)
+    patch(instrument, "SAFE_WITHIN_EXCHANGES", 0)
 
 
 @breaks("outputs", has("panel_voltage"))

@@ -1,7 +1,7 @@
 """Stage 2: is anything in danger? The interlocks, and the alarms with their latches."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 from chamberd.config.profile import Profile
@@ -13,7 +13,7 @@ from chamberd.engine.protect.hot_units import HotUnits, cause_of
 from chamberd.engine.protect.interlocks import Interlocks
 from chamberd.engine.protect.lost_readings import LostReadings
 from chamberd.engine.protect.outputs import OutputFaults
-from chamberd.engine.protect.rules import RULES, Condition
+from chamberd.engine.protect.rules import RULES, Action, Condition
 from chamberd.engine.sense import Sensed
 from chamberd.engine.wiring import Instruments, Wiring
 from chamberd.hardware.readings import Flags
@@ -42,6 +42,7 @@ class Protect:
         self._lost, self._outputs = LostReadings(wiring, instruments.lines), OutputFaults(wiring)
         self._profile: Profile | None = None
         self._dew = Dew()
+        self._own_alarms: Sequence[str] = ()
         self._has_own_rails = wiring.where(lambda bank: not bank.shares_a_rail)
 
     def watch(self, profile: Profile) -> None:
@@ -62,8 +63,16 @@ class Protect:
         if recap and profile:
             self._dew = watch_dew(self._dew, self._wiring, profile, sensed.climate, recap.units.in_test)
             conditions += filter(None, [self._dew.condition])
-        self.alarms.update(conditions)
+        self._own_alarms = sensed.readings.own_alarms
+        self.alarms.update(map(self.explained, conditions))
         return self._protection()
+
+    def explained(self, condition: Condition) -> Condition:
+        """Whatever stops a chamber names the chamber's own alarms, which are often the cause."""
+        if not self._own_alarms or condition.consequence is Action.ALARM:
+            return condition
+        shown = f"{self._wiring.chamber.controller} shows: {'; '.join(self._own_alarms)}."
+        return replace(condition, message=f"{condition.message} {shown}")
 
     def _record_changes(self, sensed: Sensed) -> None:
         """A board that restarts changes all of its channels, and that is one event."""

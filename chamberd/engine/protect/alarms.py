@@ -101,7 +101,7 @@ class Alarms:
             self.raise_now(condition)
 
     def raise_now(self, condition: Condition) -> None:
-        action = RULES[condition.kind].action if condition.action is None else condition.action
+        action = condition.consequence
         old = self.open.get(condition.cause)
         slots = condition.slots
         if old is None:

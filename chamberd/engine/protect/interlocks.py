@@ -30,7 +30,8 @@ class Interlocks:
     def __init__(self, wiring: Wiring) -> None:
         self._wiring = wiring
         self._chamber = wiring.chamber
-        self._was_hot = [False] * (1 + len(wiring.chamber.air) + len(wiring.chamber.product))
+        self._was_hot = [False] * (2 + len(wiring.chamber.air) + len(wiring.chamber.product))
+        self._sensors = [*range(wiring.temperature, wiring.product.stop), wiring.other_temperature]
         self._lagging: tuple[float, float, bool] | None = None
         self._disagreeing_since_s: float | None = None
         self._trailing_c, self._trailed_s = math.nan, 0.0
@@ -52,9 +53,11 @@ class Interlocks:
                 yield Condition(name, *_GUARDS[name])
 
     def _too_hot(self, readings: Readings, climate: Climate, profile: Profile | None) -> Iterator[Condition]:
-        sensors_c = [climate.controller_c, *climate.air_c, *climate.product_c]
+        other = self._wiring.other_temperature
+        other_c = float(readings.values[other]) if self._chamber.controller and readings.good[other] else math.nan
+        sensors_c = [climate.controller_c, *climate.air_c, *climate.product_c, other_c]
         limits_c = [self._chamber.max_temperature_c] * (1 + len(climate.air_c))
-        limits_c += [unit_limit_c(self._wiring, profile)] * len(climate.product_c)
+        limits_c += [unit_limit_c(self._wiring, profile)] * len(climate.product_c) + limits_c[:1]
         # A sensor that reads too hot and then falls silent has not been seen to cool.
         hot = [
             index
@@ -62,7 +65,7 @@ class Interlocks:
             if value_c > limit_c or (self._was_hot[index] and math.isnan(value_c))
         ]
         if hot:
-            value_c, points = sensors_c[hot[0]], [self._wiring.temperature + index for index in hot]
+            value_c, points = sensors_c[hot[0]], [self._sensors[index] for index in hot]
             reads = "fell silent" if math.isnan(value_c) else f"reads {value_c:.1f} °C"
             message = f"{self._wiring.label(points[:1])} {reads}, above the limit of {limits_c[hot[0]]:g} °C."
             yield Condition(HEAT, "over_temperature", message, read_s=newest(readings, points))

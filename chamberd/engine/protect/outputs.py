@@ -45,14 +45,19 @@ class OutputFaults:
 
     def _controller(self, readings: Readings, *, in_run: bool) -> Iterator[Condition]:
         wiring, name = self._wiring, self._wiring.chamber.controller
-        if name is None or not readings.good[wiring.setpoint]:
+        if name is None or not readings.good[wiring.running]:
             return
+        for text in readings.own_alarms:
+            yield Condition(f"own {text}", "chamber_alarm", f"{name} shows an alarm of its own: {text}.")
         if readings.values[wiring.setpoint_outcome] != Outcome.OBEYED:
-            message = f"{name} does not take its settings (its setpoint is {readings.values[wiring.setpoint]:g} °C)."
+            found = f" (its setpoint is {readings.values[wiring.setpoint]:g} °C)" * bool(readings.good[wiring.setpoint])
+            message = f"{name} does not take its settings{found}."
             message += readings.refusal(name) or " Check its panel lock, and that it runs no program of its own."
             yield Condition("setpoint", "setpoint_refused", message, action=None if in_run else Action.ALARM)
         elif in_run and not readings.values[wiring.running]:
-            yield Condition("setpoint", "setpoint_refused", f"{name} is not controlling. Set it to run.")
+            advice = " Find out why before you start it again." if readings.own_alarms else " Set it to run."
+            message = f"{name} is not controlling.{readings.refusal(name) or advice}"
+            yield Condition("setpoint", "setpoint_refused", message)
 
     def _events(self, readings: Readings, wanted: frozenset[str], *, in_run: bool) -> Iterator[Condition]:
         for name, channel in self._wiring.chamber.events.items():

@@ -64,6 +64,7 @@ RULES = {
     "supply_low": Rule(Action.ALARM, scans=1, blocks=False),
     "supply_overloaded": Rule(Action.ALARM, scans=1, blocks=False),
     "time_not_counting": Rule(Action.ALARM, scans=1, blocks=False),
+    "chamber_alarm": Rule(Action.ALARM, scans=2),
     "load_stuck_on": Rule(Action.ALARM),
     "switch_stuck": Rule(Action.ALARM),
     "slot_empty": Rule(Action.ALARM),
@@ -90,3 +91,7 @@ class Condition:
     action: Action | None = None
     read_s: float | None = None
     """When its evidence was read. One reading counts once, for however many scans it stands."""
+
+    @property
+    def consequence(self) -> Action:
+        return RULES[self.kind].action if self.action is None else self.action
