@@ -15,12 +15,15 @@ def probe(
     names: Annotated[list[str] | None, typer.Argument(metavar="[INSTRUMENT]...", help="Only these.")] = None,
     simulate: Annotated[bool, typer.Option("--simulate", help="Use a simulated twin; open no real address.")] = False,
     as_json: _Json = False,
+    record: Annotated[
+        Path | None, typer.Option("--record", metavar="FILE", help="Save the whole exchange, for a test to replay.")
+    ] = None,
 ) -> None:
     """Identify and read every instrument. Changes no output. Exit status 3: some did not answer."""
     from chamberd.cli.probe import probe_site
 
     with refusing(as_json):
-        raise typer.Exit(probe_site(site, names or [], simulate, as_json))
+        raise typer.Exit(probe_site(site, names or [], simulate, as_json, record))
 
 
 def drivers(

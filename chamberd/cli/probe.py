@@ -1,205 +1,28 @@
-"""`chamberd probe`: who answers at each address, what it reads, how quickly, and why it might not."""
+"""`chamberd probe`: shows what answers at each address, and can record the exchange."""
 
 import asyncio
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AsyncExitStack, closing
-from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 from chamberd.cli.output import Exit, console, print_json, table
-from chamberd.config.address import Address
-from chamberd.config.calibration import corrections
-from chamberd.config.instrument import InstrumentSettings, Role
+from chamberd.config.document import parse_document
 from chamberd.config.problems import quoted, refusal, suggest
-from chamberd.config.ranges import Channel, listed
+from chamberd.config.ranges import listed
 from chamberd.config.site import Site, load_site
-from chamberd.daemon.instrument import HUNG_AFTER_S
 from chamberd.daemon.lock import SiteLock
+from chamberd.daemon.probing import LISTEN_S, Finding, Subject, Value, probe
+from chamberd.daemon.recording import Recording, check_target, record_probe, save_recording
 from chamberd.daemon.simulation import twin_type
-from chamberd.hardware import (
-    ControllerReading,
-    InputReadings,
-    InstrumentError,
-    Links,
-    Quality,
-    RefusedError,
-    Report,
-    SilenceError,
-)
 from chamberd.hardware.registry import DRIVERS
 
 MOST_SHOWN = 12
-LISTEN_S, LOOK_EVERY_S = 3.0, 0.25
-_UNNAMED = ("value", "voltage", "current")
-_OPPOSITES = {"running": "NOT RUNNING", "closed": "open", "on": "off", "tripped": ""}
 
 
-@dataclass(frozen=True)
-class Value:
-    name: str
-    value: float | bool | None
-    unit: str = ""
-    quality: str = "good"
-    channel: int | None = None
-
-    def __str__(self) -> str:
-        if isinstance(self.value, bool):
-            return self.name if self.value else _OPPOSITES[self.name]
-        shown = self.quality if self.value is None else f"{self.value:.6g} {self.unit}".rstrip()
-        return shown if self.channel and self.name in _UNNAMED else f"{self.name} {shown}"
-
-
-@dataclass
-class Finding:
-    name: str
-    driver: str
-    address: str
-    identity: str | None = None
-    latency_ms: float | None = None
-    """Of one whole poll."""
-    readings: list[Value] = field(default_factory=list)
-    error: str | None = None
-    causes: list[str] = field(default_factory=list)
-    last_lines: list[str] = field(default_factory=list)
-    """What its units have said."""
-
-
-def _measured(name: str, value: float, unit: str, quality: int = Quality.GOOD, channel: int | None = None) -> Value:
-    grade = Quality(quality) or (Quality.GOOD if math.isfinite(value) else Quality.INVALID)
-    return Value(name, None if grade else float(f"{value:.9g}"), unit, grade.name.lower(), channel)
-
-
-def _of_controller(reading: ControllerReading, settings: InstrumentSettings) -> list[Value]:
-    values = [
-        _measured("temperature", reading.temperature_c, "°C", reading.quality),
-        _measured("setpoint", reading.setpoint_c, "°C"),
-        Value("running", bool(reading.running)),
-    ]
-    if settings.has_humidity:
-        values.append(_measured("humidity", reading.humidity_pct, "%"))
-    if reading.humidity_setpoint_pct is not None:
-        values.append(_measured("humidity setpoint", reading.humidity_setpoint_pct, "%"))
-    return values + [Value("on", bool(on), channel=number) for number, on in enumerate(reading.events, 1)]
-
-
-def _of_inputs(reading: InputReadings, settings: InstrumentSettings) -> list[Value]:
-    corrected, values = corrections(settings.calibration, settings.channels, settings.dimension), []
-    for channel, (value, quality) in enumerate(zip(reading.values.tolist(), reading.quality.tolist(), strict=True), 1):
-        gain, offset = corrected.get(channel, (1.0, 0.0))
-        values.append(_measured("value", value * gain + offset, settings.dimension(channel), quality, channel))
-    return values
-
-
-def _of_reports(
-    reports: Mapping[tuple[int, str], Report], settings: InstrumentSettings, used: list[Channel]
-) -> list[Value]:
-    """The values that the site uses, since a bus can carry thousands; or else all that were heard."""
-    values = []
-    for channel, name in sorted([(each.number, each.value) for each in used] or reports, key=lambda key: key[0]):
-        report = reports.get((channel, name))
-        value, quality = (report.value, Quality.GOOD) if report else (math.nan, Quality.MISSING)
-        values.append(_measured(name, value, settings.named_values[name], quality, channel))
-    return values
-
-
-async def _listen(driver: Any, reports: Mapping[tuple[int, str], Report], used: list[Channel]) -> Any:
-    """Units speak in their own time."""
-    for _ in range(round(LISTEN_S / LOOK_EVERY_S)):
-        if reports and all((each.number, each.value) in reports for each in used):
-            break
-        await asyncio.sleep(LOOK_EVERY_S)
-        reports = await driver.read()
-    return reports
-
-
-async def _values(driver: Any, reading: Any, settings: InstrumentSettings, used: list[Channel]) -> list[Value]:
-    """`used` are the named values that the site takes from this instrument."""
-    if settings.role is Role.REPORTS:
-        return _of_reports(await _listen(driver, reading, used), settings, used)
-    if settings.role is Role.CONTROLLER:
-        return _of_controller(reading, settings)
-    if settings.role is Role.INPUTS:
-        return _of_inputs(reading, settings)
-    if settings.role is Role.SWITCHES:
-        return [Value("closed", bool(closed), channel=channel) for channel, closed in enumerate(reading, 1)]
-    values, voltages = [], {}
-    if settings.role is Role.SUPPLY:
-        voltages = {channel: each.voltage_v for channel, each in enumerate(reading, 1)}
-    elif voltmeters := sorted({each.number for each in used if each.value != "current"}):
-        voltages = dict(zip(voltmeters, await driver.read_voltages(voltmeters), strict=True))
-    for channel, each in enumerate(reading, 1):
-        values += [Value(name, bool(getattr(each, name)), channel=channel) for name in ("on", "tripped")]
-        if channel in voltages:
-            values.append(_measured("voltage", voltages[channel], "V", channel=channel))
-        values.append(_measured("current", each.current_a, "A", channel=channel))
-    return values
-
-
-async def _identify_and_read(finding: Finding, driver: Any) -> Any:
-    time = asyncio.get_running_loop().time
-    finding.identity = await driver.connect()
-    started_s = time()
-    reading = await driver.read()
-    finding.latency_ms = round((time() - started_s) * 1000, 1)
-    return reading
-
-
-def _explain_reports(finding: Finding, driver: Any, settings: InstrumentSettings) -> None:
-    """A quiet unit is no error: the probe switches nothing on."""
-    for channel in range(1, settings.channels + 1):
-        finding.last_lines += [f"{channel}: {text}" for _, text in driver.last_lines(channel)[-3:]]
-    if not finding.readings or any(value.value is None for value in finding.readings):
-        finding.causes = ["the units have no power, and the probe switches nothing on", *driver.checklist]
-
-
-async def _probe(finding: Finding, settings: InstrumentSettings, links: Links, used: list[Channel]) -> bool:
-    """Returns whether it was silent on a link that is open."""
-    try:
-        driver: Any = DRIVERS.driver_type(settings.driver)(settings, links)
-        async with asyncio.timeout(HUNG_AFTER_S):
-            try:
-                reading = await _identify_and_read(finding, driver)
-            except InstrumentError as error:
-                if error.causes or isinstance(error, SilenceError | RefusedError) or finding.identity is None:
-                    raise
-                reading = await _identify_and_read(finding, driver)  # it closed a connection that had been in use
-            finding.readings = await _values(driver, reading, settings, used)
-        if settings.role is Role.REPORTS:
-            _explain_reports(finding, driver, settings)
-    except InstrumentError as error:
-        silent = isinstance(error, SilenceError)
-        hints = DRIVERS.driver_type(settings.driver).checklist
-        finding.error, finding.causes = str(error), [*hints, *error.causes] if silent else list(error.causes)
-        answered = finding.identity is not None or isinstance(error, RefusedError)
-        if not (silent or answered) and error.causes and settings.address.host:
-            finding.causes += hints
-        return silent
-    except Exception as error:  # whatever one driver raises, the other instruments are still probed
-        finding.error = f"its driver failed with {error!r}"
-    return False
-
-
-async def _probe_line(site: Site, addresses: dict[str, Address], links: Links) -> list[Finding]:
-    """One at a time, so that no latency includes a neighbour's."""
-    findings, silent = [], []
-    named = [
-        each for chamber in site.chambers.values() for use in chamber.uses() for each in use.channels if each.value
-    ]
-    for name, address in addresses.items():
-        settings = site.instruments[name].model_copy(update={"address": address})
-        findings.append(Finding(name, settings.driver, address.text))
-        if await _probe(findings[-1], settings, links, [each for each in named if each.instrument == name]):
-            silent.append(findings[-1])
-    if answering := [finding.name for finding in findings if not finding.error]:
-        for finding in silent:
-            finding.causes.insert(0, f"the fault is at this device, since the line works for {listed(answering)}")
-    return findings
-
-
-async def _probe_all(site: Site, names: Sequence[str], simulate: bool) -> list[Finding]:
+async def _probe_all(
+    site: Site, names: Sequence[str], simulate: bool, record: bool
+) -> tuple[list[Finding], Recording | None]:
     async with AsyncExitStack() as stack:
         addresses = {name: settings.address for name, settings in site.instruments.items()}
         if simulate:
@@ -209,12 +32,19 @@ async def _probe_all(site: Site, names: Sequence[str], simulate: bool) -> list[F
         else:
             # A second client could change the selected channel in the middle of a daemon's command.
             stack.enter_context(closing(SiteLock(site.database, simulated=True)))
-        links, lines = Links(), dict[str, dict[str, Address]]()
-        stack.push_async_callback(links.close)
-        for name in names:
-            lines.setdefault(addresses[name].line, {})[name] = addresses[name]
-        found = await asyncio.gather(*(_probe_line(site, line, links) for line in lines.values()))
-    return sorted((finding for line in found for finding in line), key=lambda finding: names.index(finding.name))
+        uses = [use for chamber in site.chambers.values() for use in chamber.uses()]
+        named = [each for use in uses for each in use.channels if each.value]
+        subjects = [
+            Subject(
+                name,
+                site.instruments[name].model_copy(update={"address": addresses[name]}),
+                [each for each in named if each.instrument == name],
+            )
+            for name in names
+        ]
+        if not record:
+            return await probe(subjects), None
+        return await record_probe(subjects, parse_document(site.text, site.path)["instruments"], simulated=simulate)
 
 
 def _by_channel(values: list[Value]) -> Iterator[str]:
@@ -232,6 +62,8 @@ def _show(findings: list[Finding]) -> None:
     output = console()
     output.print(rows)
     for each in findings:
+        if notes := [*(f"ALARM: {text}" for text in each.alarms), *each.remarks]:
+            output.print("\n  ".join([f"\n{each.name}:", *notes]))
         if each.error or each.causes:
             causes = ["Likely causes:", *(f"- {cause}" for cause in each.causes)] if each.causes else []
             said = ["Last lines:", *each.last_lines[:MOST_SHOWN]] if each.last_lines else []
@@ -239,16 +71,23 @@ def _show(findings: list[Finding]) -> None:
             output.print("\n  ".join([f"\n{each.name}: {trouble}", *causes, *said]))
 
 
-def probe_site(site_path: Path, names: Sequence[str], simulate: bool, as_json: bool) -> Exit:
+def probe_site(site_path: Path, names: Sequence[str], simulate: bool, as_json: bool, record: Path | None) -> Exit:
     site = load_site(site_path, DRIVERS)
     for name in names:
         if name not in site.instruments:
             raise refusal(site_path, f"has no instrument {quoted(name)}; {suggest(name, site.instruments)}")
-    findings = asyncio.run(_probe_all(site, list(dict.fromkeys(names or site.instruments)), simulate))
+    if record:
+        check_target(record)
+    names = list(dict.fromkeys(names or site.instruments))
+    findings, recording = asyncio.run(_probe_all(site, names, simulate, record is not None))
+    if record and recording:
+        save_recording(recording, record)
     if as_json:
         print_json({"simulated": simulate, "instruments": findings})
     else:
         if simulate:
             print("These are simulators. No real address was opened.\n")
         _show(findings)
+        if record:
+            print(f"\nThe exchange is in {record}. It holds these instruments' addresses and identities.")
     return Exit.NOT_COMPLETED if any(finding.error for finding in findings) else Exit.SUCCESS

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from chamberd.config.address import Address
 from chamberd.hardware import InstrumentError
+from chamberd.hardware.traffic import tap
 from chamberd_drivers.links.causes import unreachable
 from chamberd_drivers.links.listening import ListeningLink, keep_alive
 
@@ -46,6 +47,15 @@ def _open_bus(address: Address) -> "BusABC":
     return bus
 
 
+def _as_slcan(frame: "Message") -> bytes:
+    """A recording has every adapter's frames in this one form. CAN FD counts its longer lengths in steps."""
+    from can.util import len2dlc
+
+    kind, digits = ("d" if frame.is_fd else "t"), 8 if frame.is_extended_id else 3
+    head = f"{kind.upper() if frame.is_extended_id else kind}{frame.arbitration_id:0{digits}X}"
+    return f"{head}{len2dlc(len(frame.data)):X}{frame.data.hex().upper()}\r".encode()
+
+
 def _shut_down(buses: list["BusABC"], lost_socket: bool) -> None:
     """The bus comes in a list so that its last reference ends in this thread: pyserial sleeps as it closes."""
     bus, (ours, theirs) = buses.pop(), socket.socketpair()
@@ -58,6 +68,7 @@ def _shut_down(buses: list["BusABC"], lost_socket: bool) -> None:
 class CanLink(ListeningLink):
     def __init__(self, address: Address) -> None:
         super().__init__(address)
+        self._tap = tap(address)
         self.listeners: list[Callable[[Message, float], None]] = []
         self._bus: BusABC | None = None
         self._descriptor = -1
@@ -122,6 +133,8 @@ class CanLink(ListeningLink):
             self._error_s = now_s
         elif not frame.is_remote_frame:
             self._errors, self._frame_s = 0, now_s
+            if self._tap.on:
+                self._tap.received(_as_slcan(frame))
             for listener in self.listeners:
                 listener(frame, now_s)
 

@@ -11,6 +11,7 @@ import serial
 
 from chamberd.config.address import Address
 from chamberd.hardware import InstrumentError
+from chamberd.hardware.traffic import tap
 from chamberd_drivers.links.causes import broken, unreachable
 from chamberd_drivers.links.listening import ListeningLink, keep_alive
 from chamberd_drivers.links.wires import open_port
@@ -38,6 +39,7 @@ def _text(raw: bytes) -> str:
 class ConsoleLink(ListeningLink):
     def __init__(self, address: Address) -> None:
         super().__init__(address)
+        self._tap = tap(address)
         self.listeners: list[Callable[[str, float], None]] = []
         self._stream: socket.socket | serial.Serial | None = None
         self._unfinished, self._unfinished_s = b"", 0.0
@@ -85,6 +87,7 @@ class ConsoleLink(ListeningLink):
             self._lose(InstrumentError(f"{self.address} was closed at the other end", causes))
             return
         now_s = loop.time()
+        self._tap.received(data)
         self._cut_into_lines(data, now_s)
         behind = self._bytes_taken >= MOST_BYTES_A_SECOND and now_s < self._second_s + 2
         if is_new_second := now_s >= self._second_s + 1:
@@ -115,6 +118,7 @@ class ConsoleLink(ListeningLink):
         """A unit that is off may hold its port back, and that is no fault of the link."""
         try:
             if self._stream is not None:
+                self._tap.sent(data)
                 with suppress(BlockingIOError):
                     os.write(self._stream.fileno(), data)
         except OSError as error:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from chamberd.config.address import Address
 from chamberd.hardware import InstrumentError, InstrumentSettings, Links
+from chamberd.hardware.traffic import tap
 from chamberd_drivers.links.lines import LineDevice, LineSettings
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ class I2cLink:
     """Hold `turn` from choosing a branch or a page until its last reading."""
 
     def __init__(self, address: Address) -> None:
-        self._address = address
+        self._address, self._tap = address, tap(address)
         self.turn = asyncio.Lock()
         self.multiplexers: set[int] = set()
         """Those of every instrument on the bus."""
@@ -57,12 +58,15 @@ class I2cLink:
 
     async def transfer(self, device: int, written: bytes, count: int = 0) -> bytes | None:
         """Write, then read `count` bytes after a repeated start. None if nothing acknowledges."""
+        request = f"{device:02X} {written.hex() or '-'} {count}?"
         if self._simulator:
-            request = f"{device:02X} {written.hex() or '-'} {count}?"
             return await self._simulator.ask(request, parse=lambda reply: _simulated(reply, count))
         # One thread, so that a transfer that outlasts a cancelled poll is over before the next begins.
         self._thread = self._thread or ThreadPoolExecutor(1, "chamberd-i2c")
-        return await asyncio.get_running_loop().run_in_executor(self._thread, self._transfer, device, written, count)
+        self._tap.sent(f"{request}\n".encode())  # a recording is in the simulator's words, so that it can be replayed
+        data = await asyncio.get_running_loop().run_in_executor(self._thread, self._transfer, device, written, count)
+        self._tap.received(b"NACK\n" if data is None else f"ACK {data.hex()}\n".encode())
+        return data
 
     def _opened(self) -> "SMBus":
         from smbus2 import SMBus

@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 import serial
 
 from chamberd.config.address import Address
+from chamberd.hardware.traffic import tap
 
 MOST_REPLY_BYTES = 2**20
 MOST_UNCONFIRMED = 1000
@@ -36,7 +37,7 @@ class Wire(ABC):
     replied_s = -math.inf
 
     def __init__(self, address: Address) -> None:
-        self._address = address
+        self._address, self._tap = address, tap(address)
         self.unconfirmed: deque[Callable[[Any], Awaitable[object]]] = deque(maxlen=MOST_UNCONFIRMED)
         """The commands without a reply since the latest reply, each as a way to send it on another wire."""
 
@@ -70,6 +71,7 @@ class ByteWire(Wire, asyncio.Protocol):
             self._arrival.set_result(in_time)
 
     def data_received(self, data: bytes) -> None:
+        self._tap.received(data)
         if len(self.received) <= MOST_REPLY_BYTES:
             self.received += data
         self._wake(True)
@@ -123,6 +125,7 @@ class SocketWire(ByteWire):
         assert self._transport is not None
         self.received.clear()
         if not self.lost:
+            self._tap.sent(data)
             self._transport.write(data)
         if self.lost or self._transport.is_closing():
             raise ClosedError
@@ -161,6 +164,7 @@ class SerialWire(ByteWire):
 
     async def send(self, data: bytes) -> None:
         self.received.clear()
+        self._tap.sent(data)
         # pyserial's own write spins while flow control holds the port.
         if self._port is None or os.write(self._port.fileno(), data) < len(data):
             raise ConnectionError("the port takes no more")
@@ -222,13 +226,17 @@ class VisaWire(Wire):
             setattr(self._resource, name, value)
 
     async def send(self, data: bytes) -> None:
+        self._tap.sent(data)
         await self._call(self._resource.write_raw, data)
 
     async def until_lost(self, deadline_s: float) -> None:
         """VISA shows a lost connection only to a read or a write."""
 
     async def receive(self, timeout_s: float, ending: str) -> str:
-        return await self._call(self._read, round(timeout_s * 1000), ending[-1])
+        reply = await self._call(self._read, round(timeout_s * 1000), ending[-1])
+        # On GPIB and USB a signal may end the reply. On the socket that stands in for them, only a character can.
+        self._tap.received((reply.removesuffix(ending[-1]) + ending[-1]).encode("latin-1"))
+        return reply
 
     def _read(self, timeout_ms: int, ending: str) -> str:
         resource = self._resource
