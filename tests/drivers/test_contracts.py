@@ -1,5 +1,8 @@
 """Every driver, on every kind of link between them."""
 
+import tomllib
+from importlib import import_module
+from pathlib import Path
 from types import MappingProxyType
 
 from chamberd.hardware.registry import DRIVERS
@@ -11,6 +14,7 @@ from chamberd_simulators.contract import (
     SupplyContract,
     SwitchContract,
 )
+from chamberd_simulators.contract.runs import ShortRun
 from tests.drivers.entries import (
     CAN,
     CONTROLLER,
@@ -245,5 +249,7 @@ class TestPmbus(ReportsContract):
 
 
 def test_no_driver_of_ours_is_left_out():
-    tested = {suite.entry.split("'")[1] for name, suite in globals().items() if name.startswith("Test")}
+    modules = [import_module(f"tests.drivers.{path.stem}") for path in Path(__file__).parent.glob("test_*.py")]
+    suites = [each for module in modules for name, each in vars(module).items() if name.startswith("Test")]
+    tested = {tomllib.loads(suite.entry)["driver"] for suite in suites if issubclass(suite, ShortRun)}
     assert tested == {name for name in DRIVERS if DRIVERS.driver_type(name).__module__.startswith("chamberd_drivers")}

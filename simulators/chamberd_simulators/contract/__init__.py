@@ -3,12 +3,14 @@
 from chamberd_simulators.contract.controllers import ControllerContract
 from chamberd_simulators.contract.inputs import InputsContract
 from chamberd_simulators.contract.outputs import LoadContract, SupplyContract, SwitchContract
+from chamberd_simulators.contract.recordings import RecordingContract
 from chamberd_simulators.contract.reports import ReportsContract
 
 __all__ = [
     "ControllerContract",
     "InputsContract",
     "LoadContract",
+    "RecordingContract",
     "ReportsContract",
     "SupplyContract",
     "SwitchContract",

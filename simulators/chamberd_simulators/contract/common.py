@@ -4,11 +4,14 @@ import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import pytest
 
 from chamberd.hardware import InstrumentError
+from chamberd_simulators.contract.recordings import probed_and_replayed
+from chamberd_simulators.contract.runs import ShortRun, leave_settings
 from chamberd_simulators.hookup import Hookup
 
 Make = Callable[[str], Awaitable[Hookup]]
@@ -21,10 +24,7 @@ async def settle() -> None:
     await asyncio.sleep(0.01)
 
 
-class Contract(ABC):
-    entry: str
-    """The instrument's table of a site file, as TOML. Its address picks the link; nothing is opened at it."""
-
+class Contract(ShortRun, ABC):
     @abstractmethod
     def arrange(self, hookup: Hookup, variant: int) -> None:
         """Put the simulated hardware into one of two states that read differently."""
@@ -65,6 +65,15 @@ class Contract(ABC):
             assert self.outputs(hookup) == before
         assert len(identities) == 1, "the identity must not vary"
         assert not getattr(hookup.device, "errors", None)
+
+    async def test_a_probe_changes_no_output_and_can_be_replayed(self, make_instrument: Make, tmp_path: Path) -> None:
+        hookup = await make_instrument(self.entry)
+        leave_settings(hookup.device)
+        self.arrange(hookup, 1)
+        before = self.outputs(hookup)
+        await probed_and_replayed(hookup, self.entry, tmp_path)
+        await settle()
+        assert self.outputs(hookup) == before
 
     async def test_silence_is_an_error_and_it_recovers(self, make_instrument: Make) -> None:
         hookup = await self.connected(make_instrument)

@@ -7,14 +7,53 @@ from typing import Any
 
 import pytest
 
+from chamberd.daemon.board import Board
+from chamberd.daemon.controller import ControllerPort
 from chamberd.hardware import Quality, RefusedError, TemperatureController
 from chamberd_simulators.contract.common import Contract, Make, settle
+from chamberd_simulators.contract.runs import leave_settings
 from chamberd_simulators.controller_faults import set_running
+from chamberd_simulators.devices.panel import Panel
 from chamberd_simulators.hookup import Hookup
+
+SAFE_C, HOT_C = 25.0, 125.0
 
 
 def _near(hookup: Hookup, temperature_c: float) -> Any:
     return pytest.approx(temperature_c, abs=hookup.driver.resolution(1).step / 2 + 1e-3)
+
+
+async def _make_safe(hookup: Hookup) -> str | None:
+    """As `chamberd safe` does it. Returns why it is not confirmed."""
+    settings = hookup.settings
+    port = ControllerPort("oven", settings, hookup.driver, Board([("oven", ControllerPort.signals, 1)]), 0.0)
+    port.want(SAFE_C, None, dict.fromkeys(range(1, settings.event_count + 1), False), safe=True, resend=True)
+    await port.insist(lambda: not port.unsafe(port.keys))
+    await port.close()
+    if not port.unsafe(port.keys):
+        await port.release()
+    return port.unsafe(port.keys)
+
+
+async def _ends_up_safe(hookup: Hookup) -> bool:
+    """The truth, some hours after the host has gone. A controller's own ramp is over by then."""
+    device, thermal = hookup.device, hookup.core.thermal
+    await asyncio.sleep(4 * 3600)
+    if isinstance(device, Panel):
+        device.follow()
+        if device.program_c is not None:
+            return False
+    return bool(not thermal.running or thermal.setpoint_c == _near(hookup, SAFE_C))
+
+
+def _starts_with_its_setpoint(hookup: Hookup) -> bool:
+    """A driver without `start` has no other way to start a chamber."""
+    return type(hookup.driver).start is TemperatureController.start and getattr(hookup.settings, "auto_start", False)
+
+
+def _run_program(hookup: Hookup) -> None:
+    if isinstance(hookup.device, Panel) and hookup.device.has_programs:
+        hookup.device.run_program(HOT_C)
 
 
 class ControllerContract(Contract):
@@ -95,8 +134,8 @@ class ControllerContract(Contract):
         await driver.end_program()
         await settle()
         assert not hookup.core.thermal.running
-        if type(driver).start is TemperatureController.start and getattr(hookup.settings, "auto_start", False):
-            return  # a driver without `start` has no other way to start a chamber than with its setpoint
+        if _starts_with_its_setpoint(hookup):
+            return
         await driver.set_setpoint(25.0)
         if hookup.settings.has_humidity:
             await driver.set_humidity(None)
@@ -104,6 +143,63 @@ class ControllerContract(Contract):
             await driver.set_event(number, False)
         await settle()
         assert not hookup.core.thermal.running
+        for _ in range(2):
+            await _make_safe(hookup)
+            await settle()
+            assert not hookup.core.thermal.running
+
+    @pytest.mark.parametrize("locked", [False, True], ids=["unlocked", "locked"])
+    @pytest.mark.parametrize("left", ["a setpoint", "a program", "other settings"])
+    async def test_safe_is_confirmed_only_on_what_is_in_force(
+        self, make_instrument: Make, left: str, locked: bool
+    ) -> None:
+        hookup = await self.connected(make_instrument)
+        await hookup.driver.set_setpoint(max(self.setpoints_c))
+        await asyncio.sleep(1)
+        if left == "a program":
+            _run_program(hookup)
+        elif left == "other settings":
+            leave_settings(hookup.device)
+        hookup.core.locked = locked
+        problem = await _make_safe(hookup)
+        assert problem or await _ends_up_safe(hookup), "it is confirmed, and the chamber is not safe"
+        assert problem is None or locked or left == "a program"
+
+    async def test_a_refusal_keeps_its_reason(self, make_instrument: Make) -> None:
+        hookup = await self.connected(make_instrument)
+        for locked, setpoint_c in ((True, 65.0), (False, 900.0)):
+            hookup.core.locked, hookup.core.refusal, said = locked, None, ""
+            try:
+                await hookup.driver.set_setpoint(setpoint_c)
+            except RefusedError as error:
+                said = str(error)
+            assert (hookup.core.refusal or "").casefold() in said.casefold()
+
+    async def test_it_shows_the_chamber_s_alarm_and_leaves_it_standing(self, make_instrument: Make) -> None:
+        hookup = await self.connected(make_instrument)
+        assert (await hookup.driver.read()).alarms == ()
+        for raised in (True, False) if getattr(hookup.device, "has_alarms", False) else ():
+            hookup.core.alarm = raised
+            await _make_safe(hookup)
+            await asyncio.sleep(60)
+            await hookup.driver.connect()
+            assert bool((await hookup.driver.read()).alarms) == hookup.core.alarm == raised
+
+    async def test_start_and_stop_may_be_repeated_and_need_the_site_s_leave(self, make_instrument: Make) -> None:
+        hookup = await self.connected(make_instrument)
+        driver, allowed = hookup.driver, getattr(hookup.settings, "auto_start", None)
+        for name, running in (("start", True), ("stop", False)):
+            if allowed is None or getattr(type(driver), name) is getattr(TemperatureController, name):
+                continue
+            set_running(hookup.device, not running)
+            await asyncio.sleep(10)
+            for _ in range(3):
+                await driver.read()
+                await getattr(driver, name)()
+                await asyncio.sleep(3)
+                reading = await driver.read()
+                assert reading.running == hookup.core.thermal.running == (running if allowed else not running)
+                assert not (reading.running and (reading.standby or reading.manual))
 
     async def test_it_sees_no_program_where_there_is_none(self, make_instrument: Make) -> None:
         hookup = await self.connected(make_instrument)

@@ -3,21 +3,25 @@
 import asyncio
 from collections.abc import Mapping
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
 from chamberd.hardware import InstrumentError, Report
 from chamberd_simulators.contract.common import Make, settle
+from chamberd_simulators.contract.recordings import probed_and_replayed
+from chamberd_simulators.contract.runs import ShortRun
 from chamberd_simulators.hookup import Hookup
 
 POLLS = 6
 
 
-class ReportsContract:
-    entry: str
-    """The instrument's table of a site file, as TOML. Nothing is opened at its address."""
+class ReportsContract(ShortRun):
     values: Mapping[str, tuple[float, float]]
     """Two values that a unit can say under each name. Those of later channels are each higher by 1."""
+
+    def reported(self) -> tuple[str, tuple[float, float]]:
+        return next(iter(self.values.items()))
 
     def arrange(self, hookup: Hookup, variant: int) -> None:
         for channel in range(hookup.settings.channels):
@@ -52,6 +56,12 @@ class ReportsContract:
         self.arrange(hookup, 1)
         self.check(hookup, reports := await self.listened(hookup))
         assert all(changed_s <= reports[1, name].changed_s <= changed_s + 1 for name in self.values)
+
+    async def test_a_probe_can_be_replayed(self, make_instrument: Make, tmp_path: Path) -> None:
+        hookup = await make_instrument(self.entry)
+        self.arrange(hookup, 1)
+        finding = await probed_and_replayed(hookup, self.entry, tmp_path)
+        assert any(each.value is not None for each in finding.readings)
 
     async def test_a_unit_that_never_spoke_is_left_out_and_is_no_error(self, make_instrument: Make) -> None:
         hookup = await make_instrument(self.entry)
