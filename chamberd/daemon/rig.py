@@ -115,6 +115,10 @@ class Rig:
             lines={name: each.settings.address.line for name, each in instruments.items()},
             air_steps_k=[self.resolution(channel).step for channel in chamber.air],
             dimensions={name: instruments[at.instrument].settings.measures(at) for name, at in measured.items()},
+            resolutions={
+                name: max(self.resolution(at).step for bank in chamber.banks for at in bank.measure.get(name, ()))
+                for name in measured
+            },
             reporting={port.name: port.settings.reports_within_s for port in self._reporting},
         )
 

@@ -23,7 +23,7 @@ class Engine:
         self.wiring, self.log, self._end_on_trip = wiring, EventLog(), end_on_trip
         self._sense, self._drive = Sense(wiring, instruments), Drive(wiring)
         self.protect = Protect(wiring, instruments, self.log, id_prefix)
-        self.alarms = self.protect.alarms
+        self.alarms, self._resolutions = self.protect.alarms, instruments.resolutions
         self.state: RunState | None = None
         """The present run's. It is here without a `_run` while that run is interrupted."""
         self._run: Run | None = None
@@ -53,7 +53,7 @@ class Engine:
             run.follow(protection.stop, end_on_trip=self._end_on_trip)
             status = recap.running, run.state.status is Status.RUNNING, run.state.needs_person
             sequenced = run.sequence.scan(
-                Scan(sensed, protection, judged, credited, wanted.on, wanted.rails_up, *status)
+                Scan(sensed, protection, judged, credited, wanted.on, wanted.rails_up, self._resolutions, *status)
             )
             self._drive.scan(sensed, protection, judged.experiments, sequenced)
             self._conditions, self.suspicious = [*judged.conditions, *sequenced.conditions], judged.suspicious

@@ -69,6 +69,8 @@ class Instruments:
     """One count of each air sensor."""
     dimensions: Mapping[str, Dimension]
     """What each name in `measure` measures."""
+    resolutions: Mapping[str, float]
+    """One count of each of those names, on the coarsest of its channels."""
     reporting: Mapping[str, float]
     """Those through which units report on themselves, each with its `reports_within_s`."""
 

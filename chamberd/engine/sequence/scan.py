@@ -1,5 +1,6 @@
 """What `sequence` knows in one scan."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from chamberd.engine.credit import Credited
@@ -17,6 +18,7 @@ class Scan:
     credited: Credited
     wanted: Flags
     rails_up: Flags  # must be taken down in their order before the unit, or the run, is done
+    resolutions: Mapping[str, float]  # of each name in `measure`
     ran: bool  # since the scan before
     running: bool
     held_by_a_person: bool
