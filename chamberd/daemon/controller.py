@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ from chamberd.daemon.instrument import Instrument
 from chamberd.daemon.orders import Orders
 from chamberd.engine.signals import Change, Outcome, Signal
 from chamberd.hardware.readings import ControllerReading, Indices, Quality
-from chamberd.hardware.roles import TemperatureController
+from chamberd.hardware.roles import RefusedError, TemperatureController
 
 SETPOINT_MATCH_K = 0.06
 HUMIDITY_MATCH_PCT = 0.51
+LOOP_OFF = -100.0
+"""Stands for the humidity of a loop that is off. One that is on at 0 % goes on drying."""
 MOST_ALARMS = 8
 STARTS_WITHIN_S = 60.0
 """A chamber that is seen to run so soon after a start was started by it, also if the run is over by then."""
@@ -40,7 +43,6 @@ class ControllerPort(Instrument[TemperatureController]):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._wanted: dict[int, float] = {}
-        """A humidity of 0 stands for a loop that is off."""
         self._found: dict[int, float] = {}
         self._size = START + 1 + self.settings.event_count
         self.keys = np.arange(self._size)
@@ -96,7 +98,7 @@ class ControllerPort(Instrument[TemperatureController]):
         if self._has_moved(setpoint_c, ramping=setpoint_c != self._asked_c and not safe):
             self._ask(SETPOINT, setpoint_c, anew=safe or self._safe)
         if self.settings.has_humidity:
-            self._ask(HUMIDITY, humidity_pct or 0.0, anew=safe or self._safe)
+            self._ask(HUMIDITY, humidity_pct or LOOP_OFF, anew=safe or self._safe)
         for number, on in events.items():
             self._ask(START + number, on, anew=True)
         if safe != self._safe or resend:
@@ -134,20 +136,37 @@ class ControllerPort(Instrument[TemperatureController]):
 
     async def _write(self) -> None:
         """Each thing once, so that a ramp on a slow link cannot keep the others waiting."""
+        if self.driver.writes_at_once:
+            await self._write_at_once()
         for key in np.flatnonzero(self._asking.unsent).tolist():
-            if self._asking.unsent[key]:
+            if self._asking.unsent[key] and (key in (PROGRAM, START) or not self.driver.writes_at_once):
                 with self._asking.sending(np.array([key])):
                     await self._send(key, self._wanted[key])
+
+    async def _write_at_once(self) -> None:
+        keys = np.flatnonzero(self._asking.unsent & (self.keys != PROGRAM) & (self.keys != START))
+        if len(keys):
+            for key in self._on_their_way.keys() & keys.tolist():
+                self._on_their_way[key].append(self._wanted[key])
+            events = {key - START: bool(on) for key, on in self._wanted.items() if key > START}
+            with self._asking.sending(keys):
+                await self.driver.set_all(self._wanted[SETPOINT], self._humidity_pct, events)
+
+    @property
+    def _humidity_pct(self) -> float | None:
+        return None if (wanted := self._wanted.get(HUMIDITY, LOOP_OFF)) == LOOP_OFF else wanted
 
     async def _send(self, key: int, value: float) -> None:
         if key in self._on_their_way:
             self._on_their_way[key].append(value)
         if key == PROGRAM:
+            with suppress(RefusedError):  # the chamber falls back on this setpoint, which may be an old and hot one
+                await self.driver.set_setpoint(self._wanted[SETPOINT])
             await self.driver.end_program()
         elif key == SETPOINT:
             await self.driver.set_setpoint(value)
         elif key == HUMIDITY:
-            await self.driver.set_humidity(value or None)
+            await self.driver.set_humidity(self._humidity_pct)
         elif key > START:
             await self.driver.set_event(key - START, bool(value))
         elif value:
@@ -179,7 +198,7 @@ class ControllerPort(Instrument[TemperatureController]):
         self._found = {
             PROGRAM: self._safe and await self.driver.program_running(),
             SETPOINT: reading.setpoint_c,
-            HUMIDITY: reading.humidity_setpoint_pct or 0.0,
+            HUMIDITY: LOOP_OFF if reading.humidity_setpoint_pct is None else reading.humidity_setpoint_pct,
             START: reading.running,
             **dict(enumerate(reading.events, START + 1)),
         }
@@ -203,7 +222,9 @@ class ControllerPort(Instrument[TemperatureController]):
         orders.give_up((self.keys == START) & orders.refused)
         orders.repeat(np.array(changed, dtype=np.intp))
         for key in changed:
-            self._note_change(key, Change(f"{self.name} {self._describe_change(key)}.", float(self._found[key])))
+            found = float(self._found[key])
+            known = math.isfinite(found) and (key, found) != (HUMIDITY, LOOP_OFF)
+            self._note_change(key, Change(f"{self.name} {self._describe_change(key)}.", found if known else None))
 
     def _describe_change(self, key: int) -> str:
         found, wanted = self._found[key], self._wanted[key]
@@ -211,6 +232,8 @@ class ControllerPort(Instrument[TemperatureController]):
             return "was found running a program of its own, which is ended"
         if key > START:
             return f"was found with event output {key - START} {'on' if found else 'off'}, and it is put back"
+        if key == HUMIDITY and LOOP_OFF in (found, wanted):
+            return f"was found with its humidity loop {'off' if found == LOOP_OFF else 'on'}, and it is put back"
         what, unit = ("setpoint", "°C") if key == SETPOINT else ("humidity setpoint", "%")
         return f"was found with a {what} of {found:g} {unit}, and is set to {wanted:.4g} {unit} again"
 

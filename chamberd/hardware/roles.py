@@ -119,6 +119,8 @@ class Driver(ABC):
 class TemperatureController(Driver):
     ramp_step_k = 0.0
     """During a ramp the setpoint is written only after it has moved this far, to spare an EEPROM."""
+    writes_at_once: ClassVar[bool] = False
+    """True if one message carries every setting. The daemon then calls `set_all` in place of the single writes."""
 
     @abstractmethod
     async def read(self) -> ControllerReading: ...
@@ -126,6 +128,10 @@ class TemperatureController(Driver):
     @abstractmethod
     async def set_setpoint(self, temperature_c: float) -> None:
         """Like every write but `start`, it leaves a stopped chamber stopped."""
+
+    async def set_all(self, temperature_c: float, humidity_pct: float | None, events: Mapping[int, bool]) -> None:
+        """The humidity is to be ignored unless the settings' `has_humidity` is true."""
+        raise NotImplementedError
 
     async def start(self) -> None:
         """Start a stopped chamber if the site allows that. Called when a run starts or resumes, after the setpoint."""
@@ -196,7 +202,8 @@ class Source(Driver):
     """What supplies and loads have in common."""
 
     @abstractmethod
-    async def set_output(self, channels: Sequence[int], on: bool) -> None: ...
+    async def set_output(self, channels: Sequence[int], on: bool) -> None:
+        """An OFF does not wait for a slow `configure` or `clear_trip`, so it may start while one is under way."""
 
     @abstractmethod
     async def clear_trip(self, channels: Sequence[int]) -> None:
@@ -210,6 +217,10 @@ class Supply(Source):
     @abstractmethod
     async def configure(self, channels: Sequence[int], voltage_v: float, current_limit_a: float) -> None:
         """Set both and read them back; raise RefusedError if they did not take."""
+
+    def expect_voltage(self, channels: Sequence[int], highest_v: float) -> None:
+        """A run starts or resumes, and will ask these channels for no more than this. No I/O happens here."""
+        return
 
     async def read_settings(self, channels: Sequence[int]) -> Sequence[tuple[float, float]]:
         """Each channel's programmed voltage and current limit, with NaN for what the device cannot tell."""
