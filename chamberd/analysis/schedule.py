@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from chamberd.config.document import Table, parse_document
 from chamberd.config.profile import Profile
+from chamberd.config.quantities import written_duration
 from chamberd.config.steps import Power
 from chamberd.reliability.planning import BurnInPlan
 
@@ -79,12 +80,16 @@ def format_profile(
         "use_temperature": f"{plan.use_temperature_c:.10g} °C",
         "parts": parts_file,
         "measured_at": f"{measured_at_c:.10g} °C",
-        "target": f"{plan.cover_hours:.10g} h",
+        "target": written_duration(plan.cover_hours, "h"),
     }
-    cycle = {"on": f"{power.on_s / 60:.10g} min", "off": f"{power.off_s / 60:.10g} min"}
+    cycle = {"on": written_duration(power.on_s / 60, "min"), "off": written_duration(power.off_s / 60, "min")}
     steps: list[Mapping[str, object]] = [
         {"ramp": f"{plan.test_temperature_c:.10g} °C", "rate": RAMP},
-        {"soak": f"{soak_h:.10g} h", "tolerance": f"{TOLERANCE_K:g} K", "power": cycle if power.cycles else "on"},
+        {
+            "soak": written_duration(soak_h, "h"),
+            "tolerance": f"{TOLERANCE_K:g} K",
+            "power": cycle if power.cycles else "on",
+        },
         {"ramp": f"{UNLOAD_C:g} °C", "rate": RAMP},
     ]
     entries = {"name": name, **inherited, "coverage": coverage}

@@ -113,6 +113,7 @@ def commission_chamber(inputs: Inputs, simulation: Simulation | None, clear: boo
                 "ok": not (reason or result.faults),
                 "safe": safe,
                 **vars(result),
+                "notes": [*inputs.notes, *result.notes],
             }
         )
     _print(result, reason, simulated=simulation is not None, stderr=as_json)

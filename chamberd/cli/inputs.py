@@ -4,8 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from chamberd.cli.output import printing_notes
+from chamberd.config.durations import ambiguities_of, ambiguous_durations
 from chamberd.config.fit import check_fit
 from chamberd.config.lot import Lot, load_lot
+from chamberd.config.notes import note
 from chamberd.config.problems import Problems
 from chamberd.config.profile import Profile, find_profile, load_profile, parse_profile
 from chamberd.config.site import Site, load_site
@@ -19,15 +22,24 @@ class Inputs:
     """The one chamber of a lot; without a lot, the one named, or else all."""
     profile: Profile | None
     lot: Lot | None
+    notes: tuple[str, ...] = ()
+    """What was guessed or left unused in the files. It has been printed."""
 
 
-def read_profile(name_or_path: str, values: Mapping[str, str] | None = None) -> Profile:
+def read_profile(name_or_path: str, values: Mapping[str, str] | None = None, *, resuming: bool = False) -> Profile:
+    """A run that has begun must be able to go on, so for it an ambiguous duration is only noted."""
     path = find_profile(name_or_path)
-    if path.suffix != ".py":
-        return load_profile(path, values)
-    from chamberd.script.loader import script_to_toml
+    if path.suffix == ".py":
+        from chamberd.script.loader import script_to_toml
 
-    return parse_profile(script_to_toml(path), path, values=values)
+        profile = parse_profile(script_to_toml(path), path, values=values)
+    else:
+        profile = load_profile(path, values)
+    if resuming:
+        note("", map(str, ambiguities_of(profile).found))
+    else:
+        ambiguities_of(profile).raise_any()
+    return profile
 
 
 def load_inputs(
@@ -36,21 +48,27 @@ def load_inputs(
     lot_path: Path | None,
     chamber: str | None,
     values: Mapping[str, str] | None = None,
+    *,
+    resuming: bool = False,
 ) -> Inputs:
     problems = Problems()
     site = profile = lot = None
     chambers: list[str] = []
-    with problems.gathering():
-        site = load_site(site_path, DRIVERS)
-        chambers = [site.pick_chamber(chamber)] if chamber or lot_path else list(site.chambers)
-    with problems.gathering():
-        profile = read_profile(profile_name, values) if profile_name is not None else None
-    with problems.gathering():
-        lot = load_lot(lot_path, site.chambers[chambers[0]].slots if site and chambers else None) if lot_path else None
+    with printing_notes() as notes:
+        with problems.gathering():
+            site = load_site(site_path, DRIVERS)
+            # Only noted, since the daemon must start for the sake of the runs that it left.
+            note("", map(str, ambiguous_durations(site.table, site_path).found))
+            chambers = [site.pick_chamber(chamber)] if chamber or lot_path else list(site.chambers)
+        with problems.gathering():
+            profile = read_profile(profile_name, values, resuming=resuming) if profile_name is not None else None
+        with problems.gathering():
+            slots = site.chambers[chambers[0]].slots if site and chambers else None
+            lot = load_lot(lot_path, slots) if lot_path else None
     for name in chambers:
         with problems.gathering():
             if site and profile:
                 check_fit(site, name, profile, lot)
     problems.raise_any()
     assert site is not None
-    return Inputs(site, chambers, profile, lot)
+    return Inputs(site, chambers, profile, lot, tuple(notes))

@@ -17,7 +17,8 @@ Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", he
 
 
 def _use_encoding(context: typer.Context, name: str | None) -> str | None:
-    context.with_resource(using_encoding(name))
+    if name:
+        context.with_resource(using_encoding(name))
     return name
 
 

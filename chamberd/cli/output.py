@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from chamberd.config.notes import taking_notes
 from chamberd.config.problems import InputError
 
 if TYPE_CHECKING:
@@ -60,6 +61,15 @@ def table(*headings: str) -> "Table":
         for heading in headings
     )
     return Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+
+
+@contextmanager
+def printing_notes() -> Iterator[list[str]]:
+    """Tells what was guessed or left unused in the files that are read meanwhile, before anything is done with them."""
+    with taking_notes() as notes:
+        yield notes
+    for each in notes:
+        print(f"note: {each}", file=sys.stderr)
 
 
 @contextmanager

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from chamberd.cli.options import Chamber, Json, LotFile, Set, parameter_values
-from chamberd.cli.output import console, exit_status, print_json, refusing
+from chamberd.cli.options import Chamber, Encoding, Json, LotFile, Set, parameter_values
+from chamberd.cli.output import console, exit_status, print_json, printing_notes, refusing
 from chamberd.config.problems import quoted, refusal
 
 if TYPE_CHECKING:
@@ -95,6 +95,7 @@ def start(
     chamber: Chamber = None,
     values: Set = None,
     wait: Annotated[bool, typer.Option("--wait", help="Wait for the end, and exit as `run` does.")] = False,
+    encoding: Encoding = None,
     url: Url = DEFAULT_URL,
     token: Token = None,
     as_json: Json = False,
@@ -103,12 +104,20 @@ def start(
     from chamberd.config.lot import load_lot
 
     with _connected(url, token, as_json) as client:
-        units = load_lot(lot, None, may_be_empty=True)
-        run = client.start(profile, units, chamber=chamber, parameters=parameter_values(values))
+        with printing_notes() as notes:
+            units = load_lot(lot, _slots_of(client, chamber), may_be_empty=True)
+            run = client.start(profile, units, chamber=chamber, parameters=parameter_values(values))
+            notes.extend(run.get("notes", ()))
         run = client.wait(run["id"]) if wait else run
-    _show(run, as_json)
+    _show(run | {"notes": notes}, as_json)
     if wait:
         raise typer.Exit(exit_status(run["state"], run["units_passed"], run["units_total"]))
+
+
+def _slots_of(client: "Client", chamber: str | None) -> list[str] | None:
+    """None if that is not one chamber, which the daemon will explain."""
+    names = [each["name"] for each in client.status()["chambers"] if chamber in (None, each["name"])]
+    return [each["slot"] for each in client.slots(names[0])] if len(names) == 1 else None
 
 
 def hold(run: Which = None, url: Url = DEFAULT_URL, token: Token = None, as_json: Json = False) -> None:
@@ -222,6 +231,7 @@ def answer(
     run: Which = None,
     readings: Annotated[Path | None, typer.Option(metavar="FILE", help="A readpoint's values, by serial.")] = None,
     note: Annotated[str | None, typer.Option(metavar="TEXT", help="A remark for the record.")] = None,
+    encoding: Encoding = None,
     url: Url = DEFAULT_URL,
     token: Token = None,
     as_json: Json = False,
@@ -236,7 +246,10 @@ def answer(
             fix = f"give a table with the columns serial, {', '.join(channels)}" if channels else "leave it out"
             raise refusal("--readings", f"the run {'waits' if channels else 'does not wait'} for values; {fix}")
         if readings:
-            _show(client.enter(found["id"], _once_each(load_readings(readings, channels), readings)), as_json)
+            units = found["prompt"].get("units", {})
+            with printing_notes() as notes:
+                rows = load_readings(readings, {channel: units.get(channel, "") for channel in channels})
+            _show(client.enter(found["id"], _once_each(rows, readings)) | {"notes": notes}, as_json)
         else:
             _show(client.answer(found["id"], note), as_json)
 
@@ -255,6 +268,7 @@ def results(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A table with the columns serial and result.")],
     when: Annotated[Moment, typer.Option(help="Whether the test was done before or after the run.")],
     site: Annotated[Path | None, typer.Option(metavar="FILE", help="With no daemon running: the site file.")] = None,
+    encoding: Encoding = None,
     url: Url = DEFAULT_URL,
     token: Token = None,
     as_json: Json = False,
@@ -263,14 +277,16 @@ def results(
     from chamberd.config.entries import load_results
 
     with _connected(url, token, as_json) as client:
-        rows = load_results(file)
+        with printing_notes() as notes:
+            rows = load_results(file)
         if site:
             from chamberd.cli.results import import_offline
 
-            _show(import_offline(site, run, when.value, rows, file), as_json)
+            found = import_offline(site, run, when.value, rows, file)
         else:
             passed = _once_each([(serial, outcome) for serial, outcome, _ in rows], file)
-            _show(client.import_results(run, when.value, passed, {row[0]: row[2] for row in rows}), as_json)
+            found = client.import_results(run, when.value, passed, {row[0]: row[2] for row in rows})
+    _show(found | {"notes": notes}, as_json)
 
 
 COMMANDS = (status, start, hold, resume, abort, load, take_out, finish, skip, clear, answer, results)

@@ -9,14 +9,25 @@ from typing import Annotated, Any, TypeVar, get_args
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
+from chamberd.config.notes import note
 from chamberd.config.problems import Problems, quoted, refusal, suggest
-from chamberd.config.text import UNDECODED, UNDECODED_FIX, decode, read_bytes
+from chamberd.config.text import UNDECODED, UNDECODED_FIX, decode_stating, read_bytes
 
 MOST_BYTES = 2**20
 MOST_DEPTH = 24
 MOST_NAME_LENGTH = 100
 
 Table = dict[str, Any]
+
+# A text that never closes ends where the parser gives up, so that nothing is searched twice.
+_TEXTS_AND_COMMENTS = re.compile(
+    r'"""(?:[^"\\]++|\\.?|"(?!""))*+"{0,5}'
+    r"|'''(?:[^']++|'(?!''))*+'{0,5}"
+    r'|"(?:[^"\\\n]++|\\[^\n]?)*+"?'
+    r"|'[^'\n]*+'?"
+    r"|#[^\n]*+",
+    re.DOTALL,
+)
 
 
 class Section(BaseModel):
@@ -39,10 +50,21 @@ Name = Annotated[str, AfterValidator(check_name)]
 
 
 def read_document(path: Path) -> str:
-    return decode(read_bytes(path, MOST_BYTES))
+    text, guesses = decode_stating(read_bytes(path, MOST_BYTES))
+    note(path, guesses)
+    return text
+
+
+def check_depth(text: str, source: object) -> None:
+    """Before parsing, since the parser's cost grows with the square of a key's parts. No value has two bare points."""
+    bare = _TEXTS_AND_COMMENTS.sub(lambda found: "\n" * found[0].count("\n"), text)
+    if deep := re.search(rf"(?:^|[=,\[\]{{}}])(?:[^.=,\[\]{{}}\n]*+\.){{{MOST_DEPTH}}}", bare, re.MULTILINE):
+        number = bare.count("\n", 0, deep.end()) + 1
+        raise refusal(source, f"has a key that is nested deeper than the limit of {MOST_DEPTH}", f"line {number}")
 
 
 def parse_document(text: str, source: object) -> Table:
+    check_depth(text, source)
     try:
         table = tomllib.loads(text)
     except RecursionError:
@@ -50,9 +72,11 @@ def parse_document(text: str, source: object) -> Table:
     except ValueError as error:
         raise refusal(source, f"is not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
     problems = Problems(source)
-    for place, value, depth in _walk(table, "", 0):
+    for place, value, depth in walk(table):
         if depth > MOST_DEPTH:
             raise refusal(source, f"is nested deeper than the limit of {MOST_DEPTH}", place[:80])
+        if isinstance(value, int) and value.bit_length() > 1024:
+            raise refusal(source, "is a number beyond the limit of 308 digits", place[:80])
         if isinstance(value, str) and UNDECODED in place + value:
             problems.add(place, f"{quoted(value)} {UNDECODED_FIX}")
     problems.raise_any()
@@ -62,6 +86,8 @@ def parse_document(text: str, source: object) -> Table:
 def _syntax_hint(text: str, error: str) -> str:
     number = re.search(r"line (\d+)", error)
     line = text.split("\n")[int(number[1]) - 1 if number else -1].strip()
+    if UNDECODED in line:
+        return f"; that line {UNDECODED_FIX}"
     if re.search("[“”„‘’]", line):
         return f'; replace the curly quotes in {quoted(line)} with straight ones (")'
     if re.search("[\xa0\u200b\u3000]", line):
@@ -73,11 +99,11 @@ def _syntax_hint(text: str, error: str) -> str:
     return f"; see {quoted(line)}" if line else ""
 
 
-def _walk(value: object, place: str, depth: int) -> Iterator[tuple[str, object, int]]:
+def walk(value: object, place: str = "", depth: int = 0) -> Iterator[tuple[str, object, int]]:
     yield place, value, depth
     if isinstance(value, dict | list):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from _walk(item, join(place, key), depth + 1)
+            yield from walk(item, join(place, key), depth + 1)
 
 
 def join(place: str, *keys: str | int) -> str:

@@ -1,26 +1,34 @@
 """What people find out about units by hand: values at a readpoint, and the results of a functional test."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
+from chamberd.config.notes import note
 from chamberd.config.problems import Problems, quoted, suggest
-from chamberd.config.table import Column, read_table
+from chamberd.config.quantities import Dimension
+from chamberd.config.ranges import listed
+from chamberd.config.serials import SERIAL
+from chamberd.config.table import Column, load_table
 
 T = TypeVar("T")
 
-_SERIAL = Column("serial", ("serial number", "serial no", "sn"))
-_RESULT = Column("result", ("verdict", "status", "outcome", "pass fail"))
-_NOTE = Column("note", ("comment", "error", "error code", "reason"), required=False)
-_OUTCOMES = dict.fromkeys(("pass", "passed", "ok", "good"), True) | dict.fromkeys(
-    ("fail", "failed", "ng", "nok"), False
+_RESULT = Column("result", ("verdict", "test result", "outcome", "status", "pass fail", "p f"))
+_NOTE = Column(
+    "note",
+    ("notes", "comment", "comments", "remark", "remarks"),
+    required=False,
+    fallbacks=("error", "error code", "reason"),
+)
+_OUTCOMES = dict.fromkeys(("pass", "passed", "p", "ok", "good"), True) | dict.fromkeys(
+    ("fail", "failed", "f", "ng", "nok"), False
 )
 
 
 def load_results(path: Path) -> list[tuple[str, bool, str]]:
     """Each row's serial, whether it passed, and its note."""
     problems, found = Problems(path), []
-    for row in read_table(path, (_SERIAL, _RESULT, _NOTE)):
+    for row in load_table(path, (SERIAL, _RESULT, _NOTE)).rows:
         result = row.texts.get("result", "")
         if result.lower() not in _OUTCOMES or "serial" not in row.texts:
             problems.add(row.place, f"the result is {quoted(result)}; each row needs a serial, and pass or fail")
@@ -30,10 +38,20 @@ def load_results(path: Path) -> list[tuple[str, bool, str]]:
     return found
 
 
-def load_readings(path: Path, channels: Sequence[str]) -> list[tuple[str, Mapping[str, float]]]:
-    """Each row's serial and values. A row with no value is a unit that has not been measured yet."""
-    rows = read_table(path, (_SERIAL, *(Column(channel, numeric=True) for channel in channels)))
-    return [(row.texts.get("serial", ""), row.numbers) for row in rows if row.numbers]
+def load_readings(path: Path, channels: Mapping[str, str]) -> list[tuple[str, Mapping[str, float]]]:
+    """Each row's serial and values, given each channel's unit. A row with no value has not been measured yet."""
+    columns = [
+        Column(name, numeric=True, measures=Dimension(unit) if unit else None, final=True)
+        for name, unit in channels.items()
+    ]
+    rows, problems = load_table(path, (SERIAL, *columns)).rows, Problems(path)
+    for row in rows:
+        if row.numbers and "serial" not in row.texts:
+            problems.add(row.place, "has values but no serial; fill it in")
+    problems.raise_any()
+    if waiting := [quoted(row.texts.get("serial", row.place)) for row in rows if not row.numbers]:
+        note(path, [f"These have no values, and were not used: {listed(waiting)}."])
+    return [(row.texts["serial"], row.numbers) for row in rows if row.numbers]
 
 
 def by_position(entries: Iterable[tuple[str, T]], units: Mapping[int, tuple[str, str]], source: object) -> dict[int, T]:

@@ -1,24 +1,96 @@
 """A lot: which unit sits in which slot."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from chamberd.config.document import check_name
-from chamberd.config.problems import Problems, quoted
-from chamberd.config.ranges import slot_key
-from chamberd.config.table import Column, Row, read_table
+from chamberd.config.notes import note
+from chamberd.config.problems import Problems, quoted, refusal
+from chamberd.config.ranges import listed, slot_key
+from chamberd.config.serials import SERIAL, form_of, means_no_unit
+from chamberd.config.table import Column, Header, Row, Sheet, find_header, load_sheet, make_table
 
-COLUMNS = (
-    Column("slot", ("position", "socket", "slot number", "slot no", "slot id", "pos")),
-    Column("serial", ("serial number", "serial no", "serial nr", "sn", "unit serial")),
-)
+_SLOT_NAMES = ("position", "socket", "slot number", "slot no", "slot nr", "slot id", "slot name", "pos", "slots")
+SLOT = Column("slot", _SLOT_NAMES)
+COLUMNS = (SLOT, SERIAL)
+LIST_COLUMNS = (replace(SLOT, required=False), SERIAL)
 
 Lot = Mapping[str, str]
 """The serial in each loaded slot."""
 
 
 def load_lot(path: Path, slots: Sequence[str] | None, *, may_be_empty: bool = False) -> Lot:
-    return make_lot(read_table(path, COLUMNS), slots, path, may_be_empty=may_be_empty)
+    sheet = load_sheet(path, LIST_COLUMNS)
+    header = find_header(sheet, COLUMNS)
+    if header is None and (header := find_header(sheet, LIST_COLUMNS)):
+        header = with_slots(sheet, header, slots or ())
+    rows = make_table(sheet, COLUMNS, header if header and "slot" in header.names else None).rows
+    return make_lot(filled_rows(rows, slots, path), slots, path, may_be_empty=may_be_empty)
+
+
+def with_slots(sheet: Sheet, header: Header, slots: Sequence[str]) -> Header:
+    """A column of slot names is never ignored, whatever its heading. Bare numbers may mean anything."""
+    known = set(map(slot_key, slots))
+    below = [line.cells for line in sheet.head if line.number > header.number]
+    found: dict[int, list[str]] = {}
+    for index in range(max(map(len, below), default=0)):
+        texts = [str(cells[index]).removesuffix(".0") for cells in below if index < len(cells) and cells[index] != ""]
+        unused = index >= len(header.names) or not header.names[index]
+        if unused and 2 * sum(slot_key(text) in known for text in texts) >= max(len(texts), 1):
+            found[index] = texts
+    if not found:
+        return header
+    names = listed(quoted(header.heading(index) or f"column {index + 1}") for index in found)
+    (index, texts), *others = found.items()
+    if others or any(map(str.isdigit, texts)):
+        fix = "name the column of slots slot, or remove it if it means something else"
+        raise refusal(
+            sheet.source, f"has no column slot, but {names} may hold slots; {fix}", sheet.place(header.number)
+        )
+    note(sheet.source, [f"The column {names} holds names of slots, and was taken for the slots."])
+    padded = [*header.names, *[None] * (index + 1 - len(header.names))]
+    return replace(header, names=(*padded[:index], "slot", *padded[index + 1 :]))
+
+
+def joins_slot_and_serial(text: str, known: set[str]) -> str:
+    """What is wrong with a cell such as "A3 SN-0003", or nothing. `known` has the `slot_key` of each slot."""
+    *before, last = re.split(r"\s*([:=\s])[-–>\s]*", text[:200], maxsplit=5)
+    words = [*before[::2], last]
+    named = [word for word in words if slot_key(word) in known and (word is words[0] or not word.isdigit())]
+    if not before or not named or not last or text.count(":") > 1:
+        return ""
+    separator = "a space" if before[1].isspace() else {":": "a colon", "=": "an equals sign"}[before[1]]
+    return f"{quoted(text)} looks like a slot and a serial with {separator} as the separator; use a tab or a comma"
+
+
+def filled_rows(rows: Sequence[Row], slots: Sequence[str] | None, source: object) -> list[Row]:
+    """The rows of a table that name a unit. One with a slot and no serial is an empty slot."""
+    problems, filled, unused, placeholders = Problems(source), [], [], []
+    known = set(map(slot_key, slots or ()))
+    forms = {form_of(row.texts["serial"]) for row in rows if "serial" in row.texts}
+    for row in rows:
+        slot, serial = row.texts.get("slot", ""), row.texts.get("serial", "")
+        if serial and not means_no_unit(serial):
+            filled.append(row)
+        elif serial:
+            placeholders.append(f"{quoted(serial)} in {row.place}")
+        elif slot_key(slot) in known or (not known and re.fullmatch(r"[^\W\d]{0,4}\d{1,4}", slot)):
+            if row.others:
+                unused.append(f"{row.place} ({quoted(slot)})")
+        elif joined := joins_slot_and_serial(slot, known or set(map(slot_key, re.findall(r"^\w*\d\b", slot)))):
+            problems.add(row.place, joined)
+        elif form_of(slot) in forms and not any(form_of(each) == form_of(slot) for each in (slots or ())[:1]):
+            problems.add(row.place, f"{quoted(slot)} has no slot, and stands in the column of slots; add one before it")
+        else:
+            unused.append(f"{row.place} ({quoted(slot)})")
+    problems.raise_any()
+    if placeholders:
+        note(source, [f"These were taken to mean that the slot is empty: {listed(placeholders)}."])
+    if unused:
+        note(source, [f"These rows have no serial, and were not used: {listed(unused)}."])
+    return filled
 
 
 def make_lot(rows: Iterable[Row], slots: Sequence[str] | None, source: object, *, may_be_empty: bool = False) -> Lot:

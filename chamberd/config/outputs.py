@@ -12,7 +12,7 @@ from pathlib import Path
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from chamberd.config.chamber import Bank, Chamber
-from chamberd.config.document import Table, join, read_document
+from chamberd.config.document import Table, check_depth, join, read_document
 from chamberd.config.instrument import Catalog, InstrumentSettings, Role
 from chamberd.config.problems import InputError, quoted
 from chamberd.config.quantities import Temperature
@@ -92,6 +92,7 @@ def _parse(text: str) -> Table:
     """A value that is not TOML becomes one that is merely wrong, so that it costs only what depends on it."""
     lines = text.split("\n")
     for _ in range(MOST_MENDED_LINES):
+        check_depth("\n".join(lines), "")
         try:
             return tomllib.loads("\n".join(lines))
         except tomllib.TOMLDecodeError as error:

@@ -57,7 +57,7 @@ CELSIUS = Unit(Dimension.TEMPERATURE)
 FAHRENHEIT = Unit(Dimension.TEMPERATURE, 5 / 9, 32.0)
 KELVIN = Unit(Dimension.TEMPERATURE, 1.0, ZERO_C_K)
 
-_DEGREES = {"c": CELSIUS, "celsius": CELSIUS, "f": FAHRENHEIT, "fahrenheit": FAHRENHEIT, "k": KELVIN}
+_DEGREES = {"c": CELSIUS, "celsius": CELSIUS, "f": FAHRENHEIT, "fahrenheit": FAHRENHEIT, "k": KELVIN, "kelvin": KELVIN}
 _SECONDS = {
     name: seconds
     for names, seconds in (
@@ -66,15 +66,18 @@ _SECONDS = {
         ("m min mins minute minutes", 60.0),
         ("h hr hrs hour hours", 3600.0),
         ("d day days", 86400.0),
-        ("y year years", 8760 * 3600.0),
+        ("wk week weeks", 7 * 86400.0),
+        ("y yr yrs year years", 8760 * 3600.0),
     )
     for name in names.split()
 }
 _PREFIXES = {"": 1.0, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6}
 _SYMBOLS = {
     **{dimension.lower(): dimension for dimension in list(Dimension)[4:]},
-    "ohm": Dimension.RESISTANCE,
-    "ohms": Dimension.RESISTANCE,
+    **dict.fromkeys(("vdc", "v(dc)", "v=", "vac", "v(ac)", "v~", "vrms", "volt", "volts"), Dimension.VOLTAGE),
+    **dict.fromkeys(("adc", "a(dc)", "aac", "a(ac)", "arms", "amp", "amps", "ampere", "amperes"), Dimension.CURRENT),
+    **dict.fromkeys(("watt", "watts"), Dimension.POWER),
+    **dict.fromkeys(("ohm", "ohms"), Dimension.RESISTANCE),
     "%rh": Dimension.PERCENT,
 }
 _EXAMPLES = {
@@ -85,6 +88,7 @@ _EXAMPLES = {
     Dimension.ENERGY: 'an activation energy such as "0.6 eV"',
 }
 _NUMBER = r"[+-]?(?:\d{1,3}(?:[ _']\d{3})+(?!\d)|\d+|(?=[.,]\d))(?:[.,]\d*)?(?:[eE][+-]?\d+)?"
+_TWO_WAYS = r"[+-]?[1-9]\d{0,2}%s\d{3}"
 _TERM = re.compile(rf"({_NUMBER})\s*([^\d\s.,+-][^\d.,+-]*|)\s*", re.ASCII)
 
 
@@ -94,9 +98,42 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFKC", text).strip()
 
 
+def ambiguity(number: str) -> str:
+    """What to say of a number such as 1,200 or 1.200."""
+    decimal = number.replace(",", ".")
+    plain = decimal.rstrip("0").rstrip(".") if decimal.endswith("0") else decimal + "0"
+    mark = "comma" if "," in number else "point"
+    return f"is ambiguous, since the {mark} may mark thousands or decimals; write {decimal.replace('.', '')} or {plain}"
+
+
+def check_duration(written: str) -> None:
+    """Refuses "1.000 h", which is a thousand hours in much of the world. Anything else passes.
+
+    `parse_quantity` reads it as one hour, since stored runs may hold it. "4.750 V" is too usual to doubt.
+    """
+    terms = _terms(written)
+    if all((unit := find_unit(term[2])) and unit.dimension is Dimension.DURATION for term in terms):
+        for term in terms:
+            if re.fullmatch(_TWO_WAYS % r"\.", term[1]):
+                raise ValueError(f"{quoted(written)} {ambiguity(term[1])}")
+
+
+def written_duration(number: float, unit: str) -> str:
+    """A duration for a profile, in a form that `check_duration` passes."""
+    text = f"{number:.10g}"
+    return f"{text}{'0' * bool(re.fullmatch(_TWO_WAYS % '[.]', text))} {unit}"
+
+
+def _terms(written: object) -> list[re.Match[str]]:
+    """Each number with its unit, or none unless they make up the whole text."""
+    text = tidy(written) if isinstance(written, str) and len(written) < 100 else ""
+    terms = list(_TERM.finditer(text))
+    return terms if "".join(term[0] for term in terms) == text else []
+
+
 def _number(text: str) -> float:
-    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
-        raise ValueError(f"{text!r} is ambiguous; write {text.replace(',', '')} or {text.replace(',', '.')}")
+    if re.fullmatch(_TWO_WAYS % ",", text):
+        raise ValueError(f"{text!r} {ambiguity(text)}")
     value = float(re.sub("[ _']", "", text).replace(",", "."))
     if not abs(value) <= LARGEST:
         raise ValueError(f"{quoted(text)} is beyond the limit of {LARGEST:g}")
@@ -112,7 +149,7 @@ def find_unit(symbol: str, wanted: Dimension | None = None) -> Unit | None:
         if step and step.dimension is Dimension.DIFFERENCE and time in _SECONDS:
             return Unit(Dimension.RATE, step.scale / _SECONDS[time])
         return None
-    if degree := _DEGREES.get(lower.removeprefix("°").removeprefix("deg")):
+    if degree := _DEGREES.get(re.sub(r"^(°|\*|deg(rees?|\.)?)", "", lower)):
         return Unit(Dimension.DIFFERENCE, degree.scale) if wanted is Dimension.DIFFERENCE else degree
     if lower in _SECONDS:
         return Unit(Dimension.DURATION, _SECONDS[lower])
@@ -131,16 +168,15 @@ def parse_quantity(written: object, wanted: Dimension | None = None) -> Quantity
         if wanted is None and abs(written) <= LARGEST:
             return Quantity(float(written), Dimension.NUMBER)
         raise ValueError(f"{quoted(written)} has no unit; write {expected}, in quotes")
-    text = tidy(written) if isinstance(written, str) and len(written) < 100 else ""
-    terms = list(_TERM.finditer(text))
-    if not terms or "".join(term[0] for term in terms) != text:
+    terms = _terms(written)
+    if not terms:
         raise ValueError(f"cannot read {quoted(written)}; write {expected}")
     units = [unit for term in terms if (unit := find_unit(term[2], wanted))]
     found = {unit.dimension for unit in units}
     if len(units) < len(terms) or (wanted and found != {wanted}):
         fault = "the wrong unit" if terms[-1][2] else "no unit"
         raise ValueError(f"{quoted(written)} has {fault}; write {expected}")
-    if len(terms) > 1 and (found != {Dimension.DURATION} or re.search("[+-]", text)):
+    if len(terms) > 1 and (found != {Dimension.DURATION} or re.search("[+-]", terms[0].string)):
         raise ValueError(f"cannot read {quoted(written)}; write {expected}")
     value = math.fsum(unit.to_base(_number(term[1])) for term, unit in zip(terms, units, strict=True))
     if units[0].dimension is Dimension.TEMPERATURE and not -200 <= value <= 2000:

@@ -39,6 +39,8 @@ class Question:
     text: str
     channels: list[str]
     slots: list[str]
+    units: dict[str, str] = field(default_factory=dict)
+    """The unit in which each channel's values are entered."""
 
 
 @dataclass(frozen=True)
@@ -160,7 +162,8 @@ class View:
         if state.status.active and (text := sequence.tasks.question(profile, stage, units.in_test)):
             channels = list(profile.entered) if isinstance(stage.task, Readpoint) else []
             awaited = sequence.tasks.awaited & units.in_test & bool(channels)
-            prompt = Question(text, channels, list(self.wiring.names(awaited)))
+            in_units = {name: str(profile.entered[name].dimension or "") for name in channels}
+            prompt = Question(text, channels, list(self.wiring.names(awaited)), in_units)
         cycles = steps.cycles(sequence.clocks)[units.in_test].tolist() if stepping and steps.cycles_total else []
         status = RunStatus.of_row(
             vars(summary),

@@ -9,6 +9,7 @@ from fastapi import APIRouter, Depends, Request
 from pydantic import Field
 
 from chamberd.config.document import Name
+from chamberd.config.durations import ambiguities_of
 from chamberd.config.fit import check_fit
 from chamberd.config.profile import load_profile
 from chamberd.config.ranges import MOST_IN_RANGE
@@ -19,7 +20,7 @@ from chamberd.web.access import OPERATOR
 from chamberd.web.context import Body, Call
 from chamberd.web.files import ProfileChoice, list_profiles, profile_path
 from chamberd.web.limits import channel_limits
-from chamberd.web.lists import Entry, read_list
+from chamberd.web.lists import Entries, Entry, read_list
 
 router = APIRouter(prefix="/api/v1", tags=["loading"], dependencies=[OPERATOR])
 
@@ -65,11 +66,6 @@ class Preview:
 
 
 @dataclass(frozen=True)
-class Entries:
-    lot: list[Entry]
-
-
-@dataclass(frozen=True)
 class Doubts:
     """`in_runs` has the chamber of each serial that is in a run now."""
 
@@ -87,6 +83,7 @@ def preview(call: Call, name: str, request: PreviewRequest) -> Preview:
     """What a profile would do in this chamber, or why it cannot run there."""
     site, from_c = call.daemon.site, call.view(name).wiring.chamber.safe_temperature_c
     profile = load_profile(profile_path(site, request.profile), request.parameters)
+    ambiguities_of(profile).raise_any()
     check_fit(site, name, profile, set(request.slots or ()) or None)
     total = foresee(profile, from_c)
     return Preview(
@@ -112,13 +109,19 @@ _UPLOAD = {"content": {"application/octet-stream": {"schema": {"type": "string",
 
 
 @router.post("/chambers/{name}/lot", openapi_extra={"requestBody": _UPLOAD})
-async def read_lot(call: Call, name: str, data: Annotated[bytes, Depends(_body)]) -> Entries:
-    """Read a table with the columns slot and serial, or a bare list of serials, whose slots are then null."""
+async def read_lot(
+    call: Call, name: str, data: Annotated[bytes, Depends(_body)], encoding: Name | None = None
+) -> Entries:
+    """Read a table with the columns slot and serial, or a bare list of serials, whose slots are then null.
+
+    `encoding` names the code page of a text that is not Unicode.
+    """
     slots = call.view(name).wiring.slots
     if not data.startswith(b"PK") and len(data) < 2**16:
-        return Entries(await asyncio.to_thread(read_list, data, slots))
-    found = await call.jobs.answer({"job": "list", "slots": list(slots)}, data)  # a workbook can unpack to a lot
-    return Entries([Entry(**each) for each in json.loads(found)])
+        return await asyncio.to_thread(read_list, data, slots, encoding)
+    order = {"job": "list", "slots": list(slots), "encoding": encoding}
+    found = json.loads(await call.jobs.answer(order, data))  # a workbook can unpack to a lot
+    return Entries([Entry(**each) for each in found["lot"]], found["notes"])
 
 
 @router.post("/serials/check")

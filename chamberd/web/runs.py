@@ -7,8 +7,10 @@ from fastapi import APIRouter
 from pydantic import Field
 
 from chamberd.config.document import Name
+from chamberd.config.durations import ambiguities_of
 from chamberd.config.fit import check_fit
 from chamberd.config.lot import load_lot, make_lot
+from chamberd.config.notes import taking_notes
 from chamberd.config.problems import Problems
 from chamberd.config.profile import load_profile
 from chamberd.config.ranges import MOST_IN_RANGE
@@ -43,6 +45,13 @@ class SkipRequest(Body):
     step: int = Field(strict=True, ge=1)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Started(RunRecord):
+    """`notes` name what was not used in the lot and the profile, and state what was guessed."""
+
+    notes: list[str]
+
+
 @dataclass(frozen=True)
 class Runs:
     runs: list[RunSummary]
@@ -54,15 +63,16 @@ class Events:
 
 
 @router.post("", status_code=201, dependencies=[OPERATOR])
-def start(call: Call, request: StartRequest) -> RunRecord:
+def start(call: Call, request: StartRequest) -> Started:
     site = call.daemon.site
     chamber = call.view(site.pick_chamber(request.chamber)).name
     slots = site.chambers[chamber].slots
     problems, rolling = Problems(), False
-    with problems.gathering():
+    with taking_notes() as on_profile, problems.gathering():
         profile = load_profile(profile_path(site, request.profile), request.parameters)
         rolling = profile.rolling
-    with problems.gathering():
+        ambiguities_of(profile).raise_any()
+    with taking_notes() as on_lot, problems.gathering():
         if isinstance(request.lot, str):
             lot = load_lot(lot_path(site, request.lot), slots, may_be_empty=rolling)
         else:
@@ -70,7 +80,8 @@ def start(call: Call, request: StartRequest) -> RunRecord:
             lot = make_lot(rows, slots, "lot", may_be_empty=rolling)
     problems.raise_any()
     check_fit(site, chamber, profile, lot)
-    return call.run(call.perform(call.daemon.start_run(chamber, profile, lot, call.actor)))
+    record = call.run(call.perform(call.daemon.start_run(chamber, profile, lot, call.actor)))
+    return Started(**vars(record), notes=on_profile + on_lot)
 
 
 @router.get("")

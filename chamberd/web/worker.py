@@ -23,7 +23,7 @@ def _work(order: dict[str, Any], out: BinaryIO) -> None:
     if job == "list":
         from chamberd.web.lists import read_list
 
-        out.write(json.dumps(read_list(sys.stdin.buffer.read(), order["slots"]), default=asdict).encode())
+        out.write(json.dumps(read_list(sys.stdin.buffer.read(), **order), default=asdict).encode())
         return
     database = Database(Path(order.pop("database")), busy_timeout_s=10.0)
     if job == "export":

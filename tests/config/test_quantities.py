@@ -39,7 +39,7 @@ def test_quantities_as_people_write_them(written, value, unit):
         (65, "has no unit"),
         ("65", "has no unit"),
         ("65 V", "the wrong unit"),
-        ("1,000 h", "ambiguous; write 1000 or 1.000"),
+        ("1,000 h", "ambiguous, since the comma may mark thousands or decimals; write 1000 or 1$"),
         ("1e99 h", "beyond the limit"),
         ("nan h", "cannot read"),
         (True, "cannot read"),

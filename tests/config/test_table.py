@@ -76,7 +76,7 @@ def test_a_workbook_keeps_leading_zeros_and_percentages():
         ("serial,temperature_c\n\x1b[31mA,1", "has a control character"),
         ("A,1\n", "has no header row"),
         ("", "has no header row"),
-        ("serial,temperature_c\nПартия,5".encode("cp1251"), "line 2, serial: '������' has characters that are neither"),
+        ("serial,temperature_c\nПартия,5".encode("cp1251"), "line 2, serial: '������' has characters whose encoding"),
         (b"\xd0\xcf\x11\xe0", "save it as .xlsx"),
         (b"PK\x03\x04junk", "not a readable workbook"),
         (workbook([["serial", "temperature_c"], ["A", datetime.date(2026, 5, 1)]]), "row 2, temperature_c"),

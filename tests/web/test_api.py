@@ -16,14 +16,14 @@ OVEN = "/api/v1/chambers/oven"
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("007\r\n\r\n008\r\n", [(None, "007"), (None, "008")]),
+        ("007\r\n008\r\n\r\n", [(None, "007"), (None, "008")]),
         ("Serial number\nX 1\n", [(None, "X 1")]),
         ("b2\tX\na01\tY\nA2\t\n", [("B2", "X"), ("A1", "Y")]),
         ("\ufeffnote,SN,Position\nfine,X,A4", [("A4", "X")]),
     ],
 )
 def test_lists_as_people_paste_them(text, expected):
-    assert [(each.slot, each.serial) for each in read_list(text.encode(), SLOTS)] == expected
+    assert [(each.slot, each.serial) for each in read_list(text.encode(), SLOTS).lot] == expected
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,10 @@ def test_a_workbook_is_read_and_a_damaged_one_refused(open_shop):
     for row in (("Slot", "Serial"), ("B1", 1234)):
         book.active.append(row)
     book.save(file)
-    assert client.post(f"{OVEN}/lot", content=file.getvalue()).json() == {"lot": [{"slot": "B1", "serial": "1234"}]}
+    assert client.post(f"{OVEN}/lot", content=file.getvalue()).json() == {
+        "lot": [{"slot": "B1", "serial": "1234"}],
+        "notes": [],
+    }
     refused = client.post(f"{OVEN}/lot", content=file.getvalue()[:100])
     assert (refused.status_code, "is not a readable workbook" in refused.text) == (422, True)
 

@@ -34,6 +34,8 @@ class Column:
     """More words, in lower case, that stand for no number."""
     final: bool = False
     """Its values cannot be corrected afterwards, so not even a stated guess will do."""
+    fallbacks: tuple[str, ...] = ()
+    """Headings that name the column only if no other does, as Barcode does in a table with no Serial."""
 
 
 @dataclass(frozen=True)

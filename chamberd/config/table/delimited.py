@@ -17,13 +17,15 @@ MOST_LINE_LENGTH = 2**16
 _QUOTE_FIX = 'check the quotes: close it or remove it, and write the words instead of a ditto mark (")'
 
 
-def text_sheets(data: bytes, source: str, most_rows: int) -> list[Sheet]:
+def text_sheets(data: bytes, source: str, most_rows: int, encoding: str | None) -> list[Sheet]:
     """The text as read with each separator that it may have."""
-    text, notes = decode_stating(data)
+    text, notes = decode_stating(data, encoding)
     declared = re.match(r'"?sep=([^"\n])"?[ ,;\t]*\n', text)
     if declared:
         text = text[declared.end() - 1 :]
     separators = [declared[1]] if declared else [each for each in SEPARATORS if each == "," or each in text]
+    if not declared and " " in text and not any(each in text[:MOST_LINE_LENGTH] for each in ";\t|"):
+        separators.append(" ")
     return [Sheet(source, partial(_lines, text, each), most_rows, each, notes=notes) for each in separators]
 
 
@@ -34,7 +36,8 @@ def regularity(sheet: Sheet) -> tuple[int, bool]:
 
 
 def separator_name(separator: str) -> str:
-    return f"{SEPARATORS[separator]} ({separator!r})" if separator in SEPARATORS else repr(separator)
+    name = (SEPARATORS | {" ": "space"}).get(separator)
+    return f"{name} ({separator!r})" if name else repr(separator)
 
 
 def _lines(text: str, separator: str) -> Iterator[Line]:
@@ -45,7 +48,7 @@ def _lines(text: str, separator: str) -> Iterator[Line]:
             if source.ended:
                 yield Line(number, [""], f"has a quote that never closes; {_QUOTE_FIX}", refused=True)
             elif len(written) > 1:
-                yield _long_row(number, written, cells, separator)
+                yield _long_row(number, written, cells, separator)._replace(height=len(written))
             elif any(cleaned := [clean(cell) for cell in _as_typed(written[0], cells, separator)]):
                 yield Line(number, cleaned)
     except csv.Error:

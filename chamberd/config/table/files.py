@@ -31,14 +31,19 @@ def load_sheet(
     return parse_sheet(read_bytes(path, most_bytes), path, columns, most_rows)
 
 
-def parse_sheet(data: bytes, source: object, columns: Sequence[Column] = (), most_rows: int = MOST_ROWS) -> Sheet:
+def parse_sheet(
+    data: bytes, source: object, columns: Sequence[Column] = (), most_rows: int = MOST_ROWS, encoding: str | None = None
+) -> Sheet:
     """`columns` only help to pick. Where no header names them, the shape of the file decides."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise refusal(source, "is an old or password-protected Excel file; save it as .xlsx or .csv")
     if data.startswith(b"PK\x03\x04"):
         return _pick_worksheet(data, str(source), columns, most_rows)
-    sheets = text_sheets(data, str(source), most_rows)
-    return max(sheets, key=lambda sheet: (_fit(sheet, columns), regularity(sheet)))
+    sheets = text_sheets(data, str(source), most_rows, encoding)
+    spaced = sheets.pop() if len(sheets) > 1 and sheets[-1].separator == " " else None
+    best = max(sheets, key=lambda sheet: (_fit(sheet, columns), regularity(sheet)))
+    # R separates cells by spaces. So does prose, so they count only where nothing else gives a header.
+    return spaced if spaced and _fit(best, columns)[1] == 0 and _fit(spaced, columns)[1] > 1 else best
 
 
 def _fit(sheet: Sheet, columns: Sequence[Column]) -> tuple[bool, int]:

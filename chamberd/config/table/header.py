@@ -60,13 +60,11 @@ def _named(heading: str, known: dict[str, tuple[Column, str]]) -> Column | None:
 
 def heading_unit(heading: str, column: Column) -> str:
     """The unit that a heading of this column names, if any."""
-    if heading_key(heading) == heading_key(column.name) and not column.measures:
-        return ""
     known = _spellings((column,))
     units = [(heading_key(name) in known, unit) for name, unit in split_heading(heading) if unit_of(column, unit)]
-    if units:
-        return max(units, key=lambda each: each[0])[1]
-    return known.get(heading_key(heading), (column, ""))[1]
+    if heading_key(heading) in known:  # the end of a name such as t_f is no unit
+        return next((unit for named, unit in units if named), known[heading_key(heading)][1])
+    return max(units, key=lambda each: each[0], default=(False, ""))[1]
 
 
 def headers(sheet: Sheet, columns: Sequence[Column]) -> Iterator[Header]:
@@ -74,8 +72,14 @@ def headers(sheet: Sheet, columns: Sequence[Column]) -> Iterator[Header]:
     known = _spellings(tuple(columns))
     for line in sheet.head:
         headings = tuple(map(str, line.cells[:MOST_COLUMNS]))
-        found = (_named(heading, known) if heading else None for heading in headings)
-        yield Header(line.number, headings, tuple(column and column.name for column in found))
+        found = [_named(heading, known) if heading else None for heading in headings]
+        for column in (each for each in columns if each.fallbacks and each not in found):
+            keys = set(map(heading_key, column.fallbacks))
+            found = [
+                each or (column if heading_key(text) in keys else None)
+                for each, text in zip(found, headings, strict=True)
+            ]
+        yield Header(line.number, headings, tuple(column.name if column else None for column in found))
 
 
 def find_header(sheet: Sheet, columns: Sequence[Column]) -> Header | None:

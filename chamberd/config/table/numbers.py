@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from chamberd.config.quantities import tidy
+from chamberd.config.quantities import ambiguity, tidy
 from chamberd.config.table.cells import Cell, check_cell
 from chamberd.config.table.columns import Column
 
@@ -25,11 +25,7 @@ class TwoWays(NamedTuple):
     as_thousands: float
 
     def refused(self) -> ValueError:
-        name = "comma" if self.mark == "," else "point"
-        return ValueError(
-            f"is ambiguous, since the {name} may mark decimals or thousands; "
-            f"write {self.as_thousands:.0f} or {self.as_decimal:.4f}"
-        )
+        return ValueError(ambiguity(f"{self.as_decimal:.3f}".replace(".", self.mark)))
 
 
 def _bare(text: str) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from chamberd.config.notes import note
 from chamberd.config.problems import Problems, quoted
 from chamberd.config.table.body import Body, cell_at, read_body
 from chamberd.config.table.cells import Cell, read_text, shown_in_message
@@ -39,7 +40,7 @@ def make_table(sheet: Sheet, columns: Sequence[Column], header: Header | None = 
     near_totals = check_sums(rows, list(used.values()), problems)
     problems.raise_any()
     guesses = [each.note for each in numbers.values() if each.note]
-    return Table(
+    table = Table(
         rows,
         columns=tuple(column.name for column in used.values()),
         ignored=tuple(text for index, text in enumerate(header.headings) if text and index not in used),
@@ -47,6 +48,8 @@ def make_table(sheet: Sheet, columns: Sequence[Column], header: Header | None = 
         headings={column.name: header.heading(index) for index, column in used.items()},
         units=units,
     )
+    note(sheet.source, table.remarks)
+    return table
 
 
 def _units(header: Header, used: Mapping[int, Column], body: Body, problems: Problems) -> dict[str, str]:

@@ -17,6 +17,7 @@ def check_separators(
     sheet: Sheet, header: Header, used: Mapping[int, Column], lines: Sequence[Line], problems: Problems
 ) -> None:
     width = len(header.names)
+    filled_width = max((index + 1 for index in range(width) if index in used or header.heading(index)), default=0)
     # Some programs end every row with a separator, and not the header.
     even = len({len(line.cells) for line in lines}) == 1
     for line in lines:
@@ -26,6 +27,8 @@ def check_separators(
             problems.add(place, f"has the separator {separator_name(other)}, but the table has {ours}; use one of them")
         elif sheet.separator == "," and (number := _split_number(line, header, used, even)):
             problems.add(place, f"{number}; write the number with a point, or separate the cells with semicolons")
+        elif sheet.separator == " " and len(line.cells) - line.cells.count("") < filled_width:
+            problems.add(place, "has too few cells, and spaces do not show which is empty; separate them with commas")
         elif any(cell != "" for cell in line.cells[width:]):
             name = separator_name(sheet.separator)
             problems.add(place, f"has more cells than the header; put quotes around a value with a {name}")

@@ -20,6 +20,8 @@ class Line(NamedTuple):
     """Why this may not be the row that its writer meant."""
     refused: bool = False
     """The doubt is too great to go on."""
+    height: int = 1
+    """A quoted cell may take several lines of the file."""
 
 
 @dataclass(frozen=True)

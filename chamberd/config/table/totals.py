@@ -12,7 +12,7 @@ _WORDS = (
     "totals?|sub-?totals?|grandtotal|sum|summe|gesamt|gesamtsumme|zwischensumme|totale|totaal|totalt|somme|suma|summa"
     "|razem|celkem|итого|всего|合计|合計|总计|總計|小计|小計|합계|σ|∑"
 )
-_LABEL = re.compile(rf"(?:{_WORDS})\W*", re.IGNORECASE)
+_LABEL = re.compile(rf"(?:{_WORDS})(?:\W*|[: ]+\d+)", re.IGNORECASE)
 _IN_LABEL = re.compile(rf"(?<![\w-])(?:{_WORDS})(?![\w-])", re.IGNORECASE)
 _ROUNDING = 0.005
 

@@ -32,6 +32,7 @@ export async function loadPage(page, name) {
     h("div.stack"),
     h("p.quiet"),
   ];
+  const listNotes = h("div.stack", { "aria-live": "polite" }); // they stay while more units are scanned
   const { input: scanner, submit } = scanBox(scan, { onpaste: pasted });
   const upload = h("input", {
     type: "file",
@@ -105,14 +106,18 @@ export async function loadPage(page, name) {
   }
 
   async function addList(blob) {
-    const { lot: entries } = await post(at`/chambers/${name}/lot`, blob);
+    const { lot: entries, notes } = await post(at`/chambers/${name}/lot`, blob);
     lot.add(entries);
     changed(`✓ Added ${counted(entries.length, "unit")}.`);
+    show(
+      listNotes,
+      notes.map((note) => h("p.notice.warn", `▲ ${note}`)),
+    );
   }
 
   function pasted(event) {
-    const text = event.clipboardData.getData("text").trim();
-    if (!/[\r\n\t]/.test(text)) return;
+    const text = event.clipboardData.getData("text"); // an empty first cell may be an empty slot
+    if (!/[\r\n\t]/.test(text.trimEnd())) return;
     event.preventDefault();
     addList(new Blob([text])).catch(refuse);
   }
@@ -136,7 +141,7 @@ export async function loadPage(page, name) {
       "Remove every unit from the list?",
       h("p", `${counted(lot.serials.size, "serial")} will have to be scanned again.`),
       "Remove all",
-      () => (lot.clear(), changed("The list is empty.")),
+      () => (lot.clear(), show(listNotes), changed("The list is empty.")),
       "danger",
     );
   }
@@ -246,6 +251,7 @@ export async function loadPage(page, name) {
       h("div.row.spread", h("h2", "1. Scan the units"), tools),
       h("form.row.scan", { onsubmit: submit }, field(label, scanner), h("button", "Add")),
       feedback,
+      listNotes,
       map.shelves,
       map.key,
     ),
