@@ -4,16 +4,21 @@ import asyncio
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeGuard
 
+from chamberd import script
+from chamberd.cli.inputs import read_profile
 from chamberd.config.fit import check_fit
-from chamberd.config.lot import Lot
+from chamberd.config.lot import Lot, load_lot, make_lot
 from chamberd.config.parameters import Scalar
-from chamberd.config.profile import Profile, find_profile, load_profile, parse_profile
+from chamberd.config.problems import quoted, refusal
+from chamberd.config.profile import Profile, parse_profile
 from chamberd.config.site import load_site, parse_site
+from chamberd.config.table import Row
 from chamberd.daemon.lock import SiteLock
 from chamberd.daemon.service import Daemon
 from chamberd.daemon.view import ChamberStatus
+from chamberd.engine.credit.forecast import foresee
 from chamberd.hardware.registry import DRIVERS
 from chamberd.store import queries
 from chamberd.store.database import Database
@@ -25,7 +30,14 @@ from chamberd_simulators.twin import Twin
 __all__ = ["Bench"]
 
 ACTOR = "test"
+SPARE_S = 6 * 3600.0
+"""What `finish` allows beyond twice the profile's length, for heating up and for time that must be made up."""
 _ALL = 10**9
+
+
+def _is_text(given: Path | str) -> TypeGuard[str]:
+    """Whether it is a file's contents, and not its name."""
+    return isinstance(given, str) and ("\n" in given or ("=" in given and not given.endswith((".toml", ".py"))))
 
 
 class Bench:
@@ -38,7 +50,7 @@ class Bench:
         self, site: Path | str, folder: Path, *, seed: int = 0, attended: bool = True, commit_every_s: float = 2.0
     ) -> None:
         """Rarer commits make a long run quicker, and a crash lose more."""
-        loaded = load_site(site, DRIVERS) if isinstance(site, Path) else parse_site(site, folder / "site.toml", DRIVERS)
+        loaded = parse_site(site, folder / "site.toml", DRIVERS) if _is_text(site) else load_site(Path(site), DRIVERS)
         self.site = replace(loaded, database=folder / "bench.db")
         self.twin = Twin(self.site, seed)
         self.twin.clock.start_utc_s = REPEATABLE_START_UTC_S
@@ -81,35 +93,52 @@ class Bench:
         self._alive = False
         await self.daemon.close()
 
-    def read_profile(self, profile: Path | str, parameters: Mapping[str, Scalar] | None = None) -> Profile:
-        if isinstance(profile, str) and "\n" in profile:
+    def read_profile(
+        self, profile: Path | str | script.Profile, parameters: Mapping[str, Scalar] | None = None
+    ) -> Profile:
+        profile = profile.to_toml() if isinstance(profile, script.Profile) else profile
+        if _is_text(profile):
             return parse_profile(profile, self.site.path.with_name("profile.toml"), values=parameters)
-        return load_profile(find_profile(str(profile)), parameters)
+        return read_profile(str(profile), parameters)
+
+    def _read_lot(self, lot: Lot | Path | str | None, chamber: str, *, rolling: bool) -> Lot:
+        slots = self.site.chambers[chamber].slots
+        if isinstance(lot, Path | str):
+            return load_lot(Path(lot), slots, may_be_empty=rolling)
+        if lot is None or not (lot or rolling):
+            return {slot: f"{chamber}-{slot}" for slot in slots}
+        rows = [Row(slot, {"slot": slot, "serial": serial}, {}) for slot, serial in lot.items()]
+        return make_lot(rows, slots, "lot", may_be_empty=rolling)
+
+    def _slot_of_the_run(self, slot: str) -> str:
+        slots = self.site.chambers[self.record().chamber].slots
+        if slot not in slots:
+            raise refusal("slot", f"the chamber has no slot {quoted(slot)}; use {slots[0]} to {slots[-1]}")
+        return slot
 
     async def start(
         self,
-        profile: Path | str,
-        lot: Lot | None = None,
+        profile: Path | str | script.Profile,
+        lot: Lot | Path | str | None = None,
         chamber: str | None = None,
         parameters: Mapping[str, Scalar] | None = None,
     ) -> str:
         """Without a lot, every slot is filled. A rolling run can start with an empty one."""
-        chamber = chamber or self.chamber
+        chamber = self.site.pick_chamber(chamber or self.chamber)
         loaded = self.read_profile(profile, parameters)
-        if lot is None or not (lot or loaded.rolling):
-            lot = {slot: f"{chamber}-{slot}" for slot in self.site.chambers[chamber].slots}
+        lot = self._read_lot(lot, chamber, rolling=loaded.rolling)
         check_fit(self.site, chamber, loaded, lot)
         self.run_id = await self.daemon.start_run(chamber, loaded, lot, ACTOR)
         return self.run_id
 
     async def put_in(self, slot: str, serial: str) -> None:
         """Load a new unit into the latest run, which must be a rolling one."""
-        await self.daemon.load_unit(self.run_id, ACTOR, slot, serial)
+        await self.daemon.load_unit(self.run_id, ACTOR, self._slot_of_the_run(slot), serial)
 
     async def take_out(self, slot: str) -> None:
-        await self.daemon.take_out(self.run_id, ACTOR, slot)
+        await self.daemon.take_out(self.run_id, ACTOR, self._slot_of_the_run(slot))
 
-    async def finish_rolling(self, within_s: float = 6 * 3600.0) -> RunRecord:
+    async def finish_rolling(self, within_s: float | None = None) -> RunRecord:
         """Take no more units, and wait until the last is done."""
         await self.daemon.finish(self.run_id, ACTOR)
         return await self.finish(within_s)
@@ -118,20 +147,31 @@ class Bench:
         await asyncio.sleep(seconds)
         self.twin.sync()
 
-    async def until(self, reached: Callable[[], object], within_s: float) -> float:
+    async def until(self, reached: Callable[[], object], within_s: float, chamber: str | None = None) -> float:
         """Look once a scan. Returns the simulated seconds that it took."""
-        scan_s, waited_s = self.site.chambers[self.chamber].scan_s, 0.0
+        scan_s, waited_s = self.site.chambers[self.site.pick_chamber(chamber or self.chamber)].scan_s, 0.0
         while not reached():
             if waited_s >= within_s:
-                raise TimeoutError(f"not reached within {within_s:g} simulated seconds: {self.status()}")
+                missed = f"not reached within {within_s:g} simulated seconds; raise within_s if it needs longer"
+                raise TimeoutError(f"{missed}. {self._describe(chamber)}")
             await self.advance(scan_s)
             waited_s += scan_s
         return waited_s
 
-    async def finish(self, within_s: float = 6 * 3600.0) -> RunRecord:
-        """Wait until the latest run has ended and its chamber is safe."""
+    def _describe(self, chamber: str | None) -> str:
+        status = self.status(chamber)
+        run = f"Its run is {status.run.state} at: {status.run.step}." if status.run else "It has no run."
+        alarms = [f"Alarm {alarm.kind}: {alarm.message}" for alarm in status.alarms]
+        return " ".join([f"{status.name} reads {status.temperature_c} °C.", run, *alarms])
+
+    async def finish(self, within_s: float | None = None) -> RunRecord:
+        """Wait until the latest run has ended and its chamber is safe. The profile sets the default deadline."""
         runner = self.daemon.runners[self.record().chamber]
-        await self.until(lambda: runner.view.run and runner.view.run.state.status.ended, within_s)
+        if within_s is None:
+            assert runner.snapshot is not None
+            from_c = runner.wiring.chamber.safe_temperature_c
+            within_s = 2 * foresee(runner.snapshot.header.profile, from_c).duration_s + SPARE_S
+        await self.until(lambda: runner.view.run and runner.view.run.state.status.ended, within_s, runner.name)
         await runner.safe()
         await self.daemon.recorder.committed()
         return self.record()
@@ -142,7 +182,7 @@ class Bench:
         return self.twin.plants[self.chamber]
 
     def status(self, chamber: str | None = None) -> ChamberStatus:
-        return self.daemon.runners[chamber or self.chamber].view.status()
+        return self.daemon.runners[self.site.pick_chamber(chamber or self.chamber)].view.status()
 
     def record(self, run_id: str | None = None) -> RunRecord:
         """The run as the database has it."""
