@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo install test lint campaign bench constraints
+.PHONY: demo install test lint campaign fuzz bench constraints
 
 demo: .venv/.run  ## Play the reference burn-in on simulators
 	$(BIN)/chamberd demo
@@ -21,10 +21,14 @@ lint: .venv/.lint
 campaign: .venv/.test  ## 5,400 seeds of random faults and crashes
 	$(BIN)/python -m tests.campaign
 
+fuzz: .venv/.test  ## The parsers, on 200 times as many inputs as in `make test`
+	CHAMBERD_FUZZ=200 $(BIN)/pytest tests/fuzz --numprocesses auto --maxprocesses 4
+
 bench: .venv/.bench  ## The figures in the manual
 	$(BIN)/python -m tests.benchmarks
 	$(BIN)/python -m tests.benchmarks.fit
 	$(BIN)/python -m tests.benchmarks.hub
+	$(BIN)/python -m tests.benchmarks.tables
 
 constraints:  ## Pin the newest versions that pyproject.toml allows
 	$(PYTHON) -m venv --clear .venv/pins

@@ -8,7 +8,7 @@ import typer
 
 from chamberd import __version__
 from chamberd.cli import authoring, fleet, instruments, records, reliability, remote, users
-from chamberd.cli.options import PROFILE, Chamber, Json, LotFile, Set, SiteFile, parameter_values
+from chamberd.cli.options import PROFILE, Chamber, Encoding, Json, LotFile, Set, SiteFile, parameter_values
 from chamberd.cli.output import refusing
 from chamberd.config.problems import quoted, refusal
 
@@ -87,6 +87,7 @@ def check(
     values: Set = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the timeline: .png, .svg or .pdf.")] = None,
     as_json: Json = False,
+    encoding: Encoding = None,
 ) -> None:
     """Validate files; show the timeline and the expected coverage. Touches no hardware."""
     from chamberd.cli.check import check_files
@@ -114,6 +115,7 @@ def run(
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the verdicts as JUnit XML.")] = None,
     listen: ListenAt = None,
     as_json: Json = False,
+    encoding: Encoding = None,
 ) -> None:
     """Do one run in the foreground.
 
@@ -126,7 +128,7 @@ def run(
         if resume and abort_pending:
             raise refusal("--resume", "cannot go with --abort-pending; choose one")
         simulation = _simulation(simulate, speed, seed, scenario)
-        inputs = load_inputs(site, profile, lot, chamber, parameter_values(values))
+        inputs = load_inputs(site, profile, lot, chamber, parameter_values(values), resuming=resume)
         raise typer.Exit(run_one(inputs, simulation, Start(resume, abort_pending, clear, yes), listen, junit, as_json))
 
 
@@ -143,6 +145,7 @@ def commission(
     scenario: Scenario = None,
     clear: Annotated[bool, typer.Option("--clear", help="Clear latched alarms whose cause has gone.")] = False,
     as_json: Json = False,
+    encoding: Encoding = None,
 ) -> None:
     """Switch good units in patterns at room temperature, and see which channels follow.
 
@@ -165,6 +168,7 @@ def serve(
     seed: Seed = None,
     scenario: Scenario = None,
     listen: ListenAt = None,
+    encoding: Encoding = None,
 ) -> None:
     """Be the daemon for every chamber of a site, with the panel and the API."""
     from chamberd.cli.serve import serve_site

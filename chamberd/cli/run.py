@@ -165,12 +165,12 @@ def _at_terminal() -> bool:
         return False
 
 
-def _report(runner: Runner, daemon: Daemon, as_json: bool) -> Exit:
+def _report(runner: Runner, daemon: Daemon, as_json: bool, notes: tuple[str, ...] = ()) -> Exit:
     saved = runner.snapshot
     assert saved is not None
     record, profile, observations = saved.record(), saved.header.profile, []
     if as_json:
-        print_json(record)
+        print_json(vars(record) | {"notes": notes})
     with suppress(StoreError):
         observations = list_observations(daemon.database, record.id, MOST_SUMMARISED)
     units = saved.state.units
@@ -210,7 +210,7 @@ def run_one(
     runner, daemon = host(inputs.site, inputs.chambers, simulation, listen, play, always_listen=False)
     if runner is None:
         return _not_begun(daemon, as_json)
-    status = _report(runner, daemon, as_json)
+    status = _report(runner, daemon, as_json, inputs.notes)
     if junit and runner.snapshot:
         _write(junit, junit_xml(runner.snapshot.record()))
     if runner.snapshot and runner.snapshot.state.status is Status.INTERRUPTED:
