@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from chamberd.cli.options import Encoding
 from chamberd.cli.output import refusing
 from chamberd.cli.reliability.options import Db, Factor, Json, Plot, Simulated, Site, option
 
@@ -43,6 +44,7 @@ def burn_in(
     supply: Annotated[str | None, option("VOLTS", "The profile's supply voltage.")] = None,
     current_limit: Annotated[str | None, option("AMPS", "The profile's current limit.")] = None,
     limit: Annotated[list[str] | None, option("NAME=MIN..MAX", "A limit, as v5=4.75V..5.25V. Repeatable.")] = None,
+    encoding: Encoding = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -179,6 +181,7 @@ def fit(
     factor: Factor = "1",
     failures: Failures = 0,
     confidence: Annotated[list[str] | None, option("PCT", "Repeatable; 50%, 60% and 90% by default.")] = None,
+    encoding: Encoding = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -186,5 +189,5 @@ def fit(
     from chamberd.cli.reliability.qualification import read_tests, show_bounds
 
     with refusing(as_json):
-        tests = read_tests(file, units, hours, factor, failures)
-        show_bounds(tests, confidence or ["50%", "60%", "90%"], plot, as_json)
+        tests, notes = read_tests(file, units, hours, factor, failures)
+        show_bounds(tests, notes, confidence or ["50%", "60%", "90%"], plot, as_json)

@@ -51,17 +51,21 @@ def plan_samples(
     )
 
 
-def read_tests(file: Path | None, units: int | None, hours: str | None, factor: str, failures: int) -> list[LifeTest]:
+def read_tests(
+    file: Path | None, units: int | None, hours: str | None, factor: str, failures: int
+) -> tuple[list[LifeTest], Sequence[str]]:
     if file and not (units or hours or failures or factor != "1"):
         return load_life_tests(file)
     if file or not (units and hours):
         raise refusal("plan fit", "give either a file of tests, or one test as --units 315 --hours 1000h")
     if failures > units:
         raise refusal("--failures", f"is {failures}, more than the {units} units")
-    return [LifeTest(units, values.hours("--hours", hours), values.plain("--factor", factor), failures, "test")]
+    return [LifeTest(units, values.hours("--hours", hours), values.plain("--factor", factor), failures, "test")], ()
 
 
-def show_bounds(tests: Sequence[LifeTest], confidences: Sequence[str], plot: Path | None, as_json: bool) -> None:
+def show_bounds(
+    tests: Sequence[LifeTest], notes: Sequence[str], confidences: Sequence[str], plot: Path | None, as_json: bool
+) -> None:
     levels = {f"{level * 100:.10g}": level for level in sorted(map(values.confidence, confidences))}
 
     def by_level(bound: Callable[[float], float]) -> dict[str, float]:
@@ -91,4 +95,5 @@ def show_bounds(tests: Sequence[LifeTest], confidences: Sequence[str], plot: Pat
 
     listed = [vars(test) | {"fit": bounds} for test, bounds in zip(tests, each, strict=True)]
     headings = ("Test", ">Units", ">Hours", ">Factor", ">Failures", *(f">FIT at {key}%" for key in levels))
-    give({"tests": listed, "fit": total, "pooled_fit": pooled}, [rows(headings, lines), text], draw, plot, as_json)
+    document = {"tests": listed, "fit": total, "pooled_fit": pooled, "warnings": notes}
+    give(document, [rows(headings, lines), text, "\n".join(f"Note: {note}" for note in notes)], draw, plot, as_json)

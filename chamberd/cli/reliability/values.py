@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from chamberd.config.mechanisms import HIGHEST_GAMMA_PER_V, per_volt
 from chamberd.config.problems import quoted, refusal, suggest
-from chamberd.config.quantities import Dimension, parse_quantity
+from chamberd.config.quantities import Dimension, check_duration, parse_quantity
 
 T = TypeVar("T")
 
@@ -32,6 +32,7 @@ def quantity(name: str, written: str, dimension: Dimension, within: tuple[float,
     lowest, highest = within or _RANGES.get(dimension, (1e-9, 1e12))
     with blaming(name):
         found = parse_quantity(written, dimension)
+        check_duration(written)
     if found.dimension is not dimension:
         raise refusal(name, f"{quoted(written)} has a unit; write a bare number")
     value = found.value

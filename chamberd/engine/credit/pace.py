@@ -22,8 +22,16 @@ class Stress(NamedTuple):
     """One value for all slots, or one for each. NaN is no evidence."""
 
     ambient_c: Floats | float = math.nan
-    humidity_pct: float = math.nan
+    humidity_pct: Floats | float = math.nan
     voltage_v: Floats | float = math.nan
+
+
+def between(before: Stress, now: Stress, voltage_v: Floats | float = math.nan) -> Stress:
+    """What counts from one reading to the next: their mean temperature, and the lower humidity."""
+    gap_k: Any = abs(now.ambient_c - before.ambient_c)
+    mean_c = (now.ambient_c + before.ambient_c - gap_k * (gap_k > JUMP_K)) / 2
+    humidity_pct = (now.humidity_pct + before.humidity_pct - abs(now.humidity_pct - before.humidity_pct)) / 2
+    return Stress(mean_c, humidity_pct, voltage_v)
 
 
 @lru_cache(maxsize=8192)  # a chamber reads the same few temperatures again and again
@@ -60,12 +68,9 @@ class Pace:
         volts = math.nan if self._supply_of is None else sensed.readings.values[self._supply_of]
         ambient_c = believed(climate.unit_c if named_c is None else named_c, self._hottest_c)
         before, now = self._before, Stress(ambient_c, climate.humidity_pct, volts)
-        gap_k: Any = abs(now.ambient_c - before.ambient_c)
-        mean_c = (now.ambient_c + before.ambient_c - gap_k * (gap_k > JUMP_K)) / 2
         if self._supply_of is not None:  # a unit that has just come on has only this reading
             volts = np.where(before.voltage_v > volts / 2, np.minimum(volts, before.voltage_v), volts)
-        humidity_pct = (now.humidity_pct + before.humidity_pct - abs(now.humidity_pct - before.humidity_pct)) / 2
-        self._before, self._between = now, Stress(mean_c, humidity_pct, volts)
+        self._before, self._between = now, between(before, now, volts)
 
     def of(self, *, powered: bool) -> Floats | float:
         """Equivalent hours a second, between this scan and the one before."""
