@@ -1,0 +1,146 @@
+"""What the codes in a column of life data mean: who failed, and who survived."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from chamberd.config.life.columns import CENSOR, CENSORED, FAILED, MODE
+from chamberd.config.problems import quoted
+from chamberd.config.ranges import listed
+from chamberd.config.table import heading_key
+
+
+class Fate(Enum):
+    SURVIVED = auto()
+    FAILED = auto()
+    FAILED_BEFORE = auto()
+    FAILED_BETWEEN = auto()
+
+
+_SPELLINGS = {
+    Fate.FAILED: "failed, failure, fail, f, dead, died, exact, event, broken, ng",
+    Fate.FAILED_BEFORE: "left, left censored",
+    Fate.FAILED_BETWEEN: "interval, interval censored",
+    Fate.SURVIVED: "survived, survivor, s, suspended, suspension, susp, censored, cens, c, passed, pass, p, ok, "
+    "running, right, right censored, right cens, r, rc, alive, working, unfailed, uf, nf, no fail, no failure, "
+    "not failed",
+}
+_WORDS = {word: fate for fate, words in _SPELLINGS.items() for word in words.split(", ")}
+_YES, _NO = {"1", "yes", "y", "true"}, {"0", "no", "n", "false"}
+_NO_MODE = {"", "-", "–", "*", ".", "na", "n/a", "nan", "none", "null", "0"}
+_R_INTERVALS = {"0": Fate.SURVIVED, "1": Fate.FAILED, "2": Fate.FAILED_BEFORE, "3": Fate.FAILED_BETWEEN}
+_OPTIONS = "--failure-code, or a survivor's with --survivor-code"
+
+
+def code_of(text: str) -> str:
+    """1.0 is 1, and Right-Censored is right censored."""
+    return re.sub(r"(?<=^\d)[.,]0+$", "", " ".join(re.sub(r"(?<=\w)[_-](?=\w)", " ", text.casefold()).split()))
+
+
+def is_word(text: str) -> bool:
+    return code_of(text) in _WORDS
+
+
+def is_flag(text: str) -> bool:
+    return code_of(text) in _YES | _NO
+
+
+def is_no_mode(text: str) -> bool:
+    return code_of(text) in _NO_MODE or _WORDS.get(code_of(text)) is Fate.SURVIVED
+
+
+@dataclass(frozen=True)
+class Codes:
+    """`fates` lacks the codes that are not known. `note` states what was assumed."""
+
+    fates: Mapping[str, Fate]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class CodeColumn:
+    """`at_end` is the code of many units that share the longest time, as survivors do when a test is stopped."""
+
+    name: str
+    heading: str
+    seen: frozenset[str]
+    at_end: str | None = None
+    r_intervals: bool = False
+
+    def read(self, failure_codes: Sequence[str], survivor_codes: Sequence[str]) -> Codes:
+        """Raises ValueError where the codes could mean either."""
+        if failure_codes or survivor_codes:
+            return self._as_told(set(map(code_of, failure_codes)), set(map(code_of, survivor_codes)))
+        if self.name == MODE:
+            return self._by_mode()
+        if self.r_intervals and self.seen <= _R_INTERVALS.keys():
+            note = f"The codes under {self._place} were read as in R: 0 is a survivor, 1 an exact failure, "
+            return Codes(_R_INTERVALS, note + "2 a failure before the first time, and 3 one between the two times.")
+        words = {} if "t" in self.seen else _WORDS  # R may write T and F
+        flags = {code for code in self.seen - words.keys() if code in {"t", "f", *_YES, *_NO} or code.isdecimal()}
+        if not flags:
+            return Codes(_WORDS)
+        codes = self._by_flags(flags)
+        return Codes({**words, **codes.fates}, codes.note)
+
+    @property
+    def _place(self) -> str:
+        return quoted(self.heading)
+
+    def _stated(self, failures: Iterable[str], survivors: Iterable[str], reason: str) -> Codes:
+        fates = dict.fromkeys(sorted(failures), Fate.FAILED) | dict.fromkeys(sorted(survivors), Fate.SURVIVED)
+        parts = [
+            f"{listed(quoted(code) if code else 'an empty cell' for code in codes)} as {meaning}"
+            for fate, meaning in ((Fate.FAILED, "a failure"), (Fate.SURVIVED, "a survivor"))
+            if (codes := [code for code in fates if fates[code] is fate])
+        ]
+        return Codes(fates, f"The column {self._place} was read with {' and '.join(parts)}{reason}.")
+
+    def _as_told(self, failures: set[str], survivors: set[str]) -> Codes:
+        if both := failures & survivors:
+            raise ValueError(f"{quoted(min(both))} cannot be the code of both a failure and a survivor")
+        if absent := (failures | survivors) - self.seen:
+            known = listed(map(quoted, sorted(self.seen)))
+            raise ValueError(f"the column {self._place} has no code {quoted(min(absent))}; it has {known}")
+        if failures and survivors:
+            return self._stated(failures, survivors, "")
+        others = self.seen - failures - survivors - (set() if self.name == MODE else {"", "na", "nan", "n/a", "*"})
+        words = {} if "t" in self.seen else _WORDS
+        if failures:
+            failures |= {code for code in others if words.get(code) is Fate.FAILED}
+            return self._stated(failures, others - failures, "")
+        survivors |= {code for code in others if words.get(code) is Fate.SURVIVED}
+        return self._stated(others - survivors, survivors, "")
+
+    def _by_mode(self) -> Codes:
+        """With no other column to tell, a unit has failed if it has a mode."""
+        survivors = {code for code in self.seen if _WORDS.get(code) is Fate.SURVIVED}
+        survivors = survivors or self.seen & _NO_MODE
+        return self._stated(self.seen - survivors, survivors, ", since there is no status column")
+
+    def _by_flags(self, flags: set[str]) -> Codes:
+        high = flags & {"2"} if flags in ({"1", "2"}, {"2"}) else flags & {"t", *_YES}
+        if not flags - high <= ({"1"} if "2" in high else {"f", *_NO}):
+            raise ValueError(self._ambiguous(flags))
+        low, fix = flags - high, f". If that is wrong, give a failure's code with {_OPTIONS}"
+        by_end = None if self.at_end not in flags or not (high and low) else self.at_end in low
+        says = None if "2" in high and self.name != FAILED else {FAILED: True, CENSORED: False}.get(self.name)
+        if self.name == CENSOR and not any(code.isdecimal() for code in flags):
+            says = False
+        if says is not None:
+            doubt = ", although that makes the units with the longest time all fail at once" * (by_end is (not says))
+            high_fails, reason = says, doubt + fix * bool(doubt)
+        elif heading_key(self.heading).endswith("status") and self.name != CENSOR and by_end is not False:
+            high_fails, reason = True, ", as in R" + fix
+        elif by_end is not None and not heading_key(self.heading).endswith("status"):
+            high_fails, reason = by_end, ", since the units that share the longest time are likely survivors" + fix
+        else:
+            raise ValueError(self._ambiguous(flags))
+        return self._stated(*((high, low) if high_fails else (low, high)), reason)
+
+    def _ambiguous(self, flags: set[str]) -> str:
+        return (
+            f"the codes {listed(map(quoted, sorted(flags)))} under {self._place} are ambiguous, and could mean either: "
+            f"1 is a survivor in JMP, and a failure in Minitab and R. Give a failure's code with {_OPTIONS}"
+        )
