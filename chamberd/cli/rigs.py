@@ -57,7 +57,9 @@ def _limit(limit: Limit) -> str:
         parts.append(f"changes within {format_duration(limit.changes_within_s)}")
     for word, side in (("down", limit.drift.below), ("up", limit.drift.above)) if limit.drift else ():
         parts += [f"drift {word} {side.value:g} {side.dimension}".strip()] if side else []
-    return ", ".join(parts + ["entered by hand"] * limit.entered)
+    return ", ".join(
+        parts + ["entered by hand"] * limit.entered + ["outliers fail"] * (limit.outliers.action == "fail")
+    )
 
 
 def _settings(setup: Setup) -> dict[str, str]:
@@ -104,6 +106,11 @@ def warn_of(profile: Profile, chambers: Mapping[str, Chamber], lot: Lot | None) 
     if profile.powered and not (profile.entered or any(check.shows_life for check in profile.checks)):
         fix = "add a min above zero to a value that needs power, or changes_within to a counter"
         warnings.add("limits", f"no limit could show a dead unit; {fix}")
+    most = len(lot) if lot else max(len(chamber.slots) for chamber in chambers.values())
+    for name, limit in profile.screened.items():
+        if most < limit.outliers.min_units:
+            fix = f"load {limit.outliers.min_units} or more, or lower min_units"
+            warnings.add(join("limits", name, "outliers"), f"no unit can fail as an outlier among only {most}; {fix}")
     ordered = {
         name
         for setup in profile.setups

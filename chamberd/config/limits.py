@@ -1,15 +1,16 @@
-"""What a good unit gives: fixed limits, and limits on drift from its own first reading."""
+"""What a good unit gives: fixed limits, limits on drift from its own first reading, and likeness to its lot."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from chamberd.config.document import Section
 from chamberd.config.quantities import AnyQuantity, Dimension, Duration, Quantity, parse_quantity
+from chamberd.reliability.outliers import ENOUGH_UNITS, FEWEST_UNITS, SIGMAS
 
 _NEED_POWER = {
     Dimension.VOLTAGE,
@@ -66,6 +67,31 @@ def _end(written: object) -> Quantity:
 End = Annotated[Quantity, PlainValidator(_end, json_schema_input_type=str | float)]
 
 
+class Outliers(Section):
+    """How a unit is compared with its lot, and what becomes of one that is unlike it."""
+
+    action: Literal["mark", "fail", "ignore"] = "mark"
+    compare: Literal["both", "value", "drift"] = "both"
+    sigmas: float = Field(default=SIGMAS, ge=3, le=1000)
+    log: bool = False
+    resolution: End | None = None
+    min_units: int = Field(default=ENOUGH_UNITS, ge=FEWEST_UNITS)
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if self.resolution and self.resolution.value <= 0:
+            raise ValueError("resolution must be above zero")
+        if "min_units" in self.model_fields_set and self.action != "fail":
+            raise ValueError(
+                'min_units is the smallest lot in which a unit can fail; add action = "fail", or remove it'
+            )
+        return self
+
+
+def _action_alone(written: object) -> object:
+    return written if isinstance(written, dict) else {"action": written}
+
+
 class LimitKeys(Section):
     """What a step changes of a limit."""
 
@@ -78,6 +104,10 @@ class LimitKeys(Section):
 
 
 class Limit(LimitKeys):
+    outliers: Annotated[
+        Outliers, BeforeValidator(_action_alone, json_schema_input_type=Literal["mark", "fail", "ignore"] | Outliers)
+    ] = Outliers()
+
     @model_validator(mode="after")
     def _is_a_range(self) -> Self:
         self.check()
@@ -90,6 +120,11 @@ class Limit(LimitKeys):
             raise ValueError("a value that is entered by hand cannot be watched; remove changes_within")
         if len(self._dimensions()) > 1:
             raise ValueError("min, max and drift have different units; give all the channel's unit")
+        if self.outliers.model_fields_set and self.outliers.action != "ignore" and self.changes_within_s:
+            raise ValueError("a counter differs from unit to unit by its nature; remove outliers")
+        step, wanted = self.outliers.resolution, self._dimension_of_a_change
+        if step and wanted not in (None, step.dimension):
+            raise ValueError(f"outliers.resolution has another unit than the limit; write it in {wanted or 'no unit'}")
         if self.low >= self.high:
             raise ValueError(f"min ({self.low:g}) is not below max ({self.high:g}); swap them")
 
@@ -115,12 +150,19 @@ class Limit(LimitKeys):
         return next(iter(self._dimensions()), None)
 
     @property
+    def _dimension_of_a_change(self) -> Dimension | None:
+        return Dimension.DIFFERENCE if self.dimension is Dimension.TEMPERATURE else self.dimension
+
+    @property
     def least_size(self) -> float:
         """Anything smaller breaks the limit."""
         return max(self.low, -self.high, 0.0)
 
     def show(self, value: float) -> str:
         return f"{value:g} {self.dimension or ''}".strip()
+
+    def show_change(self, change: float) -> str:
+        return f"{change:+.4g} {self._dimension_of_a_change or ''}".strip()
 
 
 class Kind(Enum):

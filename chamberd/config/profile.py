@@ -13,6 +13,7 @@ from chamberd.config.formulas import Derived, in_order
 from chamberd.config.limits import Check, Limit, checks_of
 from chamberd.config.mechanisms import Coverage, Mechanism
 from chamberd.config.moisture import humidity_at
+from chamberd.config.outliers import check_outliers
 from chamberd.config.parameters import Parameter, Scalar, choose, fill_in, read_parameters
 from chamberd.config.parts import load_parts
 from chamberd.config.problems import Problems, refusal, suggest
@@ -140,6 +141,11 @@ class Profile:
         return {name: limit for name, limit in self.limits.items() if limit.entered}
 
     @cached_property
+    def screened(self) -> dict[str, Limit]:
+        """The channels on which a unit fails if it is unlike its lot."""
+        return {name: limit for name, limit in self.limits.items() if limit.outliers.action == "fail"}
+
+    @cached_property
     def main_repeat(self) -> Repeat | None:
         """The repeat whose passes are the run's cycles: the one with the most."""
         repeats = [step for step in written_steps(self.steps) if isinstance(step, Repeat) and not step.label]
@@ -247,6 +253,7 @@ def parse_profile(
     )
     _check_mechanisms(profile, problems)
     _check_steps(profile, problems)
+    check_outliers(profile.screened, profile.steps, profile.derived, problems, rolling=profile.rolling)
     if profile.rolling:
         check_rolling_steps(profile.stages, problems, start_check=profile.detection.start_check)
     problems.raise_any()

@@ -44,6 +44,7 @@ class FailureKind(StrEnum):
     OVER_TEMPERATURE = "over_temperature"
     SILENT = "silent"
     STOPPED = "stopped"
+    OUTLIER = "outlier"  # it still worked, so this is no life failure
 
 
 OVERLOAD, NO_REPORT, NO_CHANGE = "beyond the meter's range", "no longer reported", "no longer changing"

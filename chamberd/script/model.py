@@ -31,6 +31,7 @@ class Limit:
     entered: bool | None = None
     follows_power: bool | None = None
     changes_within: str | None = None
+    outliers: str | Table | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -63,7 +63,8 @@ class Population:
             self.mode[self.mode == _DRIFTS] = _DIES
         self._drift_time_s = random.uniform(0.5, 3.0, size) * 3600
         self._dropout_period_s = random.uniform(300.0, 1200.0, size)
-        self._bias = {name: random.uniform(-0.25, 0.25, size) * each.sort.scatter for name, each in outputs.items()}
+        reach = settings.scatter_pct / 100
+        self._bias = {name: random.uniform(-reach, reach, size) * each.sort.scatter for name, each in outputs.items()}
         self._errors = [name for name, each in outputs.items() if each.sort is Sort.ERRORS]
         spread_k = settings.limit_spread_k * random.uniform(-1.0, 1.0, (2, size))
         self.cold_limit_c: Floats = settings.cold_limit_c + spread_k[0]

@@ -49,6 +49,7 @@ class Simulation(Section):
     weak_shape: float = Field(default=0.6, gt=0.05, le=20)
     weak_life_s: Duration = Field(default=300 * 3600.0, alias="weak_life")
     sound_life_s: Duration = Field(default=1e8 * 3600.0, alias="sound_life")
+    scatter_pct: Percent = Field(default=25.0, alias="scatter", le=90)
     start_up_s: Delay = Field(default=0.5, alias="start_up")
     decay_s: Delay = Field(default=0.0, alias="decay")
     overheat_lag_s: Delay = Field(default=2.0, alias="overheat_lag")

@@ -16,6 +16,14 @@ def is_shared(bad: int, total: int, rules: Detection) -> bool:
     return bad == total >= 2 or bad >= max(CROWD, total * rules.shared_fault_pct / 100)
 
 
+def in_a_row(bad: Flags, units: Flags) -> Flags:
+    """The bad slots that lie in a row of three or more among the `units`."""
+    found, row = np.zeros_like(bad), np.ones(CROWD)
+    if np.count_nonzero(units) >= CROWD:
+        found[units] = np.convolve(np.convolve(bad[units], row, "same") >= CROWD, row, "same") > 0
+    return found
+
+
 class Neighbours:
     def __init__(self, wiring: Wiring, points: Indices) -> None:
         """`points` has a row for each check."""
@@ -43,10 +51,7 @@ class Neighbours:
         """The bad slots that are few among the `units`, and lie in no row of three."""
         if np.count_nonzero(bad) > SPARSE * np.count_nonzero(units):
             return np.zeros_like(bad)
-        middles = np.convolve(bad[units], np.ones(CROWD), "same") >= CROWD
-        chance = bad.copy()
-        chance[units] &= np.convolve(middles, np.ones(CROWD), "same") == 0
-        return chance
+        return bad & ~in_a_row(bad, units)
 
     def of(self, row: int, slot: int, units: Flags) -> Flags:
         """The units on the same scanner and bank, or else those on the same scanner."""

@@ -1,6 +1,7 @@
 """A batch: all units go through the steps together, and the chamber goes with them."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -36,6 +37,7 @@ class Batch(Sequencer):
         self._overdue = Overdue(wiring, state, self.course, findings)
         self._demands = Demands(wiring, state, self.course)
         self._owing: Owing
+        self._resolutions: Mapping[str, float] = {}
         self._wait_for_a_scan()
 
     def scan(self, scan: Scan) -> Sequenced:
@@ -44,6 +46,9 @@ class Batch(Sequencer):
         shortfall = course.shortfall(scan.sensed)
         troubled = scan.protection.blocked | judged.in_doubt | course.tests.in_doubt
         self._counting.count(scan, self._owing.needs, shortfall, self._circumstances())
+        self._resolutions, tasks = scan.resolutions, self._state.tasks
+        if course.outliers.asked and not (course.units & (tasks.pending | tasks.awaited)).any():
+            self._compare_units()
         owing = self._demands.owing(scan, troubled)
         if np.count_nonzero(done := owing.finishing & judged.proven & ~scan.rails_up):
             self._findings.pass_units(done)
@@ -59,6 +64,10 @@ class Batch(Sequencer):
         self._owing = self._demands.owing(scan, troubled)
         self.demand = self._demands.of(self._owing, scan)
         return Sequenced(self.demand, troubled, list(course.tests.conditions()), overdue, end)
+
+    def _compare_units(self) -> None:
+        stage, target_c = self.course.steps.stage, self._state.setpoint.target_c
+        self.course.outliers.compare(stage, target_c, self._resolutions, self._circumstances())
 
     def _wait_for_a_scan(self) -> None:
         self._owing = Owing.nothing(self.course.units, self._wiring.nobody)
@@ -105,6 +114,7 @@ class Batch(Sequencer):
             raise NotNowError(f"the run is not in step {number}; only the present step can be skipped")
         if setpoint.now_c is None or setpoint.left_c is not None:
             raise NotNowError("the chamber has not taken the step up again; resume the run first")
+        self._compare_units()
         self.course.skip(self._dew.floor_c)
         self._wait_for_a_scan()
         return (Status.COMPLETED, None) if self.course.completed else None

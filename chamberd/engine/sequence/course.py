@@ -16,6 +16,7 @@ from chamberd.engine.sequence import band
 from chamberd.engine.sequence.deadlines import Deadlines
 from chamberd.engine.sequence.functional_tests import FunctionalTests
 from chamberd.engine.sequence.interruptions import Interruptions
+from chamberd.engine.sequence.outliers import Outliers
 from chamberd.engine.sequence.progress import Progress
 from chamberd.engine.sequence.settings import settings_of
 from chamberd.engine.sequence.state import SequenceState
@@ -42,7 +43,8 @@ class Course:
         self._received, self._findings, self._safe_c = received, findings, wiring.chamber.safe_temperature_c
         self.steps = Steps(profile, state.place, self._safe_c)
         self.progress = Progress(wiring, self.steps, (state.arrival, state.setpoint, state.clocks), log)
-        self.tasks = Tasks(profile, state.tasks, findings, log)
+        self.outliers = Outliers(wiring, profile, state.lot, findings, log)
+        self.tasks = Tasks(profile, state.tasks, self.outliers, findings, log)
         self.tests = FunctionalTests(wiring, profile, self.tasks, findings, state.place.index)
         self.interruptions = Interruptions(wiring, profile, state.breaks, state.clocks, log)
         self.deadlines = Deadlines(wiring.chamber, profile, state.waiting)

@@ -81,7 +81,7 @@ class Demands:
             overdue = power.cycles and scan.judged.unseen_s > MOST_UNSEEN_PHASES * power.on_s
             reading = units & unverified & wanted & (~needs.more_on | overdue)
         if final or (steps.place.phase is Phase.STEPS and steps.place.index == steps.ending.check_after):
-            finishing = units & ~time_or_task & ~course.lacking_coverage()
+            finishing = units & ~time_or_task & ~course.lacking_coverage() & ~course.outliers.waiting
             finishing &= final or bool(power.on_s) or ~unverified
         return Owing(units, needs, reading, finishing, time_or_task | (reading & ~troubled) | finishing)
 

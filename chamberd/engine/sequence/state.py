@@ -9,6 +9,7 @@ from chamberd.config.profile import Profile
 from chamberd.config.steps import Soak, Stage
 from chamberd.engine.sequence.deadlines import Waiting
 from chamberd.engine.sequence.interruptions import Breaks
+from chamberd.engine.sequence.outliers import LotReadings
 from chamberd.engine.sequence.progress import Arrival
 from chamberd.engine.sequence.setpoint import Setpoint
 from chamberd.engine.sequence.steps import Place
@@ -41,11 +42,13 @@ class SequenceState:
     breaks: Breaks
     waiting: Waiting
     turns: Turns
+    lot: LotReadings
 
     @classmethod
     def new(cls, profile: Profile, size: int) -> Self:
-        tasks, turns = TaskState.new(profile, size), Turns.new(size)
-        return cls(Place(), Setpoint(), Arrival(), UnitClocks.new(size), tasks, Breaks.new(size), Waiting(), turns)
+        clocks, tasks = UnitClocks.new(size), TaskState.new(profile, size)
+        lot = LotReadings.new(len(profile.screened), size)
+        return cls(Place(), Setpoint(), Arrival(), clocks, tasks, Breaks.new(size), Waiting(), Turns.new(size), lot)
 
     def left_of(self, stage: Stage, units: Flags) -> float:
         """The present step's seconds to go, if nothing holds it up."""

@@ -13,6 +13,7 @@ from chamberd.engine.events import EventLog, NotNowError
 from chamberd.engine.judge.limits import Survey
 from chamberd.engine.judge.verdicts import Circumstances, Findings
 from chamberd.engine.outcomes import FailureKind
+from chamberd.engine.sequence.outliers import Outliers
 from chamberd.engine.signals import EPSILON_S
 from chamberd.hardware.readings import Flags, Floats
 
@@ -49,7 +50,10 @@ class TaskState:
 
 
 class Tasks:
-    def __init__(self, profile: Profile, state: TaskState, findings: Findings, log: EventLog) -> None:
+    def __init__(
+        self, profile: Profile, state: TaskState, outliers: Outliers, findings: Findings, log: EventLog
+    ) -> None:
+        self._outliers = outliers
         self._profile, self.state, self._findings, self._log = profile, state, findings, log
         self._ready_since_s = np.full(len(state.pending), np.inf)
         self._bad_readings = np.zeros(len(state.pending))
@@ -72,16 +76,17 @@ class Tasks:
         state, task, now_s, units = self.state, stage.task, self._log.now.clock_s, self._findings.units
         self._ready_since_s = np.where(ready, np.minimum(self._ready_since_s, now_s), np.inf)
         current = (now_s - survey.age_s >= self._ready_since_s - EPSILON_S).all(axis=0) & state.pending
-        read = (current & survey.sound) | (state.pending & ~units.surviving)
+        gone = state.pending & ~units.surviving
         if isinstance(task, Readpoint):
-            for slot in self.take(read) if survey.at_readpoint else ():
-                self._note_readings(slot, task, survey, at)
+            values, read = self._outliers.steadied(survey, current & survey.sound & survey.at_readpoint)
+            for slot in self.take(read | gone) if survey.at_readpoint else ():
+                self._note_readings(slot, task, values, at)
         elif isinstance(task, Probe):
             self._bad_readings = (self._bad_readings + survey.broke.any(axis=0)) * (current & ~survey.sound)
             for slot in self.take(current & (survey.sound | (self._bad_readings >= self._profile.detection.confirm))):
                 self._note_probe(slot, stage, bool(survey.sound[slot]), at, voltage_v)
         elif isinstance(task, Recovery):
-            for slot in self.take(read) if task.side else ():
+            for slot in self.take((current & survey.sound) | gone) if task.side else ():
                 self._note_limit(slot, task, at)
             state.pending &= bool(task.side)
         if not state.asked and ready.any() and not (state.pending & units.in_test).any() and state.awaited.any():
@@ -92,14 +97,16 @@ class Tasks:
         self.state.pending &= ~done
         return list(np.flatnonzero(done).tolist())
 
-    def _note_readings(self, slot: int, task: Readpoint, survey: Survey, at: Circumstances) -> None:
+    def _note_readings(self, slot: int, task: Readpoint, values: Floats, at: Circumstances) -> None:
         rows = {check.channel: row for row, check in enumerate(self._profile.checks)}
         failure = self._findings.state.failures.get(slot)
         for channel, row in rows.items():
             broken = failure is not None and failure.channel == channel
             if broken or not failure:
-                value = failure.value if failure else float(f"{survey.values[row, slot]:.12g}")
+                value = failure.value if failure else float(f"{values[row, slot]:.12g}")
                 self._findings.observe(slot, at, "readpoint", task.label, not broken, channel=channel, value=value)
+                if not broken:
+                    self._outliers.note(slot, channel, value)
         if not failure:
             self._findings.note_tested(np.arange(len(self.state.pending)) == slot, True)
 
@@ -170,3 +177,5 @@ class Tasks:
         if kind:
             failure = findings.failure(slot, at, kind, channel, value, findings.last_vouched(slot))
             findings.fail(slot, failure, f"{channel} was {limit.show(value)} at readpoint {task.label}.")
+        else:
+            self._outliers.note(slot, channel, value)

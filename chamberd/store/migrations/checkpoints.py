@@ -7,6 +7,7 @@ import numpy as np
 
 from chamberd.config.profile import Profile
 from chamberd.engine.outcomes import Verdict
+from chamberd.engine.sequence.outliers import LotReadings
 from chamberd.engine.sequence.state import Turns
 from chamberd.engine.signals import EPSILON_S
 from chamberd.hardware.readings import Flags
@@ -38,7 +39,10 @@ def upgraded(values: dict[str, Any], surroundings: Surroundings) -> dict[str, An
     """`values` are a checkpoint's arrays and plain values, by their dotted names."""
     if "format" not in values:
         values = _from_format_1(values, surroundings) | {"format": 2}
-    return _from_format_2(values) if values["format"] == 2 else values
+    values = _from_format_2(values) if values["format"] == 2 else values
+    # A checkpoint of format 3 may lack these. Its profile then fails no outliers, so they are empty.
+    lot = LotReadings.new(0, len(values["judge.verdicts.loaded"]))
+    return {f"sequence.lot.{name}": value for name, value in vars(lot).items()} | values
 
 
 def _from_format_2(old: dict[str, Any]) -> dict[str, Any]:
