@@ -121,6 +121,11 @@ class Profile:
         """The rail whose voltage a mechanism counts."""
         return mechanism.table.rail or (next(iter(self.setup.rails)) if len(self.setup.rails) == 1 else None)
 
+    def highest_voltage_v(self, mechanism: Mechanism) -> float:
+        """The most that any step asks of that rail."""
+        name = self.rail_of(mechanism)
+        return max((setup.rails[name].voltage_v for setup in self.setups if name in setup.rails), default=0.0)
+
     @cached_property
     def humid(self) -> bool:
         return any(stage.humidity_pct for stage in self.stages)
@@ -273,6 +278,7 @@ def _check_mechanisms(profile: Profile, problems: Problems) -> None:
         elif table.use_voltage_v and profile.rail_of(mechanism) not in profile.setup.rails:
             fix = suggest(table.rail or "", profile.setup.rails)
             problems.add(f"{place}.rail", f"must name the rail whose voltage counts; {fix}")
+        mechanism.check_voltage(profile.highest_voltage_v(mechanism), place, problems)
     if isinstance(profile.interruptions.max, Share) and not profile.main_repeat:
         problems.add("interruptions.max", "is a share of the cycles, but no step repeats; write a whole number")
 
