@@ -123,7 +123,7 @@ class Profile:
 
     def highest_voltage_v(self, mechanism: Mechanism) -> float:
         """The most that any step asks of that rail."""
-        name = self.rail_of(mechanism)
+        name = self.rail_of(mechanism) or ""
         return max((setup.rails[name].voltage_v for setup in self.setups if name in setup.rails), default=0.0)
 
     @cached_property

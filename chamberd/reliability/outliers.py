@@ -157,10 +157,9 @@ class DriftCurve:
 
 def fit_drift(hours: ArrayLike, drifts: ArrayLike) -> DriftCurve | None:
     """It needs three readpoints after the unit's first, at all of which it had drifted the same way."""
-    hours, drifts = np.asarray(hours, dtype=np.float64), np.asarray(drifts, dtype=np.float64)
-    read = np.isfinite(drifts) & (hours > 0)
-    hours, drifts = hours[read], drifts[read]
-    if len(np.unique(hours)) < 3 or not ((drifts > 0).all() or (drifts < 0).all()):
+    pairs = np.array([hours, drifts], dtype=np.float64)
+    times, changes = pairs[:, np.isfinite(pairs[1]) & (pairs[0] > 0)]
+    if len(np.unique(times)) < 3 or not ((changes > 0).all() or (changes < 0).all()):
         return None
-    b, log_a = np.polyfit(np.log(hours), np.log(abs(drifts)), 1)
+    b, log_a = np.polyfit(np.log(times), np.log(abs(changes)), 1)
     return DriftCurve(math.exp(min(max(log_a, -700), 700)), float(b))

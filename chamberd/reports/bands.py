@@ -8,7 +8,7 @@ import numpy as np
 
 from chamberd.engine.signals import longest_interval_s
 from chamberd.hardware.readings import Floats
-from chamberd.reports.meters import AFTER_A_SCAN_S, feed
+from chamberd.reports.meters import AFTER_A_SCAN_S, Meter, feed
 from chamberd.reports.plan import Stretch
 from chamberd.store.blocks import Block, Series, grid_of
 from chamberd.store.database import Database
@@ -144,8 +144,8 @@ class BandMeter:
                 watch.take(times_s[rows], least_c, greatest_c, np.fmin.reduce(humid[rows], 1, initial=np.nan))
 
 
-def measure_bands(database: Database, run: Snapshot, steps: Sequence[Stretch], scan_s: float) -> Bands:
+def measure_bands(database: Database, run: Snapshot, steps: Sequence[Stretch], scan_s: float, *others: Meter) -> Bands:
+    """The `others` get the samples in the same pass."""
     meter = BandMeter(run, steps, scan_s)
-    if any(stretch.band_c for stretch in steps):
-        feed(database, run.header.id, [meter])
+    feed(database, run.header.id, [meter, *others])
     return meter.bands

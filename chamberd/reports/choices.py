@@ -9,6 +9,7 @@ class Content(StrEnum):
     SAMPLES = "samples"
     OBSERVATIONS = "observations"
     ALARMS = "alarms"
+    OUTLIERS = "outliers"
 
 
 class Format(StrEnum):

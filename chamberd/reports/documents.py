@@ -11,6 +11,8 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from chamberd import __version__
+from chamberd.analysis.outliers import wording as outlier_wording
+from chamberd.analysis.outliers.comparison import compare_lots
 from chamberd.config.problems import refusal
 from chamberd.config.quantities import format_duration
 from chamberd.config.ranges import listed
@@ -20,8 +22,9 @@ from chamberd.engine.state import PASSED
 from chamberd.reports import wording
 from chamberd.reports.bands import measure_bands
 from chamberd.reports.certificates import certificates_of, identities_of
+from chamberd.reports.outliers import RunLots
 from chamberd.reports.periods import classes_of, periods_of, pick_units
-from chamberd.reports.plan import stretches, timeline
+from chamberd.reports.plan import numbered, stretches, timeline
 from chamberd.reports.readings import OWN_SENSOR
 from chamberd.reports.stored import chamber_of, stored_run
 from chamberd.reports.wording import outcome_of
@@ -113,13 +116,9 @@ def _facts(database: Database, saved: Snapshot, run: RunRecord, units: Sequence[
 def _readpoints(observations: Sequence[ObservationRecord]) -> dict[str, dict[str, list[float]]]:
     """Each channel's values at each readpoint. One that a repeat comes to again is numbered."""
     found: dict[str, dict[str, list[float]]] = {}
-    names: dict[int, str] = {}
-    seen: Counter[str] = Counter()
+    names = numbered({each.step: each.label for each in observations if each.kind == "readpoint"})
     for each in observations:
         if each.kind == "readpoint" and each.channel and each.value is not None:
-            if each.step not in names:
-                seen[each.label] += 1
-                names[each.step] = each.label + (f" ({seen[each.label]})" if seen[each.label] > 1 else "")
             found.setdefault(each.channel, {}).setdefault(names[each.step], []).append(each.value)
     return found
 
@@ -173,10 +172,17 @@ def report_html(database: Database, run_id: str) -> str:
     for unit in run.units:
         by_slot.setdefault(unit.slot, []).append(unit)
     most_on = len(chamber.slots) if profile.rolling else run.units_total
+    lots = RunLots(saved, facts["events"], observations)
+    bands = measure_bands(database, saved, steps, chamber.scan_s, lots.meter)
+    compared = compare_lots(lots.lots(), notes=lots.notes)
     return _render(
         "report.html",
         **facts,
-        bands=measure_bands(database, saved, steps, chamber.scan_s),
+        bands=bands,
+        compared=compared,
+        marked={(each.slot, each.turn) for each in compared.outliers},
+        outlier_wording=outlier_wording,
+        outlier_image=figures.outliers(compared) if compared.outliers else None,
         identities=identities_of(events),
         last_day=stamp(saved.utc_s)[:10],
         observations=observations,

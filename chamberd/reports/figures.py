@@ -15,6 +15,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from chamberd.analysis.figures.outliers import outlier_figure
+from chamberd.analysis.outliers.comparison import Comparison
 from chamberd.config.limits import Limit
 from chamberd.reports.periods import Period
 from chamberd.reports.plan import Stretch
@@ -184,3 +186,8 @@ def readpoint_boxes(channel: str, limit: Limit | None, readpoints: Mapping[str, 
     axes.set(xlabel="readpoint", ylabel=channel + (f" ({limit.dimension})" if limit and limit.dimension else ""))
     axes.tick_params("x", labelrotation=45 * (len(readpoints) > 8))
     return figure
+
+
+def outliers(compared: Comparison) -> str:
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "chamberd", "font.size": 11}):
+        return embedded(outlier_figure(compared, only_marked=True))

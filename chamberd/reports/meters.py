@@ -21,7 +21,7 @@ class Meter(Protocol):
 
 
 def feed(database: Database, run_id: str, meters: Sequence[Meter]) -> None:
-    if not meters:
+    if not (meters := [meter for meter in meters if meter.span_s[0] <= meter.span_s[1]]):
         return
     from_s, to_s = np.array([meter.span_s for meter in meters]).T
     for block in read_blocks(database, run_id, float(from_s.min()), float(to_s.max())):

@@ -1,6 +1,7 @@
 """What a profile prescribes: its steps with their times, and the band that each soak of a run had to keep."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -52,6 +53,15 @@ class Stretch:
         if not isinstance(self.stage, Soak) or band == ANY_TEMPERATURE:
             return None
         return self.target_c - band.below_k, self.target_c + band.above_k
+
+
+def numbered(labels: Mapping[float, str]) -> dict[float, str]:
+    """By step. A label that a repeat comes to again gets a number."""
+    names, seen = {}, Counter[str]()
+    for step, label in sorted(labels.items()):
+        seen[label] += 1
+        names[step] = label + (f" ({seen[label]})" if seen[label] > 1 else "")
+    return names
 
 
 def timeline(profile: Profile, before: Forecast, steps: Sequence[Step], depth: int = 0) -> Iterator[Line]:

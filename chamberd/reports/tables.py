@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import astuple, dataclass, fields
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from chamberd.analysis.outliers.comparison import Mark
 from chamberd.config.problems import quoted, refusal, suggest
 from chamberd.config.ranges import listed
 from chamberd.hardware.readings import Floats, Quality
 from chamberd.reports.choices import Content
 from chamberd.reports.meters import AFTER_A_SCAN_S
+from chamberd.reports.outliers import outliers_of
 from chamberd.reports.periods import classes_of, pick_units
 from chamberd.reports.stored import stored_run
 from chamberd.store import history, schema
@@ -60,6 +62,8 @@ def read_table(
         raise refusal("", f"a slot or a span of hours narrows only samples, as does a unit; leave it out for {content}")
     if content is Content.UNITS:
         return _units(database, saved)
+    if content is Content.OUTLIERS:
+        return _outliers(database, saved)
     stored = schema.metadata.tables[content]
     names = [column.name for column in stored.c if column.name not in ("simulated", "site", "turn")]
     rows = history.rows_of(database, stored, run_id)
@@ -111,6 +115,12 @@ def _units(database: Database, saved: Snapshot) -> Table:
         return [cells[name] for name in columns]
 
     return Table(run, Content.UNITS, columns, [row(unit) for unit in saved.units()])
+
+
+def _outliers(database: Database, saved: Snapshot) -> Table:
+    run, columns = saved.summary(), [each.name for each in fields(Mark)]
+    rows = [[*astuple(mark), run.id, run.simulated] for mark in outliers_of(database, run.id).outliers]
+    return Table(run, Content.OUTLIERS, [*columns, "run_id", "simulated"], rows)
 
 
 class _Serials:

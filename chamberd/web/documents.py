@@ -74,3 +74,9 @@ def export(
 def review(call: Call, run_id: str) -> Response:
     """The review of this run's product over all its lots, with its `figures` in words and an `image`."""
     return _job(call, run_id, "application/json", "inline", "review.json", job="review")
+
+
+@router.get("/outliers", response_model=dict[str, Any])
+def outliers(call: Call, run_id: str) -> Response:
+    """The units that are within their limits but unlike their lot, with the limits of the lot."""
+    return _job(call, run_id, "application/json", "inline", "outliers.json", job="outliers")

@@ -50,6 +50,7 @@ AFTER = [
 ]
 
 FIRST, LAST = '{ readpoint = "0 h", at = "25 °C" }', '{ readpoint = "168 h", at = "25 °C" }'
+STEPS = FIRST, soak("40 s"), LAST
 COVERAGE = 'coverage = { use_temperature = "25 °C", ea = "0.6 eV" }'
 
 
@@ -57,7 +58,7 @@ def lot_site(slots=24, scatter="3 %", **more):
     return bench_site(slots, simulation=f'scatter = "{scatter}"', scan=1, **more)
 
 
-def lot_profile(outliers='"fail"', steps=(FIRST, soak("40 s"), LAST), more=""):
+def lot_profile(outliers='"fail"', steps=STEPS, more=""):
     asked = f", outliers = {outliers}" if outliers else ""
     limits = f'limits.v5 = {{ min = "4.75 V", max = "5.25 V"{asked} }}'
     return bench_profile(*steps, limits=limits, more=f"{COVERAGE}\n{more}")

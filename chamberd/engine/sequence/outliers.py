@@ -128,6 +128,6 @@ class Outliers:
     def _crowd(self, unlike: Flags, read: Flags) -> Flags:
         bank_of, crowd = self._wiring.bank_of, np.zeros_like(unlike)
         for bank in (bank_of == each for each in np.unique(bank_of[unlike])):
-            shared = is_shared(np.count_nonzero(unlike & bank), np.count_nonzero(read & bank), self._profile.detection)
+            shared = is_shared(int(unlike[bank].sum()), int(read[bank].sum()), self._profile.detection)
             crowd |= unlike & bank if shared else in_a_row(unlike, read & bank)
         return crowd

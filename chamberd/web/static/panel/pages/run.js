@@ -42,7 +42,7 @@ function exportForm(id) {
     { action: address(at`/runs/${id}/export`), target: "_blank" },
     h(
       "div.fields",
-      field("Table", select("what", ["units", "events", "samples", "observations", "alarms"])),
+      field("Table", select("what", ["units", "events", "samples", "observations", "alarms", "outliers"])),
       field("Format", select("format", ["csv", "xlsx", "json"])),
     ),
     h(

@@ -1,0 +1,96 @@
+"""What a heading such as "Leakage after 168 h (µA)" says: the channel, the readpoint and the unit."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chamberd.config.problems import quoted
+from chamberd.config.quantities import Dimension, find_unit, tidy
+from chamberd.config.table import heading_key
+
+Numbers = TypeVar("Numbers", float, NDArray[np.float64])
+
+_LETTER = r"[^\W\d_]"
+_BEFORE, _AFTER = "before|pre|initial|start|baseline|vorher", "after|post|final|end|nachher"
+_WORD = re.compile(rf"(?<!{_LETTER})(?:({_BEFORE})|{_AFTER})(?:[ _-]*(?:burn[ _-]?in|bi|stress))?(?!{_LETTER})", re.I)
+_TIME_UNITS = "h|hrs?|hours?|d|days?|min|cyc|cycles?"
+_AMOUNT = r"[1-9]\d{0,2}(?:,\d{3})+|\d+(?:[.,]\d+)?"
+_TIME = re.compile(rf"(?<![\d.,])(?:(?<!{_LETTER})t ?=? ?)?({_AMOUNT})[ _-]?({_TIME_UNITS})(?!{_LETTER})", re.I)
+_NUMBERED = re.compile(r"(?<![^\W_])(?:t|rp|readpoint) ?(\d+)(?![^\W_])", re.I)
+_NOT_MEASURED = re.compile(
+    r"(slot|position|pos|socket|index|idx|row|item|line|site|bin|board|station|fixture|turn|step|seq|serial|sn|unit|id"
+    r"|channel|chamber|oven|operator|order|part|lot|batch|run|rev)?(no|nr|number|id)?|unnamed\d*|date.*|time(stamp)?|hours?"
+)
+
+
+class Moment(NamedTuple):
+    """A readpoint. `order` sorts it among others, and `hours` is None unless it names a time."""
+
+    label: str
+    order: float | None = None
+    hours: float | None = None
+
+
+class Heading(NamedTuple):
+    channel: str
+    moment: Moment | None
+    unit: str
+
+
+def is_measured(name: str) -> bool:
+    """A slot's number, or a date, is a number too."""
+    return not _NOT_MEASURED.fullmatch(heading_key(name))
+
+
+def _take_moment(text: str) -> tuple[str, Moment | None]:
+    word, time = _WORD.search(text), _TIME.search(text)
+    rest = _WORD.sub(" ", text, 1)
+    if time:
+        amount = float(re.sub(r"(?<=\d),(?=\d{3}(?!\d))", "", time[1]).replace(",", "."))
+        unit = find_unit(time[2])
+        hours = amount * unit.scale / 3600 if unit else None
+        return _TIME.sub(" ", rest, 1), Moment(
+            f"{amount:g} {time[2].lower()}", amount if hours is None else hours, hours
+        )
+    if word:
+        return rest, Moment("before", -np.inf) if word[1] else Moment("after", np.inf)
+    return text, None
+
+
+def read_moment(label: str) -> Moment:
+    """Of a cell, or of a file's name. A bare number only gives the order."""
+    text = tidy(label[:200])
+    if number := re.fullmatch(r"\d+(\.\d+)?", text) or _NUMBERED.fullmatch(text):
+        return Moment(label, float(number[0] if number[0][0].isdigit() else number[1]))
+    return _take_moment(text)[1] or Moment(label)
+
+
+def read_heading(heading: str, others: Sequence[str] = ()) -> Heading:
+    """T1 and T2 are readpoints only if the `others` have a T0, since they may as well be two thermocouples."""
+    text = re.sub(rf"(?<=[a-z])(?=(?:{_BEFORE.title()}|{_AFTER.title()}))", " ", tidy(heading[:200]))
+    text, moment = _take_moment(re.sub(r"^(pre|post)(?=[A-Z][a-z])", r"\1 ", text, flags=re.A))
+    from_zero = any(not int(found[1]) for each in others if (found := _NUMBERED.search(each[:200])))
+    if moment is None and from_zero and (numbered := _NUMBERED.search(text)):
+        text, moment = text.replace(numbered[0], " "), Moment(numbered[0], float(numbered[1]))
+    text, unit = re.sub(r"[(\[]\s*[)\]]", " ", text).strip(" _-,@:/"), ""
+    bracket = re.search(r"[(\[]\s*([^\d()\[\]]{1,12}?)\s*[)\]]", text)
+    last = re.search(r"(?:[ _/]+in)?[ _/,]+([^\d\s_/,]{2,4}|V|%)$", text)
+    if bracket and (find_unit(bracket[1]) or bracket[1].lower() in ("db", "dbm", "ppm", "pa", "pf", "nf", "uf", "ns")):
+        text, unit = text.replace(bracket[0], " "), bracket[1]
+    elif last and (found := find_unit(last[1])) and found.dimension is not Dimension.DURATION:
+        text, unit = text[: last.start()], last[1]
+    name = re.sub(r"(^|[ _])at$", "", re.sub(r"[ _]{2,}", " ", text).strip(" _-,@:/")) if moment or unit else heading
+    return Heading(name or "value", moment, unit)
+
+
+def converted(numbers: Numbers, unit: str, wanted: str) -> Numbers:
+    """Where one of the units is not named, it is taken to be the other."""
+    if not (unit and wanted) or tidy(unit) == tidy(wanted):
+        return numbers
+    given, to = find_unit(unit), find_unit(wanted)
+    if not (given and to and given.dimension is to.dimension):
+        raise ValueError(f"has values in {quoted(unit)} and in {quoted(wanted)}; give all in one unit")
+    return numbers if given == to else (numbers - given.zero) * (given.scale / to.scale) + to.zero
