@@ -7,6 +7,7 @@ from pathlib import Path
 
 from chamberd.config.designators import designators, is_designator
 from chamberd.config.not_fitted import Fitting, is_heading_of_unfitted
+from chamberd.config.notes import note, taking_notes
 from chamberd.config.problems import Problems, quoted
 from chamberd.config.ranges import listed
 from chamberd.config.table import (
@@ -91,7 +92,8 @@ def load_bill(path: Path, columns: Sequence[Column]) -> Bill:
     labels = {line.number: str(line.cells[0]) for line in body if _is_label(line, header)}
     dropped = {*absent, *twice, *labels}
     kept = [line for line in lines if line.number not in dropped]
-    table = make_table(replace(sheet, read=lambda: iter(kept)), columns, header)
+    with taking_notes():  # they are passed on below, once they are complete
+        table = make_table(replace(sheet, read=lambda: iter(kept)), columns, header)
     items = tuple(_item(row, problems) for row in table.rows)
     problems.raise_any()
     notes = [*table.notes, *_notes(items, tuple(absent.values()))]
@@ -100,7 +102,9 @@ def load_bill(path: Path, columns: Sequence[Column]) -> Bill:
     if twice:
         notes.append("The file lists its parts one by one and then in groups. Only the groups were counted.")
     ignored = tuple(heading for heading in table.ignored if heading not in fitting.headings)
-    return Bill(items, tuple(absent.values()), replace(table, ignored=ignored, notes=tuple(notes)))
+    table = replace(table, ignored=ignored, notes=tuple(notes))
+    note(path, table.remarks)
+    return Bill(items, tuple(absent.values()), table)
 
 
 def _header(sheet: Sheet, columns: Sequence[Column]) -> Header | None:

@@ -13,6 +13,7 @@ from chamberd.hardware.readings import Flags, Floats, Indices
 
 LOWEST_PLAUSIBLE_C = -120.0
 """Colder readings are broken sensors. No reading is too hot to count: it may be a fire."""
+HIGHEST_PLAUSIBLE_PCT = 105.0
 JUMP_K, FASTEST_K_S = 10.0, 5.0
 JUMP_DOUBTED_S = 4.5
 STUCK_BEHIND_K, STUCK_BEHIND_COUNTS = 4.0, 10
@@ -124,7 +125,7 @@ class Temperatures:
             own_c[wiring.has_own_sensor] = values_c[self._fixed :]
         humidity_pct = float(readings.values[wiring.humidity])
         has_humidity = wiring.chamber.controller and readings.good[wiring.humidity]
-        humidity_pct = humidity_pct if has_humidity and 0 <= humidity_pct <= 105 else math.nan
+        humidity_pct = humidity_pct if has_humidity and 0 <= humidity_pct <= HIGHEST_PLAUSIBLE_PCT else math.nan
         ends_c = min(known_c), max(known_c)
         chamber_c = controller_c if wiring.chamber.controller else math.fsum(known_c) / len(known_c)
         return Climate(
