@@ -19,7 +19,9 @@ def count_cycles(mechanism: Mechanism, low_c: Floats, high_c: Floats, steps_s: F
     for row, leg_s in zip(rows.tolist(), legs_s.tolist(), strict=True):
         rainflow.feed(ends_c[0, row : row + 1], ends_c[1, row : row + 1], leg_s)
         totals_h[row] = rainflow.hours()[0]
-    return np.diff(np.interp(np.arange(len(low_c)), rows, totals_h[rows])), rainflow.count(0)
+    count = rainflow.count(0)  # the end of the log may close one more cycle
+    totals_h[-1] = count.hours
+    return np.diff(np.interp(np.arange(len(low_c)), rows, totals_h[rows])), count
 
 
 def _worth_feeding(ends_c: Floats) -> Indices:

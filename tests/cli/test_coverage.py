@@ -53,7 +53,8 @@ def test_the_sample_logs(name, hours, equivalent_hours, left_out):
 
 def test_the_text_and_the_plot_say_what_was_used_and_left_out(tmp_path):
     text = shown(COVERAGE + " --target 240h --plot {}", FILES / "log-open-sensor.csv", tmp_path / "log.png")
-    for words in ("10 h of readings are worth 120.2 h", "Left out (no evidence): 2 h", "3276.7 °C in line 52", "50.1%"):
+    assert "50.09% of the target of 240 h" in text
+    for words in ("10 h of readings are worth 120.2 h", "Left out (no evidence): 2 h", "3276.7 °C in line 52"):
         assert words in text
     assert (tmp_path / "log.png").read_bytes().startswith(PNG)
     found = answer(COVERAGE, FILES / "log-easylog.txt")
