@@ -12,7 +12,7 @@ from chamberd.analysis.schedule import TOLERANCE_K, Schedule, fit_to_shifts, for
 from chamberd.analysis.wording import number, percent
 from chamberd.cli.reliability import values
 from chamberd.cli.reliability.answer import check_plot, give, rows, stored_runs, write_new
-from chamberd.config.parts import format_parts, load_parts
+from chamberd.config.parts import format_parts, read_parts
 from chamberd.config.problems import quoted, refusal
 from chamberd.config.profile import find_profile, load_profile, parse_profile
 from chamberd.config.quantities import Dimension
@@ -131,11 +131,11 @@ def plan_assembly(
     as_json: bool,
 ) -> None:
     check_plot(plot)
-    parts = load_parts(path, {ref: wish.measured_at_c + rise_k for ref, rise_k in rises.items()})
+    parts, remarks = read_parts(path, {ref: wish.measured_at_c + rise_k for ref, rise_k in rises.items()})
     with values.blaming(path):
         plan = plan_burn_in(parts, wish.measured_at_c, wish.use_c, wish.cover_h, wish.test_c)
     schedule = fit_to_shifts(plan, wish.power, wish.shift_h, wish.soak_h)
-    warnings = list(_warnings(plan, schedule))
+    warnings = [*remarks, *_warnings(plan, schedule)]
     if cold := [part.ref for part in parts if part.temperature_c < wish.measured_at_c - 1]:
         warnings.append(f"Colder than the ambient of --measured-at, so check that: {', '.join(cold[:10])}.")
     if idle := [part.ref for part in parts if part.ea_ev is None and part.failure_rate]:
