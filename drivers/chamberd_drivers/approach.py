@@ -3,6 +3,8 @@
 import asyncio
 import math
 
+OWN_RAMP_REMARK = "Its own ramp is on, so it follows a new setpoint slowly. It is best to turn that off at the panel."
+
 
 class Approach:
     """Watches the working setpoint, which a controller with a ramp of its own moves slowly towards the target."""

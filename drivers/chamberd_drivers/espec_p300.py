@@ -1,8 +1,9 @@
 """Espec P300 and SCP-220 chamber controllers, in their ASCII protocol."""
 
 import math
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import NamedTuple, TypeVar
 
 from pydantic import Field
 
@@ -12,7 +13,15 @@ from chamberd_drivers.links.bus import Pause
 from chamberd_drivers.links.lines import LineDevice, LineEnding, LineSettings
 
 SETTING_PAUSE_S, PROGRAM_PAUSE_S = 0.5, 1.0
-_MODES = ("OFF", "STANDBY", "CONSTANT", "RUN")
+_STOPPED, _RUNNING = ("OFF", "STANDBY"), ("CONSTANT", "RUN")
+_REFUSALS = {
+    "PROTECT ON": "it is locked against remote commands at its panel",
+    "DATA OUT OF RANGE": "the value is beyond the limits that are set at its panel",
+    "CHB NOT READY": "the chamber cannot do that now; look for an alarm at its panel",
+    "CONT NOT READY-1": "the chamber does not have that option",
+    "CONT NOT READY-2": "no program is running",
+    "CMD ERR": "it does not know the command",
+}
 
 T = TypeVar("T")
 
@@ -23,6 +32,17 @@ class P300Settings(ChamberSettings, LineSettings):
     line_ending: LineEnding = "CRLF"
     pause_s: Pause = 0.2
     device_id: int | None = Field(default=None, ge=1, le=16)
+
+
+class _Status(NamedTuple):
+    mode: str
+    alarm_count: int
+
+
+class _Temperatures(NamedTuple):
+    controlled_c: float
+    setpoint_c: float
+    other_c: float = math.nan
 
 
 class EspecP300(TemperatureController):
@@ -37,6 +57,7 @@ class EspecP300(TemperatureController):
         self._prefix = f"{settings.device_id}," if settings.device_id else ""
         self.ramp_step_k = settings.ramp_step(volatile=False)
         self._programmed: bool | None = None
+        self._has_product_control = False
 
     def resolution(self, channel: int) -> Resolution:
         return Resolution(0.1)
@@ -55,27 +76,56 @@ class EspecP300(TemperatureController):
         await self._line.tell(self._prefix + command, check, pause_s=pause_s)
 
     async def connect(self) -> str:
-        await self._mode()
+        await self._status()
+        self._has_product_control = False
+        with suppress(RefusedError):  # it is an option
+            await self._ask("TEMP PTC?", _product_loop)
+            self._has_product_control = True
         return "Espec P300"
 
-    async def _mode(self) -> str:
-        mode = await self._ask("MON?", _mode)
-        self._programmed = mode == "RUN"
-        return mode
+    async def _status(self) -> _Status:
+        status = await self._ask("MON?", _status)
+        self._programmed = status.mode == "RUN"
+        return status
+
+    async def _product(self) -> _Temperatures | None:
+        return await self._ask("TEMP PTC?", _product_loop) if self._has_product_control else None
+
+    async def _alarms(self) -> tuple[str, ...]:
+        """What the numbers mean is in each chamber's own manual. There is an alarm 0."""
+        numbers: list[int] = []
+        with suppress(RefusedError):
+            numbers = await self._ask("ALARM?", _numbers)
+        return tuple(f"alarm {number}" for number in numbers) or ("an alarm that it gives no number for",)
+
+    async def remarks(self) -> Sequence[str]:
+        remarks = []
+        if await self._product():
+            remarks.append("Product temperature control is on, so the temperature is the product's.")
+        if await self.program_running():
+            with suppress(RefusedError):
+                constant_c = await self._ask("CONSTANT SET?,TEMP", lambda fields: float(fields[0]))
+                remarks.append(f"Without its program it would control to {constant_c:g} °C.")
+            with suppress(RefusedError):  # an SCP-220 does not tell
+                remarks.append(f"Its mode is {await self._ask('MODE?,DETAIL', lambda fields: fields[0][:30])!r}.")
+        return remarks
 
     async def read(self) -> ControllerReading:
-        running = await self._mode() in ("CONSTANT", "RUN")
-        temperature_c, setpoint_c = await self._ask("TEMP?", _loop)
+        mode, alarm_count = await self._status()
+        temperature_c, setpoint_c, other_c = await self._product() or _Temperatures(*await self._ask("TEMP?", _loop))
         humidity_pct, wanted_pct = await self._ask("HUMI?", _loop) if self._settings.humidity else (math.nan, math.nan)
-        closed = await self._ask("RELAY?", lambda fields: set(map(int, fields[1:]))) if self._settings.events else ()
+        closed = await self._ask("RELAY?", _numbers) if self._settings.events else ()
         return ControllerReading(
             temperature_c,
             setpoint_c,
             Quality.GOOD if -274 < temperature_c < 1000 else Quality.INVALID,
-            running,
+            mode in _RUNNING,
             humidity_pct,
             None if math.isnan(wanted_pct) else wanted_pct,
             tuple(number in closed for number in self._settings.events),
+            standby=mode in _STOPPED,
+            alarms=await self._alarms() if alarm_count else (),
+            other_temperature_c=other_c if -274 < other_c < 1000 else math.nan,
         )
 
     async def set_setpoint(self, temperature_c: float) -> None:
@@ -84,16 +134,20 @@ class EspecP300(TemperatureController):
         await self._tell(f"TEMP, S{temperature_c:z.1f}")
 
     async def start(self) -> None:
-        if self._settings.auto_start and await self._mode() != "CONSTANT":
+        if self._settings.auto_start and (await self._status()).mode in _STOPPED:
             await self._tell("MODE,CONSTANT")
+
+    async def stop(self) -> None:
+        if self._settings.auto_start and (await self._status()).mode in _RUNNING:
+            await self._tell("MODE,STANDBY")  # MODE,OFF would turn its panel off too
             self._programmed = None
 
     async def program_running(self) -> bool:
-        return await self._mode() == "RUN" if self._programmed is None else self._programmed
+        return (await self._status()).mode == "RUN" if self._programmed is None else self._programmed
 
     async def end_program(self) -> None:
         # Not MODE,CONSTANT, which would start a chamber that has stopped since the mode was read.
-        if await self._mode() == "RUN":
+        if (await self._status()).mode == "RUN":
             await self._tell("PRGM,END,CONST", PROGRAM_PAUSE_S)
             self._programmed = None
 
@@ -106,16 +160,28 @@ class EspecP300(TemperatureController):
 
 def _accepted(reply: str, command: str) -> str:
     if reply.startswith("NA:"):
-        raise RefusedError(f"it refused {command!r} with {reply[3:40]!r}")
+        reason = reply[3:40].strip()
+        meaning = f": {_REFUSALS[reason]}" if reason in _REFUSALS else ""
+        raise RefusedError(f"it refused {command!r} with {reason!r}{meaning}")
     return reply
 
 
-def _mode(fields: list[str]) -> str:
-    _, _, mode, _ = fields
-    for known in _MODES:
+def _status(fields: list[str]) -> _Status:
+    _, _, mode, alarm_count = fields
+    for known in _STOPPED + _RUNNING:
         if mode.removeprefix("RMT ").startswith(known):
-            return known
+            return _Status(known, int(alarm_count))
     raise ValueError(mode)
+
+
+def _numbers(fields: list[str]) -> list[int]:
+    return [int(field) for field in fields[1:]]
+
+
+def _product_loop(fields: list[str]) -> _Temperatures | None:
+    """None while the air is controlled."""
+    state, product, air, _, product_setpoint, _, _ = fields
+    return {"ON": _Temperatures(_number(product), _number(product_setpoint), _number(air)), "OFF": None}[state]
 
 
 def _loop(fields: list[str]) -> tuple[float, float]:

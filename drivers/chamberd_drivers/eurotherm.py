@@ -1,26 +1,40 @@
-"""Eurotherm 2400 and 3200 series. Register 199 is only ever read: a wrong value there can erase a 2400."""
+"""Eurotherm 2400 and 3200 series.
+
+A wrong value in register 199 can erase a 2400. So it gets 0 only while it reads 1, and 1 only to undo that start.
+"""
 
 import asyncio
+from collections.abc import Sequence
 from contextlib import suppress
+from typing import ClassVar
 
 from pydantic import Field
 
 from chamberd.config.quantities import CELSIUS, FAHRENHEIT, KELVIN, Duration
 from chamberd.hardware import ControllerReading, InstrumentError, Links, RefusedError
-from chamberd_drivers.layout import FLOAT32, INT16, Choice, Flag, Located, Register, Words, bits
+from chamberd_drivers.layout import FLOAT32, INT16, Choice, Flag, Located, Register, Words, bits, named_bits
 from chamberd_drivers.links.turns import Priority
-from chamberd_drivers.register_controller import RegisterController, decimals_at
-from chamberd_drivers.register_format import RegisterSettings
+from chamberd_drivers.register_controller import RegisterController, StartSettings, decimals_at
 
 ROOM_C = 25.0
+_UNDEFINED = 0x8000
+_ALARM_BITS = {0: "alarm 1", 1: "alarm 2", 2: "alarm 3", 3: "alarm 4", 6: "broken loop"}
 
 
 class _Eurotherm(RegisterController):
+    Settings: ClassVar[type[StartSettings]] = StartSettings
+
     decimals = decimals_at(525)
     unit = Choice(516, {0: CELSIUS, 1: FAHRENHEIT, 2: KELVIN})
     sensor_open = Flag(75, bits(5))
     sensor_error = Flag(75, bits(10))
-    stopped = Flag(75, bits(4)), Flag(199)
+    alarm_flags = named_bits(75, _ALARM_BITS)
+    manual_flags = (Flag(75, bits(4)),)
+    standby_flags = (Flag(199, when=(1,)),)
+    stopped = (Flag(199),)  # also in configuration
+    start_write = Register(199), 0
+    stop_write = Register(199), 1
+    trim = Flag(27, unless=(0, _UNDEFINED))
     remote = Flag(276)
     remote_setpoint: Register
     _own_ramp = Flag(35)
@@ -30,6 +44,38 @@ class _Eurotherm(RegisterController):
 
     def _setpoint_in_force(self, words: Words) -> Register:
         return self.remote_setpoint if self.remote.raised(words) else self.setpoint
+
+    async def _leads_to(self, working_c: float, target: ControllerReading) -> bool:
+        leads = await super()._leads_to(working_c, target)
+        return leads and (working_c == target.setpoint_c or not await self._raised(self.trim))
+
+    async def remarks(self) -> Sequence[str]:
+        found = {
+            self.remote: "Its remote setpoint is selected.",
+            self.trim: "It may add a trim to every setpoint (register 27). Set that to 0 at the panel.",
+        }
+        return [*await super().remarks(), *[remark for flag, remark in found.items() if await self._raised(flag)]]
+
+    async def set_setpoint(self, temperature_c: float) -> None:
+        await super().set_setpoint(temperature_c)
+        if await self._raised(self.trim, Priority.WRITE) and not await self._controls_to(temperature_c):
+            raise RefusedError("it adds a trim to the setpoint (register 27); set that to 0 at the panel")
+
+    async def _controls_to(self, temperature_c: float) -> bool:
+        return abs((await self.read()).setpoint_c - temperature_c) <= 0.51 * self.resolution(1).step
+
+    async def _write_setpoint(self, temperature_c: float) -> None:
+        await super()._write_setpoint(temperature_c)
+        await self._select_local()
+
+    async def _select_local(self) -> None:
+        if await self._raised(self.remote, Priority.WRITE):
+            await self.put(Register(self.remote.address), 0)
+            if await self._raised(self.remote, Priority.WRITE):
+                raise RefusedError(
+                    "its remote setpoint stays selected after 0 was written to register 276; "
+                    "select the local one at the panel, or at the digital input that holds it"
+                )
 
 
 class Eurotherm2400(_Eurotherm):
@@ -47,7 +93,7 @@ class Eurotherm2400(_Eurotherm):
     program_end = Register(23), 1
 
 
-class Eurotherm3200Settings(RegisterSettings):
+class Eurotherm3200Settings(StartSettings):
     volatile_setpoint: bool = True
     refresh_s: Duration = Field(default=2.0, alias="refresh", ge=0.2)
 
@@ -63,6 +109,7 @@ class Eurotherm3200(_Eurotherm):
     setpoint = Register(2, INT16)
     remote_setpoint = Register(26, INT16)
     remote_failed = Flag(75, bits(14))
+    alarm_flags = named_bits(75, _ALARM_BITS | {14: "remote setpoint lapsed"})
     _working_setpoint = Register(5, INT16)
     # A timer that has ended (3) may have switched the output off, and a reset would switch it on again.
     _optional_program = Flag(23, when=(1, 2))
@@ -101,7 +148,32 @@ class Eurotherm3200(_Eurotherm):
         # Without a host it may fall back to the stored setpoint. That one only ever moves towards room
         # temperature, so it is never harsher than the last one asked for, and is soon not written at all.
         if abs(temperature_c - ROOM_C) < abs(self._celsius(self.setpoint, words) - ROOM_C) - 1.0:
-            await super()._write_setpoint(temperature_c)
+            await self._put_celsius(self.setpoint, temperature_c)
+
+    async def release(self) -> None:
+        """Left on its remote setpoint, it would show a standing error, or ignore its own panel."""
+        await self._learn(Priority.WRITE)
+        words = await self.fetch([self.setpoint, self.remote_setpoint, self.remote, self.remote_failed], Priority.WRITE)
+        if not (self._settings.volatile_setpoint and self.remote.raised(words)):
+            return
+        safe_c = self._celsius(self._setpoint_in_force(words), words) if self._remote_c is None else self._remote_c
+        await self._store(safe_c, words)
+        async with self._writing:  # so that no request is cut short
+            if self._refreshing:
+                self._refreshing.cancel()
+            self._refreshing = self._remote_c = None
+        await self._select_local()
+        if not await self._controls_to(safe_c):
+            raise RefusedError(f"on its local setpoint it does not control to {safe_c:g} °C; look at its panel")
+
+    async def _store(self, temperature_c: float, words: Words) -> None:
+        near_k = 0.51 * self.resolution(1).step
+        if abs(self._celsius(self.setpoint, words) - temperature_c) <= near_k:
+            return
+        await self._put_celsius(self.setpoint, temperature_c)
+        stored_c = self._celsius(self.setpoint, await self.fetch([self.setpoint], Priority.WRITE))
+        if abs(stored_c - temperature_c) > near_k:
+            raise RefusedError(f"its local setpoint stays at {stored_c:g} °C, and it may fall back to that")
 
     def _start_refreshing(self) -> None:
         if not self._refreshing or self._refreshing.done():

@@ -1,44 +1,18 @@
 """Any temperature controller with its process value and setpoint in Modbus registers."""
 
 import math
-from typing import Literal, Self
-
-from pydantic import Field, model_validator
+from collections.abc import Mapping
 
 from chamberd.config.quantities import Dimension, Unit
 from chamberd.hardware import ControllerReading, Links, Quality, Resolution, TemperatureController
-from chamberd_drivers.climate import Degrees, LoopSettings
-from chamberd_drivers.layout import blocks
-from chamberd_drivers.links.modbus import Table
-from chamberd_drivers.registers import Codec, NumberSettings, RegisterAddress
+from chamberd_drivers.approach import Approach
+from chamberd_drivers.layout import Words, blocks
+from chamberd_drivers.links.modbus import Table, naming_the_write
+from chamberd_drivers.links.turns import Priority
+from chamberd_drivers.modbus_controller_settings import Condition, ControllerSettings, Write
+from chamberd_drivers.registers import Codec
 
-
-class ControllerSettings(LoopSettings, NumberSettings):
-    process_value: RegisterAddress
-    table: Literal["holding", "input"] = "holding"
-    setpoint: RegisterAddress
-    unit: Degrees = Field()
-    humidity_value: RegisterAddress | None = None
-    humidity_setpoint: RegisterAddress | None = None
-    events: list[RegisterAddress] = Field(default_factory=list, max_length=64)
-    max_read: int = Field(default=32, ge=1, le=125)
-
-    @model_validator(mode="after")
-    def _has_a_whole_humidity_loop(self) -> Self:
-        if (self.humidity_value is None) != (self.humidity_setpoint is None):
-            raise ValueError("a humidity loop needs both humidity_value and humidity_setpoint; give both or neither")
-        return self
-
-    @property
-    def has_humidity(self) -> bool:
-        return self.humidity_setpoint is not None
-
-    @property
-    def event_count(self) -> int:
-        return len(self.events)
-
-    def setting_range(self, dimension: Dimension) -> tuple[float, float]:
-        return Codec(self).span if dimension is Dimension.TEMPERATURE else super().setting_range(dimension)
+_RAMP_MOVES_WITHIN_S = 60.0
 
 
 class ModbusController(TemperatureController):
@@ -52,12 +26,18 @@ class ModbusController(TemperatureController):
         self._degrees, self._percent = Codec(settings), Codec(settings, Unit(Dimension.PERCENT))
         self._temperature = self._places(settings.process_value, settings.setpoint)
         self._humidity = self._places(settings.humidity_value, settings.humidity_setpoint)
-        wanted = [*self._temperature, *self._humidity, *(("holding", range(at, at + 1)) for at in settings.events)]
+        self._working = self._places(settings.working_setpoint, settings.setpoint)[:1]
+        wanted = [*self._temperature, *self._humidity, *self._working]
+        wanted += [("holding", range(at, at + 1)) for at in settings.events]
+        conditions = settings.standby, settings.manual, settings.program, *settings.alarms.values()
+        wanted += [(each.table, each.flag.span) for each in conditions if each]
         self._reads = [
             (table, block)
-            for table in dict.fromkeys((settings.table, "holding"))
+            for table in dict.fromkeys(where for where, _ in wanted)
             for block in blocks((span for where, span in wanted if where == table), settings.max_read)
         ]
+        self._approach = Approach(_RAMP_MOVES_WITHIN_S)
+        self._programmed: bool | None = None
 
     def _places(self, value: int | None, setpoint: int | None) -> list[tuple[Table, range]]:
         if value is None or setpoint is None:
@@ -72,7 +52,8 @@ class ModbusController(TemperatureController):
         return await self._settings.check(self._device)
 
     async def read(self) -> ControllerReading:
-        words: dict[str, dict[int, int]] = {"holding": {}, "input": {}}
+        settings = self._settings
+        words: dict[Table, dict[int, int]] = {table: {} for table, _ in self._reads}
         for table, block in self._reads:
             words[table].update(zip(block, await self._device.read(table, block.start, len(block)), strict=True))
         temperature = self._degrees.decode([words[table][at] for table, span in self._temperature for at in span])
@@ -82,21 +63,73 @@ class ModbusController(TemperatureController):
             humidity = self._percent.decode([words[table][at] for table, span in self._humidity for at in span])
             humidity_pct, humidity_setpoint_pct = humidity.values.tolist()
             humidity_pct = math.nan if humidity.quality[0] else humidity_pct
+        standby, manual = _holds(settings.standby, words), _holds(settings.manual, words)
+        self._programmed, working_c = _holds(settings.program, words), math.nan
+        for table, span in self._working:
+            (working_c,) = self._degrees.decode([words[table][at] for at in span]).values.tolist()
+            if not (settings.own_ramp and self._approach.nears(working_c, setpoint_c) and not self._programmed):
+                setpoint_c = working_c
         return ControllerReading(
             temperature_c,
             setpoint_c,
             Quality(temperature.quality[0]),
+            running=not (standby or manual),
             humidity_pct=humidity_pct,
             humidity_setpoint_pct=humidity_setpoint_pct or None,
-            events=tuple(bool(words["holding"][at]) for at in self._settings.events),
+            events=tuple(bool(words["holding"][at]) for at in settings.events),
+            standby=standby and not manual,  # on some controllers a manual output outlasts a stop
+            manual=manual,
+            alarms=tuple(name for name, condition in settings.alarms.items() if _holds(condition, words)),
+            working_setpoint_c=working_c,
         )
 
+    async def _put(self, address: int, value: float, words: list[int]) -> None:
+        with naming_the_write(address, value, {}):
+            await self._device.write_registers(address, words)
+
     async def set_setpoint(self, temperature_c: float) -> None:
-        await self._device.write_registers(self._settings.setpoint, self._degrees.encode(temperature_c))
+        await self._put(self._settings.setpoint, temperature_c, self._degrees.encode(temperature_c))
 
     async def set_humidity(self, humidity_pct: float | None) -> None:
         assert self._settings.humidity_setpoint is not None
-        await self._device.write_registers(self._settings.humidity_setpoint, self._percent.encode(humidity_pct or 0.0))
+        await self._put(self._settings.humidity_setpoint, humidity_pct or 0, self._percent.encode(humidity_pct or 0.0))
 
     async def set_event(self, number: int, on: bool) -> None:
-        await self._device.write_registers(self._settings.events[number - 1], [int(on)])
+        await self._put(self._settings.events[number - 1], on, [int(on)])
+
+    async def _holds_now(self, condition: Condition | None) -> bool:
+        if condition is None:
+            return False
+        (word,) = await self._device.read(condition.table, condition.address, 1, priority=Priority.WRITE)
+        return condition.flag.raised({condition.address: word})
+
+    async def _send(self, write: Write | None) -> None:
+        if write:
+            await self._put(write.address, write.value, [write.value])
+
+    async def program_running(self) -> bool:
+        return await self._holds_now(self._settings.program) if self._programmed is None else self._programmed
+
+    async def end_program(self) -> None:
+        if await self._holds_now(self._settings.program):
+            await self._send(self._settings.end_program)
+        self._programmed = None
+
+    async def _may_switch(self, *, on: bool) -> bool:
+        settings = self._settings
+        if not settings.auto_start or await self._holds_now(settings.manual):
+            return False
+        return await self._holds_now(settings.standby) == on
+
+    async def start(self) -> None:
+        if await self._may_switch(on=True):
+            await self.end_program()
+            await self._send(self._settings.start)
+
+    async def stop(self) -> None:
+        if await self._may_switch(on=False):
+            await self._send(self._settings.stop)
+
+
+def _holds(condition: Condition | None, words: Mapping[Table, Words]) -> bool:
+    return condition is not None and condition.flag.raised(words[condition.table])

@@ -1,13 +1,14 @@
 """The base of named Modbus controllers. A family declares its registers, and this gives them their meaning."""
 
+import asyncio
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
 from typing import ClassVar
 
 from chamberd.hardware import ControllerReading, Links, Quality, RefusedError
-from chamberd_drivers.approach import Approach
+from chamberd_drivers.approach import OWN_RAMP_REMARK, Approach
 from chamberd_drivers.layout import Choice, Flag, Located, Register, Words, any_raised
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.register_format import RegisterFormat, RegisterSettings
@@ -48,6 +49,7 @@ class RegisterController(RegisterFormat):
     """Raised while the device runs a program of its own, with the setpoint that is then in force."""
     program_end: tuple[Register, int] | None = None
     """The write that ends a program."""
+    _program_ends_within_s = 0.0
     _optional_program: Flag | None = None
     """In place of `program`, on a model that may have been built without programs."""
     _working_setpoint: Register | None = None
@@ -65,6 +67,9 @@ class RegisterController(RegisterFormat):
     async def connect(self) -> str:
         await self._learn(Priority.WRITE)
         return self.model
+
+    async def remarks(self) -> Sequence[str]:
+        return [OWN_RAMP_REMARK] if await self._raised(self._own_ramp) else []
 
     @property
     def _state_flags(self) -> tuple[Flag, ...]:
@@ -93,21 +98,24 @@ class RegisterController(RegisterFormat):
 
     def _reading(self, words: Words, setpoint: Register) -> ControllerReading:
         temperature_c = self._celsius(self.process_value, words)
-        quality = Quality.GOOD
-        if self.sensor_open and self.sensor_open.raised(words):
-            quality = Quality.OPEN
-        elif (self.sensor_error and self.sensor_error.raised(words)) or not -274 < temperature_c < 1e4:
-            quality = Quality.INVALID
         standby = any_raised(self.standby_flags, words)
+        other_c = self._celsius(self.other_value, words) if self.other_value else math.nan
         return ControllerReading(
             temperature_c,
             self._celsius(setpoint, words),
-            quality,
+            self._quality(temperature_c, words),
             running=not any_raised(self._state_flags, words),
             standby=standby,
             manual=any_raised(self.manual_flags, words) and not standby,
-            other_temperature_c=self._celsius(self.other_value, words) if self.other_value else math.nan,
+            other_temperature_c=other_c if -274 < other_c < 1e4 else math.nan,
         )
+
+    def _quality(self, temperature_c: float, words: Words) -> Quality:
+        if self.sensor_open and self.sensor_open.raised(words):
+            return Quality.OPEN
+        if (self.sensor_error and self.sensor_error.raised(words)) or not -274 < temperature_c < 1e4:
+            return Quality.INVALID
+        return Quality.GOOD
 
     async def _alarms(self, words: Words) -> tuple[str, ...]:
         """`words` are what this poll has read already."""
@@ -144,6 +152,7 @@ class RegisterController(RegisterFormat):
         # The state is read afresh: with no program under way, the same write may start a loop that has ended.
         if self.program_end and await self._raised(self._program_flag, Priority.WRITE):
             await self.put(*self.program_end)
+            await asyncio.sleep(self._program_ends_within_s)
         self._programmed = None
 
     async def set_setpoint(self, temperature_c: float) -> None:

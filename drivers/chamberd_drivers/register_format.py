@@ -32,6 +32,8 @@ class RegisterFormat(TemperatureController):
     unit: Choice[Unit] | None
     """None only if the settings insist on a declared unit."""
     decimals: Choice[int] | None = None
+    fixed_decimals: ClassVar[int | None] = None
+    """In place of `decimals`, where no setting changes them."""
     word_order: Choice[WordOrder] | None = None
     limits: tuple[Register, Register] | None = None
     """The lowest and highest setpoint as floats. Only one word order makes sense of them."""
@@ -45,7 +47,7 @@ class RegisterFormat(TemperatureController):
         self._settings, self._device = settings, settings.device(links)
         self.ramp_step_k = settings.ramp_step(volatile=False)
         self._unit = settings.unit or CELSIUS
-        self._decimals: int | None = None
+        self._decimals = self.fixed_decimals
         self._order: WordOrder = "high_first"
         self._declared_order: WordOrder | None = None
         self._offset = 0
@@ -92,7 +94,7 @@ class RegisterFormat(TemperatureController):
                 f"it sends {UNIT_NAMES[unit]}, but the site says {UNIT_NAMES[declared]}; change one of them"
             )
         self._unit, self._order = unit, self._word_order(words)
-        self._decimals = self.decimals.decode(words) if self.decimals else None
+        self._decimals = self.decimals.decode(words) if self.decimals else self.fixed_decimals
         self._learnt_s = asyncio.get_running_loop().time()
 
     async def _keep_format_fresh(self) -> None:

@@ -1,5 +1,6 @@
 """Eight-channel thermocouple modules on RS-485: Advantech ADAM-4118 and ICP DAS M-7018."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -37,11 +38,6 @@ class _Module(Inputs):
     async def _setting(self, table: Table, address: int) -> int:
         return (await self._device.read(table, address, 1, priority=Priority.WRITE))[0]
 
-    def _range_c(self, code: int, what: str) -> tuple[float, float]:
-        if code not in self.ranges_c:
-            raise InstrumentError(f"{what} has range code 0x{code:02X}; set it to a thermocouple type")
-        return self.ranges_c[code]
-
     def _enable(self, mask: int) -> None:
         self._disabled[:] = [not mask >> channel & 1 for channel in range(self._settings.channels)]
 
@@ -67,15 +63,25 @@ class Adam4118(_Module):
         0x13: (500, 1750),
         0x14: (500, 1800),
     }
+    _remarks: tuple[str, ...] = ()
 
     async def connect(self) -> str:
         if (model := await self._setting("holding", 210)) != 0x4118:
             raise InstrumentError(f"it calls itself {model:04X}, not 4118; check the device_id and the driver")
         self._enable(await self._setting("holding", 220))
+        self._remarks = ()
         for channel in np.flatnonzero(~self._disabled).tolist():
-            low, high = self._range_c(await self._setting("holding", 200 + channel), f"its input {channel}")
-            self._zero_c[channel], self._step_k[channel] = low, (high - low) / 0xFFFF
+            if (code := await self._setting("holding", 200 + channel)) in self.ranges_c:
+                low, high = self.ranges_c[code]
+                self._zero_c[channel], self._step_k[channel] = low, (high - low) / 0xFFFF
+            else:
+                self._disabled[channel] = True
+                problem = f"its range code 0x{code:02X} is no thermocouple type"
+                self._remarks += (f"Channel {channel + 1} gives no reading, because {problem}.",)
         return "ADAM-4118"
+
+    async def remarks(self) -> Sequence[str]:
+        return self._remarks
 
     async def read(self) -> InputReadings:
         settings = self._settings
@@ -103,7 +109,9 @@ class IcpDasM7018(_Module):
 
     async def connect(self) -> str:
         engineering = await self._setting("coil", 268)
-        self._span_c = self._range_c(await self._setting("holding", 486), "the module")
+        if (code := await self._setting("holding", 486)) not in self.ranges_c:
+            raise InstrumentError(f"the module has range code 0x{code:02X}; set it to a thermocouple type")
+        self._span_c = self.ranges_c[code]
         if not await self._setting("coil", 267):
             raise InstrumentError("its cold-junction compensation is off; switch it on")
         self._enable(await self._setting("holding", 489))

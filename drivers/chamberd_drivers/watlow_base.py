@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from chamberd.config.quantities import CELSIUS, FAHRENHEIT
-from chamberd.hardware import ControllerReading, Links
+from chamberd.hardware import ControllerReading, Links, RefusedError
 from chamberd_drivers.climate import ChamberSettings
 from chamberd_drivers.layout import Choice, Flag, Located, Register, Words
 from chamberd_drivers.links.turns import Priority
@@ -13,13 +13,14 @@ from chamberd_drivers.register_controller import RegisterController
 from chamberd_drivers.register_format import RegisterSettings
 
 AUTO, MANUAL, NO, NONE, OFF, ON, OPEN = 10, 54, 59, 61, 62, 63, 65
+ERROR = 28
 PAUSED, TERMINATE, RUNNING, TIMED_START = 146, 148, 149, 1783
 UNITS = {15: CELSIUS, 30: FAHRENHEIT}
 
 
 @dataclass(frozen=True)
 class HumidityLoop:
-    """It is turned off by its `mode`; without one, by its `lowest` setpoint."""
+    """It is turned off by its `mode`; without one, by a setpoint below its `lowest`."""
 
     value: Register
     setpoint: Register
@@ -44,6 +45,7 @@ class WatlowChamberSettings(ChamberSettings, RegisterSettings):
 
 class WatlowController(RegisterController):
     humidity: HumidityLoop
+    exception_meanings: ClassVar = {2: "the register is read-only or not in use", 3: "that is outside its own limits"}
     event_addresses: ClassVar[tuple[int, ...]] = ()
     event_codes: ClassVar[tuple[int, int]] = (OFF, ON)
 
@@ -51,13 +53,25 @@ class WatlowController(RegisterController):
         super().__init__(settings, links)
         self._events: list[Flag] = []
         self._humidity_event: Flag | None = None
+        self._run_event: Flag | None = None
         if isinstance(settings, WatlowChamberSettings):
             on = (self.event_codes[1],)
             self._events = [Flag(self.event_addresses[number - 1], when=on) for number in settings.events]
             if settings.humidity_event:
                 self._humidity_event = Flag(self.event_addresses[settings.humidity_event - 1], when=on)
             if settings.run_event:
-                self.stopped += (Flag(self.event_addresses[settings.run_event - 1], unless=on),)
+                self._run_event = Flag(self.event_addresses[settings.run_event - 1], when=on)
+                self._runs_while(self._run_event.address, *self.event_codes)
+
+    def _runs_while(self, address: int, off: int, on: int) -> None:
+        """Only the very code for off counts as standby, because standby counts as safe."""
+        self.standby_flags += (Flag(address, when=(off,)),)
+        self.stopped += (Flag(address, unless=(off, on)),)
+
+    def _has_modes(self, requested: int, active: int) -> None:
+        self._runs_while(active, OFF, AUTO)
+        self.manual_flags = (Flag(active, when=(MANUAL,)),)
+        self.start_write, self.stop_write = (Register(requested), AUTO), (Register(requested), OFF)
 
     def _polled(self) -> list[Located | None]:
         polled = [*super()._polled(), *self._events]
@@ -73,15 +87,17 @@ class WatlowController(RegisterController):
         loop = self.humidity
         decimals = loop.decimals.decode(words) if loop.decimals else None
         off = (
-            (loop.mode and loop.mode.decode(words) != AUTO)
-            or (loop.lowest and loop.setpoint.decode(words) <= loop.lowest.decode(words))
+            (loop.mode and loop.mode.decode(words) == OFF)
+            or (loop.lowest and loop.setpoint.decode(words) < loop.lowest.decode(words))
             or (self._humidity_event and not self._humidity_event.raised(words))
         )
+        manual = loop.mode and loop.mode.decode(words) != AUTO  # it is on, and follows no setpoint
+        setpoint_pct = math.nan if manual else self._number(loop.setpoint, words, decimals)
         broken = loop.error and loop.error.raised(words)
         return replace(
             reading,
             humidity_pct=math.nan if broken else self._number(loop.value, words, decimals),
-            humidity_setpoint_pct=None if off else self._number(loop.setpoint, words, decimals),
+            humidity_setpoint_pct=None if off else setpoint_pct,
         )
 
     async def set_humidity(self, humidity_pct: float | None) -> None:
@@ -95,10 +111,24 @@ class WatlowController(RegisterController):
         if loop.mode and loop.mode.decode(words) != (mode := OFF if humidity_pct is None else AUTO):
             await self.put(loop.mode, mode)
         if loop.lowest and humidity_pct is None:
-            await self.put(loop.setpoint, loop.lowest.decode(words))
+            await self._put_below(loop.setpoint, loop.lowest.decode(words))
+
+    async def _put_below(self, setpoint: Register, lowest: float) -> None:
+        try:
+            await self.put(setpoint, lowest - 1)
+        except RefusedError:
+            await self.put(setpoint, lowest)  # the loop stays on, but it adds no more water
+            if not self._humidity_event:
+                raise
 
     async def set_event(self, number: int, on: bool) -> None:
         await self._put_event(self._events[number - 1], on)
+
+    async def _switch(self, *, on: bool) -> None:
+        if self._run_event:
+            await self._put_event(self._run_event, on)
+        else:
+            await super()._switch(on=on)
 
     async def _put_event(self, event: Flag, on: bool) -> None:
         await self.put(Register(event.address), self.event_codes[on])

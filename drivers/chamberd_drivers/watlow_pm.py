@@ -8,9 +8,10 @@ from chamberd.hardware import Links
 from chamberd_drivers.approach import Approach
 from chamberd_drivers.layout import FLOAT32, Choice, Flag, Register, WordOrder
 from chamberd_drivers.links.turns import Priority
-from chamberd_drivers.register_format import RegisterSettings
+from chamberd_drivers.register_controller import StartSettings
 from chamberd_drivers.watlow_base import (
     AUTO,
+    ERROR,
     MANUAL,
     NO,
     NONE,
@@ -28,7 +29,7 @@ _SECOND_MAP, _SECOND_PORT = 480, 20
 _RAMP_MOVES_WITHIN_S = 30.0
 
 
-class PmSettings(RegisterSettings):
+class PmSettings(StartSettings):
     map: Literal[1, 2] = 1
     port: Literal[1, 2] = 1
     address_offset: int = Field(default=0, ge=0, le=60000)
@@ -70,7 +71,12 @@ class WatlowPm(WatlowController):
         self._working_setpoint, self._own_ramp = Register(2172 + loop, FLOAT32), Flag(2186 + loop, unless=(OFF,))
         self._approach = Approach(_RAMP_MOVES_WITHIN_S)
         self.limits = Register(2164 + loop, FLOAT32), Register(2166 + loop, FLOAT32)
-        self.stopped = (Flag(1882 + loop, unless=(AUTO,)),)
+        self._has_modes(requested=1880 + loop, active=1882 + loop)
+        alarm, limit = (1496, 690) if settings.map == 1 else (1896, 730)
+        self.alarm_flags = {  # high, low, or a sensor in error
+            "alarm 1": Flag(alarm, when=(7, 8, ERROR)),
+            "limit tripped": Flag(limit, when=(51, 52, ERROR)),
+        }
         self._mode = Choice(1880 + loop, dict.fromkeys((OFF, AUTO, MANUAL)))
         self.unit, self._storing = None, None
         if settings.map == 1:

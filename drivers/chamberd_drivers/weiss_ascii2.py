@@ -3,19 +3,29 @@
 import asyncio
 import math
 import re
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 from pydantic import Field
 
-from chamberd.hardware import ControllerReading, Links, Quality, RefusedError, Resolution, TemperatureController
+from chamberd.hardware import (
+    ControllerReading,
+    InstrumentError,
+    Links,
+    Quality,
+    RefusedError,
+    Resolution,
+    TemperatureController,
+)
+from chamberd.hardware.roles import SilenceError
 from chamberd_drivers.approach import Approach
 from chamberd_drivers.climate import ChamberSettings
 from chamberd_drivers.links.bus import Pause
 from chamberd_drivers.links.lines import LineDevice, LineEnding, LineSettings
-from chamberd_drivers.links.turns import Priority
+from chamberd_drivers.links.turns import Priority, without_repeats
+from chamberd_drivers.weiss_ascii2_state import HUMIDITY, TEMPERATURE, State
 
-_TEMPERATURE, _HUMIDITY = 0, 1
+_FAULT_TRUSTED_S = 30.0
 _FOLLOWS_WITHIN_S = 5.0
 _SHOWS_WITHIN_S = 10.0
 _GRADIENT_MOVES_WITHIN_S = 60.0
@@ -31,25 +41,11 @@ class Ascii2Settings(ChamberSettings, LineSettings):
     device_id: int = Field(default=1, ge=0, le=31)
     start_channel: int = 1
     humidity_channel: int = 2
-    set_values: int = Field(default=7, ge=3, le=32)
+    set_values: int | None = Field(default=None, ge=3, le=32)
 
     @property
     def reserved_events(self) -> list[int]:
         return [self.start_channel, *[self.humidity_channel] * self.humidity]
-
-
-@dataclass
-class _State:
-    setpoints: list[float]
-    values: list[float]
-    digital: list[bool]
-
-    @classmethod
-    def parse(cls, reply: str) -> Self:
-        *numbers, digital = reply.split()
-        if len(numbers) < 4 or len(numbers) % 2 or not re.fullmatch("[01]{32}", digital):
-            raise ValueError(reply)
-        return cls([*map(float, numbers[::2])], [*map(float, numbers[1::2])], [digit == "1" for digit in digital])
 
 
 class WeissAscii2(TemperatureController):
@@ -60,15 +56,22 @@ class WeissAscii2(TemperatureController):
 
     Settings = Ascii2Settings
     checklist = ("the interface is not set to ASCII-2 on the panel", "some chambers need a pause of up to 5 s")
+    writes_at_once = True
 
     def __init__(self, settings: Ascii2Settings, links: Links) -> None:
         self._settings, self._prefix = settings, f"${settings.device_id:02}"
         self._line = LineDevice(settings, links, device_id=settings.device_id, unasked="0")  # some answer a write so
+        self._coded_line = LineDevice(settings, links, device_id=settings.device_id)
+        """For commands to which 0 is the answer."""
         self._changing = asyncio.Lock()
+        """Nothing comes between a write and its read, or the start digit that is written back would be older still."""
         self.ramp_step_k = settings.ramp_step(volatile=False)
         self._setpoints: dict[int, float] = {}
         self._digital: dict[int, bool] = {}
-        self._read_s = self._starting_until_s = -math.inf
+        self._read_s = self._switching_until_s = -math.inf
+        self._switching_on = False
+        self._fault: tuple[str, ...] = ()
+        self._fault_due_s = -math.inf
         self._awaited_since_s = math.inf
         """When the setpoint was written that the chamber has yet to show."""
         self._written_s: dict[float, float] = {}
@@ -79,12 +82,14 @@ class WeissAscii2(TemperatureController):
     def resolution(self, channel: int) -> Resolution:
         return Resolution(0.1)
 
-    async def _state(self, priority: Priority) -> _State:
-        state = await self._line.ask(f"{self._prefix}I", parse=_State.parse, priority=priority)
-        if state.digital[self._settings.start_channel]:
-            self._starting_until_s = -math.inf  # from here on, a stop is somebody's decision
+    async def _state(self, priority: Priority) -> State:
+        state = await self._line.ask(f"{self._prefix}I", parse=State.parse, priority=priority)
+        if (last := max(self._settings.events + self._settings.reserved_events)) >= (width := len(state.digital)):
+            raise InstrumentError(f"its digital channels are 0 to {width - 1}, but the site uses channel {last}")
+        if self._runs(state) == self._switching_on:
+            self._switching_until_s = -math.inf  # from here on, a change is somebody's decision
         self._read_s = _now_s()
-        shown_c, target_c = state.setpoints[_TEMPERATURE], self._setpoints.get(_TEMPERATURE, math.nan)
+        shown_c, target_c = state.setpoint(TEMPERATURE), self._setpoints.get(TEMPERATURE, math.nan)
         if shown_c == target_c:
             self._awaited_since_s, self._program_ended = math.inf, False
         self._written_s = {each: at for each, at in self._written_s.items() if self._read_s - at < _SHOWS_WITHIN_S}
@@ -93,47 +98,99 @@ class WeissAscii2(TemperatureController):
         self._nearing = self._approach.nears(shown_c, target_c) and self._awaited_since_s < math.inf
         return state
 
+    def _runs(self, state: State) -> bool:
+        return state.digital[self._settings.start_channel]
+
     async def connect(self) -> str:
-        return f"ASCII-2 chamber with {len((await self._state(Priority.WRITE)).values)} values"
+        state = await self._state(Priority.WRITE)
+        return f"ASCII-2 chamber with {len(state.set_values(self._settings.set_values))} values"
+
+    async def remarks(self) -> Sequence[str]:
+        state = await self._state(Priority.POLL)
+        remarks = [f"It reports a {fault}." for fault in await self._ask_fault()] if self._runs(state) else []
+        if not self._settings.humidity and state.setpoint(HUMIDITY):
+            remarks.append(
+                f"Its second loop is set to {state.setpoint(HUMIDITY):g}, and the safe state leaves that alone. "
+                "If it is humidity, add humidity = true. On some chambers it is a second temperature."
+            )
+        return remarks
 
     async def read(self) -> ControllerReading:
-        settings, state = self._settings, await self._state(Priority.POLL)
-        temperature_c = state.values[_TEMPERATURE]
+        async with self._changing:
+            settings, state = self._settings, await self._state(Priority.POLL)
+            await self._watch_fault(state)
+        temperature_c, shown_c = state.value(TEMPERATURE), state.setpoint(TEMPERATURE)
         humidifying = settings.humidity and state.digital[settings.humidity_channel]
         return ControllerReading(
             temperature_c,
-            self._setpoints[_TEMPERATURE] if self._nearing else state.setpoints[_TEMPERATURE],
+            self._setpoints[TEMPERATURE] if self._nearing else shown_c,
             Quality.GOOD if -200 < temperature_c < 500 else Quality.INVALID,
-            state.digital[settings.start_channel],
-            state.values[_HUMIDITY] if settings.humidity else float("nan"),
-            state.setpoints[_HUMIDITY] if humidifying else None,
+            self._runs(state),
+            state.value(HUMIDITY) if settings.humidity else math.nan,
+            state.setpoint(HUMIDITY) if humidifying else None,
             tuple(state.digital[channel] for channel in settings.events),
+            standby=not self._runs(state),
+            alarms=self._fault,
+            working_setpoint_c=shown_c,
         )
 
+    async def _watch_fault(self, state: State) -> None:
+        """The line may be slow, so only a chamber that has stopped is asked, and again only while it has a fault."""
+        if self._runs(state):
+            self._fault, self._fault_due_s = (), -math.inf
+        elif _now_s() >= self._fault_due_s:
+            self._fault = await self._ask_fault()
+            self._fault_due_s = _now_s() + _FAULT_TRUSTED_S if self._fault else math.inf
+
+    async def _ask_fault(self) -> tuple[str, ...]:
+        """The form of the answer is not known. It is taken for no fault if it starts with the number 0."""
+        with without_repeats(), suppress(InstrumentError):  # the next poll finds a link that is lost
+            text = await self._coded_line.ask(f"{self._prefix}F", parse=str)
+            return () if re.match(r"0+(\s|$)", text) else (f"fault {text[:80]!r}",)
+        return ()
+
     async def _change(self, setpoints: dict[int, float], digital: dict[int, bool]) -> None:
-        if not all(-999.9 <= value <= 9999.9 for value in setpoints.values()):
-            raise RefusedError(f"{max(setpoints.values(), key=abs):g} does not fit six characters")
-        self._setpoints |= {place: round(value, 1) for place, value in setpoints.items()}
+        if unfit := [value for value in setpoints.values() if not -999.9 <= value <= 9999.9]:
+            raise RefusedError(f"{unfit[0]:g} does not fit six characters")
+        setpoints = {place: round(value, 1) for place, value in setpoints.items()}
+        is_new = setpoints.get(TEMPERATURE) != self._setpoints.get(TEMPERATURE)
+        self._setpoints |= setpoints
         self._digital |= digital
         async with self._changing:
-            state, count = await self._state(Priority.WRITE), self._settings.set_values
-            values = dict(enumerate(state.setpoints[:count])) | self._setpoints
-            channels = dict(enumerate(state.digital)) | self._digital
-            if _now_s() < self._starting_until_s:
-                channels[self._settings.start_channel] = True
-            numbers = " ".join(f"{values.get(place, 0.0):z06.1f}" for place in range(count))
-            await self._line.send(f"{self._prefix}E {numbers} {''.join('01'[on] for on in channels.values())}")
+            await self._write(await self._state(Priority.WRITE))
+        if TEMPERATURE in setpoints:
+            self._written_s[setpoints[TEMPERATURE]] = _now_s()
+            self._awaited_since_s = _now_s() if is_new else min(self._awaited_since_s, _now_s())
+
+    async def _write(self, state: State) -> None:
+        digital = dict(self._digital)
+        if _now_s() < self._switching_until_s:
+            digital[self._settings.start_channel] = self._switching_on
+        await self._line.send(f"{self._prefix}E {state.changed(self._setpoints, digital, self._settings.set_values)}")
+
+    async def set_all(self, temperature_c: float, humidity_pct: float | None, events: Mapping[int, bool]) -> None:
+        setpoints, digital = self._humidity(humidity_pct) if self._settings.humidity else ({}, {})
+        digital |= {self._settings.events[number - 1]: on for number, on in events.items()}
+        await self._change(setpoints | {TEMPERATURE: temperature_c}, digital)
 
     async def set_setpoint(self, temperature_c: float) -> None:
-        repeated = self._setpoints.get(_TEMPERATURE) == round(temperature_c, 1)
-        await self._change({_TEMPERATURE: temperature_c}, {})
-        self._written_s[round(temperature_c, 1)] = _now_s()
-        self._awaited_since_s = min(self._awaited_since_s, _now_s()) if repeated else _now_s()
+        await self._change({TEMPERATURE: temperature_c}, {})
 
     async def start(self) -> None:
-        if self._settings.auto_start and not (await self._state(Priority.WRITE)).digital[self._settings.start_channel]:
-            self._starting_until_s = _now_s() + _SHOWS_WITHIN_S + 2 * self._settings.pause_s
-            await self._change({}, {})
+        await self._switch(on=True)
+
+    async def stop(self) -> None:
+        await self._switch(on=False)
+
+    async def _switch(self, *, on: bool) -> None:
+        if not self._settings.auto_start:
+            return
+        async with self._changing:
+            state = await self._state(Priority.WRITE)
+            if self._runs(state) != on or _now_s() < self._switching_until_s:  # the opposite may be on its way
+                self._switching_on = on
+                self._switching_until_s = _now_s() + _SHOWS_WITHIN_S + 2 * self._settings.pause_s
+                await self._write(state)
 
     async def program_running(self) -> bool:
         """No query tells. The sign is a setpoint that does not follow, or one that creeps and may be a program's."""
@@ -142,16 +199,23 @@ class WeissAscii2(TemperatureController):
         return self._read_s - self._awaited_since_s > _FOLLOWS_WITHIN_S
 
     async def end_program(self) -> None:
-        await self._line.send(f"{self._prefix}P0000")
+        async with self._changing:
+            with suppress(SilenceError):  # not every chamber answers a write
+                await self._coded_line.tell(f"{self._prefix}P0000", self._check_program_end)
         self._program_ended, self._nearing = True, False
         self._approach.forget()  # only what moves from now on is a gradient
         if self._awaited_since_s < math.inf:
             self._awaited_since_s = _now_s()
 
+    def _check_program_end(self, reply: str) -> None:
+        if reply != "0":
+            raise RefusedError(f"it refused '{self._prefix}P0000' with {reply[:40]!r}; end its program at the panel")
+
+    def _humidity(self, humidity_pct: float | None) -> tuple[dict[int, float], dict[int, bool]]:
+        return {HUMIDITY: humidity_pct or 0.0}, {self._settings.humidity_channel: humidity_pct is not None}
+
     async def set_humidity(self, humidity_pct: float | None) -> None:
-        await self._change(
-            {_HUMIDITY: humidity_pct or 0.0}, {self._settings.humidity_channel: humidity_pct is not None}
-        )
+        await self._change(*self._humidity(humidity_pct))
 
     async def set_event(self, number: int, on: bool) -> None:
         await self._change({}, {self._settings.events[number - 1]: on})

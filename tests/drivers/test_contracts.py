@@ -34,6 +34,8 @@ from tests.sites import ROOT
 # A VISA thread waits in real time.
 QUICK = "timeout = '0.4 s'"
 
+STARTS = "auto_start = true"
+
 
 class TestModbusController(ControllerContract):
     entry = entry(
@@ -49,19 +51,19 @@ class TestModbusController(ControllerContract):
 
 
 class TestWatlowF4(ControllerContract):
-    entry = entry("watlow-f4", RTU, "humidity = true", "events = [3, 8]", "run_event = 1", "humidity_event = 2")
+    entry = entry("watlow-f4", RTU, "humidity = true", "events = [3, 8]", "run_event = 1", "humidity_event = 2", STARTS)
 
 
 class TestWatlowF4t(ControllerContract):
-    entry = entry("watlow-f4t", TCP, "humidity = true", "events = [2, 5]", "input_error = 27588")
+    entry = entry("watlow-f4t", TCP, "humidity = true", "events = [2, 5]", "input_error = 27588", STARTS)
 
 
 class TestWatlowF4tCascade(ControllerContract):
-    entry = entry("watlow-f4t", GATEWAY, "cascade = true", "word_order = 'high_first'", "input_error = 27588")
+    entry = entry("watlow-f4t", GATEWAY, "cascade = true", "word_order = 'high_first'", "input_error = 27588", STARTS)
 
 
 class TestWatlowPm(ControllerContract):
-    entry = entry("watlow-pm", RTU, "humidity = true", "port = 2")
+    entry = entry("watlow-pm", RTU, "humidity = true", "port = 2", STARTS)
 
 
 class TestWatlowPmMap2(ControllerContract):
@@ -69,23 +71,23 @@ class TestWatlowPmMap2(ControllerContract):
 
 
 class TestEurotherm2400(ControllerContract):
-    entry = entry("eurotherm-2400", RTU)
+    entry = entry("eurotherm-2400", RTU, STARTS)
 
 
 class TestEurotherm3200(ControllerContract):
-    entry = entry("eurotherm-3200", RTU)
+    entry = entry("eurotherm-3200", RTU, STARTS)
 
 
 class TestOmronE5cc(ControllerContract):
-    entry = entry("omron-e5cc", RTU + "&parity=E&echo=true")
+    entry = entry("omron-e5cc", RTU + "&parity=E&echo=true", STARTS)
 
 
 class TestEspecP300(ControllerContract):
-    entry = entry("espec-p300", SERIAL, "device_id = 2", "humidity = true", "events = [1, 3]", "auto_start = true")
+    entry = entry("espec-p300", SERIAL, "device_id = 2", "humidity = true", "events = [1, 3]", STARTS)
 
 
 class TestWeissAscii2(ControllerContract):
-    entry = entry("weiss-ascii2", TCP, "humidity = true", "events = [3, 6]", "auto_start = true")
+    entry = entry("weiss-ascii2", TCP, "humidity = true", "events = [3, 6]", STARTS)
 
 
 class TestModbusInputs(InputsContract):

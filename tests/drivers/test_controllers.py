@@ -9,6 +9,7 @@ from chamberd.hardware import InstrumentError, RefusedError
 from chamberd_simulators.contract.common import settle
 from chamberd_simulators.faults import KINDS, Target
 from tests.drivers.entries import RTU, SERIAL, TCP, connected
+from tests.drivers.ovens import confirms
 
 PROGRAMMABLE = [
     "watlow-f4",
@@ -58,43 +59,11 @@ async def test_a_3200_keeps_its_remote_setpoint_between_polls_and_falls_back_to_
     assert (oven.core.thermal.setpoint_c, oven.core.stored_writes) == (125, 2)
 
 
-async def test_a_2400_on_its_remote_setpoint_shows_that_ours_is_not_in_force(make_instrument):
-    oven = await connected(make_instrument, "eurotherm-2400", RTU, remote=True, remote_c=150.0)
-    await oven.driver.set_setpoint(25)
-    assert (await oven.driver.read()).setpoint_c == oven.core.thermal.setpoint_c == 150
-
-
 @pytest.mark.parametrize("driver", ["watlow-f4", "watlow-f4t"])
 async def test_a_program_started_at_the_panel_shows_as_the_setpoint(make_instrument, driver):
     oven = await connected(make_instrument, driver, TCP, program_c=150.0)
     await oven.driver.set_setpoint(25)
     assert (await oven.driver.read()).setpoint_c == 150
-
-
-@pytest.mark.parametrize(
-    ("keys", "panel"),
-    [
-        (["watlow-f4", RTU, "run_event = 2"], {"outputs": {1: True, 2: False}}),
-        (["watlow-f4t", TCP], {"mode": 54}),
-        (["watlow-pm", RTU], {"mode": 62}),
-        (["eurotherm-2400", RTU], {"state": 1}),
-        (["eurotherm-3200", RTU], {"manual": True}),
-    ],
-)
-async def test_a_loop_that_is_off_or_manual_is_not_running(make_instrument, keys, panel):
-    oven = await connected(make_instrument, *keys, **panel)
-    assert not (await oven.driver.read()).running
-
-
-@pytest.mark.parametrize("driver", ["espec-p300", "weiss-ascii2"])
-@pytest.mark.parametrize("auto_start", [False, True])
-async def test_a_stopped_chamber_is_started_only_if_the_site_says_so(make_instrument, driver, auto_start):
-    chamber = await connected(make_instrument, driver, TCP, f"auto_start = {str(auto_start).lower()}")
-    chamber.core.thermal.running = False
-    await chamber.driver.set_setpoint(40)
-    assert not (await chamber.driver.read()).running
-    await chamber.driver.start()
-    assert (await chamber.driver.read()).running == chamber.core.thermal.running == auto_start
 
 
 async def test_a_pm_in_the_other_map_is_refused_before_any_write(make_instrument):
@@ -121,20 +90,6 @@ async def test_an_ascii2_write_keeps_what_it_does_not_change(make_instrument, pa
     await settle()
     assert chamber.device.requests[-1] == "$01E 0000.0 0085.0 0060.0 0000.0 0000.0 0000.0 0000.0 011001" + "0" * 26
     assert (await chamber.driver.read()).humidity_setpoint_pct == 85
-
-
-async def confirms(oven, setpoint_c, within_s=15):
-    """Make safe as the daemon does."""
-    driver, loop = oven.driver, asyncio.get_running_loop()
-    deadline_s = loop.time() + within_s
-    while loop.time() < deadline_s:
-        if await driver.program_running():
-            await driver.end_program()
-        await driver.set_setpoint(setpoint_c)
-        await asyncio.sleep(0.5)
-        if abs((await driver.read()).setpoint_c - setpoint_c) < 0.01 and not await driver.program_running():
-            return True
-    return False
 
 
 @pytest.mark.parametrize(
@@ -181,7 +136,6 @@ async def test_an_f4t_profile_that_waits_for_its_time_is_ended(make_instrument):
     [
         (PM_MAP_2, {"program_c": 125.0}),
         (PM_MAP_2, {"program_c": 125.0, "ramp_k_s": 0.05}),
-        (["omron-e5cc", RTU], {"remote": True, "remote_c": 125.0}),
     ],
 )
 async def test_what_holds_the_setpoint_unseen_still_shows_in_the_reading(make_instrument, keys, panel):

@@ -32,7 +32,6 @@ async def test_an_m7018_in_hex_format_is_scaled_by_the_top_of_its_range(make_ins
     ("keys", "panel", "complaint"),
     [
         (["adam-4118", RTU], {"model": 0x4018}, "calls itself 4018"),
-        (["adam-4118", RTU], {"range_codes": [0x10, 0x05] * 4}, "input 1 has range code 0x05"),
         (["icpdas-m7018", RTU], {"compensating": False}, "cold-junction compensation is off"),
         (["icpdas-m7018", RTU], {"type_code": 0x05}, "set it to a thermocouple type"),
         (["keysight-34970a", SOCKET, "scan = { 119-122 = 'K' }"], {"fitted": {119, 120}}, "it has no input 121"),
@@ -54,3 +53,15 @@ async def test_a_scan_list_changed_behind_our_back_gives_no_reading_until_it_is_
             await scanner.driver.read()
         await scanner.driver.connect()
         assert (await scanner.driver.read()).values.tolist() == [20, 30, 5, 40]
+
+
+async def test_an_adam_channel_on_a_voltage_range_is_missing_alone_and_is_named_as_the_site_counts(make_instrument):
+    adam = await connected(
+        make_instrument, "adam-4118", RTU, "channels = 3", range_codes=[0x10, 0x0F, 0x08] + [0x10] * 5
+    )
+    adam.core.offset[:] = [-40, 685, 5]
+    reading = await adam.driver.read()
+    assert reading.values[:2].tolist() == pytest.approx([-40, 685], abs=0.02)
+    assert reading.quality.tolist() == [GOOD, GOOD, MISSING]
+    (remark,) = await adam.driver.remarks()
+    assert remark.startswith("Channel 3 gives no reading, because its range code 0x08")

@@ -151,7 +151,7 @@ async def test_a_poll_merges_neighbours_into_blocks(make_instrument):
     f4.device.requests.clear()
     await f4.driver.read()
     reads = [struct.unpack(">HH", request[1:]) for request in f4.device.requests]
-    assert reads == [(100, 6), (200, 1), (300, 20), (612, 5), (2000, 31), (2040, 1)]
+    assert reads == [(100, 6), (200, 1), (300, 20), (612, 5), (2000, 31), (2040, 1), (106, 1)]
 
 
 def convert(kind, millivolts, cold_junction_c):

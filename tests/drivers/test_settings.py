@@ -32,7 +32,7 @@ def problems_of(table):
         (["watlow-f4", RTU, "events = [1]", "run_event = 1"], "event output 1 is used twice"),
         (["watlow-f4", RTU, "events = [9]"], "no event output 9; use 1 to 8"),
         (["watlow-f4", RTU, "humdity = true"], "humdity: unknown key; did you mean 'humidity'?"),
-        (["watlow-f4t", TCP, "cascade = true"], "add word_order"),
+        (["watlow-f4t", TCP, "start_key = 1"], "add running_output"),
         (["watlow-pm", RTU, "map = 2"], "add unit"),
         (["weiss-ascii2", TCP, "events = [1]"], "event output 1 is used twice"),
         (["modbus-controller", TCP, *CONTROLLER[:2], "unit = 'V'"], "unit: write the unit that the registers carry"),

@@ -32,8 +32,8 @@ _EXCEPTIONS = {
 
 class ExceptionReplyError(RefusedError):
     def __init__(self, device_id: int, code: int, name: str, causes: list[str]) -> None:
-        self.device_id, self.code, self.reason = device_id, code, f"exception {code}, {name}"
-        super().__init__(f"device {device_id} refused a request ({self.reason})", causes)
+        self.device_id, self.code, self.name = device_id, code, name
+        super().__init__(f"device {device_id} refused a request (exception {code}, {name})", causes)
 
 
 @contextmanager
@@ -43,8 +43,11 @@ def naming_the_write(address: int, value: float, meanings: Mapping[int, str]) ->
         yield
     except ExceptionReplyError as error:
         meaning = meanings.get(error.code, error.causes[0])
+        # Above 3, a family's own meaning may have nothing to do with the standard name.
+        name = "" if error.code > 3 and error.code in meanings else f", {error.name}"
         raise RefusedError(
-            f"device {error.device_id} refused {value:g} for register {address} ({error.reason}): {meaning}",
+            f"device {error.device_id} refused {value:g} for register {address} "
+            f"(exception {error.code}{name}): {meaning}",
             [cause for cause in error.causes if cause != meaning],
         ) from error
 

@@ -5,10 +5,11 @@ echoes and late replies for answers.
 """
 
 import asyncio
+import itertools
 import logging
 import struct
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -23,7 +24,7 @@ from chamberd.hardware import InstrumentError, RefusedError
 from chamberd_drivers.links.bus import Bus, Station
 from chamberd_drivers.links.causes import broken, echoing, silence
 from chamberd_drivers.links.modbus import COIL_OFF, COIL_ON, Table, explain_exception
-from chamberd_drivers.links.turns import Priority
+from chamberd_drivers.links.turns import Priority, without_repeats
 from chamberd_drivers.links.wires import ByteWire, SerialWire, SocketWire
 
 _READ_FUNCTIONS: dict[Table, int] = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
@@ -43,6 +44,8 @@ class _Request(NamedTuple):
     address: int
     number: int
     data: bytes = b""
+    momentary: bool = False
+    """It is a key press, which a second sending would undo."""
 
     def encode(self) -> bytes:
         head = struct.pack(">BHH", self.function, self.address, self.number)
@@ -78,8 +81,11 @@ class ModbusLink(Bus[Station, _Request, ByteWire]):
         return SocketWire(self.address) if self.address.host else SerialWire(self.address)
 
     async def _exchange(self, station: Station, message: _Request) -> bytes:
-        """Every write sets a state, so sending it twice does no harm."""
-        reply = await self._converse(station, partial(self._talk, station, message), repeatable=True)
+        """Every other write sets a state, so sending it twice does no harm."""
+        talk = partial(self._talk, station, message)
+        reply = await self._converse(
+            station, _once(talk) if message.momentary else talk, repeatable=not message.momentary
+        )
         if reply[0] & _EXCEPTION:
             raise explain_exception(self.address, station.id, reply[1], message.function, message.address)
         return reply
@@ -146,6 +152,17 @@ class ModbusLink(Bus[Station, _Request, ByteWire]):
         )
 
 
+def _once(talk: Callable[[ByteWire], Awaitable[bytes]]) -> Callable[[ByteWire], Awaitable[bytes]]:
+    sendings = itertools.count()
+
+    async def talk_once(wire: ByteWire) -> bytes:
+        if next(sendings):
+            raise InstrumentError("the connection closed during a key press, which is not repeated")
+        return await talk(wire)
+
+    return talk_once
+
+
 class ModbusDevice:
     """One device on a link. Addresses are 0-based wire addresses."""
 
@@ -179,7 +196,17 @@ class ModbusDevice:
         if len(words) == 1:
             await self._write_one(6, start, words[0], Priority.WRITE)
         else:
-            request = _Request(16, start, len(words), struct.pack(f">{len(words)}H", *words))
+            await self.write_block(start, words)
+
+    async def write_block(self, start: int, words: Sequence[int], priority: Priority = Priority.WRITE) -> None:
+        """With function 16, also for a single register."""
+        request = _Request(16, start, len(words), struct.pack(f">{len(words)}H", *words))
+        await self._link.request(self._station, request, priority, query=False)
+
+    async def press(self, address: int, value: int) -> None:
+        """Write to a momentary key. It is sent once, whatever becomes of the reply."""
+        with without_repeats():
+            request = _Request(6, address, value, momentary=True)
             await self._link.request(self._station, request, Priority.WRITE, query=False)
 
     async def write_coil(self, address: int, value: int, priority: Priority) -> None:

@@ -3,8 +3,12 @@
 import asyncio
 import heapq
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import IntEnum
 from itertools import count
+
+from chamberd.hardware.roles import ask_again
 
 LULL_S = 0.02
 
@@ -14,6 +18,16 @@ class Priority(IntEnum):
     WRITE = 1
     POLL = 2
     DOUBTFUL = 3  # a device that did not answer last time
+
+
+@contextmanager
+def without_repeats() -> Iterator[None]:
+    """A request that gets no reply within this has no second turn."""
+    token = ask_again.set(lambda: False)
+    try:
+        yield
+    finally:
+        ask_again.reset(token)
 
 
 class Turns:

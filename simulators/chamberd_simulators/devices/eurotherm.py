@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from chamberd.config.document import Table
 from chamberd.config.quantities import CELSIUS, FAHRENHEIT, KELVIN
 from chamberd_simulators.cores import ControllerCore
-from chamberd_simulators.devices.panel import Controller
+from chamberd_simulators.devices.panel import LEFT_RAMP_K_S, LEFT_SETPOINT_C, Controller
 from chamberd_simulators.modbus import ILLEGAL_ADDRESS, ModbusError, counts, float_of, float_words, signed
 
 FLOAT_VIEW = 0x8000
@@ -19,6 +19,11 @@ class _Eurotherm(Controller):
     program_run: int
     whole_numbers = False
     """A 2400 can be set to drop the decimals from its integer view."""
+    has_alarms = True
+    loop_broken = False
+    remote_held = False
+    """Whether a digital input selects the remote setpoint, whatever is written."""
+    trim_k = 0.0
 
     def __init__(self, core: ControllerCore, table: Table) -> None:
         super().__init__(core, table)
@@ -28,7 +33,12 @@ class _Eurotherm(Controller):
 
     def _follow(self) -> None:
         if not self.core.locked:
-            self.aim(self.remote_c if self.remote and not self.remote_failed else self.stored_c)
+            self.aim((self.remote_c if self.remote and not self.remote_failed else self.stored_c) + self.trim_k)
+
+    def leave_settings(self) -> None:
+        self.remote, self.remote_c, self.remote_failed = True, LEFT_SETPOINT_C, False
+        self.ramp_k_s = LEFT_RAMP_K_S
+        self._follow()
 
     def set_running(self, running: bool) -> None:
         super().set_running(running)
@@ -43,8 +53,13 @@ class _Eurotherm(Controller):
             **{address: counts(value, self._wire_decimals) for address, value in shown.items()},
             **float_words({FLOAT_VIEW + 2 * address: value for address, value in shown.items()}, low_first=False),
             23: self.program_reset if self.program_c is None else self.program_run,
+            27: counts(self.trim_k / self.unit.scale, self._wire_decimals),
             35: counts(self.ramp_k_s * 60, self.decimals),
-            75: self.manual << 4 | broken << 5 | self.remote_failed << 14,
+            75: self.core.alarm << 1
+            | self.manual << 4
+            | broken << 5
+            | self.loop_broken << 6
+            | self.remote_failed << 14,
             199: self.state,
             258: broken,
             273: self.manual,
@@ -70,8 +85,11 @@ class _Eurotherm(Controller):
             self.end_program()
         elif start == 23 and values[0] == self.program_run:
             self.run_program(self.core.thermal.setpoint_c)
+        elif start in (199, 273, 276) and self.core.locked:
+            return
         elif start == 276:
-            self.remote = bool(values[0])
+            self.remote = bool(values[0]) or self.remote_held
+            self.remote_failed &= self.remote
             self.core.stored_writes += 1
         elif start in (199, 273):
             self.state, self.manual = (values[0], self.manual) if start == 199 else (self.state, bool(values[0]))

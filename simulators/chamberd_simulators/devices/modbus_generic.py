@@ -1,7 +1,8 @@
 """The generic Modbus devices, laid out as their entry in the site file says."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, reduce
+from operator import or_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from chamberd.config.document import Table
 from chamberd.config.quantities import find_unit, parse_quantity
 from chamberd.hardware.readings import Floats
 from chamberd_simulators.cores import OVERLOAD, ControllerCore, OutputCore, Sensing
+from chamberd_simulators.devices.panel import Panel
 from chamberd_simulators.devices.thermocouple import TERMINALS_C, emf_v
 from chamberd_simulators.modbus import ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, ModbusDevice, ModbusError
 
@@ -80,8 +82,19 @@ class _Point(NamedTuple):
     put: Callable[[float], None] | None = None
 
 
-class Controller(_Described):
+def _word(condition: Table, holds: bool) -> int:
+    """A word that makes one of the site's conditions true or false."""
+    mask, listed = condition.get("mask", 0xFFFF), condition.get("when") or condition.get("unless") or [0]
+    if holds == bool(condition.get("when")):
+        return int(listed[0])
+    return next(word for word in range(0x10000) if word & mask == word and word not in listed)
+
+
+class Controller(Panel, _Described):
+    """It has programs, alarms and a standby only if the site says where they show."""
+
     core: ControllerCore
+    manual = False
 
     def __init__(self, core: ControllerCore, table: Table) -> None:
         super().__init__(core, table)
@@ -89,8 +102,14 @@ class Controller(_Described):
         flag, measured = Converter({}), table.get("table", "holding")
         self._points: dict[tuple[str, int], _Point] = {
             (measured, table["process_value"]): _Point(degrees, lambda: core.read()[0]),
-            ("holding", table["setpoint"]): _Point(degrees, lambda: core.thermal.setpoint_c, core.set_setpoint),
+            ("holding", table["setpoint"]): _Point(degrees, lambda: self.target_c, self.set_setpoint),
         }
+        self._entry, self.has_programs, self.has_alarms = table, "program" in table, bool(table.get("alarms"))
+        if "working_setpoint" in table:
+            self._points[measured, table["working_setpoint"]] = _Point(degrees, lambda: core.thermal.setpoint_c)
+        for condition, _ in self._conditions():
+            place = condition.get("table", "holding"), condition["address"]
+            self._points[place] = _Point(Converter({"type": "uint16"}), partial(self._status, *place))
         if "humidity_value" in table:
             self._points[measured, table["humidity_value"]] = _Point(percent, lambda: core.thermal.humidity_pct)
             self._points["holding", table["humidity_setpoint"]] = _Point(
@@ -102,6 +121,26 @@ class Controller(_Described):
             self._points["holding", address] = _Point(
                 flag, partial(self._event, index), partial(self._set_event, index)
             )
+
+    def answer(self, pdu: bytes) -> bytes:
+        self.core.sync()
+        self.follow()
+        return super().answer(pdu)
+
+    def _conditions(self) -> list[tuple[Table, bool]]:
+        states = {"manual": self.manual, "program": self.program_c is not None}
+        states["standby"] = not (self.core.thermal.running or self.manual)
+        alarms = enumerate(self._entry.get("alarms", {}).values())
+        found = [(self._entry[key], holds) for key, holds in states.items() if key in self._entry]
+        return found + [(condition, self.core.alarm and not place) for place, condition in alarms]
+
+    def _status(self, table: str, address: int) -> int:
+        """Conditions with the same mask are codes of one field, and the one that holds gives it its value."""
+        fields: dict[int, int] = {}
+        for condition, holds in sorted(self._conditions(), key=lambda each: each[1]):
+            if (condition.get("table", "holding"), condition["address"]) == (table, address):
+                fields[condition.get("mask", 0xFFFF)] = _word(condition, holds)
+        return reduce(or_, fields.values())
 
     def _event(self, index: int) -> float:
         return self.core.events.get(index, False)
@@ -121,6 +160,12 @@ class Controller(_Described):
         return words[:count]
 
     def write(self, table: str, start: int, values: Sequence[int]) -> None:
+        commands = {"start": partial(self.set_running, True), "stop": partial(self.set_running, False)}
+        for key, command in (commands | {"end_program": self.end_program}).items():
+            if self._entry.get(key) == {"address": start, "value": values[0]}:
+                if not self.core.locked:
+                    command()
+                return
         point = self._points.get((table, start))
         if point is None or point.put is None or len(values) != point.converter.words:
             raise ModbusError(ILLEGAL_ADDRESS)

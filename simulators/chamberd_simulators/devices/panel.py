@@ -8,6 +8,9 @@ from chamberd.config.quantities import CELSIUS, Unit, find_unit
 from chamberd_simulators.cores import ControllerCore
 from chamberd_simulators.modbus import ILLEGAL_VALUE, ModbusError, RegisterDevice, counts, signed
 
+LEFT_RAMP_K_S, LEFT_SETPOINT_C = 0.05, 150.0
+"""What an earlier user leaves behind."""
+
 
 class Panel:
     """The plant follows the working setpoint. A program or a ramp can hold that away from the written one."""
@@ -94,7 +97,10 @@ class Controller(Panel, RegisterDevice):
     def answer(self, pdu: bytes) -> bytes:
         self.core.sync()
         self.follow()
-        return super().answer(pdu)
+        reply = super().answer(pdu)
+        if reply[0] & 0x80 and pdu[0] in (6, 16):
+            self.core.refusal = f"exception {reply[1]}"
+        return reply
 
     def sense(self) -> tuple[float, bool]:
         """The temperature, and whether the sensor is open. The value then stands still, and looks credible."""
