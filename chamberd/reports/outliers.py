@@ -51,7 +51,7 @@ class RunLots:
         }
         self.notes: list[str] = []
         steps = [] if profile.rolling else list(stretches(saved, events, chamber.safe_temperature_c))
-        numbers = [each.data["step"] for each in events if each.kind == "step_started"]
+        numbers = [each.data["step"] for each in events if each.kind == "step_started" and "step" in each.data]
         self._steps: dict[int, Stretch] = dict(zip(numbers, steps, strict=False))
         watched = [name for name, limit in self._limits.items() if not limit.entered]
         names = list(dict.fromkeys([*watched, *(each for name in watched for each in profile.inputs_of(name))]))

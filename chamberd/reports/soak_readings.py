@@ -1,6 +1,5 @@
 """What each unit read early and late in its powered soaks, so that monitored channels can be compared."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -45,10 +44,9 @@ class SoakReadings:
 
     def medians(self) -> tuple[Floats, Floats]:
         """Early and late, by unit and name. A channel that was mostly not readable has none."""
-        both = np.array([self.early, self.late])
-        with warnings.catch_warnings(action="ignore"):  # of a unit with no reading
-            middle = np.nanquantile(both, 0.5, axis=1, method="lower")
-        early, late = np.where(np.isnan(both).mean(axis=1) < 0.5, middle, np.nan)
+        both = np.sort([self.early, self.late], axis=1)  # what is missing comes last
+        read = np.count_nonzero(~np.isnan(both), axis=1, keepdims=True)
+        early, late = np.where(2 * read > READINGS, np.take_along_axis(both, read // 2, axis=1), np.nan)[:, 0]
         return early, late
 
 

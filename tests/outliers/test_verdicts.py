@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from chamberd.cli.junit import junit_xml
+from chamberd.cli.rigs import warn_of
 from chamberd.config.problems import InputError
 from chamberd.config.profile import parse_profile
 from tests.floor import bench_profile, soak, started
@@ -191,3 +192,11 @@ def test_a_readpoint_in_a_repeat_shows_drift():
     assert list(parse_profile(lot_profile('{ action = "fail", compare = "drift" }', steps), Path("p")).screened) == [
         "v5"
     ]
+
+
+def test_check_warns_of_a_lot_that_is_too_small():
+    profile, lots = (
+        parse_profile(lot_profile(), Path("p")),
+        ({f"A{n}": f"{n}" for n in range(size)} for size in (19, 20)),
+    )
+    assert [[each.place for each in warn_of(profile, {}, lot)] for lot in lots] == [["limits.v5.outliers"], []]

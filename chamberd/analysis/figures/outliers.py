@@ -71,7 +71,7 @@ def _draw(axes: "Axes", compared: ComparedTrack, comparisons: Sequence[tuple[Lim
         side = -1 if x > (len(names) - 1) / 2 else 1
         text, align = plain(members[index].serial[-24:]), "right" if side < 0 else "left"
         axes.annotate(text, (x, y), (7 * side, 0), textcoords="offset points", ha=align, va="center", fontsize="small")
-    if first.log and all(limits.low > 0 for limits, _ in comparisons):
+    if first.log and 0 < axes.dataLim.ymin < axes.dataLim.ymax / 20:
         axes.set_yscale("log")
     else:
         axes.ticklabel_format(axis="y", useOffset=False)

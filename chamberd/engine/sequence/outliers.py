@@ -48,14 +48,14 @@ class Outliers:
         return np.asarray(~np.isnan(self._state.latest).all(axis=0)) if self.asked else self._wiring.nobody
 
     def steadied(self, survey: Survey, readable: Flags) -> tuple[Floats, Flags]:
-        """Each check's value for a readpoint, and the units that have been `readable` for enough readings in a row."""
+        """Each check's value for a readpoint, and the units that have been `readable` for enough readings."""
         if not self._rows:
             return survey.values, readable
         shifted = np.concatenate([self._gathered[1:], survey.values[None, self._rows]])
-        self._gathered = np.where(readable, np.where(survey.passed[self._rows], shifted, self._gathered), np.nan)
+        self._gathered = np.where(readable & survey.passed[self._rows], shifted, self._gathered)
         values = survey.values.copy()
         values[self._rows] = medians = np.median(self._gathered, axis=0)
-        return values, np.asarray(~np.isnan(medians).any(axis=0))
+        return values, readable & ~np.isnan(medians).any(axis=0)
 
     def note(self, slot: int, channel: str, value: float) -> None:
         """A reading of this readpoint that is within its limits."""
