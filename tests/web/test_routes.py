@@ -19,7 +19,7 @@ PAGES = {
     "/static/base.css": "anyone",
     "/openapi.json": "viewer",
 }
-IN_A_CHILD = ("report", "certificates", "export", "review")
+IN_A_CHILD = ("report", "certificates", "export", "review", "outliers")
 
 
 def documented():
