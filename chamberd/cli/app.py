@@ -216,6 +216,15 @@ def stop(
 
 
 @app.command()
+def reload(site: SiteFile, as_json: Json = False) -> None:
+    """Make the running daemon take the edited site file. Chambers that are in use go on without a break."""
+    from chamberd.cli.reload import reload_site
+
+    with refusing(as_json):
+        raise typer.Exit(reload_site(site, as_json))
+
+
+@app.command()
 def backup(
     site: SiteFile, target: Annotated[Path, typer.Argument(metavar="FILE", help="A new file for the copy.")]
 ) -> None:

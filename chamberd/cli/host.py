@@ -13,8 +13,9 @@ from typing import TypeVar
 from chamberd.cli.progress import Progress
 from chamberd.cli.signals import SIGNALS
 from chamberd.config.site import Site
-from chamberd.daemon.last_site import check_no_daemon, find_copies, keep_copy
+from chamberd.daemon.last_site import KeptCopy, check_no_daemon, find_copies
 from chamberd.daemon.lock import SiteLock
+from chamberd.daemon.reloading import Reloader
 from chamberd.daemon.service import Daemon
 from chamberd.daemon.simulation import Twin, twin_type
 from chamberd.integrations.logs import JsonLog, json_wanted
@@ -123,7 +124,7 @@ def host(
                 simulated = twin, await twin.start()
             speed = simulation.speed if simulation else 1.0
             daemon = Daemon(site, lock, chambers=chambers, twin=simulated, attended=attended, speed=speed)
-            progress.follow(daemon.runners.values())
+            progress.follow(daemon)
             services.follow(daemon)
             signalled.add_done_callback(lambda _: daemon.take_no_more())
             try:
@@ -133,6 +134,9 @@ def host(
                     stack.push_async_callback(web.stop)
                     await asyncio.to_thread(web.start, daemon)
                     progress.say(f"The panel is at {web.url}", "bold")
+                if attended:
+                    daemon.after_reload = copy.update if copy else daemon.after_reload
+                    stack.callback(Reloader(daemon, lock).close)
                 _settle_in()
                 context = Host(daemon, twin, progress, web.url if web else None, signalled)
                 return await _unless_broken(daemon, job(context)), daemon
@@ -159,8 +163,8 @@ def host(
             resources.callback(web.close)
         resources.enter_context(progress)
         resources.callback(services.close)
-        if not twin:
-            lock.held += keep_copy(site, site.chambers if chambers is None else chambers)
+        copy = None if twin else KeptCopy(site, site.chambers if chambers is None else chambers)
+        lock.held += copy.held if copy else []
         loop = (
             twin.new_loop(simulation.speed, repeatable=not attended)
             if twin and simulation

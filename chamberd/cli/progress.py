@@ -4,7 +4,6 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable
 from contextlib import nullcontext, suppress
 
 from rich.console import RenderableType
@@ -15,6 +14,7 @@ from rich.table import Table
 from chamberd.cli.output import console
 from chamberd.config.quantities import format_duration
 from chamberd.daemon.runner import Runner
+from chamberd.daemon.service import Daemon
 from chamberd.daemon.unit_progress import RollingStatus
 from chamberd.daemon.view import ChamberStatus, RunStatus
 from chamberd.store.records import EventRecord
@@ -63,10 +63,9 @@ class Progress(logging.Handler):
     def say(self, text: str, style: str = "") -> None:
         self._lines.append((text, style))
 
-    def follow(self, runners: Iterable[Runner]) -> None:
-        self._runners = list(runners)
-        for runner in self._runners:
-            runner.listeners.append(self._tell)
+    def follow(self, daemon: Daemon) -> None:
+        self._runners = list(daemon.runners.values())
+        daemon.listen(self._tell)
 
     def _tell(self, event: EventRecord) -> None:
         place = " ".join(filter(None, (event.chamber, event.slot)))

@@ -11,7 +11,8 @@ from chamberd.config.integrations import Retention
 from chamberd.config.outputs import SETPOINT, ChamberOutputs
 from chamberd.config.ranges import Channel
 from chamberd.config.site import Site
-from chamberd.daemon.rig import Hardware, Rig
+from chamberd.daemon.hardware import Hardware
+from chamberd.daemon.rig import Rig, releasable
 from chamberd.engine.wiring import Wiring
 
 _KEYS = {Role.SUPPLY: "supply", Role.SWITCHES: "switch", Role.LOAD: "load"}
@@ -57,5 +58,5 @@ async def switch_off(parts: Sequence[ChamberOutputs]) -> list[tuple[list[str], s
     try:
         await asyncio.gather(*(rig.make_safe() for rig in rigs))
     finally:
-        await hardware.close(rigs)
+        await hardware.close(releasable(rigs))
     return [(rig.unsafe(), rig.safe_remark()) for rig in rigs]

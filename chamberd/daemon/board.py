@@ -13,27 +13,32 @@ GOOD = int(Quality.GOOD)
 Row = Signal | tuple[Signal, str]
 """A signal, with the name of the value that it belongs to if it has one."""
 
+SPARE_CELLS = 200_000
+"""For the instruments that reloads bring. A channel takes up to ten."""
 _CONSTANTS = {ABSENT: 1.0, ABSENT_ZERO: 0.0, ABSENT_SINCE: -np.inf}
 
 
 class Board:
-    def __init__(self, instruments: Iterable[tuple[str, Sequence[Row], int]]) -> None:
-        """Each instrument comes with its signals and its number of channels."""
+    def __init__(self, cells: int) -> None:
+        """Instruments keep views of the arrays, so these cannot grow. Room that is never used costs no memory."""
         self.blocks: dict[str, slice] = {}
         self.rows: dict[str, dict[Row, slice]] = {}
-        size = len(_CONSTANTS)
-        for name, signals, channels in instruments:
-            start = size
-            size += len(signals) * channels
-            self.blocks[name] = slice(start, size)
-            starts = range(start, size, channels)
-            self.rows[name] = {signal: slice(at, at + channels) for signal, at in zip(signals, starts, strict=True)}
-        self.values = np.zeros(size)
-        self.quality = np.full(size, Quality.MISSING, dtype=np.uint8)
-        self.at_s = np.full(size, -np.inf)
-        constants = slice(len(_CONSTANTS))
+        self._used = len(_CONSTANTS)
+        self.values, self.at_s = np.zeros((2, self._used + cells + SPARE_CELLS))
+        self.quality = np.zeros(len(self.values), dtype=np.uint8)
+        constants = slice(self._used)
         self.values[constants], self.quality[constants] = list(_CONSTANTS.values()), Quality.GOOD
         self.at_s[constants] = np.inf
+
+    @property
+    def spare(self) -> int:
+        return len(self.values) - self._used
+
+    def add(self, name: str, signals: Sequence[Row], channels: int) -> None:
+        self.blocks[name] = block = slice(self._used, self._used + len(signals) * channels)
+        starts = range(block.start, block.stop, channels)
+        self.rows[name] = {signal: slice(at, at + channels) for signal, at in zip(signals, starts, strict=True)}
+        self.quality[block], self.at_s[block], self._used = Quality.MISSING, -np.inf, block.stop
 
     def locate(self, points: Iterable[Point]) -> Indices:
         return np.array([self._cell(point) for point in points], dtype=np.intp)

@@ -45,8 +45,7 @@ class Instrument(ABC, Generic[D]):
     def rows(cls, settings: InstrumentSettings) -> Sequence[Row]:
         return cls.signals
 
-    def __init__(self, name: str, settings: InstrumentSettings, driver: D, board: Board, line_wait_s: float) -> None:
-        """`line_wait_s` is how long silent neighbours on a shared line can hold up a poll."""
+    def __init__(self, name: str, settings: InstrumentSettings, driver: D, board: Board) -> None:
         self.name, self.settings, self.driver = name, settings, driver
         self.identity: str | None = None
         self.fault: str | None = "not connected yet"
@@ -60,7 +59,8 @@ class Instrument(ABC, Generic[D]):
         self._board, self._block = board, board.blocks[name]
         self._values = {signal: board.values[row] for signal, row in board.rows[name].items()}
         self._quality = {signal: board.quality[row] for signal, row in board.rows[name].items()}
-        self._line_wait_s = line_wait_s
+        self.line_wait_s = 0.0
+        """How long silent neighbours on a shared line can hold up a poll."""
         self._loop = asyncio.get_running_loop()
         self._time = self._loop.time
         self._connected = False
@@ -141,7 +141,7 @@ class Instrument(ABC, Generic[D]):
                 task.cancel()
                 self._fail(InstrumentError(f"its driver has not returned for {HUNG_AFTER_S:g} s"))
         self._pace_s = math.ceil(max(scan_s, self.settings.period_s or 0.0, self._slowest_s) / scan_s) * scan_s
-        if self.fault is None and now_s - self._read_at_s > STALE_AFTER_PERIODS * self._pace_s + self._line_wait_s:
+        if self.fault is None and now_s - self._read_at_s > STALE_AFTER_PERIODS * self._pace_s + self.line_wait_s:
             self.fault = "its reading is stale"
             self._board.quality[self._block] = Quality.STALE
         if losses_s := self._losses_s:

@@ -14,6 +14,7 @@ import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -152,7 +153,7 @@ def _replace(path: Path, contents: Contents) -> int:
     return file
 
 
-def _contents(site: Site, chambers: Collection[str]) -> Contents:
+def _contents(site: Site, chambers: Collection[str], left_safe: Collection[str] = ()) -> Contents:
     """What an earlier daemon has left driven stays listed, unless this one takes it over."""
     entries = [
         Entry(
@@ -164,42 +165,48 @@ def _contents(site: Site, chambers: Collection[str]) -> Contents:
         for name, chamber in site.chambers.items()
     ]
     earlier = (entry for copy in find_copies(site.path)[:1] for entry in copy.contents.entries)
-    if left := [entry for entry in earlier if entry.driven and entry.name not in chambers]:
+    if left := [entry for entry in earlier if entry.driven and entry.name not in (*chambers, *left_safe)]:
         ours = {output for entry in entries if entry.driven for output in entry.outputs().outputs}
         entries += [entry for entry in left if not ours.issuperset(entry.outputs().outputs)]
     return Contents(database=os.path.realpath(site.database), entries=entries)
 
 
-def keep_copy(site: Site, chambers: Collection[str]) -> list[HeldFile]:
-    """Write the copy and hold it, in the first place that allows that. A daemon also runs without one."""
-    contents, mode = _contents(site, chambers), 0o640
-    with suppress(OSError):
-        mode = site.path.stat().st_mode & 0o644 | 0o600
+class KeptCopy:
+    """Written and held in the first place that allows that. A daemon also runs without one."""
 
-    def hold(path: Path) -> HeldFile:
-        def take() -> int:
-            if os.path.lexists(path) and not is_trusted(path):
-                raise PermissionError(0, "it is not this user's own")
-            file = open_locked(path, mode)
+    def __init__(self, site: Site, chambers: Collection[str]) -> None:
+        self._contents, self._mode = _contents(site, chambers), 0o640
+        with suppress(OSError):
+            self._mode = site.path.stat().st_mode & 0o644 | 0o600
+        self.held: list[HeldFile] = []
+        for name in _names(site.path):
+            for index, path in enumerate(_places(name, _own_homes())):
+                try:
+                    if index:
+                        path.parent.mkdir(0o700, parents=True, exist_ok=True)
+                    self.held.append(HeldFile(path, partial(self._take, path)))
+                    break
+                except BlockingIOError:
+                    raise in_use(site.database) from None
+                except OSError:
+                    continue
+        if not self.held:
+            log.warning("no copy of %s can be kept, so `chamberd safe` will need that file unchanged", site.path)
+
+    def _take(self, path: Path) -> int:
+        if os.path.lexists(path) and not is_trusted(path):
+            raise PermissionError(0, "it is not this user's own")
+        file = open_locked(path, self._mode)
+        try:
+            return _replace(path, self._contents)
+        finally:
+            os.close(file)
+
+    def update(self, site: Site, left_safe: Collection[str]) -> None:
+        """After a reload. A chamber that has gone stays listed, unless it was `left_safe`."""
+        self._contents = _contents(site, site.chambers, left_safe)
+        for each in self.held:
             try:
-                return _replace(path, contents)
-            finally:
-                os.close(file)
-
-        return HeldFile(path, take)
-
-    held: list[HeldFile] = []
-    for name in _names(site.path):
-        for index, path in enumerate(_places(name, _own_homes())):
-            try:
-                if index:
-                    path.parent.mkdir(0o700, parents=True, exist_ok=True)
-                held.append(hold(path))
-                break
-            except BlockingIOError:
-                raise in_use(site.database) from None
-            except OSError:
-                continue
-    if not held:
-        log.warning("no copy of %s can be kept, so `chamberd safe` will need that file unchanged", site.path)
-    return held
+                each.replace(partial(_replace, each.path, self._contents))
+            except OSError as error:
+                log.warning("%s is out of date (%s), so `chamberd safe` will need the site file", each.path, error)

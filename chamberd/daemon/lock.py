@@ -53,8 +53,19 @@ class HeldFile:
         self.path, self._take = path, take
         self.file = take()
         self._lost = False
+        self._changing = threading.Lock()
+
+    def replace(self, put: Callable[[], int]) -> None:
+        """`put` returns the file that it has put in this one's place, already locked."""
+        with self._changing:
+            old, self.file = self.file, put()
+            os.close(old)
 
     def keep(self) -> None:
+        with self._changing:
+            self._keep()
+
+    def _keep(self) -> None:
         if _is_at(self.file, self.path):
             return
         if not self._lost:
@@ -139,14 +150,14 @@ def check_lockable(database: Path) -> None:
         raise _unwritable(database, getattr(error, "strerror", error)) from None
 
 
-def is_held(path: Path) -> bool:
+def is_held(path: Path, *, simulated_too: bool = False) -> bool:
     """Whether a daemon that drives real instruments holds the file. Raises OSError if that cannot be told."""
     try:
         with path.open("rb", buffering=0) as file:
             try:
                 fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
             except BlockingIOError:
-                return file.read(1) != _SIMULATED
+                return simulated_too or file.read(1) != _SIMULATED
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
         pass
     return False

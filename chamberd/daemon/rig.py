@@ -1,64 +1,27 @@
 """A chamber's hardware as one thing: read it, command it, make it safe. None of this needs the database."""
 
 import asyncio
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, cast
 
 import numpy as np
 
-from chamberd.config.address import Address
 from chamberd.config.ranges import Channel
-from chamberd.config.site import Site
-from chamberd.daemon.board import GOOD, Board
+from chamberd.daemon.board import GOOD
 from chamberd.daemon.controller import ControllerPort
+from chamberd.daemon.hardware import Hardware
 from chamberd.daemon.instrument import Instrument
 from chamberd.daemon.outputs import OutputPort
-from chamberd.daemon.ports import PORTS, InputsPort, ReportsPort
+from chamberd.daemon.ports import InputsPort, ReportsPort
 from chamberd.daemon.sources import LoadPort, SourcePort, SupplyPort
 from chamberd.engine.signals import Change, Commands, Readings
 from chamberd.engine.wiring import Instruments, Wiring
 from chamberd.hardware.readings import Flags, Indices, Resolution
-from chamberd.hardware.registry import DRIVERS
-from chamberd.hardware.roles import Links
 
 CONFIRMED_FOR_S = 1.0
 
 Routes = list[tuple[OutputPort[Any], Indices, Indices]]
 """For each instrument: its channels, and their places in a command."""
-
-
-class Hardware:
-    """The instruments of some of a site's chambers. Nothing is opened until it is first needed."""
-
-    def __init__(self, site: Site, chambers: Iterable[str], addresses: Mapping[str, Address] | None = None) -> None:
-        names = dict.fromkeys(name for chamber in chambers for name in site.chambers[chamber].instruments)
-        settings = {name: site.instruments[name] for name in names}
-        if addresses is not None:
-            settings = {name: each.model_copy(update={"address": addresses[name]}) for name, each in settings.items()}
-        self.board = Board((name, PORTS[each.role].rows(each), each.channels) for name, each in settings.items())
-        self._links = Links()
-        line_waits_s: dict[str, float] = {}
-        for each in settings.values():
-            line_waits_s[each.address.line] = line_waits_s.get(each.address.line, 0.0) + each.timeout_s
-        self.instruments: dict[str, Instrument[Any]] = {
-            name: PORTS[each.role](
-                name,
-                each,
-                DRIVERS.driver_type(each.driver)(each, self._links),
-                self.board,
-                line_waits_s[each.address.line] - each.timeout_s,
-            )
-            for name, each in settings.items()
-        }
-
-    async def close(self, safe_rigs: Sequence["Rig"] = ()) -> None:
-        """The instruments of `safe_rigs` go back to their own panels, unless one has not confirmed the safe state."""
-        used = {port for rig in safe_rigs for port in rig.instruments.values()}
-        released = used - {port for rig in safe_rigs for port in rig.unconfirmed()}
-        for instrument in self.instruments.values():
-            await instrument.close()
-        await asyncio.gather(*(port.release() for port in self.instruments.values() if port in released))
-        await self._links.close()
 
 
 class Rig:
@@ -249,6 +212,12 @@ class Rig:
                 port.confirm_again(channels)
             await asyncio.gather(*(_insist(port, channels) for port, channels in confirmed.items()))
         return self.unsafe()
+
+
+def releasable(rigs: Sequence[Rig]) -> set[Instrument[Any]]:
+    """The instruments that may go back to their own panels: none that has not confirmed the safe state."""
+    used = {port for rig in rigs for port in rig.instruments.values()}
+    return used - {port for rig in rigs for port in rig.unconfirmed()}
 
 
 async def _insist(port: Instrument[Any], channels: Indices) -> None:

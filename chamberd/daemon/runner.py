@@ -4,7 +4,7 @@ import asyncio
 import logging
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -12,29 +12,29 @@ from functools import partial
 from chamberd.config.quantities import format_duration
 from chamberd.config.site import Site
 from chamberd.daemon.clock import Clock
+from chamberd.daemon.hardware import Hardware
 from chamberd.daemon.recorder import Recorder
-from chamberd.daemon.rig import Hardware, Rig
+from chamberd.daemon.rig import Rig
 from chamberd.daemon.sampling import Sampler
 from chamberd.daemon.scribe import Origin, Scribe
 from chamberd.daemon.standby import Standby
+from chamberd.daemon.stored_runs import Amendment, amend_stored, with_amended, with_finishes
 from chamberd.daemon.tester import Tester
 from chamberd.daemon.view import View
 from chamberd.engine.chamber import Engine
 from chamberd.engine.events import EventLog
+from chamberd.engine.outcomes import Status
 from chamberd.engine.protect.rules import Condition
 from chamberd.engine.sense.temperatures import Climate
 from chamberd.engine.signals import Commands
 from chamberd.engine.state import RunState
 from chamberd.engine.wiring import Wiring
 from chamberd.store.blocks import Frame
-from chamberd.store.records import AlarmRecord, EventRecord, hours, stamp
+from chamberd.store.records import AlarmRecord, EventRecord, hours
 from chamberd.store.roster import Departure
 from chamberd.store.snapshot import RunHeader, Snapshot
 
 log = logging.getLogger(__name__)
-
-Amendment = Callable[[RunHeader, RunState, EventLog], Sequence[Departure]]
-"""Changes a run's state and adds to its log. Returns the new records of units that have left."""
 
 
 class Runner:
@@ -50,6 +50,8 @@ class Runner:
         end_on_trip: bool,
     ) -> None:
         self.name, self.simulated = name, simulated
+        self.site = site
+        """The version of the site file that this chamber follows."""
         self.wiring = Wiring(site.chambers[name])
         self.rig = Rig(self.wiring, hardware)
         self._scribe = Scribe()
@@ -87,6 +89,17 @@ class Runner:
     def unconfirmed(self) -> list[str]:
         """What has not read back the safe state, while the chamber should be in it."""
         return self.rig.unsafe() if self._safe else []
+
+    @property
+    def busy(self) -> bool:
+        """Whether a reload must leave it alone. An interrupted run is safe, and can be taken over."""
+        return self.engine.state is not None and self.engine.state.status is not Status.INTERRUPTED
+
+    def retire(self) -> None:
+        """A reload has replaced or removed it."""
+        self._recorder.on_commit.remove(self._tell)
+        if self.going_safe:
+            self.going_safe.cancel()
 
     async def scan_forever(self, phase: float) -> None:
         """The first scan is `scan` itself, called by whoever starts the daemon. `phase` is a share of the period."""
@@ -229,7 +242,7 @@ class Runner:
         state, header = (engine.state, self.header) if engine.state and self.header else (None, None)
         origin = Origin(self.name, self.simulated, None, None, actor)
         if state and header:
-            self.header = header = _with_finishes(header, state, engine.log.now.utc_s)
+            self.header = header = with_finishes(header, state, engine.log.now.utc_s)
             origin = Origin.of_run(header, state.elapsed_s, actor)
         records, observations = self._scribe.transcribe(engine.log, origin)
         alarms = [
@@ -258,23 +271,17 @@ class Runner:
                 engine.amend(partial(self._amend_under_way, change))
             return
         saved = self.snapshot if latest and self.snapshot else saved
-        saved, log = replace(saved, state=saved.state.copy()), EventLog()
-        log.now = self._clock.now()
-        departures = change(saved.header, saved.state, log)
-        header = _with_finishes(_with_amended(saved.header, departures), saved.state, log.now.utc_s)
-        saved, origin = replace(saved, header=header), Origin.of_run(header, saved.state.elapsed_s, actor)
-        records, observations = self._scribe.transcribe(log, origin)
+        saved, records = amend_stored(saved, change, actor, self._clock.now(), self._scribe, self._recorder)
         if latest:
-            self.snapshot, self.header = saved, header
+            self.snapshot, self.header = saved, saved.header
             self.engine.state = self.engine.state and saved.state.copy()
-        self._recorder.add(saved, None, records, [], observations, departures)
         self._ticket = self._recorder.added
         self._untold.append((self._ticket, self._view(), records))
 
     def _amend_under_way(self, change: Amendment, state: RunState, log: EventLog) -> None:
         assert self.header is not None
         self._departures += change(self.header, state, log)
-        self.header = _with_amended(self.header, self._departures)
+        self.header = with_amended(self.header, self._departures)
 
     def _mark_gaps(self) -> None:
         recorder = self._recorder
@@ -311,16 +318,3 @@ class Runner:
             for record in records:
                 for listener in self.listeners:
                     listener(record)
-
-
-def _with_amended(header: RunHeader, departures: Sequence[Departure]) -> RunHeader:
-    return replace(header, roster=header.roster.amending(departures)) if departures else header
-
-
-def _with_finishes(header: RunHeader, state: RunState, utc_s: float) -> RunHeader:
-    """Notes when each unit of a rolling run gets its verdict."""
-    if header.profile.rolling and (
-        done := header.roster.newly_finished(state.units.unfinished & (not state.status.ended))
-    ):
-        return replace(header, roster=header.roster.finishing(done, hours(state.elapsed_s), stamp(utc_s)))
-    return header

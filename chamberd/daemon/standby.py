@@ -18,7 +18,7 @@ class Standby:
     def __init__(self, port: ControllerPort, safe_c: float, patience_s: float, log: EventLog) -> None:
         """A chamber that comes no nearer for `patience_s` is stopped as it is: many ovens can only heat."""
         self._port, self._safe_c, self._patience_s, self._log = port, safe_c, patience_s, log
-        self._recorded = False
+        self._recorded = port.started
         self._nearest_k, self._nearer_s = math.inf, math.inf
 
     @property

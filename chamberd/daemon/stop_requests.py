@@ -20,16 +20,17 @@ from chamberd.daemon.last_site import is_trusted
 Answer = dict[str, list[str]]
 """For each chamber that the daemon has tripped, what has not confirmed the safe state."""
 
-_MARK = ".stop-"
+STOP, RELOAD = ".stop-", ".reload-"
+"""`chamberd reload` asks in the same way, and names its site file in place of a chamber."""
 _EVERY_CHAMBER = "@all"
 
 
 class Sent:
     """A request, as the command that made it sees it."""
 
-    def __init__(self, beside: Path, chamber: str | None) -> None:
+    def __init__(self, beside: Path, chamber: str | None, mark: str = STOP) -> None:
         target = _EVERY_CHAMBER if chamber is None else chamber.replace("/", "?")
-        self.path = Path(f"{beside}{_MARK}{secrets.token_hex(4)}-{target}")
+        self.path = Path(f"{beside}{mark}{secrets.token_hex(4)}-{target}")
         model = (beside if beside.exists() else beside.parent).stat()
         self._file = os.open(self.path, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o600)
         fcntl.flock(self._file, fcntl.LOCK_EX)
@@ -95,9 +96,9 @@ class Received:
             self.path.unlink()
 
 
-def received(held: Iterable[Path]) -> Iterator[Received]:
+def received(held: Iterable[Path], mark: str = STOP) -> Iterator[Received]:
     for beside in held:
-        prefix, names = beside.name + _MARK, []
+        prefix, names = beside.name + mark, []
         with suppress(OSError):
             names = [name for name in os.listdir(beside.parent) if name.startswith(prefix)]  # noqa: PTH208 (cheaper)
         for name in names:

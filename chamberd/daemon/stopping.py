@@ -41,7 +41,7 @@ async def safe_within(runners: Iterable[Runner], most_s: float) -> None:
 
 
 class StopListener:
-    def __init__(self, runners: Mapping[str, Runner], recorder: Recorder, lock: SiteLock) -> None:
+    def __init__(self, runners: Callable[[], Mapping[str, Runner]], recorder: Recorder, lock: SiteLock) -> None:
         self._runners, self._recorder, self._lock = runners, recorder, lock
         self._thread = ThreadPoolExecutor(1, "chamberd-stop")  # a disk that hangs must not stall the scans
         self._seen: set[Path] = set()
@@ -67,7 +67,7 @@ class StopListener:
     async def listen(self) -> None:
         while True:
             requests, flagged = await self._on_disk(lambda: self._look(first=not self.caught_up.is_set()))
-            for runner in self._runners.values() if flagged else ():
+            for runner in self._runners().values() if flagged else ():
                 trip(runner, "chamberd safe")
             for request in requests:
                 if request.path not in self._seen:
@@ -77,7 +77,7 @@ class StopListener:
             await asyncio.sleep(STOP_POLL_S)
 
     def _take(self, request: Received) -> None:
-        runners = [runner for name, runner in self._runners.items() if request.chamber in (None, name)]
+        runners = [runner for name, runner in self._runners().items() if request.chamber in (None, name)]
         for runner in runners:
             trip(runner, "chamberd safe" if request.chamber is None else "chamberd stop")
         task = asyncio.create_task(self._answer(request, runners))

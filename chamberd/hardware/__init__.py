@@ -2,6 +2,7 @@
 
 from chamberd.config.instrument import InstrumentSettings, Role
 from chamberd.config.quantities import CELSIUS, FAHRENHEIT, Dimension, Quantity
+from chamberd.hardware.links import Links
 from chamberd.hardware.readings import (
     ControllerReading,
     InputReadings,
@@ -14,7 +15,6 @@ from chamberd.hardware.readings import (
 from chamberd.hardware.roles import (
     Inputs,
     InstrumentError,
-    Links,
     Load,
     RefusedError,
     Reports,

@@ -6,16 +6,15 @@ The daemon repeats a write that was refused, because some devices carry out comm
 must be safe to repeat.
 """
 
-import asyncio
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Coroutine, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
-from typing import Any, ClassVar, Protocol, TypeVar, cast
+from typing import Any, ClassVar
 
-from chamberd.config.address import Address
 from chamberd.config.instrument import InstrumentSettings
 from chamberd.config.quantities import Quantity
+from chamberd.hardware.links import Links
 from chamberd.hardware.readings import (
     ControllerReading,
     InputReadings,
@@ -48,41 +47,6 @@ ask_again: ContextVar[Callable[[], bool]] = ContextVar("ask_again", default=lamb
 
 The daemon decides, but only the link can repeat one request of a poll that needs several.
 """
-
-
-class Link(Protocol):
-    async def close(self) -> None: ...
-
-
-L = TypeVar("L", bound=Link)
-
-
-class Links:
-    """One link for each socket, bus or resource, shared by all the instruments on it."""
-
-    def __init__(self) -> None:
-        self._open: dict[tuple[object, str], Link] = {}
-        self._tasks: set[asyncio.Task[None]] = set()
-
-    def share(self, kind: Callable[[Address], L], address: Address) -> L:
-        key = (kind, address.line)
-        if key not in self._open:
-            self._open[key] = kind(address)
-        return cast(L, self._open[key])
-
-    def spawn(self, job: Coroutine[None, None, None]) -> "asyncio.Task[None]":
-        """Work that a device needs between polls, such as a keep-alive. It is cancelled when the links close."""
-        task = asyncio.create_task(job)
-        self._tasks.add(task)
-        task.add_done_callback(self._tasks.discard)
-        return task
-
-    async def close(self) -> None:
-        for task in self._tasks:
-            task.cancel()
-        await asyncio.gather(*self._tasks, return_exceptions=True)
-        for link in self._open.values():
-            await link.close()
 
 
 class Driver(ABC):

@@ -35,8 +35,8 @@ class Housekeeper:
         while True:
             with suppress(OSError, RuntimeError):  # the folder has gone, or the daemon's loop has
                 free = shutil.disk_usage(folder).free
-                if low != (free < self._settings.warn_below_bytes * (CLEARS_ABOVE if low else 1)):
-                    low = not low
+                was_low, low = low, free < self._settings.warn_below_bytes * (CLEARS_ABOVE if low else 1)
+                if low or was_low:  # again and again, because a reload may bring new chambers
                     message = f"Only {free / 1e6:,.0f} MB are free for the record. Make room, or set retention.samples."
                     watch.daemon.loop.call_soon_threadsafe(_warn, watch.daemon, message if low else None)
             if watch.stopping.wait(DISK_EVERY_S):

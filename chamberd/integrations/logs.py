@@ -7,12 +7,11 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable
 from contextlib import suppress
 from typing import Self
 
 from chamberd.config.problems import quoted, refusal
-from chamberd.daemon.runner import Runner
+from chamberd.daemon.service import Daemon
 from chamberd.store.records import EventRecord, stamp
 
 VARIABLE = "CHAMBERD_LOG_FORMAT"
@@ -69,9 +68,8 @@ class JsonLog(logging.Handler):
     def say(self, text: str, style: str = "") -> None:
         self._add("info", "chamberd", text)
 
-    def follow(self, runners: Iterable[Runner]) -> None:
-        for runner in runners:
-            runner.listeners.append(self.tell)
+    def follow(self, daemon: Daemon) -> None:
+        daemon.listen(self.tell)
 
     def tell(self, event: EventRecord) -> None:
         warned = event.kind in _WARNINGS

@@ -26,8 +26,7 @@ class Watch:
         """The latest events that were told while the database failed. Copy it before looking."""
         self._first_id: str | None = None
         self._ticket = 0
-        for runner in daemon.runners.values():
-            runner.listeners.append(self._tell)
+        daemon.listen(self._tell)
 
     def _tell(self, event: EventRecord) -> None:
         recorder = self.daemon.recorder

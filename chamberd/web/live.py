@@ -3,12 +3,13 @@
 import asyncio
 import math
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Mapping
 from dataclasses import dataclass, field
 
 from pydantic import TypeAdapter
 
 from chamberd import __version__
+from chamberd.daemon.runner import Runner
 from chamberd.daemon.service import Daemon
 from chamberd.daemon.view import ChamberStatus, SlotStatus, View
 from chamberd.web.opening import Opening, judge_opening
@@ -73,16 +74,23 @@ class Live:
 
     def __init__(self, daemon: Daemon) -> None:
         self._daemon = daemon
-        self._chambers = {name: _Chamber() for name in daemon.runners}
+        self._chambers: dict[str, _Chamber] = {}
         self._tick = -1
         self._messages: dict[str | None, bytes] = {}
         self.streams = 0
         self.closed = False
 
-    def _stale(self) -> list[str]:
+    def _runners(self) -> Mapping[str, Runner]:
+        """A reload may have changed them."""
+        runners = self._daemon.runners
+        if runners.keys() != self._chambers.keys():
+            self._chambers = {name: self._chambers.get(name) or _Chamber() for name in runners}
+        return runners
+
+    def _stale(self, runners: Mapping[str, Runner]) -> list[str]:
         now_s, stale = time.monotonic(), []
-        for name, seen in self._chambers.items():
-            runner = self._daemon.runners[name]
+        for name, runner in runners.items():
+            seen = self._chambers[name]
             if runner.scans != seen.scans:
                 seen.scans, seen.scanned_s = runner.scans, now_s
             age_s = max(now_s - seen.scanned_s, self._daemon.loop.time() - runner.engine.log.now.clock_s)
@@ -91,14 +99,17 @@ class Live:
         return stale
 
     def status(self) -> bytes:
-        daemon = self._daemon
-        empty = _SITE.dump_json(SiteStatus(daemon.site.name, __version__, daemon.simulated, self._stale(), []))
-        chambers = (each.status.of(daemon.runners[name].view) for name, each in self._chambers.items())
+        daemon, runners = self._daemon, self._runners()
+        empty = _SITE.dump_json(SiteStatus(daemon.site.name, __version__, daemon.simulated, self._stale(runners), []))
+        chambers = (self._chambers[name].status.of(runner.view) for name, runner in runners.items())
         return b"%s%s]}" % (empty.removesuffix(b"]}"), b",".join(chambers))
 
     def slots(self, name: str, *, at_leisure: bool = False) -> bytes:
+        runner = self._runners().get(name)
+        if runner is None:
+            return b"null"
         idle_per_busy = _IDLE_PER_BUSY * min(self.streams, len(self._chambers)) * at_leisure
-        return self._chambers[name].slots.of(self._daemon.runners[name].view, idle_per_busy=idle_per_busy)
+        return self._chambers[name].slots.of(runner.view, idle_per_busy=idle_per_busy)
 
     def _message(self, chamber: str | None) -> bytes:
         """This tick's status, or a chamber's slots."""
@@ -111,9 +122,9 @@ class Live:
 
     async def stream(self, chamber: str | None, allowed: Callable[[], bool]) -> AsyncIterator[bytes]:
         """Nothing is queued: a slow client skips to the latest state."""
-        sent, names = b"", list(self._chambers)
-        phase_s = TICK_S * names.index(chamber) / len(names) if chamber else 0.0  # chambers take turns
-        while not self.closed and allowed():
+        sent, names = b"", list(self._runners())
+        phase_s = TICK_S * names.index(chamber) / len(names) if chamber in names else 0.0  # chambers take turns
+        while not self.closed and allowed() and chamber in (None, *self._runners()):
             yield self._message(None)
             if chamber and (slots := self._message(chamber)) != sent:
                 yield (sent := slots)

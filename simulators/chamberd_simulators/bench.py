@@ -78,8 +78,8 @@ class Bench:
         twin, database = (self.twin, self._addresses), Database(self.site.database, busy_timeout_s=0.02)
         self.daemon = Daemon(self.site, self._lock, twin=twin, attended=self._attended, database=database)
         self.daemon.recorder.flush_s = self._commit_every_s
-        for runner in self.daemon.runners.values():
-            runner.listeners.extend(self.listeners)
+        for listener in self.listeners:
+            self.daemon.listen(listener)
         self._alive = True
         await self.daemon.start()
 

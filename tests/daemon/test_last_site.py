@@ -3,7 +3,7 @@ import os
 import pytest
 
 from chamberd.config.site import parse_site
-from chamberd.daemon.last_site import find_copies, keep_copy
+from chamberd.daemon.last_site import KeptCopy, find_copies
 from chamberd.hardware.registry import DRIVERS
 from tests.sites import BENCH
 
@@ -12,7 +12,7 @@ TEXT = (BENCH / "site.toml").read_text()
 
 def run_and_die(path, text=TEXT):
     site = parse_site(text, path, DRIVERS)
-    for held in keep_copy(site, site.chambers):
+    for held in KeptCopy(site, site.chambers).held:
         held.close()
 
 

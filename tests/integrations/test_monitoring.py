@@ -85,7 +85,7 @@ async def test_each_log_line_is_one_json_object(make_bench, capfd):
     bench = await make_bench(site())
     await bench.advance(1)
     with logs.JsonLog("Line 1") as log:
-        log.follow(bench.daemon.runners.values())
+        log.follow(bench.daemon)
         await trip(bench)
         logging.getLogger("chamberd.test").error("two\nlines", exc_info=ValueError("why"))
     first, *_, last = map(json.loads, capfd.readouterr().err.splitlines())

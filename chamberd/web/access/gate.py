@@ -46,7 +46,7 @@ class Gate:
         self._accounts = starting_accounts(http, users)
         self.required = bool(self._accounts)
         """Once true, it stays so: losing the file must not open the door."""
-        self.stoppable: list[str] = []
+        self.stoppable: Callable[[], list[str]] = list
         """The chambers behind this gate."""
         self.sessions = Sessions(users.with_name(f"{users.name}.sessions"))
         self.attempts = Attempts()

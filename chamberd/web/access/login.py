@@ -39,7 +39,7 @@ async def session(request: Request, response: Response) -> SessionStatus:
         _set_cookie(request, response, secret)
     person, lapsed = gate.identify(request), gate.identify(request, lapsed_too=True)
     may_stop = not person and lapsed and lapsed.role.includes(Role.OPERATOR)
-    return SessionStatus(gate.required, person, gate.stoppable if may_stop else None)
+    return SessionStatus(gate.required, person, gate.stoppable() if may_stop else None)
 
 
 def _set_cookie(request: Request, response: Response, secret: str) -> None:

@@ -25,8 +25,9 @@ def _near(hookup: Hookup, temperature_c: float) -> Any:
 
 async def _make_safe(hookup: Hookup) -> str | None:
     """As `chamberd safe` does it. Returns why it is not confirmed."""
-    settings = hookup.settings
-    port = ControllerPort("oven", settings, hookup.driver, Board([("oven", ControllerPort.signals, 1)]), 0.0)
+    settings, board = hookup.settings, Board(len(ControllerPort.signals))
+    board.add("oven", ControllerPort.signals, 1)
+    port = ControllerPort("oven", settings, hookup.driver, board)
     port.want(SAFE_C, None, dict.fromkeys(range(1, settings.event_count + 1), False), safe=True, resend=True)
     await port.insist(lambda: not port.unsafe(port.keys))
     await port.close()
