@@ -1,18 +1,28 @@
-"""The files that a request may name: shipped profiles, and profiles and lots in the site file's folder."""
+"""The files that a request may name: shipped profiles, and profiles and lots in the site file's folder.
 
+That folder may hold secrets, and an error message quotes what it found. So a file must first be recognised.
+"""
+
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
 from chamberd.config.document import parse_document, read_document
+from chamberd.config.lot import COLUMNS, LIST_COLUMNS
 from chamberd.config.parameters import Scalar, read_parameters
 from chamberd.config.problems import InputError, Problems, quoted, refusal
 from chamberd.config.profile import shipped_profiles
 from chamberd.config.site import Site
+from chamberd.config.table import MOST_BYTES, load_sheet
+from chamberd.config.table.header import headers
+from chamberd.config.text import read_bytes
 
 MOST_LISTED = 200
 _TABLES = (".csv", ".tsv", ".xlsx")
+_OF_A_PROFILE = re.compile(r"""(?im)^[ \t]*(\[\[\s*["']?steps?\b|["']?steps?["']?\s*[=:]|\[\s*(limits|coverage)\b)""")
+_OF_ANOTHER_FILE = re.compile(r"""(?im)^[ \t]*\[+[ \t]*["']?(instruments|chambers|mqtt|notify|hub|http)\b""")
 
 
 @dataclass(frozen=True)
@@ -40,34 +50,52 @@ def _inside(site: Site, name: str, endings: tuple[str, ...]) -> Path | None:
     folder = site.path.parent.resolve()
     with suppress(OSError, RuntimeError):  # too long a name, or a loop of links
         path = (folder / name).resolve()
-        # The site file may hold secrets, which an error message could quote.
         if path.is_relative_to(folder) and path.suffix.lower() in endings and path != site.path.resolve():
             return path
     return None
 
 
+def _is_a_profile(path: Path) -> bool:
+    """Also one that is not valid TOML, so that its mistakes can be explained."""
+    text = read_document(path)
+    return bool(_OF_A_PROFILE.search(text)) and not _OF_ANOTHER_FILE.search(text)
+
+
+def _is_a_lot(path: Path) -> bool:
+    """It has a heading that only a lot would have."""
+    read_bytes(path, MOST_BYTES)  # a missing file is refused as any other is
+    with suppress(InputError):
+        return any(header.matches for header in headers(load_sheet(path, LIST_COLUMNS), COLUMNS))
+    return False
+
+
 def profile_path(site: Site, name: str) -> Path:
-    if path := shipped_profiles().get(name) or _inside(site, name, (".toml",)):
+    if path := shipped_profiles().get(name):
         return path
+    if path := _inside(site, name, (".toml",)):
+        if _is_a_profile(path):
+            return path
+        raise refusal(quoted(name), "is not a profile, since it has no steps; choose another file")
     raise refusal(quoted(name), "is neither a shipped profile nor a TOML profile in the site file's folder")
 
 
 def lot_path(site: Site, name: str) -> Path:
     if path := _inside(site, name, _TABLES):
-        return path
+        if _is_a_lot(path):
+            return path
+        fix = "choose another file, or see what `chamberd check --lot` says of it"
+        raise refusal(quoted(name), f"is not a readable lot with the columns slot and serial; {fix}")
     raise refusal(quoted(name), f"is not a table ({', '.join(_TABLES)}) in the site file's folder")
 
 
 @lru_cache(2 * MOST_LISTED)
-def _choice(name: str, path: Path, changed_ns: int, shipped: bool) -> ProfileChoice | None:
+def _choice(name: str, path: Path, changed_ns: int, shipped: bool) -> ProfileChoice:
     """A profile with errors is listed all the same, so that choosing it shows them."""
     text = read_document(path)
     try:
         table = parse_document(text, path)
     except InputError:
-        table = {"steps": []} if "steps" in text else {}
-    if "steps" not in table:
-        return None
+        table = {}
     found = read_parameters(table.get("parameters"), Problems())
     parameters = [ParameterChoice(key, each.default, list(each.choices), each.required) for key, each in found.items()]
     title, description = (str(table.get(key, "")) for key in ("name", "description"))
@@ -87,4 +115,4 @@ def list_profiles(site: Site) -> list[ProfileChoice]:
         with suppress(InputError, OSError):
             path = profile_path(site, name)
             found.append(_choice(name, path, path.stat().st_mtime_ns, name in shipped))
-    return [each for each in found if each]
+    return found
