@@ -133,14 +133,27 @@ def _keeps(line, promise):
     return bool(promised) and kept and all(each.endswith("=...") for each in added)
 
 
+def _shape(name, lines):
+    """The keys of a request or an answer, also if it is described as being like another."""
+    alike = [line.partition(" is as ")[2] for line in lines if line.startswith(f"{name} is as ")]
+    return {line.removeprefix(each) for each in (name, *alike) for line in lines if line.startswith(f"{each}.")}
+
+
+def _has_parted(promise, pinned, found):
+    """One of two answers that were alike has gained keys. The other must keep all that it had."""
+    name, _, other = promise.partition(" is as ")
+    own = {line for line in found if line.startswith((f"{name}.", f"{name} is as "))}
+    return bool(other) and (bool(own & pinned) or _shape(other, pinned) <= _shape(name, found))
+
+
 @pytest.mark.parametrize("describe", [python, commands, files, routes])
 def test_the_interface_is_as_pinned(describe, tmp_path):
     pinned, found = Path(__file__).with_name(f"{describe.__name__}.txt"), set(describe(tmp_path))
     lines = set(pinned.read_text("utf-8").splitlines())
+    changed = lines - {form for line in found for form in _earlier_forms(line)}
+    broken = [promise for promise in changed if not any(_keeps(line, promise) for line in found)]
+    assert sorted(each for each in broken if not _has_parted(each, lines, found)) == [], "these promises are broken"
     if os.environ.get("CHAMBERD_RENEW"):
         lines |= found
         pinned.write_text("".join(f"{line}\n" for line in sorted(lines)), "utf-8")
-    changed = lines - {form for line in found for form in _earlier_forms(line)}
-    broken = [promise for promise in changed if not any(_keeps(line, promise) for line in found)]
-    assert sorted(broken) == [], "these promises are broken"
     assert sorted(found - lines) == [], "these would become promises"
