@@ -72,23 +72,25 @@ class OmronE5cc(RegisterController):
 
     async def _write_setpoint(self, temperature_c: float) -> None:
         await self._enable_writes()
-        overridden, ramps = await self._is_overridden(), await self._raised(self._own_ramp, Priority.WRITE)
+        # For minutes, a slow ramp looks like another setpoint that stands still, so with a ramp those are ruled out.
+        ramps = await self._raised(self._own_ramp, Priority.WRITE)
+        in_doubt = ramps or await self._is_overridden()
         await super()._write_setpoint(temperature_c)
-        if overridden or ramps:  # for minutes, a slow ramp looks like a remote setpoint that stands still
-            await self._select(LOCAL_SETPOINT)
-        if overridden and await self._is_overridden(_SELECTS_WITHIN_S):
+        if not in_doubt:
+            return
+        await self._select(LOCAL_SETPOINT)
+        if ramps or await self._is_overridden(_SELECTS_WITHIN_S):
             await self._select(FIRST_SETPOINT)
-            await super()._write_setpoint(temperature_c)
-            if not ramps and await self._is_overridden(_SELECTS_WITHIN_S):
-                raise RefusedError("a remote or a stored setpoint overrides the written one; deselect it at the panel")
+            await super()._write_setpoint(temperature_c)  # the first write may have gone to the one selected before
         if ramps:
             self._approach.expect()
+        elif await self._is_overridden(_SELECTS_WITHIN_S):
+            raise RefusedError("a remote or a stored setpoint overrides the written one; deselect it at the panel")
 
     async def _is_overridden(self, after_s: float = 0.0) -> bool:
         await asyncio.sleep(after_s)
         words = await self.fetch([self._working_setpoint, self.setpoint], Priority.WRITE)
-        working_c, target_c = self._celsius(self._working_setpoint, words), self._celsius(self.setpoint, words)
-        return working_c != target_c and not self._approach.nears(working_c, target_c)
+        return self._working_setpoint.decode(words) != self.setpoint.decode(words)
 
     async def _select(self, command: int) -> None:
         with suppress(RefusedError):  # not every model has these setpoints, or has them switched on
