@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -16,7 +17,8 @@ Numbers = TypeVar("Numbers", float, NDArray[np.float64])
 _LETTER = r"[^\W\d_]"
 _BEFORE, _AFTER = "before|pre|initial|start|baseline|vorher", "after|post|final|end|nachher"
 _WORD = re.compile(rf"(?<!{_LETTER})(?:({_BEFORE})|{_AFTER})(?:[ _-]*(?:burn[ _-]?in|bi|stress))?(?!{_LETTER})", re.I)
-_TIME_UNITS = "h|hrs?|hours?|d|days?|min|cyc|cycles?"
+_PLAIN_WORD = re.compile("before|after|vorher|nachher|.*(burn|stress)", re.I)
+_TIME_UNITS = "h|hrs?|hours?|(?-i:d)|days?|min|cyc|cycles?"
 _AMOUNT = r"[1-9]\d{0,2}(?:,\d{3})+|\d+(?:[.,]\d+)?"
 _TIME = re.compile(rf"(?<![\d.,])(?:(?<!{_LETTER})t ?=? ?)?({_AMOUNT})[ _-]?({_TIME_UNITS})(?!{_LETTER})", re.I)
 _NUMBERED = re.compile(r"(?<![^\W_])(?:t|rp|readpoint) ?(\d+)(?![^\W_])", re.I)
@@ -45,9 +47,26 @@ def is_measured(name: str) -> bool:
     return not _NOT_MEASURED.fullmatch(heading_key(name))
 
 
-def _take_moment(text: str) -> tuple[str, Moment | None]:
-    word, time = _WORD.search(text), _TIME.search(text)
-    rest = _WORD.sub(" ", text, 1)
+@lru_cache(maxsize=1024)
+def _bare(text: str) -> str:
+    return heading_key(_TIME.sub("", re.sub(r"[(\[].*?[)\]]", "", text)))
+
+
+def _moment_word(text: str, others: Sequence[str]) -> re.Match[str] | None:
+    """The start of "Start-up time" is none. Such a word must end its heading, or have a twin among the `others`."""
+    words = list(_WORD.finditer(text))[::-1]
+    for word in sorted(words, key=lambda each: not _PLAIN_WORD.match(each[0])):
+        rest = _bare(text[: word.start()] + text[word.end() :])
+        twins = ((other, each) for other in others for each in _WORD.finditer(other) if bool(each[1]) != bool(word[1]))
+        has_twin = any(_bare(other[: each.start()] + other[each.end() :]) == rest for other, each in twins)
+        if _PLAIN_WORD.match(word[0]) or not _bare(text[word.end() :]) or has_twin:
+            return word
+    return None
+
+
+def _take_moment(text: str, others: Sequence[str] = ()) -> tuple[str, Moment | None]:
+    word, time = _moment_word(text, others), _TIME.search(text)
+    rest = f"{text[: word.start()]} {text[word.end() :]}" if word else text
     if time:
         amount = float(re.sub(r"(?<=\d),(?=\d{3}(?!\d))", "", time[1]).replace(",", "."))
         unit = find_unit(time[2])
@@ -68,11 +87,21 @@ def read_moment(label: str) -> Moment:
     return _take_moment(text)[1] or Moment(label)
 
 
+@lru_cache(maxsize=1024)
+def _spaced(heading: str) -> str:
+    """LeakBefore and preLeak are two words, and UA is µA in a heading of capitals."""
+    text = re.sub(rf"(?<=[a-z])(?={_BEFORE.title()}|{_AFTER.title()})", " ", tidy(heading[:200]))
+    text = re.sub(r"^([Pp]re|[Pp]ost)(?=[A-Z][a-z])", r"\1 ", text)
+    return re.sub(r"(?<![^\W_])[U\u039c](?=[AVW](?![^\W_]))", "μ", text)
+
+
 def read_heading(heading: str, others: Sequence[str] = ()) -> Heading:
     """T1 and T2 are readpoints only if the `others` have a T0, since they may as well be two thermocouples."""
-    text = re.sub(rf"(?<=[a-z])(?=(?:{_BEFORE.title()}|{_AFTER.title()}))", " ", tidy(heading[:200]))
-    text, moment = _take_moment(re.sub(r"^(pre|post)(?=[A-Z][a-z])", r"\1 ", text, flags=re.A))
-    from_zero = any(not int(found[1]) for each in others if (found := _NUMBERED.search(each[:200])))
+    others = [_spaced(each) for each in others]
+    text, moment = _take_moment(_spaced(heading), others)
+    if text.isdecimal():
+        return Heading("value", read_moment(text), "")
+    from_zero = any(not int(found[1]) for each in others if (found := _NUMBERED.search(each)))
     if moment is None and from_zero and (numbered := _NUMBERED.search(text)):
         text, moment = text.replace(numbered[0], " "), Moment(numbered[0], float(numbered[1]))
     text, unit = re.sub(r"[(\[]\s*[)\]]", " ", text).strip(" _-,@:/"), ""

@@ -53,6 +53,11 @@ def limits(found):
         ("SN,leak_0h_uA,leak_168h_uA", "{0},{1},{2}"),
         ("Unit\tLeak (µA) at 1,000 h\tLeak (µA) at 0 h", "{0}\t{2}\t{1}"),
         ("serial,Pre burn-in,Post burn-in\n,µA,µA", "{0},{1},{2}"),
+        ("SERIAL,LEAK BEFORE (UA),LEAK AFTER (nA)", "{0},{1},{2}e3"),
+        ("serial,Start-up time (ms) after,Start-up time (ms) before", "{0},{2},{1}"),
+        ("serial,Final pre-amp gain,Initial pre-amp gain", "{0},{2},{1}"),
+        ("serial,Initial (0 h),Final (168 h)", "{0},{1},{2}"),
+        ("serial,168,0", "{0},{2},{1}"),
         ("serial,LeakInitial,LeakFinal", "{0},{1},{2}"),
         ("serial,T0,T168", "{0},{1},{2}"),
         ("serial,before (uA),after (nA)", "{0},{1},{2}e3"),
@@ -65,6 +70,11 @@ def test_each_layout_gives_the_worked_example(header, row):
     found = answer(write(header, row))
     assert (marks(found), limits(found)) == (MARKS, pytest.approx(LIMITS, rel=1e-3))
     assert (found["units"], found["units_marked"], found["notes"]) == (20, 2, [])
+
+
+def test_a_heading_that_only_looks_like_a_readpoint_is_a_channel():
+    found = answer(write("serial,Start-up time,Front end gain,T1,T2", "{0},{1},{2},{1},{2}"))
+    assert [each["channel"] for each in found["limits"]] == ["Start-up time", "Front end gain", "T1", "T2"]
 
 
 def test_two_files_and_a_workbook_give_it_too():
