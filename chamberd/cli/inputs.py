@@ -9,6 +9,7 @@ from chamberd.config.durations import ambiguities_of, ambiguous_durations
 from chamberd.config.fit import check_fit
 from chamberd.config.lot import Lot, load_lot
 from chamberd.config.notes import note
+from chamberd.config.parameters import Scalar
 from chamberd.config.problems import Problems
 from chamberd.config.profile import Profile, find_profile, load_profile, parse_profile
 from chamberd.config.site import Site, load_site
@@ -26,7 +27,7 @@ class Inputs:
     """What was guessed or left unused in the files. It has been printed."""
 
 
-def read_profile(name_or_path: str, values: Mapping[str, str] | None = None, *, resuming: bool = False) -> Profile:
+def read_profile(name_or_path: str, values: Mapping[str, Scalar] | None = None, *, resuming: bool = False) -> Profile:
     """A run that has begun must be able to go on, so for it an ambiguous duration is only noted."""
     path = find_profile(name_or_path)
     if path.suffix == ".py":

@@ -9,7 +9,7 @@ from chamberd.config.document import check_name
 from chamberd.config.notes import note
 from chamberd.config.problems import Problems, quoted, refusal
 from chamberd.config.ranges import listed, slot_key
-from chamberd.config.serials import SERIAL, form_of, means_no_unit
+from chamberd.config.serials import SERIAL, form_of, is_unknown, means_no_unit
 from chamberd.config.table import Column, Header, Row, Sheet, find_header, load_sheet, make_table
 
 _SLOT_NAMES = ("position", "socket", "slot number", "slot no", "slot nr", "slot id", "slot name", "pos", "slots")
@@ -72,7 +72,11 @@ def filled_rows(rows: Sequence[Row], slots: Sequence[str] | None, source: object
     forms = {form_of(row.texts["serial"]) for row in rows if "serial" in row.texts}
     for row in rows:
         slot, serial = row.texts.get("slot", ""), row.texts.get("serial", "")
-        if serial and not means_no_unit(serial):
+        if is_unknown(serial):
+            problems.add(
+                row.place, f"{quoted(serial)} does not say which unit it is; write its serial, or clear the cell"
+            )
+        elif serial and not means_no_unit(serial):
             filled.append(row)
         elif serial:
             placeholders.append(f"{quoted(serial)} in {row.place}")

@@ -22,11 +22,17 @@ _NO_UNIT = re.compile(
     r"|no (?:unit|dut)|not (?:used|loaded|fitted|populated)|leer|frei|vide|libre|vac[ií]o|vuoto|空|无|無|なし)?[\W_]*",
     re.IGNORECASE,
 )
+_UNKNOWN = re.compile(r"\?+|tbd|unknown|unreadable|missing|no ?read|no (?:label|serial)", re.IGNORECASE)
+
+
+def is_unknown(serial: str) -> bool:
+    """There may be a unit, but this does not name it. A scanner sends NOREAD."""
+    return _UNKNOWN.fullmatch(serial) is not None
 
 
 def means_no_unit(serial: str) -> bool:
     """What people write into the cell of an empty slot, such as "-" or "empty"."""
-    return len(serial) < 30 and _NO_UNIT.fullmatch(serial) is not None
+    return len(serial) < 30 and not is_unknown(serial) and _NO_UNIT.fullmatch(serial) is not None
 
 
 def form_of(serial: str) -> str:

@@ -52,8 +52,8 @@ def _entries(sheet: Sheet, slots: Sequence[str]) -> list[Entry]:
         _check_only_serials(rows, known)
     if len(rows) > len(slots):
         raise refusal(_SOURCE, f"has {len(rows)} serials, and the chamber has {len(slots)} slots; shorten it")
-    placed = (replace(row, texts={**row.texts, "slot": slot}) for row, slot in zip(rows, slots, strict=False))
-    return [Entry(None, serial) for serial in make_lot(placed, slots, _SOURCE).values()]
+    placed = [replace(row, texts={**row.texts, "slot": slot}) for row, slot in zip(rows, slots, strict=False)]
+    return [Entry(None, serial) for serial in make_lot(filled_rows(placed, slots, _SOURCE), slots, _SOURCE).values()]
 
 
 def _bare_columns(sheet: Sheet, known: set[str]) -> Header:

@@ -31,7 +31,9 @@ def test_the_commands_refuse_within_their_memory_and_processor_time(tmp_path):
     assert "limit of 2500000 cells" in chamberd("analyze", tmp_path / "wide.xlsx", status=2, preexec_fn=capped).stderr
 
 
-@pytest.mark.parametrize("parts", [DEEP, DEEP.replace("a", '"a.#"'), DEEP.replace("a", " '' \t"), DEEP.replace("a", "1")], ids=range(4))
+@pytest.mark.parametrize(
+    "parts", [DEEP, DEEP.replace("a", '"a.#"'), DEEP.replace("a", " '' \t"), DEEP.replace("a", "1")], ids=range(4)
+)
 @pytest.mark.parametrize("form", ["%s = 1", "[%s]", "[[ %s ]]", 'x = ["#", { y = """"a"""", %s = 1 }]', "%s"])
 def test_a_deep_key_is_refused_however_it_is_written(parts, form):
     with pytest.raises(InputError, match="line 2: has a key that is nested deeper than the limit of 24"):
@@ -44,11 +46,13 @@ def test_the_safe_state_does_not_wait_for_a_deep_key(tmp_path):
 
 
 def test_points_in_comments_and_values_do_not_count():
-    text = f"# {DEEP}\na = '{DEEP}'\nb = \"\"\"\n{DEEP} = 1\\\"\"\"\"\n\"{DEEP}\" = [{'1.5, ' * 100}]"
+    text = f'# {DEEP}\na = \'{DEEP}\'\nb = """\n{DEEP} = 1\\""""\n"{DEEP}" = [{"1.5, " * 100}]'
     assert [len(each) for each in parse_document(text, "site").values()] == [len(DEEP), len(DEEP) + 5, 100]
 
 
-@pytest.mark.parametrize("text", ["a = " + "[" * 100_000, "a = " + "{ a = " * 100_000, "a = 0x" + "f" * 100_000], ids=range(3))
+@pytest.mark.parametrize(
+    "text", ["a = " + "[" * 100_000, "a = " + "{ a = " * 100_000, "a = 0x" + "f" * 100_000], ids=range(3)
+)
 def test_deep_brackets_and_long_numbers_are_refused(text):
     with pytest.raises(InputError, match="the limit of"):
         parse_document(text, "site")

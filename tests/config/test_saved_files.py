@@ -100,7 +100,13 @@ def test_a_unit_is_never_taken_for_an_empty_slot(save, text, words):
 
 @pytest.mark.parametrize("write", [delimited, lambda rows: delimited(rows, "\t", "utf-16"), workbook])
 def test_all_that_is_not_used_is_named(save, write):
-    rows = [["Week 12"], ["Slot", "Serial", "Operator", ""], ["A1", "S1", "kim", "rework"], ["A2", "-"], ["A3", "", "bent"]]
+    rows = [
+        ["Week 12"],
+        ["Slot", "Serial", "Operator", ""],
+        ["A1", "S1", "kim", "rework"],
+        ["A2", "-"],
+        ["A3", "", "bent"],
+    ]
     path = save(write([*rows, ["", "", "Checked"], ["Signed by QA"]]))
     found, shown = answer(LOT, path), invoke(LOT, path).stderr
     assert found["lot"] == in_slots("S1")
@@ -121,12 +127,14 @@ def test_an_encoding_that_is_not_known_is_refused():
 def test_a_profile_in_gbk_is_read_and_the_guess_is_stated():
     found = answer(PROFILE, FILES / "profile-gbk.toml")
     assert (found["profile"]["name"], found["profile"]["powered_hours"]) == ("电源模块老化试验", 48)
-    assert "65 °C" in found["profile"]["timeline"][0]["step"]
+    assert "48 h at 65 ± 2 °C" in found["profile"]["timeline"][0]["step"]
     assert "taken to be GBK" in found["notes"][0]
 
 
 def test_a_short_profile_needs_its_encoding_named_and_other_files_keep_theirs(save):
-    profile = save(LONG_SOAK.replace("Long soak", "許可").replace("1.000", "2").replace("°C", "℃").encode("big5"), "p.toml")
+    profile = save(
+        LONG_SOAK.replace("Long soak", "許可").replace("1.000", "2").replace("°C", "℃").encode("big5"), "p.toml"
+    )
     site = save((BENCH / "site.toml").read_text(encoding="utf-8").encode("cp1252"), "site.toml")
     assert "--encoding" in refused("check {} {}", site, profile)
     assert answer("check {} {} --encoding big5", site, profile)["profile"]["name"] == "許可"
@@ -150,7 +158,9 @@ def test_a_thousand_hours_with_a_point_cannot_start_a_run_but_a_stored_one_loads
     assert "'1.000h' is ambiguous" in refused(plan, FILES / "parts-clean.csv")
 
 
-@pytest.mark.parametrize(("written", "hours"), [("1.5 h", 1.5), ("0.125 h", 0.125), ("1 000 h", 1000), ("1.2340 h", 1.234)])
+@pytest.mark.parametrize(
+    ("written", "hours"), [("1.5 h", 1.5), ("0.125 h", 0.125), ("1 000 h", 1000), ("1.2340 h", 1.234)]
+)
 def test_other_decimals_are_no_doubt(save, written, hours):
     text = LONG_SOAK.replace("1.000 h", written).replace("4.75 V", "4.750 V").replace("Long soak", "1.000 h")
     assert answer(PROFILE, save(text, "p.toml"))["profile"]["powered_hours"] == pytest.approx(hours)

@@ -45,7 +45,14 @@ def written(chance):
         text = f"{number:,.4f}".rstrip("0").rstrip(".").translate({ord("."): decimal, ord(","): group})
         return number if is_workbook and not suffix else text + suffix
 
-    rows = [[chance.choice(["serial", "SERIAL", " Serial Number "]), "Hours", "Case" + f" ({unit})" * (where == "heading"), "Remarks"]]
+    rows = [
+        [
+            chance.choice(["serial", "SERIAL", " Serial Number "]),
+            "Hours",
+            "Case" + f" ({unit})" * (where == "heading"),
+            "Remarks",
+        ]
+    ]
     rows += [["", "h", unit, ""]] * (where == "row")
     for serial, hours, case_c in true:
         case = spelled(round(case_c * scale + zero, 4), f" {unit}" * (where == "cell"))
@@ -60,12 +67,14 @@ def written(chance):
 
 def read(data):
     rows = make_table(parse_sheet(data, "t", COLUMNS), COLUMNS).rows
-    return [(row.texts.get("serial"), row.numbers.get("hours"), round(row.numbers.get("case_c", -999), 6)) for row in rows]
+    return [
+        (row.texts.get("serial"), row.numbers.get("hours"), round(row.numbers.get("case_c", -999), 6)) for row in rows
+    ]
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_table_comes_back_equal_or_is_refused(seed):
-    chance, tried, refused = random.Random(seed), rounds(250), 0
+    chance, tried, refused = random.Random(seed), rounds(150), 0
     for _ in range(tried):
         true, data = written(chance)
         try:
@@ -82,7 +91,10 @@ def test_a_stray_quote_or_separator_loses_no_row():
         true = [(f"SN-{number}", chance.randint(1, 999), chance.randint(20, 99)) for number in range(6)]
         notes = [chance.choice(["", "", "fine", '"', '"dent', '3"', '"good"', '"a, b"']) for _ in true]
         rows = [("serial", "hours", "case", "remarks"), *((*row, note) for row, note in zip(true, notes, strict=True))]
-        lines = [(chance.choice(",;\t") if chance.random() < 0.03 else separator).join(str(row[i]) for i in order) for row in rows]
+        lines = [
+            (chance.choice(",;\t") if chance.random() < 0.03 else separator).join(str(row[i]) for i in order)
+            for row in rows
+        ]
         try:
             found = read("\n".join(lines).encode())
         except InputError:

@@ -64,7 +64,7 @@ def test_proper_quotes_and_inch_marks_are_text(separator):
 
 @pytest.mark.parametrize(("ours", "other"), [",;", ";,", "\t,", ",\t", "|;"])
 def test_a_row_with_another_separator_is_refused(ours, other):
-    for row in ("C2/3/x", "C2/3:x"):
+    for row in ("C2/3/x", "Fan/3:x"):
         text = f"ref:fit:note\nC1:2:x\n{row}\n".replace(":", ours).replace("/", other)
         assert "line 3: has the separator" in refusal(text)
 
@@ -75,7 +75,9 @@ def test_spaces_separate_cells_only_where_nothing_else_does():
 
 
 @DIALECTS
-@pytest.mark.parametrize("error", ["#N/A", "#REF!", "#DIV/0!", "#NAME?", "#WERT!", "#NV", "#¡VALOR!", "Err:502", "####"])
+@pytest.mark.parametrize(
+    "error", ["#N/A", "#REF!", "#DIV/0!", "#NAME?", "#WERT!", "#NV", "#¡VALOR!", "Err:502", "####"]
+)
 def test_an_error_is_neither_text_nor_an_empty_cell(write, error):
     found = refusal(write([["ref", "fit", "qty", "note"], [error, 2, 1], ["C2", 3, error], ["C3", 4, 1, error]]))
     assert re.findall(r"(\d), (\w+): .* is a spreadsheet's error", found) == [("2", "ref"), ("3", "quantity")]
@@ -194,7 +196,15 @@ PARTS = [["item", "ref", "fit", "qty"], [1, "C1", 2, 3], [2, "Q1", 11, 1], [3, "
 @DIALECTS
 @pytest.mark.parametrize(
     "last",
-    [[4, "Total", 41], ["Summe", "", 9], [4, "Board total", 44], [4, "Everything", 40], [4, "Whole board", 44], ["", "", 40], [4, "Board 2", 40]],
+    [
+        [4, "Total", 41],
+        ["Summe", "", 9],
+        [4, "Board total", 44],
+        [4, "Everything", 40],
+        [4, "Whole board", 44],
+        ["", "", 40],
+        [4, "Board 2", 40],
+    ],
 )
 def test_a_total_is_refused_under_any_label(write, last):
     assert " 5: is a total" in refusal(write([*PARTS, last]))

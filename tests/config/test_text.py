@@ -78,7 +78,12 @@ def test_a_few_sentences_tell_the_code_page_wherever_they_stand_and_the_guess_is
 
 @pytest.mark.parametrize(
     ("words", "encoding"),
-    [("試作品甲東日電源新", "shift_jis"), ("甲乙丙丁试验电源新", "gbk"), ("甲乙丙丁試驗電源新", "big5"), ("시험전원가나다", "euc_kr")],
+    [
+        ("試作品甲東日電源新", "shift_jis"),
+        ("甲乙丙丁试验电源新", "gbk"),
+        ("甲乙丙丁試驗電源新", "big5"),
+        ("시험전원가나다", "euc_kr"),
+    ],
 )
 def test_a_few_characters_are_never_guessed_in_silence_and_a_named_encoding_reads_them(words, encoding):
     for text in (f"{prefix}{first}01,{prefix}{second}02" for prefix in ("", "PS") for first, second in pairwise(words)):

@@ -4,7 +4,27 @@ import os
 
 PIECES = (
     *" \t\n\r\0\\\"'#,.;:|=+-*/^()[]{}_%<>&eE019",
-    *("°", "µ", "Ω", "−", "\xa0", "١", "²", "½", "試", "İ", "\ufffd", '"""', "'''", "1e999", "9" * 400, "nan", "inf", "0x1F", ",000"),
+    *(
+        "°",
+        "µ",
+        "Ω",
+        "−",
+        "\xa0",
+        "١",
+        "²",
+        "½",
+        "試",
+        "İ",
+        "\ufffd",
+        '"""',
+        "'''",
+        "1e999",
+        "9" * 400,
+        "nan",
+        "inf",
+        "0x1F",
+        ",000",
+    ),
 )
 
 
@@ -20,5 +40,9 @@ def mutated(chance, sample):
         piece = chance.choice(PIECES)
         if isinstance(sample, bytes):
             piece = piece.encode() if chance.random() < 0.6 else chance.randbytes(max(end - start, 1))
-        sample = sample[:start] + chance.choice([piece, piece, piece[:0], sample[start:end] * chance.choice([2, 40])]) + sample[end:]
+        sample = (
+            sample[:start]
+            + chance.choice([piece, piece, piece[:0], sample[start:end] * chance.choice([2, 40])])
+            + sample[end:]
+        )
     return sample

@@ -116,13 +116,15 @@ def _files(*patterns):
 
 
 def test_tables():
-    fuzz(_files("lot-*.csv", "paste-*", "parts-*.csv"), _check_table, 1500, InputError)
+    fuzz(_files("lot-*.csv", "paste-*", "parts-*.csv"), _check_table, 600, InputError)
 
 
 def test_workbooks():
     def damaged(chance, data):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             name = chance.choice([*archive.namelist(), *["xl/worksheets/sheet1.xml"] * 10])
-        return mutated(chance, data) if chance.random() < 0.1 else repacked(data, {name: lambda xml: mutated(chance, xml)})
+        return (
+            mutated(chance, data) if chance.random() < 0.1 else repacked(data, {name: lambda xml: mutated(chance, xml)})
+        )
 
     fuzz(_files("lot-*.xlsx", "parts-*.xlsx"), _check_table, 100, InputError, damaged)

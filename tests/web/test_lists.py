@@ -115,7 +115,11 @@ def test_readings_are_recorded_as_they_were_meant_or_not_at_all(open_shop):
     command = "answer --readings {}" + url
     assert "'4,985' is ambiguous, since the comma" in refused(command, FILES / "readings-quoted-commas.csv")
     assert "the comma in '4,98'" in refused(command, FILES / "readings-bare-commas.csv")
-    for text in ('serial,v_out\nSN-0001,"4,985"\nSN-0002,5.01', "serial\tv_out\nSN-0001\t5,000", "sn,v_out,by\nSN-0001,4,98"):
+    for text in (
+        'serial,v_out\nSN-0001,"4,985"\nSN-0002,5.01',
+        "serial\tv_out\nSN-0001\t5,000",
+        "sn,v_out,by\nSN-0001,4,98",
+    ):
         path.write_text(text)
         assert "the comma" in refused(command, path)
     assert shop.rows("SELECT value FROM observations") == []

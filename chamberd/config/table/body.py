@@ -4,13 +4,13 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from chamberd.config.problems import Problems
+from chamberd.config.problems import Problems, refusal
 from chamberd.config.quantities import find_unit
 from chamberd.config.ranges import listed
 from chamberd.config.table.cells import Cell, is_error, shown_in_message
 from chamberd.config.table.columns import Column
 from chamberd.config.table.header import Header, heading_key
-from chamberd.config.table.sheet import Line, Sheet, too_many_rows
+from chamberd.config.table.sheet import MOST_CELLS, Line, Sheet, too_many_rows
 from chamberd.config.table.units import bare_unit, unit_of
 
 _NO_UNIT = ("", "-", "–", "—", "1", "#", "pcs", "pc", "ea", "each", "unit", "units", "n/a", "text")
@@ -19,6 +19,8 @@ _NO_UNIT = ("", "-", "–", "—", "1", "#", "pcs", "pc", "ea", "each", "unit", 
 @dataclass
 class Body:
     lines: list[Line] = field(default_factory=list)
+    skipped: list[Line] = field(default_factory=list)
+    """Remarks, and lines that have nothing in our columns."""
     units: dict[str, str] = field(default_factory=dict)
     """What a row of units says about each column."""
     notes: list[str] = field(default_factory=list)
@@ -31,8 +33,13 @@ def cell_at(line: Line, index: int) -> Cell:
 def read_body(sheet: Sheet, header: Header, used: Mapping[int, Column], problems: Problems) -> Body:
     body, doubts = Body(), []
     titles: list[Line] = []
-    skipped: list[Line] = []
+    cells = 0
     for line in sheet.lines():
+        cells += len(line.cells) - line.cells.count("") + len(line.cells) // 10  # an empty cell costs little
+        if cells > MOST_CELLS:
+            raise refusal(
+                sheet.source, f"has more than the limit of {MOST_CELLS} cells; remove columns that are not used"
+            )
         if line.doubt:
             doubts.append(line.doubt)
         if line.number < header.number:
@@ -40,7 +47,7 @@ def read_body(sheet: Sheet, header: Header, used: Mapping[int, Column], problems
         elif line.number == header.number or _repeats(line, header, used):
             continue
         elif _is_remark(line, header) or all(cell_at(line, index) == "" for index in used):
-            skipped.append(line)
+            body.skipped.append(line)
         elif not body.lines and not body.units and header.number and (units := _units(line, header, used)):
             body.units = units
         else:
@@ -51,8 +58,8 @@ def read_body(sheet: Sheet, header: Header, used: Mapping[int, Column], problems
                 raise too_many_rows(sheet.source, sheet.most_rows)
     if titles:
         body.notes.append(f"What stands above the header was not used: {_named(sheet, titles)}.")
-    if skipped:
-        body.notes.append(f"These rows were taken for remarks, and not used: {_named(sheet, skipped)}.")
+    if body.skipped:
+        body.notes.append(f"These rows were taken for remarks, and not used: {_named(sheet, body.skipped)}.")
     body.notes.extend(doubts[:5])
     return body
 

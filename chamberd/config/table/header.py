@@ -125,11 +125,14 @@ def _doubt(heading: str, absent: dict[str, Column]) -> str:
     in_brackets = re.fullmatch(r"([^(\[]+)[(\[](.+)[)\]]", tidy(heading[:200]))
     if in_brackets and (column := absent.get(heading_key(in_brackets[1]))) and column.numeric:
         return f"{quoted(heading)} has a unit that {column.name} cannot have; convert the column, or rename it"
-    if close := get_close_matches(key, [each for each in absent if _may_be_slip(key, each)], 1, _MISSPELT):
-        return f"is {quoted(heading)} meant as {absent[close[0]].name}? Rename it to that, or remove it"
+    for word in (key, heading_key(in_brackets[1]) if in_brackets else ""):
+        if close := get_close_matches(word, [each for each in absent if _may_be_slip(word, each)], 1, _MISSPELT):
+            return f"is {quoted(heading)} meant as {absent[close[0]].name}? Rename it to that, or remove it"
     return ""
 
 
 def _may_be_slip(key: str, known: str) -> bool:
     """Short words differ from each other by a letter, as "rate" does from "rated"."""
-    return len(known) > 5 or (len(known) > 3 and len(key) > 3 and not key.startswith(known) and key[0] == known[0])
+    return key != known and (
+        len(known) > 5 or (len(known) > 3 and len(key) > 3 and not key.startswith(known) and key[0] == known[0])
+    )

@@ -31,7 +31,7 @@ def make_table(sheet: Sheet, columns: Sequence[Column], header: Header | None = 
         if label := total_label(line, list(used)):
             problems.add(sheet.place(line.number), TOTAL % quoted(label))
     if sheet.separator:
-        check_separators(sheet, header, used, body.lines, problems)
+        check_separators(sheet, header, used, body, problems)
     units = _units(header, used, body, problems)
     problems.raise_any()
     numbers = _numbers(body.lines, used, units, sheet.separator)

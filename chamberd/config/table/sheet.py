@@ -10,6 +10,7 @@ from chamberd.config.problems import InputError, refusal
 from chamberd.config.table.cells import Cell
 
 MOST_COLUMNS = 200
+MOST_CELLS = 2_500_000
 HEAD_LINES = 60
 
 

@@ -1,4 +1,4 @@
-"""Looks into a workbook's XML before it is loaded: for its size, and for what openpyxl does not tell as it streams."""
+"""Looks into a workbook's sheets before they are loaded: for their extent, and for what openpyxl does not tell."""
 
 import posixpath
 import re
@@ -11,25 +11,9 @@ from openpyxl.utils.cell import column_index_from_string, range_boundaries
 
 from chamberd.config.problems import quoted, refusal
 from chamberd.config.table.sheet import HEAD_LINES, MOST_COLUMNS, too_many_rows
-
-MOST_UNPACKED_BYTES = 256 * 2**20
-MOST_PARTS = 2_000
-MOST_CELLS = 2_500_000
-MOST_SHARED_TEXTS = 500_000
-MOST_STYLES = 100_000
-MOST_MERGED = 100_000
-MOST_ELEMENTS = 8_000_000
-MOST_ELEMENTS_IN_ONE = 500_000
-"""In one row, or in a part that is neither a sheet nor the shared texts. openpyxl holds these in memory at once."""
+from chamberd.config.table.workbook_size import CHUNK_BYTES, MOST_ELEMENTS_AT_ONCE
 
 _LAST_ROW = 2**20
-_CHUNK = 2**20
-_COUNTED = (
-    ("cells", b"c", MOST_CELLS),
-    ("shared texts", b"si", MOST_SHARED_TEXTS),
-    ("cell styles", b"xf", MOST_STYLES),
-    ("merged ranges", b"mergeCell", MOST_MERGED),
-)
 
 Place = tuple[int, int]
 """A row and a column, counted from 1."""
@@ -46,29 +30,6 @@ class Survey:
     uncalculated: dict[Place, str] = field(default_factory=dict)
     """The formulas that have no stored result."""
     hidden_rows: list[int] = field(default_factory=list)
-
-
-def check_size(archive: ZipFile, source: str) -> None:
-    """Counts tags without parsing them, which takes a second or two at the very most."""
-    entries = archive.infolist()
-    if sum(entry.file_size for entry in entries) > MOST_UNPACKED_BYTES:
-        raise refusal(source, f"unpacks to more than the limit of {MOST_UNPACKED_BYTES // 2**20} MiB")
-    if len(entries) > MOST_PARTS:
-        raise refusal(source, f"has more than the limit of {MOST_PARTS} parts")
-    left = {what: most for what, _, most in _COUNTED} | {"XML elements": MOST_ELEMENTS}
-    limits = dict(left)
-    for entry in entries:
-        if "calcChain" in entry.filename:  # it lists the formulas' cells again, and is never read
-            continue
-        with archive.open(entry) as part:
-            while chunk := part.read(_CHUNK).replace(b"\0", b""):
-                if b"<!ENTITY" in chunk:
-                    raise refusal(source, "is not a readable workbook (it defines XML entities); save it again")
-                left["XML elements"] -= chunk.count(b"<") - chunk.count(b"</")
-                for what, tag, _ in _COUNTED:
-                    left[what] -= sum(chunk.count(start + tag + end) for start in (b"<", b":") for end in (b" ", b">"))
-                if over := next((what for what, count in left.items() if count < 0), None):
-                    raise refusal(source, f"has more than the limit of {limits[over]} {over}; save the table alone")
 
 
 def survey_sheets(archive: ZipFile, source: str, most_rows: int) -> dict[str, Survey]:
@@ -118,7 +79,7 @@ def _parse(
     parser.buffer_text = True
     parser.StartElementHandler, parser.CharacterDataHandler = start, text
     with archive.open(path) as part:
-        while chunk := part.read(_CHUNK):
+        while chunk := part.read(CHUNK_BYTES):
             parser.Parse(chunk)
     parser.Parse(b"", True)
 
@@ -130,9 +91,8 @@ class _Surveyor:
         self.survey = Survey()
         self._source, self._name, self._most_rows = source, name, most_rows
         self._no_results = ("", "0") if stale else ("",)
-        self._stale = stale
         self._row = self._column = self._rows = self._elements = 0
-        self._hidden = False
+        self._hidden = self._stored = False
         self._tag = self._type = self._value = ""
         self._formula: str | None = None
 
@@ -143,7 +103,9 @@ class _Surveyor:
             self.end_cell()
             letters = values.get("r", "").rstrip("0123456789")
             self._column = column_index_from_string(letters) if letters else self._column + 1
-            self._type = values.get("t", "")
+            self._type, self._stored = values.get("t", ""), False
+        elif tag == "v":
+            self._stored = True
         elif tag == "f" and self._column:
             self._formula = ""
         elif tag == "row":
@@ -154,8 +116,8 @@ class _Surveyor:
         elif tag == "extLst":
             self.end_cell()
             self._column = 0
-        if self._elements > MOST_ELEMENTS_IN_ONE:
-            raise refusal(self._source, f"has more than the limit of {MOST_ELEMENTS_IN_ONE} XML elements in one row")
+        if self._elements > MOST_ELEMENTS_AT_ONCE:
+            raise refusal(self._source, f"has more than the limit of {MOST_ELEMENTS_AT_ONCE} XML elements in one row")
 
     def text(self, text: str) -> None:
         if self._tag in ("v", "t"):
@@ -165,8 +127,8 @@ class _Surveyor:
 
     def end_cell(self) -> None:
         if self._formula is not None:
-            empty_text = self._type == "str" and not self._stale
-            if self._value in self._no_results and not empty_text:
+            is_text = self._type == "str" and self._stored and not self._value
+            if self._value in self._no_results and not is_text:
                 self.survey.uncalculated[self._row, self._column] = f"={self._formula}"
                 self._count_cell()
         if self._value:

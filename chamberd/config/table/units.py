@@ -12,7 +12,7 @@ AS_WRITTEN = Unit(Dimension.NUMBER)
 
 def bare_unit(text: str) -> str:
     """°C from "[°C]" or "in °C"."""
-    return re.sub(r"^(in|/) ?(?=\W|\w+$)(?<=[ /])", "", tidy(text[:_LONGEST]).strip("()[]{} "))
+    return tidy(text[:_LONGEST]).strip("()[]{} ").removeprefix("in ")
 
 
 def _of(symbol: str, dimension: Dimension) -> Unit | None:
@@ -38,11 +38,12 @@ def unit_in(heading: str, dimension: Dimension) -> Unit | None:
     return next(filter(None, (_of(each, dimension) for each in (*in_brackets, *words))), None)
 
 
+@lru_cache(maxsize=1024)
 def split_heading(heading: str) -> list[tuple[str, str]]:
     """Each way to read a heading as a name and then a unit, with the longest unit first."""
     text = tidy(heading[:_LONGEST]).rstrip(")]}.: ")
-    starts = [found.end() for found in re.finditer(r"[\s_(\[{/,.]+(?:in )?|(?=[°%])|(?<=[a-z])(?=[A-Z])", text)]
-    return [(text[:start], text[start:]) for start in starts[-4:] if 0 < start < len(text)]
+    gaps = list(re.finditer(r"[\s_(\[{/,.]+(?:in )?|(?=[°%])|(?<=[a-z])(?=[A-Z])", text))
+    return [(text[: gap.start()], text[gap.end() :]) for gap in gaps[-4:] if 0 < gap.end() < len(text)]
 
 
 def split_number(text: str) -> tuple[str, str]:

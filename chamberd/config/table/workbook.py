@@ -18,11 +18,14 @@ from chamberd.config.ranges import listed
 from chamberd.config.table.cells import Cell, Formatted, Unreadable, clean
 from chamberd.config.table.formats import is_percentage, text_as_shown
 from chamberd.config.table.sheet import Line, Sheet
-from chamberd.config.table.survey import Survey, check_size, survey_sheets
+from chamberd.config.table.survey import Survey, survey_sheets
+from chamberd.config.table.workbook_size import check_size
 
 _UNCALCULATED = "is a formula with no stored result; open the workbook in a spreadsheet, and save it"
 _MERGED = Unreadable("", "is merged with the cell to its left; unmerge the cells, and fill in each")
 _ROWS_AT_ONCE = 50
+MOST_CHARACTERS = 64_000_000
+"""One long shared text can fill any number of cells."""
 
 
 @contextmanager
@@ -64,12 +67,15 @@ def _notes(survey: Survey) -> tuple[str, ...]:
 
 
 def _lines(source: str, sheet: Any, survey: Survey) -> Iterator[Line]:
-    lines = _read_lines(sheet, survey)
+    lines, characters = _read_lines(sheet, survey), 0
     while True:
         with _reading(source):  # which must not stay in force while the caller runs
             some = list(islice(lines, _ROWS_AT_ONCE))
         if not some:
             return
+        characters += sum(len(cell) for line in some for cell in line.cells if isinstance(cell, str))
+        if characters > MOST_CHARACTERS:
+            raise refusal(source, f"has more than the limit of {MOST_CHARACTERS} characters")
         yield from some
 
 
