@@ -16,7 +16,7 @@ COLUMNS = (
     Column("hours", numeric=True, units=("h",)),
     Column("case_c", ("case",), numeric=True, measures=Dimension.TEMPERATURE, within=(-100, 400)),
 )
-SERIALS = ("SN-%d", "00%d", "#10%d", "PSU %d", 'R%d"', '"B"%d', "a,%d", "b;%d", "c|%d", "%d-1E5", "'%d")
+SERIALS = ("SN-%d", "00%d", "#10%d", "PSU %d", 'R%d"', '"B"%d', "a,%d", "b;%dx", "c|%dx", "%d-1E5", "'%d")
 NOTES = ("", "", "ok", '19" rack', '"', "dent, left; top", "two\nlines", "a, b\nc", "#REF!", "=A1")
 SCRIPTS = {
     "utf-8": "Ω試", "utf-8-sig": "é試", "utf-16": "試Ж", "utf-16-le": "ü", "utf-32": "ł", "cp1252": "äöü",

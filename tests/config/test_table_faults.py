@@ -69,6 +69,14 @@ def test_a_row_with_another_separator_is_refused(ours, other):
         assert "line 3: has the separator" in refusal(text)
 
 
+def test_a_decimal_comma_does_not_hide_another_separator():
+    assert "line 3: has the separator semicolon" in refusal("ref,fit\nC1,2\nC2;0,5\n")
+
+
+def test_a_row_with_another_separator_is_no_remark():
+    assert "line 3: has the separator tab" in refusal("item,ref,fit\n1,C1,2\n2\tC2\t3\n")
+
+
 def test_spaces_separate_cells_only_where_nothing_else_does():
     assert read('"ref" "fit"\n"C 1"   2\nC2 3\n') == [("C 1", 2), ("C2", 3)]
     assert "has too few cells" in refusal("ref fit qty\nC1 2 1\nC2   3\n")

@@ -10,6 +10,7 @@ from chamberd.config.table.delimited import SEPARATORS, separator_name
 from chamberd.config.table.header import Header, heading_key
 from chamberd.config.table.sheet import Line, Sheet
 
+_WHOLE, _DECIMALS = re.compile(r"[+-]?\d+"), re.compile(r"\d+(?: ?\D{1,3})?")
 _PROSE = re.compile("note|comment|remark|bemerkung|kommentar|observ|memo")
 _NUMBERED = re.compile("(no|nr|id|number)$|slot|pos|station|channel|bench|socket|lot|batch|hour|temp|count|cycle")
 
@@ -43,7 +44,7 @@ def _other_separator(line: Line, width: int, separator: str, used: Sequence[int]
     """One that would give a short row its missing cells, or that stands in the only cell of a row."""
     alone = len(used) > 1 and all(cell == "" for cell in line.cells[1:])
     if not alone and len(line.cells) >= width:
-        return "\t" if width == 1 and "\t" in str(line.cells[0]) else ""
+        return "\t" if width == 1 and "\t" in str(line.cells[0]) else _among_decimal_commas(line, separator, used)
     # The last cell of a short row may be a remark, with any sign in it.
     cells = line.cells if not used or len(line.cells) - 1 in used or len(line.cells) == 1 else line.cells[:-1]
     for other in (each for each in SEPARATORS if each != separator):
@@ -52,6 +53,19 @@ def _other_separator(line: Line, width: int, separator: str, used: Sequence[int]
         found = sum(len(re.findall(pattern, str(cell))) for cell in cells)
         if found and (alone or len(line.cells) + found >= width - (width > 2)):
             return other
+    return ""
+
+
+def _among_decimal_commas(line: Line, separator: str, used: Sequence[int]) -> str:
+    """The row C2;0,5 has as many cells as C1,2 only because of its decimal comma."""
+    for index in used if separator == "," else ():
+        found = re.search(r"([;\t|])[+-]?\d+$", str(cell_at(line, index)))
+        if (
+            found
+            and str(cell_at(line, index + 1))[:1].isdigit()
+            and ",".join(map(str, line.cells)).count(found[1]) >= len(used) - 1
+        ):
+            return found[1]
     return ""
 
 
@@ -70,9 +84,7 @@ class _DecimalCommas:
         too_long = len(line.cells) > width
         for index, column in self._numeric.items():
             whole, rest = str(cell_at(line, index)), str(cell_at(line, index + 1))
-            if not (too_long or index + 1 not in self._used) or not re.fullmatch(
-                r"[+-]?\d+,\d+( ?\D{1,3})?", f"{whole},{rest}"
-            ):
+            if not (rest[:1].isdigit() and _WHOLE.fullmatch(whole) and _DECIMALS.fullmatch(rest)):
                 continue
             both = quoted(f"{whole},{rest}")
             if too_long and (not self._even or column.final or any(line.cells[width:])):
