@@ -37,6 +37,10 @@ def _work(order: dict[str, Any], out: BinaryIO) -> None:
         from chamberd.reports.review import illustrated_review
 
         out.write(json.dumps(asdict(illustrated_review(database, **order))).encode())
+    elif job == "outliers":
+        from chamberd.reports.outliers import outliers_of
+
+        out.write(json.dumps(outliers_of(database, **order).document()).encode())
     else:
         from chamberd.reports.documents import certificates_html, report_html
 
