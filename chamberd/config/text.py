@@ -92,14 +92,10 @@ def decode_stating(data: bytes, encoding: str | None = None) -> tuple[str, tuple
         wide = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
         wide = page if page and page.startswith(("utf-16", "utf-32")) else wide
     text, guess = (data.decode(wide, "replace"), "") if wide else _decode_narrow(data, page)
-    text = re.sub(r"\r++\n?", _line_ends, text.replace("\ufeff", ""))
+    # Text that went through Windows twice has two returns before each line feed.
+    text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     note = f"The encoding was taken to be {guess}. If the text looks wrong, save it as UTF-8, or give --encoding."
     return text.rstrip("\x1a\x00"), (note,) if guess else ()
-
-
-def _line_ends(found: re.Match[str]) -> str:
-    """Text that went through Windows twice has two returns before each line feed."""
-    return "\n" if found[0].endswith("\n") else "\n" * len(found[0])
 
 
 def _decode_narrow(data: bytes, named: str | None) -> tuple[str, str]:

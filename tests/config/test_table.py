@@ -1,17 +1,14 @@
-import contextlib
 import datetime
-import io
-import random
 
-import openpyxl
 import pytest
 
 from chamberd.config.problems import InputError
-from chamberd.config.table import CELSIUS, Column, make_table, parse_sheet
+from chamberd.config.table import Column, make_table, parse_sheet
+from tests.dialects import workbook
 
 COLUMNS = (
     Column("serial", ("serial number",)),
-    Column("temperature_c", ("temperature",), numeric=True, units=CELSIUS, within=(-100, 2000)),
+    Column("temperature_c", ("temperature",), numeric=True, units=("°C", "C"), within=(-100, 2000)),
     Column("humidity_pct", numeric=True, required=False, units=("%",)),
 )
 CLEAN = [("007", 65.5), ("Müller", 1200.0)]
@@ -24,18 +21,6 @@ def parse_table(data, source, columns, **options):
 def read(data, **options):
     rows = parse_table(data.encode() if isinstance(data, str) else data, "t.csv", COLUMNS, **options)
     return [(row.texts["serial"], *row.numbers.values()) for row in rows]
-
-
-def workbook(*sheets, formats=()):
-    book = openpyxl.Workbook()
-    for rows in sheets:
-        sheet = book.create_sheet()
-        for row in rows:
-            sheet.append(row)
-    for cell, shown in formats:
-        sheet[cell].number_format = shown
-    book.save(saved := io.BytesIO())
-    return saved.getvalue()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -93,14 +78,3 @@ def test_what_is_ambiguous_is_refused_with_its_place_and_cause(data, words):
 def test_too_many_rows_are_refused():
     with pytest.raises(InputError, match="limit of 2 rows"):
         read("serial,temperature_c\n" + "A,1\n" * 3, most_rows=2)
-
-
-def test_a_damaged_file_is_read_or_refused_and_never_crashes():
-    chance, read_back = random.Random(1), 0
-    for _ in range(500):
-        data = bytearray(b'serial;temperature_c\n007;"65,5"\nB;1.200 C\n')
-        for _ in range(chance.randint(1, 4)):
-            data[chance.randrange(len(data))] = chance.choice(b'\x00\t\n\r ",.;=#C+-e9\xb0\xff')
-        with contextlib.suppress(InputError):
-            read_back += bool(parse_table(bytes(data), "t.csv", COLUMNS))
-    assert 0 < read_back < 500

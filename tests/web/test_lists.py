@@ -128,7 +128,7 @@ def test_readings_are_recorded_as_they_were_meant_or_not_at_all(open_shop):
     assert ["'Meter'" in each or "'SN-0003'" in each for each in answer(command, path)["notes"]] == [True, True]
     path.write_bytes(workbook([["DUT S/N", "v_out (mV)"], ["SN-0003", 5004], ["SN-0004", 4991]]))
     assert answer(command, path)["notes"] == []
-    shop.finish()
+    shop.advance(4 * sites.SCAN)
     assert shop.rows("SELECT value FROM observations ORDER BY value") == [(4.985,), (4.991,), (5.004,), (5.01,)]
 
     command = f"results {started['id']} {{}} --when after" + url

@@ -7,7 +7,6 @@ real ambiguity is refused. A file becomes a `Sheet` of cells, in which a `Header
 from chamberd.config.table.cells import Cell as Cell
 from chamberd.config.table.cells import Unreadable as Unreadable
 from chamberd.config.table.cells import read_text as read_text
-from chamberd.config.table.columns import CELSIUS as CELSIUS
 from chamberd.config.table.columns import Column as Column
 from chamberd.config.table.columns import Row as Row
 from chamberd.config.table.columns import Table as Table
@@ -16,7 +15,6 @@ from chamberd.config.table.files import MOST_ROWS as MOST_ROWS
 from chamberd.config.table.files import load_sheet as load_sheet
 from chamberd.config.table.files import load_table as load_table
 from chamberd.config.table.files import parse_sheet as parse_sheet
-from chamberd.config.table.files import read_table as read_table
 from chamberd.config.table.header import Header as Header
 from chamberd.config.table.header import find_header as find_header
 from chamberd.config.table.header import heading_key as heading_key

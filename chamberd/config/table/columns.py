@@ -8,8 +8,6 @@ from chamberd.config.problems import quoted
 from chamberd.config.quantities import Dimension
 from chamberd.config.ranges import listed
 
-CELSIUS = ("°C", "C", "degC", "Celsius")
-
 
 @dataclass(frozen=True)
 class Column:

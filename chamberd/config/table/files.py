@@ -6,7 +6,7 @@ from pathlib import Path
 
 from chamberd.config.problems import quoted, refusal
 from chamberd.config.ranges import listed
-from chamberd.config.table.columns import Column, Row, Table
+from chamberd.config.table.columns import Column, Table
 from chamberd.config.table.delimited import regularity, text_sheets
 from chamberd.config.table.header import find_header, headers
 from chamberd.config.table.rows import make_table
@@ -15,10 +15,6 @@ from chamberd.config.text import read_bytes
 
 MOST_BYTES = 32 * 2**20
 MOST_ROWS = 100_000
-
-
-def read_table(path: Path, columns: Sequence[Column]) -> list[Row]:
-    return load_table(path, columns).rows
 
 
 def load_table(path: Path, columns: Sequence[Column]) -> Table:

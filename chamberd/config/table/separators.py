@@ -11,7 +11,7 @@ from chamberd.config.table.header import Header, heading_key
 from chamberd.config.table.sheet import Line, Sheet
 
 _WHOLE, _DECIMALS = re.compile(r"[+-]?\d+"), re.compile(r"\d+(?: ?\D{1,3})?")
-_PROSE = re.compile("note|comment|remark|bemerkung|kommentar|observ|memo")
+_PROSE = re.compile("note|comment|remark|bemerkung|kommentar|observa|memo")
 _NUMBERED = re.compile("(no|nr|id|number)$|slot|pos|station|channel|bench|socket|lot|batch|hour|temp|count|cycle")
 
 
