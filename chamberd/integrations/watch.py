@@ -22,6 +22,8 @@ class Watch:
         self.daemon = daemon
         self.stopping = threading.Event()
         self.told = 0
+        self.emergencies = 0
+        """How many of those events were trips, or a safe state that is not confirmed."""
         self.unsaved: deque[EventRecord] = deque(maxlen=MOST_UNSAVED)
         """The latest events that were told while the database failed. Copy it before looking."""
         self._first_id: str | None = None
@@ -36,6 +38,8 @@ class Watch:
         if recorder.fault:
             self.unsaved.append(event)
         self.told += 1
+        tripped = event.kind in ("alarm_raised", "alarm_changed") and event.data["action"] == "trip"
+        self.emergencies += tripped or event.kind == "safe_state_unconfirmed"
 
     def recorded(self) -> bool:
         """Whether this daemon's first event is on disk. Every start has one: it reports the safe state."""

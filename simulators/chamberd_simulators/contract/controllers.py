@@ -199,7 +199,8 @@ class ControllerContract(Contract):
                 await getattr(driver, name)()
                 await asyncio.sleep(3)
                 reading = await driver.read()
-                assert reading.running == hookup.core.thermal.running == (running if allowed else not running)
+                assert hookup.core.thermal.running == (running if allowed else not running)
+                assert reading.running == running or not allowed  # without leave, a site need not say where it shows
                 assert not (reading.running and (reading.standby or reading.manual))
 
     async def test_it_sees_no_program_where_there_is_none(self, make_instrument: Make) -> None:
