@@ -138,7 +138,7 @@ def read_life(
 def read_like(connection: Connection, run_id: str, others: Sequence[str]) -> StoredLife:
     """A run, with those of the others that count hours as it does. Without [coverage], those are powered hours."""
     found = [(run, _scale(run)) for run in _runs(connection, schema.runs.c.id.in_([run_id, *others]))]
-    own = next(scale for run, scale in found if run["id"] == run_id)
+    own = next((scale for run, scale in found if run["id"] == run_id), _Scale("use", None))
     return _gather(connection, [run for run, scale in found if scale == own], own, Counter(), "mode")
 
 

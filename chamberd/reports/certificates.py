@@ -31,7 +31,7 @@ _TOLD = (
     "alarm_raised",
     "alarm_changed",
 )
-_NOT_OF_THE_TEST = ("stress_incomplete", "disk_low")
+_NOT_OF_THE_TEST = ("stress_incomplete", "disk_low", "lot_fallout")
 """Alarms that name no slot, and yet say nothing of what the other units went through."""
 
 

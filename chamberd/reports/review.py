@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import matplotlib
 
-from chamberd.analysis.review import Review, review_figure, review_product
+from chamberd.analysis.review import review_figure, review_product
+from chamberd.analysis.review_result import Review
 from chamberd.analysis.wording import number, percent, ppm
 from chamberd.reliability.bounds import Estimate
 from chamberd.reports.figures import embedded
@@ -41,5 +42,13 @@ def illustrated_review(database: Database, run_id: str) -> IllustratedReview:
         "Weak share": _bounded(review.weak_share, percent),
         "Escapes": _bounded(review.escape_ppm, ppm),
     }
+    for cut in review.cuts:
+        late = f"{cut.failures:,} of {cut.units:,} (at most {ppm(cut.bound_ppm)})"
+        figures[f"Failed after {number(cut.hours)} h"] = late
+    if early := review.early_life:
+        figures["Early-life failure rate"] = (
+            f"at most {number(early.fit)} FIT at {percent(early.confidence)} confidence, if it is constant: "
+            f"{ppm(early.ppm)} in the first {number(early.period_hours)} h"
+        )
     with matplotlib.rc_context({"svg.fonttype": "none", "font.size": 11}):
         return IllustratedReview(review, figures, embedded(review_figure(review)))

@@ -15,6 +15,7 @@ def review(
     simulated: Simulated = False,
     goal: Annotated[str, option("PPM", "The most weak units that may escape.")] = "1000ppm",
     confidence: Confidence = "90%",
+    period: Annotated[str, option("TIME", "The time in use for the early-life failure rate in ppm.")] = "8760h",
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -22,4 +23,4 @@ def review(
     from chamberd.cli.reliability.review import review_lots
 
     with refusing(as_json):
-        review_lots(product, db, site, simulated, goal, confidence, plot, as_json)
+        review_lots(product, db, site, simulated, goal, confidence, period, plot, as_json)

@@ -1,6 +1,6 @@
 // Builds and updates elements. Text only ever becomes text nodes, so nothing that a user typed can become markup.
 
-const SVG = new Set(["svg", "polyline", "line", "text"]);
+const SVG = new Set(["svg", "polyline", "line", "circle", "text"]);
 const present = (children) => children.flat(Infinity).filter((each) => each || each === 0);
 
 /** h("button.primary", { onclick }, "Start"). The attributes may be left out; false and null children are. */

@@ -7,7 +7,8 @@ import { chamberPage } from "./pages/chamber.js";
 import { auditPage, runsPage, searchPage } from "./pages/history.js";
 import { loadPage } from "./pages/load.js";
 import { overviewPage } from "./pages/overview.js";
-import { reviewPage, runPage } from "./pages/run.js";
+import { reviewPage } from "./pages/review.js";
+import { runPage } from "./pages/run.js";
 import { unitPage } from "./pages/unit.js";
 import { condition, links } from "./words.js";
 
