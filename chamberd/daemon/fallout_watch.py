@@ -2,18 +2,17 @@
 
 import asyncio
 import logging
-from collections.abc import Iterable
-from functools import partial
+from collections.abc import Callable, Mapping
 
 from chamberd.analysis.fallout import run_fallout
 from chamberd.analysis.wording import percent
 from chamberd.daemon.runner import Runner
 from chamberd.engine.protect.rules import Condition
 from chamberd.reliability.lot_chart import FEWEST_LOTS, Signal
-from chamberd.store.database import Database
+from chamberd.store.database import Database, StoreError
 from chamberd.store.records import EventRecord
 
-REST_S, RETRY_S = 5.0, 60.0
+REST_S, RETRY_S = 5.0, 30.0
 LATEST_WEEKS = 2
 """Of a rolling run. Units of the week before can still fail."""
 
@@ -23,45 +22,44 @@ log = logging.getLogger(__name__)
 class FalloutWatch:
     """It reads the record on a thread, after a failure has been stored and after a resume."""
 
-    def __init__(self, database: Database, runners: Iterable[Runner]) -> None:
-        self._database = database
-        self._due: dict[str, Runner] = {}
+    def __init__(self, database: Database, runners: Callable[[], Mapping[str, Runner]]) -> None:
+        self._database, self._runners = database, runners
+        self._due: dict[str, str] = {}
+        """A run for each chamber."""
         self._woken = asyncio.Event()
-        for runner in runners:
-            runner.listeners.append(partial(self._hear, runner))
 
-    def _hear(self, runner: Runner, event: EventRecord) -> None:
-        if event.run_id and event.kind in ("unit_failed", "run_resumed", "failure_classed"):
-            self._due[event.run_id] = runner
+    def hear(self, event: EventRecord) -> None:
+        if event.run_id and event.kind in ("unit_failed", "run_resumed") and self._runner(event.chamber, event.run_id):
+            self._due[event.chamber] = event.run_id
             self._woken.set()
+
+    def _runner(self, chamber: str, run_id: str) -> Runner | None:
+        """If that is still the chamber's latest run."""
+        runner = self._runners().get(chamber)
+        return runner if runner and runner.snapshot and runner.snapshot.header.id == run_id else None
 
     async def run(self) -> None:
         while True:
             await self._woken.wait()
             self._woken.clear()
             due, self._due, rest_s = self._due, {}, REST_S
-            for run_id, runner in due.items():
+            for chamber, run_id in due.items():
                 try:
-                    await self._look(run_id, runner)
+                    await self._look(chamber, run_id)
                 except Exception as error:  # whatever an old record holds, it must not stop the daemon
-                    log.warning("%s: the fallout cannot be compared with earlier lots: %s", runner.name, error)
-                    self._due[run_id], rest_s = runner, RETRY_S
-                    self._woken.set()
+                    log.warning("%s: the fallout cannot be compared with earlier lots: %s", chamber, error)
+                    if isinstance(error, StoreError):
+                        self._due.setdefault(chamber, run_id)
+                        self._woken.set()
+                        rest_s = RETRY_S
             await asyncio.sleep(rest_s)
 
-    async def _look(self, run_id: str, runner: Runner) -> None:
-        if not _in_chamber(run_id, runner):
-            return
+    async def _look(self, chamber: str, run_id: str) -> None:
         found = await asyncio.get_running_loop().run_in_executor(None, _warnings, self._database, run_id)
-        for warning in found if _in_chamber(run_id, runner) else ():
+        if found and (runner := self._runner(chamber, run_id)):
             with runner.acting(None) as engine:
-                engine.alarms.raise_now(warning)
-
-
-def _in_chamber(run_id: str, runner: Runner) -> bool:
-    """Whether it is the chamber's latest run, and some of its units have failed."""
-    latest = runner.snapshot
-    return latest is not None and latest.header.id == run_id and latest.summary().units_failed > 0
+                for warning in found:
+                    engine.alarms.raise_now(warning)
 
 
 def _warnings(database: Database, run_id: str) -> list[Condition]:
