@@ -121,6 +121,8 @@ class Eurotherm3200(_Eurotherm):
         self.ramp_step_k = settings.ramp_step(volatile=settings.volatile_setpoint)
         self._links, self._writing = links, asyncio.Lock()
         self._remote_c: float | None = None
+        self._asked_c: float | None = None
+        """The latest setpoint, also if it was refused. `release` must not store the hot one before it."""
         self._refreshing: asyncio.Task[None] | None = None
 
     def _setpoint_in_force(self, words: Words) -> Register:
@@ -138,6 +140,7 @@ class Eurotherm3200(_Eurotherm):
         if not self._settings.volatile_setpoint:
             await super()._write_setpoint(temperature_c)
             return
+        self._asked_c = temperature_c
         async with self._writing:
             await self._put_celsius(self.remote_setpoint, temperature_c)
             self._remote_c = temperature_c
@@ -156,7 +159,7 @@ class Eurotherm3200(_Eurotherm):
         words = await self.fetch([self.setpoint, self.remote_setpoint, self.remote, self.remote_failed], Priority.WRITE)
         if not (self._settings.volatile_setpoint and self.remote.raised(words)):
             return
-        safe_c = self._celsius(self._setpoint_in_force(words), words) if self._remote_c is None else self._remote_c
+        safe_c = self._celsius(self._setpoint_in_force(words), words) if self._asked_c is None else self._asked_c
         await self._store(safe_c, words)
         async with self._writing:  # so that no request is cut short
             if self._refreshing:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from types import MappingProxyType
 from typing import ClassVar
 
-from chamberd.hardware import ControllerReading, Links, Quality, RefusedError
+from chamberd.hardware import ControllerReading, Links, Quality
 from chamberd_drivers.approach import OWN_RAMP_REMARK, Approach
 from chamberd_drivers.layout import Choice, Flag, Located, Register, Words, any_raised
 from chamberd_drivers.links.turns import Priority
@@ -133,11 +133,9 @@ class RegisterController(RegisterFormat):
         return await self._raised(self._own_ramp) and not await self.program_running()
 
     async def _raised(self, flag: Flag | None, priority: Priority = Priority.POLL) -> bool:
-        """A device that was built without a feature may refuse to show its register."""
-        try:
-            return flag is not None and flag.raised(await self.fetch([flag], priority))
-        except RefusedError:
-            return False
+        """For the flag of a feature that the device may not have."""
+        words = await self._fetch_optional([flag], priority)
+        return flag is not None and flag.address in words and flag.raised(words)
 
     @property
     def _program_flag(self) -> Flag | None:

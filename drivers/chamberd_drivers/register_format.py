@@ -9,7 +9,7 @@ from chamberd.config.quantities import CELSIUS, FAHRENHEIT, KELVIN, Unit
 from chamberd.hardware import InstrumentError, Links, RefusedError, Resolution, TemperatureController
 from chamberd_drivers.climate import Degrees, LoopSettings
 from chamberd_drivers.layout import FLOAT32, Choice, Located, Register, WordOrder, Words, blocks
-from chamberd_drivers.links.modbus import naming_the_write
+from chamberd_drivers.links.modbus import BUSY, ExceptionReplyError, naming_the_write
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.registers import ModbusSettings
 
@@ -69,7 +69,9 @@ class RegisterFormat(TemperatureController):
             if block not in self._absent:
                 try:
                     words |= await self._read_block(block, priority)
-                except RefusedError:
+                except ExceptionReplyError as error:
+                    if error.code == BUSY:  # which says nothing of the register
+                        raise
                     self._absent.add(block)
         return words
 
@@ -84,7 +86,7 @@ class RegisterFormat(TemperatureController):
 
     async def _learn(self, priority: Priority) -> None:
         self._learnt_s = -math.inf
-        self._absent.clear()  # it may only have been busy
+        self._absent.clear()  # a feature can be switched on at the panel
         words = await self.fetch([self.unit, self.decimals, self.word_order, *(self.limits or ())], priority)
         declared = self._settings.unit
         unit = self.unit.decode(words) if self.unit else declared

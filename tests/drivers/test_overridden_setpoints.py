@@ -97,3 +97,22 @@ async def test_a_3200_is_not_switched_to_a_hot_local_setpoint_that_it_will_not_c
     with pytest.raises(RefusedError, match="local setpoint stays at 150 °C"):
         await oven.driver.release()
     assert sent(oven, "06 0114 0000") == 0
+
+
+async def test_a_3200_that_refused_the_safe_setpoint_does_not_get_the_hot_one_stored(make_instrument):
+    oven = await connected(make_instrument, "eurotherm-3200", RTU)
+    await oven.driver.set_setpoint(125)
+    oven.device.set_running(False)
+    oven.device.limits_c = (30.0, 200.0)
+    for step in (oven.driver.set_setpoint(25), oven.driver.release()):
+        with pytest.raises(RefusedError):
+            await step
+    assert oven.device.stored_c == 23
+
+
+async def test_a_busy_answer_does_not_make_a_program_pass_for_a_ramp(make_instrument):
+    oven = await connected(make_instrument, "eurotherm-2400", RTU, program_c=125.0, ramp_k_s=0.05)
+    answer = oven.device.answer
+    oven.device.answer = lambda pdu: b"\x83\x06" if pdu == bytes.fromhex("03 0017 0001") else answer(pdu)
+    with pytest.raises(RefusedError, match="busy"):
+        await oven.driver.read()

@@ -14,6 +14,7 @@ MOST_BITS_READ = 2000
 MOST_COILS_WRITTEN = 1968
 COIL_ON, COIL_OFF = 0xFF00, 0x0000
 
+BUSY = 6
 _NO_PATH, _NO_REPLY = 10, 11
 _EXCEPTIONS = {
     1: ("illegal function", "it has no function {function}: check the driver, and `table` if the entry has one"),
