@@ -13,7 +13,7 @@ from chamberd.config.log import Log
 from chamberd.config.mechanisms import Mechanism
 from chamberd.config.problems import quoted, refusal
 from chamberd.config.quantities import format_duration
-from chamberd.engine.credit.pace import Stress, believed, between
+from chamberd.engine.credit.pace import JUMP_K, Stress, believed, between
 from chamberd.engine.credit.rainflow import Count
 from chamberd.engine.sense.temperatures import HIGHEST_PLAUSIBLE_PCT, LOWEST_PLAUSIBLE_C
 from chamberd.engine.signals import longest_interval_s
@@ -25,6 +25,7 @@ _NEIGHBOURS = 11
 _SPARSE_S = 3600.0
 _STRANGE_RISE_K = 50.0
 _COLDER_BY_K = 10.0
+_OFTEN = 0.1
 _STEPS_AT_ONCE = 10_000  # a parts list multiplies the memory by its length
 
 
@@ -137,7 +138,7 @@ def _impossible(log: Log, sensors_c: Floats, rules: Rules) -> Iterator[str]:
                 f"{rules.hottest_c:g} °C (--max-temperature), which cannot be true and earned nothing. "
                 f"The first is {read_c[rows[0]]:g} °C in {log.sheet.place(log.lines[rows[0]])}."
             )
-        stood_in = np.count_nonzero(np.isnan(believed_c) & ~np.isnan(sensors_c).all(axis=0))
+        stood_in = int(np.sum(np.isnan(believed_c) & ~np.isnan(sensors_c).all(axis=0)))
         if stood_in:
             yield f"{quoted(name)} gave no evidence in {counted(stood_in, 'row')}, where the other sensors counted."
 
@@ -147,6 +148,8 @@ def _doubts(log: Log, sensors_c: Floats, coldest_c: Floats, lines: Indices, inte
         yield f"A time is repeated in {counted(shared, 'row')}. At each time the coldest reading counted."
     if interval_s > _SPARSE_S:
         yield f"The readings are {format_duration(interval_s)} apart, and nothing shows what happened between them."
+    if (steep := int(np.sum(np.abs(np.diff(coldest_c)) > JUMP_K))) > len(coldest_c) * _OFTEN:
+        yield f"Readings differ by over {JUMP_K:g} K in {counted(steep, 'step')}. There the colder one counted."
     if len(rises := np.flatnonzero(np.diff(coldest_c) > _STRANGE_RISE_K)):
         before_c, after_c = coldest_c[rises[0] : rises[0] + 2]
         yield (

@@ -8,7 +8,7 @@ from pathlib import Path
 from chamberd.config.designators import designators, is_designator
 from chamberd.config.not_fitted import Fitting, is_heading_of_unfitted
 from chamberd.config.notes import note, taking_notes
-from chamberd.config.problems import Problems, quoted
+from chamberd.config.problems import Problems, quoted, refusal
 from chamberd.config.ranges import listed
 from chamberd.config.table import (
     Column,
@@ -22,6 +22,8 @@ from chamberd.config.table import (
     load_sheet,
     make_table,
 )
+
+MOST_DESIGNATORS = 500_000
 
 _REFS = ("reference", "designator", "reference designator", "refdes")
 _QUANTITIES = ("qty", "count")
@@ -89,12 +91,12 @@ def load_bill(path: Path, columns: Sequence[Column]) -> Bill:
         except ValueError as error:
             problems.add(f"{place} ({quoted(ref)})" if ref else place, str(error))
     problems.raise_any()
-    labels = {line.number: str(line.cells[0]) for line in body if _is_label(line, header)}
+    labels = {line.number: str(next(filter(None, line.cells), "")) for line in body if _is_label(line, header)}
     dropped = {*absent, *twice, *labels}
     kept = [line for line in lines if line.number not in dropped]
     with taking_notes():  # they are passed on below, once they are complete
         table = make_table(replace(sheet, read=lambda: iter(kept)), columns, header)
-    items = tuple(_item(row, problems) for row in table.rows)
+    items = tuple(_items(table.rows, problems))
     problems.raise_any()
     notes = [*table.notes, *_notes(items, tuple(absent.values()))]
     if labels:
@@ -131,7 +133,9 @@ def _ref(line: Line, header: Header) -> str:
 
 
 def _is_label(line: Line, header: Header) -> bool:
-    """A line under the table, such as "Component Count:,12"."""
+    """A line under the table, such as "Component Count:,12", or one of nothing but dashes."""
+    if not "".join(map(str, line.cells)).strip("-–=`"):
+        return True
     first = str(line.cells[0])
     return first.endswith(":") and not is_designator(first[:-1]) and not any(line.cells[2:]) and len(header.names) > 3
 
@@ -146,6 +150,15 @@ def _listed_singly(lines: Sequence[Line], header: Header) -> set[int]:
     titles = {heading_key(str(line.cells[0])): line.number for line in lines}
     single, grouped = titles.get("individualcomponents", 0), titles.get("collatedcomponents", 0)
     return {line.number for line in lines if 0 < single < header.number < line.number < grouped}
+
+
+def _items(rows: Sequence[Row], problems: Problems) -> Iterator[Item]:
+    named = 0
+    for row in rows:
+        item = _item(row, problems)
+        if (named := named + len(item.names)) > MOST_DESIGNATORS:
+            raise refusal(problems.source, f"names more than the limit of {MOST_DESIGNATORS} parts", row.place)
+        yield item
 
 
 def _item(row: Row, problems: Problems) -> Item:

@@ -4,11 +4,12 @@ import re
 
 from chamberd.config.designators import is_designator, letters
 from chamberd.config.problems import quoted
+from chamberd.config.quantities import tidy
 from chamberd.config.table import Header, Line, heading_key
 
-_DONE = "populated?|placed?|fit(?:ted)?|install(?:ed)?|mount(?:ed)?|stuff(?:ed)?|assembled?|load(?:ed)?"
+_DONE = "populated?|placed?|fit(?:ted)?|install(?:ed)?|mount(?:ed)?|stuff(?:ed)?|assembled?"
 _WORDS = (
-    rf"dn[pfims]|d\.n\.[pfi]\.?|(?:do[ _-]?not|don'?t|not)[ _-]?(?:{_DONE})|no[ _-]?(?:pop|fit|stuff|mount|place)"
+    rf"dn[pfim]|d\.n\.[pfi]\.?|(?:do[ _-]?not|don'?t|not)[ _-]?(?:{_DONE})|no[ _-]?(?:pop|fit|stuff|mount|place)"
     r"|un(?:populated|fitted|mounted|stuffed)|depop(?:ulated?)?|excluded?[ _-]?from[ _-]?board|nicht ?bestück(?:t|en)"
 )
 _MARK = re.compile(rf"(?<![^\W_])(?:{_WORDS})(?![^\W_])|不贴|不貼|未実装", re.IGNORECASE)
@@ -21,7 +22,7 @@ _POSITIVE_HEADING = re.compile(rf"(?:footprint|is)?(?:{_DONE}|bestück(?:t|en))"
 _CODES = re.compile(r"datasheet|url|link|mpn|number|partno|lcsc|mouser|digikey")
 _YES = ("yes", "y", "x", "true", "1", "1.0", "ja", "wahr", "oui", "✓", "✔")
 _NO = ("no", "n", "false", "0", "0.0", "nein", "falsch", "non")
-_SILENT = ("", "-", "~", "–")
+_SILENT = ("", "-", "~")
 _CONTACTS = ("S", "SW", "K", "RL", "RLY", "J", "JP", "SJ", "P", "X")
 """For these, NC means normally closed."""
 
@@ -44,7 +45,7 @@ class Fitting:
 
     def why_not(self, line: Line, ref: str) -> str:
         """The words that say that the row is not fitted, if any. Raises ValueError where they leave a doubt."""
-        cells = dict(enumerate(map(str, line.cells)))
+        cells = {index: tidy(str(cell)) for index, cell in enumerate(line.cells)}
         answers = {index: self._answer(index, cells.get(index, "")) for index in self._fitted_if_yes}
         told = {index: fitted for index, fitted in answers.items() if fitted is not None}
         self.headings.update(map(self._header.heading, told))
@@ -80,7 +81,8 @@ class Fitting:
         leads = not text[: mark.start()].strip("([*!- ")
         plain = not _CONDITION.search(text) and not re.search(r"(?i)\b(not?|was|non)\W+$", text[: mark.start()])
         ends_a_phrase = mark.end() >= len(text.rstrip(")]*!. ")) and re.search(r"[-,;:(\[] ?$", text[: mark.start()])
-        if plain and not names_some and (leads or ends_a_phrase or len(words) <= 1):
+        after_a_value = len(words) <= 2 and all(re.search(r"\d", word) for word in words)
+        if plain and not names_some and (leads or ends_a_phrase or after_a_value):
             if settled:
                 raise ValueError(f"says {quoted(text)}, but its own column says that it is fitted; make them agree")
             return True

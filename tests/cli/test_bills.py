@@ -3,13 +3,14 @@
 import csv
 import io
 import random
+import re
 
 import openpyxl
 import pytest
 
 from chamberd.config.designators import designators
 from tests.analysis.commands import answer, refused, saved, shown
-from tests.sites import ROOT
+from tests.sites import BENCH, ROOT
 
 FILES = ROOT / "tests" / "files"
 PLAN = "plan burn-in {} --measured-at 25C --use 35C --test 65C --cover 220h"
@@ -125,6 +126,15 @@ def test_a_plan_counts_designators_and_leaves_out_what_is_not_fitted(write):
     assert "left out: U9." in " ".join(found["warnings"])
 
 
+def test_check_tells_how_the_parts_list_of_a_profile_was_read(tmp_path):
+    saved(tmp_path, "Ref,Temp,Ea,FIT,DNP,Rise\nC1,38,0.45,4,,13\nC2,38,0.45,4,x,13\n", "parts.csv")
+    text = re.sub(r"(?m)^(ea|self_heating) =.*\n", "", (BENCH / "profile.toml").read_text("utf-8"))
+    text = text.replace("[coverage]", '[coverage]\nparts = "parts.csv"\nmeasured_at = "25 °C"')
+    warnings = " ".join(answer("check {} {}", BENCH / "site.toml", saved(tmp_path, text, "profile.toml"))["warnings"])
+    assert "were not used: 'Rise'." in warnings
+    assert "left out: C2." in warnings
+
+
 def test_a_total_under_any_label_is_refused_but_a_part_with_such_a_name_counts(write):
     rows = [["ref", "fit"], ["C1", 2], ["Q1", 11], ["U1", 27]]
     assert "total" in refused("predict {}", write([*rows, ["Board total", 40]]))
@@ -135,6 +145,7 @@ def test_a_total_under_any_label_is_refused_but_a_part_with_such_a_name_counts(w
     ("heading", "fitted", "absent"),
     [
         ("DNP", "", "DNP"),
+        ("Note", "output not loaded", "ＤＮＰ"),
         ("DNP", "FALSE", "TRUE"),
         ("Do not populate", "no", "x"),
         ("${DNP}", "0", "1"),
@@ -177,6 +188,8 @@ def test_the_mark_may_stand_in_any_cell_of_any_dialect(write):
         ("Note\nC1, C2;2;C2 DNP", "split the row"),
         ("Note\nC1, C2 (DNP);2;", "split the row"),
         ("Note\nC1;2;was DNP", "not clear"),
+        ("Note\nC1;2;heatsink not fitted", "not clear"),
+        pytest.param("Note" + "\nR1-R9000;2;" * 60, "limit of 500000 parts", id="many"),
         ("DNP\nC1;2;maybe", "'maybe' under DNP"),
         ("DNP;Value\nC1;2;no;DNP", "make them agree"),
         ("Note\nC1;2;\nDo not populate:\nC2;3;", "the rows under it"),

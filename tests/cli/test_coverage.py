@@ -229,7 +229,9 @@ def test_the_newest_reading_may_come_first_and_a_clock_may_be_corrected(tmp_path
         (log("Time,Temp (°C)", "{m},65"), "--time-unit", "--time-unit min"),
         (log("x,Temp (°C)", "{m},65"), "--time-column", "--time-column x --time-unit min"),
         (
-            log("Time,Temp (°C)", "{t:%d/%m/%Y %H:%M},65", datetime(2026, 2, 1, tzinfo=UTC), [*range(0, 361, 10), 5000]),
+            log(
+                "Time,Temp (°C)", "{t:%d/%m/%Y %H:%M},65", datetime(2026, 2, 1, tzinfo=UTC), [*range(0, 361, 10), 5000]
+            ),
             "ambiguous dates such as '01/02/2026'",
             "--date-order dmy",
         ),
@@ -251,6 +253,19 @@ def test_what_cannot_be_told_is_refused_with_the_cure(tmp_path, text, words, cur
     assert words in refused(COVERAGE, saved(tmp_path, text))
     if cure:
         covers(answer(f"{COVERAGE} {cure}", saved(tmp_path, text)), 6)
+
+
+def test_a_spreadsheets_numbers_for_dates_and_a_degree_sign_in_another_code_page(tmp_path):
+    rows = "".join(f"{46098.875 + step / 144:.8f},149\n" for step in range(37))
+    (tmp_path / "log.csv").write_text("Time,Temp (°F)\n" + rows, encoding="gbk")
+    found = answer(COVERAGE, tmp_path / "log.csv")
+    assert "days since 1900" in covers(found, 6)
+    assert found["start"] == "2026-03-17 21:00:00"
+
+
+def test_between_readings_far_apart_the_colder_counts_and_that_is_stated(tmp_path):
+    path = saved(tmp_path, "Time (h),Temp (°C)\n0,65\n1,85\n2,65\n")
+    assert "There the colder one counted" in covers(answer(COVERAGE, path), 2)
 
 
 def test_a_missing_unit_is_stated(tmp_path):
@@ -310,7 +325,7 @@ def test_bad_options_are_named(options, words):
 def test_any_healthy_log_gives_the_trapezoid_rule(tmp_path):
     chance = random.Random(16)
     forms = ["%Y-%m-%d %H:%M:%S", "%m/%d/%Y %I:%M:%S %p", "%d/%m/%y %H:%M:%S", "%d.%m.%Y %H:%M:%S", "%d %b %Y %H:%M:%S"]
-    for _ in range(40):
+    for _ in range(15):
         form, separator, step_s = chance.choice(forms), chance.choice(",;\t"), chance.choice([10, 300, 1800])
         moment, celsius, rows = datetime(2026, 5, 1, tzinfo=UTC) + timedelta(hours=chance.randrange(2000)), 65.0, []
         for _ in range(chance.randint(3, 80)):

@@ -33,9 +33,9 @@ def log_figure(covered: Covered, rules: Rules) -> "Figure":
     for reason, steps in covered.left_out.items():
         if bands := [(start, end - start) for start, end in hours[covered.stretches(steps)[:_MOST_BANDS]]]:
             label = f"left out, {reason}: {number(covered.hours(steps))} h"
-            style = {"color": GREY if reason == GAP else ORANGE, "alpha": 0.25}
-            heat.broken_barh(bands, (0, 1), transform=heat.get_xaxis_transform(), label=label, **style)
-            earned.broken_barh(bands, (0, 1), transform=earned.get_xaxis_transform(), **style)
+            colour = GREY if reason == GAP else ORANGE
+            heat.broken_barh(bands, (0, 1), transform=heat.get_xaxis_transform(), label=label, color=colour, alpha=0.25)
+            earned.broken_barh(bands, (0, 1), transform=earned.get_xaxis_transform(), color=colour, alpha=0.25)
     earned.sharex(heat)
     heat.set_ylabel("Temperature (°C)")
     since = covered.when(0) if covered.log.dated else "the first reading"

@@ -24,6 +24,7 @@ from chamberd.config.quantities import CELSIUS, Unit
 from chamberd.config.ranges import listed
 from chamberd.config.table import Cell, Line, Sheet, Unreadable, load_sheet
 from chamberd.config.table.body import cell_at
+from chamberd.config.text import UNDECODED, UNDECODED_FIX
 
 MOST_ROWS = 2_000_000
 MOST_BYTES = 128 * 2**20
@@ -148,6 +149,8 @@ class _Rows:
 def load_log(path: Path, choices: Choices) -> Log:
     sheet = load_sheet(path, most_rows=MOST_ROWS, most_bytes=MOST_BYTES)
     layout, notes = find_layout(sheet), list(sheet.notes)
+    if garbled := next((heading for heading in layout.headings if UNDECODED in heading), None):
+        notes.append(f"The heading {quoted(garbled)} {UNDECODED_FIX}.")
     times = pick_times(layout, sheet, choices.time_columns, choices.time_unit, choices.date_order)
     humidity = [pick_humidity(layout, choices.humidity_column)] if choices.with_humidity else []
     taken = [*times.indices, *(each.index for each in humidity)]

@@ -13,6 +13,7 @@ from chamberd.config.table import Cell, heading_key, unit_in
 from chamberd.config.table.cells import Formatted
 from chamberd.config.table.formats import words_in
 from chamberd.config.table.units import AS_WRITTEN
+from chamberd.config.text import UNDECODED
 
 UNIT_NAMES = {CELSIUS: "°C", FAHRENHEIT: "°F", KELVIN: "K"}
 SURELY_CELSIUS_UP_TO = 100.0
@@ -64,6 +65,7 @@ def _stated_unit(layout: Layout, index: int) -> Unit | None:
         if (unit := shown or (reading(cell) or (0, None))[1]) in UNIT_NAMES:
             return unit
     heading = re.sub(r"(?i)type[ -]?k|k[ -]?type", "", tidy(layout.headings[index]))
+    heading = re.sub(rf"(?<=[ (\[,]){UNDECODED}{{1,2}}(?=[CF]\b)", "°", heading)  # in a code page that was not told
     if ending := re.search(r"(?i:temp[a-z]*\d*[ _.-]?|_)([CFcfKk])$", heading):
         letters = {each[-1:] for each in layout.headings if each[:-1] == heading[:-1]}
         return find_unit(ending[1]) if letters <= set("CFKcfk") else None
@@ -107,7 +109,7 @@ def pick_temperatures(
 
 
 def _by_headings(layout: Layout, taken: Collection[int], notes: list[str]) -> list[int]:
-    named, unnamed = [], []
+    named, unnamed = list[int](), list[int]()
     for index, heading in enumerate(layout.headings):
         words, unit = _words(heading), _stated_unit(layout, index)
         numeric = any(map(reading, layout.cells(index)))

@@ -21,6 +21,7 @@ DAY_S = 86400.0
 _EPOCH = date(1970, 1, 1)
 _LONGEST_S = 1e11
 _UNIX_TIMES = (1e9, 4e9)
+_SPREADSHEET_DAYS, _DAYS_BEFORE_1970 = (36526, 73050), 25569
 
 
 @dataclass(frozen=True)
@@ -68,16 +69,16 @@ class Stamps:
                 return Times(seconds / 60)
             notes.append(f"Times such as {quoted(first)} were read as hours and minutes.")
         steps_s = np.diff(seconds, prepend=seconds[0])
-        midnights = np.cumsum((steps_s < -DAY_S / 2) & (seconds.max() <= DAY_S))
+        midnights = np.cumsum((steps_s < -DAY_S / 2) & (seconds.max() <= DAY_S), dtype=np.int64)
         if np.count_nonzero(steps_s < 0) > len(seconds) / 2:
-            midnights = -np.cumsum(steps_s > DAY_S / 2)
+            midnights = -np.cumsum(steps_s > DAY_S / 2, dtype=np.int64)
         if midnights[-1]:
             notes.append("The log has no dates, so a time that starts again was taken to be on the next day.")
         return Times(seconds + midnights * DAY_S, local=bool(midnights[-1]))
 
     def _read_days(self, written: Sequence[str | date], notes: list[str]) -> list[date]:
         """01/02/2026 is settled by the other dates, since a log goes on from one day to the next."""
-        source, readings = self._layout.source, {}
+        source, readings = self._layout.source, dict[str, list[date]]()
         orders = [self._order] if self._order else list(ORDERS)
         for order in orders:
             days = [day for each in written if (day := read_day(each, order))]
@@ -135,6 +136,10 @@ class Numbers:
             if unix and (not self._unit or self._unit.scale == scale):
                 notes.append(f"The numbers under {name} were read as Unix time, in {word} since 1970.")
                 return Times(values * scale, dated=True)
+        in_days = _SPREADSHEET_DAYS[0] < values.min() and values.max() < _SPREADSHEET_DAYS[1]
+        if not self._unit and in_days and np.median(np.abs(np.diff(values))) < 0.05:
+            notes.append(f"The numbers under {name} were read as a spreadsheet's dates, in days since 1900.")
+            return Times(np.round((values - _DAYS_BEFORE_1970) * DAY_S, 3), dated=True, local=True)
         if not self._unit:
             raise refusal(self._sheet.source, f"does not give the unit of {name}; add --time-unit s, min, h or d")
         if np.abs(values).max() > _LONGEST_S / self._unit.scale:
