@@ -23,7 +23,7 @@ GAP, NO_EVIDENCE = "gap", "no evidence"
 
 _NEIGHBOURS = 11
 _SPARSE_S = 3600.0
-_STRANGE_RISE_K = 50.0
+_STRANGE_JUMP_K = 50.0
 _COLDER_BY_K = 10.0
 _OFTEN = 0.1
 _STEPS_AT_ONCE = 10_000  # a parts list multiplies the memory by its length
@@ -150,11 +150,11 @@ def _doubts(log: Log, sensors_c: Floats, coldest_c: Floats, lines: Indices, inte
         yield f"The readings are {format_duration(interval_s)} apart, and nothing shows what happened between them."
     if (steep := int(np.sum(np.abs(np.diff(coldest_c)) > JUMP_K))) > len(coldest_c) * _OFTEN:
         yield f"Readings differ by over {JUMP_K:g} K in {counted(steep, 'step')}. There the colder one counted."
-    if len(rises := np.flatnonzero(np.diff(coldest_c) > _STRANGE_RISE_K)):
-        before_c, after_c = coldest_c[rises[0] : rises[0] + 2]
+    if len(jumps := np.flatnonzero(np.abs(np.diff(coldest_c)) > _STRANGE_JUMP_K)):
+        before_c, after_c = coldest_c[jumps[0] : jumps[0] + 2]
         yield (
-            f"The temperature jumps from {before_c:g} to {after_c:g} °C in {log.sheet.place(lines[rises[0] + 1])}. "
-            "If that is a broken sensor, give a --max-temperature below it."
+            f"The temperature jumps from {before_c:g} to {after_c:g} °C in {log.sheet.place(lines[jumps[0] + 1])}. "
+            "If that is a broken sensor, delete its readings, or give a --max-temperature below them."
         )
     means_c = {
         name: float(np.nanmean(row))

@@ -1,5 +1,6 @@
 """A bill of materials, or any other list of parts: which rows are on the board, and how many parts each stands for."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ from chamberd.config.table import (
     load_sheet,
     make_table,
 )
+from chamberd.config.table.body import cell_at
 
 MOST_DESIGNATORS = 500_000
 
@@ -116,7 +118,7 @@ def _header(sheet: Sheet, columns: Sequence[Column]) -> Header | None:
         names = (
             None if is_second and name in plain else name for name, is_second in zip(header.names, second, strict=True)
         )
-        return replace(header, names=tuple(names))
+        return _without_package_size(sheet, replace(header, names=tuple(names)))
     # Eagle heads single designators Part, which elsewhere is the kind of part.
     others = [column for column in columns if column.name not in ("ref", "part")]
     for alias in _REFS_AT_A_PINCH:
@@ -127,9 +129,18 @@ def _header(sheet: Sheet, columns: Sequence[Column]) -> Header | None:
     return None
 
 
+def _without_package_size(sheet: Sheet, header: Header) -> Header:
+    """A CAD program's Size, such as 1.6x0.8, is not the number of gates in a circuit."""
+    if "size" not in header.names:
+        return header
+    index = header.names.index("size")
+    if any(re.search(r"\d ?(x ?\d|mm)", str(cell_at(line, index))) for line in sheet.lines()):
+        return replace(header, names=tuple(None if name == "size" else name for name in header.names))
+    return header
+
+
 def _ref(line: Line, header: Header) -> str:
-    index = header.names.index("ref")
-    return _trimmed(str(line.cells[index])) if index < len(line.cells) else ""
+    return _trimmed(str(cell_at(line, header.names.index("ref"))))
 
 
 def _is_label(line: Line, header: Header) -> bool:

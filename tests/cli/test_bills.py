@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from chamberd.config.designators import designators
-from tests.analysis.commands import answer, refused, saved, shown
+from tests.analysis.commands import answer, invoke, refused, saved, shown
 from tests.sites import BENCH, ROOT
 
 FILES = ROOT / "tests" / "files"
@@ -130,7 +130,7 @@ def test_check_tells_how_the_parts_list_of_a_profile_was_read(tmp_path):
     saved(tmp_path, "Ref,Temp,Ea,FIT,DNP,Rise\nC1,38,0.45,4,,13\nC2,38,0.45,4,x,13\n", "parts.csv")
     text = re.sub(r"(?m)^(ea|self_heating) =.*\n", "", (BENCH / "profile.toml").read_text("utf-8"))
     text = text.replace("[coverage]", '[coverage]\nparts = "parts.csv"\nmeasured_at = "25 °C"')
-    warnings = " ".join(answer("check {} {}", BENCH / "site.toml", saved(tmp_path, text, "profile.toml"))["warnings"])
+    warnings = invoke("check {} {}", BENCH / "site.toml", saved(tmp_path, text, "profile.toml")).stderr
     assert "were not used: 'Rise'." in warnings
     assert "left out: C2." in warnings
 
@@ -264,7 +264,7 @@ def test_kicads_two_tables_count_once(write):
         "Component,Part,References,Value,Footprint,Quantity Per PCB\n"
         "1,C_Small,C1 C2,1n,C_0603,2\n\nComponent Groups:,1\n",
         '"Id";"Designator";"Package";"Quantity";"Designation";"Supplier and ref";\n1;"C1,C2";"C_0603";2;"1n";;;\n',
-        'Designator,Type,Footprint,Voltage,Power\n"C1, C2",Capacitor,0603,50V DC,1/10W\n',
+        'Designator,Type,Footprint,Voltage,Power,Size\n"C1, C2",Capacitor,0603,50V DC,1/10W,1.6x0.8\n',
     ],
 )
 def test_other_exporters(tmp_path, text):

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby, islice
 from typing import NamedTuple
 
 from chamberd.config.log.stamps import read_stamp
 from chamberd.config.problems import quoted, refusal, suggest
-from chamberd.config.quantities import Unit, find_unit
+from chamberd.config.quantities import Dimension, Unit, find_unit
 from chamberd.config.table import Cell, Line, Sheet, heading_key
 from chamberd.config.table.body import cell_at
 from chamberd.config.table.numbers import TwoWays, spelled_number
@@ -38,6 +39,17 @@ class Layout:
 
     def cells(self, index: int) -> list[Cell]:
         return [cell for line in self.sample if (cell := cell_at(line, index)) != ""]
+
+    @cached_property
+    def units(self) -> dict[int, Unit]:
+        """The columns in which a logger repeats the unit of temperature, row after row."""
+        found = {}
+        for index, heading in enumerate(self.headings):
+            first = str(next(iter(self.cells(index)), ""))
+            unit, headed_so = find_unit(first), re.search("unit|einheit|scale|^$", heading_key(heading))
+            if unit and unit.dimension is Dimension.TEMPERATURE and (len(first) > 1 or headed_so):
+                found[index] = unit
+        return found
 
     def find(self, wanted: str, option: str) -> int:
         """The column with this heading, or with this number, or the only one whose heading has these words."""

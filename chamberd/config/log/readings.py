@@ -16,7 +16,6 @@ from chamberd.config.log.sensors import (
     Sensor,
     pick_humidity,
     pick_temperatures,
-    unit_column,
 )
 from chamberd.config.log.times import Numbers, Stamps, pick_times
 from chamberd.config.problems import InputError, quoted, refusal
@@ -85,8 +84,7 @@ class _Skipped:
 class _Rows:
     def __init__(self, sheet: Sheet, layout: Layout, times: Stamps | Numbers, sensors: Sequence[Sensor]) -> None:
         self._sheet, self._layout, self._times, self._sensors = sheet, layout, times, sensors
-        self._unit_at = unit_column(layout)
-        self._unit = layout.cells(self._unit_at)[0] if self._unit_at is not None else ""
+        self._units = [(index, layout.cells(index)[0]) for index in layout.units]
         self.lines, self.values = array("q"), array("d")
         self.titles = _Skipped(sheet, "What stands above the readings was not used")
         self.empty = _Skipped(sheet, "These rows have no reading, and were not used")
@@ -130,8 +128,9 @@ class _Rows:
         self.timeless.add(line)
 
     def _check(self, line: Line) -> None:
-        if self._unit_at is not None and (unit := cell_at(line, self._unit_at)) not in (self._unit, ""):
-            raise self._refusal(line, f"has the unit {quoted(unit)} after {quoted(self._unit)}; keep the rows of one")
+        for index, first in self._units:
+            if (unit := cell_at(line, index)) not in (first, ""):
+                raise self._refusal(line, f"has the unit {quoted(unit)} after {quoted(first)}; keep the rows of one")
         for cell in line.cells[len(self._layout.headings) :]:
             if self._sheet.separator == "," and str(cell).isdecimal():
                 raise self._refusal(
@@ -168,7 +167,7 @@ def load_log(path: Path, choices: Choices) -> Log:
     taken += [
         *(each.index for each in sensors),
     ]
-    unit_at = unit_column(layout)
+    taken += layout.units
     return Log(
         sheet=sheet,
         lines=lines[used],
@@ -182,7 +181,7 @@ def load_log(path: Path, choices: Choices) -> Log:
         unused_columns=[
             layout.name(index)
             for index, heading in enumerate(layout.headings)
-            if index not in taken and index != unit_at and (heading or layout.cells(index))
+            if index not in taken and (heading or layout.cells(index))
         ],
         notes=notes,
     )

@@ -9,7 +9,7 @@ from chamberd.config.log.layout import Layout, reading
 from chamberd.config.problems import quoted, refusal
 from chamberd.config.quantities import CELSIUS, FAHRENHEIT, KELVIN, Dimension, Unit, find_unit, tidy
 from chamberd.config.ranges import listed
-from chamberd.config.table import Cell, heading_key, unit_in
+from chamberd.config.table import Cell, unit_in
 from chamberd.config.table.cells import Formatted
 from chamberd.config.table.formats import words_in
 from chamberd.config.table.units import AS_WRITTEN
@@ -25,7 +25,7 @@ _HUMIDITY = re.compile(r"humid|feuchte|humedad|\b(rh|hum|r h|rf)\d*\b|湿度|濕
 _NOT_MEASURED = re.compile(
     r"dew|taupunkt|rosée|露点|露點|frost|wet ?bulb|heat index|cold junction"
     r"|set ?(point|value|temp)|soll|consigne|设定|設定|δ"
-    r"|\b(dp|cjc?|set|sp|sv|wsp|setpt|target|program|alarms?|limits?|threshold|status|state|flag|units?$|id$)\d*\b"
+    r"|\b(dp|td|wb|cjc?|set|sp|sv|wsp|setpt|target|program|alarms?|limits?|threshold|status|state|flag|units?$|id$)\d*\b"
     r"|\b(delta|diff|difference|rise|std|stdev|deviation|rate|mkt|offset)\b"
 )
 _OTHER_QUANTITY = re.compile(r"%|volt|current|power|batt|press|\b(v|mv|vdc|ma|w|pa|hpa|kpa|bar|mbar|ohms?|lux|rpm)\b")
@@ -59,7 +59,11 @@ def _words(heading: str) -> str:
 
 
 def _stated_unit(layout: Layout, index: int) -> Unit | None:
-    """The unit in a column's cells or heading. The last letter of "Zone F" or "Type K" is none."""
+    """The unit beside a column, or in its cells or heading. The last letter of "Zone F" or "Type K" is none."""
+    words = _words(layout.headings[index])
+    is_other = _HUMIDITY.search(words) or _OTHER_QUANTITY.search(words) or _counts_rows(layout, index)
+    if index + 1 in layout.units and not is_other and any(map(reading, layout.cells(index))):
+        return layout.units[index + 1]
     for cell in layout.cells(index):
         shown = find_unit(words_in(cell.display_format)) if isinstance(cell, Formatted) else None
         if (unit := shown or (reading(cell) or (0, None))[1]) in UNIT_NAMES:
@@ -76,14 +80,6 @@ def _counts_rows(layout: Layout, index: int) -> bool:
     numbers = [found[0] for cell in layout.cells(index) if (found := reading(cell))]
     rising = len(numbers) > 1 and numbers == [numbers[0] + step for step in range(len(numbers))]
     return bool(_COUNTER.match(_words(layout.name(index)))) or (rising and (index == 0 or numbers[0] <= 1))
-
-
-def unit_column(layout: Layout) -> int | None:
-    """Some loggers repeat the unit in every row."""
-    found = (index for index, heading in enumerate(layout.headings) if heading_key(heading) in ("unit", "units"))
-    return next(
-        (index for index in found if any(find_unit(str(cell)) in UNIT_NAMES for cell in layout.cells(index))), None
-    )
 
 
 def pick_temperatures(
@@ -132,8 +128,8 @@ def _by_headings(layout: Layout, taken: Collection[int], notes: list[str]) -> li
 
 
 def _unit_of_the_file(layout: Layout, notes: list[str]) -> Unit | None:
-    if (index := unit_column(layout)) is not None:
-        return next(unit for cell in layout.cells(index) if (unit := find_unit(str(cell))) in UNIT_NAMES)
+    if len(in_rows := set(layout.units.values())) == 1:
+        return in_rows.pop()
     titles = tidy(" ".join(str(cell) for line in layout.titles for cell in line.cells))
     written = re.findall(r"(?i)(?:°|\bdeg(?:rees?)? ?|\bunits?\W{1,3})([CF])\b|\b(celsius|fahrenheit)\b", titles)
     units = {find_unit(letter or word) for letter, word in written}

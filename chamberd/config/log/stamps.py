@@ -18,6 +18,7 @@ _DAY = (
     rf"|\d{{1,4}}[-/. ]+{_NAME}[-/., ]+\d{{2,4}}|{_NAME}[-/. ]+\d\d?[-/., ]+\d{{2,4}})"
 )
 _STAMP = re.compile(rf"({_DAY})(?:[T_,;@ -]+(.+))?|((?:19|20)\d{{6}})[T_ -](\d\d):?(\d\d):?(\d\d.*)")
+_YEAR_LAST = re.compile(r"[A-Za-z]{3} ([A-Za-z]{3}) +(\d\d?) (\d\d:.+) (\d{4})")  # Tue Mar 17 09:40:12 2026
 _CLOCK = re.compile(
     r"(?:(?P<days>\d{1,4}) ?(?:d|days?),? ?)?(?P<early>上午|下午|午前|午後|오전|오후)? ?"
     r"(?P<hours>\d{1,5}):(?P<minutes>[0-5]?\d)(?::(?P<seconds>[0-5]?\d|60)(?:[.,:](?P<fraction>\d{1,9}))?)?"
@@ -58,6 +59,8 @@ def _of_time(moment: time) -> Clock:
 
 def _text_stamp(text: str) -> Stamp | None:
     if not (found := _STAMP.fullmatch(text)):
+        if year_last := _YEAR_LAST.fullmatch(text):
+            return _text_stamp(year_last.expand(r"\1 \2 \4 \3"))
         clock = _clock(text)
         return clock and Stamp(None, clock)
     day, rest = found[1], found[2]
