@@ -62,7 +62,7 @@ def check_files(site_path: Path, load: Callable[[], Inputs], plot: Path | None, 
             }
             for name, each in chambers.items()
         ]
-        found = {"errors": [], "warnings": warnings}
+        found = {"errors": [], "warnings": warnings, "notes": inputs.notes}
         print_json({"site": site.name, "chambers": listed, "profile": plan, "lot": inputs.lot, **found})
         return
     out = console()
@@ -79,6 +79,7 @@ def check_files(site_path: Path, load: Callable[[], Inputs], plot: Path | None, 
     if profile:
         _print_plan(profile, first, from_c)
     verdict = "No errors found, but see the warnings." if warnings else "No problems found."
+    verdict += " See the notes on how the files were read." * bool(inputs.notes)
     out.print(verdict + (f" The plot is in {plot}." if plot else ""))
 
 
