@@ -13,6 +13,7 @@ from chamberd.daemon import systemd
 from chamberd.daemon.clock import Clock
 from chamberd.daemon.hardware import Hardware
 from chamberd.daemon.lifecycle import recover_run
+from chamberd.daemon.orders import LOOK_AGAIN_S
 from chamberd.daemon.recorder import Recorder
 from chamberd.daemon.rig import releasable
 from chamberd.daemon.runner import Runner
@@ -99,6 +100,11 @@ class Chambers:
             runner.after_scan = partial(self._feed_watchdog, runner.name)
             self._loops[runner.name] = self._spawn(runner.scan_forever(phase))
 
+    async def first_readings(self) -> None:
+        """A run that began before them would begin with an alarm."""
+        while any(port.is_new for port in self.hardware.instruments.values()):
+            await asyncio.sleep(LOOK_AGAIN_S)
+
     def _feed_watchdog(self, chamber: str) -> None:
         """Only when every chamber has scanned since the last time, so that one stuck loop is noticed."""
         self._scanned.add(chamber)
@@ -171,6 +177,7 @@ class Chambers:
         self.site = in_force({name: runner.site for name, runner in self.runners.items()}, wanted)
         self._wanted, self.waiting = wanted, changes.waiting
         await self.begin(new.values())
+        await self.first_readings()
         with suppress(StoreError):  # it is an alarm
             await self._recorder.committed()
         for runner in leaving:

@@ -142,6 +142,8 @@ class ControllerPort(Instrument[TemperatureController]):
             if self._asking.unsent[key] and (key in (PROGRAM, START) or not self.driver.writes_at_once):
                 with self._asking.sending(np.array([key])):
                     await self._send(key, self._wanted[key])
+        if not (self._safe or self._may_start or self.refuses_setpoint):
+            self._asking.renew(np.array([START]))  # its patience begins when it can be sent
 
     async def _write_at_once(self) -> None:
         keys = np.flatnonzero(self._asking.unsent & (self.keys != PROGRAM) & (self.keys != START))
@@ -176,14 +178,16 @@ class ControllerPort(Instrument[TemperatureController]):
             await self.driver.stop()
 
     async def _start(self) -> None:
-        """Never on a setpoint that someone else has left."""
         if self._hides_setpoint:
             await self.driver.set_setpoint(self._wanted[SETPOINT])
-        elif not (self._matches(SETPOINT, self._wanted[SETPOINT]) or self._arriving(SETPOINT)):
-            return
-        if not self._safe:
+        if self._may_start and not self._safe:
             self._starting_until_s = self._time() + STARTS_WITHIN_S if self.can_stop else -math.inf
             await self.driver.start()
+
+    @property
+    def _may_start(self) -> bool:
+        """Never on a setpoint that someone else has left."""
+        return self._hides_setpoint or self._matches(SETPOINT, self._wanted[SETPOINT]) or self._arriving(SETPOINT)
 
     @property
     def _hides_setpoint(self) -> bool:

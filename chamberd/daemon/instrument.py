@@ -20,6 +20,8 @@ FIRST_BACK_OFF_S = 0.1
 LONGEST_BACK_OFF_S = 5.0
 HUNG_AFTER_S = 120.0
 STALE_AFTER_PERIODS = 2.5
+PAUSES_A_POLL = 3
+"""A poll may have to wait for a write, which reads first."""
 LOSSY_AFTER = 3
 """So many separate losses within `LOSSY_WITHIN_S`, or within `LOSSY_WITHIN_POLLS`, make a link lossy."""
 LOSSY_WITHIN_S, LOSSY_WITHIN_POLLS = 30.0, 10
@@ -63,6 +65,8 @@ class Instrument(ABC, Generic[D]):
         """How long silent neighbours on a shared line can hold up a poll."""
         self._loop = asyncio.get_running_loop()
         self._time = self._loop.time
+        self._made_s = self._time()
+        self._pause_s: float = getattr(settings, "pause_s", 0.0)
         self._connected = False
         self._connecting = asyncio.Lock()
         self._back_off_s, self._retry_at_s = 0.0, -math.inf
@@ -103,8 +107,12 @@ class Instrument(ABC, Generic[D]):
     @property
     def patience_s(self) -> float:
         """The time that it gets to confirm the safe state."""
-        exchange_s: float = self.settings.timeout_s + getattr(self.settings, "pause_s", 0.0)
-        return max(SAFE_WITHIN_S, SAFE_WITHIN_EXCHANGES * exchange_s)
+        return max(SAFE_WITHIN_S, SAFE_WITHIN_EXCHANGES * (self.settings.timeout_s + self._pause_s))
+
+    @property
+    def is_new(self) -> bool:
+        """Its first reading is on its way, and nothing has gone wrong so far. On a slow line that takes long."""
+        return self._read_at_s == -math.inf and not self.errors and self._time() - self._made_s < self.patience_s
 
     @property
     def refusal(self) -> str | None:
@@ -140,7 +148,8 @@ class Instrument(ABC, Generic[D]):
             if now_s - begun_s > HUNG_AFTER_S:
                 task.cancel()
                 self._fail(InstrumentError(f"its driver has not returned for {HUNG_AFTER_S:g} s"))
-        self._pace_s = math.ceil(max(scan_s, self.settings.period_s or 0.0, self._slowest_s) / scan_s) * scan_s
+        slowest_s = max(scan_s, self.settings.period_s or 0.0, self._slowest_s, PAUSES_A_POLL * self._pause_s)
+        self._pace_s = math.ceil(slowest_s / scan_s) * scan_s
         if self.fault is None and now_s - self._read_at_s > STALE_AFTER_PERIODS * self._pace_s + self.line_wait_s:
             self.fault = "its reading is stale"
             self._board.quality[self._block] = Quality.STALE

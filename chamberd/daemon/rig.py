@@ -109,9 +109,10 @@ class Rig:
         unsteady = [port.name for port in self._owned if port.unsteady]
         lines = {source: said for port in self._reporting for source, said in port.lines.items()}
         good = quality == GOOD
+        new = [name for name in silent if self.instruments[name].is_new]
         alarms = self.controller.alarms if self.controller else []
         return Readings(
-            values, quality, good, at_s, finished_s, silent, lossy, unsteady, refusals, changes, lines, alarms
+            values, quality, good, at_s, finished_s, silent, lossy, unsteady, refusals, changes, lines, alarms, new
         )
 
     def _take_changes(self) -> list[tuple[str, Change]]:

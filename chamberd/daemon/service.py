@@ -116,6 +116,7 @@ class Daemon:
     async def _record(self, tried: asyncio.Event) -> None:
         if self._stops:
             await self._stops.caught_up.wait()
+        await self._chambers.first_readings()
         while not self.recovered:
             try:
                 self._recover(await self.recorder.call(partial(self._chambers.read_memories, opening=True)))

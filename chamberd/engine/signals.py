@@ -96,6 +96,7 @@ class Readings:
     """What units have lately said, by instrument and channel. Each line has its time."""
     own_alarms: Sequence[str]
     """The alarms that the chamber's controller shows."""
+    new: Sequence[str]  # silent instruments whose very first reading is still on its way
 
     def refusal(self, instrument: str) -> str:
         return f" It says: {self.refusals[instrument]}." if instrument in self.refusals else ""

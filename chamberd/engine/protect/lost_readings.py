@@ -42,6 +42,8 @@ class LostReadings:
         needs, lacking = self._lacking(sensed, units)
         lost = vital | self._lost_sensors(sensed, units) | set(needs[lacking].tolist())
         for cause, names in self._causes(lost, sensed).items():
+            if units is None and set(names) <= set(readings.new):
+                continue
             ours = np.isin(self._wiring.instrument_of, names)
             slots = self._wiring.names(np.logical_or.reduce(lacking & ours[needs]))
             action = self._when_blind(sensed.now_s) if any(ours[point] for point in vital) else Action.ALARM
