@@ -28,6 +28,7 @@ bench: .venv/.bench  ## The figures in the manual
 	$(BIN)/python -m tests.benchmarks
 	$(BIN)/python -m tests.benchmarks.fit
 	$(BIN)/python -m tests.benchmarks.hub
+	$(BIN)/python -m tests.benchmarks.advice
 	$(BIN)/python -m tests.benchmarks.tables
 
 constraints:  ## Pin the newest versions that pyproject.toml allows

@@ -14,6 +14,7 @@ from chamberd.config.profile import Profile
 from chamberd.config.site import Site
 from chamberd.daemon import systemd, turns
 from chamberd.daemon.chambers import SAFE_WAIT_S, Chambers, Memory
+from chamberd.daemon.fallout_watch import FalloutWatch
 from chamberd.daemon.lifecycle import begin_run, resume_run
 from chamberd.daemon.lock import SiteLock
 from chamberd.daemon.recorder import FLUSH_S, RETRY_S, Recorder
@@ -104,6 +105,9 @@ class Daemon:
         await self._chambers.begin(self.runners.values())
         if self._stops:
             self._spawn(self._stops.listen())
+        fallout = FalloutWatch(self.database, lambda: self.runners)
+        self.listen(fallout.hear)
+        self._spawn(fallout.run())
         tried = asyncio.Event()
         self.broken.add_done_callback(lambda _: tried.set())
         self._spawn(self._record(tried))

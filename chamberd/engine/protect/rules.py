@@ -55,6 +55,7 @@ RULES = {
     "setting_refused": Rule(Action.ALARM, scans=2, latches=True),
     "stress_incomplete": Rule(Action.ALARM, scans=1, latches=True),
     "calibration_due": Rule(Action.ALARM, scans=1, latches=True),
+    "lot_fallout": Rule(Action.ALARM, scans=1, latches=True),
     "condensation": Rule(Action.ALARM, scans=2),
     "cool_down_slow": Rule(Action.ALARM, scans=1, latches=True),
     "test_error": Rule(Action.ALARM, scans=1, blocks=False),
