@@ -114,6 +114,8 @@ class ControllerPort(Instrument[TemperatureController]):
         self._asking.withdraw(np.array([dropped]))
         self._wanted[added] = float(added == START)
         self._asking.verify(np.array(list(self._wanted) if resend else [added]))
+        if not safe:
+            self._values[Signal.ON][0] = True  # until a reading shows that it has not started
         self._remind()
 
     def _has_moved(self, setpoint_c: float, *, ramping: bool) -> bool:

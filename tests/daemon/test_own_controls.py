@@ -201,3 +201,14 @@ def test_the_command_waits_to_stop_the_chamber(tmp_path):
     options = "--lot", "lot.csv", "--simulate", "--speed", "max", "--scenario", "faults.toml"
     said = chamberd("run", "site.toml", "profile.toml", *options, cwd=tmp_path).stderr
     assert said.index("has been started") < said.index("The run is over") < said.index("is stopped again")
+
+
+async def test_a_run_that_starts_at_once_on_a_very_slow_line_raises_no_alarm(make_bench):
+    slow = site().replace('"espec-p300"', '"weiss-ascii2", pause = "5 s"').replace('scan = "5 s"', 'scan = "1 s"')
+    bench = await make_bench(slow)
+    await bench.crash()
+    bench.twin.devices["oven"].set_running(False)
+    await bench.restart()
+    await bench.start(PROFILE)
+    await bench.advance(2 * MINUTE)
+    assert (bench.plant.thermal.running, bench.plant.thermal.setpoint_c, alarm_kinds(bench)) == (True, 65, [])
