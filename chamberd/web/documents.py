@@ -1,10 +1,11 @@
-"""Routes for reports, certificates, exports and the review. A child process makes each."""
+"""Routes for reports, certificates, exports, the review and the chart of lots. A child process makes each file."""
 
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 
+from chamberd.analysis.fallout import RunFallout, run_fallout
 from chamberd.reports.choices import Content, Format
 from chamberd.web.context import Call, Hours
 from chamberd.web.jobs import JobResponse
@@ -80,3 +81,9 @@ def review(call: Call, run_id: str) -> Response:
 def outliers(call: Call, run_id: str) -> Response:
     """The units that are within their limits but unlike their lot, with the limits of the lot."""
     return _job(call, run_id, "application/json", "inline", "outliers.json", job="outliers")
+
+
+@router.get("/fallout")
+def fallout(call: Call, run_id: str) -> RunFallout:
+    """The fallout of this run and of its product's runs before it, with the control limits."""
+    return run_fallout(call.daemon.database, call.known(run_id))

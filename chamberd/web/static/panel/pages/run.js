@@ -1,9 +1,10 @@
-// The record of one run, and the review of its product.
+// The record of one run.
 
 import { documentLink } from "../actions.js";
 import { address, at, get } from "../api.js";
 import { chartCard } from "../chart.js";
 import { button, card, facts, field, figure, h, show, table, tile } from "../dom.js";
+import { falloutCard } from "../fallout.js";
 import { live } from "../live.js";
 import { coverageTile, failureTable, journalCard, reasonNotices } from "../parts.js";
 import { duration, fixed, links, outcome, sentence, simulatedTag, tag, verdictTag, when } from "../words.js";
@@ -62,6 +63,7 @@ export async function runPage(page, id) {
     h("div.stack"),
     h("div.stack"),
   ];
+  const fallout = falloutCard(id);
   let most = PAGE;
 
   /** A rolling run may have had very many units, so only the newest are read. */
@@ -80,6 +82,7 @@ export async function runPage(page, id) {
   }
 
   function draw({ run, classes, limits, listed, failed, odd, untested }) {
+    fallout.update(run, classes);
     const rolling = run.mode === "rolling";
     const testing = rolling ? run.units.filter((unit) => !unit.finished_at).length : 0;
     const incomplete = run.units_total - run.units_passed - run.units_failed;
@@ -155,6 +158,7 @@ export async function runPage(page, id) {
     figures,
     reasons,
     h("div.columns", side, card("Failures", failures)),
+    fallout.node,
     chart.node,
     record.run.mode === "rolling"
       ? h("div.stack", card("Units, newest first", units), journal.node)
@@ -162,39 +166,4 @@ export async function runPage(page, id) {
   );
   record.show(draw);
   [chart, journal].forEach((each) => each.update());
-}
-
-export async function reviewPage(page, id) {
-  page.title = "Product review";
-  page.root.append(
-    h("h1", "Product review"),
-    h("p.notice", { role: "status" }, "Fitting the lots so far. This takes a few seconds…"),
-  );
-  const { review, figures, image } = await get(at`/runs/${id}/review`);
-  const lots = [...review.lots]
-    .reverse()
-    .map((lot) => [
-      h("a", { href: links.run(lot.run_id) }, when(lot.started_at)),
-      lot.units,
-      lot.failures,
-      fixed(lot.equivalent_hours),
-    ]);
-  page.root.replaceChildren(
-    h("div.row", h("h1", `Review of ${review.product}`), simulatedTag(review)),
-    card(
-      "Recommendation",
-      h("p.lead", review.recommendation),
-      facts(Object.entries(figures)),
-      image &&
-        h("img.picture", { src: image, alt: "The share failed against equivalent hours, and the fallout of each lot" }),
-    ),
-    h(
-      "div.columns",
-      card("Lots", table("Lots", ["Started", ">Units", ">Failed", ">Equivalent (h)"], lots, { tall: true })),
-      card(
-        "What this rests on",
-        [...review.assumptions, ...review.notes].map((text) => h("p", text)),
-      ),
-    ),
-  );
 }
