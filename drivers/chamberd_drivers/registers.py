@@ -1,7 +1,7 @@
 """The settings that Modbus drivers share, and numbers in registers as a site file describes them."""
 
 import re
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,7 +32,7 @@ RegisterAddress = Annotated[int, Field(ge=0, lt=LAST_ADDRESS)]
 
 
 class ModbusSettings(InstrumentSettings):
-    transports = (Transport.TCP, Transport.RTU_TCP, Transport.RTU)
+    transports: ClassVar[tuple[Transport, ...]] = (Transport.TCP, Transport.RTU_TCP, Transport.RTU)
 
     device_id: int = Field(default=1, ge=0, le=255)
     pause_s: Pause = 0.0
