@@ -6,20 +6,16 @@ from typing import TypeVar
 
 from chamberd.config.notes import note
 from chamberd.config.problems import Problems, quoted, suggest
-from chamberd.config.quantities import Dimension
+from chamberd.config.quantities import Dimension, tidy
 from chamberd.config.ranges import listed
 from chamberd.config.serials import SERIAL
 from chamberd.config.table import Column, load_table
 
 T = TypeVar("T")
 
-_RESULT = Column("result", ("verdict", "test result", "outcome", "status", "pass fail", "p f"))
-_NOTE = Column(
-    "note",
-    ("notes", "comment", "comments", "remark", "remarks"),
-    required=False,
-    fallbacks=("error", "error code", "reason"),
-)
+_RESULT = Column("result", ("verdict", "outcome", "pass fail"), fallbacks=("status", "test result", "p f"))
+_NOTE_NAMES = ("comment", "error", "error code", "reason", "notes", "comments", "remark", "remarks")
+_NOTE = Column("note", required=False, fallbacks=_NOTE_NAMES)
 _OUTCOMES = dict.fromkeys(("pass", "passed", "p", "ok", "good"), True) | dict.fromkeys(
     ("fail", "failed", "f", "ng", "nok"), False
 )
@@ -30,10 +26,11 @@ def load_results(path: Path) -> list[tuple[str, bool, str]]:
     problems, found = Problems(path), []
     for row in load_table(path, (SERIAL, _RESULT, _NOTE)).rows:
         result = row.texts.get("result", "")
-        if result.lower() not in _OUTCOMES or "serial" not in row.texts:
+        word = tidy(result).lower().rstrip(".!")
+        if word not in _OUTCOMES or "serial" not in row.texts:
             problems.add(row.place, f"the result is {quoted(result)}; each row needs a serial, and pass or fail")
         else:
-            found.append((row.texts["serial"], _OUTCOMES[result.lower()], " ".join(row.texts.get("note", "").split())))
+            found.append((row.texts["serial"], _OUTCOMES[word], " ".join(row.texts.get("note", "").split())))
     problems.raise_any()
     return found
 

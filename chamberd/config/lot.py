@@ -9,8 +9,8 @@ from chamberd.config.document import check_name
 from chamberd.config.notes import note
 from chamberd.config.problems import Problems, quoted, refusal
 from chamberd.config.ranges import listed, slot_key
-from chamberd.config.serials import SERIAL, form_of, is_unknown, means_no_unit
-from chamberd.config.table import Column, Header, Row, Sheet, find_header, load_sheet, make_table
+from chamberd.config.serials import SERIAL, is_unknown, means_no_unit
+from chamberd.config.table import Column, Header, Row, Sheet, find_header, form_of, load_sheet, make_table
 
 _SLOT_NAMES = ("position", "socket", "slot number", "slot no", "slot nr", "slot id", "slot name", "pos", "slots")
 SLOT = Column("slot", _SLOT_NAMES)
@@ -54,6 +54,12 @@ def with_slots(sheet: Sheet, header: Header, slots: Sequence[str]) -> Header:
     return replace(header, names=(*padded[:index], "slot", *padded[index + 1 :]))
 
 
+def slot_before(text: str, known: set[str]) -> str:
+    """The slot that a text such as "A3/SN-0003" begins with, or nothing."""
+    found = re.match(r"([^\W_]+)[\W_]+\w", text[:200])
+    return found[1] if found and slot_key(found[1]) in known else ""
+
+
 def joins_slot_and_serial(text: str, known: set[str]) -> str:
     """What is wrong with a cell such as "A3 SN-0003", or nothing. `known` has the `slot_key` of each slot."""
     *before, last = re.split(r"\s*([:=\s])[-–>\s]*", text[:200], maxsplit=5)
@@ -85,6 +91,10 @@ def filled_rows(rows: Sequence[Row], slots: Sequence[str] | None, source: object
                 unused.append(f"{row.place} ({quoted(slot)})")
         elif joined := joins_slot_and_serial(slot, known or set(map(slot_key, re.findall(r"^\w*\d\b", slot)))):
             problems.add(row.place, joined)
+        elif slot_before(slot, known):
+            problems.add(
+                row.place, f"{quoted(slot)} looks like a slot and a serial; put the table's separator between them"
+            )
         elif form_of(slot) in forms and not any(form_of(each) == form_of(slot) for each in (slots or ())[:1]):
             problems.add(row.place, f"{quoted(slot)} has no slot, and stands in the column of slots; add one before it")
         else:

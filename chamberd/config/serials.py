@@ -4,18 +4,19 @@ import re
 
 from chamberd.config.table import Column
 
-_NUMBERS = ("serial", "serials", "serial number", "serial numbers", "serial no", "serial nr", "serial num", "sn", "sns")
-_OWNERS = ("", "unit", "dut", "uut", "device", "board", "product", "module")
+_NAMES = ("serials", "serial number", "serial numbers", "serial no", "serial nr", "serial num", "sn", "unit serial")
+_OWNERS = ("unit", "dut", "uut", "device", "board", "product", "module")
 _OTHERS = (
-    *("barcode", "barcodes", "unit id", "dut id", "uut id", "device id", "board id", "serial id", "ser no", "ser nr"),
-    *("seriennummer", "seriennr", "numéro de série", "número de serie", "número de série", "numero di serie"),
+    *(
+        f"{owner} {name}"
+        for owner in _OWNERS
+        for name in ("serial", "serial number", "serial no", "sn", "id", "barcode")
+    ),
+    *("barcode", "barcodes", "sns", "serial id", "ser no", "ser nr", "seriennummer", "seriennr"),
+    *("numéro de série", "número de serie", "número de série", "numero di serie"),
     *("序列号", "序列號", "条码", "條碼", "シリアル", "シリアル番号", "製造番号", "일련번호"),
 )
-SERIAL = Column(
-    "serial",
-    tuple(f"{owner} {number}".strip() for owner in _OWNERS for number in _NUMBERS if owner or number != "serial"),
-    fallbacks=_OTHERS,
-)
+SERIAL = Column("serial", _NAMES, fallbacks=_OTHERS)
 
 _NO_UNIT = re.compile(
     r"[\W_]*(?:(?:slot )?(?:empty|free|unused|vacant|blank|spare|open)(?: slot)?|none|null|nil|nan|n[/.]?a"
@@ -33,8 +34,3 @@ def is_unknown(serial: str) -> bool:
 def means_no_unit(serial: str) -> bool:
     """What people write into the cell of an empty slot, such as "-" or "empty"."""
     return len(serial) < 30 and not is_unknown(serial) and _NO_UNIT.fullmatch(serial) is not None
-
-
-def form_of(serial: str) -> str:
-    """What the serials of one product have in common: "a-9" for SN-0001 and SN-0002."""
-    return re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", serial[:200]))

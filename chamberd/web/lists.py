@@ -4,15 +4,18 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from chamberd.config.lot import LIST_COLUMNS, filled_rows, joins_slot_and_serial, make_lot, with_slots
+from chamberd.config.lot import LIST_COLUMNS, filled_rows, joins_slot_and_serial, make_lot, slot_before, with_slots
 from chamberd.config.notes import note, taking_notes
 from chamberd.config.problems import Problems, quoted, refusal
 from chamberd.config.ranges import MOST_IN_RANGE, slot_key
-from chamberd.config.serials import form_of, means_no_unit
-from chamberd.config.table import Header, Row, Sheet, find_header, make_table, parse_sheet
+from chamberd.config.serials import means_no_unit
+from chamberd.config.table import Header, Row, Sheet, find_header, form_of, make_table, parse_sheet
 
 _SOURCE = "the list"
-_TITLE = re.compile(r"(lot|batch|oven|chamber|rack|tray|shelf|serials?|units?|order|week)\b.* .*|.*:", re.IGNORECASE)
+_TITLE = re.compile(
+    r"(lot|batch|oven|chamber|rack|tray|shelf|serials?|units?|order|week)\b.* .*|.*(:|list.*)|(barcode|serial).*",
+    re.IGNORECASE,
+)
 _SLOTS_FIX = "remove it, or write each unit's slot before its serial"
 
 
@@ -105,9 +108,18 @@ def _check_only_serials(rows: Sequence[Row], known: set[str]) -> None:
     problems, serials = Problems(_SOURCE), [row.texts["serial"] for row in rows]
     fix = "If it is a serial, put the heading serial above the list"
     numbered = sum(bool(re.search(r"\d", serial)) for serial in serials)
+    before = {slot_before(serial, known) for serial in serials}
+    each_has_slot = len(before) == len(serials) > 1 and all(each and not each.isdigit() for each in before)
     for row, serial in zip(rows, serials, strict=True):
+        forms = [form_of(word) for word in serial.split()]
         if joined := joins_slot_and_serial(serial, known):
             problems.add(row.place, f"{joined}. {fix}")
+        elif each_has_slot or re.match(r"\d{1,3}[.)] ", serial):
+            problems.add(
+                row.place, f"{quoted(serial)} looks like a slot and a serial; use a tab as the separator. {fix}"
+            )
+        elif len(forms) > 1 and len(set(forms)) == 1 and {"a", "9"} <= set(forms[0]):
+            problems.add(row.place, f"{quoted(serial)} looks like several serials; give each its own line. {fix}")
         elif slot_key(serial) in known and not serial.isdigit():
             problems.add(row.place, f"{quoted(serial)} is a slot; write its serial beside it, after a tab. {fix}")
         elif 2 * numbered >= len(serials) and not re.search(r"\d", serial):

@@ -73,6 +73,8 @@ def test_life_data_with_an_open_quote_is_refused():
     ("text", "lot"),
     [
         ('slot,serial,note\nA1,S1,"dent in the lid,\nand a scratch, too"\nA2,S2,19" rack\n', in_slots("S1", "S2")),
+        ('slot,serial,note\nA1,S1,"measured 5,1 V\nthen 4,9 V"\n', in_slots("S1")),
+        ("Slot,Board serial,Serial\nA1,B7,S1\n", in_slots("S1")),
         ("slot,serial\nA1\nA2,#1042\n", in_slots("", "#1042")),
         ("serial;slot\n#1042;A1\n(empty);A2\nN/A;A3\nFREE-7;A4\n", in_slots("#1042", "", "", "FREE-7")),
         ("DUT S/N\tSocket\nS1\ta01\n", in_slots("S1")),
@@ -91,6 +93,7 @@ def test_ordinary_lots_set_off_no_guard(save, text, lot):
         ("slot,serial\nA1,SN-1\nA2 SN-2\n", "with a space as the separator"),
         ("slot;serial\nA1;SN-1\nA2: SN-2\n", "with a colon as the separator"),
         ("slot,serial\nA1,SN-1\nSN-2\n", "'SN-2' has no slot"),
+        ("slot,serial\nA1,SN-1\nA2，SN-2\n", "put the table's separator between them"),
         ("slot,serial\nA1,SN-1\nA2,?\n", "'?' does not say"),
     ],
 )

@@ -187,6 +187,7 @@ def test_units_are_converted_wherever_they_stand(write, rows):
         ([["ref", "fit", "Quantiy"], ["C1", 2, 21]], "meant as quantity?"),
         ([["ref", "fit", "Raise (K)"], ["C1", 2, 21]], "meant as rise_k?"),
         ([["ref", "fit", "qty"], ["C1", 2, 1], ["ref", "qty", "fit"], ["C2", 2, 1]], "is a second header"),
+        ([["C1", 2], ["ref", "fit"], ["U1", 2.5]], "1: looks like a row of the table, but is above the header"),
     ],
 )
 def test_a_doubtful_heading_or_unit_is_refused(write, rows, words):
@@ -225,10 +226,21 @@ def test_a_total_is_found_anywhere(write):
 
 
 @pytest.mark.parametrize(
-    "rows", ["C1,2\nQ1,11\nSUM1,13", "C1,2\nQ1,11\nTotalizer,5", "C1,2\nC2,2\nU1,4", "Fan,2\nPump,2\nBoard,4"]
+    "rows",
+    [
+        "C1,2\nQ1,11\nSUM1,13",
+        "C1,2\nQ1,11\nTotalizer,5",
+        "C1,2\nC2,2\nU1,4",
+        "C1,2\nSum amplifier,7\nU1,4",
+        "Fan,2\nPump,2\nBoard,4",
+    ],
 )
 def test_a_part_is_no_total_for_its_name_or_by_chance(rows):
     assert len(read("ref,fit\n" + rows)) == 3
+
+
+def test_temperatures_are_not_added_up():
+    assert len(read("ref,fit,case\nC1,2,30\nC2,3,40\nFan,9,70")) == 3
 
 
 @pytest.mark.parametrize(

@@ -48,6 +48,7 @@ def test_the_api_reads_a_list_or_names_the_cause(open_shop):
     ("data", "expected"),
     [
         ("PSU 0012\nPSU 0013\n\n\n", [(None, "PSU 0012"), (None, "PSU 0013")]),
+        ("A1-0012\nA1-0013\n", [(None, "A1-0012"), (None, "A1-0013")]),
         ("#1042\n#A17\n", [(None, "#1042"), (None, "#A17")]),
         ("A1:B2:C3:00:11:22\n", [(None, "A1:B2:C3:00:11:22")]),
         ("Serials\nS1\nS2\n-\n", [(None, "S1"), (None, "S2")]),
@@ -77,6 +78,10 @@ def test_a_list_lands_in_the_slots_that_its_writer_meant(data, expected):
         ("Slot\tSerial\n\tS1\n\n\tS3\n", "line 3: is empty"),
         (workbook([["Serial"], ["S1"], [], ["S3"]]), "row 3: is empty"),
         ("A3: S3\nA4: S4\n", "with a colon as the separator"),
+        ("A3/S3\nA4/S4\n", "use a tab as the separator"),
+        ("1. S3\n2. S4\n", "use a tab as the separator"),
+        ("SN-1 SN-2\n", "looks like several serials"),
+        ("Barcode1\nSN-1\n", "'Barcode1' looks like a heading"),
         ("S3 A3\n", "with a space as the separator"),
         ("A1\tS1\nA2 S2\n", "with a space as the separator"),
         ("A1\tS1\nA2;S2\n", "has the separator"),

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from chamberd.config.problems import Problems, refusal
 from chamberd.config.quantities import find_unit
 from chamberd.config.ranges import listed
-from chamberd.config.table.cells import Cell, is_error, shown_in_message
+from chamberd.config.table.cells import Cell, form_of, is_error, shown_in_message
 from chamberd.config.table.columns import Column
 from chamberd.config.table.header import Header, heading_key
 from chamberd.config.table.sheet import MOST_CELLS, Line, Sheet, too_many_rows
@@ -56,12 +56,22 @@ def read_body(sheet: Sheet, header: Header, used: Mapping[int, Column], problems
             body.lines.append(line)
             if len(body.lines) > sheet.most_rows:
                 raise too_many_rows(sheet.source, sheet.most_rows)
+    forms = {_forms(line, used) for line in body.lines[:100]} if titles else set()
+    for line in titles:
+        if (found := _forms(line, used)) in forms and all(found) and "9" in "".join(found):
+            problems.add(
+                sheet.place(line.number), "looks like a row of the table, but is above the header; move it down"
+            )
     if titles:
         body.notes.append(f"What stands above the header was not used: {_named(sheet, titles)}.")
     if body.skipped:
         body.notes.append(f"These rows were taken for remarks, and not used: {_named(sheet, body.skipped)}.")
     body.notes.extend(doubts[:5])
     return body
+
+
+def _forms(line: Line, used: Mapping[int, Column]) -> tuple[str, ...]:
+    return tuple(form_of(cell_at(line, index)) for index, column in used.items() if column.required or len(used) < 3)
 
 
 def _named(sheet: Sheet, lines: Sequence[Line]) -> str:

@@ -57,6 +57,11 @@ def clean(text: str) -> str:
     return text
 
 
+def form_of(cell: Cell) -> str:
+    """What the cells of one column often have in common: "a-9" for SN-0001 and SN-0002."""
+    return re.sub(r"\d[\d.]*", "9", re.sub(r"[^\W\d]+", "a", str(cell)[:200]))
+
+
 def is_error(cell: Cell) -> bool:
     return isinstance(cell, str) and _ERROR.fullmatch(cell) is not None
 
@@ -83,7 +88,7 @@ def read_text(cell: Cell) -> str:
         return _number_as_text(cell)
     if re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", cell):
         raise ValueError("has a control character; retype it")
-    if re.fullmatch(r"\d[.,]\d+E\+\d\d", cell):
+    if re.fullmatch(r"\d([.,]\d+)?[Ee]\+\d\d", cell):
         raise ValueError("has lost digits in a spreadsheet; format the column as text and retype it")
     return cell
 

@@ -33,7 +33,10 @@ class Column:
     final: bool = False
     """Its values cannot be corrected afterwards, so not even a stated guess will do."""
     fallbacks: tuple[str, ...] = ()
-    """Headings that name the column only if no other does, as Barcode does in a table with no Serial."""
+    """Headings that name the column only if no other does, as Barcode does in a table with no Serial.
+
+    Of several, a column that is not required takes the first.
+    """
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from chamberd.config.problems import quoted
-from chamberd.config.table.cells import clean
+from chamberd.config.table.cells import clean, form_of
 from chamberd.config.table.sheet import Line, Sheet
 from chamberd.config.text import decode_stating
 
@@ -107,24 +107,22 @@ def _long_row(number: int, written: list[str], cells: list[str], separator: str)
     inside = [cell for cell in cells if "\n" in cell and separator in cell]
     if not inside:
         return Line(number, cleaned)
-    if any(_swallows_rows(cell, len(cells), separator) for cell in inside) or _look_alike(written, separator):
+    if any(_swallows_rows(cell, written, len(cells), separator) for cell in inside) or _look_alike(written, separator):
         doubt = f"has a quote that closes only in line {last}, so {quoted(written[1].strip())} would be lost"
         return Line(number, cleaned, f"{doubt}; {_QUOTE_FIX}", refused=True)
     return Line(number, cleaned, f"Lines {number} to {last} were read as one row, since a quoted cell joins them.")
 
 
-def _swallows_rows(cell: str, width: int, separator: str) -> bool:
+def _swallows_rows(cell: str, written: list[str], width: int, separator: str) -> bool:
     """It begins as a ditto mark does, or has a row's worth of separators. In prose, a space follows each."""
     bare = len(re.findall(rf"{re.escape(separator)}(?![ \n])", cell))
-    return cell.lstrip(" ")[0] in ("\n", separator) or bare >= max(width - 1, 1)
+    whole_row = any(line.count(separator) >= width - 1 for line in written[1:])
+    return cell.lstrip(" ")[0] in ("\n", separator) or (whole_row and bare >= max(width - 1, 1))
 
 
 def _look_alike(written: list[str], separator: str) -> bool:
     """A later line has numbers and names of the same form, and in the same places, as the first."""
-    first, *later = (
-        [re.sub(r"[^\W\d]+", "a", re.sub(r"\d[\d.]*", "9", cell.strip())) for cell in line.split(separator)]
-        for line in written
-    )
+    first, *later = ([form_of(cell.strip()) for cell in line.split(separator)] for line in written)
     return any(
         len(forms) > 1 and any("9" in form and form == other for form, other in zip(forms, first, strict=False))
         for forms in later

@@ -74,11 +74,10 @@ def headers(sheet: Sheet, columns: Sequence[Column]) -> Iterator[Header]:
         headings = tuple(map(str, line.cells[:MOST_COLUMNS]))
         found = [_named(heading, known) if heading else None for heading in headings]
         for column in (each for each in columns if each.fallbacks and each not in found):
-            keys = set(map(heading_key, column.fallbacks))
-            found = [
-                each or (column if heading_key(text) in keys else None)
-                for each, text in zip(found, headings, strict=True)
-            ]
+            keys = ["" if each else heading_key(text) for each, text in zip(found, headings, strict=True)]
+            places = [keys.index(key) for key in map(heading_key, column.fallbacks) if key in keys]
+            for index in places if column.required else places[:1]:
+                found[index] = column
         yield Header(line.number, headings, tuple(column.name if column else None for column in found))
 
 

@@ -14,6 +14,7 @@ _WORDS = (
 )
 _LABEL = re.compile(rf"(?:{_WORDS})(?:\W*|[: ]+\d+)", re.IGNORECASE)
 _IN_LABEL = re.compile(rf"(?<![\w-])(?:{_WORDS})(?![\w-])", re.IGNORECASE)
+_ENDS_LABEL = re.compile(r"\s(?:sub-?)?total\W{0,3}$", re.IGNORECASE)
 _ROUNDING = 0.005
 
 TOTAL = "is a total (%s), and would count everything twice; delete the row"
@@ -27,38 +28,30 @@ def total_label(line: Line, used: Sequence[int]) -> str:
 
 
 def check_sums(rows: Sequence[Row], columns: Sequence[Column], problems: Problems) -> list[str]:
-    """Finds totals by their numbers, under any label. Returns a note for each that may well be chance."""
+    """Finds totals by their numbers, under any label. Returns a note for each row that only may be one."""
     label = next((column.name for column in columns if column.required and not column.numeric), None)
-    if label is None:
+    if label is None or not rows:
         return []
-    counts = next((column.name for column in columns if column.whole or column.name == "quantity"), "")
-    numbered = sum(_is_numbered(row.texts.get(label, "")) for row in rows) > len(rows) / 2
-    whole, section = _Sums(counts), _Sums(counts)
-    notes = []
-    for row in rows:
-        name = row.texts.get(label, "")
-        adds_up = whole.match(row) or section.match(row)
-        says_so = _IN_LABEL.search(name)
-        if (says_so and (adds_up or numbered or row is rows[-1])) or (adds_up and numbered and not _is_numbered(name)):
-            fix = f", or give it a number if it is a part, as in {quoted(name + '1')}" if name and not says_so else ""
-            problems.add(row.place, TOTAL % quoted(name) + fix)
-            section = _Sums(counts)
-            continue
-        if row is rows[-1] and adds_up and not _is_numbered(name):
-            if whole.rows > 2:
-                problems.add(row.place, TOTAL % quoted(name) + ", or move it up if it is no total")
-            notes.append(
-                f"{quoted(name)} in {row.place} equals the sum of the rows above it, and was not taken for a total."
-            )
-        whole.add(row)
-        section.add(row)
-    if len(rows) > 3 and numbered and not _is_numbered(name := rows[0].texts.get(label, "")):
-        below = _Sums(counts)
-        for row in rows[1:]:
-            below.add(row)
-        if below.match(rows[0]):
-            problems.add(rows[0].place, TOTAL % quoted(name))
-    return notes
+    names = [row.texts.get(label, "") for row in rows]
+    numbered = sum(map(_is_numbered, names)) > len(rows) / 2
+    whole, section, notes = _Sums(columns), _Sums(columns), []
+    for row, name in zip(rows, names, strict=True):
+        says_so, last = _IN_LABEL.search(name), row is rows[-1]
+        adds_up = (says_so or not _is_numbered(name)) and (whole.match(row) or section.match(row))
+        if says_so and (adds_up or _ENDS_LABEL.search(name) or (last and name.lower().startswith("total"))):
+            problems.add(row.place, TOTAL % quoted(name))
+            section = _Sums(columns)
+        elif adds_up and (numbered or (last and len(rows) > 3)):
+            problems.add(row.place, f"{TOTAL % quoted(name)}. If it is a part, name it with a number, such as U1")
+            section = _Sums(columns)
+        else:
+            if says_so or (adds_up and last):
+                notes.append(f"{quoted(name)} in {row.place} may be a total, and was counted like the other rows.")
+            whole.add(row)
+            section.add(row)
+    if len(rows) > 3 and numbered and not _is_numbered(names[0]) and _Sums(columns, rows[1:]).match(rows[0]):
+        problems.add(rows[0].place, TOTAL % quoted(names[0]))
+    return notes[:5]
 
 
 def _is_numbered(name: str) -> bool:
@@ -66,26 +59,31 @@ def _is_numbered(name: str) -> bool:
     return re.match(r"\S*\d", name) is not None
 
 
-class _Sums:
-    """Of each column, both plain and times each row's count."""
+def _is_amount(column: Column) -> bool:
+    """Nobody adds up temperatures, energies or ratios, which all have narrow ranges, or the readings of a meter."""
+    return column.numeric and column.within[1] >= 1e6 and not (column.measures or column.final)
 
-    def __init__(self, counts: str) -> None:
-        self._counts = counts
-        self._sums: dict[str, tuple[float, float, int]] = {}
-        self.rows = 0
+
+class _Sums:
+    """Of each amount, both plain and times each row's count."""
+
+    def __init__(self, columns: Sequence[Column], rows: Sequence[Row] = ()) -> None:
+        self._counts = next((column.name for column in columns if column.whole or column.name == "quantity"), "")
+        self._sums = {column.name: (0.0, 0.0, 0) for column in columns if _is_amount(column)}
+        for row in rows:
+            self.add(row)
 
     def add(self, row: Row) -> None:
-        self.rows += 1
         count = row.numbers.get(self._counts, 1.0)
-        for name, number in row.numbers.items():
-            plain, weighted, terms = self._sums.get(name, (0.0, 0.0, 0))
+        for name in row.numbers.keys() & self._sums.keys():
+            number, (plain, weighted, terms) = row.numbers[name], self._sums[name]
             self._sums[name] = plain + number, weighted + number * count, terms + (number > 0)
 
     def match(self, row: Row) -> bool:
-        """A count alone may equal a sum by chance, unless it is the row's only number."""
-        return any(
-            terms > 1 and any(math.isclose(number, each, rel_tol=_ROUNDING) for each in (plain, weighted))
-            for name, number in row.numbers.items()
-            if name != self._counts or len(row.numbers) == 1
-            for plain, weighted, terms in [self._sums.get(name, (0.0, 0.0, 0))]
-        )
+        """A count may equal a sum by chance, so it tells only if it is the row's one number."""
+        for name in row.numbers.keys() & self._sums.keys():
+            *sums, terms = self._sums[name]
+            tells = terms > 1 and (name != self._counts or len(row.numbers) == 1)
+            if tells and any(math.isclose(row.numbers[name], each, rel_tol=_ROUNDING) for each in sums):
+                return True
+        return False
