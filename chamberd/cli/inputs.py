@@ -1,19 +1,26 @@
 """Loads the files that a command names, and reports the problems of all of them at once."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from chamberd.cli.output import printing_notes
+from chamberd.config.code_pages import WESTERN
 from chamberd.config.durations import ambiguities_of, ambiguous_durations
 from chamberd.config.fit import check_fit
 from chamberd.config.lot import Lot, load_lot
 from chamberd.config.notes import note
 from chamberd.config.parameters import Scalar
-from chamberd.config.problems import Problems
+from chamberd.config.problems import InputError, Problems
 from chamberd.config.profile import Profile, find_profile, load_profile, parse_profile
 from chamberd.config.site import Site, load_site
+from chamberd.config.text import UNDECODED_FIX, using_encoding
 from chamberd.hardware.registry import DRIVERS
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,19 @@ class Inputs:
     """What was guessed or left unused in the files. It has been printed."""
 
 
+def _in_any_code_page(load: Callable[[], T], path: Path, has_runs: Callable[[T], bool]) -> T:
+    """A file whose code page cannot be told may have runs that were made with it as Windows-1252."""
+    try:
+        return load()
+    except InputError as error:
+        if UNDECODED_FIX in str(error):
+            with suppress(InputError), using_encoding(WESTERN):
+                if has_runs(found := load()):
+                    note(path, [f"It {UNDECODED_FIX}. For the sake of its earlier runs, it was read as Windows-1252."])
+                    return found
+        raise
+
+
 def read_profile(name_or_path: str, values: Mapping[str, Scalar] | None = None, *, resuming: bool = False) -> Profile:
     """A run that has begun must be able to go on, so for it an ambiguous duration is only noted."""
     path = find_profile(name_or_path)
@@ -35,7 +55,7 @@ def read_profile(name_or_path: str, values: Mapping[str, Scalar] | None = None, 
 
         profile = parse_profile(script_to_toml(path), path, values=values)
     else:
-        profile = load_profile(path, values)
+        profile = _in_any_code_page(partial(load_profile, path, values), path, lambda _: resuming)
     if resuming:
         note("", map(str, ambiguities_of(profile).found))
     else:
@@ -57,7 +77,7 @@ def load_inputs(
     chambers: list[str] = []
     with printing_notes() as notes:
         with problems.gathering():
-            site = load_site(site_path, DRIVERS)
+            site = _in_any_code_page(partial(load_site, site_path, DRIVERS), site_path, lambda it: it.database.exists())
             # Only noted, since the daemon must start for the sake of the runs that it left.
             note("", map(str, ambiguous_durations(site.table, site_path).found))
             chambers = [site.pick_chamber(chamber)] if chamber or lot_path else list(site.chambers)

@@ -4,7 +4,10 @@ import os
 
 import pytest
 
+from chamberd.cli.inputs import load_inputs
 from chamberd.config.profile import parse_profile
+from chamberd.config.site import load_site
+from chamberd.hardware.registry import DRIVERS
 from tests.analysis.commands import answer, invoke, refused
 from tests.dialects import FILES, delimited, workbook
 from tests.sites import BENCH
@@ -173,3 +176,15 @@ def test_a_site_with_such_a_duration_still_loads_and_says_so(save):
     text = (BENCH / "site.toml").read_text(encoding="utf-8")
     site = save(text.replace('scan = "', 'scan = "1.000 s" # "'), "site.toml")
     assert "scan: '1.000 s' is ambiguous" in answer("check {}", site)["notes"][0]
+
+
+def test_the_files_of_a_run_that_has_begun_still_load_for_its_resume(save):
+    """Windows-1252 makes ¥Ò of 甲, and the run has that name in its record."""
+    site = save((BENCH / "site.toml").read_text("utf-8").replace("Bench", "¥Ò").encode("cp1252"), "site.toml")
+    profile = save(LONG_SOAK.replace("Long soak", "¥Ò").encode("cp1252"), "p.toml")
+    assert refused("check {} {}", site, profile).count("site.toml: site.name: ") == 1
+    save(b"", load_site(BENCH / "site.toml", DRIVERS).database.name)
+    found = load_inputs(site, str(profile), BENCH / "lot.csv", None, resuming=True)
+    assert (found.site.name, found.profile.name, found.profile.stages[0].duration_s) == ("¥Ò", "¥Ò", 3600)
+    assert ["read as Windows-1252" in each for each in found.notes] == [True, True, False]
+    assert "'1.000 h' is ambiguous" in found.notes[2]

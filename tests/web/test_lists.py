@@ -91,7 +91,7 @@ def test_a_list_lands_in_the_slots_that_its_writer_meant(data, expected):
         ("Platz\tEtikett\nA3\tS3\n", "'Platz, Etikett'"),
         ("From\tTo\tSerial\nA1\tA2\tS1\n", "'From', 'To' may hold slots"),
         ("Bay\tSerial\nA4\tS1\nZ9\tS2\n", "no slot 'Z9'"),
-        ('S1\n"S2\nS3\nS4"\n', "printable characters on one line"),
+        ('S1\n"S2\nS3\nS4"\n', "has a quote that closes only in line 4"),
         ("S1\n#N/A\n", "spreadsheet's error"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

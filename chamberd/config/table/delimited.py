@@ -104,13 +104,13 @@ def _as_typed(written: str, cells: list[str], separator: str) -> list[str]:
 def _long_row(number: int, written: list[str], cells: list[str], separator: str) -> Line:
     """A quoted cell of several lines is a note, or else two stray quotes with rows between them."""
     last, cleaned = number + len(written) - 1, [clean(cell) for cell in cells]
-    inside = [cell for cell in cells if "\n" in cell and separator in cell]
-    if not inside:
-        return Line(number, cleaned)
-    if any(_swallows_rows(cell, written, len(cells), separator) for cell in inside) or _look_alike(written, separator):
+    inside = [(cell, each) for cell in cells if "\n" in cell for each in {separator, *SEPARATORS} if each in cell]
+    swallowed = any(_swallows_rows(cell, written, len(cells), each) for cell, each in inside)
+    if swallowed or ((inside or len(cells) == 1) and _look_alike(written, separator, len(cells))):
         doubt = f"has a quote that closes only in line {last}, so {quoted(written[1].strip())} would be lost"
         return Line(number, cleaned, f"{doubt}; {_QUOTE_FIX}", refused=True)
-    return Line(number, cleaned, f"Lines {number} to {last} were read as one row, since a quoted cell joins them.")
+    joined = f"Lines {number} to {last} were read as one row, since a quoted cell joins them."
+    return Line(number, cleaned, joined if inside else "")
 
 
 def _swallows_rows(cell: str, written: list[str], width: int, separator: str) -> bool:
@@ -120,10 +120,11 @@ def _swallows_rows(cell: str, written: list[str], width: int, separator: str) ->
     return cell.lstrip(" ")[0] in ("\n", separator) or (whole_row and bare >= max(width - 1, 1))
 
 
-def _look_alike(written: list[str], separator: str) -> bool:
+def _look_alike(written: list[str], separator: str, width: int) -> bool:
     """A later line has numbers and names of the same form, and in the same places, as the first."""
-    first, *later = ([form_of(cell.strip()) for cell in line.split(separator)] for line in written)
+    first, *later = ([form_of(cell.strip().strip('"')) for cell in line.split(separator)] for line in written)
     return any(
-        len(forms) > 1 and any("9" in form and form == other for form, other in zip(forms, first, strict=False))
+        len(forms) >= min(width, 2)
+        and any("9" in form and form == other for form, other in zip(forms, first, strict=False))
         for forms in later
     )
