@@ -7,7 +7,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from chamberd.hardware import ControllerReading, InstrumentError, Links, RefusedError
+from chamberd.hardware import ControllerReading, InstrumentError, Links, RefusedError, SilenceError
 from chamberd_drivers.climate import ChamberSettings
 from chamberd_drivers.command_chamber import CommandChamber, quality_of
 from chamberd_drivers.links.frames import FrameDevice, FrameSettings, readable
@@ -75,7 +75,11 @@ class CtsAscii(CommandChamber):
             if reply[:1].lower() != command[0]:
                 raise RefusedError(f"it answered {command!r} with {reply[:40]!r}")
 
-        await self._line.tell(command, check)
+        try:
+            await self._line.tell(command, check)
+        except SilenceError as error:  # silence may be how it refuses, and the other writes must still be tried
+            await self._ask("S", Priority.WRITE)
+            raise RefusedError(f"it answers queries, but not {command!r}") from error
 
     async def _set_channel(self, channel: int, on: bool) -> None:
         await self._tell(f"s{_CHANNELS_START_AT + channel} {on:d}")

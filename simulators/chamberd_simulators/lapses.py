@@ -23,7 +23,7 @@ _PLAIN = (int, float, str, np.generic, np.ndarray, Enum, type(None))
 
 
 def _is_plain(value: object) -> bool:
-    if isinstance(value, list | tuple | set | dict):
+    if isinstance(value, list | tuple | set | frozenset | dict):
         return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
     return isinstance(value, _PLAIN) or is_dataclass(value)
 

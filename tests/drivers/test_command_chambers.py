@@ -6,7 +6,7 @@ import math
 import pytest
 
 from chamberd.config.quantities import FAHRENHEIT
-from chamberd.hardware import InstrumentError, Quality, RefusedError
+from chamberd.hardware import InstrumentError, Quality, RefusedError, SilenceError
 from chamberd_drivers.degrees import degrees_in
 from tests.drivers.entries import SERIAL, TCP, connected, entry
 
@@ -283,3 +283,15 @@ async def test_a_reply_without_end_is_refused(make_instrument, junk):
     chamber.line.reply = lambda session, device, data: session.write(junk * 100_000)
     with pytest.raises(InstrumentError, match="more than 32768 bytes"):
         await chamber.driver.read()
+
+
+@pytest.mark.parametrize("address", [TCP, SERIAL])
+async def test_a_cts_that_ignores_one_command_has_refused_it(make_instrument, address):
+    chamber = await connected(make_instrument, "cts-ascii", address, unknown="p")
+    chamber.device.run_program(125.0)
+    with pytest.raises(RefusedError, match="answers queries, but not 'p000'"):
+        await chamber.driver.end_program()
+    assert await chamber.driver.program_running()
+    chamber.device.silent = True
+    with pytest.raises(SilenceError):
+        await chamber.driver.set_setpoint(25.0)
