@@ -25,7 +25,7 @@ MOST_MENDED_LINES = 50
 
 _BANK_OUTPUTS = {"supply": Role.SUPPLY, "switch": Role.SWITCHES, "load": Role.LOAD}
 _NAMED_OUTPUTS = {"rails": Role.SUPPLY, "loads": Role.LOAD}
-_DISPENSABLE = re.compile("timeout|period|pause|calibration|watchdog|hold|auto_start|ramp_step|(min|max|over)_.*")
+_DISPENSABLE = re.compile("timeout|period|pause|calibration|watchdog|hold|auto_start|ramp_step|(min|max|over|trip)_.*")
 """An instrument's keys that have no bearing on which output is written, or how."""
 _TEMPERATURE = TypeAdapter(Temperature)
 _UNREADABLE = "[[]]"  # valid TOML that no key accepts
