@@ -77,7 +77,7 @@ def _against_a_cut(review: Review, evidence: Evidence) -> Iterator[str]:
             f"A cut to {number(cut.hours)} h is not shown to be safe: {cut.failures:,} of {cut.units:,} units "
             f"{'may have ' * bool(unplaced)}failed after that time, so up to {ppm(cut.escape_ppm)} could escape."
         )
-        if unplaced:
+        if 2 * unplaced > cut.failures:
             yield (
                 f"The time of {counted(unplaced, 'failure')} is not known well enough. "
                 f"Test the units at {number(cut.hours)} h too, to show which had failed by then."

@@ -70,11 +70,11 @@ class WeakFit:
         return Estimate(own.value, own.lower, max(own.upper or 0.0, self._lognormal_escapes(burn_in)))
 
     def _lognormal_escapes(self, burn_in: float) -> float:
-        """That life has a longer tail. Its bound counts if it fits better, and its estimate unless it is ruled out."""
+        """That life has a longer tail. Its estimate counts if both fit the data, and its bound if it alone does."""
         rival = fit_weak_share(self._data, self._confidence, Family.LOGNORMAL)
         if rival is None or rival.log_likelihood < self.log_likelihood - RULED_OUT_BY:
             return 0.0
-        if rival.log_likelihood < self.log_likelihood:
+        if rival.log_likelihood < self.log_likelihood + RULED_OUT_BY:
             return escape_share(rival.life, burn_in)
         return rival.own_escapes(burn_in).upper or 0.0
 

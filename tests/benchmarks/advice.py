@@ -74,6 +74,8 @@ KINDS = (
     Kind("One, near the goal at 50 h", 24, 500, ((0.02, weibull(1, 17.1)),)),
     Kind("One, near the goal at 75 h", 24, 500, ((0.02, weibull(0.6, 12.6)),)),
     Kind("One lognormal, near the goal", 24, 500, ((0.02, stats.lognorm(2, scale=3)),)),
+    Kind("One lognormal, early", 24, 500, ((0.01, stats.lognorm(1.2, scale=2)),)),
+    Kind("One log-logistic, near the goal", 24, 500, ((0.01, stats.fisk(1.2, scale=13)),)),
     Kind("One rare and slow, near the goal", 24, 500, ((0.002, weibull(0.7, 150)),)),
     Kind("One slow", 6, 500, ((0.03, weibull(0.6, 80)),)),
     Kind("Two early mechanisms", 24, 500, (MANY_EARLY, (0.002, weibull(2, 20)))),
