@@ -123,10 +123,10 @@ def notes(stored: StoredLife, advice: LotAdvice) -> Iterator[str]:
             f"Set aside as a trial, because too few units or lots had that length: run {listed(names[::-1])}. "
             "A trial does not set the present burn-in. Its units count for the hours that they had."
         )
-    if (evidence := advice.evidence) is None:
+    if unseen := (stored.data.units if stored.data else 0) - sum(lot.data.units for lot in stored.history if lot.data):
+        yield f"The advice does not rest on {counted(unseen, 'survivor')} of lots in which no unit has a result yet."
+    if advice.evidence is None:
         return
-    if unseen := (stored.data.units if stored.data else 0) - evidence.data.units:
-        yield f"{counted(unseen, 'survivor')} left out, because no unit of their lot has a result yet."
     if advice.widening > 1:
         yield f"The lots differ, so the upper bounds on the escapes are multiplied by {number(advice.widening, 3)}."
     sizes = [lot.units for lot in stored.lots]
@@ -154,7 +154,7 @@ def assumptions(evidence: Evidence, stored: StoredLife, confidence: float) -> tu
     return (
         model,
         "Future lots are like these. A weakness that this stress does not bring out in this time is not counted.",
-        "The early-life failure rate in FIT takes the burn-in's failures to go on in use. The escapes do not.",
+        "The rate in FIT is that of units with no burn-in, and is far too high if their failures level off.",
         f"The profile's acceleration model holds: hours are those of {stored.use}.",
         f"Bounds are two-sided at {percent(confidence)} confidence.",
     )

@@ -50,7 +50,8 @@ def _steps(data: LifeData) -> tuple[Floats, Floats, Floats]:
     """Each time with failures, their number, and the units at risk. An interval counts at its middle."""
     times, which = np.unique((data.time + data.time_lower) / 2, return_inverse=True)
     failed, at_risk = np.bincount(which, data.count * data.failed), np.bincount(which, data.count)[::-1].cumsum()[::-1]
-    return times[failed > 0], failed[failed > 0], at_risk[failed > 0]
+    times, failed, at_risk = np.array([times, failed, at_risk], dtype=np.float64)[:, failed > 0]
+    return times, failed, at_risk
 
 
 def share_seen_after(data: LifeData, hours: float) -> float:

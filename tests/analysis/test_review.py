@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from chamberd.analysis.review import review_figure, review_product
+from chamberd.analysis.stored import read_life
 from chamberd.reliability.lot_advice import advise
 from chamberd.store.database import Database
 from tests.analysis.commands import answer, refused, shown
@@ -234,6 +235,44 @@ def test_units_dead_on_arrival_are_no_late_failures_and_no_survivors(new):
     found = review(new)
     assert (found["advice"], found["dead_on_arrival"], counted(found)[1]) == ("shorten", 24, (50, 0, 5916))
     assert "0.4% of all units" in found["notes"][0]
+
+
+def test_a_unit_that_was_unlike_its_lot_survives_in_a_fit_and_stands_against_a_cut(steady):
+    steady.lot(500, [(24, 100)] * 8)
+    change(steady.path, "UPDATE failures SET kind = 'outlier' WHERE first_bad_hours = 100")
+    assert read_life(Database(steady.path), simulated=False).data.failures == 120
+    found = review(steady)
+    assert (found["advice"], counted(found)[0]) == ("keep", (75, 8, 12_380))
+
+
+@pytest.mark.parametrize(
+    "lots",
+    [
+        [(3, (1, 2, 3))],
+        [(3, (0, 0, 0))],
+        [(1, ())],
+        [(6, [(0, 100)] * 6), (1, ())],
+        [(8, (1, 1, 1, 1, 1, 1))] * 3,
+        [(9, [(0, 30), (0, 100), (20, 60), (5, 90), (50, 99)])] * 3,
+    ],
+)
+def test_odd_histories_are_kept_and_still_have_a_plot(new, tmp_path, lots):
+    for units, failures in lots:
+        new.lot(units, failures)
+    assert "Keep the burn-in" in shown("review --db {} --plot {}", new.path, tmp_path / "review.svg")
+    assert "NaN" not in shown("review --db {} --json", new.path)
+
+
+def test_a_falling_rate_that_does_not_level_off_has_its_early_life_in_ppm(new):
+    """Failures at the quantiles of a Weibull life with a shape of 0.4, of which 2% fail in the burn-in."""
+    life = stats.weibull_min(0.4, scale=100 / (-np.log(0.98)) ** 2.5)
+    new.lot(5000, life.ppf((np.arange(100) + 0.5) / 5000))
+    found = review(new)
+    early, after = found["early_life"], 1 - life.sf(8860) / life.sf(100)
+    assert [early[key] for key in ("shape", "weibull_ppm", "after_burn_in_ppm")] == pytest.approx(
+        [0.4, 1e6 * life.cdf(8760), 1e6 * after], rel=0.06
+    )
+    assert "JESD74A asks" in found["notes"][0]
 
 
 def test_units_that_were_never_tested_prove_nothing(new):

@@ -53,7 +53,7 @@ def classify(db, record, slot, relevant):
         "VALUES (hex(randomblob(8)), '', 'oven', 1, ?, 'failure_classed', ?, '', ?)",
         record.id,
         slot,
-        json.dumps({"relevant": relevant}),
+        json.dumps({"relevant": relevant, "mode": "open", "mechanism": "solder"}),
     )
 
 
@@ -111,6 +111,7 @@ def test_a_failure_that_is_not_relevant_is_a_survivor_and_the_latest_class_count
     assert after.notes[0].startswith("1 failure classed as not relevant")
     classify(db, records[0], unit.slot, relevant=True)
     assert life(db).data.failures == before.failures
+    assert [sorted(set(life(db, by=key).data.mode)) for key in ("mode", "mechanism")] == [["", "open"], ["", "solder"]]
 
 
 def test_a_failure_found_by_a_later_test_is_an_interval_and_one_on_arrival_is_left_out(db):

@@ -20,8 +20,8 @@ def past(folder, lots=5, failed=2, profile=PROFILE, **kind):
         history.lot(100, [0.1] * failed, 1.0)
 
 
-async def after(make_bench, **history):
-    bench = await make_bench(sites.site())
+async def after(make_bench, site=None, **history):
+    bench = await make_bench(site or sites.site())
     await bench.stop()
     past(bench.site.database.parent, **history)
     await bench.restart()
@@ -88,6 +88,13 @@ async def test_no_warning_without_good_grounds(make_bench, history, slots):
     bench = await after(make_bench, **history)
     await lose(bench, slots)
     assert bench.alarms() == []
+
+
+async def test_a_rolling_run_is_warned_of_too(make_bench):
+    bench = await after(make_bench)
+    rolling = sites.profile('{ soak = "20 min", at = "45 °C", power = "on" }', more='mode = "rolling"')
+    await lose(bench, ["A1", "B2", "A3"], rolling)
+    assert kinds(bench) == ["lot_fallout"]
 
 
 async def test_an_earlier_run_that_cannot_be_read_stops_nothing(make_bench, caplog):

@@ -33,13 +33,14 @@ def _draw_lots(axes: Axes, chart: FalloutChart) -> None:
     numbers, edges = np.arange(len(rows)) + 1, np.arange(len(rows) + 1) + 0.5
     signals, usual = np.array([(bool(lot.signal), lot.in_centre) for lot in chart.lots]).T
     groups = (
-        (usual & ~signals, "in control", {"marker": "o", "color": BLUE}),
-        (~usual & ~signals, "trial or not completed", {"marker": "o", "color": BLUE, "markerfacecolor": "white"}),
-        (signals, "beyond its limit", {"marker": "D", "color": ORANGE}),
+        (usual & ~signals, "in control", "o", BLUE, BLUE),
+        (~usual & ~signals, "trial or not completed", "o", BLUE, "white"),
+        (signals, "beyond its limit", "D", ORANGE, ORANGE),
     )
-    for picked, label, style in (group for group in groups if group[0].any()):
-        size = 6 if len(rows) < 60 else 3
-        axes.plot(numbers[picked], failed[picked], ls="", ms=size, clip_on=False, zorder=3, label=label, **style)
+    size = 6 if len(rows) < 60 else 3
+    for picked, label, shape, edge, face in (group for group in groups if group[0].any()):
+        x, y = numbers[picked], failed[picked]
+        axes.plot(x, y, shape, color=edge, mfc=face, ms=size, clip_on=False, zorder=3, label=label)
     for index in np.flatnonzero(signals)[-_MOST_NAMED:]:
         place = numbers[index], failed[index]
         axes.annotate(f"lot {index + 1}", place, (0, 7), textcoords="offset points", ha="center", fontsize="small")
@@ -71,7 +72,10 @@ def _draw_failures(axes: Axes, review: Review) -> None:
     if review.fitted:
         times, shares = np.array(review.fitted).T
         axes.plot(
-            times, 100 * shares, color=ORANGE, label="fitted, but does not explain them" if review.misfit else "fitted"
+            times,
+            100 * shares,
+            color=ORANGE,
+            label="fitted; it misses the late failures" if review.misfit else "fitted",
         )
     share, top = review.weak_share, max(upper[known][-1], *(failed for _, failed in review.fitted), 0.0)
     if share.value is not None and share.value < 2 * top:
