@@ -113,7 +113,7 @@ def study(kind, histories, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--histories", type=int, default=200, help="of each kind")
+    parser.add_argument("--histories", type=int, default=100, help="of each kind")
     parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("words", nargs="*")
     options = parser.parse_args()
