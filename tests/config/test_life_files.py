@@ -11,8 +11,8 @@ import openpyxl
 import pytest
 
 from chamberd.config.life import Choices, load_life_data
+from chamberd.config.life.choices import IGNORE, OPTIONS
 from chamberd.config.life.columns import TELLING
-from chamberd.config.life.layout import IGNORE, OPTIONS
 from chamberd.config.problems import InputError
 from chamberd.reliability import fit_life
 from tests.analysis.commands import answer, refused, saved, shown
@@ -68,7 +68,7 @@ def as_workbook(rows, path):
         book.active.append(
             [int(cell) if cell.isdigit() else {"TRUE": True, "FALSE": False}.get(cell, cell) for cell in row]
         )
-    book.create_sheet("Notes").append(["Count the failures twice"])
+    book.create_sheet("Notes").append(["Failures", 6] if rows[0][1:] else ["Lot 7"])
     book.save(path := path.with_suffix(".xlsx"))
     return path
 
@@ -153,6 +153,15 @@ LISTS = [f"{failure},{survivor}" for failure, survivor in zip(
         (one_each("time,status", 1, 0), "", "'1' as a failure and '0' as a survivor, as in R"),
         (one_each('"","time","status","age"', 2, 1, '"{number}",{time},{code},7{number}'), "", "'2' as a failure"),
         (one_each('"time"\t"status"', 2, 1, '"{number}"\t{time}\t{code}'), "", "Column 1 has no heading"),
+        (one_each('"time" "status"', 1, 0, '"{number}" {time} {code}'), "", "as in R"),
+        (one_each("T  E", 1, 0, " {time}   {code}"), "", "'E' as who failed"),
+        (one_each('Hours,"Status (0 = failed, 1 = running)"', 0, 1), "", "'0' as a failure and '1' as a survivor."),
+        (one_each("Hours,Failure flag", 1, 0), "", "'1' as a failure and '0' as a survivor, since"),
+        (one_each("age,status,mileage", "F", "S", "{time},{code},{number}"), "", "not used: 'mileage'"),
+        (one_each("hours,status,Failure Time", "F", "S", "{time},{code},8:15"), "", "not used: 'Failure Time'"),
+        (one_each("Kilometers,Status", "F", "S"), "", "'Kilometers' as the time"),
+        ("Months,Failures,Suspensions\n" + TALLIES, "", "'Months' as the time"),
+        ("Readout,Failures,Suspensions\n" + TALLIES, "--time-column Readout", "as the number of survivors"),
         (one_each("s.time,s.status", 1, 0), "", "as in R"),
         (one_each("time,event", "T", "F"), "", "'t' as a failure and 'f' as a survivor"),
         (one_each(",T,E", "True", "False", "{number},{time}.0,{code}"), "", "'T' as the time; 'E' as who failed"),
@@ -250,6 +259,9 @@ def test_temperatures_are_converted(tmp_path, heading):
         ("Hours,Failed,Survived\n24,3,74\n96,2,72", "", "may count the units that go on"),
         ("Hours,Failures,Units\n24,3,77\n96,2,74", "", "it is not clear what 'Units' adds"),
         ("failures,number of failures\n5,1\n,2", "", "has no time beside it"),
+        ("Readout,Failures,Suspensions\n24,3,0\n96,2,72", "", "may hold times, or count the failures"),
+        ("days,fail\n186,5\n606,16\n902,12", "", "If it counts failures, head it failures"),
+        ("week,arrest,age\n20,1,27\n17,0,18", "", "could each be the time"),
         ("time,staus\n5,F\n9,x", "", "meant as status"),
     ],
 )

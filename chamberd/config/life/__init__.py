@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from chamberd.config.life import columns as col
-from chamberd.config.life.layout import Choices as Choices
+from chamberd.config.life.choices import Choices as Choices
 from chamberd.config.life.layout import Layout, find_layout, hints
 from chamberd.config.life.records import Reader, Record, modes_of
 from chamberd.config.problems import Problems, quoted, refusal

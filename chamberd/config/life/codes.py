@@ -72,6 +72,8 @@ class CodeColumn:
         """Raises ValueError where the codes could mean either."""
         if failure_codes or survivor_codes:
             return self._as_told(set(map(code_of, failure_codes)), set(map(code_of, survivor_codes)))
+        if (legend := self._legend()) and self.name != MODE:
+            return self._as_told(*legend)
         if self.name == MODE:
             return self._by_mode()
         if self.r_intervals and self.seen <= _R_INTERVALS.keys():
@@ -87,6 +89,13 @@ class CodeColumn:
     @property
     def _place(self) -> str:
         return quoted(self.heading)
+
+    def _legend(self) -> tuple[set[str], set[str]] | None:
+        """The codes of failures and of survivors in a heading such as "Status (1 = failed)"."""
+        pairs = re.findall(r"(\w+) ?[=:] ?(\w+)", self.heading[:200].casefold())
+        fates = {code: _WORDS.get(word) for pair in pairs for code, word in (pair, pair[::-1]) if code in self.seen}
+        failures, survivors = ({code for code in fates if fates[code] is fate} for fate in (Fate.FAILED, Fate.SURVIVED))
+        return (failures, survivors) if failures or survivors else None
 
     def _stated(self, failures: Iterable[str], survivors: Iterable[str], reason: str) -> Codes:
         fates = dict.fromkeys(sorted(failures), Fate.FAILED) | dict.fromkeys(sorted(survivors), Fate.SURVIVED)
@@ -140,6 +149,11 @@ class CodeColumn:
         return self._stated(*((high, low) if high_fails else (low, high)), reason)
 
     def _ambiguous(self, flags: set[str]) -> str:
+        if len(flags) > 2:
+            return (
+                f"{self._place} has more than two codes, so they are ambiguous. Give each failure's code with "
+                f"{_OPTIONS}. If it counts failures, head it failures, and count the survivors under suspensions"
+            )
         return (
             f"the codes {listed(map(quoted, sorted(flags)))} under {self._place} are ambiguous, and could mean either: "
             f"1 is a survivor in JMP, and a failure in Minitab and R. Give a failure's code with {_OPTIONS}"

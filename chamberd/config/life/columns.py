@@ -28,7 +28,6 @@ _UNIT_SPELLINGS = (
     "miles mi",
 )
 UNITS = {word: words.split()[0] for words in _UNIT_SPELLINGS for word in words.split()}
-_UNIT_WORDS = (*dict.fromkeys(UNITS.values()), "hour", "hrs", "week", "kilometers", "kilometres")
 _NO_TIME = ("*", ".", "•", "inf", "+inf", "-inf", "infinity", "∞")
 
 
@@ -57,8 +56,8 @@ _HEADINGS = {
     _times(TIME): (
         "time, times, time to failure, ttf, failure time, failure times, time failed, event time, event at, "
         "state end time, time to f or s, survival time, lifetime, futime",
-        f"{', '.join(_UNIT_WORDS)}, duration, durations, life, distance, mileage",
-        "t, x, age",
+        "hours, hrs, minutes, days, cycles, duration, durations, life",
+        "t, x, age, hour, seconds, week, weeks, months, years, kilocycles, megacycles",
     ),
     _times(LOWER): (
         "time lower, last good, last inspection, last inspected, lower",
@@ -74,9 +73,8 @@ _HEADINGS = {
     _words(CENSORED): ("censored, suspended, survived", "is censored, suspension, passed"),
     _words(CENSOR): ("censor, censoring, censor code, censoring code, censoring indicator", "cens, c"),
     _counts(COUNT): (
-        "count, counts, quantity, qty, n, units, number of units, frequency, freq, number in state, "
-        "number in group, number of events, number of items, qnty",
-        "weight, weights",
+        "count, counts, quantity, qty, n, units, number of units, frequency",
+        "freq, qnty, weight, weights, number in state, number in group, number of events, number of items",
         "number, num",
     ),
     _times(FAILURES): ("failures, fails",),
@@ -115,14 +113,15 @@ RANKED = [
 ]
 """For the table reader, which also takes a column's name for a heading."""
 
-_WORDS = {
-    CENSOR: r"cens(or\w*)?",
-    STATUS: "status",
-    TIME: f"time|life|lifetime|duration|ttf|{'|'.join(word for word in _UNIT_WORDS if word.endswith('s'))}",
-}
+_WORDS = (
+    (CENSOR, r"cens(or\w*)?"),
+    (STATUS, "status"),
+    (TIME, f"time|life|lifetime|duration|ttf|distance|mileage|hrs|kilomet\\w+|{'|'.join(sorted(set(UNITS.values())))}"),
+    (STATUS, "fail(ed|ure)?|event"),
+)
 
 
 def by_word(heading: str) -> Iterator[str]:
     """The columns that a word in the heading suggests, as in "Hours to breakdown"."""
     words = " ".join(re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", heading[:200])).lower()
-    return (name for name, pattern in _WORDS.items() if re.search(rf"\b({pattern})\b", words))
+    return (name for name, pattern in _WORDS if re.search(rf"\b({pattern})\b", words))

@@ -1,39 +1,14 @@
-"""Decides which column of a file of life data is which."""
+"""Finds the header of a file of life data, or that it has none."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from chamberd.config.life import columns as col
-from chamberd.config.life.codes import is_flag, is_word
-from chamberd.config.life.columns import COLUMNS, COUNT, LOWER, MODE, STATUS, TELLING, TIME, UPPER
-from chamberd.config.problems import InputError, quoted, refusal, suggest
-from chamberd.config.ranges import listed
-from chamberd.config.table import Cell, Header, Line, Sheet, heading_key
+from chamberd.config.life.choices import Choices
+from chamberd.config.life.columns import COLUMNS, TIME
+from chamberd.config.life.draft import Draft, is_number
+from chamberd.config.problems import refusal
+from chamberd.config.table import Column, Header, Sheet, heading_key
 from chamberd.config.table.header import headers
-
-OPTIONS = {
-    TIME: "--time-column",
-    LOWER: "--lower-column",
-    UPPER: "--upper-column",
-    COUNT: "--count-column",
-    MODE: "--mode-column",
-    "temperature_c": "--temperature-column",
-    "voltage": "--voltage-column",
-    "humidity_pct": "--humidity-column",
-} | dict.fromkeys(TELLING, "--status-column")
-IGNORE = "--ignore-column"
-_NAMED = -1  # the rank of a column that the user has named
-
-
-@dataclass(frozen=True)
-class Choices:
-    """What the user says about the file. A column is named by its heading, or by its number from 1."""
-
-    columns: Mapping[str, str] = field(default_factory=dict)
-    ignored: Sequence[str] = ()
-    failure_codes: Sequence[str] = ()
-    survivor_codes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -44,7 +19,7 @@ class Layout:
 
 
 def find_layout(sheet: Sheet, choices: Choices) -> Layout:
-    drafts = [_Draft(sheet, *ranked) for ranked in zip(*(headers(sheet, each) for each in col.RANKED), strict=True)]
+    drafts = [Draft(sheet, *ranked) for ranked in zip(*(headers(sheet, each) for each in col.RANKED), strict=True)]
     if not drafts:
         raise refusal(sheet.source, "has no units; add a row with a time and a status for each")
     named = {heading_key(text) for text in choices.columns.values() if not text.isdecimal()}
@@ -56,190 +31,19 @@ def find_layout(sheet: Sheet, choices: Choices) -> Layout:
     return Layout(draft.header(), draft.suggested)
 
 
-def _is_number(cell: Cell) -> bool:
-    return isinstance(cell, float) or re.fullmatch(r"[-+]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)? ?\+?", str(cell)) is not None
-
-
-def _without_known_headings(sheet: Sheet, drafts: "list[_Draft]") -> "_Draft":
+def _without_known_headings(sheet: Sheet, drafts: list[Draft]) -> Draft:
     """The header is the last line before the numbers, if there is one."""
-    first = next((index for index, line in enumerate(sheet.head) if any(map(_is_number, line.cells))), 1)
+    first = next((index for index, line in enumerate(sheet.head) if any(map(is_number, line.cells))), 1)
     if first:
         return drafts[first - 1]
     width = max(len(line.cells) for line in sheet.head)
-    return _Draft(sheet, Header(0, ("",) * width, (None,) * width))
+    return Draft(sheet, Header(0, ("",) * width, (None,) * width))
 
 
-class _Draft:
-    """One line as the header. `found` has each position's column, and the rank of the reason to think so."""
-
-    def __init__(self, sheet: Sheet, *ranked: Header) -> None:
-        self._sheet, self._number, self._headings = sheet, ranked[0].number, ranked[0].headings
-        self._ignored: set[int] = set()
-        self.found: dict[int, tuple[str, int]] = {}
-        for index, heading in enumerate(self._headings):
-            known = [(name.split()[0], rank) for rank, each in enumerate(ranked) if (name := each.names[index])]
-            for each in (*known, *((name, col.BY_WORD) for name in col.by_word(heading))):
-                self.found.setdefault(index, each)
-        self.suggested = frozenset(name for name, _ in self.found.values())
-
-    def merit(self, named: set[str]) -> tuple[int, int, bool, int]:
-        """A title or a row of data can hold one of our words too."""
-        numbers = any(map(_is_number, self._headings))
-        ranks = [rank for name, rank in self.found.values() if name in (TIME, UPPER, col.FAILURES, col.SURVIVORS)]
-        sure = any(name == TIME and rank <= col.LIKELY for name, rank in self.found.values())
-        matches = len(self.suggested) if sure or (ranks and not numbers) else 0
-        return len(named & set(map(heading_key, self._headings))), matches, not numbers, -min(ranks, default=0)
-
-    def header(self) -> Header:
-        names = (self.found[index][0] if index in self.found else None for index in range(len(self._headings)))
-        return Header(self._number, self._headings, tuple(names))
-
-    def follow(self, choices: Choices) -> None:
-        if choices.columns.keys() >= {TIME, UPPER}:
-            raise refusal(OPTIONS[UPPER], f"cannot go with {OPTIONS[TIME]}; choose one")
-        self._make_room_for_row_names()
-        for written in choices.ignored:
-            self._ignored.add(index := self._position(IGNORE, written))
-            self.found.pop(index, None)
-        for name, written in choices.columns.items():
-            known, rank = self.found.get(index := self._position(OPTIONS[name], written), ("", 0))
-            if rank == _NAMED or index in self._ignored:
-                raise refusal(OPTIONS[name], f"another option names {quoted(written)} too; leave one of them out")
-            self.found[index] = known if name == STATUS and known in TELLING else name, _NAMED
-
-    def _position(self, option: str, written: str) -> int:
-        for same in (str.strip, heading_key):
-            if same(written) and same(written) in (keys := list(map(same, self._headings))):
-                if keys.count(same(written)) > 1:
-                    raise refusal(option, f"several columns are headed {quoted(written)}; give its number instead")
-                return keys.index(same(written))
-        if written.isdecimal() and len(written) < 5 and 1 <= int(written) <= len(self._headings):
-            return int(written) - 1
-        fix = suggest(written, filter(None, self._headings)) if self._number else "give its number, counted from 1"
-        raise refusal(option, f"{self._sheet.source} has no column {quoted(written)}; {fix}")
-
-    def _make_room_for_row_names(self) -> None:
-        """R's write.table gives the column of row numbers no cell in the header."""
-        lines, width = self._lines(), len(self._headings)
-        numbered = all(len(line.cells) == width + 1 and line.cells[0] == str(n) for n, line in enumerate(lines, 1))
-        if len(lines) > 2 and numbered and any(line.cells[-1] != "" for line in lines):
-            self._headings = ("", *self._headings)
-            self.found = {index + 1: each for index, each in self.found.items()}
-
-    def _lines(self) -> list[Line]:
-        return [line for line in self._sheet.head if line.number > self._number]
-
-    def _cells(self, index: int) -> list[Cell]:
-        lines = (line for line in self._sheet.lines() if line.number > self._number)
-        return [line.cells[index] for line in lines if index < len(line.cells) and line.cells[index] != ""]
-
-    def _at(self, *names: str) -> list[int]:
-        return [index for index, (name, _) in self.found.items() if name in names]
-
-    def _rank(self, *names: str) -> int:
-        return min((self.found[index][1] for index in self._at(*names)), default=col.BY_WORD + 1)
-
-    def _rename(self, old: str, new: str) -> None:
-        self.found |= {index: (new, self.found[index][1]) for index in self._at(old)}
-
-    def _drop(self, *names: str, after: int = _NAMED) -> None:
-        self.found = {index: each for index, each in self.found.items() if each[0] not in names or each[1] <= after}
-
-    def _unused(self) -> Iterator[int]:
-        return (index for index in range(len(self._headings)) if index not in self.found.keys() | self._ignored)
-
-    def settle(self) -> None:
-        for index, (name, rank) in list(self.found.items()):
-            if self._is_unlike(name, rank, index):
-                del self.found[index]
-        for name in COLUMNS:
-            self._drop(name, after=self._rank(name))
-        self._settle_times()
-        self._settle_numbers_of_units()
-        self._drop(*TELLING, after=self._rank(*TELLING))
-        self._fill_by_content()
-        for names in (TELLING, *((name,) for name in COLUMNS)):
-            if len(both := self._at(*names)) > 1:
-                what = "say who failed" if names is TELLING else f"be the {names[0]}"
-                fix = f"name one with {OPTIONS[names[0]]}" if names[0] in OPTIONS else "keep one"
-                raise self._refusal(f"the columns {self._listed(both)} could each {what}; {fix}")
-        if not (self._at(TIME, UPPER, col.FAILURES, col.SURVIVORS)):
-            raise self._no_time()
-
-    def _is_unlike(self, name: str, rank: int, index: int) -> bool:
-        """A short or vague heading counts only if its cells agree."""
-        if name == COUNT and rank == col.POSSIBLE:  # a unit's own number never repeats
-            return len(set(cells := self._cells(index))) == len(cells)
-        if name == TIME and rank >= col.POSSIBLE:
-            return not any(map(_is_number, self._cells(index)))
-        paired = heading_key(self._headings[index]) == "observed"  # lifelines counts under it, beside censored
-        return name in TELLING and rank == col.LIKELY and self._rank(*TELLING) < rank and not paired
-
-    def _settle_times(self) -> None:
-        if [heading_key(self._headings[index]) for index in self._at(UPPER)] == ["time2"] and not self._at(LOWER):
-            self._rename(TIME, LOWER)
-        if self._rank(TIME) > col.LIKELY and self._at(col.FAILURES):
-            self._drop(TIME)
-        if self._at(LOWER) and self._at(UPPER) and self._rank(TIME) > min(self._rank(LOWER, UPPER), col.LIKELY):
-            self._drop(TIME)
-        if self._at(TIME):  # Start and End are then dates, or something else
-            self._drop(UPPER, after=_NAMED - 1)
-            self._drop(LOWER, after=col.SURE)
-        elif not self._at(LOWER):
-            self._rename(UPPER, TIME)
-
-    def _settle_numbers_of_units(self) -> None:
-        """Beside a column of times, Failures and Survivors count units. Without one, they are lists of times."""
-        times, counting = self._at(TIME, UPPER), (col.FAILURES, col.SURVIVORS, col.FAILURE_COUNT, col.SURVIVOR_COUNT)
-        failures, survivors = self._at(col.FAILED, *counting[::2]), self._at(col.CENSORED, *counting[1::2])
-        if not times:
-            if self._at(col.FAILURES):
-                self._rename(col.CENSORED, col.SURVIVORS)
-        elif self._at(STATUS, col.CENSOR) or self._rank(*TELLING) == _NAMED:
-            self._drop(*counting)
-        elif failures and survivors and all(map(_is_number, self._cells(failures[0]) + self._cells(survivors[0]))):
-            for old, new in zip((col.FAILED, col.CENSORED, *counting[:2]), counting[2:] * 2, strict=True):
-                self._rename(old, new)
-        elif len(either := self._at(*counting)) == 1 and all(is_flag(str(cell)) for cell in self._cells(either[0])):
-            self.found[either[0]] = col.FAILED if either[0] in failures else col.CENSORED, col.POSSIBLE
-        elif self._at(col.SURVIVORS) and "fail" in self._headings[times[0]].lower():
-            self._rename(TIME, col.FAILURES)
-        else:
-            self._rename(col.FAILURES, col.FAILURE_COUNT)
-            self._rename(col.SURVIVORS, col.SURVIVOR_COUNT)
-
-    def _fill_by_content(self) -> None:
-        """A column of nothing but words such as F and S tells who failed. A lone other column holds the times."""
-        if not self._at(*TELLING, col.FAILURES, col.SURVIVORS, col.FAILURE_COUNT):
-            for index in list(self._unused()):
-                some = [str(line.cells[index]) for line in self._lines() if index < len(line.cells)]
-                if any(some) and all(map(is_word, filter(None, some))):
-                    self.found[index] = STATUS, col.BY_WORD
-        if self._at(TIME, LOWER, UPPER, col.FAILURES, col.SURVIVORS):
-            return
-        left = [index for index in self._unused() if (self._headings[index] or not self._number) and self._cells(index)]
-        if len(left) == 1 and any(map(_is_number, self._cells(left[0]))):
-            self.found[left[0]] = TIME, col.BY_WORD
-
-    def _listed(self, positions: Sequence[int]) -> str:
-        return listed((quoted(self._headings[index] or index + 1) for index in positions), 20)
-
-    def _refusal(self, message: str) -> InputError:
-        return refusal(self._sheet.source, message, self._sheet.place(self._number) if self._number else "")
-
-    def _no_time(self) -> InputError:
-        list(self._sheet.lines())  # a broken quote is the likelier cause
-        if not self._number:
-            return self._refusal(
-                "has no header row, and several columns; add one such as time,status,count, or give the numbers of "
-                "the columns with --time-column, --status-column and --count-column"
-            )
-        seen = self._listed([index for index, heading in enumerate(self._headings) if heading])
-        return self._refusal(f"has no column time among {seen}; rename it, or name it with --time-column")
-
-
-def hints(choices: Choices) -> list[col.Column]:
-    """What tells the right separator or worksheet from the others."""
-    others = [each for each in col.RANKED[col.SURE] if each.name not in (TIME, UPPER, col.FAILURES)]
-    words = (*COLUMNS[TIME].aliases, *COLUMNS[UPPER].aliases, col.FAILURES, choices.columns.get(TIME, TIME))
-    return [*others, replace(COLUMNS[TIME], aliases=tuple(word for word in words if len(word) > 2), required=True)]
+def hints(choices: Choices) -> list[Column]:
+    """What tells the right separator or worksheet from the others. Only a sure heading makes a sheet a rival."""
+    times = [word for each in col.RANKED[: col.POSSIBLE] for word in each[0].aliases]
+    named = {name: (text,) for name, text in choices.columns.items() if not text.isdecimal()}
+    others = [replace(each, aliases=each.aliases + named.get(name, ())) for name, each in COLUMNS.items()]
+    time = replace(COLUMNS[TIME], aliases=named.get(TIME) or tuple(times), required=True)
+    return [replace(others[0], name="other times"), *others[1:], time]

@@ -8,9 +8,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from chamberd.config.life import columns as col
+from chamberd.config.life.choices import IGNORE, Choices
 from chamberd.config.life.codes import CodeColumn, Fate, code_of, is_flag, is_no_mode
 from chamberd.config.life.columns import COUNT, LOWER, MODE, TIME, UPPER
-from chamberd.config.life.layout import IGNORE, Choices
 from chamberd.config.problems import Problems, quoted, refusal
 from chamberd.config.table import Row, Table, heading_key
 
@@ -219,10 +219,9 @@ class Reader:
 
     def _note_that_all_failed(self) -> None:
         self._note("There is no status column and no time ends in +, so every unit counts as failed.")
-        for heading in self._table.ignored:
-            codes = {code_of(row.others.get(heading, "")) for row in self._rows}
-            if len(codes) == 2 and all(map(is_flag, codes)):
-                self._note(f"If {quoted(heading)} says who failed, this fit is wrong; name it with --status-column.")
+        unused = {text: {row.others.get(text, "") for row in self._rows} for text in self._table.ignored}
+        if flags := [quoted(text) for text, codes in unused.items() if len(codes) == 2 and all(map(is_flag, codes))]:
+            self._note(f"If {' or '.join(flags)} says who failed, this fit is wrong; name it with --status-column.")
 
 
 def modes_of(records: list[Record], heading: str, *, named: bool) -> tuple[list[str] | None, str]:
