@@ -16,6 +16,8 @@ from chamberd.hardware.readings import Floats
 
 JUMP_K = 3.0
 """Between readings further apart than this, the colder one counts, so that a wild sample earns nothing."""
+MOST_OVER_VOLTAGE = 1.25
+"""Times the highest voltage of the profile. A higher reading earns nothing: one wild sample could earn years."""
 
 
 class Stress(NamedTuple):
@@ -28,8 +30,9 @@ class Stress(NamedTuple):
 
 def between(before: Stress, now: Stress, voltage_v: Floats | float = math.nan) -> Stress:
     """What counts from one reading to the next: their mean temperature, and the lower humidity."""
-    gap_k: Any = abs(now.ambient_c - before.ambient_c)
-    mean_c = (now.ambient_c + before.ambient_c - gap_k * (gap_k > JUMP_K)) / 2
+    before_c: Any = before.ambient_c
+    gap_k = abs(now.ambient_c - before_c)
+    mean_c = (now.ambient_c + before_c - gap_k * (gap_k > JUMP_K)) / 2
     humidity_pct = (now.humidity_pct + before.humidity_pct - abs(now.humidity_pct - before.humidity_pct)) / 2
     return Stress(mean_c, humidity_pct, voltage_v)
 
@@ -39,11 +42,11 @@ def _thermal_pace(mechanism: Mechanism, ambient_c: float, powered: bool) -> floa
     return float(mechanism.factor(ambient_c, math.nan, math.nan, powered=powered)) / 3600
 
 
-def believed(temperature_c: Floats | float, hottest_c: float) -> Floats | float:
+def believed(reading: Floats | float, highest: float) -> Floats | float:
     """A reading above the trip limit may be a broken sensor, so it earns nothing."""
-    if isinstance(temperature_c, float):
-        return temperature_c if temperature_c <= hottest_c else math.nan
-    return np.where(temperature_c <= hottest_c, temperature_c, np.nan)
+    if isinstance(reading, float):
+        return reading if reading <= highest else math.nan
+    return np.where(reading <= highest, reading, np.nan)
 
 
 def hottest_believed_c(wiring: Wiring, profile: Profile) -> float:
@@ -61,11 +64,12 @@ class Pace:
         self._mechanism, self._hottest_c = mechanism, hottest_believed_c(wiring, profile)
         volts = wiring.supplies.named([profile.rail_of(mechanism) or ""]).points_of(Signal.VOLTAGE)[0]
         self._supply_of = volts if mechanism.table.use_voltage_v else None
+        self._most_v = profile.highest_voltage_v(mechanism) * MOST_OVER_VOLTAGE
         self._before = self._between = Stress()
 
     def note_stress(self, sensed: Sensed) -> None:
         climate, named_c = sensed.climate, named_temperature_c(self._mechanism, sensed)
-        volts = math.nan if self._supply_of is None else sensed.readings.values[self._supply_of]
+        volts = believed(math.nan if self._supply_of is None else sensed.readings.values[self._supply_of], self._most_v)
         ambient_c = believed(climate.unit_c if named_c is None else named_c, self._hottest_c)
         before, now = self._before, Stress(ambient_c, climate.humidity_pct, volts)
         if self._supply_of is not None:  # a unit that has just come on has only this reading
