@@ -53,7 +53,7 @@ def describe_limit(limit: Limit) -> str:
     words += [f"{name} {end.value:g} {end.dimension}".strip() for name, end in ends.items() if end]
     if limit.changes_within_s:
         words.append(f"changes within {format_duration(limit.changes_within_s)}")
-    return ", ".join(words)
+    return ", ".join(words + ["outliers fail"] * (limit.outliers.action == "fail"))
 
 
 def describe_rail(rail: Rail) -> str:
