@@ -232,9 +232,7 @@ def test_the_newest_reading_may_come_first_and_a_clock_may_be_corrected(tmp_path
         (log("Time,Temp (°C)", "{m},65"), "--time-unit", "--time-unit min"),
         (log("x,Temp (°C)", "{m},65"), "--time-column", "--time-column x --time-unit min"),
         (
-            log(
-                "Time,Temp (°C)", "{t:%d/%m/%Y %H:%M},65", datetime(2026, 2, 1, tzinfo=UTC), [*range(0, 361, 10), 5000]
-            ),
+            log("Time,Temp (°C)", "{t:%d/%m/%Y %H:%M},65", datetime(2026, 2, 1, tzinfo=UTC), [*range(0, 361, 10), 5000]),
             "ambiguous dates such as '01/02/2026'",
             "--date-order dmy",
         ),

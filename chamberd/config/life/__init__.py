@@ -1,20 +1,22 @@
 """A file of life data: when each unit failed, or how long it is known to have worked."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from chamberd.config.life import columns as col
 from chamberd.config.life.choices import Choices as Choices
 from chamberd.config.life.layout import Layout, find_layout, hints
-from chamberd.config.life.records import Reader, Record, modes_of
+from chamberd.config.life.records import Reader, Record, has_units, modes_of
 from chamberd.config.problems import Problems, quoted, refusal
 from chamberd.config.ranges import listed
-from chamberd.config.table import Column, Table, heading_key, load_sheet, make_table
+from chamberd.config.table import Column, Header, Sheet, Table, heading_key, load_sheet, make_table
 from chamberd.reliability.acceleration import ZERO_C_K
 from chamberd.reliability.life_data import LifeData, Variable
 
 _NO_TIME = 1e-15
+_TIMES = (col.TIME, col.LOWER, col.UPPER, col.FAILURES, col.SURVIVORS)
 _MEANINGS = dict.fromkeys(col.TELLING, "who failed") | {
     col.TIME: "the time",
     col.LOWER: "the start of an interval",
@@ -43,8 +45,9 @@ def load_life_data(path: Path, choices: Choices | None = None) -> LifeFile:
     choices = choices or Choices()
     sheet = load_sheet(path, hints(choices))
     layout, problems = find_layout(sheet, choices), Problems(path)
-    table = make_table(sheet, _columns(layout, choices), layout.header)
-    if not any(row.numbers.get(col.COUNT) != 0 for row in table.rows):
+    in_cells = _unit_in_cells(sheet, layout.header)
+    table = make_table(sheet, _columns(layout, choices, in_cells), layout.header)
+    if not any(map(has_units, table.rows)):
         raise refusal(path, "has no units; add a row with a time and a status for each")
     reader = Reader(table, choices, problems)
     records = reader.records()
@@ -53,7 +56,7 @@ def load_life_data(path: Path, choices: Choices | None = None) -> LifeFile:
     for record in timed:
         for name in (name for name in stresses if name not in record.row.numbers):
             problems.add(f"{record.row.place}, {name}", "is empty; fill it in or delete the row")
-    time_unit = _time_unit(table, problems)
+    time_unit = _time_unit(table, in_cells, problems)
     problems.raise_any()
     dead = _units([record for record in records if record.failed and record.time < _NO_TIME])
     if not timed:
@@ -74,18 +77,29 @@ def _units(records: list[Record]) -> int:
     return round(sum(record.units for record in records))
 
 
-def _columns(layout: Layout, choices: Choices) -> list[Column]:
+def _unit_in_cells(sheet: Sheet, header: Header) -> str:
+    """That of the first time such as "37 h". The others may then have this unit, and no other."""
+    for line in (line for line in sheet.head if line.number > header.number):
+        for name, cell in zip(header.names, line.cells, strict=False):
+            if name in _TIMES and (found := re.fullmatch(r"[\d.,' ]+([a-zA-Z]+) ?\+?", str(cell))):
+                return col.UNITS.get(found[1].lower(), "")
+    return ""
+
+
+def _columns(layout: Layout, choices: Choices, time_unit: str) -> list[Column]:
     """Those in use, and the absent ones for which the table reader is to look out for a misspelt heading."""
+    spellings = tuple(word for word, unit in col.UNITS.items() if unit == time_unit)
     used = [col.COLUMNS[name] for name in layout.header.names if name]
+    used = [replace(each, units=spellings) if each.name in _TIMES else each for each in used]
     known = layout.suggested | {column.name for column in used}
     wanted = {col.COUNT, col.LOWER, col.MODE, *Variable, *(() if known & set(col.TELLING) else col.TELLING)} - known
     return used + [each for each in col.RANKED[col.SURE] if each.name in wanted and not choices.ignored]
 
 
-def _time_unit(table: Table, problems: Problems) -> str | None:
-    names = [name for name in (col.TIME, col.LOWER, col.UPPER, col.FAILURES, col.SURVIVORS) if name in table.columns]
+def _time_unit(table: Table, in_cells: str, problems: Problems) -> str | None:
+    names = [name for name in _TIMES if name in table.columns]
     written = (table.units.get(name) or heading_key(table.headings[name]) for name in names)
-    units = {col.UNITS[unit.lower()] for unit in written if unit.lower() in col.UNITS}
+    units = {col.UNITS[unit.lower()] for unit in (*written, in_cells) if unit.lower() in col.UNITS}
     if len(units) > 1:
         problems.add("", f"has times in {' and in '.join(sorted(units))}; convert them to one unit")
     return next(iter(units), None)

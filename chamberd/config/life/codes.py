@@ -7,6 +7,7 @@ from enum import Enum, auto
 
 from chamberd.config.life.columns import CENSOR, CENSORED, FAILED, MODE
 from chamberd.config.problems import quoted
+from chamberd.config.quantities import tidy
 from chamberd.config.ranges import listed
 from chamberd.config.table import heading_key
 
@@ -28,14 +29,15 @@ _SPELLINGS = {
 }
 _WORDS = {word: fate for fate, words in _SPELLINGS.items() for word in words.split(", ")}
 _YES, _NO = {"1", "yes", "y", "true"}, {"0", "no", "n", "false"}
-_NO_MODE = {"", "-", "–", "*", ".", "na", "n/a", "nan", "none", "null", "0"}
+_NO_MODE = {"", "-", "*", ".", "na", "n/a", "nan", "none", "null", "0"}
 _R_INTERVALS = {"0": Fate.SURVIVED, "1": Fate.FAILED, "2": Fate.FAILED_BEFORE, "3": Fate.FAILED_BETWEEN}
 _OPTIONS = "--failure-code, or a survivor's with --survivor-code"
 
 
 def code_of(text: str) -> str:
     """1.0 is 1, and Right-Censored is right censored."""
-    return re.sub(r"(?<=^\d)[.,]0+$", "", " ".join(re.sub(r"(?<=\w)[_-](?=\w)", " ", text.casefold()).split()))
+    words = re.sub(r"(?<=\w)[_-](?=\w)", " ", tidy(text).casefold()).split()
+    return re.sub(r"(?<=^\d)[.,]0+$|(?<=[a-z])\.$", "", " ".join(words))
 
 
 def is_word(text: str) -> bool:
@@ -123,10 +125,14 @@ class CodeColumn:
         return self._stated(others - survivors, survivors, "")
 
     def _by_mode(self) -> Codes:
-        """With no other column to tell, a unit has failed if it has a mode."""
+        """With no other column to tell. A unit with no mode may be a survivor, or a failure that nobody classed."""
+        reason, blank = ", since there is no status column", _NO_MODE.intersection(self.seen)
         survivors = {code for code in self.seen if _WORDS.get(code) is Fate.SURVIVED}
-        survivors = survivors or self.seen & _NO_MODE
-        return self._stated(self.seen - survivors, survivors, ", since there is no status column")
+        if not survivors and self.at_end in blank:
+            survivors = blank
+        elif not survivors and blank:
+            reason += f". If the units with no mode are survivors, add --survivor-code {quoted(min(blank))}"
+        return self._stated(self.seen - survivors, survivors, reason)
 
     def _by_flags(self, flags: set[str]) -> Codes:
         high = flags & {"2"} if flags in ({"1", "2"}, {"2"}) else flags & {"t", *_YES}

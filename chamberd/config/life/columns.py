@@ -57,7 +57,7 @@ _HEADINGS = {
         "time, times, time to failure, ttf, failure time, failure times, time failed, event time, event at, "
         "state end time, time to f or s, survival time, lifetime, futime",
         "hours, hrs, minutes, days, cycles, duration, durations, life",
-        "t, x, age, hour, seconds, week, weeks, months, years, kilocycles, megacycles",
+        "t, age, hour, seconds, week, weeks, months, years, kilocycles, megacycles",
     ),
     _times(LOWER): (
         "time lower, last good, last inspection, last inspected, lower",

@@ -10,6 +10,7 @@ from chamberd.config.life.columns import COLUMNS, COUNT, LOWER, STATUS, TELLING,
 from chamberd.config.problems import InputError, quoted, refusal, suggest
 from chamberd.config.ranges import listed
 from chamberd.config.table import Cell, Header, Line, Sheet, heading_key
+from chamberd.reliability.life_data import Variable
 
 _NAMED = -1  # the rank of a column that the user has named
 
@@ -116,26 +117,35 @@ class Draft:
             raise self._no_time()
 
     def _is_unlike(self, name: str, rank: int, index: int) -> bool:
-        """A short or vague heading counts only if its cells agree."""
+        """A heading that is short or vague, or that has a rival, counts only if its cells agree."""
+        if name in TELLING and rank > col.SURE:
+            paired = heading_key(self._headings[index]) == "observed"  # lifelines counts under it, beside censored
+            if self._rank(*TELLING) < rank and not paired:
+                return True
+            vague = rank == col.BY_WORD or len(self._headings[index]) == 1
+            return vague and not any(is_word(str(cell)) or is_flag(str(cell)) for cell in set(self._cells(index)))
         if name == COUNT and rank == col.POSSIBLE:  # a unit's own number never repeats
             return len(set(cells := self._cells(index))) == len(cells)
-        if name == TIME and (rank >= col.POSSIBLE or (rank >= col.SURE and len(self._at(TIME)) > 1)):
-            return not any(map(is_number, self._cells(index)))
-        if name in TELLING and (rank == col.BY_WORD or (rank == col.LIKELY and len(self._headings[index]) == 1)):
-            cells = {str(cell) for cell in self._cells(index)}
-            return self._rank(*TELLING) < rank or not any(is_word(cell) or is_flag(cell) for cell in cells)
-        paired = heading_key(self._headings[index]) == "observed"  # lifelines counts under it, beside censored
-        return name in TELLING and rank == col.LIKELY and self._rank(*TELLING) < rank and not paired
+        if name in tuple(Variable) and rank == col.LIKELY:
+            most = max(len(self._cells(other)) for other in self.found)
+            return sum(re.match(r"-?\d", str(cell)) is not None for cell in self._cells(index)) < most
+        vague = name == TIME and (rank > col.LIKELY or (rank != _NAMED and len(self._at(TIME, UPPER)) > 1))
+        vague |= name == LOWER and rank == col.LIKELY and bool(self._at(TIME))
+        return vague and not any(map(is_number, self._cells(index)))
 
     def _settle_times(self) -> None:
+        """Start and End are the times only where no better column is. Beside one they are dates, or something else."""
         if [heading_key(self._headings[index]) for index in self._at(UPPER)] == ["time2"] and not self._at(LOWER):
             self._rename(TIME, LOWER)
-        if self._at(LOWER) and self._at(UPPER) and self._rank(TIME) > min(self._rank(LOWER, UPPER), col.LIKELY):
+        time, lower, upper = self._rank(TIME), self._rank(LOWER), self._rank(UPPER)
+        pair = col.BY_WORD if lower == col.SURE and upper == col.LIKELY else col.POSSIBLE
+        if upper < min(time, col.LIKELY) or (self._at(LOWER) and self._at(UPPER) and time >= pair):
             self._drop(TIME)
-        if self._at(TIME):  # Start and End are then dates, or something else
+        if self._at(TIME):
             self._drop(UPPER, after=_NAMED - 1)
+        if self._at(TIME) or upper == col.SURE:
             self._drop(LOWER, after=col.SURE)
-        elif not self._at(LOWER):
+        if not self._at(LOWER):
             self._rename(UPPER, TIME)
 
     def _settle_numbers_of_units(self) -> None:
@@ -151,6 +161,8 @@ class Draft:
         elif failures and survivors and all(map(is_number, self._cells(failures[0]) + self._cells(survivors[0]))):
             for old, new in zip((col.FAILED, col.CENSORED, *counting[:2]), counting[2:] * 2, strict=True):
                 self._rename(old, new)
+        elif self._at(*TELLING):
+            self._drop(*counting)
         elif len(either := self._at(*counting)) == 1 and all(is_flag(str(cell)) for cell in self._cells(either[0])):
             self.found[either[0]] = col.FAILED if either[0] in failures else col.CENSORED, col.POSSIBLE
         elif self._at(col.SURVIVORS) and "fail" in self._headings[times[0]].lower():

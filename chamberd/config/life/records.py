@@ -2,14 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 from chamberd.config.life import columns as col
 from chamberd.config.life.choices import IGNORE, Choices
-from chamberd.config.life.codes import CodeColumn, Fate, code_of, is_flag, is_no_mode
+from chamberd.config.life.codes import CodeColumn, Fate, code_of, is_flag, is_no_mode, is_word
 from chamberd.config.life.columns import COUNT, LOWER, MODE, TIME, UPPER
 from chamberd.config.problems import Problems, quoted, refusal
 from chamberd.config.table import Row, Table, heading_key
@@ -27,13 +27,18 @@ class Record(NamedTuple):
     lower: float = math.nan
 
 
+def has_units(row: Row) -> bool:
+    """A row of dashes or of NA has none."""
+    return row.numbers.get(COUNT) != 0 and bool(row.numbers or any(map(is_word, row.texts.values())))
+
+
 class Reader:
     """What it assumes is added to `notes`."""
 
     def __init__(self, table: Table, choices: Choices, problems: Problems) -> None:
         self._table, self._choices, self._problems = table, choices, problems
         self._time = TIME if TIME in table.columns else UPPER
-        self._rows = [row for row in table.rows if row.numbers.get(COUNT) != 0]
+        self._rows = [row for row in table.rows if has_units(row)]
         self._open_ends = LOWER in table.columns and any(self._time not in row.numbers for row in self._rows)
         self._keys = {name: heading_key(heading) for name, heading in table.headings.items()}
         self.notes: dict[str, None] = {}
@@ -150,7 +155,7 @@ class Reader:
     def _spans(self, row: Row) -> bool:
         return row.numbers.get(LOWER, 0.0) < row.numbers.get(UPPER, 0.0)
 
-    def _check_intervals(self, column: str | None, fates: list[Fate | None]) -> None:
+    def _check_intervals(self, column: str | None, fates: Sequence[Fate | None]) -> None:
         """Two times and a status are also how a unit's entry into a test and its exit are written."""
         if (
             column is None
