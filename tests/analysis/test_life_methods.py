@@ -204,6 +204,15 @@ def test_they_are_found_in_every_layout(tmp_path, text):
     assert (found["units"], found["dead_on_arrival"], found["dead_on_arrival_share"]) == (3, 1, 0.25)
 
 
+def test_the_rates_that_are_plotted_share_out_a_failure_that_was_found_late():
+    life = np.random.default_rng(7).exponential(1000, 9000)
+    late = np.arange(9000) % 2 == 0
+    time = np.where(late | (life > 168), 168, life)
+    data = LifeData.of(time, life <= 168, time_lower=np.where(late, 0, time))
+    (bands,) = life_figure(study_life(data, Question()), None, "late").axes[2].collections
+    assert [band[0, 1] for band in bands.get_segments()] == pytest.approx([1e-3] * 8, rel=0.3)
+
+
 def motor_figure(confidence):
     question = Question(Model.LOGNORMAL, (Stress.ARRHENIUS,), {Variable.TEMPERATURE: 130}, confidence=confidence)
     return life_figure(*study_with_modes(load_life_data(MOTOR).data, question), "motor")

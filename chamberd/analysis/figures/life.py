@@ -19,7 +19,7 @@ from chamberd.reliability.acceleration import Floats
 from chamberd.reliability.distributions import Life
 from chamberd.reliability.fitting import LifeFit
 from chamberd.reliability.life_data import LifeData
-from chamberd.reliability.nonparametric import kaplan_meier
+from chamberd.reliability.nonparametric import SurvivalCurve, kaplan_meier
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class _Series:
 
 def life_figure(study: Study, modes: Modes | None, title: str, time_label: str = "Time") -> Figure:
     title = f"{plain(title)}: {study.fit.model if study.fit else 'lower bound'}"
+    title += ", with the modes ignored in the first four plots" * bool(modes)
     series = _series(study)
     figure, found = panels(title, *((2 + bool(modes and modes.together), 2) if study.fit else (1, 1)))
     for axes in found:
@@ -50,7 +51,7 @@ def life_figure(study: Study, modes: Modes | None, title: str, time_label: str =
             draw_modes(found[4], found[5], study, modes, modes.together, times)
         for axes in found:
             if axes.get_xscale() == "log":
-                axes.xaxis.set_major_formatter("{x:g}")
+                axes.xaxis.set_major_formatter("{x:.5g}")
                 axes.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1.5, 0.4)))
     return figure
 
@@ -119,7 +120,8 @@ def _probability(axes: Axes, study: Study, fit: LifeFit, series: list[_Series], 
 def _hazard(axes: Axes, series: list[_Series], times: Floats) -> None:
     seen: list[float] = []
     for each in series:
-        edges, rates = _binned_rates(each.level.data)
+        curve = each.level.curve
+        edges, rates = _shared_rates(curve) if curve.overlap else _binned_rates(each.level.data)
         axes.hlines(rates, np.maximum(edges[:-1], times[0]), edges[1:], colors=[each.colour], lw=3, alpha=0.5)
         seen += rates.tolist()
         if each.life:
@@ -128,13 +130,24 @@ def _hazard(axes: Axes, series: list[_Series], times: Floats) -> None:
     axes.set(title="Hazard: fitted, and seen in bands", ylabel="Failures per unit of time", xscale="log", yscale="log")
 
 
+def _span_ends(times: Floats, failures: Floats) -> Floats:
+    """0, and the ends of spans that hold about equally many failures."""
+    shares = np.linspace(0, 1, min(math.isqrt(round(failures.sum())), 8) + 1)[1:]
+    return np.append(0.0, np.unique(np.quantile(times, shares, weights=failures, method="inverted_cdf")))
+
+
+def _shared_rates(curve: SurvivalCurve) -> tuple[Floats, Floats]:
+    """A failure in a long interval may belong to any span, so the rates are those of the curve that shares it out."""
+    edges = _span_ends(curve.time, curve.failures)
+    return edges, np.diff(np.interp(edges, curve.time, curve.cumulative_hazard, left=0.0)) / np.diff(edges)
+
+
 def _binned_rates(data: LifeData) -> tuple[Floats, Floats]:
-    """Failures over exposure, in spans that hold about equally many failures."""
+    """Failures over exposure."""
     if not data.failures:
         return np.zeros(1), np.zeros(0)
     failed, middle = data.select(data.failed), (data.time + data.time_lower) / 2
-    shares = np.linspace(0, 1, min(math.isqrt(data.failures), 8) + 1)[1:]
-    edges = np.append(0.0, np.unique(np.quantile(failed.time, shares, weights=failed.count, method="inverted_cdf")))
+    edges = _span_ends(failed.time, failed.count)
     edges[-1] = data.time.max()
     exposure = np.diff([data.count @ np.minimum(middle, edge) for edge in edges])
     failures = np.bincount(np.searchsorted(edges, failed.time) - 1, failed.count)
