@@ -191,3 +191,25 @@ def fit(
     with refusing(as_json):
         tests, notes = read_tests(file, units, hours, factor, failures)
         show_bounds(tests, notes, confidence or ["50%", "60%", "90%"], plot, as_json)
+
+
+@plan.command("early-life")
+def early_life(
+    units: Annotated[int, typer.Option(metavar="N", min=1, max=10**12, help="The units of the test.")],
+    hours: Annotated[str, option("TIME", "Its length.")],
+    factor: Factor = "1",
+    failures: Failures = 0,
+    period: Annotated[str, option("TIME", "The early life in use, for the rate in ppm.")] = "8760h",
+    confidence: Annotated[str, option("PCT", "The one-sided confidence.")] = "60%",
+    shape: Annotated[str | None, option("N", "The Weibull shape, if the rate falls.")] = None,
+    burn_in: Annotated[str | None, option("TIME", "A burn-in at the test's stress. Needs --shape.")] = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """The early-life failure rate that a test has proved, in FIT and ppm."""
+    from chamberd.cli.reliability.early_life import show_early_life
+    from chamberd.cli.reliability.qualification import read_tests
+
+    with refusing(as_json):
+        (test,), _ = read_tests(None, units, hours, factor, failures)
+        show_early_life(test, period, confidence, shape, burn_in, plot, as_json)

@@ -30,10 +30,10 @@ class Stress(NamedTuple):
 
 def between(before: Stress, now: Stress, voltage_v: Floats | float = math.nan) -> Stress:
     """What counts from one reading to the next: their mean temperature, and the lower humidity."""
-    before_c: Any = before.ambient_c
-    gap_k = abs(now.ambient_c - before_c)
-    mean_c = (now.ambient_c + before_c - gap_k * (gap_k > JUMP_K)) / 2
-    humidity_pct = (now.humidity_pct + before.humidity_pct - abs(now.humidity_pct - before.humidity_pct)) / 2
+    gap_k: Any = abs(now.ambient_c - before.ambient_c)
+    mean_c = (now.ambient_c + before.ambient_c - gap_k * (gap_k > JUMP_K)) / 2
+    gap_pct: Any = abs(now.humidity_pct - before.humidity_pct)
+    humidity_pct = (now.humidity_pct + before.humidity_pct - gap_pct) / 2
     return Stress(mean_c, humidity_pct, voltage_v)
 
 
