@@ -61,6 +61,8 @@ class Marker(NamedTuple):
     query: str
     reply: str
     after_s: float
+    repeats: bool = False
+    """The other query goes out once more before it, in case only its reply was lost."""
 
 
 @dataclass(slots=True)
@@ -164,13 +166,18 @@ class LineLink(Bus[_Station, _Message, Wire]):
             return await self._receive(replace(station, timeout_s=after_s), commands, wire)
         if isinstance(wire, ByteWire) and wire.received.strip():
             return await self._receive(station, commands, wire)
-        await self._send(station, [marker.query], wire)
-        if (reply := await self._receive(station, [*commands, marker.query], wire)) == marker.reply:
-            return ""
-        with suppress(ClosedError):  # some devices serve one request on each connection
-            if (second := await self._receive(station, [marker.query], wire)) != marker.reply:
-                raise misunderstood(second, marker.query)
-        return reply
+        sent = [commands[-1], marker.query] if marker.repeats and hasty else [marker.query]
+        await self._send(station, sent, wire)
+        replies: list[str] = []
+        try:
+            while (reply := await self._receive(station, [*commands, marker.query], wire)) != marker.reply:
+                if len(replies) == len(sent):
+                    raise misunderstood(reply, marker.query)
+                replies.append(reply)
+        except ClosedError:  # some devices serve one request on each connection
+            if not replies:
+                raise
+        return replies[0] if replies else ""
 
     def _recover(self, station: _Station, message: _Message, error: BaseException) -> InstrumentError:
         self._drop(lost=isinstance(error, Exception) and not isinstance(error, InstrumentError | TimeoutError))
