@@ -81,6 +81,8 @@ class Unit:
     untested: bool = False
     passed_after: float | None = None
     """The hours of the first stay that it passed."""
+    before_passing: float = 0.0
+    """The hours of the stays before that one."""
 
     def add(self, stay: Stay) -> None:
         self.stays += 1
@@ -94,7 +96,7 @@ class Unit:
         if stay.failure or stay.suspect or hours:
             self.suspect, self.untested = stay.suspect or (self.suspect and stay.untested), stay.untested
         if stay.passed and hours and self.passed_after is None:
-            self.passed_after = hours
+            self.passed_after, self.before_passing = hours, self.hours - hours
 
     @property
     def dead_on_arrival(self) -> bool:

@@ -240,7 +240,8 @@ def _lots_of(run: RowMapping, units: Iterable[Unit]) -> Iterator[tuple[LotResult
         looked_at = any(unit.failed or not unit.untested for unit in lived if unit.failed or unit.passed_after)
         data = life_data((unit for unit in lot if looked_at or not unit.untested), outliers_fail=True)
         suspects = tuple(unit.hours for unit in lot if unit.suspect)
+        before = statistics.median([unit.before_passing for unit in lived if unit.passed_after] or [0.0])
         yield (
             LotResult(run["id"], started_at, completed, len(lived), len(lived) - len(survived), hours, dead),
-            Lot(len(lot), data, hours if completed else None, dead, in_test, suspects),
+            Lot(len(lot), data, hours if completed else None, dead, in_test, suspects, before),
         )

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from chamberd.reliability.acceleration import Floats
-from chamberd.reliability.production import Lot, Production
+from chamberd.reliability.life_data import LifeData
+from chamberd.reliability.production import Lot, Production, pooled
 
 TAIL = 0.00135
 """The chance beyond three standard deviations, on one side."""
@@ -96,8 +97,13 @@ def in_control(counts: Mapping[int, Count]) -> dict[int, Count]:
 def chart_lots(lots: Sequence[Lot], production: Production) -> LotChart:
     """The regular lots that have ended set the centre. Trials, aborted lots and those in test are held against it."""
     ended = [index for index in production.regular if not lots[index].in_test]
-    hours = min((lots[index].hours or math.inf for index in ended), default=math.inf)
-    charted = {index: count for index in ended if (count := _watched(lots[index], hours)).units}
+    hours = min((production.regular[index] for index in ended), default=math.inf)
+    usual = pooled([lots[index] for index in ended])
+    charted = {
+        index: Count(_watched(lots[index], hours, usual), _failed(lots[index], hours))
+        for index in ended
+        if usual and lots[index].data
+    }
     ordinary = in_control(charted)
     whole = total(list(ordinary.values()))
     enough = len(ordinary.keys() & set(production.sizeable)) >= FEWEST_LOTS
@@ -106,17 +112,26 @@ def chart_lots(lots: Sequence[Lot], production: Production) -> LotChart:
         if index in charted:
             points.append(_charted(charted[index], whole, maverick=index not in ordinary))
         else:
-            points.append(_held_against(Count(lot.units, _watched(lot, hours).failed), whole if enough else None))
+            points.append(_held_against(Count(lot.units, _failed(lot, hours)), whole if enough else None))
     return LotChart(hours if ordinary else None, whole.failed / whole.units if ordinary else None, tuple(points))
 
 
-def _watched(lot: Lot, hours: float) -> Count:
-    """A failure counts if it may have happened by then. A unit that left in the first half of the time does not."""
-    if (data := lot.data) is None:
-        return Count(lot.dead_on_arrival, lot.dead_on_arrival)
-    failed = data.failed & ((data.time <= hours) | (data.time_lower < hours))
-    counted = failed | (data.time >= hours / 2)
-    return Count(*(round(float(data.count @ rows)) + lot.dead_on_arrival for rows in (counted, failed)))
+def _failed(lot: Lot, hours: float) -> int:
+    """A failure counts if it may have happened by then."""
+    data = lot.data
+    in_time = data.count @ (data.failed & ((data.time <= hours) | (data.time_lower < hours))) if data else 0
+    return round(float(in_time)) + lot.dead_on_arrival
+
+
+def _watched(lot: Lot, hours: float, usual: LifeData) -> int:
+    """A survivor that left in the first half of the time counts by the share of failures that usually come so early."""
+    assert lot.data is not None
+    left = ~lot.data.failed & (lot.data.time < hours / 2)
+    units = lot.data.units + lot.dead_on_arrival
+    if not (left.any() and usual.failures):
+        return units
+    later = [usual.count @ (usual.failed & (usual.time > time)) / usual.failures for time in lot.data.time[left]]
+    return max(units - round(float(lot.data.count[left] @ later)), 1)
 
 
 def _charted(lot: Count, whole: Count, *, maverick: bool) -> ChartPoint:

@@ -1,6 +1,6 @@
 """A product's lots, and which of them show the length of its burn-in. The daemon uses this, so it needs no scipy."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +28,8 @@ class Lot:
     in_test: bool = False
     suspect_hours: tuple[float, ...] = ()
     """The hours of each unit that may have failed without that being proven."""
+    broken_off_hours: float = 0.0
+    """What it had before `hours`, in runs that broke off. The next run may have started anew, or made up the rest."""
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,8 @@ class Production:
     """The present burn-in."""
     trials: tuple[int, ...]
     """Completed at a length of their own, which production did not take up."""
-    regular: tuple[int, ...]
-    """The other completed lots."""
+    regular: Mapping[int, float]
+    """The other completed lots, each with the length of its burn-in."""
     sizeable: tuple[int, ...]
     """The regular lots that are more than a token."""
 
@@ -57,12 +59,14 @@ def follow_production(lots: Sequence[Lot]) -> Production:
     """`lots` is oldest first. A new length counts once half a usual lot has had it, with no other length between."""
     lengths = {index: lot.hours for index, lot in enumerate(lots) if lot.hours}
     if not lengths:
-        return Production(None, (), (), ())
+        return Production(None, (), {}, ())
     usual = _usual_units([lots[index].units for index in lengths])
     present: float | None = None
     regular: list[int] = []
     waiting: list[int] = []
-    for index, hours in lengths.items():
+    for index, hours in list(lengths.items()):
+        if present and abs(hours + lots[index].broken_off_hours - present) < abs(hours - present):
+            hours = lengths[index] = hours + lots[index].broken_off_hours
         if present and _same(hours, present):
             present = hours if lots[index].units >= TOKEN_SHARE * usual else present
             regular, waiting = [*regular, index], []
@@ -73,7 +77,7 @@ def follow_production(lots: Sequence[Lot]) -> Production:
             present, regular, waiting = hours, regular + waiting, []
     trials = sorted(set(lengths) - set(regular))
     sizeable = [index for index in regular if lots[index].units >= TOKEN_SHARE * usual]
-    return Production(present, tuple(trials), tuple(regular), tuple(sizeable))
+    return Production(present, tuple(trials), {index: lengths[index] for index in regular}, tuple(sizeable))
 
 
 def _same(hours: float, other: float) -> bool:

@@ -136,6 +136,13 @@ def test_a_maverick_is_outlived_by_three_real_lots_and_is_still_named(steady):
     assert run in found["warnings"][0]
 
 
+@pytest.mark.parametrize(("left_at", "failures", "units"), [(20, EARLY, 500), (0.1, (), 20)])
+def test_units_that_left_a_lot_early_set_off_no_signal(steady, left_at, failures, units):
+    steady.lot(500, failures, each=lambda n: {"verdict": "incomplete", "equivalent_hours": left_at} if n >= 20 else {})
+    found = review(steady)
+    assert (found["advice"], found["warnings"], found["chart"]["lots"][-1]["units"]) == ("shorten", [], units)
+
+
 def test_a_lot_in_which_nothing_is_detected_stops_the_shortening(new):
     for failed in (40, 41, 39, 40, 42, 38, 40, 0):
         run = new.lot(1000, np.linspace(0.2, 9, failed))
@@ -203,10 +210,11 @@ def test_a_unit_counts_once_however_often_it_was_burnt_in(new):
     assert "500 serials burnt in more than once" in found["notes"][0]
 
 
-def test_a_lot_that_was_aborted_and_started_again_is_one_lot_whose_hours_add_up(steady):
+@pytest.mark.parametrize("again", [100, 45], ids=["from the start", "for the rest"])
+def test_a_lot_that_was_aborted_and_started_again_is_one_lot_whose_hours_add_up(steady, again):
     serials = [f"SN{number}" for number in range(500)]
-    steady.lot(500, EARLY, 60, state="aborted", serials=serials)
-    steady.lot(495, (2,), serials=serials[5:])
+    steady.lot(500, EARLY, 55, state="aborted", serials=serials)
+    steady.lot(495, (2,), again, serials=serials[5:])
     found = review(steady)
     assert (found["burn_in_hours"], counted(found)) == (100, [(75, 0, 12_374), (50, 1, 12_375)])
     assert [found["lots"][-1][key] for key in ("completed", "units", "failures")] == [True, 500, 6]
