@@ -10,6 +10,7 @@ from chamberd.config.document import Section, join
 from chamberd.config.electrical import LOAD, MOST_NAMES, SUPPLY, load_key, rail_key
 from chamberd.config.instrument import Role
 from chamberd.config.quantities import Delay, Difference, Dimension, Duration, Percent, Positive, Temperature
+from chamberd.config.rack import Rack
 from chamberd.config.ranges import Channel, Channels, OneChannel, Slots
 
 
@@ -103,6 +104,7 @@ class Chamber(Section):
     heartbeat: OneChannel | None = None
     events: dict[str, OneChannel] = Field(default_factory=dict)
     interlocks: Interlocks = Interlocks()
+    rack: Rack | None = None
     banks: list[Bank] = Field(min_length=1)
 
     @cached_property

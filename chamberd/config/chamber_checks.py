@@ -39,6 +39,8 @@ def check_chamber(
     counts = Counter(map(slot_key, chamber.slots))
     if twice := [slot for slot, count in counts.items() if count > 1]:
         problems.add(f"{place}.banks", f"slot {listed(twice)} is listed twice; give each slot one bank")
+    if chamber.rack:
+        chamber.rack.check(len(chamber.slots), f"{place}.rack", problems)
     if chamber.controller is None and not chamber.air:
         problems.add(f"{place}.controller", "is missing; name one, or add air if something else holds the temperature")
     for index, bank in enumerate(chamber.banks):

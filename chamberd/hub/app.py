@@ -17,6 +17,7 @@ from chamberd.store import history, queries
 from chamberd.store.database import Database, StoreError
 from chamberd.store.records import RunRecord, RunSummary, StoredEvent, count_passed
 from chamberd.web.access import VIEWER, Gate, guarded_app
+from chamberd.web.access.prefix import root_of
 
 PAGES = Path(__file__).with_name("pages")
 RUNS_A_PAGE = 100
@@ -89,7 +90,8 @@ def events(hub: This, run_id: str, after: Offset = 0, limit: Limit = 100) -> dic
 def _page(request: Request, name: str, **values: Any) -> str:
     checks, gate = request.app.state.hub.checks(), request.app.state.gate
     person = getattr(request.state, "person", None) if gate.required else None
-    return _templates.get_template(f"{name}.html").render(page=name, checks=checks, person=person, **values)
+    frame = {"page": name, "checks": checks, "person": person, "root": root_of(request.scope)}
+    return _templates.get_template(f"{name}.html").render(frame | values)
 
 
 @pages.get("/")

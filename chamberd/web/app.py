@@ -3,7 +3,7 @@
 from functools import cache
 
 from fastapi import FastAPI, Request, Response
-from fastapi.responses import FileResponse, JSONResponse, StreamingResponse
+from fastapi.responses import HTMLResponse, JSONResponse, StreamingResponse
 
 from chamberd.daemon.service import Daemon
 from chamberd.engine.events import NotNowError
@@ -11,7 +11,7 @@ from chamberd.integrations import metrics
 from chamberd.store.database import StoreError
 from chamberd.web import chambers, charts, documents, history, loading, runs, tasks, units
 from chamberd.web.access import VIEWER, Gate, guarded_app
-from chamberd.web.access.application import STATIC
+from chamberd.web.access.application import static_page
 from chamberd.web.jobs import Jobs
 from chamberd.web.live import Live
 
@@ -25,8 +25,8 @@ async def _refused(request: Request, error: Exception) -> JSONResponse:
     return JSONResponse({"detail": f"the database fails ({error}){done}"}, 503)
 
 
-async def _page() -> FileResponse:
-    return FileResponse(STATIC / "index.html")
+async def _page(request: Request) -> HTMLResponse:
+    return static_page(request, "index.html")
 
 
 @cache

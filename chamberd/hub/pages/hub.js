@@ -6,7 +6,8 @@ const main = document.querySelector("main[data-live]");
 async function refresh() {
   let fresh = null;
   try {
-    const response = await fetch(location.href, { signal: AbortSignal.timeout(2 * REFRESH_MS) });
+    const headers = { Accept: "text/html" };
+    const response = await fetch(location.href, { headers, signal: AbortSignal.timeout(2 * REFRESH_MS) });
     if (response.redirected) return location.assign(response.url);
     fresh = new DOMParser().parseFromString(await response.text(), "text/html").querySelector("main");
   } catch {
@@ -24,6 +25,6 @@ async function refresh() {
 if (main) setTimeout(refresh, REFRESH_MS);
 
 document.querySelector("#log-out")?.addEventListener("click", async () => {
-  await fetch("/api/v1/session", { method: "DELETE" });
-  location.assign("/login");
+  await fetch(new URL("api/v1/session", import.meta.url), { method: "DELETE" });
+  location.assign(new URL("login", import.meta.url));
 });

@@ -10,6 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from chamberd.config.address import is_loopback
 from chamberd.config.http import Http
+from chamberd.web.access.prefix import redirected
 
 MOST_BODY_BYTES = 2 * 2**20
 _TOO_LARGE = f"the body is larger than the limit of {MOST_BODY_BYTES // 2**20} MiB"
@@ -69,6 +70,8 @@ class Guard:
                 headers = MutableHeaders(scope=message)
                 for name, value in _HEADERS.items():
                     headers.setdefault(name, value)
+                if message["status"] // 100 == 3 and "location" in headers:
+                    headers["location"] = redirected(scope, headers["location"])
             await send(message)
 
         app = self._app

@@ -1,6 +1,7 @@
 // Logs in, then goes back to the front page, at the place that this page's own #fragment names.
 // A browser whose session has lapsed can still stop a chamber from here.
 
+import { ROOT, address } from "./panel/api.js";
 import { button, h, show } from "./panel/dom.js";
 import { stop } from "./panel/stop.js";
 
@@ -10,12 +11,12 @@ const problem = form.querySelector("[role=alert]");
 form.addEventListener("submit", async (event) => {
   event.preventDefault();
   try {
-    const response = await fetch("/api/v1/session", {
+    const response = await fetch(address("/session"), {
       method: "POST",
       headers: { "Content-Type": "application/json" },
       body: JSON.stringify(Object.fromEntries(new FormData(form))),
     });
-    if (response.ok) return location.replace(`/${location.hash}`);
+    if (response.ok) return location.replace(`${ROOT}${location.hash}`);
     const { detail } = await response.json();
     problem.textContent = `${detail[0].toUpperCase()}${detail.slice(1)}.`;
   } catch {
@@ -29,7 +30,7 @@ form.addEventListener("submit", async (event) => {
 form.querySelector("button").disabled = false;
 
 async function offerStops() {
-  const { may_stop: chambers = [] } = await (await fetch("/api/v1/session")).json();
+  const { may_stop: chambers = [] } = await (await fetch(address("/session"))).json();
   const [place, outcome] = [document.querySelector("#stops"), h("p", { role: "status" })];
   const press = (name) => async () => {
     outcome.textContent = "";

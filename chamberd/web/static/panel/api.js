@@ -5,6 +5,8 @@ const PATIENCE_MS = 60_000;
 // A run then lists only the units that are in their slots. Pages ask for the others a few at a time.
 const BRIEF = { Prefer: "return=minimal" };
 
+/** The front page's path, which is longer than "/" behind a reverse proxy. */
+export const ROOT = new URL("../../", import.meta.url).pathname;
 export const session = { login_required: false, user: null };
 export const may = (role) => ROLES.indexOf(session.user?.role) >= ROLES.indexOf(role);
 
@@ -15,10 +17,10 @@ export function address(path, query = {}) {
   const given = new URLSearchParams(
     Object.entries(query).filter(([, value]) => value != null && value !== ""),
   ).toString();
-  return `/api/v1${path}${given && "?"}${given}`;
+  return `${ROOT}api/v1${path}${given && "?"}${given}`;
 }
 
-export const toLogin = () => location.replace(`/login${location.hash}`);
+export const toLogin = () => location.replace(`${ROOT}login${location.hash}`);
 
 async function call(url, options = {}) {
   let response, answer;

@@ -1,6 +1,6 @@
 // A zoomable chart of a run. The daemon thins each span to its least and greatest values, so no spike is lost.
 
-import { at, get } from "./api.js";
+import { ROOT, at, get } from "./api.js";
 import { button, h } from "./dom.js";
 
 const POINTS = 700;
@@ -16,7 +16,7 @@ const loadPlotly = () =>
       plotly = null;
       reject(Object.assign(new Error("The chart script did not load."), { unreachable: true }));
     }
-    document.head.append(h("script", { src: "/plotly.js", onload: () => resolve(window.Plotly), onerror }));
+    document.head.append(h("script", { src: `${ROOT}plotly.js`, onload: () => resolve(window.Plotly), onerror }));
   }));
 
 /** `pick` turns a bucket's least and greatest value into those to draw. A time with no scan stays blank, or at `floor`. */

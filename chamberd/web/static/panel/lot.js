@@ -1,5 +1,7 @@
 // The lot that is being loaded. It is kept in the browser, so that a reload or a log-in loses no scan.
 
+import { ROOT } from "./api.js";
+
 const KEEP_MS = 24 * 3.6e6;
 export const slotKey = (name) =>
   name
@@ -12,7 +14,7 @@ export class Lot {
 
   constructor(chamber, slots) {
     this.slots = slots;
-    this.store = `lot of ${chamber}`;
+    this.store = `lot of ${ROOT.slice(1)}${chamber}`;
     try {
       const { saved, entries } = JSON.parse(localStorage.getItem(this.store));
       if (Date.now() - saved < KEEP_MS) this.serials = new Map(entries.filter(([slot]) => slots.includes(slot)));
