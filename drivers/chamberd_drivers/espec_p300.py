@@ -118,14 +118,14 @@ class EspecP300(TemperatureController):
         return ControllerReading(
             temperature_c,
             setpoint_c,
-            Quality.GOOD if -274 < temperature_c < 1000 else Quality.INVALID,
+            Quality.GOOD if -274 < temperature_c < 999 else Quality.INVALID,
             mode in _RUNNING,
             humidity_pct,
             None if math.isnan(wanted_pct) else wanted_pct,
             tuple(number in closed for number in self._settings.events),
             standby=mode in _STOPPED,
             alarms=await self._alarms() if alarm_count else (),
-            other_temperature_c=other_c if -274 < other_c < 1000 else math.nan,
+            other_temperature_c=other_c if -274 < other_c < 999 else math.nan,
         )
 
     async def set_setpoint(self, temperature_c: float) -> None:

@@ -3,48 +3,26 @@
 import asyncio
 import re
 
-import numpy as np
-
 from chamberd.config.document import Table
 from chamberd_simulators.cores import ControllerCore
-from chamberd_simulators.devices.panel import LEFT_RAMP_K_S, Panel
+from chamberd_simulators.devices.chamber import Chamber
+from chamberd_simulators.devices.panel import LEFT_RAMP_K_S
 from chamberd_simulators.text import LineDevice, MultiDrop
 
 
-class _Chamber(Panel, LineDevice):
+class _Chamber(Chamber, LineDevice):
     protocol = MultiDrop
     ends = "\r"
     core: ControllerCore
 
     def __init__(self, core: ControllerCore, table: Table) -> None:
         super().__init__(core, table)
-        self._table = table
-        self.outputs: set[int] = set()
-
-    def run_program(self, setpoint_c: float | None) -> None:
-        super().run_program(setpoint_c)
-        self.core.thermal.running |= setpoint_c is not None
-
-    def set_running(self, running: bool) -> None:
-        self.run_program(None)
-        super().set_running(running)
-
-    def _set_output(self, number: int, on: bool) -> None:
-        if on != (number in self.outputs):
-            self.outputs ^= {number}
-            if number in (wired := self._table.get("events", [])):
-                self.core.set_event(wired.index(number), on)
-
-    @property
-    def _value_c(self) -> float:
-        """No source says what an open sensor reads as. Here it is full scale."""
-        return float(np.nan_to_num(self.core.read()[0], nan=9999.9))
+        self.entry = table
 
 
 class EspecP300(_Chamber):
     ending = "\r\n"
     limits_c = (-75.0, 185.0)
-    has_alarms = True
     alarm_numbers: tuple[int, ...] = (0, 19)
     product_control: bool | None = None
     """None if the option is not fitted."""
@@ -55,13 +33,13 @@ class EspecP300(_Chamber):
         self.product_control, self.air_lead_k = True, 3.0
 
     def answer(self, line: str) -> str | None:
-        prefix = f"{self._table['device_id']}," if "device_id" in self._table else ""
+        prefix = f"{self.entry['device_id']}," if "device_id" in self.entry else ""
         return super().answer(line.removeprefix(prefix)) if line.startswith(prefix) else None
 
     def perform(self, line: str) -> str:
         self.follow()
         name, *arguments = line.replace(" ", "").upper().split(",")
-        if name.startswith("HUMI") and not self._table.get("humidity", False):
+        if name.startswith("HUMI") and not self.entry.get("humidity", False):
             reply = "NA:CONT NOT READY-1"
         elif name.endswith("?"):
             reply = self._answers().get(",".join([name, *arguments]), "NA:CMD ERR")
@@ -72,10 +50,10 @@ class EspecP300(_Chamber):
         return reply
 
     def _answers(self) -> dict[str, str]:
-        thermal, value_c = self.core.thermal, self._value_c
+        thermal, value_c = self.core.thermal, self.shown_c
         mode, wanted_pct = "CONSTANT" if thermal.running else self._idle_mode, thermal.humidity_setpoint_pct
         mode = mode if self.program_c is None else "RUN"
-        humidity = f"{thermal.humidity_pct:.0f}" if self._table.get("humidity", False) else ""
+        humidity = f"{thermal.humidity_pct:.0f}" if self.entry.get("humidity", False) else ""
         alarms = self.alarm_numbers if self.core.alarm else ()
         lead_k = self.air_lead_k if self.product_control else 0.0
         air, air_setpoint = f"{value_c + lead_k:.1f}", f"{thermal.setpoint_c + lead_k:.1f}"
@@ -117,7 +95,7 @@ class EspecP300(_Chamber):
             self.set_running(arguments[1] == "CONST")
         elif name == "RELAY" and first in ("ON", "OFF") and all(map(str.isdecimal, arguments[1:])):
             for number in arguments[1:]:
-                self._set_output(int(number), first == "ON")
+                self.set_output(int(number), first == "ON")
         else:
             return "PARA ERR" if name in ("TEMP", "HUMI", "MODE", "RELAY") else "CMD ERR"
         return None
@@ -125,6 +103,7 @@ class EspecP300(_Chamber):
 
 class WeissAscii2(_Chamber):
     ending = "\r"
+    has_alarms = False  # it tells a fault only when it is asked
     acknowledges = True
     fan_pct = 100.0
     acts_after_s = 0.0
@@ -146,14 +125,14 @@ class WeissAscii2(_Chamber):
         self.ramp_k_s, self.fan_pct = LEFT_RAMP_K_S, 60.0
 
     def answer(self, line: str) -> str | None:
-        return super().answer(line) if line.startswith(f"${self._table.get('device_id', 1):02}") else None
+        return super().answer(line) if line.startswith(f"${self.entry.get('device_id', 1):02}") else None
 
     def perform(self, line: str) -> str | None:
         self.follow()
-        thermal, table = self.core.thermal, self._table
+        thermal, table = self.core.thermal, self.entry
         start, humid = table.get("start_channel", 1), table.get("humidity_channel", 2)
         if line[3:] == "I":
-            numbers = [thermal.setpoint_c, self._value_c, self._humidity_setpoint_pct, thermal.humidity_pct]
+            numbers = [thermal.setpoint_c, self.shown_c, self._humidity_setpoint_pct, thermal.humidity_pct]
             numbers += [self.fan_pct] * 2 + [*self.singles] + [0.0, thermal.air_c] * (self.pairs - 3)
             own = {start: thermal.running, humid: thermal.humidity_setpoint_pct is not None}
             digits = "".join("01"[own.get(place) or place in self.outputs - {start}] for place in range(self.digits))
@@ -183,7 +162,7 @@ class WeissAscii2(_Chamber):
         if self.core.locked:
             return
         self.core.sync()
-        start, humid = self._table.get("start_channel", 1), self._table.get("humidity_channel", 2)
+        start, humid = self.entry.get("start_channel", 1), self.entry.get("humidity_channel", 2)
         _, *numbers_text, digits = line.split()
         setpoint_c, self._humidity_setpoint_pct, self.fan_pct = map(float, numbers_text[:3])
         self.singles = tuple(map(float, numbers_text[3 : 3 + len(self.singles)]))
@@ -191,4 +170,4 @@ class WeissAscii2(_Chamber):
         self.core.set_humidity(self._humidity_setpoint_pct if digits[humid] == "1" else None)
         self.core.thermal.running = digits[start] == "1"
         for place, digit in enumerate(digits):
-            self._set_output(place, digit == "1")
+            self.set_output(place, digit == "1")
