@@ -16,7 +16,7 @@ from chamberd.engine.outcomes import FailureKind, Verdict
 from chamberd.hardware.readings import Flags, Floats
 from chamberd.reliability.outliers import Rule
 from chamberd.reports.meters import feed
-from chamberd.reports.periods import periods_of
+from chamberd.reports.periods import Period, periods_of
 from chamberd.reports.plan import Stretch, numbered, rolling_stretch, stretches
 from chamberd.reports.printed_values import values_in
 from chamberd.reports.soak_readings import READINGS, SoakMeter, SoakReadings, batch_soaks
@@ -30,7 +30,13 @@ from chamberd.store.snapshot import Snapshot
 WEEK_HOURS = 168.0
 LEAST_SHARE = 0.8
 """A unit that has had less of the lot's usual powered time has not reached the same point."""
-_FOUND_LATER = FailureKind.OUTLIER, FailureKind.FUNCTIONAL_TEST
+
+
+def _was_good_at(period: Period, hours: float) -> bool:
+    """A unit that passed has had its whole soak, even if others then made up lost time."""
+    failure = period.unit.failure
+    found_later = failure is not None and failure.kind in (FailureKind.OUTLIER, FailureKind.FUNCTIONAL_TEST)
+    return period.unit.verdict is Verdict.PASSED or found_later or period.to_hours >= hours - 1e-6
 
 
 class RunLots:
@@ -179,11 +185,10 @@ class RunLots:
             self.notes.append("The monitored channels were not compared, because no samples under power are stored.")
 
     def _reached_the_end(self, soak: SoakReadings) -> Flags:
-        """The last readings of a unit that failed in the soak are no longer those of a good unit."""
+        """The last readings of a unit that failed or left in the soak are not like those of the rest."""
         if self._profile.rolling:
             return np.array([unit.verdict is Verdict.PASSED for unit in self._run.units], dtype=np.bool_)
-        ends = ((each.unit.failure, each.to_hours) for each in self._periods)
-        good = np.array([not why or why.kind in _FOUND_LATER or hours > soak.until_hours for why, hours in ends])
+        good = np.array([_was_good_at(each, soak.until_hours) for each in self._periods])
         return np.asarray(good & (soak.scans >= LEAST_SHARE * np.median(soak.scans[good])) if good.any() else good)
 
 

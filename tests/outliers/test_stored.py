@@ -4,6 +4,7 @@ import asyncio
 import csv
 import io
 import json
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from chamberd_simulators.bench import Bench
 from chamberd_simulators.clock import SimulatedLoop
 from tests.floor import bench_profile, pattern, soak, started
 from tests.outliers.lots import AFTER, BEFORE, FIRST, LAST, exact_outputs, in_step, lot_profile, lot_site, not_passed
+from tests.web.shop import Shop
 
 
 def marks(found):
@@ -121,6 +123,30 @@ async def test_only_readings_under_like_conditions_are_compared(make_bench):
     found = compared(bench)
     assert marks(found) == set()
     assert {each.conditions for each in found.limits} == {"65 °C, 24 V", "65 °C, 20 V"}
+
+
+async def test_a_unit_that_left_early_is_not_held_against_a_lot_that_went_on_drifting(make_bench):
+    bench = await started(make_bench, lot_site(12), lot_profile(None, [soak("80 s")]))
+    outputs = exact_outputs(bench, [5.0] * 12)
+    await bench.advance(73)
+    await bench.take_out("A1")
+    outputs += 0.05
+    await bench.finish()
+    found = compared(bench)
+    assert (marks(found), found.limits[-1].median, found.limits[-1].units) == (set(), pytest.approx(0.05), 11)
+
+
+def test_the_api_gives_the_marks_while_the_run_is_under_way(tmp_path):
+    with closing(Shop(tmp_path, site=lot_site(10), profile=lot_profile(None, [FIRST, soak("1 h")]))) as shop:
+        shop.leap(_sag(shop.bench))
+        run_id = shop.soak([{"slot": f"A{number}", "serial": f"SN-{number}"} for number in range(1, 11)])
+        shop.advance(61)
+        found = shop.client().get(f"/api/v1/runs/{run_id}/outliers").json()
+    assert [(each["serial"], each["at"]) for each in found["outliers"]] == [("SN-3", "0 h"), ("SN-3", "latest")]
+
+
+async def _sag(bench):
+    bench.inject("unit_sags", "A3", "3 %")
 
 
 async def test_a_flicker_of_its_input_does_not_mark_a_derived_value(make_bench):

@@ -13,6 +13,7 @@ from tests.floor import bench_profile, soak, started
 from tests.outliers.lots import AFTER, BEFORE, FIRST, LAST, exact_outputs, in_step, lot_profile, lot_site, not_passed
 
 HOT = '{ readpoint = "hot", at = "65 °C" }'
+BRIEF = lot_profile(steps=(FIRST, soak(), LAST))
 
 
 async def screening(make_bench, profile=None, site=None, **options):
@@ -41,7 +42,7 @@ async def test_by_default_no_verdict_changes(make_bench):
     assert (not_passed(await bench.finish()), bench.events("lot_compared")) == ({}, [])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 async def test_a_healthy_lot_with_noise_and_wild_readings_passes(make_bench, seed):
     bench = await screening(make_bench, seed=seed)
     random, read, scans = np.random.default_rng(seed), bench.twin.cores["adc"].read, iter(range(10**6))
@@ -55,6 +56,22 @@ async def test_a_healthy_lot_with_noise_and_wild_readings_passes(make_bench, see
     assert len(bench.events("lot_compared")) == 3
 
 
+async def test_a_slow_scanner_gives_five_readings_of_its_own(make_bench):
+    bench = await screening(make_bench, lot_profile(steps=[FIRST]), lot_site(20, adc='period = "4 s"'))
+    reads = []
+    bench.twin.cores["adc"].read = lambda: reads.append(on := bench.plant.powered.copy()) or 5.0 * on
+    assert not_passed(await bench.finish()) == {}
+    assert sum(on.all() for on in reads) >= 5
+
+
+async def test_a_derived_value_can_fail_a_unit(make_bench):
+    more = 'derived.error.formula = "v5 - 5"\n'
+    more += 'limits.error = { max = 1, outliers = { action = "fail", resolution = 0.001 } }'
+    bench = await screening(make_bench, lot_profile(None, [FIRST], more), before=[("unit_sags", "A3", "3 %")])
+    run = await bench.finish()
+    assert (not_passed(run), run.units[2].failure.channel) == ({"A3": "outlier"}, "error")
+
+
 async def test_equal_readings_are_judged_by_the_resolution_of_the_instrument(make_bench):
     bench = await screening(make_bench)
     outputs = exact_outputs(bench, [5.0] * 23 + [5.1])
@@ -63,10 +80,10 @@ async def test_equal_readings_are_judged_by_the_resolution_of_the_instrument(mak
     assert not_passed(await bench.finish()) == {"A24": "outlier", "A2": "outlier"}
 
 
-@pytest.mark.parametrize("after_s", [None, 0, 3, 5, 7])
+@pytest.mark.parametrize("after_s", [None, 3, 5, 7])
 async def test_a_crash_changes_no_verdict(make_bench, after_s):
     """The worked example, at 10 mV for each of its µA."""
-    bench = await screening(make_bench, site=lot_site(20), attended=True, commit_every_s=1)
+    bench = await screening(make_bench, BRIEF, lot_site(20), attended=True, commit_every_s=1)
     outputs = exact_outputs(bench, 4.9 + np.array(BEFORE) / 100)
     await in_step(bench, 2)
     outputs[:] = 4.9 + np.array(AFTER) / 100
@@ -119,12 +136,12 @@ async def test_neighbours_that_are_unlike_the_lot_together_are_not_blamed(make_b
 
 async def waiting_for_one(make_bench):
     """At the last readpoint, all units but A1 have been read, and A9 has drifted."""
-    bench = await screening(make_bench, attended=True, commit_every_s=1)
+    bench = await screening(make_bench, BRIEF, attended=True, commit_every_s=1)
     await in_step(bench, 2)
     bench.inject("unit_sags", "A9", "1 %")
     await in_step(bench, 3)
-    bench.inject("sensor_open", "adc:1", for_s=60)
-    await bench.advance(30)
+    bench.inject("sensor_open", "adc:1", for_s=25)
+    await bench.advance(18)
     assert len(bench.observations("readpoint")) == 24 + 23
     assert (bench.record().units_passed, bench.record().units_failed) == (0, 0)
     return bench

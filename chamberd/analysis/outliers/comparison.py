@@ -19,6 +19,7 @@ from chamberd.reliability.outliers import (
     PAST_LOTS,
     PAST_UNITS,
     Compared,
+    LotLimits,
     compare_drift,
     compare_with_past,
     fit_drift,
@@ -42,15 +43,8 @@ class Where:
 
 
 @dataclass(frozen=True)
-class Limits(Where):
-    units: int
-    q1: float
-    median: float
-    q3: float
-    sigma: float
-    low: float
-    high: float
-    log: bool
+class Limits(LotLimits, Where):
+    """The limits of one comparison."""
 
 
 @dataclass(frozen=True)
