@@ -109,7 +109,7 @@ def read_heading(heading: str, others: Sequence[str] = ()) -> Heading:
     last = re.search(r"(?:[ _/]+in)?[ _/,]+([^\d\s_/,]{2,4}|V|%)$", text)
     if bracket and (find_unit(bracket[1]) or bracket[1].lower() in ("db", "dbm", "ppm", "pa", "pf", "nf", "uf", "ns")):
         text, unit = text.replace(bracket[0], " "), bracket[1]
-    elif last and (found := find_unit(last[1])) and found.dimension is not Dimension.DURATION:
+    elif last and (known := find_unit(last[1])) and known.dimension is not Dimension.DURATION:
         text, unit = text[: last.start()], last[1]
     name = re.sub(r"(^|[ _])at$", "", re.sub(r"[ _]{2,}", " ", text).strip(" _-,@:/")) if moment or unit else heading
     return Heading(name or "value", moment, unit)

@@ -67,10 +67,12 @@ def _draw(axes: "Axes", compared: ComparedTrack, comparisons: Sequence[tuple[Lim
             sigmas = abs(found.values[index] - limits.median) / limits.sigma
             labels[index] = max(labels.get(index, (0.0,)), (sigmas, x[index], found.values[index]))
     for index in sorted(labels, key=labels.__getitem__, reverse=True)[:MOST_LABELS]:
-        _, x, y = labels[index]
-        side = -1 if x > (len(names) - 1) / 2 else 1
+        _, along, up = labels[index]
+        side = -1 if along > (len(names) - 1) / 2 else 1
         text, align = plain(members[index].serial[-24:]), "right" if side < 0 else "left"
-        axes.annotate(text, (x, y), (7 * side, 0), textcoords="offset points", ha=align, va="center", fontsize="small")
+        axes.annotate(
+            text, (along, up), (7 * side, 0), textcoords="offset points", ha=align, va="center", fontsize="small"
+        )
     if first.log and 0 < axes.dataLim.ymin < axes.dataLim.ymax / 20:
         axes.set_yscale("log")
     else:

@@ -36,7 +36,8 @@ def mark_rows(found: Comparison) -> list[tuple[str, ...]]:
     """The furthest first. A unit's further marks of the same kind on a channel are only counted."""
     alike: dict[object, list[Mark]] = {}
     for mark in sorted(found.outliers, key=lambda each: -abs(each.sigmas)):
-        alike.setdefault((mark.lot, mark.serial, mark.slot, mark.turn, mark.channel, mark.compared), []).append(mark)
+        unit = mark.lot, mark.serial, mark.slot, mark.turn
+        alike.setdefault((unit, mark.channel, mark.source, mark.compared), []).append(mark)
     rows: list[tuple[str, ...]] = []
     for mark, *more in alike.values():
         who = mark.serial + (f" ({mark.slot}, {mark.verdict})" if mark.slot else "")
