@@ -64,8 +64,9 @@ def _curve(data: LifeData, confidence: float | None) -> SurvivalCurve:
     elif confidence and proved:
         for index in _evenly(kept, min(MOST_BOUNDS, 1 + _MOST_WORK // len(spans.count))):
             lower[index], upper[index] = spans.bounds(curve, index + 1, confidence)
-    columns = (values[kept] for values in (spans.times, at_risk, failures, reliability, lower, upper))
-    return SurvivalCurve(*columns, overlap=spans.overlap)
+    return SurvivalCurve(
+        spans.times[kept], at_risk[kept], failures[kept], reliability[kept], lower[kept], upper[kept], spans.overlap
+    )
 
 
 def _evenly(indices: Indices, most: int) -> list[int]:

@@ -44,7 +44,7 @@ class Spans:
         end = np.where(data.failed, np.searchsorted(times, data.time) + 1, places - 1)
         first = np.where(data.failed & ~data.in_interval, end - 1, reached)
         spans, row = np.unique(first * places + end, return_inverse=True)
-        return cls(times, spans // places, spans % places, np.bincount(row, data.count))
+        return cls(times, spans // places, spans % places, np.bincount(row, data.count).astype(np.float64))
 
     @property
     def _failed(self) -> NDArray[np.bool_]:

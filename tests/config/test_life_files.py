@@ -198,6 +198,8 @@ def test_other_ways_to_write_exact_times(tmp_path, text, options, stated):
         (spans("time,time2,n", "{},{},{}", "500,NA,69", first="NA,24,3"), ""),
         (spans("time1,time2,n,status", "{},{},{},3", "500,1,69,0", first="24,1,3,2"), ""),
         (spans("lower_bound,upper_bound,weights,E", "{},{},{},False", "500,inf,69,False"), ""),
+        (spans("time,time2,n,event", "{},{},{},3", "500,NA,69,0", first="24,NA,3,2"), ""),
+        (spans("L,R,n,status", "{},{},{},x", "500,500,69,Right", first="24,24,3,Left"), "--failure-code x"),
         (spans("lower_bound_days,upper_bound_days,n", "{},{},{}", "500,,69"), ""),
         (spans("HoursL,HoursU,Weight,Status", "{},{},{},Interval", "500,500,69,Right", first="24,24,3,Left"), ""),
         (
@@ -269,6 +271,7 @@ def test_temperatures_are_converted(tmp_path, heading):
         ("week,arrest,age\n20,1,27\n17,0,18", "", "could each be the time"),
         ("time\n5 h\n90 min", "", "line 3, time: '90 min'"),
         ("time (min)\n5 h\n90", "", "convert them to one unit"),
+        ("time,time2,event\n10,50,1\n3,9,0", "", "entered and left the test"),
         ("time,staus\n5,F\n9,x", "", "meant as status"),
     ],
 )
@@ -282,13 +285,18 @@ def test_what_could_mean_two_things_is_refused(tmp_path, text, options, words):
     [
         ("week,arrest\n5,1\n9,0\n12,1", "If 'arrest' says who failed, this fit is wrong"),
         (one_each("time,censored", 1, 0), "all fail at once"),
-        ("time,mode\n5,open\n9,\n12,short", "are survivors, add --survivor-code ''"),
+        ("time,mode\n5,open\n9,\n12,short", "marks survivors, add --survivor-code ''"),
         ("time,temp\n5,393\n9,408", "If they are in kelvin"),
         ("time,count\n5,2\n9,", "An empty cell under 'count' counts as one unit"),
     ],
 )
 def test_a_likely_mistake_is_pointed_out(tmp_path, text, words):
     assert words in result(saved(tmp_path, text))[1]
+
+
+@pytest.mark.parametrize("text", ["time,mode\n5,A\n9,B\n12,C", "time,mode,status\n5,A,F\n9,B,F\n12,C,F"])
+def test_a_mode_named_c_is_no_survivor(tmp_path, text):
+    assert load(saved(tmp_path, text)).data.mode.tolist() == ["A", "B", "C"]
 
 
 def test_a_clean_file_gets_no_note():

@@ -58,7 +58,8 @@ class Paper:
     def times_across(self, life: Life) -> Floats:
         """Those at which a life crosses the paper, or nears its weak share."""
         shares = (self._family.cdf(np.array(self._span)) / life.weak_share).clip(1e-12, (0.1, 0.9999))
-        return np.exp(np.linspace(*np.clip([life.log_quantile(share) for share in shares], -200, 200), 200))
+        first, last = np.clip([life.log_quantile(share) for share in shares], -200, 200)
+        return np.asarray(np.exp(np.linspace(first, last, 200)))
 
     def draw_bounds(
         self, fit: LifeFit, conditions: Conditions, span: tuple[float, float], question: Question, colour: str, of: str

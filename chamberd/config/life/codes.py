@@ -20,7 +20,7 @@ class Fate(Enum):
 
 
 _SPELLINGS = {
-    Fate.FAILED: "failed, failure, fail, f, dead, died, exact, event, broken, ng",
+    Fate.FAILED: "failed, failure, fail, f, dead, died, exact, event, broken, ng, uncensored",
     Fate.FAILED_BEFORE: "left, left censored",
     Fate.FAILED_BETWEEN: "interval, interval censored",
     Fate.SURVIVED: "survived, survivor, s, suspended, suspension, susp, censored, cens, c, passed, pass, p, ok, "
@@ -49,7 +49,9 @@ def is_flag(text: str) -> bool:
 
 
 def is_no_mode(text: str) -> bool:
-    return code_of(text) in _NO_MODE or _WORDS.get(code_of(text)) is Fate.SURVIVED
+    """C and S are not taken for survivors here, since modes are often lettered."""
+    code = code_of(text)
+    return code in _NO_MODE or (len(code) > 2 and _WORDS.get(code) is Fate.SURVIVED)
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,7 @@ class CodeColumn:
         return Codes(fates, f"The column {self._place} was read with {' and '.join(parts)}{reason}.")
 
     def _as_told(self, failures: set[str], survivors: set[str]) -> Codes:
+        """Where only one kind is named, the codes that are no known words are of the other kind."""
         if both := failures & survivors:
             raise ValueError(f"{quoted(min(both))} cannot be the code of both a failure and a survivor")
         if absent := (failures | survivors) - self.seen:
@@ -118,20 +121,21 @@ class CodeColumn:
             return self._stated(failures, survivors, "")
         others = self.seen - failures - survivors - (set() if self.name == MODE else {"", "na", "nan", "n/a", "*"})
         words = {} if "t" in self.seen else _WORDS
-        if failures:
-            failures |= {code for code in others if words.get(code) is Fate.FAILED}
-            return self._stated(failures, others - failures, "")
-        survivors |= {code for code in others if words.get(code) is Fate.SURVIVED}
-        return self._stated(others - survivors, survivors, "")
+        unnamed = Fate.SURVIVED if failures else Fate.FAILED
+        fates = {code: words.get(code, unnamed) if self.name != MODE else unnamed for code in others}
+        survivors |= {code for code, fate in fates.items() if fate is Fate.SURVIVED}
+        codes = self._stated((failures | others) - survivors, survivors, "")
+        return Codes({**codes.fates, **fates}, codes.note)
 
     def _by_mode(self) -> Codes:
         """With no other column to tell. A unit with no mode may be a survivor, or a failure that nobody classed."""
-        reason, blank = ", since there is no status column", _NO_MODE.intersection(self.seen)
-        survivors = {code for code in self.seen if _WORDS.get(code) is Fate.SURVIVED}
+        reason = ", since there is no status column"
+        survivors = {code for code in self.seen - _NO_MODE if is_no_mode(code)}
+        blank = {code for code in self.seen - survivors if code in _NO_MODE or _WORDS.get(code) is Fate.SURVIVED}
         if not survivors and self.at_end in blank:
             survivors = blank
         elif not survivors and blank:
-            reason += f". If the units with no mode are survivors, add --survivor-code {quoted(min(blank))}"
+            reason += f". If {quoted(min(blank))} marks survivors, add --survivor-code {quoted(min(blank))}"
         return self._stated(self.seen - survivors, survivors, reason)
 
     def _by_flags(self, flags: set[str]) -> Codes:

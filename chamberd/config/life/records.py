@@ -114,7 +114,7 @@ class Reader:
         fates = self._fates(column) if column else [None] * len(self._rows)
         self._check_intervals(column, fates)
         for row, fate in zip(self._rows, fates, strict=True):
-            survivor = bool(row.marked) or (self._open_ends and self._time not in row.numbers)
+            survivor = bool(row.marked) or (self._open_ends and self._time not in row.numbers and not self._has_r_codes)
             if fate is None and column and (column in row.texts or not (survivor or self._open_ends)):
                 word = f"{quoted(row.texts[column])} is not known" if column in row.texts else "is empty"
                 fix = "write failed or survived" + ", or use --failure-code" * (column in row.texts)
@@ -130,10 +130,8 @@ class Reader:
 
     def _fates(self, name: str) -> list[Fate | None]:
         codes = [code_of(row.texts.get(name, "")) for row in self._rows]
-        r_intervals = self._keys.get(UPPER) == "time2"
-        column = CodeColumn(
-            name, self._table.headings[name] or name, frozenset(codes), self._at_end(codes), r_intervals
-        )
+        heading = self._table.headings[name] or name
+        column = CodeColumn(name, heading, frozenset(codes), self._at_end(codes), self._has_r_codes)
         try:
             found = column.read(self._choices.failure_codes, self._choices.survivor_codes)
         except ValueError as error:
@@ -157,18 +155,14 @@ class Reader:
 
     def _check_intervals(self, column: str | None, fates: Sequence[Fate | None]) -> None:
         """Two times and a status are also how a unit's entry into a test and its exit are written."""
-        if (
-            column is None
-            or UPPER not in self._keys
-            or self._open_ends
-            or self._choices.columns.keys() & {LOWER, UPPER}
-        ):
+        settled = self._open_ends or self._has_r_codes or self._choices.columns.keys() & {LOWER, UPPER}
+        if column is None or UPPER not in self._keys or settled:
             return
         spanning = {
             fate for row, fate in zip(self._rows, fates, strict=True) if self._spans(row) and LOWER in row.numbers
         }
         periods = any(word in self._keys[LOWER] for word in ("start", "begin", "from"))
-        if self._keys[UPPER] == "stop" or (periods and Fate.SURVIVED in spanning):
+        if self._keys[UPPER] in ("stop", "time2") or (periods and Fate.SURVIVED in spanning):
             raise refusal(
                 self._problems.source,
                 f"{self._heading(LOWER)} and {self._heading(UPPER)} may be when each unit entered and left the test, "
@@ -193,7 +187,7 @@ class Reader:
 
     def _record(self, row: Row, fate: Fate, count: float) -> Iterator[Record]:
         time, lower = row.numbers.get(self._time), row.numbers.get(LOWER)
-        if self._keys.get(UPPER) == "time2" and row.texts and fate is not Fate.FAILED_BETWEEN and self._has_r_codes:
+        if self._has_r_codes and fate is not Fate.FAILED_BETWEEN:
             time, lower = lower, lower  # R keeps a time that stands alone in the first column
         if time is None and lower is not None and fate is Fate.SURVIVED:
             self._note(f"A unit with no time under {self._heading(self._time)} survived to {self._heading(LOWER)}.")
@@ -214,8 +208,11 @@ class Reader:
 
     @cached_property
     def _has_r_codes(self) -> bool:
+        """R has time2 for intervals, with codes up to 3. With only 0 and 1, it is when a unit left the test."""
+        if self._keys.get(UPPER) != "time2":
+            return False
         codes = {code_of(row.texts.get(name, "")) for row in self._rows for name in col.TELLING} - {""}
-        return bool(codes) and codes <= set("0123")
+        return bool(codes - set("01")) and codes <= set("0123")
 
     @property
     def _empty_lower_is_zero(self) -> bool:
