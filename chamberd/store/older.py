@@ -1,20 +1,25 @@
-"""Lets a reader see the columns of format 0003 in an older database. A reader never migrates."""
+"""Lets a reader see the present columns in an older database. A reader never migrates."""
 
 from typing import Any
 
 from sqlalchemy import Connection, event, inspect, text
 
+_STARTER = "SELECT actor FROM events WHERE run_id = runs.id AND kind = 'run_started' ORDER BY events.seq LIMIT 1"
 _ADDED = {
-    "runs": "'batch' AS mode",
-    "units": (
-        "1 AS turn, 0 AS load_order, CAST(0 AS FLOAT) AS loaded_hours, CAST(NULL AS FLOAT) AS unloaded_hours, "
-        "CAST(NULL AS FLOAT) AS finished_hours, "
-        "NULL AS loaded_at, NULL AS finished_at, NULL AS unloaded_at, CAST(NULL AS INTEGER) AS last_step, "
-        "CAST(NULL AS FLOAT) AS seen_good_hours, CAST(NULL AS FLOAT) AS seen_good_equivalent_hours"
-    ),
-    "failures": "1 AS turn, {no_lines} AS last_lines",
-    "observations": "1 AS turn",
+    "0003": {
+        "runs": "'batch' AS mode",
+        "units": (
+            "1 AS turn, 0 AS load_order, CAST(0 AS FLOAT) AS loaded_hours, CAST(NULL AS FLOAT) AS unloaded_hours, "
+            "CAST(NULL AS FLOAT) AS finished_hours, "
+            "NULL AS loaded_at, NULL AS finished_at, NULL AS unloaded_at, CAST(NULL AS INTEGER) AS last_step, "
+            "CAST(NULL AS FLOAT) AS seen_good_hours, CAST(NULL AS FLOAT) AS seen_good_equivalent_hours"
+        ),
+        "failures": "1 AS turn, {no_lines} AS last_lines",
+        "observations": "1 AS turn",
+    },
+    "0004": {"runs": f"NULL AS lot_number, NULL AS work_order, ({_STARTER}) AS started_by"},
 }
+"""By the format that added them."""
 
 
 def revision_of(connection: Connection) -> str | None:
@@ -26,12 +31,16 @@ def revision_of(connection: Connection) -> str | None:
 
 def add_columns(connection: Connection, revision: str | None) -> None:
     """Each query on this connection gets a WITH clause that stands in for the tables that lack columns."""
-    if revision not in ("0001", "0002"):
+    lacking: dict[str, list[str]] = {}
+    for since, columns in _ADDED.items():
+        for table, added in columns.items() if revision and revision < since else ():
+            lacking.setdefault(table, []).append(added)
+    if not lacking:
         return
     prefix, no_lines = ("main.", "'[]'") if connection.dialect.name == "sqlite" else ("", "CAST('[]' AS JSON)")
     tables = ", ".join(
-        f"{table} AS (SELECT *, {added.format(no_lines=no_lines)} FROM {prefix}{table})"
-        for table, added in _ADDED.items()
+        f"{table} AS (SELECT *, {', '.join(added).format(no_lines=no_lines)} FROM {prefix}{table})"
+        for table, added in lacking.items()
     )
 
     def widen(statement: str, parameters: Any, **_: object) -> tuple[str, Any]:

@@ -7,6 +7,7 @@ from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
+    DateTime,
     Float,
     ForeignKey,
     ForeignKeyConstraint,
@@ -22,7 +23,7 @@ from sqlalchemy import (
 
 from chamberd.engine.outcomes import FailureKind, Status, Verdict
 
-REVISION = "0003"
+REVISION = "0004"
 
 metadata = MetaData()
 
@@ -72,6 +73,9 @@ runs = Table(
     Column("cycles_completed", Integer),
     Column("software_version", Text, nullable=False),
     Column("mode", Text, nullable=False, server_default="batch"),
+    Column("lot_number", Text, index=True),
+    Column("work_order", Text, index=True),
+    Column("started_by", Text),
 )
 
 run_inputs = Table(
@@ -234,6 +238,31 @@ deliveries = Table(
     Column("event_seq", BigInteger, nullable=False),
 )
 
+# The hash chain, which `store.chain` writes. A site has one, and a hub has none.
+chain = Table(
+    "chain",
+    metadata,
+    Column("seq", _SEQ, primary_key=True),
+    Column("table_name", Text, nullable=False),
+    Column("row_key", Text, nullable=False),
+    Column("run_id", Text),
+    Column("digest", LargeBinary, nullable=False),
+    Column("found", Text),
+    Column("hash", LargeBinary, nullable=False),
+    Column("running", LargeBinary),
+    Index("ix_chain_row", "table_name", "row_key"),
+)
+
+chain_end = Table(
+    "chain_end",
+    metadata,
+    Column("run_id", Text),
+    Column("hash", LargeBinary, nullable=False),
+)
+
+# It has a row only in a backup.
+backup_of = Table("backup_of", metadata, Column("site", Text, nullable=False))
+
 # What a hub last heard from each site and each chamber.
 fleet_sites = Table(
     "fleet_sites",
@@ -244,6 +273,7 @@ fleet_sites = Table(
     Column("heard_at", Text),
     Column("behind", BigInteger),
     Column("problem", Text),
+    Column("minutes_mark", Text),
 )
 
 fleet_chambers = Table(
@@ -252,4 +282,21 @@ fleet_chambers = Table(
     Column("site", Text, primary_key=True),
     Column("chamber", Text, primary_key=True),
     Column("status", JSON, nullable=False),
+)
+
+# `at` is a timestamp and not text, so that a dashboard can filter by it.
+chamber_minutes = Table(
+    "chamber_minutes",
+    metadata,
+    Column("site", Text, primary_key=True),
+    Column("chamber", Text, primary_key=True),
+    Column("at", DateTime(timezone=True), primary_key=True, index=True),
+    Column("simulated", Boolean, primary_key=True),
+    Column("run_id", Text),
+    Column("readings", Integer, nullable=False),
+    Column("temperature_c", Float),
+    Column("temperature_min_c", Float),
+    Column("temperature_max_c", Float),
+    Column("setpoint_c", Float),
+    Column("units_powered", Float),
 )

@@ -44,7 +44,7 @@ def records(database):
     return [(queries.find_run(database, run), queries.list_observations(database, run, 999)) for run in runs]
 
 
-@pytest.mark.parametrize("revision", ["0001", "0002"])
+@pytest.mark.parametrize("revision", ["0001", "0002", "0003"])
 def test_it_is_read_as_it_is_and_migrates_whole(server, tmp_path, revision):
     url, sample = server.new_database(), shutil.copy(ROOT / f"tests/contract/format-{revision}.sqlite", tmp_path)
     fill(url, sample, revision)
@@ -53,7 +53,7 @@ def test_it_is_read_as_it_is_and_migrates_whole(server, tmp_path, revision):
         assert records(database) == expected
         with database.writing() as connection:
             assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
-            connection.exec_driver_sql("CREATE TABLE again AS SELECT * FROM units; UPDATE again SET turn = 2")
+            connection.exec_driver_sql("CREATE TABLE again AS SELECT * FROM units; UPDATE again SET turn = turn + 100")
         assert records(database) == expected
         with database.writing() as connection:
             connection.exec_driver_sql("INSERT INTO units SELECT * FROM again")
