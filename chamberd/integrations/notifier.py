@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from itertools import takewhile
 from urllib.parse import urlsplit
 
 from prometheus_client import Counter
@@ -16,9 +18,11 @@ from chamberd.config.problems import refusal
 from chamberd.config.site import Site
 from chamberd.engine.outcomes import Status
 from chamberd.engine.protect.rules import SEVERITIES, Action
+from chamberd.integrations.sending import Send
 from chamberd.integrations.watch import ENDINGS, Watch
 from chamberd.store import history, queries
 from chamberd.store.database import Database, StoreError
+from chamberd.store.outbox import Outbox
 from chamberd.store.records import EventRecord, count_passed
 
 BURST = 5
@@ -26,6 +30,8 @@ POLL_S = 0.25
 FIRST_RETRY_S = 1.0
 LONGEST_RETRY_S = 300.0
 EVENTS_AT_ONCE = 5000
+MOST_HANGING = 8
+"""Sends that have not ended. Past this only a trip starts another, and past twice this nothing does."""
 MOST_LINES = 20
 MOST_LINE_LENGTH = 500
 
@@ -60,50 +66,85 @@ class Notifier:
             raise refusal(site.path, "needs apprise; run: pip install 'chamberd[notify]'", place) from None
         logging.getLogger("apprise").disabled = True  # its messages quote URLs, and so tokens
         url = settings.url.reveal(site.path, f"{place}.url").strip()
-        self._service = apprise.Apprise(asset=apprise.AppriseAsset(app_id="chamberd", async_mode=False))
+        # Each send gets a service of its own, because one may still be under way.
+        self._service = partial(apprise.Apprise, url, asset=apprise.AppriseAsset(app_id="chamberd", async_mode=False))
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of the plug-ins that it loads
-            known = self._service.add(url)
+            known = len(self._service())
         if not known:
             raise refusal(site.path, 'is not a URL that apprise knows; write one such as "json://host/path"', place)
         self.local = False
         """Whether it names nothing but this machine."""
         with suppress(ValueError):
-            self.local = len(self._service) == 1 and is_loopback(urlsplit(url).hostname or "") and "smtp=" not in url
+            self.local = known == 1 and is_loopback(urlsplit(url).hostname or "") and "smtp=" not in url
         self._site, self._name, self._settings = site.name, name, settings
         self._database = Database(site.database, guest=True)
         self._sent, self._failed = _sent.labels(name), _failed.labels(name)
-        self._told_unsaved: set[str] = set()
+        self._told: set[str] = set()
+        """Accepted events that the outbox's mark does not yet cover."""
+        self._sends: list[Send] = []
+        self._full_at_s = self._retry_at_s = self._retry_s = 0.0
 
     def run(self, watch: Watch) -> None:
-        """A token bucket: BURST messages at once, then one in each `every`. What waits goes out as one message."""
-        outbox, every_s = watch.outbox(self._database, f"notify.{self._name}"), self._settings.every_s
-        full_at_s = not_before_s = retry_s = 0.0
-        served = None
-        while True:
-            last, now_s = watch.stopping.wait(POLL_S), time.monotonic()
-            revision = watch.revision(), watch.told
-            if not last and (revision == served or now_s < not_before_s):
+        """A token bucket: BURST messages at once, then one in each `every`. What waits goes out as one message.
+
+        A trip waits neither for a send that is under way nor for the pause after a failure.
+        """
+        outbox, served, emergencies = watch.outbox(self._database, f"notify.{self._name}"), None, 0
+        while not watch.stopping.wait(POLL_S):
+            if self._note_ended():
+                served = None
+                self._unsent(watch, outbox)
+            now_s, revision, latest = time.monotonic(), (watch.revision(), watch.told), watch.emergencies
+            if now_s < self._full_at_s - (BURST - 1) * self._settings.every_s:
                 continue
-            stored, unsaved = [], list(watch.unsaved.copy())
-            with suppress(StoreError):  # that alarm is among the unsaved events
-                stored = outbox.peek(EVENTS_AT_ONCE) if watch.recorded() else []
-            fresh = {event.id: event for event in (*stored, *unsaved) if event.id not in self._told_unsaved}
-            notices = [notice for event in fresh.values() if (notice := self._notice(event))]
-            if notices and not self._send(notices):
-                if not retry_s:
+            free = now_s >= self._retry_at_s and not self._under_way() and len(self._sends) < MOST_HANGING
+            if (latest != emergencies and len(self._sends) < 2 * MOST_HANGING) or (free and revision != served):
+                notices, more = self._unsent(watch, outbox)
+                self._send(notices)
+                served, emergencies = None if more else revision, latest
+        self._note_ended()
+        self._send(self._unsent(watch, outbox)[0])
+        while self._under_way():
+            time.sleep(POLL_S / 10)
+            if self._note_ended():
+                self._unsent(watch, outbox)
+
+    def _under_way(self) -> set[str]:
+        return {each for send in self._sends if not send.given_up for each in send.event_ids}
+
+    def _note_ended(self) -> bool:
+        """Returns whether any send has been accepted, has failed or has passed its deadline."""
+        now_s, news = time.monotonic(), False
+        for send in [each for each in self._sends if each.ended or (each.overdue and not each.given_up)]:
+            news = True
+            if send.ended:
+                self._sends.remove(send)
+            if send.accepted:
+                self._sent.inc()
+                self._told |= send.event_ids
+                self._full_at_s = max(self._full_at_s, now_s) + self._settings.every_s
+                self._retry_at_s = self._retry_s = 0.0
+            elif not send.given_up:
+                self._failed.inc()
+                if not self._retry_s:
                     log.warning("notify.%s: the message was not accepted; trying again", self._name)
-                retry_s = min(max(2 * retry_s, FIRST_RETRY_S), LONGEST_RETRY_S)
-                not_before_s = time.monotonic() + retry_s
-            else:
-                if notices:
-                    full_at_s = max(full_at_s, now_s) + every_s
-                    not_before_s, retry_s = full_at_s - (BURST - 1) * every_s, 0.0
-                if stored:
-                    outbox.advance(stored[-1])
-                self._told_unsaved = {event.id for event in unsaved}
-                served = revision if len(stored) < EVENTS_AT_ONCE else None
-            if last:
-                return
+                self._retry_s = min(max(2 * self._retry_s, FIRST_RETRY_S), LONGEST_RETRY_S)
+                self._retry_at_s = now_s + self._retry_s
+            send.given_up = True
+        return news
+
+    def _unsent(self, watch: Watch, outbox: Outbox) -> tuple[list[_Notice], bool]:
+        """Moves the mark past all that is done. Returns what is still to be sent, and whether more lies behind it."""
+        stored, unsaved = [], list(watch.unsaved.copy())
+        with suppress(StoreError):  # that alarm is among the unsaved events
+            stored = outbox.peek(EVENTS_AT_ONCE) if watch.recorded() else []
+        fresh = {event.id: event for event in (*stored, *unsaved) if event.id not in self._told}
+        notices = {key: notice for key, event in fresh.items() if (notice := self._notice(event))}
+        if done := list(takewhile(lambda event: event.id not in notices, stored)):
+            outbox.advance(done[-1])
+            self._told -= {event.id for event in done} - {event.id for event in unsaved}
+        under_way = self._under_way()
+        return [notice for key, notice in notices.items() if key not in under_way], len(stored) == EVENTS_AT_ONCE
 
     def _notice(self, event: EventRecord) -> _Notice | None:
         on, kind = self._settings.on, event.kind
@@ -144,7 +185,9 @@ class Notifier:
         all_well = run.units_passed == run.units_total and run.state is Status.COMPLETED
         return _Notice(event, headline, int(not all_well), detail)
 
-    def _send(self, notices: Sequence[_Notice]) -> bool:
+    def _send(self, notices: Sequence[_Notice]) -> None:
+        if not notices:
+            return
         gravest = sorted(notices, key=lambda notice: -notice.tone)
         first = gravest[0]
         title = f"{'[simulated] ' * first.event.simulated}{self._site} {first.event.chamber}: {first.headline}"
@@ -152,12 +195,12 @@ class Notifier:
         lines = [str(notice) for notice in gravest[:MOST_LINES]]
         if len(notices) > MOST_LINES:
             lines.append(f"... and {len(notices) - MOST_LINES} more; see the panel.")
-        return self._deliver(title, "\n".join(lines), _TONES[first.tone])
+        deliver = partial(self._deliver, title, "\n".join(lines), _TONES[first.tone])
+        self._sends.append(Send(deliver, (notice.event.id for notice in notices)))
 
     def send_test(self) -> bool:
-        return self._deliver(f"{self._site}: test", f"This receiver is told of {', '.join(self._settings.on)}.", "info")
+        body = f"This receiver is told of {', '.join(self._settings.on)}."
+        return Send(partial(self._deliver, f"{self._site}: test", body, "info")).wait()
 
-    def _deliver(self, title: str, body: str, tone: str) -> bool:
-        accepted = bool(self._service.notify(body=body, title=title, notify_type=tone, body_format="text"))
-        (self._sent if accepted else self._failed).inc()
-        return accepted
+    def _deliver(self, title: str, body: str, tone: str) -> object:
+        return self._service().notify(body=body, title=title, notify_type=tone, body_format="text")
