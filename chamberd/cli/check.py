@@ -11,6 +11,7 @@ from chamberd.cli.rigs import bank_lines, coverage_caveats, heat_lines, setup_li
 from chamberd.cli.summary import explain_coverage
 from chamberd.cli.timeline import plot_timeline
 from chamberd.config.chamber import Chamber
+from chamberd.config.fit import unhonoured_keys
 from chamberd.config.problems import Problem, Problems, refusal
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import format_duration
@@ -22,6 +23,7 @@ from chamberd.reports.plan import timeline
 
 
 def _check_site(site: Site, errors: Problems) -> list[Problem]:
+    errors.found += [Problem(str(site.path), *each) for each in unhonoured_keys(site, site.instruments).items()]
     if "simulation" in site.table:
         from chamberd.daemon.simulation import twin_type
 

@@ -65,6 +65,12 @@ def check_fit(site: Site, name: str, profile: Profile, loaded: Collection[str] |
     problems.raise_any()
 
 
+def unhonoured_keys(site: Site, instruments: Iterable[str]) -> dict[str, str]:
+    """By their place. They are no error of the site file, so that a run which has them can be stopped and resumed."""
+    found = {name: site.instruments[name].unhonoured_keys for name in instruments}
+    return {join("instruments", name, key): why for name, keys in found.items() for key, why in keys.items()}
+
+
 def _returns(profile: Profile) -> dict[str, float]:
     """For the first stage of each repeat: the temperature that a later pass starts from."""
     found: dict[str, float] = {}
@@ -126,10 +132,10 @@ def _check_range(wanted: Quantity, place: str, channels: Iterable[Channel], site
         lowest, highest = site.instruments[name].setting_range(wanted.dimension)
         if not lowest <= wanted.value <= highest:
             unit = wanted.dimension
-            problems.add(
-                place,
-                f"{name} cannot be set to {wanted.value:g} {unit}; use {lowest:g} to {highest:g} {unit}",
-            )
+            fix = f"use {lowest:g} to {highest:g} {unit}"
+            if lowest == highest:
+                fix = f"it has no constant {unit.name.lower()} mode, so set another quantity"
+            problems.add(place, f"{name} cannot be set to {wanted.value:g} {unit}; {fix}")
 
 
 def _check_power(

@@ -89,6 +89,24 @@ class InstrumentSettings(Section):
         """The longest scan period that safely keeps the instrument's own watchdog from acting."""
         return float("inf")
 
+    @property
+    def trip_levels(self) -> Mapping[Dimension, float]:
+        """The daemon switches a supply's or a load's channel off if it measures more, whatever the device does."""
+        return {}
+
+    @property
+    def current_trip_delay_s(self) -> float:
+        """How long a supply may stay at its current limit. If the device has not tripped by then, the daemon acts."""
+        return float("inf")
+
+    @property
+    def unhonoured_keys(self) -> Mapping[str, str]:
+        """Keys that neither the device nor the daemon can honour, each with the reason and the fix.
+
+        They fail `chamberd check` and keep a new run from starting. Stopping and resuming stay possible.
+        """
+        return {}
+
     def setting_range(self, dimension: Dimension) -> tuple[float, float]:
         """The lowest and highest value that the instrument can be set to."""
         return -float("inf"), float("inf")

@@ -1,5 +1,6 @@
 """Starting a run, and taking one back after a stop or a crash."""
 
+import logging
 import uuid
 from collections.abc import Mapping, Sized
 from dataclasses import replace
@@ -11,7 +12,7 @@ import numpy as np
 from chamberd import __version__
 from chamberd.config.chamber import Chamber
 from chamberd.config.document import parse_document
-from chamberd.config.fit import check_fit
+from chamberd.config.fit import check_fit, unhonoured_keys
 from chamberd.config.lot import Lot
 from chamberd.config.problems import InputError
 from chamberd.config.profile import Profile
@@ -27,12 +28,17 @@ from chamberd.engine.events import NotNowError
 from chamberd.engine.outcomes import Status
 from chamberd.engine.protect.rules import Condition
 from chamberd.engine.state import RunState
+from chamberd.hardware.roles import Supply
 from chamberd.store.records import stamp
 from chamberd.store.roster import Roster, Stay
 from chamberd.store.snapshot import RunHeader, Snapshot
 
+log = logging.getLogger(__name__)
+
 
 def begin_run(runner: Runner, site: Site, profile: Profile, lot: Lot, actor: str) -> str:
+    if keys := unhonoured_keys(site, runner.rig.instruments):
+        raise NotNowError("; ".join(f"{place} {why}" for place, why in keys.items()))
     slots = runner.wiring.slots
     loaded = np.array([slot in lot for slot in slots])
     with runner.acting(actor) as engine:
@@ -54,10 +60,21 @@ def begin_run(runner: Runner, site: Site, profile: Profile, lot: Lot, actor: str
             series=runner.sampler.series(),
             instruments=[_describe(name, site) for name in runner.rig.instruments],
         )
+        _announce_voltages(runner, profile)
         engine.load(profile, RunState.new(loaded, profile))
         engine.log.add("run_started", f"Run started: {profile.name}, {len(lot)} unit(s).")
         _check_calibration(engine, site, profile)
     return runner.header.id
+
+
+def _announce_voltages(runner: Runner, profile: Profile) -> None:
+    """A source with ranges must choose one for the whole run."""
+    for bank in runner.wiring.chamber.banks:
+        for name, channels in bank.all_rails.items():
+            volts = [setup.rails[name].voltage_v for setup in profile.setups if name in setup.rails]
+            for channel in dict.fromkeys(channels) if volts else ():
+                if isinstance(driver := runner.rig.instruments[channel.instrument].driver, Supply):
+                    driver.expect_voltage([channel.number], max(volts))
 
 
 def _describe(name: str, site: Site) -> dict[str, Any]:
@@ -107,6 +124,9 @@ def resume_run(runner: Runner, site: Site, clock: Clock, actor: str | None) -> N
             message = "The run goes on with a changed site file or version."
             engine.log.add("inputs_changed", message, site_toml=site.text, software_version=__version__)
         runner.sampler = Sampler(runner.rig, state.units.loaded, profile)
+        for place, why in unhonoured_keys(site, runner.rig.instruments).items():
+            log.warning("%s %s", place, why)
+        _announce_voltages(runner, profile)
         engine.load(profile, state).note_outage(outage_s, door_opened=engine.door_opened)
         engine.resume()
 
