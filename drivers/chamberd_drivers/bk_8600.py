@@ -4,13 +4,17 @@ from typing import Literal
 
 from pydantic import Field
 
+from chamberd.config.quantities import Delay
 from chamberd_drivers.layout import bits
 from chamberd_drivers.links.lines import Command
 from chamberd_drivers.scpi import Steps
 from chamberd_drivers.scpi_load import LoadCommands, LoadSettings, ScpiLoad
+from chamberd_drivers.scpi_presets import Preset
 
 
 class Bk8600Commands(LoadCommands):
+    remote: Command = "SYST:REM"
+    local: Command = "SYST:LOC"
     on: Command = "INP 1"
     off: Command = "INP 0"
     set_over_current: Steps = ("CURR:PROT:LEV {value}", "CURR:PROT:STAT ON")
@@ -23,6 +27,7 @@ class Bk8600Commands(LoadCommands):
 class Bk8600Settings(LoadSettings):
     channels: Literal[1] = 1
     trip_mask: int = Field(default=bits(0, 1, 3, 4, 9, 11, 12, 13), ge=1)
+    trip_delay_s: Delay = Field(default=1.0, alias="trip_delay", le=60)
     commands: Bk8600Commands = Bk8600Commands()
 
 
@@ -32,9 +37,5 @@ class Bk8600(ScpiLoad):
     Settings = Bk8600Settings
     checklist = ("RS-232 needs a null-modem cable",)
     model = r"B&K Precision,\s*86"
-
-    async def connect(self) -> str:
-        identity = await super().connect()
-        if self._settings.address.device:
-            await self._line.send("SYST:REM")  # on RS-232 it obeys nothing without it
-        return identity
+    deaf_until_remote = True
+    presets = (Preset("CURR:PROT:DEL {trip_delay}"), Preset("POW:PROT:DEL {trip_delay}"))

@@ -1,18 +1,19 @@
 """Chroma 61600 AC sources and 63600 load mainframes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from chamberd.config.quantities import Dimension, parse_quantity
+from chamberd.config.quantities import Delay, Dimension, parse_quantity
 from chamberd_drivers.links.lines import Command
 from chamberd_drivers.scpi import Steps
 from chamberd_drivers.scpi_load import LoadCommands, LoadSettings, ScpiLoad
-from chamberd_drivers.scpi_source import Setting
+from chamberd_drivers.scpi_presets import Need, Preset
+from chamberd_drivers.scpi_programming import Setting
 from chamberd_drivers.scpi_supply import ScpiSupply, SupplyCommands, SupplySettings
 
-HIGHEST_AC_V = 300.0
+LOW_RANGE_V, HIGHEST_AC_V = 150.0, 300.0
 
 Frequency = Annotated[
     float,
@@ -23,6 +24,8 @@ Frequency = Annotated[
 class Chroma61600Commands(SupplyCommands):
     """The current limit is a trip level, and the voltage limit a ceiling on the setting."""
 
+    remote: Command = "SYST:REM"
+    local: Command = "SYST:LOC"
     set_voltage: Command = "VOLT:AC {value}"
     get_voltage: Command = "VOLT:AC?"
     set_current: Command = "CURR:LIM {value}"
@@ -39,14 +42,17 @@ class Chroma61600Commands(SupplyCommands):
 class Chroma61600Settings(SupplySettings):
     channels: Literal[1] = 1
     frequency_hz: Frequency = Field(alias="frequency", gt=0)
+    trip_delay_s: Delay = Field(default=0.5, alias="trip_delay", le=5, multiple_of=0.5)
     commands: Chroma61600Commands = Chroma61600Commands()
 
     def setting_range(self, dimension: Dimension) -> tuple[float, float]:
         lowest, highest = super().setting_range(dimension)
         return lowest, min(highest, HIGHEST_AC_V) if dimension is Dimension.VOLTAGE else highest
 
-    def trip_level_v(self, voltage_v: float) -> float:
-        return min(super().trip_level_v(voltage_v), HIGHEST_AC_V)
+    @property
+    def unhonoured_keys(self) -> Mapping[str, str]:
+        why = "cannot be false, because this source always trips at its current limit; remove the key"
+        return {**super().unhonoured_keys, **({} if self.trip_on_current_limit else {"trip_on_current_limit": why})}
 
 
 class Chroma61600(ScpiSupply):
@@ -56,15 +62,35 @@ class Chroma61600(ScpiSupply):
     _settings: Chroma61600Settings
     _commands: Chroma61600Commands
     model = "Chroma.*61[56]"
+    presets = (Preset("CURR:DEL {trip_delay}"),)
+    _highest_v = 0.0
+    _range_v = HIGHEST_AC_V
+
+    def expect_voltage(self, channels: Sequence[int], highest_v: float) -> None:
+        self._highest_v = highest_v
+
+    async def _ranges(self, channels: Sequence[int], voltage_v: float, current_limit_a: float) -> list[Preset]:
+        """The low range gives more current. One range serves the whole profile, since a change drops the output."""
+        low = max(voltage_v, self._highest_v) <= LOW_RANGE_V
+        self._range_v = LOW_RANGE_V if low else HIGHEST_AC_V
+        choice = Preset(f"VOLT:RANG {'LOW' if low else 'HIGH'}", Need.ACCEPTED)
+        (before_v,) = await self._programmed(self._commands.get_voltage, channels, Dimension.VOLTAGE)
+        lower = Preset(self._commands.set_voltage.replace("{value}", "0"), Need.NOTHING)
+        return [lower, choice] if before_v > self._range_v else [choice]
+
+    async def _over_voltage(self, channels: Sequence[int], voltage_v: float, level_v: float) -> list[Setting]:
+        return await super()._over_voltage(channels, voltage_v, min(level_v, self._range_v))
 
     def _fixed_settings(self, channels: Sequence[int]) -> list[Setting]:
-        commands = self._commands
-        return [Setting([commands.set_frequency], commands.get_frequency, channels, self._settings.frequency_hz)]
+        commands, hertz = self._commands, self._settings.frequency_hz
+        return [Setting([commands.set_frequency], commands.get_frequency, channels, hertz, Dimension.FREQUENCY)]
 
 
 class Chroma63600Commands(LoadCommands):
     """`{range}` becomes L, M or H."""
 
+    remote: Command = "CONF:REM ON"
+    local: Command = "CONF:REM OFF"
     select: Command = "CHAN {channel}"
     on: Command = "LOAD ON"
     off: Command = "LOAD OFF"
@@ -93,17 +119,24 @@ class Chroma63600Settings(LoadSettings):
         return self
 
 
-class Chroma63600(ScpiLoad):
-    """Chroma 63600 modular load."""
-
-    Settings = Chroma63600Settings
+class Mainframe(ScpiLoad):
     _settings: Chroma63600Settings
-    checklist = ("its raw socket may be port 2101 or 5025",)
-    model = "CHROMA,63600"
-    always_select = True
+    always_select = deaf_until_remote = True
 
     def _own_number(self, channel: int) -> int:
         return self._settings.channel_numbers[channel - 1] if self._settings.channel_numbers else channel
 
     def _spelt(self, command: str, dimension: Dimension) -> str:
         return super()._spelt(command, dimension).replace("{range}", self._settings.range[0].upper())
+
+    def _dimension(self, mode: str) -> Dimension | None:
+        return None if mode.upper().startswith("CCD") else super()._dimension(mode)  # a dynamic load is another mode
+
+
+class Chroma63600(Mainframe):
+    """Chroma 63600 modular load."""
+
+    Settings = Chroma63600Settings
+    checklist = ("its raw socket may be port 2101 or 5025",)
+    model = "CHROMA,63600"
+    presets = (Preset("LOAD:SHOR OFF"), Preset("CONF:VOLT:ON 0"))  # both are inferred from the 6310

@@ -11,7 +11,7 @@ from chamberd.hardware import Links, RefusedError, Role, SwitchBank
 from chamberd_drivers.layout import bits
 from chamberd_drivers.links.labjack import T7Device, T7Settings, Value
 from chamberd_drivers.links.turns import Priority
-from chamberd_drivers.scpi_source import Watchdog
+from chamberd_drivers.scpi_watchdog import Watchdog
 
 LINE, LAST_LINE = Value(2000, "H"), 22  # never read it: that makes the line an input, which drops its relay
 LEVELS, DIRECTIONS = Value(2800, "I"), Value(2850, "I")

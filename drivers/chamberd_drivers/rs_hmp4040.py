@@ -2,14 +2,18 @@
 
 from pydantic import Field
 
+from chamberd.config.quantities import Delay
 from chamberd_drivers.layout import bits
 from chamberd_drivers.links.bus import Pause
 from chamberd_drivers.links.lines import Command
 from chamberd_drivers.scpi import Steps
+from chamberd_drivers.scpi_presets import Need, Preset
 from chamberd_drivers.scpi_supply import ScpiSupply, SupplyCommands, SupplySettings
 
 
 class Hmp4040Commands(SupplyCommands):
+    remote: Command = "SYST:REM"
+    local: Command = "SYST:LOC"
     set_over_voltage: Steps = ("VOLT:PROT:LEV {value}",)
     get_over_voltage: Command = "VOLT:PROT:LEV?"
     current_trip_on: Steps = ("FUSE ON",)
@@ -23,6 +27,7 @@ class Hmp4040Settings(SupplySettings):
     channels: int = Field(default=4, ge=1, le=4)
     pause_s: Pause = 0.03
     trip_mask: int = Field(default=bits(4), ge=1)
+    trip_delay_s: Delay = Field(default=0.1, alias="trip_delay", le=0.25)
     commands: Hmp4040Commands = Hmp4040Commands()
 
 
@@ -34,3 +39,7 @@ class RsHmp4040(ScpiSupply):
     model = "(HAMEG|ROHDE).*,HMP"
     always_select = True
     on_clears_trip = True  # no command is known to reset the fuse
+    presets = (
+        Preset("FUSE:DEL {trip_delay_ms}", Need.NOTHING),  # the unit is not confirmed
+        *(Preset(f"FUSE:UNL {other}", Need.NOTHING) for other in range(1, 5)),
+    )

@@ -4,54 +4,36 @@ import asyncio
 import re
 from abc import abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from chamberd.config.problems import quoted
 from chamberd.config.quantities import Dimension, Duration, Temperature, find_unit
-from chamberd.hardware import InputReadings, Inputs, InstrumentError, Quality, Resolution, Role
+from chamberd.hardware import InputReadings, Inputs, InstrumentError, Quality, Resolution
 from chamberd_drivers.links.turns import Priority
+from chamberd_drivers.scan_table import ScanSettings
 from chamberd_drivers.scpi import NO_READING, ScpiInstrument, ScpiSettings, channel_list
 
 Kind = Literal["B", "E", "J", "K", "N", "R", "S", "T", "volts"]
 _POLL_EVERY_S = 0.05
 
 
-def _inputs(written: str) -> range:
-    found = re.fullmatch(r"([1-9][0-9]{2})(?:\s*-\s*([1-9][0-9]{2}))?", written.strip())
-    numbers = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
-    if not numbers or numbers[0] // 100 != numbers[-1] // 100 or numbers[0] % 100 == 0:
-        raise ValueError(f'cannot read {quoted(written)} in scan; write inputs of one slot, as in "101-110"')
-    return numbers
-
-
-class ScannerSettings(ScpiSettings):
-    """`scan` maps the instrument's inputs to what they measure. The lowest input is channel 1."""
-
-    role = Role.INPUTS
+class ScannerSettings(ScpiSettings, ScanSettings):
+    """`scan` maps the instrument's inputs to what they measure."""
 
     scan: dict[str, Kind] = Field(min_length=1)
     timeout_s: Duration = Field(default=10.0, alias="timeout", le=60)
     nplc: float = Field(default=1.0, gt=0, le=200)
 
-    @model_validator(mode="before")
     @classmethod
-    def _counts_its_channels(cls, table: Any) -> Any:
-        if not (isinstance(table, dict) and isinstance(scan := table.get("scan"), dict) and scan):
-            return table
-        inputs = [number for key in scan for number in _inputs(key)]
-        if len(set(inputs)) < len(inputs):
-            raise ValueError("scan lists an input twice; give each one kind")
-        if table.get("channels", len(inputs)) != len(inputs):
-            raise ValueError(f"scan has {len(inputs)} inputs; remove channels")
-        return table | {"channels": len(inputs)}
-
-    @cached_property
-    def inputs(self) -> list[tuple[int, Kind]]:
-        return sorted({number: kind for key, kind in self.scan.items() for number in _inputs(key)}.items())
+    def numbers(cls, written: str) -> range:
+        found = re.fullmatch(r"([1-9][0-9]{2})(?:\s*-\s*([1-9][0-9]{2}))?", written.strip())
+        numbers = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
+        if not numbers or numbers[0] // 100 != numbers[-1] // 100 or numbers[0] % 100 == 0:
+            raise ValueError(f'cannot read {quoted(written)} in scan; write inputs of one slot, as in "101-110"')
+        return numbers
 
     def dimension(self, channel: int) -> Dimension:
         return Dimension.VOLTAGE if self.inputs[channel - 1][1] == "volts" else Dimension.TEMPERATURE
@@ -72,7 +54,7 @@ class _Scanner(ScpiInstrument, Inputs):
     async def connect(self) -> str:
         identity, inputs = await super().connect(), self._settings.inputs
         groups = {kind: channel_list(number for number, each in inputs if each == kind) for _, kind in inputs}
-        await self._line.send("*CLS")
+        await self._line.send("ABOR", "*CLS")  # a scan that was left running makes settings fail
         for command in self._set_up(groups, channel_list(number for number, _ in inputs)):
             code, text = await self._line.ask(command, "SYST:ERR?", parse=_error, priority=Priority.WRITE)
             if code:
@@ -128,7 +110,7 @@ class Keysight34970a(_Scanner):
             yield f"TEMP:TRAN:TC:RJUN:TYPE {'INT' if fixed_c is None else 'FIX'},{inputs}"
             if fixed_c is not None:
                 yield f"TEMP:TRAN:TC:RJUN {fixed_c:g},{inputs}"
-            yield f"TEMP:TRAN:TC:CHEC ON,{inputs}"
+            yield from (f"TEMP:TRAN:TC:CHEC ON,{inputs}", f"TEMP:NPLC {self._settings.nplc:g},{inputs}")
         yield from ("FORM:READ:CHAN ON", "FORM:READ:UNIT ON", "FORM:READ:TIME OFF", "TRIG:SOUR IMM", "TRIG:COUN 1")
         yield f"ROUT:SCAN {everything}"
 
@@ -167,6 +149,8 @@ class KeithleyDaq6510(_Scanner):
             if kind != "volts":
                 steps = ["FUNC 'TEMP'", "TEMP:TRAN TC", f"TEMP:TC:TYPE {kind}", "TEMP:UNIT CELS"]
                 steps += ["TEMP:TC:RJUN:RSEL INT", "TEMP:ODET ON"]
+                if "nplc" in self._settings.model_fields_set:  # the command is not confirmed for this model
+                    steps.append(f"TEMP:NPLC {self._settings.nplc:g}")
             yield from (f"{step},{inputs}" for step in steps)
         yield from (f"ROUT:SCAN:CRE {everything}", "ROUT:SCAN:COUN:SCAN 1")
 

@@ -6,7 +6,7 @@ from pydantic import Field
 from chamberd.config.quantities import AnyUnit, Dimension
 from chamberd.hardware import InputReadings, Inputs, Quality, Role
 from chamberd_drivers.links.lines import Command
-from chamberd_drivers.scpi import NO_READING, Commands, ScpiInstrument, ScpiSettings, Steps
+from chamberd_drivers.scpi import DEVICE, NO_READING, Commands, ScpiInstrument, ScpiSettings, Steps, number
 
 
 class InputsCommands(Commands):
@@ -40,11 +40,18 @@ class ScpiInputs(ScpiInstrument, Inputs):
         return identity
 
     def _address(self, command: str, channels: tuple[int, ...] | range) -> list[tuple[list[str], int]]:
-        if "{channel}" in command or self._settings.channel_list:
+        if channels == DEVICE or "{channel}" in command or self._settings.channel_list:
             return super()._address(command, channels)
         return [([command], len(channels))]
 
+    def _number(self, reply: str) -> float:
+        """In the site's unit, whichever the reply names."""
+        try:
+            return float(reply)
+        except ValueError:
+            return self._settings.unit.from_base(number(reply, self._settings.unit.dimension))
+
     async def read(self) -> InputReadings:
-        raw, unit = np.array(await self._ask(self._commands.read, self._all, float)), self._settings.unit
+        raw, unit = np.array(await self._ask(self._commands.read, self._all, self._number)), self._settings.unit
         quality = np.where(abs(raw) < NO_READING, Quality.GOOD, Quality.OVERLOAD).astype(np.uint8)
         return InputReadings((raw - unit.zero) * unit.scale, quality)

@@ -7,11 +7,14 @@ from typing import ClassVar
 from pydantic import Field
 
 from chamberd.config.quantities import Current, Dimension, Power, Quantity
-from chamberd.hardware import Links, Load, LoadReading, RefusedError, Role
+from chamberd.hardware import Links, Load, LoadReading, Role
 from chamberd_drivers.links.lines import Command
 from chamberd_drivers.links.turns import Priority
-from chamberd_drivers.scpi import Steps, number
-from chamberd_drivers.scpi_source import ScpiSource, Setting, SourceCommands, SourceSettings
+from chamberd_drivers.scpi import Steps
+from chamberd_drivers.scpi_presets import Need
+from chamberd_drivers.scpi_programming import MAXIMUM, Setting
+from chamberd_drivers.scpi_source import ScpiSource, SourceCommands, SourceSettings
+from chamberd_drivers.scpi_watchdog import KeysightWatchdog
 
 PROTECTION_FACTOR = 1.2
 # Each mode's SCPI word, and the other way that loads spell it.
@@ -35,6 +38,7 @@ class LoadCommands(SourceCommands):
     set_mode: Command = "FUNC {mode}"
     get_mode: Command = "FUNC?"
     set_current_range: Command = ""
+    set_resistance_range: Command = ""
     set_level: Command = "{mode} {value}"
     get_level: Command = "{mode}?"
     set_over_current: Steps = ()
@@ -44,7 +48,7 @@ class LoadCommands(SourceCommands):
 
 
 class LoadSettings(SourceSettings):
-    """Without `over_current` or `over_power`, the one that the profile sets is limited to a fifth above its level."""
+    """Without `over_current` or `over_power`, the one that the profile sets trips a fifth above its level."""
 
     role = Role.LOAD
 
@@ -58,92 +62,120 @@ class LoadSettings(SourceSettings):
         return {**super().named_values, **voltmeter}
 
     def setting_range(self, dimension: Dimension) -> tuple[float, float]:
-        return 0.0, self.trip_level(dimension) or float("inf")
+        return 0.0, self.trip_levels.get(dimension, math.inf)
 
-    def trip_level(self, dimension: Dimension) -> float | None:
-        return {Dimension.CURRENT: self.over_current_a, Dimension.POWER: self.over_power_w}.get(dimension)
+    @property
+    def trip_levels(self) -> Mapping[Dimension, float]:
+        levels = {Dimension.CURRENT: self.over_current_a, Dimension.POWER: self.over_power_w}
+        return {dimension: level for dimension, level in levels.items() if level}
+
+    @property
+    def unhonoured_keys(self) -> Mapping[str, str]:
+        if not self.over_power_w or self.commands.measure_voltage or self.commands.set_over_power:
+            return super().unhonoured_keys
+        why = "cannot be enforced; give commands.measure_voltage or commands.set_over_power, or remove the key"
+        return {**super().unhonoured_keys, "over_power": why}
+
+
+class DescribedCommands(KeysightWatchdog, LoadCommands):
+    pass
+
+
+class DescribedSettings(LoadSettings):
+    commands: DescribedCommands = DescribedCommands()
 
 
 class ScpiLoad(ScpiSource, Load):
     """Any SCPI electronic load, described in the site file."""
 
-    Settings: ClassVar[type[LoadSettings]] = LoadSettings
+    Settings: ClassVar[type[LoadSettings]] = DescribedSettings
     _settings: LoadSettings
     _commands: LoadCommands
 
     def __init__(self, settings: LoadSettings, links: Links) -> None:
         super().__init__(settings, links)
-        self._range_a: dict[int, float] = {}
-        """The current that each channel's range was last chosen for."""
+        self._ranged_for: dict[tuple[int, Dimension], float] = {}
+        """The level that each channel's range was last chosen for."""
 
     async def read(self) -> Sequence[LoadReading]:
         on, tripped = await self._states()
-        amps = await self._ask(self._commands.measure_current, self._all, number)
+        amps = await self._measure(self._commands.measure_current, self._all, Dimension.CURRENT)
         return list(map(LoadReading, on, amps, tripped))
 
     async def read_voltages(self, channels: Sequence[int]) -> Sequence[float]:
-        return await self._programmed(self._commands.measure_voltage, channels, Priority.POLL)
+        query = self._commands.measure_voltage
+        return await self._measure(query, channels, Dimension.VOLTAGE) if query else [math.nan] * len(channels)
 
     def _spelt(self, command: str, dimension: Dimension) -> str:
         mode, code = _MODES[dimension]
         return command.replace("{mode}", mode).replace("{code}", code)
 
-    async def _modes(self, channels: Sequence[int], priority: Priority) -> list[str]:
-        query = self._commands.get_mode
-        return await self._ask(query, channels, str, priority) if query and channels else []
+    def _dimension(self, mode: str) -> Dimension | None:
+        return next((each for each, words in _MODES.items() if mode.strip(' "').upper().startswith(words)), None)
 
     async def read_settings(self, channels: Sequence[int]) -> Sequence[Quantity | None]:
-        if not (self._commands.get_mode and self._commands.get_level):
+        commands = self._commands
+        if not (commands.get_mode and commands.get_level):
             return [None] * len(channels)
-        modes = dict(zip(channels, map(_dimension, await self._modes(channels, Priority.POLL)), strict=True))
+        replies = await self._inquire(commands.get_mode, channels, str, Priority.POLL, needed=True) or []
+        modes = dict(zip(channels, map(self._dimension, replies), strict=True))
         found: dict[int, Quantity | None] = dict.fromkeys(channels, OTHER_MODE)
         for dimension in _MODES:
             chosen = [channel for channel in channels if modes[channel] is dimension]
-            levels = await self._programmed(self._spelt(self._commands.get_level, dimension), chosen, Priority.POLL)
-            for channel, level in zip(chosen, levels, strict=True):
+            query = self._spelt(commands.get_level, dimension)
+            for channel, level in zip(
+                chosen, await self._programmed(query, chosen, dimension, Priority.POLL), strict=True
+            ):
                 found[channel] = None if math.isnan(level) else Quantity(level, dimension)
         return [found[channel] for channel in channels]
 
-    async def _level_settings(self, channels: Sequence[int], level: Quantity) -> list[Setting]:
-        commands, limits = self._commands, []
+    def _setting(
+        self, steps: Sequence[str], query: str, channels: Sequence[int], value: Quantity, mode: Dimension
+    ) -> Setting:
+        spelt = [self._spelt(step, mode) for step in steps]
+        return Setting(spelt, self._spelt(query, mode), channels, value.value, value.dimension)
+
+    def _limits(self, channels: Sequence[int], mode: Dimension, own_limit: float) -> list[Setting]:
+        """Every limit, so that none is left from an earlier user or step. The first is not that of the `mode`."""
+        commands, limits = self._commands, list[Setting]()
         for dimension, steps, query in (
             (Dimension.CURRENT, commands.set_over_current, commands.get_over_current),
             (Dimension.POWER, commands.set_over_power, commands.get_over_power),
         ):
-            margin = level.value * PROTECTION_FACTOR if dimension is level.dimension else None
-            if limit := self._settings.trip_level(dimension) or margin:
-                limits.append(Setting(steps, query, channels, limit))
-        set_level, get_level = (self._spelt(each, level.dimension) for each in (commands.set_level, commands.get_level))
-        return await self._protected(Setting([set_level], get_level, channels, level.value), limits)
+            value = self._settings.trip_levels.get(dimension, own_limit if dimension is mode else MAXIMUM)
+            limits.append(self._setting(steps, query, channels, Quantity(value, dimension), mode))
+        return sorted(limits, key=lambda limit: limit.dimension is mode)
 
-    def _needing_a_range(self, channels: Sequence[int], live: Sequence[int], level: Quantity) -> list[int]:
+    def _range(self, channels: Sequence[int], live: Sequence[int], level: Quantity) -> Setting:
         """A change of range may interrupt the input, so a live one keeps a range that is large enough."""
-        if level.dimension is not Dimension.CURRENT:
-            return []
-        return [each for each in channels if each not in live or level.value > self._range_a.get(each, -math.inf)]
+        commands, mode = self._commands, level.dimension
+        steps = {Dimension.CURRENT: commands.set_current_range, Dimension.RESISTANCE: commands.set_resistance_range}
+        due = [each for each in channels if each not in live or level.value > self._ranged_for.get((each, mode), 0)]
+        return Setting([steps.get(mode, "")], "", due, level.value, mode)
 
-    async def _check_mode(self, channels: Sequence[int], dimension: Dimension) -> None:
-        for mode in await self._modes(channels, Priority.WRITE):
-            if _dimension(mode) is not dimension:
-                raise RefusedError(f"the load stays in mode {mode!r} instead of {_MODES[dimension][0]}")
+    async def _in_other_modes(self, channels: Sequence[int], mode: Dimension) -> dict[int, str]:
+        replies = await self._replies(self._commands.get_mode, channels, needed=True)
+        return {at: reply for at, reply in zip(channels, replies, strict=False) if self._dimension(reply) is not mode}
+
+    async def _set_mode(self, channels: Sequence[int], mode: Dimension) -> None:
+        command, query = self._spelt(self._commands.set_mode, mode), self._commands.get_mode
+        await self._command(command, channels, Need.ACCEPTED, query)
+        for channel, reply in (await self._in_other_modes(channels, mode)).items():
+            self._note_difference(command, query, channel, reply)
 
     async def configure(self, channels: Sequence[int], level: Quantity) -> None:
-        commands, live = self._commands, await self._live(channels)
+        commands, mode, live = self._commands, level.dimension, await self._begin(channels, level)
         await self._set_up(channels, live)
+        set_level = self._setting([commands.set_level], commands.get_level, channels, level, mode)
+        set_range = self._range(channels, live, level)
         # Choosing a mode may interrupt the input, even if it is the present one.
-        modes = zip(live, await self._modes(live, Priority.WRITE), strict=False)
-        kept = [channel for channel, mode in modes if _dimension(mode) is level.dimension]
-        if changing := [channel for channel in live if channel not in kept]:
-            for setting in await self._level_settings(changing, level):  # or the new mode starts at its old level
-                await self._write(setting)
-        await self._send(self._spelt(commands.set_mode, level.dimension), [at for at in channels if at not in kept])
-        ranged = self._needing_a_range(channels, live, level)
-        settings = [Setting([commands.set_current_range], "", ranged, level.value)]
-        await self._program([*settings, *await self._level_settings(channels, level)], live=bool(live))
-        await self._check_mode(channels, level.dimension)
-        self._range_a.update(dict.fromkeys(ranged, level.value))
-        self._configured.update(channels)
-
-
-def _dimension(mode: str) -> Dimension | None:
-    return next((each for each, words in _MODES.items() if mode.strip(' "').upper().startswith(words)), None)
+        changing = list(await self._in_other_modes(live, mode)) if commands.get_mode else live
+        for setting in (set_range, *self._limits(channels, mode, MAXIMUM), set_level):
+            await self._write(setting.on(changing), Need.NOTHING)  # or the new mode starts at its old level
+        await self._set_mode([each for each in channels if each in changing or each not in live], mode)
+        if live:
+            self._refuse_difference()
+        other, own = self._limits(channels, mode, level.value * PROTECTION_FACTOR)
+        await self._program([set_range, other, *await self._protected(set_level, [own])], live=bool(live))
+        await self._finish(channels, level)
+        self._ranged_for.update({(channel, mode): level.value for channel in set_range.channels})

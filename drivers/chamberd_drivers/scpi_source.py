@@ -1,30 +1,31 @@
-"""What SCPI supplies and loads share: switching, settings that are read back, trips and the watchdog."""
+"""What SCPI supplies and loads share: switching, trips, and the order in which a setting is prepared."""
 
-import math
-from collections.abc import Sequence
-from typing import Annotated, Literal, NamedTuple, Self
+import logging
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import ClassVar
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field
 
-from chamberd.config.quantities import Duration
+from chamberd.config.quantities import Dimension
 from chamberd.hardware import Links, RefusedError
 from chamberd.hardware.roles import Source
 from chamberd_drivers.links.lines import Command
 from chamberd_drivers.links.turns import Priority
-from chamberd_drivers.scpi import Commands, ScpiInstrument, ScpiSettings, Steps, number, state
+from chamberd_drivers.scpi import DEVICE, Steps, number, state
+from chamberd_drivers.scpi_errors import quote
+from chamberd_drivers.scpi_presets import Need, Preset
+from chamberd_drivers.scpi_programming import ErrorCommands, Programmer
+from chamberd_drivers.scpi_watchdog import WatchdogCommands, WatchdogSettings
 
-SETTING_TOLERANCE = 0.01
-
-Watchdog = Annotated[
-    Annotated[Duration, Field(ge=1, le=3600)] | None,
-    BeforeValidator(lambda written: None if written is False else written, json_schema_input_type=str | Literal[False]),
-    Field(alias="watchdog"),
-]
+log = logging.getLogger(__name__)
 
 
-class SourceCommands(Commands):
+class SourceCommands(WatchdogCommands, ErrorCommands):
     """`get_trip` gives a status word for `trip_mask`, and each of `get_trip_flags` a yes or no."""
 
+    remote: Command = ""
+    local: Command = ""
     setup: Steps = ()
     on: Command
     off: Command
@@ -33,137 +34,146 @@ class SourceCommands(Commands):
     get_trip: Command = ""
     get_trip_flags: Steps = ()
     clear_trip: Steps
-    watchdog_time: Command = "OUTP:PROT:WDOG:DEL {value}"
-    watchdog_on: Command = "OUTP:PROT:WDOG ON"
-    get_watchdog: Command = ""
 
 
-class SourceSettings(ScpiSettings):
+class SourceSettings(WatchdogSettings):
     trip_mask: int = Field(default=0xFFFF, ge=1)
-    watchdog_s: Watchdog = None
     commands: SourceCommands
 
-    @property
-    def fed_within_s(self) -> float:
-        return (self.watchdog_s or float("inf")) / 2
 
-    @model_validator(mode="after")
-    def _feeds_the_watchdog(self) -> Self:
-        if self.period_s and self.period_s > self.fed_within_s:
-            raise ValueError("the watchdog would trip between two polls; make it at least twice period")
-        return self
-
-
-class Setting(NamedTuple):
-    """A number to program. It is read back with `query`, if there is one."""
-
-    steps: Sequence[str]
-    query: str
-    channels: Sequence[int]
-    value: float
-
-    def on(self, channels: Sequence[int]) -> "Setting":
-        return self._replace(channels=channels)
-
-
-class ScpiSource(ScpiInstrument, Source):
+class ScpiSource(Programmer, Source):
     _settings: SourceSettings
     _commands: SourceCommands
+    presets: ClassVar[tuple[Preset, ...]] = ()
+    """What an earlier user may have left otherwise. It is put right before each switch-on."""
     on_clears_trip = False
     """Whether some trip lasts until the output is next switched on. Clearing one then only acknowledges it."""
+    deaf_until_remote = False
+    """Whether it may ignore even queries on a serial port until it gets `remote`."""
 
     def __init__(self, settings: SourceSettings, links: Links) -> None:
         super().__init__(settings, links)
         self._acknowledged: set[int] = set()
         self._configured: set[int] = set()
+        self._taken: dict[int, object] = {}
+        """Each channel's latest setting, if that took and neither a new connection nor a new run has come since."""
+        self._switched_on: set[int] = set()
+        self._status: list[int] = []
+        """Each channel's latest reply to `get_trip`."""
+        self._armed = False
 
-    async def _programmed(self, query: str, channels: Sequence[int], priority: Priority) -> list[float]:
-        return await self._ask(query, channels, number, priority) if query and channels else [math.nan] * len(channels)
+    async def connect(self) -> str:
+        self._taken.clear()
+        if self.deaf_until_remote and self._settings.address.device:
+            await self._send(self._commands.remote, DEVICE)
+        return await super().connect()
+
+    async def remarks(self) -> Sequence[str]:
+        watched = "is armed when an output is set" if self._settings.arming else "is not armed, or there is none"
+        remarks = [f"Its watchdog {watched}."]
+        for preset in (each for each in self.presets if each.need is Need.ANSWERED and "{" not in each.command):
+            replies = await self._inquire(preset.read_back, DEVICE if preset.of_device else self._all, str)
+            if odd := [reply for reply in replies or () if not preset.shows_in(reply)]:
+                remarks.append(f"{preset.read_back} gives {odd[0][:40]}. A run sends {preset.command} first.")
+        return [*remarks, *(f"The key {key} {why}." for key, why in self._settings.unhonoured_keys.items())]
+
+    async def release(self) -> None:
+        """Leaving remote control switches some models off, and a live channel is another chamber's."""
+        if self._commands.local and not await self._live(self._all):
+            await self._send(self._commands.local, DEVICE)
 
     async def _live(self, channels: Sequence[int]) -> list[int]:
         on = await self._outputs(channels, Priority.WRITE)
         return [channel for channel, is_on in zip(channels, on, strict=True) if is_on]
 
-    async def _rising_and_falling(self, setting: Setting) -> tuple[list[int], list[int]]:
-        before = await self._programmed(setting.query, setting.channels, Priority.WRITE)
-        falling = [channel for channel, level in zip(setting.channels, before, strict=True) if level > setting.value]
-        return [channel for channel in setting.channels if channel not in falling], falling
+    async def _measure(self, query: str, channels: Sequence[int], dimension: Dimension) -> list[float]:
+        return await self._ask(query, channels, partial(number, dimension=dimension))
 
-    async def _protected(self, level: Setting, limits: Sequence[Setting]) -> list[Setting]:
-        """A limit moves before a rising level and after a falling one, so that the change itself never trips."""
-        if not (limits := [limit for limit in limits if limit.steps]):
-            return [level]
-        rising, falling = await self._rising_and_falling(level)
-        return [*(limit.on(rising) for limit in limits), level, *(limit.on(falling) for limit in limits)]
+    def _figures(self) -> Mapping[str, float]:
+        """For the names in braces in `presets`."""
+        delay_s = getattr(self._settings, "trip_delay_s", 0.0)
+        return {"trip_delay": delay_s, "trip_delay_ms": round(delay_s * 1000)}
 
-    async def _write(self, setting: Setting) -> None:
-        for step in setting.steps:
-            await self._send(step.replace("{value}", f"{setting.value:.9g}"), setting.channels)
+    async def _begin(self, channels: Sequence[int], setting: object) -> list[int]:
+        """Returns the live channels."""
+        self._repeating = {self._taken.pop(channel, None) for channel in channels} == {setting}
+        await self._send(self._commands.remote, DEVICE)
+        await self._begin_writing()
+        return await self._live(channels)
 
-    async def _check(self, setting: Setting) -> None:
-        for found in await self._programmed(setting.query, setting.channels, Priority.WRITE) if setting.query else ():
-            if not math.isclose(found, setting.value, rel_tol=SETTING_TOLERANCE, abs_tol=1e-3):
-                raise RefusedError(f"{setting.query} gives {found:g} after it was set to {setting.value:g}")
-
-    async def _program(self, settings: Sequence[Setting], *, live: bool) -> None:
-        """On a live output, each setting must have taken before the next is safe.
-
-        Otherwise all go out before any is read back, so that a slow device is waited for only once.
-        """
-        for batch in [[setting] for setting in settings] if live else [list(settings)]:
-            for setting in batch:
-                await self._write(setting)
-            for setting in batch:
-                await self._check(setting)
-
-    async def _set_up(self, channels: Sequence[int], live: Sequence[int]) -> None:
-        """The site's own commands may interrupt an output, so a live one does not get them a second time."""
+    async def _set_up(self, channels: Sequence[int], live: Sequence[int], ranges: Sequence[Preset] = ()) -> None:
+        """These commands may interrupt an output, so a live one does not get them a second time."""
         due = [channel for channel in channels if channel not in live or channel not in self._configured]
-        for step in self._commands.setup:
-            await self._send(step, due)
+        presets = [each.filled(self._figures()) for each in (*self.presets, *ranges)]
+        await self._preset(() if self._repeating else presets, due, sparing=self._configured.issuperset(due))
+        for step in self._commands.setup:  # after the presets, so that the site has the last word
+            await self._command(step, due, Need.ACCEPTED)
 
-    def _tripped(self, reply: str) -> bool:
-        return state(reply) if reply.strip().isalpha() else bool(int(float(reply)) & self._settings.trip_mask)
+    async def _finish(self, channels: Sequence[int], setting: object) -> None:
+        """Not `connect` but this arms the watchdog: one armed by `chamberd probe` would trip when that ends."""
+        arming = self._settings.arming
+        await self._preset(arming, DEVICE, sparing=self._armed)
+        if not self._armed and (unseen := [each.command for each in arming if each.read_back not in self._answered]):
+            log.warning(
+                "%s: its watchdog does not read back (%s), so do not rely on it", self._settings.address, unseen[0]
+            )
+        await self._drop_harmless_errors()
+        self._refuse_difference()
+        self._configured.update(channels)
+        self._taken.update(dict.fromkeys(channels, setting))
+        self._armed = True
+
+    def _status_word(self, reply: str) -> int:
+        return self._settings.trip_mask * state(reply) if reply.strip().isalpha() else int(float(reply))
+
+    def _tripped(self, status: int) -> bool:
+        return bool(status & self._settings.trip_mask)
 
     async def _outputs(self, channels: Sequence[int], priority: Priority) -> list[bool]:
         return await self._ask(self._commands.get_output, channels, state, priority)
 
-    async def _states(self, priority: Priority = Priority.POLL) -> tuple[list[bool], list[bool]]:
-        """On and tripped. Many instruments still call a tripped output on."""
+    async def _trips(self, priority: Priority) -> list[bool]:
         commands = self._commands
-        on = await self._outputs(self._all, priority)
         answers = [await self._ask(query, self._all, state, priority) for query in commands.get_trip_flags]
         if commands.get_trip:
-            answers.append(await self._ask(commands.get_trip, self._all, self._tripped, priority))
-        if not any(map(any, answers)):
-            return on, [False] * len(on)
-        tripped = list(map(any, zip(*answers, strict=True)))
+            self._status = await self._ask(commands.get_trip, self._all, self._status_word, priority)
+            answers.append(list(map(self._tripped, self._status)))
+        return list(map(any, zip(*answers, strict=True))) or [False] * len(self._all)
+
+    async def _states(self, priority: Priority = Priority.POLL) -> tuple[list[bool], list[bool]]:
+        """On and tripped. Many instruments still call a tripped output on."""
+        on, tripped = await self._outputs(self._all, priority), await self._trips(priority)
+        if not any(tripped):
+            return on, tripped
         return (
             [is_on and not trip for is_on, trip in zip(on, tripped, strict=True)],
             [trip and channel not in self._acknowledged for channel, trip in zip(self._all, tripped, strict=True)],
         )
 
-    async def _arm_watchdog(self, seconds: float) -> None:
+    async def _switch_off(self, channels: Sequence[int]) -> None:
+        """It asks nothing, and `remote` goes out in the same turn, so that it waits for nothing."""
+        self._switched_on.difference_update(channels)
         commands = self._commands
-        steps = (commands.watchdog_time.replace("{value}", f"{seconds:g}"), commands.watchdog_on)
-        if arm := [step for step in steps if step]:
-            await self._line.send(*arm)
-        if commands.get_watchdog and not await self._line.ask(
-            commands.get_watchdog, parse=state, priority=Priority.WRITE
-        ):
-            raise RefusedError("its watchdog stays off")
+        remote = self._address(commands.remote, DEVICE)[0][0] if commands.remote else []
+        for message, _ in self._address(commands.off, tuple(channels)) if commands.off else ():
+            await self._line.send(*remote, *message, priority=Priority.OFF)
+            remote = []
 
     async def set_output(self, channels: Sequence[int], on: bool) -> None:
         if not on:
-            await self._send(self._commands.off, channels, Priority.OFF)
+            await self._switch_off(channels)
             return
-        if self._settings.watchdog_s:  # only now: one armed by `chamberd probe` would trip when that ends
-            await self._arm_watchdog(self._settings.watchdog_s)
-        held = await self._held_off(channels)
+        if self._settings.arming and not self._armed:
+            await self._begin((), None)
+            await self._finish((), None)
+        held, repeated = await self._held_off(channels), self._switched_on.intersection(channels)
         await self._send(self._commands.on, [channel for channel in channels if channel not in held])
         self._acknowledged.difference_update(channels)
+        self._switched_on.update(channels)
         if held:
             raise RefusedError(f"channel {held[0]} has tripped, and switching on would clear that")
+        if repeated and (errors := await self._errors()):  # the first ON failed, so the reason is worth the wait
+            raise RefusedError(f"it refused {self._named(self._commands.on, channels)} with {quote(errors)}")
 
     @property
     def _trips_last_until_on(self) -> bool:
@@ -174,16 +184,20 @@ class ScpiSource(ScpiInstrument, Source):
         if not (self._trips_last_until_on and (self._commands.get_trip or self._commands.get_trip_flags)):
             return []
         _, tripped = await self._states(Priority.WRITE)
-        return [channel for channel in channels if tripped[channel - 1]]
+        return [channel for channel, trip in zip(self._all, tripped, strict=True) if trip and channel in channels]
 
     async def clear_trip(self, channels: Sequence[int]) -> None:
         """Clearing often restores the programmed state, so that must be known to be off."""
+        self._taken.clear()
         if live := await self._live(channels):
-            await self._send(self._commands.off, live, Priority.OFF)  # if the first was lost, a repeat can succeed
+            await self._switch_off(live)  # if the first was lost, a repeat can succeed
             raise RefusedError("an output stays on, so its trip was not cleared")
+        await self._clear(channels)
+        if any(await self._outputs(channels, Priority.WRITE)):  # the trip hid an OFF that had been lost
+            await self._switch_off(channels)
+
+    async def _clear(self, channels: Sequence[int]) -> None:
         for step in self._commands.clear_trip:
             await self._send(step, channels)
-        if any(await self._outputs(channels, Priority.WRITE)):  # the trip hid an OFF that had been lost
-            await self._send(self._commands.off, channels, Priority.OFF)
         if self._trips_last_until_on:
             self._acknowledged.update(channels)

@@ -1,6 +1,7 @@
 """Any supply that speaks SCPI. The site file can replace each command."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 from pydantic import Field
@@ -9,9 +10,13 @@ from chamberd.config.quantities import Current, Dimension, Voltage
 from chamberd.hardware import InstrumentSettings, RefusedError, Role, Supply, SupplyReading
 from chamberd_drivers.links.lines import Command
 from chamberd_drivers.links.turns import Priority
-from chamberd_drivers.scpi import Steps, number
-from chamberd_drivers.scpi_source import ScpiSource, Setting, SourceCommands, SourceSettings
+from chamberd_drivers.scpi import Steps
+from chamberd_drivers.scpi_presets import Preset
+from chamberd_drivers.scpi_programming import Setting
+from chamberd_drivers.scpi_source import ScpiSource, SourceCommands, SourceSettings
+from chamberd_drivers.scpi_watchdog import KeysightWatchdog
 
+VOLTS, AMPS = Dimension.VOLTAGE, Dimension.CURRENT
 OVER_VOLTAGE_MARGIN = 0.1
 SMALLEST_MARGIN_V = 0.5
 
@@ -29,6 +34,14 @@ class SupplyLimits(InstrumentSettings):
     def setting_range(self, dimension: Dimension) -> tuple[float, float]:
         tops = (self.max_voltage_v, self.over_voltage_v) if dimension is Dimension.VOLTAGE else (self.max_current_a,)
         return 0.0, min(filter(None, tops), default=float("inf"))
+
+    @property
+    def trip_levels(self) -> Mapping[Dimension, float]:
+        return {VOLTS: self.over_voltage_v} if self.over_voltage_v else {}
+
+    @property
+    def current_trip_delay_s(self) -> float:
+        return getattr(self, "trip_delay_s", 0.0) if self.trip_on_current_limit else math.inf
 
     def trip_level_v(self, voltage_v: float) -> float:
         if self.over_voltage_v and voltage_v > self.over_voltage_v:
@@ -50,47 +63,81 @@ class SupplyCommands(SourceCommands):
     get_over_voltage: Command = ""
     current_trip_on: Steps = ()
     current_trip_off: Steps = ()
+    get_current_trip: Command = ""
 
 
 class SupplySettings(SupplyLimits, SourceSettings):
     commands: SupplyCommands = SupplyCommands()
 
 
+class UnprotectedSettings(SupplySettings):
+    """Of a supply that may have no over-current trip. chamberd then stands in for one only if the site asks."""
+
+    @property
+    def current_trip_delay_s(self) -> float:
+        asked = "trip_on_current_limit" in self.model_fields_set or self.commands.current_trip_on
+        return super().current_trip_delay_s if asked else math.inf
+
+
+class DescribedCommands(KeysightWatchdog, SupplyCommands):
+    pass
+
+
+class DescribedSettings(UnprotectedSettings):
+    commands: DescribedCommands = DescribedCommands()
+
+
 class ScpiSupply(ScpiSource, Supply):
     """Any SCPI supply, described in the site file."""
 
-    Settings: ClassVar[type[SupplySettings]] = SupplySettings
+    Settings: ClassVar[type[SupplySettings]] = DescribedSettings
     _settings: SupplySettings
     _commands: SupplyCommands
 
     async def read(self) -> Sequence[SupplyReading]:
         on, tripped = await self._states()
-        volts = await self._ask(self._commands.measure_voltage, self._all, number)
-        amps = await self._ask(self._commands.measure_current, self._all, number)
+        volts = await self._measure(self._commands.measure_voltage, self._all, VOLTS)
+        amps = await self._measure(self._commands.measure_current, self._all, AMPS)
         return list(map(SupplyReading, on, volts, amps, tripped))
 
     async def read_settings(self, channels: Sequence[int]) -> Sequence[tuple[float, float]]:
-        volts = await self._programmed(self._commands.get_voltage, channels, Priority.POLL)
-        amps = await self._programmed(self._commands.get_current, channels, Priority.POLL)
+        volts = await self._programmed(self._commands.get_voltage, channels, VOLTS, Priority.POLL)
+        amps = await self._programmed(self._commands.get_current, channels, AMPS, Priority.POLL)
         return list(zip(volts, amps, strict=True))
+
+    async def _ranges(self, channels: Sequence[int], voltage_v: float, current_limit_a: float) -> list[Preset]:
+        """The presets that depend on the levels."""
+        return []
 
     def _fixed_settings(self, channels: Sequence[int]) -> list[Setting]:
         """What a model needs besides voltage and current."""
         return []
 
+    async def _over_voltage(self, channels: Sequence[int], voltage_v: float, level_v: float) -> list[Setting]:
+        commands = self._commands
+        return [Setting(commands.set_over_voltage, commands.get_over_voltage, channels, level_v, VOLTS)]
+
+    def _trip_level_a(self, current_limit_a: float) -> float:
+        """The `{value}` of `current_trip_on` and `current_trip_off`."""
+        return current_limit_a
+
+    def _current_trip(self, channels: Sequence[int], current_limit_a: float) -> Setting:
+        commands = self._commands
+        steps = commands.current_trip_on if self._settings.trip_on_current_limit else commands.current_trip_off
+        query = commands.get_current_trip if any("{value}" in step for step in steps) else ""
+        return Setting(steps, query, channels, self._trip_level_a(current_limit_a), AMPS)
+
     async def configure(self, channels: Sequence[int], voltage_v: float, current_limit_a: float) -> None:
         commands, trip_level_v = self._commands, self._settings.trip_level_v(voltage_v)
-        trip_steps = commands.current_trip_on if self._settings.trip_on_current_limit else commands.current_trip_off
-        current = Setting([commands.set_current], commands.get_current, channels, current_limit_a)
-        current_trip = Setting(trip_steps, "", channels, current_limit_a)
-        voltage = Setting([commands.set_voltage], commands.get_voltage, channels, voltage_v)
-        over_voltage = Setting(commands.set_over_voltage, commands.get_over_voltage, channels, trip_level_v)
+        current = Setting([commands.set_current], commands.get_current, channels, current_limit_a, AMPS)
+        current_trip = self._current_trip(channels, current_limit_a)
+        voltage = Setting([commands.set_voltage], commands.get_voltage, channels, voltage_v, VOLTS)
 
-        live = await self._live(channels)
-        await self._set_up(channels, live)
+        live = await self._begin(channels, (voltage_v, current_limit_a))
+        await self._set_up(channels, live, await self._ranges(channels, voltage_v, current_limit_a))
         # Until the voltage has changed, the units may draw more than a lower limit allows.
         first, last = await self._rising_and_falling(current) if live else (channels, [])
         settings = [*self._fixed_settings(channels), current.on(first), current_trip.on(first)]
-        settings += [*await self._protected(voltage, [over_voltage]), current.on(last), current_trip.on(last)]
-        await self._program(settings, live=bool(live))
-        self._configured.update(channels)
+        settings += await self._protected(voltage, await self._over_voltage(channels, voltage_v, trip_level_v))
+        await self._program([*settings, current.on(last), current_trip.on(last)], live=bool(live))
+        await self._finish(channels, (voltage_v, current_limit_a))

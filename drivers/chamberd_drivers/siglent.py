@@ -5,17 +5,20 @@ from typing import Literal
 
 from pydantic import Field
 
+from chamberd.config.quantities import Delay
 from chamberd_drivers.links.bus import Pause
 from chamberd_drivers.links.lines import Command
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.scpi import Steps
 from chamberd_drivers.scpi_load import LoadCommands, LoadSettings, ScpiLoad
-from chamberd_drivers.scpi_supply import ScpiSupply, SupplyCommands, SupplySettings
+from chamberd_drivers.scpi_presets import Preset
+from chamberd_drivers.scpi_supply import ScpiSupply, SupplyCommands, UnprotectedSettings
 
 
 class Spd3303xCommands(SupplyCommands):
     """It has no protection to program, and so no trips."""
 
+    clear_errors: Command = ""
     on: Command = "OUTP CH{channel},ON"
     off: Command = "OUTP CH{channel},OFF"
     get_output: Command = "SYST:STAT?"
@@ -28,7 +31,7 @@ class Spd3303xCommands(SupplyCommands):
     clear_trip: Steps = ()
 
 
-class Spd3303xSettings(SupplySettings):
+class Spd3303xSettings(UnprotectedSettings):
     channels: int = Field(default=2, ge=1, le=2)  # the state of the third cannot be read
     line_ending: Literal["LF"] = "LF"
     pause_s: Pause = 0.11  # quicker commands get lost, an OFF included
@@ -73,6 +76,7 @@ class Sdl1000xCommands(LoadCommands):
 
 class Sdl1000xSettings(LoadSettings):
     channels: Literal[1] = 1
+    trip_delay_s: Delay = Field(default=1.0, alias="trip_delay", le=60)
     commands: Sdl1000xCommands = Sdl1000xCommands()
 
 
@@ -82,3 +86,4 @@ class SiglentSdl1000x(ScpiLoad):
     Settings = Sdl1000xSettings
     checklist = ("its raw socket is port 5025",)
     model = "Siglent.*,SDL10"
+    presets = (Preset(":CURR:PROT:DEL {trip_delay}"), Preset(":POW:PROT:DEL {trip_delay}"))

@@ -1,6 +1,5 @@
 """TDK-Lambda Genesys supplies: up to 31 on one serial line, in their own ASCII language."""
 
-import math
 import re
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -13,11 +12,20 @@ from chamberd_drivers.layout import bits
 from chamberd_drivers.links.lines import Call, LineDevice, LineEnding, LineSettings
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.scpi import state
-from chamberd_drivers.scpi_source import SETTING_TOLERANCE
+from chamberd_drivers.scpi_presets import Preset, agree
 from chamberd_drivers.scpi_supply import SupplyLimits
 
 _FAULTS = bits(1, 2, 3, 4, 5, 7)
 _LATCHED = bits(3, 4)  # foldback and over-voltage: only switching on clears them
+_ERRORS = {
+    "E01": "the voltage is too high",
+    "E02": "the voltage is below the under-voltage limit",
+    "E04": "the over-voltage level is too low",
+    "E06": "the under-voltage limit is above the voltage",
+    "E07": "a fault keeps the output off",
+    "C01": "the command is unknown",
+    "C05": "the value is out of range",
+}
 _STATUS = re.compile(r"MV\((.+)\),PV\((.+)\),MC\((.+)\),PC\((.+)\),SR\(\w\w\),FR\((\w\w)\)")
 
 
@@ -26,6 +34,7 @@ class GenesysSettings(SupplyLimits, LineSettings):
     line_ending: LineEnding = "CR"
     device_id: int = Field(ge=0, le=30)
     address_pause_s: Delay = Field(default=0.1, alias="address_pause", le=10)
+    trip_delay_s: Delay = Field(default=0.0, alias="trip_delay", le=25.5)
 
 
 class _Status(NamedTuple):
@@ -65,7 +74,7 @@ class TdkGenesys(Supply):
     async def _tell(self, command: str, priority: Priority = Priority.WRITE) -> None:
         def check(reply: str) -> None:
             if re.fullmatch(r"[EC]\d\d", reply):
-                raise RefusedError(f"it refused {command!r} with {reply}")
+                raise RefusedError(f"it refused {command!r} with {reply}, {_ERRORS.get(reply, 'see its manual')}")
             if reply != "OK":
                 raise ValueError(reply)
 
@@ -92,6 +101,21 @@ class TdkGenesys(Supply):
         status = await self._status(Priority.POLL)
         return [(status.set_v, status.set_a) for _ in channels]
 
+    async def _difference(self, command: str) -> str:
+        """How the device's setting differs from this command's, if it does."""
+        setting = Preset(command)
+        reply = await self._line.ask(setting.read_back, parse=str, priority=Priority.WRITE)
+        return "" if setting.shows_in(reply) else f"{setting.read_back!r} gives {reply[:40]} after {command!r}"
+
+    async def _foldback_changes(self, status: _Status) -> list[str]:
+        """FLD ON also releases a foldback trip, and the delay is kept in an EEPROM. So neither is sent idly."""
+        settings = self._settings
+        wanted = f"FBD {round(settings.trip_delay_s * 10)}", "FLD ON" if settings.trip_on_current_limit else "FLD OFF"
+        changes = [command for command in wanted if await self._difference(command)]
+        if changes and self._tripped(status):
+            raise RefusedError("it has tripped, and setting its foldback would clear that")
+        return changes
+
     async def configure(self, channels: Sequence[int], voltage_v: float, current_limit_a: float) -> None:
         # It refuses a protection level within 5 % of its rating of the voltage, whichever of the two moves.
         settings = self._settings
@@ -102,15 +126,18 @@ class TdkGenesys(Supply):
         before = await self._status(Priority.WRITE)
         if before.set_v > voltage_v:
             voltage.reverse()
-        current = [f"PC {round(current_limit_a, 3):g}", "FLD ON" if settings.trip_on_current_limit else "FLD OFF"]
+        current = [f"PC {round(current_limit_a, 3):g}", *await self._foldback_changes(before)]
         # Until the voltage has changed, the units may draw more than a lower limit allows.
         levels = voltage + current if before.set_a > current_limit_a else current + voltage
         for command in ("RMT REM", "AST OFF", "UVL 0", *levels):
             await self._tell(command)
         status = await self._status(Priority.WRITE)
-        for found, wanted in ((status.set_v, voltage_v), (status.set_a, current_limit_a)):
-            if not math.isclose(found, wanted, rel_tol=SETTING_TOLERANCE, abs_tol=1e-3):
-                raise RefusedError(f"it holds {found:g} after it was set to {wanted:g}")
+        for name, found, wanted in (("PV", status.set_v, voltage_v), ("PC", status.set_a, current_limit_a)):
+            if not agree(found, wanted):
+                raise RefusedError(f"'STT?' gives {name}({found:g}) after '{name} {wanted:g}'")
+        for command in levels:
+            if not command.startswith(("PV", "PC")) and (difference := await self._difference(command)):
+                raise RefusedError(difference)
 
     async def set_output(self, channels: Sequence[int], on: bool) -> None:
         if not on:

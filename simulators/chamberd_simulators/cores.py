@@ -194,6 +194,15 @@ class SourceCore(OutputCore):
         self.forced_a: dict[int, float] = {}
         self.health: Floats = np.ones(channels)
         """The share of its set level that a load really draws."""
+        self.starting_v: Floats = np.zeros(channels)
+        """A load sinks nothing from a unit that gives less."""
+        self.shorting: Floats = np.zeros(channels)
+        """1 where a load is set to short its unit."""
+        self.highest_w: Floats = np.full(channels, np.inf)
+        """A supply's power setting."""
+        self.inrush_s: Floats = np.zeros(channels)
+        """How long units hold a supply at its current limit when they get power."""
+        self.on_relay_closing: Callable[[list[int]], None] = lambda channels: None
         self.watchdog_s = math.inf
         self.heard_s = 0.0
         self.now: Callable[[], float] = lambda: 0.0

@@ -11,6 +11,7 @@ from chamberd_simulators.cores import Core, SourceCore
 from chamberd_simulators.routes import routes
 
 CONDUCTING_SHARE = 0.1  # of a unit's normal output, below which its load draws nothing
+SHORT_SHARE = 8.0  # of its level, which a load draws that is set to short
 
 
 class Load:
@@ -46,7 +47,8 @@ class Load:
                 else:
                     watts[chosen], exponent[chosen] = level, -1
             self.set_w[slots] = (watts * load.delivering)[numbers] / np.bincount(numbers)[numbers]
-            self.health[slots], self._exponent[slots] = load.health[numbers], exponent[numbers]
+            health = load.health * (load.starting_v < abs(normal_v)) * np.where(load.shorting, SHORT_SHARE, 1)
+            self.health[slots], self._exponent[slots] = health[numbers], exponent[numbers]
 
     @property
     def headroom(self) -> Floats:

@@ -28,6 +28,7 @@ class Supply:
         self._sharers = np.bincount(numbers)[numbers]
         self._limited = self._tripping = np.zeros(core.channels, dtype=np.bool_)
         self._acts = False
+        self._connected = np.zeros(core.channels)
 
     def _sum(self, values: Floats | Flags) -> Floats:
         return np.bincount(self._numbers, values[self.slots], self.core.channels).astype(np.float64, copy=False)
@@ -35,6 +36,11 @@ class Supply:
     @property
     def set_v(self) -> Floats:
         return self.core.levels[Dimension.VOLTAGE][self._numbers]
+
+    def _levels(self) -> tuple[Floats, Floats]:
+        """Each channel's voltage, and the current that its limit and its power setting allow."""
+        set_v, limit_a = self.core.levels[Dimension.VOLTAGE], self.core.levels[Dimension.CURRENT]
+        return set_v, np.minimum(limit_a, self.core.highest_w / np.maximum(set_v, 1e-9))
 
     @property
     def tripped(self) -> Flags:
@@ -53,7 +59,10 @@ class Supply:
     ) -> tuple[Flags, Flags, Floats]:
         """For each of its slots: whether the channel delivers, whether that is enough to run on, and the voltage."""
         core, numbers, settings = self.core, self._numbers, self._settings
-        set_v, limit_a = core.levels[Dimension.VOLTAGE], core.levels[Dimension.CURRENT]
+        set_v, limit_a = self._levels()
+        before, self._connected = self._connected, self._sum(connected)
+        if closing := np.flatnonzero((self._connected > before) & core.delivering).tolist():
+            core.on_relay_closing(closing)
         asked_a = self._sum(input_w * connected) / np.maximum(set_v, 1e-9)
         volts = set_v * np.minimum(limit_a / np.maximum(asked_a, 1e-9), 1.0)
         self._limited = (asked_a > limit_a) & (set_v > 0)
@@ -78,7 +87,7 @@ class Supply:
 
     def meter(self, input_w: Floats) -> None:
         core = self.core
-        set_v, limit_a = core.levels[Dimension.VOLTAGE], core.levels[Dimension.CURRENT]
+        set_v, limit_a = self._levels()
         amps = np.minimum(self._sum(input_w) / np.maximum(set_v, 1e-9), limit_a) * (set_v > 0)
         amps = np.where(self._limited, limit_a * (FOLDED_SHARE if self._settings.supply_folds_back else 1), amps)
         for channel, forced_a in core.forced_a.items():

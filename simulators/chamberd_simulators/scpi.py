@@ -15,8 +15,8 @@ Handler = Callable[[list[int], str], str | None]
 
 SWITCH = {"ON": True, "1": True, "OFF": False, "0": False}
 _OPTIONAL = {"SOUR", "SENS", "LEV", "IMM", "AMPL", "SCAL", "DC", "NEXT"}
-_UNDEFINED, _BAD_VALUE = '-113,"Undefined header"', '-222,"Data out of range"'
-_OF_THE_WHOLE_DEVICE = ("*", "SYST", "OUTP:PROT:WDOG")
+BAD_VALUE = '-222,"Data out of range"'
+_OF_THE_WHOLE_DEVICE = ("*", "SYST", "OUTP:PROT:WDOG", "OUTP:PROT:COUP")
 
 
 @lru_cache(maxsize=1024)
@@ -35,9 +35,14 @@ def ignore(channels: list[int], argument: str) -> None:
     """For a command that is accepted and changes nothing that is simulated."""
 
 
+class RefusalError(ValueError):
+    """A handler says no, with this entry for the error queue."""
+
+
 class ScpiDevice(LineDevice):
     identity = ""
     no_error = '+0,"No error"'
+    undefined = '-113,"Undefined header"'
     channel_lists: Literal["optional", "required", "unknown"] = "optional"
 
     def __init__(self, core: Any, table: Table) -> None:
@@ -59,6 +64,9 @@ class ScpiDevice(LineDevice):
     def knows(self, handlers: Mapping[str, Handler]) -> None:
         """Add commands, spelt as in the manual."""
         self.handlers |= {short_form(header): handler for header, handler in handlers.items()}
+
+    def complain(self, error: str) -> None:
+        self.errors.append(error)
 
     def _select(self, _: list[int], argument: str) -> None:
         (self.selected,) = self._channels(argument)
@@ -102,7 +110,9 @@ class ScpiDevice(LineDevice):
             header, argument, channels = self._parsed(command)
             if handler := self.handlers.get(header):
                 return handler([self.selected] if channels is None else channels, argument)
-            self.errors.append(_UNDEFINED)
+            self.complain(self.undefined)
+        except RefusalError as refusal:
+            self.complain(str(refusal))
         except (ValueError, LookupError):
-            self.errors.append(_BAD_VALUE)
+            self.complain(BAD_VALUE)
         return None

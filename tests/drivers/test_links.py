@@ -111,7 +111,7 @@ async def test_a_scpi_off_does_not_queue_behind_polls_or_part_a_selection_from_i
     await asyncio.sleep(0.045)
     await supply.driver.set_output([3], False)
     await poll
-    assert list(supply.device.requests)[:4] == ["INST:NSEL 1", "OUTP?", "INST:NSEL 3", "OUTP OFF"]
+    assert list(supply.device.requests)[:5] == ["INST:NSEL 1", "OUTP?", "SYST:REM", "INST:NSEL 3", "OUTP OFF"]
     assert supply.core.on.tolist() == [True, True, False, True]
 
 

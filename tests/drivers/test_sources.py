@@ -83,7 +83,7 @@ async def test_the_n6700_s_watchdog_is_fed_by_polls_and_takes_the_outputs_down_w
 async def test_no_power_without_the_watchdog_unless_the_site_turns_it_off(make_instrument):
     supply = await connected(make_instrument, "keysight-n6700", SOCKET)
     del supply.device.handlers["OUTP:PROT:WDOG"]
-    with pytest.raises(RefusedError, match="watchdog stays off"):
+    with pytest.raises(RefusedError, match="refused 'OUTP:PROT:WDOG ON' with -113"):
         await supply.driver.set_output([1], True)
     assert not supply.power_ons.any()
     unwatched = await powered(make_instrument, "keysight-n6700", SERIAL, "watchdog = false")
@@ -267,7 +267,7 @@ async def test_a_live_output_does_not_get_the_site_s_setup_again(make_instrument
 async def test_repeating_gets_a_late_supply_to_its_levels_without_a_trip(make_instrument, keys):
     supply = await connected(make_instrument, *keys)
     carry_out_late(supply.device, 1.0)
-    await repeated(partial(supply.driver.configure, [1], 12.0, 1.0), within_s=2.5)
+    await repeated(partial(supply.driver.configure, [1], 12.0, 1.0), within_s=3.5 if supply.settings.pause_s else 2.5)
     await repeated(partial(supply.driver.set_output, [1], True), within_s=2.5)
     await asyncio.sleep(2)
     for levels in ((24.0, 1.5), (5.0, 1.0)):

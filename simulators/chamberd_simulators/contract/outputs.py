@@ -7,12 +7,20 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import pytest
 
+from chamberd.config import electrical
+from chamberd.config.document import parse_document
 from chamberd.config.quantities import Dimension, Quantity
 from chamberd.hardware import InstrumentError, RefusedError
-from chamberd_simulators.contract.common import Contract, Make, settle
+from chamberd.hardware.registry import DRIVERS
+from chamberd_simulators.contract.common import Make, settle
+from chamberd_simulators.contract.safe_outputs import OutputContract, delivering, in_the_daemon, keep_polling, make_safe
 from chamberd_simulators.hookup import Hookup
+
+IMPOSSIBLE = 1e6
+"""Volts or amperes."""
 
 
 def _pattern(hookup: Hookup, variant: int) -> list[bool]:
@@ -23,7 +31,10 @@ def _only(hookup: Hookup, channel: int) -> list[bool]:
     return [number == channel for number in range(1, hookup.settings.channels + 1)]
 
 
-class SwitchContract(Contract):
+class SwitchContract(OutputContract):
+    async def _switch_on(self, hookup: Hookup) -> None:
+        await hookup.driver.switch(dict.fromkeys(range(1, hookup.settings.channels + 1), True))
+
     def arrange(self, hookup: Hookup, variant: int) -> None:
         hookup.core.on[:] = _pattern(hookup, variant)
 
@@ -59,7 +70,7 @@ class SwitchContract(Contract):
         await hookup.driver.read()
 
 
-class _SourceContract(Contract):
+class _SourceContract(OutputContract):
     reports_trips = True
     """False for a model on which a trip shows only as an output that is off."""
 
@@ -83,13 +94,71 @@ class _SourceContract(Contract):
         core = hookup.core
         return core.on.tolist(), core.watchdog_s, [level.tolist() for level in core.levels.values()]
 
-    async def powered(self, make_instrument: Make) -> tuple[Hookup, list[int]]:
-        hookup = await self.connected(make_instrument)
+    async def _switch_on(self, hookup: Hookup) -> None:
         channels = list(range(1, hookup.settings.channels + 1))
         await self.configure(hookup, channels, 0)
         await hookup.driver.set_output(channels, True)
         assert all(each.on for each in await hookup.driver.read())
-        return hookup, channels
+
+    async def powered(self, make_instrument: Make) -> tuple[Hookup, list[int]]:
+        hookup = await self.connected(make_instrument)
+        await self._switch_on(hookup)
+        return hookup, list(range(1, hookup.settings.channels + 1))
+
+    def _setting(self, scale: float = 1.0) -> electrical.Supply | electrical.Load:
+        levels = {dimension: level * scale for dimension, level in self.levels(0).items()}
+        if Dimension.VOLTAGE not in levels:
+            return electrical.Load.model_construct(current_a=levels[Dimension.CURRENT])
+        return electrical.Supply.model_construct(
+            voltage_v=levels[Dimension.VOLTAGE], current_limit_a=levels[Dimension.CURRENT]
+        )
+
+    async def test_a_refusal_keeps_its_reason(self, make_instrument: Make) -> None:
+        """Where the simulated device says no, the driver's error must have its words."""
+        hookup = await self.connected(make_instrument)
+        await self.configure(hookup, [1], 0)
+        wild, hookup.core.refusal, said = self._setting(IMPOSSIBLE), None, ""
+        levels = (wild.level,) if isinstance(wild, electrical.Load) else (wild.voltage_v, wild.current_limit_a)
+        try:
+            await hookup.driver.configure([1], *levels)
+        except InstrumentError as error:
+            said = str(error)
+        assert (hookup.core.refusal or "").casefold() in said.casefold()
+
+    async def test_neither_a_probe_nor_safe_clears_a_trip(self, make_instrument: Make) -> None:
+        hookup, _ = await self.powered(make_instrument)
+        hookup.core.trip([0])
+        for _ in range(2):
+            await hookup.driver.connect()
+            await hookup.driver.read()
+            await hookup.driver.remarks()
+        assert hookup.core.tripped[0]
+        assert await make_safe(hookup) is None
+        assert (hookup.core.tripped[0], hookup.power_ons[0]) == (True, 1)
+
+    @pytest.mark.parametrize("key", ["over_voltage", "over_current", "over_power"])
+    async def test_a_limit_that_it_declares_is_in_force(self, make_instrument: Make, key: str) -> None:
+        """The device may enforce it, or else the daemon does, from the settings' `trip_levels`."""
+        dimension, driver = Dimension[key.removeprefix("over_").upper()], parse_document(self.entry, "entry")["driver"]
+        if key in self.entry or key not in [
+            field.alias for field in DRIVERS.settings_model(driver).model_fields.values()
+        ]:
+            return
+        limit = 2 * max(self.levels(0).values())
+        hookup = await make_instrument(f'{key} = "{limit:g} {dimension}"\n{self.entry}')
+        if dimension not in hookup.settings.trip_levels:
+            return
+        core, first = hookup.core, np.array([0])
+        forced = core.forced_a if dimension is Dimension.CURRENT else core.forced_v
+        per_unit = self.levels(0)[Dimension.CURRENT] if dimension is Dimension.POWER else 1.0
+        async with in_the_daemon(hookup) as port:
+            port.set(first, [self._setting()])
+            port.want(first, np.array([True]))
+            for share in (0.55, 1.1):
+                forced[0] = share * limit / per_unit
+                await keep_polling(port, 10 if share < 1 else 4)
+                assert delivering(hookup)[0] == (share < 1)
+        assert hookup.power_ons[0] == 1
 
     async def test_it_sets_and_switches_the_named_channel_and_no_other(self, make_instrument: Make) -> None:
         hookup = await self.connected(make_instrument)

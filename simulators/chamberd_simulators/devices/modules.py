@@ -86,6 +86,7 @@ class WaveshareRelay(RegisterDevice):
 
     core: OutputCore
     functions = (1, 3, 5, 15)
+    has_watchdog = True
 
     def __init__(self, core: OutputCore, table: Table) -> None:
         super().__init__(core, table)

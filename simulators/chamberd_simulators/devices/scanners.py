@@ -9,7 +9,7 @@ from chamberd.config.document import Table
 from chamberd.config.quantities import parse_quantity
 from chamberd_simulators.cores import OVERLOAD, Sensing
 from chamberd_simulators.devices.thermocouple import TERMINALS_C, emf_v, shown_c
-from chamberd_simulators.scpi import SWITCH, Handler, ScpiDevice, ignore
+from chamberd_simulators.scpi import SWITCH, Handler, RefusalError, ScpiDevice, ignore
 
 INPUT_TAKES_S = 0.025
 _TYPES = {letter: letter for letter in "BEJKNRST"}
@@ -22,6 +22,7 @@ class Setup:
     internal_reference: bool = False
     fixed_reference_c: float = 0.0
     checks_open: bool = False
+    nplc: float = 1.0
 
 
 class _Scanner(ScpiDevice):
@@ -39,11 +40,21 @@ class _Scanner(ScpiDevice):
         self._terminals_c = TERMINALS_C if written is None else parse_quantity(written).value
         self._reset()
         core.on_power_cycle = self._reset
-        self.knows({"*RST": lambda _, __: self._reset(), "VOLT:DC:NPLC": ignore})
+        self.knows({"*RST": lambda _, __: self._reset(), "ABOR": lambda _, __: setattr(self, "scanning", False)})
+        self.knows(dict.fromkeys(("VOLT:DC:NPLC", "TEMP:NPLC"), self.option("nplc", float)))
+
+    def leave_settings(self) -> None:
+        self.scanning = True
+        self.complain(self.undefined)
+
+    def _check_idle(self) -> None:
+        if self.scanning:
+            raise RefusalError('+261,"Not able to execute while scan initiated"')
 
     def _reset(self) -> None:
         self.setups: dict[int, Setup] = {}
         self.scan_list: list[int] = []
+        self.scanning = False
 
     def _channels(self, text: str) -> list[int]:
         """Inputs by their own numbers. In a range, those that are not fitted are skipped."""
@@ -57,6 +68,7 @@ class _Scanner(ScpiDevice):
 
     def option(self, name: str, values: Any) -> Handler:
         def put(numbers: list[int], argument: str) -> None:
+            self._check_idle()
             value = values(argument) if callable(values) else values[argument]
             for number in numbers:
                 setattr(self.setups.setdefault(number, Setup()), name, value)
@@ -64,6 +76,7 @@ class _Scanner(ScpiDevice):
         return put
 
     def set_scan_list(self, numbers: list[int], _: str) -> None:
+        self._check_idle()
         self.scan_list = sorted(set(numbers))
 
     def scan(self) -> list[float]:
@@ -108,6 +121,7 @@ class Keysight34970a(_Scanner):
         self.shows = {"channel": False, "unit": False}
 
     def _configure(self, numbers: list[int], kind: str) -> None:
+        self._check_idle()
         self.setups |= {number: Setup(bool(kind), kind) for number in numbers}
         self.set_scan_list(numbers, "")
 

@@ -12,7 +12,7 @@ from chamberd_simulators.cores import OVERLOAD, Sensing, SourceCore
 from chamberd_simulators.devices.source import AMPS, OHMS, VOLTS, WATTS, Handlers, Source
 from chamberd_simulators.scpi import ScpiDevice, ignore
 
-_PLACEHOLDERS = {"channel": r"\d+", "value": r"[-+.\deE]+", "mode": "[A-Z]+", "code": "C[CPR]"}
+_PLACEHOLDERS = {"channel": r"\d+", "value": r"[-+.\deE]+|MAX", "mode": "[A-Z]+", "code": "C[CPR]"}
 _MODE_OF_CODE = {"CC": "CURR", "CP": "POW", "CR": "RES"}
 _NOTHING = "*WAI"
 _STANDARD = {
@@ -26,6 +26,10 @@ _STANDARD = {
     "clear_trip": "PROT:CLE",
     "watchdog_time": "OUTP:PROT:WDOG:DEL {value}",
     "watchdog_on": "OUTP:PROT:WDOG ON",
+    "get_watchdog_time": "OUTP:PROT:WDOG:DEL?",
+    "get_error": "SYST:ERR?",
+    "clear_errors": "*CLS",
+    "get_current_trip": "CURR:PROT?",
     "get_watchdog": "OUTP:PROT:WDOG?",
     "set_voltage": "VOLT {value}",
     "get_voltage": "VOLT?",
@@ -50,7 +54,7 @@ def _pattern(command: str) -> re.Pattern[str]:
     text = re.escape(command)
     for name, form in _PLACEHOLDERS.items():
         placeholder = re.escape(f"{{{name}}}")
-        text = text.replace(placeholder, f"(?P<{name}>{form})", 1).replace(placeholder, form)
+        text = text.replace(placeholder, f"(?P<{name}>{form})", 1).replace(placeholder, f"(?:{form})")
     return re.compile(text + r"(?:[, ]\(@(?P<list>[\d:,]+)\))?")
 
 
@@ -64,7 +68,8 @@ class _Described(ScpiDevice):
             standard = own.get(key) or _STANDARD.get(key, _NOTHING)
             for text in filter(None, [written] if isinstance(written, str) else written):
                 lacks_value = "{value}" in standard and "{value}" not in text and key != "watchdog_time"
-                self._dialect.append((_pattern(text), _NOTHING if lacks_value else standard))
+                level = ";CURR:PROT {value}" * (key.startswith("current_trip") and "{value}" in text)
+                self._dialect.append((_pattern(text), _NOTHING if lacks_value else standard + level))
 
     def translate(self, line: str) -> str:
         for pattern, standard in self._dialect:
@@ -72,12 +77,14 @@ class _Described(ScpiDevice):
                 fields = {"value": "60", "channel": "1"} | found.groupdict()
                 fields.setdefault("mode", _MODE_OF_CODE[fields.get("code", "CC")])
                 listed = fields["list"] or ("{channel}" not in standard and found.groupdict().get("channel"))
-                return standard.format_map(fields) + (f" (@{listed})" if listed else "")
+                suffix = f" (@{listed})" if listed else ""
+                return ";".join(part + suffix for part in standard.format_map(fields).split(";"))
         return line
 
 
 class _Source(_Described, Source):
     switch_word: ClassVar[str]
+    has_watchdog = True
 
     def __init__(self, core: SourceCore, table: Table) -> None:
         super().__init__(core, table)
@@ -98,21 +105,23 @@ class _Source(_Described, Source):
 class Supply(_Source):
     identity = "chamberd,simulated supply,0,1"
     switch_word = "OUTP"
-    defaults: ClassVar = {"ovp": 1e9, "ovp_on": 1, "ocp_on": 0}
+    defaults: ClassVar = {"ovp": 1e9, "ovp_on": 1, "ocp_on": 0, "noted": 0, "watchdog": 60}
 
     def commands(self) -> Handlers:
-        levels = self.level("VOLT", VOLTS) | self.level("CURR", AMPS)
+        levels = self.level("VOLT", VOLTS) | self.level("CURR", AMPS) | self.setting("CURR:PROT", "noted")
         return levels | self.setting("VOLT:PROT", "ovp") | self.setting("CURR:PROT:STAT", "ocp_on")
 
 
 class Load(_Source):
     identity = "chamberd,simulated load,0,1"
     switch_word = "INP"
-    defaults: ClassVar = {"ocp": 1e9, "ocp_on": 1, "opp": 1e9, "opp_on": 1}
+    defaults: ClassVar = {"ocp": 1e9, "ocp_on": 1, "opp": 1e9, "opp_on": 1, "watchdog": 60}
 
     def commands(self) -> Handlers:
-        levels = self.level("CURR", AMPS) | self.level("POW", WATTS) | self.level("RES", OHMS)
-        limits = self.setting("CURR:PROT", "ocp") | self.setting("POW:PROT", "opp")
+        levels = (
+            self.level("CURR", AMPS) | self.level("POW", WATTS, lambda _: 1e5) | self.level("RES", OHMS, lambda _: 1e5)
+        )
+        limits = self.setting("CURR:PROT", "ocp") | self.setting("POW:PROT", "opp", 1e6)
         return levels | limits | self.mode("FUNC", lambda mode: mode.name)
 
 

@@ -1,81 +1,26 @@
-"""What simulated SCPI supplies and loads share: outputs, levels, and protection that really trips."""
+"""The kinds of command that simulated SCPI supplies and loads are put together from."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable
-from typing import ClassVar
-
-import numpy as np
+from collections.abc import Callable, Iterable, Sequence
 
 from chamberd.config.document import Table
-from chamberd.config.quantities import Dimension
-from chamberd.hardware.readings import Floats
-from chamberd_simulators.cores import SourceCore
-from chamberd_simulators.scpi import SWITCH, Handler, ScpiDevice
+from chamberd.config.quantities import Dimension, parse_quantity
+from chamberd_simulators.devices.protection import Handlers as Handlers
+from chamberd_simulators.devices.protection import Protected
+from chamberd_simulators.scpi import SWITCH, Handler
 
 VOLTS, AMPS, WATTS, OHMS = Dimension.VOLTAGE, Dimension.CURRENT, Dimension.POWER, Dimension.RESISTANCE
 MODES = {"CUR": AMPS, "POW": WATTS, "RES": OHMS}
 CODES = {AMPS: "CC", WATTS: "CP", OHMS: "CR"}
-Handlers = dict[str, Handler]
+HIGHEST = 1e4
+"""Of a level or a limit, where the ratings depend on the model or the module."""
 
 
-class Source(ScpiDevice):
-    """`memory` holds settings for each channel. These act: "ovp", "ocp" and "opp", each while its "_on" is set."""
+def rating(table: Table, key: str, usual: float) -> float:
+    return parse_quantity(table[key]).value if key in table else usual
 
-    core: SourceCore
-    number_format = "+.6E"
-    words = ("0", "1")
-    defaults: ClassVar[dict[str, float]] = {}
-    trip_switches_off = False
-    """If not, the programmed state outlasts a trip, and clearing the trip restores the output."""
-    on_clears_trip = False
 
-    def __init__(self, core: SourceCore, table: Table) -> None:
-        super().__init__(core, table)
-        self.memory: dict[str, Floats] = {}
-        self.causes: defaultdict[int, str] = defaultdict(lambda: "ocp")
-        self._watchdog_s = 60.0
-        self._forget()
-        core.on_power_cycle, core.on_current_limit = self._forget, self._at_current_limit
-        self.knows({"*RST": lambda _, __: core.power_cycle()} | self.commands())
-
-    def commands(self) -> Handlers:
-        return {}
-
-    def _forget(self) -> None:
-        self.memory = {name: np.full(self.core.channels, float(value)) for name, value in self.defaults.items()}
-        self.causes.clear()
-        self._programmed = False  # until then no limit can be reached, which spares each request the check
-        self.selected = 0
-
-    def perform(self, line: str) -> str | None:
-        self._protect()
-        reply = super().perform(line)
-        if reply is None:
-            self._protect()
-        return reply
-
-    def _at_current_limit(self, tripped: list[int]) -> None:
-        self.causes.update(dict.fromkeys(tripped, "ocp"))
-        self._protect()
-
-    def _protect(self) -> None:
-        core, memory = self.core, self.memory
-        for cause in ("ovp", "ocp", "opp") if self._programmed else ():
-            if f"{cause}_on" not in memory:
-                continue
-            if cause == "ovp":
-                beyond = core.voltage_v > memory["ovp"]
-            elif cause == "opp":
-                beyond = np.array([mode is WATTS for mode in core.mode]) & (core.levels[WATTS] > memory["opp"])
-            else:  # without a level of its own, it trips on reaching the current limit
-                beyond = (core.current_a >= memory.get("ocp", core.levels[AMPS])) & (core.current_a > 0)
-            if tripping := np.flatnonzero(beyond & core.delivering & (memory[f"{cause}_on"] > 0)).tolist():
-                self.causes.update(dict.fromkeys(tripping, cause))
-                core.trip(tripping)
-        if self.trip_switches_off and len(dead := np.flatnonzero(core.on & core.tripped)):
-            core.switch(dead, False)
-
+class Source(Protected):
     def numbers(self, values: Iterable[float]) -> str:
         return ",".join([format(value, self.number_format) for value in values])
 
@@ -83,32 +28,52 @@ class Source(ScpiDevice):
         def switch(channels: list[int], argument: str) -> None:
             if SWITCH[argument] and self.on_clears_trip:
                 self.core.tripped[channels] = False
+            starting = [at for at in channels if SWITCH[argument] and not self.core.on[at]]
             self.core.switch(channels, SWITCH[argument])
+            if self.core.inrush_s.any():
+                self._inrush(starting, switched=True)
+                self.core.changed()
 
         def ask(channels: list[int], _: str) -> str:
             return ",".join([self.words[on] for on in self.core.on[channels].tolist()])
 
         return {header: switch, f"{header}?": ask}
 
-    def level(self, header: str, dimension: Dimension, highest: Callable[[], float] = lambda: 1e9) -> Handlers:
+    def level(self, header: str, dimension: Dimension, highest: Callable[[int], float] = lambda _: HIGHEST) -> Handlers:
         def put(channels: list[int], argument: str) -> None:
-            if not 0 <= float(argument) <= highest():
+            if not 0 <= float(argument) <= min(map(highest, channels)):
                 raise ValueError(argument)
             self.core.set_level(channels, dimension, float(argument))
 
         return {header: put, f"{header}?": lambda channels, _: self.numbers(self.core.levels[dimension][channels])}
 
-    def setting(self, header: str, name: str) -> Handlers:
+    def _store(self, name: str, channels: list[int], value: float) -> None:
+        if not self.core.locked:
+            self.memory[name][channels], self._programmed = value, True
+
+    def setting(
+        self, header: str, name: str, highest: float = HIGHEST, show: Callable[[list[float]], str] | None = None
+    ) -> Handlers:
         def put(channels: list[int], argument: str) -> None:
-            value = float(SWITCH[argument]) if name.endswith("_on") else float(argument)
-            if not self.core.locked:
-                self.memory[name][channels], self._programmed = value, True
+            value = SWITCH[argument] if name.endswith("_on") else highest if argument == "MAX" else float(argument)
+            if not 0 <= value <= highest * (1 + 1e-9):
+                raise ValueError(argument)
+            self._store(name, channels, value)
 
         def ask(channels: list[int], _: str) -> str:
             values = self.memory[name][channels].tolist()
-            return ",".join(self.words[int(on)] for on in values) if name.endswith("_on") else self.numbers(values)
+            if name.endswith("_on"):
+                return ",".join(self.words[int(on)] for on in values)
+            return (show or self.numbers)(values)
 
         return {header: put, f"{header}?": ask}
+
+    def choice(self, header: str, name: str, words: Sequence[str]) -> Handlers:
+        """`memory` holds the word's place."""
+        return {
+            header: lambda channels, argument: self._store(name, channels, words.index(argument)),
+            f"{header}?": lambda channels, _: ",".join(words[int(self.memory[name][at])] for at in channels),
+        }
 
     def meters(self, volts: str = "MEAS:VOLT?", amps: str = "MEAS:CURR?") -> Handlers:
         return {
@@ -126,11 +91,6 @@ class Source(ScpiDevice):
         for channel in channels:
             self.core.mode[channel] = mode
         self.core.changed()
-
-    def cause(self, channel: int) -> str:
-        if not self.core.tripped[channel]:
-            return ""
-        return "watchdog" if channel not in self.causes and self.core.watchdog_s < math.inf else self.causes[channel]
 
     def status(self, **bits: int) -> Handler:
         """A word with the bit of each channel's trip."""
@@ -151,16 +111,20 @@ class Source(ScpiDevice):
         return clear
 
     def watchdog(self) -> Handlers:
+        """The N6700's. `defaults` must have "watchdog"."""
+
         def arm(_: list[int], argument: str) -> None:
-            self.core.watchdog_s = self._watchdog_s if SWITCH[argument] else math.inf
+            self.core.watchdog_s = float(self.memory["watchdog"][0]) if SWITCH[argument] else math.inf
 
         def set_time(_: list[int], argument: str) -> None:
             if not 1 <= float(argument) <= 3600:
                 raise ValueError(argument)
-            self._watchdog_s = float(argument)
+            self.remember({"watchdog": round(float(argument))})
+            arm([], "01"[self.core.watchdog_s < math.inf])
 
         return {
             "OUTP:PROT:WDOG": arm,
             "OUTP:PROT:WDOG?": lambda _, __: "01"[self.core.watchdog_s < math.inf],
             "OUTP:PROT:WDOG:DEL": set_time,
+            "OUTP:PROT:WDOG:DEL?": lambda _, __: self.numbers(self.memory["watchdog"][:1]),
         }

@@ -60,6 +60,12 @@ async def supply_current(target: Target) -> AsyncIterator[None]:
         yield
 
 
+@fault(Aim.CHANNELS, (Role.SUPPLY,), Dimension.DURATION)
+async def inrush(target: Target) -> AsyncIterator[None]:
+    with _entries(target.core.inrush_s, target.indices, target.value, 0.0):
+        yield
+
+
 @contextmanager
 def _stuck(target: Target, state: bool) -> Iterator[None]:
     with _entries(target.core.stuck, target.indices, state):
