@@ -66,6 +66,8 @@ def _part(name, chunks):
     ("make", "words"),
     [
         (lambda: with_rows([b"<row>%s</row>" % CELL] * 2000), "limit of 1000 rows"),
+        (lambda: with_rows([b"<row>%s<c/></row>" % CELL] * 2000), "limit of 1000 rows"),
+        (lambda: with_rows([b'<row a="', b"a" * 3_000_000, b'"/>']), "limit of 32767 characters"),
         (lambda: with_rows([b"<row>%s</row>" % (CELL * 201)]), "limit of 200 columns"),
         (lambda: with_rows([b'<row r="2000000000">%s</row>' % CELL]), "limit of 1048576"),
         (lambda: with_rows([b"<row>", b"<x/>" * 600_000, b"</row>"]), "limit of 500000 XML elements"),

@@ -44,7 +44,7 @@ def workbook_sheets(data: bytes, source: str, most_rows: int) -> tuple[list[Shee
     with _reading(source), ZipFile(io.BytesIO(data)) as archive:
         if "content.xml" in archive.namelist():
             raise refusal(source, "is an OpenDocument file; save it as .xlsx or .csv")
-        check_size(archive, source)
+        check_size(archive, source, most_rows)
         surveys = survey_sheets(archive, source, most_rows)
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
         filled = [(sheet, surveys[sheet.title]) for sheet in book if surveys[sheet.title].last_row]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from zipfile import ZipFile, ZipInfo
 
 from chamberd.config.problems import refusal
-from chamberd.config.table.sheet import MOST_CELLS
+from chamberd.config.table.sheet import HEAD_LINES, MOST_CELLS, too_many_rows
 
 MOST_UNPACKED_BYTES = 256 * 2**20
 MOST_PARTS = 2_000
@@ -27,7 +27,7 @@ _STREAMED = re.compile("worksheets/[^/]*$|sharedStrings", re.IGNORECASE)
 _NEVER_READ = re.compile("xl/(calcChain|pivotCache/|media/|embeddings/|externalLinks/|comments)")
 
 
-def check_size(archive: ZipFile, source: str) -> None:
+def check_size(archive: ZipFile, source: str, most_rows: int) -> None:
     entries = archive.infolist()
     if sum(entry.file_size for entry in entries) > MOST_UNPACKED_BYTES:
         raise refusal(source, f"unpacks to more than the limit of {MOST_UNPACKED_BYTES // 2**20} MiB")
@@ -35,7 +35,10 @@ def check_size(archive: ZipFile, source: str) -> None:
         raise refusal(source, f"has more than the limit of {MOST_PARTS} parts")
     counts = Counter[str]()
     for entry in entries:
+        rows = 0
         for chunk in _chunks(archive, entry):
+            if len(chunk) > CHUNK_BYTES // 4 and b"<" not in chunk:
+                raise refusal(source, "has a text beyond the limit of 32767 characters for a cell; save it again")
             if b"<!ENTITY" in chunk:
                 raise refusal(source, "is not a readable workbook (it defines XML entities); save it again")
             elements = chunk.count(b"<") - chunk.count(b"</")
@@ -45,6 +48,9 @@ def check_size(archive: ZipFile, source: str) -> None:
             if over := next((what for what, most in _LIMITS.items() if counts[what] > most), None):
                 fix = "copy the table into a workbook of its own, or save it as .csv"
                 raise refusal(source, f"has more than the limit of {_LIMITS[over]} {over}; {fix}")
+            rows += chunk.count(b"</v></c></row>") + chunk.count(b"</is></c></row>")  # most, and the survey finds all
+        if rows > most_rows + HEAD_LINES:
+            raise too_many_rows(source, most_rows)
 
 
 def _chunks(archive: ZipFile, entry: ZipInfo) -> Iterator[bytes]:
