@@ -11,6 +11,7 @@ from tests.dialects import SHEET, delimited, repacked, workbook
 
 COLUMNS = (
     Column("ref"),
+    Column("mode", required=False),
     Column("fit", numeric=True, units=("FIT",)),
     Column("quantity", ("qty",), numeric=True, required=False, whole=True),
     Column("case_c", ("case",), numeric=True, required=False, measures=Dimension.TEMPERATURE, within=(-100, 400)),
@@ -239,8 +240,12 @@ def test_a_part_is_no_total_for_its_name_or_by_chance(rows):
     assert len(read("ref,fit\n" + rows)) == 3
 
 
-def test_temperatures_are_not_added_up():
-    assert len(read("ref,fit,case\nC1,2,30\nC2,3,40\nFan,9,70")) == 3
+def test_a_code_fence_is_no_row():
+    assert read("```csv\nref,fit\nC1,2\n```\n") == [("C1", 2)]
+
+
+def test_neither_a_sum_of_temperatures_nor_a_remark_makes_a_total():
+    assert len(read("ref,fit,case,mode\nC1,2,30,total\nC2,3,40\nFan,9,70")) == 3
 
 
 @pytest.mark.parametrize(

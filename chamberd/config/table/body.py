@@ -96,6 +96,8 @@ def _is_other_header(line: Line, header: Header, used: Mapping[int, Column]) -> 
 def _is_remark(line: Line, header: Header) -> bool:
     """#1042 is a serial, and so is #A17 in a list of nothing but serials."""
     first = line.cells[0]
+    if isinstance(first, str) and first.startswith("```"):  # around a table that was copied from a chat or a wiki
+        return True
     if not isinstance(first, str) or not first.startswith("#") or is_error(first):
         return False
     alone = len(header.names) > 1 and all(cell == "" for cell in line.cells[1:])

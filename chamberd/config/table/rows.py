@@ -27,8 +27,9 @@ def make_table(sheet: Sheet, columns: Sequence[Column], header: Header | None = 
     check_header(header, columns, sheet.place(header.number), problems)
     used = {index: by_name[name] for index, name in enumerate(header.names) if name}
     body = read_body(sheet, header, used, problems)
+    naming = [index for index, column in used.items() if column.required or column.numeric]
     for line in body.lines:
-        if label := total_label(line, list(used)):
+        if label := total_label(line, naming):
             problems.add(sheet.place(line.number), TOTAL % quoted(label))
     if sheet.separator:
         check_separators(sheet, header, used, body, problems)

@@ -20,10 +20,10 @@ _ROUNDING = 0.005
 TOTAL = "is a total (%s), and would count everything twice; delete the row"
 
 
-def total_label(line: Line, used: Sequence[int]) -> str:
-    """A word such as "Total" in a cell that is read or that begins the row."""
+def total_label(line: Line, indexes: Sequence[int]) -> str:
+    """A word such as "Total" in the cell that begins the row, or in one of these. A remark may say "total" too."""
     first = next((cell for cell in line.cells if cell != ""), "")
-    cells = (first, *(line.cells[index] for index in used if index < len(line.cells)))
+    cells = (first, *(line.cells[index] for index in indexes if index < len(line.cells)))
     return next((cell for cell in cells if isinstance(cell, str) and _LABEL.fullmatch(cell)), "")
 
 
