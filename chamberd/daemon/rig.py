@@ -13,7 +13,8 @@ from chamberd.daemon.hardware import Hardware
 from chamberd.daemon.instrument import Instrument
 from chamberd.daemon.outputs import OutputPort
 from chamberd.daemon.ports import InputsPort, ReportsPort
-from chamberd.daemon.sources import LoadPort, SourcePort, SupplyPort
+from chamberd.daemon.source_port import SourcePort
+from chamberd.daemon.sources import LoadPort, SupplyPort
 from chamberd.engine.signals import Change, Commands, Readings
 from chamberd.engine.wiring import Instruments, Wiring
 from chamberd.hardware.readings import Flags, Indices, Resolution

@@ -62,7 +62,7 @@ class OutputFaults:
     def _events(self, readings: Readings, wanted: frozenset[str], *, in_run: bool) -> Iterator[Condition]:
         for name, channel in self._wiring.chamber.events.items():
             if self._wiring.event_state(name, readings) is (name not in wanted):
-                message = f"The event output {name} ({channel}) does not follow its command."
+                message = f"The output {name} ({channel}) does not follow its command."
                 yield Condition("event", "event_stuck", message, action=None if in_run else Action.ALARM)
                 return
 
