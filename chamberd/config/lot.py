@@ -7,6 +7,7 @@ from pathlib import Path
 
 from chamberd.config.document import check_name
 from chamberd.config.notes import note
+from chamberd.config.papers import NO_PAPERS, PAPER_COLUMNS, Papers, papers_in
 from chamberd.config.problems import Problems, quoted, refusal
 from chamberd.config.ranges import listed, slot_key
 from chamberd.config.serials import SERIAL, is_unknown, means_no_unit
@@ -22,12 +23,30 @@ Lot = Mapping[str, str]
 
 
 def load_lot(path: Path, slots: Sequence[str] | None, *, may_be_empty: bool = False) -> Lot:
-    sheet = load_sheet(path, LIST_COLUMNS)
-    header = find_header(sheet, COLUMNS)
-    if header is None and (header := find_header(sheet, LIST_COLUMNS)):
-        header = with_slots(sheet, header, slots or ())
-    rows = make_table(sheet, COLUMNS, header if header and "slot" in header.names else None).rows
+    """Only the units, for what starts no run. Other columns are named as unused."""
+    rows = _read_rows(path, slots, ())
     return make_lot(filled_rows(rows, slots, path), slots, path, may_be_empty=may_be_empty)
+
+
+def load_lot_and_papers(
+    path: Path, slots: Sequence[str] | None, stated: Papers = NO_PAPERS, *, may_be_empty: bool = False
+) -> tuple[Lot, Papers]:
+    """The table's lot number and work order must agree with those that were `stated`."""
+    rows, problems = _read_rows(path, slots, PAPER_COLUMNS), Problems()
+    with problems.gathering():
+        lot = make_lot(filled_rows(rows, slots, path), slots, path, may_be_empty=may_be_empty)
+    with problems.gathering():
+        papers = stated.with_those_of(papers_in(rows, path), path)
+    problems.raise_any()
+    return lot, papers
+
+
+def _read_rows(path: Path, slots: Sequence[str] | None, more: Sequence[Column]) -> list[Row]:
+    sheet, columns = load_sheet(path, LIST_COLUMNS), (*COLUMNS, *more)
+    header = find_header(sheet, columns)
+    if header is None and (header := find_header(sheet, (*LIST_COLUMNS, *more))):
+        header = with_slots(sheet, header, slots or ())
+    return make_table(sheet, columns, header if header and "slot" in header.names else None).rows
 
 
 def with_slots(sheet: Sheet, header: Header, slots: Sequence[str]) -> Header:
@@ -86,6 +105,8 @@ def filled_rows(rows: Sequence[Row], slots: Sequence[str] | None, source: object
             filled.append(row)
         elif serial:
             placeholders.append(f"{quoted(serial)} in {row.place}")
+        elif not slot and not row.others:
+            continue
         elif slot_key(slot) in known or (not known and re.fullmatch(r"[^\W\d]{0,4}\d{1,4}", slot)):
             if row.others:
                 unused.append(f"{row.place} ({quoted(slot)})")

@@ -14,7 +14,7 @@ from chamberd.config.limits import Check, Limit, checks_of
 from chamberd.config.mechanisms import Coverage, Mechanism
 from chamberd.config.moisture import humidity_at
 from chamberd.config.outliers import check_outliers
-from chamberd.config.parameters import Parameter, Scalar, choose, fill_in, read_parameters
+from chamberd.config.parameters import ChangedParameter, Parameter, Scalar, changes_in, choose, fill_in, read_parameters
 from chamberd.config.parts import load_parts
 from chamberd.config.problems import Problems, refusal, suggest
 from chamberd.config.profile_tables import Detection, Humidity, Interruptions, ProfileDocument, Protection, Share
@@ -66,6 +66,11 @@ class Profile:
     """The first gives a unit's equivalent hours."""
     parts: tuple[Part, ...]
     steps: tuple[Step, ...]
+    serial_pattern: str | None = None
+
+    @cached_property
+    def changed_parameters(self) -> list[ChangedParameter]:
+        return changes_in(self.parameters, self.values)
 
     @cached_property
     def length(self) -> int:
@@ -214,7 +219,7 @@ def parse_profile(
     """A run's stored copy brings its own `parts`, so that no file is read for it."""
     table = parse_document(text, path)
     problems = Problems(path)
-    parameters = read_parameters(table.get("parameters"), problems)
+    parameters = read_parameters(table, problems)
     chosen = choose(parameters, values or {}, problems)
     table = fill_in(table, parameters, chosen, problems)
     problems.raise_any()
@@ -255,6 +260,7 @@ def parse_profile(
         mechanisms=tuple(mechanisms),
         parts=parts,
         steps=steps,
+        serial_pattern=document.serial_pattern,
     )
     _check_mechanisms(profile, problems)
     _check_steps(profile, problems)

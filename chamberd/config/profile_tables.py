@@ -11,6 +11,7 @@ from chamberd.config.limits import Limit
 from chamberd.config.mechanisms import Coverage
 from chamberd.config.problems import Problems
 from chamberd.config.quantities import Delay, Difference, Duration, Percent, Temperature
+from chamberd.config.serial_patterns import SerialPattern
 from chamberd.config.setup import Setup
 
 MOST_MECHANISMS = 12
@@ -68,6 +69,7 @@ class ProfileDocument(Section):
     product: Name | None = None
     description: str = Field(default="", max_length=1000)
     parameters: Table = Field(default_factory=dict)
+    serial_pattern: SerialPattern | None = None
     mode: Literal["batch", "rolling"] = "batch"
     supply: Supply | None = None
     rails: dict[Name, Rail] = Field(default_factory=dict, max_length=MOST_NAMES)

@@ -1,6 +1,6 @@
 """The site file: the instruments, and the chambers that they serve."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,12 +18,18 @@ from chamberd.config.problems import Problems, quoted, refusal, suggest
 from chamberd.config.quantities import Delay
 from chamberd.config.ranges import Channel, listed
 from chamberd.config.secrets import parse_discreetly, validate_discreetly, without_secrets
+from chamberd.config.serial_patterns import SerialPattern
+
+MOST_RELEASED = 200
 
 
 class Heading(Section):
     name: Name = "Site"
     database: str = Field(default="chamberd.db", min_length=1)
     resume_within_s: Delay = Field(default=3600.0, alias="resume_within")
+    released_profiles: list[Name] | None = Field(default=None, max_length=MOST_RELEASED)
+    serial_pattern: SerialPattern | None = None
+    refuse_failed_serials: bool = False
 
 
 class _Document(Section):
@@ -52,6 +58,14 @@ class Site:
     retention: Retention
     instruments: Mapping[str, InstrumentSettings]
     chambers: Mapping[str, Chamber]
+    released_profiles: Sequence[str] | None = None
+    serial_pattern: str | None = None
+    refuse_failed_serials: bool = False
+
+    def pattern_for(self, chamber: str | None, of_profile: str | None) -> str | None:
+        """The pattern for serials that holds: the profile's, or else the chamber's, or else the site's."""
+        of_chamber = self.chambers[chamber].serial_pattern if chamber in self.chambers else None
+        return of_profile or of_chamber or self.serial_pattern
 
     def pick_chamber(self, name: str | None) -> str:
         if name is None and len(self.chambers) == 1:
@@ -106,6 +120,9 @@ def parse_site(text: str, path: Path, catalog: Catalog) -> Site:
         retention=retention,
         instruments={name: settings for name, settings in instruments.items() if settings},
         chambers=chambers,
+        released_profiles=heading.released_profiles,
+        serial_pattern=heading.serial_pattern,
+        refuse_failed_serials=heading.refuse_failed_serials,
     )
 
 

@@ -145,6 +145,7 @@ class Profile:
     rails: Mapping[str, Table] | None = None
     loads: Mapping[str, Table] | None = None
     derived: Mapping[str, Table] | None = None
+    serial_pattern: str | None = None
 
     def to_toml(self) -> str:
         import tomli_w

@@ -7,6 +7,9 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, RowMapping, func, select
 
+from chamberd.config.document import parse_document
+from chamberd.config.parameters import ChangedParameter, changes_in, read_parameters
+from chamberd.config.problems import Problems
 from chamberd.config.profile import parse_profile
 from chamberd.reliability.assembly import Part
 from chamberd.store import schema
@@ -45,7 +48,14 @@ def find_run(database: Database, run_id: str, *, left_too: bool = True) -> RunRe
         row = connection.execute(select(schema.runs).where(schema.runs.c.id == run_id)).mappings().first()
         if row is None:
             return None
-        return RunRecord.of_row(row, units=_records(connection, run_id, _units(connection, run_id, left_too)))
+        units = _records(connection, run_id, _units(connection, run_id, left_too))
+        return RunRecord.of_row(row, units=units, changed_parameters=_changed_parameters(connection, row))
+
+
+def _changed_parameters(connection: Connection, run: RowMapping) -> list[ChangedParameter]:
+    inputs = schema.run_inputs.c
+    text = connection.scalar(select(inputs.profile_toml).where(inputs.run_id == run["id"])) if run["parameters"] else ""
+    return changes_in(read_parameters(parse_document(text or "", "profile"), Problems()), run["parameters"])
 
 
 def _units(connection: Connection, run_id: str, left_too: bool = True) -> list[dict[str, Any]]:
@@ -149,6 +159,9 @@ def _snapshot(connection: Connection, row: RowMapping) -> Snapshot:
         instruments=row["instruments"],
         roster=_roster(connection, row["id"], units),
         series=tuple(Series(**series) for series in row["series"]),
+        lot_number=row["lot_number"],
+        work_order=row["work_order"],
+        started_by=row["started_by"],
     )
     state = unpack_state(row["checkpoint"], Surroundings(header.profile, units))
     return Snapshot(header, state, row["utc_s"], Uptime(row["boot_id"], row["uptime_s"]))

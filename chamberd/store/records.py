@@ -7,7 +7,7 @@ from enum import StrEnum
 from functools import cache
 from typing import Any, Self, cast
 
-from chamberd.config.parameters import Scalar
+from chamberd.config.parameters import ChangedParameter, Scalar
 from chamberd.engine.credit.coverage import MechanismCoverage
 from chamberd.engine.outcomes import FailureKind, Status, Verdict
 from chamberd.engine.protect.alarms import Alarm
@@ -148,11 +148,15 @@ class RunSummary(Record):
     cycles_completed: int | None
     software_version: str
     mode: str = field(default="batch", kw_only=True)
+    lot_number: str | None = field(default=None, kw_only=True)
+    work_order: str | None = field(default=None, kw_only=True)
+    started_by: str | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
 class RunRecord(RunSummary):
     units: list[UnitRecord]
+    changed_parameters: list[ChangedParameter] = field(default_factory=list, kw_only=True)
 
 
 @dataclass(frozen=True)

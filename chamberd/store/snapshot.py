@@ -38,6 +38,9 @@ class RunHeader:
     series: tuple[Series, ...]
     instruments: list[dict[str, Any]]
     """Each one's name, driver, address and calibration."""
+    lot_number: str | None = None
+    work_order: str | None = None
+    started_by: str | None = None
 
     @cached_property
     def units(self) -> Mapping[int, tuple[str, str]]:
@@ -165,7 +168,8 @@ class Snapshot:
         return Departure(unit, position, order, step, hours(max(good_s, 0.0)), round(float(good_h), 9))
 
     def record(self, *, left_too: bool = True) -> RunRecord:
-        return RunRecord.of_row(vars(self.summary()), units=self.units(left_too=left_too))
+        units, changes = self.units(left_too=left_too), self.header.profile.changed_parameters
+        return RunRecord.of_row(vars(self.summary()), units=units, changed_parameters=changes)
 
 
 def _at_most(found: MechanismCoverage, left_h: float | None) -> MechanismCoverage:

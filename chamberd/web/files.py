@@ -96,7 +96,7 @@ def _choice(name: str, path: Path, changed_ns: int, shipped: bool) -> ProfileCho
         table = parse_document(text, path)
     except InputError:
         table = {}
-    found = read_parameters(table.get("parameters"), Problems())
+    found = read_parameters(table, Problems())
     parameters = [ParameterChoice(key, each.default, list(each.choices), each.required) for key, each in found.items()]
     title, description = (str(table.get(key, "")) for key in ("name", "description"))
     for key, each in found.items():

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 
 from chamberd.config.lot import LIST_COLUMNS, filled_rows, joins_slot_and_serial, make_lot, slot_before, with_slots
 from chamberd.config.notes import note, taking_notes
+from chamberd.config.papers import PAPER_COLUMNS, papers_in
 from chamberd.config.problems import Problems, quoted, refusal
 from chamberd.config.ranges import MOST_IN_RANGE, slot_key
 from chamberd.config.serials import means_no_unit
 from chamberd.config.table import Header, Row, Sheet, find_header, form_of, make_table, parse_sheet
 
 _SOURCE = "the list"
+_COLUMNS = (*LIST_COLUMNS, *PAPER_COLUMNS)
 _TITLE = re.compile(
     r"(lot|batch|oven|chamber|rack|tray|shelf|serials?|units?|order|week)\b.* .*|.*(:|list.*)|(barcode|serial).*",
     re.IGNORECASE,
@@ -31,22 +33,26 @@ class Entries:
 
     lot: list[Entry]
     notes: list[str]
+    lot_number: str | None = None
+    work_order: str | None = None
 
 
 def read_list(data: bytes, slots: Sequence[str], encoding: str | None = None) -> Entries:
     with taking_notes() as notes:
-        entries = _entries(parse_sheet(data, _SOURCE, LIST_COLUMNS, MOST_IN_RANGE, encoding), slots)
-    return Entries(entries, [each.removeprefix(f"{_SOURCE}: ") for each in notes])
+        sheet = parse_sheet(data, _SOURCE, LIST_COLUMNS, MOST_IN_RANGE, encoding)
+        header = find_header(sheet, _COLUMNS) or _bare_columns(sheet, set(map(slot_key, slots)))
+        if header.number and "slot" not in header.names:
+            header = with_slots(sheet, header, slots)
+        rows = make_table(sheet, _COLUMNS, header).rows
+        papers, entries = papers_in(rows, _SOURCE), _entries(sheet, header, rows, slots)
+    return Entries(entries, [each.removeprefix(f"{_SOURCE}: ") for each in notes], papers.lot_number, papers.work_order)
 
 
-def _entries(sheet: Sheet, slots: Sequence[str]) -> list[Entry]:
+def _entries(sheet: Sheet, header: Header, rows: list[Row], slots: Sequence[str]) -> list[Entry]:
     known = set(map(slot_key, slots))
-    header = find_header(sheet, LIST_COLUMNS) or _bare_columns(sheet, known)
-    if header.number and "slot" not in header.names:
-        header = with_slots(sheet, header, slots)
-    rows = make_table(sheet, LIST_COLUMNS, header).rows
     if any("slot" in row.texts for row in rows):
         return [Entry(*each) for each in make_lot(filled_rows(rows, slots, _SOURCE), slots, _SOURCE).items()]
+    rows = [row for row in rows if "serial" in row.texts]
     while rows and means_no_unit(rows[-1].texts["serial"]):
         last = rows.pop()
         note(_SOURCE, [f"{quoted(last.texts['serial'])} in {last.place} was taken to mean that the slot is empty."])
