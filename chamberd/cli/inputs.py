@@ -1,6 +1,6 @@
 """Loads the files that a command names, and reports the problems of all of them at once."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -11,11 +11,13 @@ from chamberd.cli.output import printing_notes
 from chamberd.config.code_pages import WESTERN
 from chamberd.config.durations import ambiguities_of, ambiguous_durations
 from chamberd.config.fit import check_fit
-from chamberd.config.lot import Lot, load_lot
+from chamberd.config.lot import Lot, load_lot, load_lot_and_papers
 from chamberd.config.notes import note
+from chamberd.config.papers import NO_PAPERS, Papers
 from chamberd.config.parameters import Scalar
-from chamberd.config.problems import InputError, Problems
+from chamberd.config.problems import InputError, Problem, Problems
 from chamberd.config.profile import Profile, find_profile, load_profile, parse_profile
+from chamberd.config.serial_patterns import mismatches
 from chamberd.config.site import Site, load_site
 from chamberd.config.text import UNDECODED_FIX, using_encoding
 from chamberd.hardware.registry import DRIVERS
@@ -32,6 +34,9 @@ class Inputs:
     lot: Lot | None
     notes: tuple[str, ...] = ()
     """What was guessed or left unused in the files. It has been printed."""
+    papers: Papers = NO_PAPERS
+    only_resumes: InputError | None = None
+    """Why no new run may start with this lot, although its interrupted run may go on."""
 
 
 def _in_any_code_page(load: Callable[[], T], path: Path, has_runs: Callable[[T], bool]) -> T:
@@ -63,6 +68,19 @@ def read_profile(name_or_path: str, values: Mapping[str, Scalar] | None = None, 
     return profile
 
 
+def _read_lot(
+    path: Path, slots: Sequence[str] | None, stated: Papers | None, *, resuming: bool
+) -> tuple[Lot, Papers, InputError | None]:
+    if stated is None:
+        return load_lot(path, slots), NO_PAPERS, None
+    try:
+        return *load_lot_and_papers(path, slots, stated), None
+    except InputError as error:
+        if not resuming:
+            raise
+        return load_lot(path, slots), stated, error
+
+
 def load_inputs(
     site_path: Path,
     profile_name: str | None,
@@ -71,8 +89,10 @@ def load_inputs(
     values: Mapping[str, str] | None = None,
     *,
     resuming: bool = False,
+    papers: Papers | None = None,
 ) -> Inputs:
-    problems = Problems()
+    """With `papers`, the lot is one for a run, and its table may state a lot number and a work order too."""
+    problems, only_resumes = Problems(), None
     site = profile = lot = None
     chambers: list[str] = []
     with printing_notes() as notes:
@@ -85,11 +105,15 @@ def load_inputs(
             profile = read_profile(profile_name, values, resuming=resuming) if profile_name is not None else None
         with problems.gathering():
             slots = site.chambers[chambers[0]].slots if site and chambers else None
-            lot = load_lot(lot_path, slots) if lot_path else None
+            if lot_path:
+                lot, papers, only_resumes = _read_lot(lot_path, slots, papers, resuming=resuming)
     for name in chambers:
         with problems.gathering():
             if site and profile:
                 check_fit(site, name, profile, lot)
+    if site and lot and lot_path and papers and not resuming:
+        pattern = site.pattern_for(chambers[0], profile.serial_pattern if profile else None)
+        problems.found += [Problem(str(lot_path), slot, why) for slot, why in mismatches(lot, pattern).items()]
     problems.raise_any()
     assert site is not None
-    return Inputs(site, chambers, profile, lot, tuple(notes))
+    return Inputs(site, chambers, profile, lot, tuple(dict.fromkeys(notes)), papers or NO_PAPERS, only_resumes)

@@ -4,9 +4,14 @@ import re
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from chamberd.engine.outcomes import Verdict
+from chamberd.reports.wording import describe_change
 from chamberd.store.records import RunRecord
 
 _NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+_OF_THE_RUN = (
+    *("id", "state", "reason", "simulated", "chamber", "equivalent_hours", "target_hours"),
+    *("lot_number", "work_order", "started_by"),
+)
 
 
 def _text(value: object) -> str:
@@ -23,8 +28,10 @@ def junit_xml(run: RunRecord) -> str:
     name = run.profile + " (simulated)" * run.simulated
     suite = SubElement(root, "testsuite", totals, name=name, skipped=skipped, timestamp=run.started_at.rstrip("Z"))
     properties = SubElement(suite, "properties")
-    for key in ("id", "state", "reason", "simulated", "chamber", "equivalent_hours", "target_hours"):
+    for key in _OF_THE_RUN:
         SubElement(properties, "property", name=key, value=_text(getattr(run, key)))
+    for change in run.changed_parameters:
+        SubElement(properties, "property", name=f"changed.{change.name}", value=describe_change(change))
     for unit in run.units:
         seconds = f"{unit.powered_hours * 3600:.3f}"
         case = SubElement(suite, "testcase", classname=f"{run.chamber}.{unit.slot}", name=unit.serial, time=seconds)

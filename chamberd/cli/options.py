@@ -14,6 +14,11 @@ LotFile = Annotated[Path, typer.Option("--lot", metavar="FILE", help="A table wi
 Chamber = Annotated[str | None, typer.Option(metavar="NAME", help="The chamber, if the site has several.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document; progress goes to standard error.")]
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter of the profile.")]
+LotNumber = Annotated[str | None, typer.Option(metavar="TEXT", help="The lot number, unless the table has it.")]
+WorkOrder = Annotated[str | None, typer.Option(metavar="TEXT", help="The work order, unless the table has it.")]
+Repaired = Annotated[
+    list[str] | None, typer.Option(metavar="SERIAL", help="Take this unit although it has failed before; recorded.")
+]
 
 
 def _use_encoding(context: typer.Context, name: str | None) -> str | None:

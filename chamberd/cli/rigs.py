@@ -83,6 +83,8 @@ def _changes(profile: Profile) -> dict[str, str]:
 
 def setup_lines(profile: Profile) -> Iterator[str]:
     yield from (f"{key}: {text}" for key, text in _settings(profile.setup).items())
+    if profile.powered and not profile.loads:
+        yield "load: none is set"
     for name, derived in profile.derived.items():
         yield f"derived.{name}: {derived.formula.text}, from {', '.join(profile.inputs_of(name))}"
     yield from (f"{place}: {text}" for place, text in _changes(profile).items())

@@ -13,7 +13,7 @@ from chamberd.config.ranges import listed
 from chamberd.engine.credit.forecast import factors, main_soak, time_to_earn
 from chamberd.engine.outcomes import Verdict
 from chamberd.engine.state import PASSED
-from chamberd.reports.wording import describe_failure
+from chamberd.reports.wording import describe_change, describe_failure
 from chamberd.store.records import ObservationRecord, RunRecord, UnitRecord
 
 
@@ -61,6 +61,11 @@ def print_summary(
         out.print(run.reason)
     cycles = "" if run.cycles_completed is None else f", {run.cycles_completed} cycles completed"
     out.print(f"Chamber {run.chamber}, run {run.id}{cycles}")
+    for name, text in {"Lot number": run.lot_number, "Work order": run.work_order}.items():
+        if text:
+            out.print(f"{name}: {text}")
+    for change in run.changed_parameters:
+        out.print(f"Changed from the profile: {describe_change(change, profile)}.", style="yellow")
     counts = Counter(dict.fromkeys(map(str, Verdict), 0))
     counts.update(unit.outcome for unit in run.units)
     out.print(f"\n{run.units_total} units: " + ", ".join(f"{n} {each}" for each, n in counts.items()), style="bold")

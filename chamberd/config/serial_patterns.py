@@ -3,6 +3,7 @@
 Pydantic's engine matches in linear time, so no pattern and no serial can hold the daemon up. Python's `re` could.
 """
 
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Annotated
 
@@ -41,8 +42,12 @@ def _check_pattern(pattern: str) -> str:
 SerialPattern = Annotated[str, AfterValidator(_check_pattern)]
 
 
-def mismatch(serial: str, pattern: str) -> str:
-    """What is wrong with the serial, or nothing."""
+def mismatches(serials: Mapping[str, str], pattern: str | None) -> dict[str, str]:
+    """What is wrong with each serial that does not match, under the serial's own key."""
+    return {key: why for key, serial in serials.items() if pattern and (why := _mismatch(serial, pattern))}
+
+
+def _mismatch(serial: str, pattern: str) -> str:
     try:
         _for_the_whole(pattern).validate_python(serial)
     except ValidationError:

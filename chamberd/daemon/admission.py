@@ -7,7 +7,7 @@ from functools import partial
 from chamberd.config.papers import Papers
 from chamberd.config.problems import Problems, quoted
 from chamberd.config.profile import Profile
-from chamberd.config.serial_patterns import mismatch
+from chamberd.config.serial_patterns import mismatches
 from chamberd.config.site import Site
 from chamberd.engine.events import EventLog
 from chamberd.store.database import Database
@@ -28,9 +28,8 @@ async def admit(
 ) -> None:
     """Raises InputError, which names every unit that may not be loaded. It changes nothing."""
     problems, pattern = Problems("lot"), site.pattern_for(chamber, profile.serial_pattern)
-    for slot, serial in lot.items():
-        if pattern and (why := mismatch(serial, pattern)):
-            problems.add(slot, why)
+    for slot, why in mismatches(lot, pattern).items():
+        problems.add(slot, why)
     for serial in _not_among(papers.repaired, lot.values()):
         problems.add("repaired", f"{quoted(serial)} is not among the units that are being loaded; check the label")
     doubted = {serial.casefold(): slot for slot, serial in lot.items() if not papers.is_repaired(serial)}

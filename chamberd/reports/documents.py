@@ -16,14 +16,16 @@ from chamberd.analysis.outliers.comparison import compare_lots
 from chamberd.config.problems import refusal
 from chamberd.config.quantities import format_duration
 from chamberd.config.ranges import listed
+from chamberd.daemon.admission import PROFILE_NOT_RELEASED, UNIT_REPAIRED
 from chamberd.engine.credit.forecast import Forecast
 from chamberd.engine.outcomes import Verdict
 from chamberd.engine.state import PASSED
 from chamberd.reports import wording
 from chamberd.reports.bands import measure_bands
 from chamberd.reports.certificates import certificates_of, identities_of
+from chamberd.reports.conditions import conditions_of
 from chamberd.reports.outliers import RunLots
-from chamberd.reports.periods import classes_of, periods_of, pick_units
+from chamberd.reports.periods import classes_of, latest_by_unit, periods_of, pick_units
 from chamberd.reports.plan import numbered, stretches, timeline
 from chamberd.reports.readings import OWN_SENSOR
 from chamberd.reports.stored import chamber_of, stored_run
@@ -78,6 +80,7 @@ def _render(template: str, **values: Any) -> str:
         "limit": wording.describe_limit,
         "rail": wording.describe_rail,
         "load": wording.describe_load,
+        "change": wording.describe_change,
         "formula": wording.describe_formula,
         "credit": wording.describe_credit,
         "reading": wording.describe_value,
@@ -96,6 +99,7 @@ def _facts(database: Database, saved: Snapshot, run: RunRecord, units: Sequence[
     failures: dict[str, list[history.Sighting]] = {}
     for each in history.failures_of(database, [unit.serial for unit in units], simulated=run.simulated):
         failures.setdefault(each.serial.casefold(), []).append(each)
+    departures = [event for event in events if event.kind in ("step_skipped", PROFILE_NOT_RELEASED)]
     return {
         "run": run,
         "header": header,
@@ -109,7 +113,11 @@ def _facts(database: Database, saved: Snapshot, run: RunRecord, units: Sequence[
         "failures_by_serial": failures,
         "outcome_of": partial(outcome_of, run),
         "shortfalls": [event.message for event in events if event.kind == "coverage_short"],
-        "skips": [event.message for event in events if event.kind == "step_skipped"],
+        "conditions": conditions_of(header.profile),
+        "departures": departures,
+        "changed": bool(departures or run.changed_parameters),
+        "repairs": latest_by_unit(events, UNIT_REPAIRED),
+        "loaders": {unit: event.actor for unit, event in latest_by_unit(events, "unit_loaded").items()},
     }
 
 

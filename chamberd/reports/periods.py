@@ -71,5 +71,8 @@ def pick_units(
 
 def classes_of(events: Iterable[StoredEvent]) -> dict[UnitKey, StoredEvent]:
     """The latest class of each failure."""
-    classed = (event for event in events if event.kind == history.FAILURE_CLASSED)
-    return {(event.slot or "", event.data.get("turn", 1)): event for event in classed}
+    return latest_by_unit(events, history.FAILURE_CLASSED)
+
+
+def latest_by_unit(events: Iterable[StoredEvent], kind: str) -> dict[UnitKey, StoredEvent]:
+    return {(event.slot or "", event.data.get("turn", 1)): event for event in events if event.kind == kind}

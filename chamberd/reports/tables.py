@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, fields, replace
 from itertools import chain
 from typing import Any
 
@@ -48,7 +48,23 @@ def read_table(
     turn: int | None = None,
 ) -> Table:
     """A slot, a unit and a span of hours narrow the samples."""
-    saved = stored_run(database, run_id)
+    table = _read(database, stored_run(database, run_id), content, slot, from_hours, to_hours, serial, turn)
+    papers = {"lot_number": table.run.lot_number, "work_order": table.run.work_order}
+    if content is not Content.UNITS and not any(papers.values()):  # a long table gets no columns that say nothing
+        return table
+    return replace(table, columns=[*table.columns, *papers], rows=([*row, *papers.values()] for row in table.rows))
+
+
+def _read(
+    database: Database,
+    saved: Snapshot,
+    content: Content,
+    slot: str | None,
+    from_hours: float | None,
+    to_hours: float | None,
+    serial: str | None,
+    turn: int | None,
+) -> Table:
     if content is Content.SAMPLES:
         span_s = (from_hours or 0.0) * 3600, math.inf if to_hours is None else to_hours * 3600
         if not span_s[0] <= span_s[1]:
@@ -66,7 +82,7 @@ def read_table(
         return _outliers(database, saved)
     stored = schema.metadata.tables[content]
     names = [column.name for column in stored.c if column.name not in ("simulated", "site", "turn")]
-    rows = history.rows_of(database, stored, run_id)
+    rows = history.rows_of(database, stored, saved.header.id)
     if content is not Content.OBSERVATIONS:
         marked = ([*(row[name] for name in names), saved.header.simulated] for row in rows)
         return Table(saved.summary(), content, [*names, "simulated"], marked)

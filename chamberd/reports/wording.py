@@ -6,6 +6,7 @@ from chamberd.config.electrical import Load, Rail
 from chamberd.config.formulas import Derived
 from chamberd.config.limits import Limit
 from chamberd.config.mechanisms import VOLTAGE_MODELS, Mechanism
+from chamberd.config.parameters import ChangedParameter
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import format_duration
 from chamberd.config.setup import Setup
@@ -64,6 +65,18 @@ def describe_rail(rail: Rail) -> str:
 
 def describe_load(load: Load) -> str:
     return f"{load.level.value:g} {load.level.dimension}"
+
+
+def describe_change(change: ChangedParameter, profile: Profile | None = None) -> str:
+    """With the profile, a choice is followed by the values that it brings."""
+    choices = profile.parameters[change.name].choices if profile else {}
+
+    def shown(value: object) -> str:
+        brings = ", ".join(f"{key} {each}" for key, each in choices.get(str(value), {}).items())
+        return f"{value} ({brings})" if brings else str(value)
+
+    own = "the profile's example is" if change.required else "the profile's own value is"
+    return f"{change.name} = {shown(change.value)}, where {own} {shown(change.profile_value)}"
 
 
 def describe_formula(derived: Derived) -> str:

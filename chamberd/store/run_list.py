@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Select, case, func, select
 
-from chamberd.config.problems import quoted, refusal
+from chamberd.config.problems import quoted, refusal, suggest
 from chamberd.engine.outcomes import Status, Verdict
 from chamberd.store import schema
 from chamberd.store.database import Database
@@ -23,7 +23,7 @@ class RunFilter:
     chamber: str | None = None
     product: str | None = None
     profile: str | None = None
-    state: Sequence[Status] | None = None
+    state: Sequence[str] | None = None
     since: str | None = None
     until: str | None = None
     lot_number: str | None = None
@@ -127,6 +127,8 @@ def _conditions(wanted: RunFilter) -> list[ColumnElement[bool]]:
         )
         where.append(lot | order | runs.c.id.in_(select(units.c.run_id).where(unit)))
     if wanted.state:
+        if unknown := next((each for each in wanted.state if each not in list(Status)), None):
+            raise refusal("state", f"there is no state {quoted(unknown)}; {suggest(unknown, map(str, Status))}")
         where.append(runs.c.state.in_(wanted.state))
     if wanted.simulated is not None:
         where.append(runs.c.simulated == wanted.simulated)
