@@ -52,12 +52,18 @@ def notify(site: SiteFile) -> None:
     raise typer.Exit(Exit.SUCCESS if all(accepted.values()) else Exit.NOT_COMPLETED)
 
 
-def restore(site: SiteFile, backup: Annotated[Path, typer.Argument(metavar="FILE", help="A backup.")]) -> None:
+def restore(
+    site: SiteFile,
+    backup: Annotated[Path, typer.Argument(metavar="FILE", help="A backup.")],
+    same_site: Annotated[
+        bool, typer.Option("--same-site", help="The backup is this site's own, although the site was renamed.")
+    ] = False,
+) -> None:
     """Put a backup in the place of the site's database, which is kept beside it. The daemon must be stopped."""
     from chamberd.cli.backup import restore_backup
 
     with refusing():
-        restore_backup(site, backup)
+        restore_backup(site, backup, same_site=same_site)
 
 
 COMMANDS = (hub, notify, restore)

@@ -1,4 +1,4 @@
-"""`chamberd report` and `chamberd export`. They only read, so they also work beside a running daemon."""
+"""`chamberd report`, `export` and `verify`. They only read, so they also work beside a running daemon."""
 
 import os
 import sys
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 import typer
 
-from chamberd.cli.output import refusing
+from chamberd.cli.output import Exit, print_json, refusing
 from chamberd.config.problems import refusal
 from chamberd.reports.choices import Content, Format
 
@@ -27,11 +27,10 @@ Turn = Annotated[
 
 
 @contextmanager
-def _stored(which: str, db: Path | None, site: Path | None) -> Iterator[tuple["Database", str]]:
+def _named(db: Path | None, site: Path | None, as_json: bool = False) -> Iterator["Database"]:
     from chamberd.store.database import Database, StoreError
-    from chamberd.store.history import pick_run
 
-    with refusing():
+    with refusing(as_json):
         if site and not db:
             from chamberd.cli.inputs import load_inputs
 
@@ -39,10 +38,17 @@ def _stored(which: str, db: Path | None, site: Path | None) -> Iterator[tuple["D
         elif site or not db:
             raise refusal("--db", "name the database, or else the site file with --site")
         try:
-            database = Database(db, busy_timeout_s=10.0)
-            yield database, pick_run(database, which)
+            yield Database(db, busy_timeout_s=10.0)
         except StoreError as error:
             raise refusal("", f"{error}; name a sound chamberd database, or its backup") from None
+
+
+@contextmanager
+def _stored(which: str, db: Path | None, site: Path | None) -> Iterator[tuple["Database", str]]:
+    from chamberd.store.history import pick_run
+
+    with _named(db, site) as database:
+        yield database, pick_run(database, which)
 
 
 @contextmanager
@@ -107,18 +113,41 @@ def export(
     serial: Annotated[str | None, typer.Option(metavar="TEXT", help="Only the samples of this unit's stay.")] = None,
     turn: Turn = None,
 ) -> None:
-    """Stream a run's units, events or samples as CSV, XLSX or JSON."""
+    """Stream a run's units, events or samples as CSV, XLSX, JSON, SQLite or Parquet."""
     from chamberd.reports.export import write_table
     from chamberd.reports.tables import read_table
 
     with _stored(run, db, site) as (database, run_id):
         ending = output.suffix.lower().lstrip(".") if output else ""
+        ending = Format.SQLITE if ending in ("db", "sqlite3") else ending
         if form is None and ending not in ("", *Format):
-            raise refusal(output, "is not a .csv, .xlsx or .json file; rename it, or add --format")
+            raise refusal(output, "is not a .csv, .xlsx, .json, .sqlite or .parquet file; rename it, or add --format")
         form = form or Format(ending or Format.CSV)
         table = read_table(database, run_id, what, slot, from_hours, to_hours, serial, turn)
-        with _opened(output or Path(f"{what}-{run_id[:8]}.xlsx" if form is Format.XLSX else "-"), database) as file:
+        as_text = form in (Format.CSV, Format.JSON)
+        with _opened(output or Path("-" if as_text else f"{what}-{run_id[:8]}.{form}"), database) as file:
             write_table(table, form, file)
 
 
-COMMANDS = (report, export)
+def verify(
+    db: Db = None,
+    site: SiteOption = None,
+    head: Annotated[
+        str | None, typer.Option(metavar="HASH", help="A head that was printed earlier. The chain must still hold it.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+) -> None:
+    """Check that the record is as chamberd wrote it. Exit status 1: it is not."""
+    from chamberd.cli.verification import describe, read_head
+    from chamberd.store.verification import verify_record
+
+    with _named(db, site, as_json) as database:
+        result = verify_record(database, None if head is None else read_head(head))
+    if as_json:
+        print_json(result)
+    else:
+        print("\n".join(describe(result)))
+    raise typer.Exit(Exit.SUCCESS if result.intact else Exit.NOT_ALL_PASSED)
+
+
+COMMANDS = (report, export, verify)

@@ -7,12 +7,12 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from weakref import WeakValueDictionary, finalize
 
-from sqlalchemy import Connection, create_engine, event, inspect
+from sqlalchemy import Connection, create_engine, event, inspect, select
 from sqlalchemy.exc import SQLAlchemyError
 from sqlalchemy.pool import NullPool
 
-from chamberd.store import older, postgresql
-from chamberd.store.schema import REVISION
+from chamberd.store import chain, older, postgresql
+from chamberd.store.schema import REVISION, events
 
 WAL_LIMIT_BYTES = 16 * 2**20
 
@@ -199,6 +199,8 @@ class Database:
             command.upgrade(settings, "head")
         except util.CommandError:
             raise StoreError(f"{self}: was written by a newer chamberd; upgrade this one") from None
+        if self.is_file and chain.OWN not in tables and not holds_a_hub(connection):
+            chain.begin(connection)
 
     def close(self) -> None:
         if self.lost_file():
@@ -216,8 +218,8 @@ class Database:
         if not self.is_file:
             self._engine.dispose()
 
-    def back_up(self, target: Path) -> None:
-        """Copy one consistent moment of the database, also while a daemon writes to it."""
+    def back_up(self, target: Path, site: str | None = None) -> None:
+        """Copy one consistent moment of the database, also while a daemon writes to it. The copy names its `site`."""
         partial = target.with_name(target.name + ".partial")
         with self._explained():
             self._check_exists()
@@ -228,6 +230,10 @@ class Database:
                 with closing(sqlite3.connect(partial)) as copy:
                     source.backup(copy)
                     copy.execute("PRAGMA journal_mode=DELETE")
+                    if site and copy.execute("SELECT 1 FROM sqlite_master WHERE name = 'backup_of'").fetchall():
+                        with copy:
+                            copy.execute("DELETE FROM backup_of")
+                            copy.execute("INSERT INTO backup_of VALUES (?)", (site,))
                     (verdict,) = copy.execute("PRAGMA integrity_check(1)").fetchone()
                 if verdict != "ok":
                     raise StoreError(f"{self}: is damaged ({verdict}); no backup was made")
@@ -236,6 +242,10 @@ class Database:
                 partial.replace(target)
             finally:
                 partial.unlink(missing_ok=True)
+
+
+def holds_a_hub(connection: Connection) -> bool:
+    return connection.scalar(select(events.c.site).order_by(events.c.seq).limit(1)) is not None
 
 
 def _begin(connection: Connection) -> None:

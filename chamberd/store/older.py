@@ -29,6 +29,12 @@ def revision_of(connection: Connection) -> str | None:
     return revision
 
 
+def has_chain(connection: Connection) -> bool:
+    """Any table of format 0004 counts, so that an edit of the format's number hides nothing."""
+    tables = {"chain", "chain_end", "backup_of", "chamber_minutes"}.intersection(inspect(connection).get_table_names())
+    return bool(tables) or (revision_of(connection) or "") >= "0004"
+
+
 def add_columns(connection: Connection, revision: str | None) -> None:
     """Each query on this connection gets a WITH clause that stands in for the tables that lack columns."""
     lacking: dict[str, list[str]] = {}

@@ -4,7 +4,8 @@ from sqlalchemy import delete, exists, select
 
 from chamberd.store.database import Database
 from chamberd.store.records import EventRecord
-from chamberd.store.schema import events, runs, sample_blocks
+from chamberd.store.schema import runs, sample_blocks
+from chamberd.store.writer import add_events
 
 # Each transaction is small, because the recorder waits for it.
 BLOCKS_AT_ONCE = 8
@@ -26,7 +27,7 @@ def remove_some_samples(database: Database, notice: EventRecord) -> bool:
         connection.execute(delete(sample_blocks).where(sample_blocks.c.seq.in_(blocks.limit(BLOCKS_AT_ONCE))))
         left = connection.scalar(blocks.limit(1)) is not None
         if not left:
-            connection.execute(events.insert(), vars(notice))
+            add_events(connection, [notice])
     return left
 
 

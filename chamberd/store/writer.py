@@ -12,7 +12,7 @@ from sqlalchemy import Connection, Insert, Table, delete, select
 from sqlalchemy.dialects.sqlite import insert
 
 from chamberd.hardware.readings import Floats
-from chamberd.store import schema
+from chamberd.store import chain, schema
 from chamberd.store.blocks import Block, Frame, grid_of
 from chamberd.store.checkpoint import pack_state
 from chamberd.store.database import Database
@@ -51,15 +51,23 @@ class _Written:
 
 
 @cache
-def _upsert(table: Table, keys: tuple[str, ...], fixed: tuple[str, ...] = ()) -> Insert:
-    statement = insert(table)
+def _statement(table: Table, fixed: tuple[str, ...]) -> Insert:
+    statement, keys = insert(table), chain.COVERED[table].keys
+    if chain.COVERED[table].written_once:
+        return statement.on_conflict_do_nothing()
     changing = {column.name: column for column in statement.excluded if column.name not in ("seq", *keys, *fixed)}
     return statement.on_conflict_do_update(index_elements=keys, set_=changing)
 
 
-def _add_new(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+def _put(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]], fixed: tuple[str, ...] = ()) -> None:
+    """Every write to a table of the record comes through here, so the hash chain misses none."""
     if rows:
-        connection.execute(insert(table).on_conflict_do_nothing(), rows)
+        with chain.linking(connection, table, rows):
+            connection.execute(_statement(table, fixed), rows)
+
+
+def add_events(connection: Connection, events: Iterable[EventRecord]) -> None:
+    _put(connection, schema.events, [vars(event) for event in events])
 
 
 class Writer:
@@ -77,21 +85,19 @@ class Writer:
                     self._write_runs(connection, list(batch.runs.values()), frames)
                 gone = [(run_id, each.unit, vars(each)) for (run_id, *_), each in batch.departures.items()]
                 _write_units(connection, gone)
-                _add_new(connection, schema.events, [vars(event) for event in batch.events])
-                _add_new(connection, schema.observations, [vars(each) for each in batch.observations])
-                if batch.alarms:
-                    rows = [vars(alarm) for alarm in batch.alarms.values()]
-                    connection.execute(_upsert(schema.alarms, ("id",), ("run_id",)), rows)
+                add_events(connection, batch.events)
+                _put(connection, schema.observations, [vars(each) for each in batch.observations])
+                _put(connection, schema.alarms, [vars(alarm) for alarm in batch.alarms.values()], fixed=("run_id",))
         except BaseException:
             self._written.clear()
             raise
 
     def _write_runs(self, connection: Connection, runs: list[Snapshot], frames: dict[str, list[Frame]]) -> None:
-        connection.execute(_upsert(schema.runs, ("id",)), [vars(run.summary()) for run in runs])
+        _put(connection, schema.runs, [vars(run.summary()) for run in runs])
         new = [run.header for run in runs if run.header.id not in self._written]
-        _add_new(connection, schema.run_inputs, [_inputs(header) for header in new])
+        _put(connection, schema.run_inputs, [_inputs(header) for header in new])
         self._written |= {header.id: _Written(grid_of(header.series)) for header in new}
-        connection.execute(_upsert(schema.checkpoints, ("run_id",)), [_checkpoint(run) for run in runs])
+        _put(connection, schema.checkpoints, [_checkpoint(run) for run in runs])
         blocks = []
         for run_id, scans in frames.items():
             if scans:
@@ -142,14 +148,13 @@ def _checkpoint(run: Snapshot) -> dict[str, Any]:
 
 def _write_units(connection: Connection, units: Sequence[tuple[str, UnitRecord, dict[str, Any]]]) -> None:
     """Each comes with its run's id, and with the columns that its record lacks."""
-    if rows := [more | vars(unit) | {"run_id": run_id} for run_id, unit, more in units]:
-        connection.execute(_upsert(schema.units, ("run_id", "slot", "turn")), rows)
+    _put(connection, schema.units, [more | vars(unit) | {"run_id": run_id} for run_id, unit, more in units])
     failures = [
         vars(unit.failure) | {"run_id": run_id, "slot": unit.slot, "turn": unit.turn}
         for run_id, unit, _ in units
         if unit.failure
     ]
-    _add_new(connection, schema.failures, failures)
+    _put(connection, schema.failures, failures)
 
 
 def _block_row(run_id: str, block: Block, *, sealed: bool) -> dict[str, Any]:
