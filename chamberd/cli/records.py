@@ -27,7 +27,7 @@ Turn = Annotated[
 
 
 @contextmanager
-def _named(db: Path | None, site: Path | None, as_json: bool = False) -> Iterator["Database"]:
+def named_database(db: Path | None, site: Path | None, as_json: bool = False) -> Iterator["Database"]:
     from chamberd.store.database import Database, StoreError
 
     with refusing(as_json):
@@ -47,7 +47,7 @@ def _named(db: Path | None, site: Path | None, as_json: bool = False) -> Iterato
 def _stored(which: str, db: Path | None, site: Path | None) -> Iterator[tuple["Database", str]]:
     from chamberd.store.history import pick_run
 
-    with _named(db, site) as database:
+    with named_database(db, site) as database:
         yield database, pick_run(database, which)
 
 
@@ -141,7 +141,7 @@ def verify(
     from chamberd.cli.verification import describe, read_head
     from chamberd.store.verification import verify_record
 
-    with _named(db, site, as_json) as database:
+    with named_database(db, site, as_json) as database:
         result = verify_record(database, None if head is None else read_head(head))
     if as_json:
         print_json(result)

@@ -16,3 +16,5 @@ class Format(StrEnum):
     CSV = "csv"
     XLSX = "xlsx"
     JSON = "json"
+    SQLITE = "sqlite"
+    PARQUET = "parquet"

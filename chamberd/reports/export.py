@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 from chamberd.config.problems import refusal
 from chamberd.reports.choices import Content, Format
 from chamberd.reports.tables import Table
+from chamberd.reports.typed_files import plain, write_parquet, write_sqlite
 
 MOST_SHEET_CELLS = 2_000_000
 MOST_SHEET_ROWS = 1_048_575
@@ -22,12 +23,8 @@ _FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]{0,100}[=+\-@＝＋－＠])""")
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
-def _plain(value: Any) -> Any:
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
-
-
 def _csv_cell(value: Any) -> Any:
-    value = _plain(value)
+    value = plain(value)
     if isinstance(value, bool):
         return str(value).lower()
     return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value
@@ -61,7 +58,7 @@ def _write_xlsx(table: Table, file: BinaryIO) -> None:
     book, rows = Workbook(write_only=True), iter(table.rows)
 
     def cell(sheet: Any, value: Any) -> Any:
-        if not isinstance(value := _plain(value), str):
+        if not isinstance(value := plain(value), str):
             return value
         text = WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", value))
         text.data_type, text.quotePrefix = "s", True  # text, even after someone edits the cell
@@ -77,4 +74,11 @@ def _write_xlsx(table: Table, file: BinaryIO) -> None:
 
 
 def write_table(table: Table, form: Format, file: BinaryIO) -> None:
-    {Format.CSV: _write_csv, Format.JSON: _write_json, Format.XLSX: _write_xlsx}[form](table, file)
+    writers = {
+        Format.CSV: _write_csv,
+        Format.JSON: _write_json,
+        Format.XLSX: _write_xlsx,
+        Format.SQLITE: write_sqlite,
+        Format.PARQUET: write_parquet,
+    }
+    writers[form](table, file)

@@ -16,6 +16,8 @@ _MEDIA_TYPES = {
     Format.CSV: "text/csv",
     Format.JSON: "application/json",
     Format.XLSX: "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    Format.SQLITE: "application/vnd.sqlite3",
+    Format.PARQUET: "application/vnd.apache.parquet",
 }
 
 Text = Annotated[str | None, Query(max_length=200)]
