@@ -12,7 +12,7 @@ from chamberd_drivers.chroma import Chroma63600Commands, Chroma63600Settings, Ma
 from chamberd_drivers.layout import bits
 from chamberd_drivers.links.lines import Command
 from chamberd_drivers.scpi import DEVICE
-from chamberd_drivers.scpi_errors import standard_events
+from chamberd_drivers.scpi_errors import Complaint, standard_events
 from chamberd_drivers.scpi_presets import Need, Preset
 
 
@@ -39,7 +39,6 @@ class Chroma6310(Mainframe):
     Settings = Chroma6310Settings
     checklist = ("its panel selects GPIB or RS-232, never both", "RS-232 runs at 9600 baud at most")
     model = r"CHROMA[ ,]*631[24]"
-    parse_error = staticmethod(standard_events)
     presets = (
         Preset("CHAN:ACT ON"),
         Preset("LOAD:SHOR OFF", Need.ACCEPTED),  # a short across the unit
@@ -58,6 +57,9 @@ class Chroma6310(Mainframe):
             fitted = [number for number, module in enumerate(modules[0], 1) if module.strip() != "0"]
             self._all = tuple(channel for channel in channels if self._own_number(channel) in fitted)
         return identity
+
+    def _complaints(self, reply: str) -> list[Complaint]:
+        return standard_events(reply)
 
     def _absence(self, channel: int) -> str:
         return f"*RDT? shows no module at channel {self._own_number(channel)}; check channel_numbers"

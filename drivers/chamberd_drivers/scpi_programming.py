@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import ClassVar, NamedTuple
 
@@ -48,7 +48,6 @@ class Programmer(ScpiInstrument):
     """ANSWERED where the query of each protection's enable is documented."""
     reply_steps: ClassVar[Mapping[Dimension, float]] = {}
     """The last digit of a reply, where that is coarser than a thousandth."""
-    parse_error: ClassVar[Callable[[str], list[Complaint]]] = staticmethod(queued_error)
 
     def __init__(self, settings: ScpiSettings, links: Links) -> None:
         super().__init__(settings, links)
@@ -59,12 +58,15 @@ class Programmer(ScpiInstrument):
         self._repeating = False
         """The same setting took before. It is only read back then, so that a short ON phase is not used up by it."""
 
+    def _complaints(self, reply: str) -> list[Complaint]:
+        return queued_error(reply)
+
     async def _errors(self) -> list[Complaint]:
         """Empties the queue."""
         query, errors, self._harmless_errors = self._error_query, list[Complaint](), False
         needed = "get_error" in self._commands.model_fields_set
         for _ in range(MOST_ERRORS):
-            latest = await self._inquire(query, DEVICE, type(self).parse_error, needed=needed)
+            latest = await self._inquire(query, DEVICE, self._complaints, needed=needed)
             if not (latest and latest[0]):
                 return errors
             errors += latest[0]

@@ -1,6 +1,7 @@
 """Runs whose supply or load lacks a protection, refuses a setting or leaves a query unanswered."""
 
 import json
+import re
 
 import pytest
 
@@ -37,6 +38,10 @@ switch = "relays:1-2"
 measure.v5 = "meter:1-2"
 """
 STAGGER = "stagger = { units = 1, every = '2 s' }"
+INFERRED = (
+    r"(LIM:\w+|^SYST:(ALAR|CONF|COMM).*|STAG.*|SLEW|DEL|STAR|COUP|RANG|^CONF:(VOLT|AUTO).*|SHOR|ACT|VON|LOW|FUSE|O[VC]P)\?"
+    r"(?<!WDOG:DEL\?)"
+)
 PROFILE = """
 supply = {{ voltage = "{volts} V", current_limit = "2 A" }}
 load = {{ {load} }}
@@ -119,6 +124,26 @@ async def test_an_unanswered_read_back_is_one_alarm_that_stands_and_names_it(mak
     assert [(alarm.kind, "CURR?" in alarm.message) for alarm in standing] == [("setting_refused", True)]
     assert len(bench.alarms()) == 1 or (from_s and "identify" in psu)
     assert not bench.plant.powered.any()
+
+
+@pytest.mark.parametrize(
+    ("psu", "load"),
+    [
+        ("ea-supply", "chroma-6310"),
+        ("tdk-genesys-plus", "ea-load"),
+        ("chroma-62000p", "bk-8600"),
+        ("keysight-n6700", "rigol-dl3000"),
+        ("rs-hmp4040", "chroma-63600"),
+        ("rigol-dp800", "siglent-sdl1000x"),
+    ],
+)
+async def test_devices_that_answer_no_inferred_query_run_without_an_alarm(make_bench, psu, load):
+    bench = await make_bench(site(psu, load), commit_every_s=600)
+    for handlers in (bench.twin.devices[name].handlers for name in ("psu", "load")):
+        for header in [each for each in handlers if re.search(INFERRED, each)]:
+            del handlers[header]
+    await bench.start(profile(more='{ soak = "20 s", power = { on = "8 s", off = "2 s" } }'))
+    assert (verdicts(await bench.finish(120)), bench.alarms()) == ("pp", [])
 
 
 async def test_a_refusal_s_alarm_has_the_command_the_error_and_the_value(make_bench):

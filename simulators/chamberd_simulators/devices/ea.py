@@ -41,7 +41,7 @@ class _Ea(Source):
 
     def _forget(self) -> None:
         super()._forget()
-        first = {"after_remote": 1, "restore": 0, "PFA": 0, "OTEM": 1, "monitor_on": 0, "monitor": 5, "UIR": 0}
+        first = {"after_remote": 1, "restore": 0, "PFA": 0, "OTEM": 1, "monitor_on": 0, "monitor": 5.0, "UIR": 0}
         for dimension, header in _HEADERS.items():
             rated, trip = self.rated[dimension], _TRIPS[dimension]
             first |= {f"{header}:LOW": 0, f"{header}:HIGH": rated, trip: 1.1 * rated, f"{trip}_on": 1}
