@@ -96,7 +96,7 @@ class LoadPort(SourcePort[Load]):
 
     async def _voltages(self, readings: Sequence[LoadReading]) -> Sequence[float]:
         channels = sorted(self.voltmeters)
-        if Dimension.POWER in self.settings.trip_levels:
+        if Dimension.POWER in self.settings.trip_levels and "voltage" in self.settings.named_values:
             channels = sorted({*channels, *(index + 1 for index, each in enumerate(readings) if each.on)})
         found = dict(zip(channels, await self.driver.read_voltages(channels), strict=True)) if channels else {}
         return [found.get(index + 1, math.nan) for index in range(len(readings))]

@@ -69,12 +69,7 @@ class ScpiSource(Programmer, Source):
         return await super().connect()
 
     async def remarks(self) -> Sequence[str]:
-        watched = "is armed when an output is set" if self._settings.arming else "is not armed, or there is none"
-        remarks = [f"Its watchdog {watched}."]
-        for preset in (each for each in self.presets if each.need is Need.ANSWERED and "{" not in each.command):
-            replies = await self._inquire(preset.read_back, DEVICE if preset.of_device else self._all, str)
-            if odd := [reply for reply in replies or () if not preset.shows_in(reply)]:
-                remarks.append(f"{preset.read_back} gives {odd[0][:40]}. A run sends {preset.command} first.")
+        remarks = [] if self._settings.arming else ["No watchdog is armed on it, so it stays on if this computer dies."]
         return [*remarks, *(f"The key {key} {why}." for key, why in self._settings.unhonoured_keys.items())]
 
     async def release(self) -> None:

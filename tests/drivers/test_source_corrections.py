@@ -249,6 +249,15 @@ async def test_a_trip_stays_on_its_own_channel(make_instrument, driver):
     assert [each.on for each in await supply.driver.read()] == [False, True]
 
 
+async def test_a_probe_tells_of_a_missing_watchdog_and_writes_nothing(make_instrument):
+    watched = await connected(make_instrument, "keysight-n6700", SOCKET)
+    unwatched = await connected(make_instrument, "rigol-dp800", SERIAL, "watchdog = '1 min'")
+    assert await watched.driver.remarks() == []
+    stays_on, key = await unwatched.driver.remarks()
+    assert ("stays on" in stays_on, "watchdog has no effect" in key) == (True, True)
+    assert [*watched.device.requests, *unwatched.device.requests] == ["*IDN?"] * 2
+
+
 async def test_an_n6700_with_early_firmware_still_gets_its_delay(make_instrument):
     supply = await connected(make_instrument, "keysight-n6700", SOCKET, "trip_delay = '0.2 s'")
     forget(supply.device, "CURR:PROT:DEL:STAR", "CURR:PROT:DEL:STAR?")
