@@ -35,7 +35,7 @@ def check_ready_to_serve(site: Site, errors: Problems) -> list[Problem]:
     try:
         check_no_daemon(site, simulated=False)
     except InputError:
-        warnings.add("", "a daemon is running with this site; it takes the file as it is now only when it restarts")
+        warnings.add("", "a daemon is running with this site; `chamberd reload` makes it take the file as it is now")
     if "CHAMBERD_LOG_FORMAT" in os.environ:
         from chamberd.integrations.logs import json_wanted
 
