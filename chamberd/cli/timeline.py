@@ -25,6 +25,8 @@ def _powered_spans(stage: Stage, start_s: float, end_s: float, phase_s: float) -
 def plot_timeline(profile: Profile, from_c: float, path: Path, *, controlled: bool = True) -> None:
     from matplotlib.figure import Figure
 
+    from chamberd.analysis.figures.time_axis import label_time
+
     total, now = foresee(profile, from_c), Forecast.start(profile, from_c)
     figure = Figure(figsize=(10, 6 if profile.mechanisms else 4), layout="constrained")
     stress, *rest = figure.subplots(1 + bool(profile.mechanisms), sharex=True, squeeze=False)[:, 0]
@@ -68,7 +70,7 @@ def plot_timeline(profile: Profile, from_c: float, path: Path, *, controlled: bo
     for axes in (stress, *rest):
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, fontsize="small", borderaxespad=0)
         axes.grid(alpha=0.3)
-    (stress, *rest)[-1].set_xlabel("hours from the loading of a unit" if profile.rolling else "hours from the start")
+    label_time((stress, *rest)[-1], "hours from the loading of a unit" if profile.rolling else "hours from the start")
     try:
         figure.savefig(path, dpi=120)
     except (OSError, ValueError) as error:

@@ -12,6 +12,7 @@ from chamberd.config.instrument import Role
 from chamberd.config.quantities import Delay, Difference, Dimension, Duration, Percent, Positive, Temperature
 from chamberd.config.rack import Rack
 from chamberd.config.ranges import Channel, Channels, OneChannel, Slots
+from chamberd.config.serial_patterns import SerialPattern
 
 
 class Stagger(Section):
@@ -105,6 +106,7 @@ class Chamber(Section):
     events: dict[str, OneChannel] = Field(default_factory=dict)
     interlocks: Interlocks = Interlocks()
     rack: Rack | None = None
+    serial_pattern: SerialPattern | None = None
     banks: list[Bank] = Field(min_length=1)
 
     @cached_property

@@ -22,7 +22,7 @@ def check_rolling_steps(stages: Sequence[Stage], problems: Problems, *, start_ch
         elif temperature_of(stage, first_c) != first_c or stage.second_zone:
             problems.add(f"{stage.place}.at", f"changes the temperature, but {_STAYS}; use {first_c:g} °C throughout")
         elif (stage.humidity_pct, stage.events) != (stages[0].humidity_pct, stages[0].events):
-            problems.add(stage.place, f"changes the humidity or the events, but {_STAYS}; give every step the same")
+            problems.add(stage.place, f"changes the humidity or the outputs, but {_STAYS}; give every step the same")
 
 
 def check_rolling_bank(stages: Sequence[Stage], bank: Bank, where: str, problems: Problems) -> None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pydantic import TypeAdapter
 
 from chamberd import __version__
+from chamberd.config.rack import RackSide
 from chamberd.daemon.runner import Runner
 from chamberd.daemon.service import Daemon
 from chamberd.daemon.view import ChamberStatus, SlotStatus, View
@@ -35,8 +36,16 @@ class SiteStatus:
 
 @dataclass(frozen=True)
 class Slots:
+    """`rack` says where the slots are, if the site file does."""
+
     slots: list[SlotStatus]
     opening: Opening
+    rack: list[RackSide] | None = None
+
+    @classmethod
+    def of(cls, view: View) -> "Slots":
+        rack = view.wiring.chamber.rack
+        return cls(view.slots(), judge_opening(view), rack.lay_out(view.wiring.slots) if rack else None)
 
 
 _SITE, _CHAMBER, _SLOTS = TypeAdapter(SiteStatus), TypeAdapter(ChamberStatus), TypeAdapter(Slots)
@@ -61,9 +70,7 @@ class _Document:
 @dataclass
 class _Chamber:
     status: _Document = field(default_factory=lambda: _Document(lambda view: _CHAMBER.dump_json(view.status())))
-    slots: _Document = field(
-        default_factory=lambda: _Document(lambda view: _SLOTS.dump_json(Slots(view.slots(), judge_opening(view))))
-    )
+    slots: _Document = field(default_factory=lambda: _Document(lambda view: _SLOTS.dump_json(Slots.of(view))))
     scans: int = -1
     scanned_s: float = 0.0
     """When that count was first seen here."""

@@ -28,6 +28,7 @@ _REASONS = {
     + ", and is not known to be heading for a temperature that is fit to open. Check the controller.",
     "fit": "The warmest sensor reads {temperature_c:.1f} °C, and unit power is off.",
 }
+_BUTTONS = {"stop": "Stop to safe"}
 _OUT_OF_CONTROL = {"not_cooling", "not_heating", "heater_stuck", "setpoint_refused", "cool_down_slow"}
 
 
@@ -46,7 +47,8 @@ class Opening:
 
 
 def _because(kind: str, button: str | None = None, **figures: float | None) -> Opening:
-    return Opening(kind == "fit", _REASONS[kind].format(button=button, **figures), kind, button=button, **figures)
+    reason = _REASONS[kind].format(button=button and _BUTTONS[button], **figures)
+    return Opening(kind == "fit", reason, kind, button=button, **figures)
 
 
 def judge_opening(view: View) -> Opening:
@@ -90,4 +92,4 @@ def _advise(view: View, now_c: float, setpoint_c: float | None) -> Opening:
     if not _arrives(now_c, chamber.safe_temperature_c):
         return _because("kept_safe", temperature_c=now_c, safe_c=chamber.safe_temperature_c)
     kind = "kept_hot" if setpoint_c > chamber.safe_temperature_c else "kept_cold"
-    return _because(kind, "Stop to safe", temperature_c=now_c, setpoint_c=setpoint_c)
+    return _because(kind, "stop", temperature_c=now_c, setpoint_c=setpoint_c)

@@ -81,8 +81,8 @@ def test_a_whole_shift(open_shop, visit):
     user.sees("▶ Running")
     shop.until(lambda: plant.powered.sum() == 5)
 
-    user.press("Hold")
-    user.sees("Held by an operator")
+    user.press("Pause")
+    user.sees("Paused by an operator")
     shop.until(lambda: not plant.powered.any(), 30)
     user.press("Resume")
     user.sees("▶ Running")
@@ -249,7 +249,9 @@ def test_a_viewer_has_no_controls_and_is_told_when_scans_stop(open_shop, visit, 
     user = visit(shop.url)
     user.log_in("viewer", "#/chambers/oven")
     user.sees("of 2 powered")
-    assert not {"Hold", "Abort…", "Stop to safe", "Add a note"} & set(user.page.get_by_role("button").all_inner_texts())
+    assert not {"Pause", "Abort…", "Stop to safe", "Add a note"} & set(
+        user.page.get_by_role("button").all_inner_texts()
+    )
     monkeypatch.setattr(live, "STALE_AFTER_SCANS", 0)
     monkeypatch.setattr(live, "STALE_AFTER_S", 0.5)  # shorter than the wait for the next scan
     user.sees("STALE DATA")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from chamberd.analysis.figures.canvas import BLUE, GREY, ORANGE, panels, plain
+from chamberd.analysis.figures.time_axis import label_time
 from chamberd.analysis.log_coverage import GAP, Covered, Rules
 from chamberd.analysis.wording import number
 
@@ -39,9 +40,8 @@ def log_figure(covered: Covered, rules: Rules) -> "Figure":
     earned.sharex(heat)
     heat.set_ylabel("Temperature (°C)")
     since = covered.when(0) if covered.log.dated else "the first reading"
-    earned.set(
-        xlabel=f"Hours since {since}", ylabel="Equivalent hours", ylim=(0, 1.05 * max(total_h, target_h or 0, 1e-9))
-    )
+    earned.set(ylabel="Equivalent hours", ylim=(0, 1.05 * max(total_h, target_h or 0, 1e-9)))
+    label_time(earned, f"Hours since {since}")
     for axes in (heat, earned):
         axes.legend(fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
     return figure

@@ -75,7 +75,7 @@ def shortfall(wiring: Wiring, stage: Stage, target_c: float, sensed: Sensed, uni
         return Shortfall(f"the humidity is {climate.humidity_pct:.1f} %", off_by_pct)
     for name in wiring.events:
         if wiring.event_state(name, sensed.readings) != (name in stage.events):
-            return Shortfall(f"the event output {name} has not switched")
+            return Shortfall(f"the output {name} has not switched")
     return None
 
 

@@ -8,6 +8,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from chamberd.web.access.gate import Person, cookie_name, gate_of
+from chamberd.web.access.prefix import prefix_of
 from chamberd.web.access.sessions import COOKIE_S
 from chamberd.web.access.users import LONGEST_PASSWORD, Role, password_fits
 
@@ -45,7 +46,13 @@ async def session(request: Request, response: Response) -> SessionStatus:
 def _set_cookie(request: Request, response: Response, secret: str) -> None:
     proxied = (request.headers.get(name, "") for name in ("origin", "referer", "x-forwarded-proto"))
     secure = request.url.scheme == "https" or any(text.startswith("https") for text in proxied)
-    response.set_cookie(cookie_name(request), secret, COOKIE_S, secure=secure, httponly=True, samesite="strict")
+    name, path = cookie_name(request), _cookie_path(request)
+    response.set_cookie(name, secret, COOKIE_S, path=path, secure=secure, httponly=True, samesite="strict")
+
+
+def _cookie_path(request: Request) -> str:
+    """Whatever else a proxy serves under the same name must not get the session."""
+    return prefix_of(request.scope) or "/"
 
 
 @router.post("", response_model_exclude_defaults=True)
@@ -70,7 +77,7 @@ async def log_in(request: Request, response: Response, credentials: Credentials)
 @router.delete("", status_code=204)
 async def log_out(request: Request, response: Response) -> None:
     gate, secret = gate_of(request), request.cookies.get(cookie_name(request), "")
-    response.delete_cookie(cookie_name(request), httponly=True, samesite="strict")
+    response.delete_cookie(cookie_name(request), _cookie_path(request), httponly=True, samesite="strict")
     if name := gate.sessions.name_of(secret, gate.accounts(), lapsed_too=True):
         gate.sessions.close(secret)
         await _keep(request, "logout", "Logged out.", name)

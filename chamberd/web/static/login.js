@@ -3,7 +3,12 @@
 
 import { ROOT, address } from "./panel/api.js";
 import { button, h, show } from "./panel/dom.js";
+import { translatePage } from "./panel/footer.js";
+import { t } from "./panel/language.js";
 import { stop } from "./panel/stop.js";
+
+translatePage();
+document.title = `${t("Log in")} · chamberd`;
 
 const form = document.querySelector("form");
 const problem = form.querySelector("[role=alert]");
@@ -18,9 +23,12 @@ form.addEventListener("submit", async (event) => {
     });
     if (response.ok) return location.replace(`${ROOT}${location.hash}`);
     const { detail } = await response.json();
-    problem.textContent = `${detail[0].toUpperCase()}${detail.slice(1)}.`;
+    problem.textContent =
+      response.status === 401
+        ? t("The name or the password is wrong.")
+        : `${detail[0].toUpperCase()}${detail.slice(1)}.`;
   } catch {
-    problem.textContent = "The server does not answer. Try again in a moment.";
+    problem.textContent = t("The server does not answer. Try again in a moment.");
   }
   problem.hidden = false;
   form.elements.password.select();
@@ -34,12 +42,13 @@ async function offerStops() {
   const [place, outcome] = [document.querySelector("#stops"), h("p", { role: "status" })];
   const press = (name) => async () => {
     outcome.textContent = "";
-    if (await stop(name)) outcome.textContent = `✓ ${name} is stopped, and its safe state is confirmed.`;
+    if (await stop(name))
+      outcome.textContent = `✓ ${t("{name} is stopped, and its safe state is confirmed.", { name })}`;
   };
   show(
     place,
-    h("h2", "Stop without logging in"),
-    chambers.map((name) => button(`Stop to safe: ${name}`, press(name), "stop")),
+    h("h2", t("Stop without logging in")),
+    chambers.map((name) => button(`${t("Stop to safe")}: ${name}`, press(name), "stop")),
     outcome,
   );
   place.hidden = chambers.length === 0;

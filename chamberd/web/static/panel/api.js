@@ -1,5 +1,7 @@
 // Talks to the daemon, and knows who is logged in.
 
+import { t } from "./language.js";
+
 const ROLES = ["viewer", "operator", "engineer"];
 const PATIENCE_MS = 60_000;
 // A run then lists only the units that are in their slots. Pages ask for the others a few at a time.
@@ -29,8 +31,8 @@ async function call(url, options = {}) {
     answer =
       response.status !== 204 && response.headers.get("content-type")?.includes("json") ? await response.json() : null;
   } catch {
-    const doubt = options.method ? " Check whether the action took effect." : "";
-    throw Object.assign(new Error(`The daemon does not answer.${doubt}`), { unreachable: true });
+    const doubt = options.method ? ` ${t("Check whether the action took effect.")}` : "";
+    throw Object.assign(new Error(t("The daemon does not answer.") + doubt), { unreachable: true });
   }
   if (response.ok) return answer;
   if (response.status === 401) toLogin();
@@ -39,7 +41,7 @@ async function call(url, options = {}) {
     [source.split("/").pop(), place, message].filter(Boolean).join(": "),
   );
   const detail = lines?.join("\n") ?? answer?.detail?.replace(/^./, (first) => first.toUpperCase());
-  throw new Error(detail ?? `The daemon answered with status ${response.status}.`);
+  throw new Error(detail ?? t("The daemon answered with status {status}.", { status: response.status }));
 }
 
 export const get = (path, query) => call(address(path, query));

@@ -1,7 +1,9 @@
 // A zoomable chart of a run. The daemon thins each span to its least and greatest values, so no spike is lost.
 
 import { ROOT, at, get } from "./api.js";
+import { elapsed, timeAxis } from "./axis.js";
 import { button, h } from "./dom.js";
+import { nameOf, t } from "./language.js";
 
 const POINTS = 700;
 const FOLLOW_MS = 5000;
@@ -14,7 +16,7 @@ const loadPlotly = () =>
   (plotly ??= new Promise((resolve, reject) => {
     function onerror() {
       plotly = null;
-      reject(Object.assign(new Error("The chart script did not load."), { unreachable: true }));
+      reject(Object.assign(new Error(t("The chart script did not load.")), { unreachable: true }));
     }
     document.head.append(h("script", { src: `${ROOT}plotly.js`, onload: () => resolve(window.Plotly), onerror }));
   }));
@@ -48,14 +50,21 @@ function outline(trend, traces) {
   return { x: [...under.x, null, ...over.x], y: [...under.y, null, ...over.y] };
 }
 
-const line = (name, path, color, more = {}) => ({ name, ...path, mode: "lines", line: { color, width: 1.5, ...more } });
+const line = (name, path, color, more = {}) => ({
+  name,
+  ...path,
+  mode: "lines",
+  line: { color, width: 1.5, ...more },
+  customdata: path.x.map(elapsed),
+  hovertemplate: "%{y} · %{customdata}",
+});
 const power = (trend, trace, title) => ({
   title,
   weight: 1,
   axis: {
     rangemode: "tozero",
     nticks: 3,
-    ...(trace.slot && { tickvals: [0, 1], ticktext: ["off", "on"], range: [0, 1.1] }),
+    ...(trace.slot && { tickvals: [0, 1], ticktext: [t("off"), t("on")], range: [0, 1.1] }),
   },
   lines: [
     {
@@ -72,7 +81,7 @@ function chamberRows(trend, { bands }) {
   const drawn = (name, label, ...style) =>
     named(name).length > 0 && line(label, (named(name).length > 1 ? outline : strokes)(trend, named(name)), ...style);
   const band = {
-    name: "band",
+    name: t("band"),
     x: bands.flatMap(({ from_hours: from, to_hours: to }) => [from, to, to, from, from, null]),
     y: bands.flatMap(({ low_c: low, high_c: high }) => [low, low, high, high, low, null]),
     mode: "none",
@@ -82,19 +91,19 @@ function chamberRows(trend, { bands }) {
   };
   const lines = [
     bands.length > 0 && band,
-    drawn("air", "air", GREY, { width: 1 }),
-    drawn("product", "product", TEAL),
-    drawn("temperature", named("setpoint").length ? "controller" : "mean of the air", SLATE, { width: 2 }),
-    drawn("setpoint", "setpoint", "#000", { width: 1, dash: "dash" }),
+    drawn("air", t("air"), GREY, { width: 1 }),
+    drawn("product", t("product"), TEAL),
+    drawn("temperature", named("setpoint").length ? t("controller") : t("mean of the air"), SLATE, { width: 2 }),
+    drawn("setpoint", t("setpoint"), "#000", { width: 1, dash: "dash" }),
   ];
   return [
     { title: "°C", weight: 3, lines: lines.filter(Boolean) },
     named("humidity").length > 0 && {
-      title: "% RH",
+      title: t("% RH"),
       weight: 1.3,
-      lines: [drawn("humidity", "humidity", TEAL, { dash: "dot" })],
+      lines: [drawn("humidity", t("humidity"), TEAL, { dash: "dot" })],
     },
-    trend.units_powered?.high.some(Boolean) && power(trend, trend.units_powered, "units on"),
+    trend.units_powered?.high.some(Boolean) && power(trend, trend.units_powered, t("units on")),
   ];
 }
 
@@ -106,7 +115,7 @@ function mainTraces({ traces }, { limits }) {
 
 function unitRows(trend, traces, { limits }, closeUp) {
   return traces.map((trace) => {
-    if (trace.name === "unit powered") return power(trend, trace, "power");
+    if (trace.name === "unit powered") return power(trend, trace, t("power"));
     const limit = limits.find((each) => each.channel === trace.name) ?? {};
     const [low, high] = [limit.low ?? limit.drift_low, limit.high ?? limit.drift_high];
     const margin = (high - low) * 0.35;
@@ -126,14 +135,14 @@ function compose(rows, range, marks, width, since) {
   const layout = {
     width,
     height: 80 + 66 * total,
-    margin: { l: 66, r: 12, t: 26, b: 46, pad: 4 },
+    margin: { l: 66, r: 28, t: 26, b: 46, pad: 4 },
     font: { family: getComputedStyle(document.body).fontFamily, color: "#52616f", size: 12 },
     legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", traceorder: "reversed" },
-    hovermode: "x",
+    hovermode: "closest",
     xaxis: {
       ...axis,
-      title: { text: `hours from ${since}`, standoff: 6 },
-      range: [...range],
+      title: { text: since, standoff: 6 },
+      ...timeAxis(range, width),
       anchor: `y${rows.length > 1 ? rows.length : ""}`,
     },
     shapes: marks.map((x) => ({
@@ -144,7 +153,13 @@ function compose(rows, range, marks, width, since) {
       y0: 0,
       y1: 1,
       line: { color: RED, width: 2 },
-      label: { text: "failed", textangle: 0, textposition: "end", yanchor: "bottom", font: { color: RED } },
+      label: {
+        text: nameOf("slot", "failed"),
+        textangle: 0,
+        textposition: "end",
+        yanchor: "bottom",
+        font: { color: RED },
+      },
     })),
   };
   let top = 1;
@@ -209,14 +224,14 @@ export function chartCard(page, wholeRun, { slot = null, stay = null, marks = ()
   const plot = h("div.plot", {
     role: "img",
     "aria-label": slot
-      ? "The unit's readings and limits over time"
-      : "Temperature, setpoint, band and unit power over time",
+      ? t("The unit's readings and limits over time")
+      : t("Temperature, setpoint, band and unit power over time"),
   });
   const closeUp = h("input", { type: "checkbox", checked: true, onchange: () => update() });
   const all = h("input", { type: "checkbox", onchange: () => update() });
-  const allChoice = h("label.row", { hidden: true }, all, "All values");
+  const allChoice = h("label.row", { hidden: true }, all, t("All values"));
   let [span, loaded, trend, limits, limitsFor] = [null, null, null, null, null];
-  const whole = () => [0, Math.max(run().elapsed_hours, 0.02)];
+  const whole = () => [0, Math.max(run().elapsed_hours, 1 / 60)];
 
   async function load() {
     const { id, state, step_number: step, band_c: band, elapsed_hours: now } = run();
@@ -247,7 +262,10 @@ export function chartCard(page, wholeRun, { slot = null, stay = null, marks = ()
     const rows = slot
       ? unitRows(trend, all.checked ? trend.traces : main, limits, closeUp.checked)
       : chamberRows(trend, limits);
-    const [failures, since] = [marks().map((hour) => hour - zero), stay ? "its loading" : "the start"];
+    const [failures, since] = [
+      marks().map((hour) => hour - zero),
+      stay ? t("time since its loading") : t("time since the start"),
+    ];
     await Plotly.react(
       plot,
       compose(rows.filter(Boolean), span ?? whole(), failures, plot.clientWidth || undefined, since),
@@ -283,15 +301,15 @@ export function chartCard(page, wholeRun, { slot = null, stay = null, marks = ()
   const controls = h(
     "div.row.zoom",
     [
-      move("Earlier", "‹", -0.5, 0.5),
-      move("Later", "›", 0.5, 1.5),
-      move("Zoom in", "+", 0.25, 0.75),
-      move("Zoom out", "−", -0.5, 1.5),
+      move(t("Earlier"), "‹", -0.5, 0.5),
+      move(t("Later"), "›", 0.5, 1.5),
+      move(t("Zoom in"), "+", 0.25, 0.75),
+      move(t("Zoom out"), "−", -0.5, 1.5),
     ],
-    button("Last hour", () => zoom(whole()[1] - 1, whole()[1])),
-    button(stay ? "Whole stay" : "Whole run", () => zoom(...whole())),
+    button(t("Last hour"), () => zoom(whole()[1] - 1, whole()[1])),
+    button(stay ? t("Whole stay") : t("Whole run"), () => zoom(...whole())),
   );
-  const fit = slot && h("label.row", closeUp, "Close to the limits");
+  const fit = slot && h("label.row", closeUp, t("Close to the limits"));
   // Asking before the run has grown by one bucket would show nothing new.
   function grown() {
     const [from, to] = span ?? whole();
@@ -308,7 +326,7 @@ export function chartCard(page, wholeRun, { slot = null, stay = null, marks = ()
   return {
     node: h(
       "section.card.stack",
-      h("div.row.spread", h("h2.grow", slot ? "Readings" : "Temperature and power"), allChoice, fit, controls),
+      h("div.row.spread", h("h2.grow", slot ? t("Readings") : t("Temperature and power")), allChoice, fit, controls),
       plot,
     ),
     update,

@@ -1,5 +1,7 @@
 // Builds and updates elements. Text only ever becomes text nodes, so nothing that a user typed can become markup.
 
+import { t } from "./language.js";
+
 const SVG = new Set(["svg", "polyline", "line", "circle", "text"]);
 const present = (children) => children.flat(Infinity).filter((each) => each || each === 0);
 
@@ -55,6 +57,10 @@ export const card = (title, ...children) => h("section.card.stack", h("h2", titl
 export const tile = (title, ...children) => h("section.card.tile", h("h2", title), children);
 export const figure = (value, unit) => h("p.figure", value, unit && [" ", h("small", unit)]);
 export const field = (label, control) => h("label", label, control);
+/** A browser's own pop-up list hides a barcode reader's keys from the page, and takes them for a search.
+ *  So where the page cannot draw the pop-up itself, the list is always open. */
+export const dropdown = (attributes, ...options) =>
+  h("select", { size: !CSS.supports("appearance", "base-select") && 4, ...attributes }, options);
 export const facts = (pairs) =>
   h(
     "dl.facts",
@@ -70,7 +76,7 @@ export function complain(error) {
     h(
       "div.notice.bad.row",
       h("p", error.message),
-      button("Dismiss", () => place.replaceChildren()),
+      button(t("Dismiss"), () => place.replaceChildren()),
     ),
   );
 }
@@ -79,7 +85,7 @@ export function complain(error) {
 export function ask(title, content, verb, submit, kind = "primary") {
   const problem = h("p.notice.bad", { role: "alert", hidden: true });
   const confirm = h(`button.${kind}`, verb);
-  const cancel = button("Cancel", () => dialog.close());
+  const cancel = button(t("Cancel"), () => dialog.close());
   async function onsubmit(event) {
     event.preventDefault();
     confirm.disabled = true;
@@ -95,5 +101,5 @@ export function ask(title, content, verb, submit, kind = "primary") {
   const dialog = h("dialog", { "aria-label": title, onclose: () => dialog.remove() }, form);
   document.body.append(dialog);
   dialog.showModal();
-  if (kind === "danger") cancel.focus(); // so that a stray scan, which ends in Enter, confirms nothing
+  if (kind === "danger") cancel.focus(); // so that a stray Enter confirms nothing
 }

@@ -2,6 +2,7 @@
 
 import { at, get } from "./api.js";
 import { card, complain, h, show } from "./dom.js";
+import { t } from "./language.js";
 import { fixed } from "./words.js";
 
 const [LEFT, WIDTH, TOP, BOTTOM] = [7, 91, 26, 186]; // across in percent, down in pixels
@@ -25,7 +26,7 @@ function drawing({ lots, centre, own }) {
   const every = Math.ceil(lots.length / 16);
   return h(
     "svg.fallout",
-    { role: "img", "aria-label": "The fallout of each lot, and its control limits" },
+    { role: "img", "aria-label": t("The fallout of each lot, and its control limits") },
     marks.map((mark) => [
       level("grid", mark),
       h("text", { x: `${LEFT - 0.5}%`, y: y(mark) + 4, "text-anchor": "end" }, share(mark)),
@@ -46,22 +47,25 @@ function drawing({ lots, centre, own }) {
 
 /** How one lot stands to its limits, as a tag. */
 export function signalTag({ signal, upper_limit: upper }) {
-  if (signal) return h("span.tag.warn", signal === "high" ? "▲ Above its limit" : "▼ Below its limit");
-  return h("span.tag", upper == null ? "No limit yet" : "Within its limit");
+  if (signal) return h("span.tag.warn", signal === "high" ? `▲ ${t("Above its limit")}` : `▼ ${t("Below its limit")}`);
+  return h("span.tag", upper == null ? t("No limit yet") : t("Within its limit"));
 }
 
 function standing({ lots, own }) {
   const lot = lots[own.at(-1) - 1];
-  if (!lot) return h("p.quiet", "This run has no units with hours yet.");
-  const limit = lot.upper_limit != null && ` Its limit is ${lot.upper_limit}.`;
-  const name = own.length > 1 ? "This run's latest week" : "This run";
-  return h("p", signalTag(lot), ` ${name}, lot ${lot.lot}, has lost ${lot.failed} of ${lot.units} units.`, limit);
+  if (!lot) return h("p.quiet", t("This run has no units with hours yet."));
+  const limit = lot.upper_limit != null && t("Its limit is {limit}.", { limit: lot.upper_limit });
+  const loss =
+    own.length > 1
+      ? t("This run's latest week, lot {lot}, has lost {failed} of {units} units.", lot)
+      : t("This run, lot {lot}, has lost {failed} of {units} units.", lot);
+  return h("p", signalTag(lot), " ", loss, " ", limit);
 }
 
 /** A run beside its product's earlier lots. `update` reads them again if the run has changed. */
 export function falloutCard(id) {
   const [body, seen] = [h("div.stack"), {}];
-  const node = card("Fallout beside earlier lots", body);
+  const node = card(t("Fallout beside earlier lots"), body);
   node.hidden = true;
   async function update(run, classes) {
     const key = [run.units_failed, run.state, classes.length, run.equivalent_hours > 0].join();
@@ -74,9 +78,10 @@ export function falloutCard(id) {
     if (!chart) return;
     node.hidden = chart.centre == null || chart.lots.length < 2;
     if (node.hidden) return;
-    const legend =
-      `Each dot is a lot, oldest first, with its failures in the first ${fixed(chart.hours)} h. The solid line is ` +
-      `the usual ${share(chart.centre)}. The dashed lines are the control limits for each lot's size.`;
+    const legend = t(
+      "Each dot is a lot, oldest first, with its failures in the first {hours} h. The solid line is the usual {share}. The dashed lines are the control limits for each lot's size.",
+      { hours: fixed(chart.hours), share: share(chart.centre) },
+    );
     show(body, standing(chart), drawing(chart), h("p.small.quiet", legend));
   }
   return { node, update };

@@ -2,10 +2,12 @@
 
 import { address, at, get, post } from "./api.js";
 import { h, show } from "./dom.js";
+import { t } from "./language.js";
 import { clock } from "./words.js";
 
 const SILENT_MS = 5000;
 const RETRY_MS = 2000;
+const HIDDEN_MS = 4000;
 
 export const live = Object.assign(new EventTarget(), { status: null, slots: null });
 
@@ -15,8 +17,10 @@ let heardAt = Date.now();
 let openedAt = 0;
 let lost = false;
 let checking = 0;
+let askedAt = 0;
 
 function take(kind, value) {
+  if (!value) return; // the slots of a chamber that a reload has removed
   if (kind === "status") {
     if (live.status && live.status.version !== value.version) return location.reload();
     heardAt = Date.now();
@@ -30,16 +34,21 @@ function take(kind, value) {
 function warn() {
   const stale = live.status?.stale ?? [];
   let text =
-    stale.length > 0 && `STALE DATA. The daemon has stopped scanning ${stale.join(", ")}. Check the chamber itself.`;
-  if (lost) text = `NO LINK to the daemon since ${clock(heardAt)}. Nothing on this page is live. Trying again…`;
+    stale.length > 0 &&
+    t("STALE DATA. The daemon has stopped measuring {names}. Check the chamber itself.", { names: stale.join(", ") });
+  if (lost)
+    text = t("NO LINK to the daemon since {time}. Nothing on this page is live. Trying again…", {
+      time: clock(heardAt),
+    });
   show(document.querySelector("#link"), text && h("p.banner", text));
   document.body.classList.toggle("stale", lost || stale.includes(watched));
-  if (lost) document.title = "NO LINK · chamberd";
+  if (lost) document.title = `${t("NO LINK")} · chamberd`;
 }
 
 /** Asks once. It also stands in for the stream while that is full, and notices a session that has ended. */
 export async function refresh() {
-  const chamber = watched;
+  const chamber = !document.hidden && watched;
+  askedAt = Date.now();
   try {
     const [status, slots] = await Promise.all([
       get("/status"),
@@ -65,7 +74,7 @@ function open() {
 }
 
 function check() {
-  if (document.hidden) return;
+  if (document.hidden) return void (Date.now() - askedAt > HIDDEN_MS && refresh()); // an alarm must still ring
   const silent = Date.now() - heardAt > SILENT_MS;
   if (silent) {
     lost = true;

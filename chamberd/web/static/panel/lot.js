@@ -1,6 +1,7 @@
 // The lot that is being loaded. It is kept in the browser, so that a reload or a log-in loses no scan.
 
 import { ROOT } from "./api.js";
+import { t } from "./language.js";
 
 const KEEP_MS = 24 * 3.6e6;
 export const slotKey = (name) =>
@@ -54,12 +55,14 @@ export class Lot {
     try {
       for (const { slot: named, serial } of entries) {
         const [slot, twin] = [named ?? this.current, slotOf.get(serial.toLowerCase())];
-        if (twin) throw new Error(`${serial} is already in ${twin}. Check the label.`);
+        if (twin) throw new Error(t("{serial} is already in {slot}. Check the label.", { serial, slot: twin }));
         if (serial.length > 100 || /\p{C}/u.test(serial))
-          throw new Error("A serial is up to 100 printable characters. Scan it again.");
-        if (!slot) throw new Error(`There is no empty slot for ${serial}.`);
+          throw new Error(t("A serial is up to 100 printable characters. Scan it again."));
+        if (!slot) throw new Error(t("There is no empty slot for {serial}.", { serial }));
         if (this.serials.has(slot))
-          throw new Error(`${slot} already holds ${this.serials.get(slot)}. Remove that first.`);
+          throw new Error(
+            t("{slot} already holds {serial}. Remove that first.", { slot, serial: this.serials.get(slot) }),
+          );
         this.serials.set(slot, serial);
         slotOf.set(serial.toLowerCase(), slot);
         this.current = this.#emptyFrom(this.slots.indexOf(slot));

@@ -2,6 +2,8 @@
 
 import { at, get, may, remove, session, toLogin } from "./api.js";
 import { button, complain, h, show } from "./dom.js";
+import { translatePage } from "./footer.js";
+import { nameOf, t } from "./language.js";
 import { connect, disconnect, live, refresh, watch } from "./live.js";
 import { chamberPage } from "./pages/chamber.js";
 import { auditPage, runsPage, searchPage } from "./pages/history.js";
@@ -10,6 +12,8 @@ import { overviewPage } from "./pages/overview.js";
 import { reviewPage } from "./pages/review.js";
 import { runPage } from "./pages/run.js";
 import { unitPage } from "./pages/unit.js";
+import { guardScans } from "./scanner.js";
+import { watchAlarms } from "./siren.js";
 import { condition, links } from "./words.js";
 
 const ROUTES = [
@@ -26,6 +30,7 @@ const ROUTES = [
 ];
 
 const $ = (selector) => document.querySelector(selector);
+const exists = (name) => live.status.chambers.some((each) => each.name === name);
 let current = null;
 
 /** What a page may use. Whatever it starts through this ends when the page is left. */
@@ -35,11 +40,13 @@ class Page {
   root = h("div.stack");
   title = "";
   chamber = null;
+  /** Builds the page anew. */
+  rebuild = route;
 
   /** The chamber's latest status, by a name from the address. */
   statusOf(name) {
     const found = live.status.chambers.find((each) => each.name === name);
-    if (!found) throw new Error(`There is no chamber “${name}”.`);
+    if (!found) throw new Error(t("There is no chamber “{name}”.", { name }));
     return found;
   }
 
@@ -92,17 +99,19 @@ async function route() {
     link.ariaCurrent = here ? "page" : null;
   }
   try {
-    if (!build) throw new Error("There is no such page.");
+    if (!build) throw new Error(t("There is no such page."));
     const names = path.match(pattern).slice(1).map(decodeURIComponent);
-    page.chamber = build === chamberPage || build === loadPage ? page.statusOf(names[0]).name : null;
-    watch(page.chamber);
+    page.chamber = build === chamberPage || build === loadPage ? names[0] : null;
+    page.found = exists(page.chamber);
+    watch(page.found ? page.chamber : null);
+    if (page.chamber) page.statusOf(page.chamber);
     await build(page, ...names);
   } catch (error) {
     page.leave();
     page.root.replaceChildren(
-      h("h1", "This page cannot be shown"),
+      h("h1", t("This page cannot be shown")),
       h("p.notice.warn", error.message),
-      h("div", button("Try again", route)),
+      h("div", button(t("Try again"), route)),
     );
   }
   frame();
@@ -154,7 +163,7 @@ async function start() {
   if (!live.status) return;
   $("#audit").hidden = !may("engineer");
   $("#user").hidden = !session.login_required;
-  show($("#user span"), session.user.name, h("span.role", ` (${session.user.role})`));
+  show($("#user span"), session.user.name, h("span.role", ` (${nameOf("role", session.user.role)})`));
   $("#user button").onclick = logOut;
   $("#search").onsubmit = (event) => {
     event.preventDefault();
@@ -164,10 +173,18 @@ async function start() {
   };
   const header = $("body > header");
   new ResizeObserver(() => document.body.style.setProperty("--header", `${header.offsetHeight}px`)).observe(header);
-  live.addEventListener("status", frame);
+  // A reload of the site may add or remove the page's chamber. This comes before the page's own listeners.
+  live.addEventListener("status", () =>
+    current.chamber && current.found !== exists(current.chamber) ? route() : frame(),
+  );
+  watchAlarms();
   addEventListener("hashchange", route);
   connect();
   route();
 }
 
+translatePage();
+$("#search input").placeholder = t("Find a serial");
+$("#search input").setAttribute("aria-label", t("Find a serial"));
+guardScans();
 start().catch(complain);

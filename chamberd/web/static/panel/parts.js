@@ -3,7 +3,9 @@
 import { noteButton } from "./actions.js";
 import { at, get } from "./api.js";
 import { button, complain, figure, h, show, table } from "./dom.js";
-import { cause, duration, fixed, isOf, links, outcome, percent, sentence, verdictTag, when } from "./words.js";
+import { nameOf, t } from "./language.js";
+import { live } from "./live.js";
+import { cause, duration, fixed, isOf, links, outcome, percent, tag, verdictTag, when } from "./words.js";
 
 const PAGE = 50;
 const MOST_NAMED = 30;
@@ -22,18 +24,26 @@ const ABNORMAL = {
   step_skipped: "warn",
 };
 
+/** The daemon calls a run held both in a pause and when an alarm has stopped it. */
+export function runTag({ id, state }) {
+  const alarms = live.status.chambers.find((each) => each.run?.id === id)?.alarms ?? [];
+  return tag(state === "held" && alarms.some((alarm) => alarm.severity !== "warning") ? "stopped" : state);
+}
+
 /** A bar for each mechanism. With several, the one that lags is named. */
 export function meters(mechanisms, lagging) {
   return mechanisms.map(({ name, equivalent_hours: hours, target_hours: target }) => {
     const several = mechanisms.length > 1;
-    const label = several ? [name, name === lagging && [" ", h("span.tag", "lagging")]] : "Equivalent hours";
-    const amount = `${fixed(hours)}${target ? ` of ${fixed(target, target < 10 ? 1 : 0)}` : ""} h`;
+    const label = several ? [name, name === lagging && [" ", h("span.tag", "lagging")]] : t("Equivalent hours");
+    const amount = target
+      ? t("{hours} of {target} h", { hours: fixed(hours), target: fixed(target, target < 10 ? 1 : 0) })
+      : `${fixed(hours)} h`;
     const bar =
       target &&
       h("progress", {
         max: 1,
         value: Math.min((hours ?? 0) / target, 1).toFixed(3),
-        "aria-label": `Coverage: ${name}`,
+        "aria-label": `${t("Coverage")}: ${name}`,
       });
     return h("div.meter.small", h("p.row.spread", h("span", label), h("span", amount)), bar);
   });
@@ -45,11 +55,11 @@ export function coverageTile({ mechanisms, hours_to_target: toGo }) {
     .map((each) => [each.equivalent_hours / each.target_hours, each.name]);
   const [least, lagging] = shares.sort((a, b) => a[0] - b[0])[0] ?? [];
   const headline =
-    least == null ? figure(fixed(mechanisms[0]?.equivalent_hours), "h") : figure(percent(least), "% of target");
-  const rest = toGo > 0 && h("p.small.quiet", `Target needs ${duration(toGo)} more at this stress`);
+    least == null ? figure(fixed(mechanisms[0]?.equivalent_hours), "h") : figure(percent(least), t("% of target"));
+  const rest = toGo > 0 && h("p.small.quiet", t("Target needs {time} more at this stress", { time: duration(toGo) }));
   return (
     mechanisms.length > 0 &&
-    h("section.card.tile.wide", h("h2", "Coverage"), headline, meters(mechanisms, lagging), rest)
+    h("section.card.tile.wide", h("h2", t("Coverage")), headline, meters(mechanisms, lagging), rest)
   );
 }
 
@@ -58,8 +68,8 @@ export function failureTable(runId, units, limits, classes = null) {
   const classOf = (unit) => classes.findLast((event) => isOf(event, unit))?.data;
   const words = (found) =>
     found
-      ? `${found.mode}; ${found.mechanism}${found.relevant ? "" : "; not relevant"}`
-      : h("span.quiet", "not classed");
+      ? `${found.mode}; ${found.mechanism}${found.relevant ? "" : `; ${t("not relevant")}`}`
+      : h("span.quiet", t("not classed"));
   const rows = failed.map(({ slot, serial, turn, failure }) => [
     slot,
     h("a", { href: links.unit(runId, slot, turn) }, serial),
@@ -68,8 +78,13 @@ export function failureTable(runId, units, limits, classes = null) {
     classes ? words(classOf({ slot, turn })) : when(failure.at),
   ]);
   return rows.length
-    ? table("Failures", ["Slot", "Serial", "Failure", ">Powered (h)", classes ? "Class" : "At"], rows, { tall: true })
-    : h("p.quiet", "No unit has failed.");
+    ? table(
+        t("Failures"),
+        [t("Slot"), t("Serial"), t("Failure"), `>${t("Powered (h)")}`, classes ? t("Class") : t("At")],
+        rows,
+        { tall: true },
+      )
+    : h("p.quiet", t("No unit has failed."));
 }
 
 /** The units that are incomplete or not tested, in groups that have the same reason. */
@@ -89,7 +104,7 @@ export function reasonNotices(runId, units) {
     h("a", { href: links.unit(runId, slot, turn) }, gone ? serial : slot),
   ];
   return byReason(units).map((alike) => {
-    const more = alike.length > MOST_NAMED && ` and ${alike.length - MOST_NAMED} more`;
+    const more = alike.length > MOST_NAMED && [" ", t("and {count} more", { count: alike.length - MOST_NAMED })];
     const slots = alike.slice(0, MOST_NAMED).map(link);
     return h("p.notice.warn", verdictTag(alike[0]), " ", slots, more, ". ", alike[0].reason);
   });
@@ -99,7 +114,7 @@ export function eventText({ kind, message, slot, data, run_id: runId }, { withSl
   const level = kind === "unit_taken_out" && data.turn ? null : ABNORMAL[kind]; // every unit of a rolling run is
   const label = /^(alarm|note|failure_classed|unit_failed|intermittent|prompt$|outage)/.test(kind) || level;
   return [
-    label && [h(`span.tag.${level ?? ""}`, sentence(kind)), " "],
+    label && [h(`span.tag.${level ?? ""}`, nameOf("event", kind)), " "],
     withSlot && slot && [h("a", { href: links.unit(runId, slot, data.turn) }, slot), " "],
     h("span.text", message),
   ];
@@ -114,11 +129,13 @@ export function journalCard(page, run, slot = null, turn = null) {
     const rows = events.map((event) => [when(event.at), eventText(event, { withSlot: !slot }), event.actor]);
     show(
       list,
-      rows.length ? table("Events", ["Time", "Event", "By"], rows, { tall: true }) : h("p.quiet", "Nothing yet."),
+      rows.length
+        ? table(t("Events"), [t("Time"), t("Event"), t("By")], rows, { tall: true })
+        : h("p.quiet", t("Nothing yet.")),
       more &&
         h(
           "div",
-          button("Show older", () => older().catch(complain)),
+          button(t("Show older"), () => older().catch(complain)),
         ),
     );
   }
@@ -138,7 +155,7 @@ export function journalCard(page, run, slot = null, turn = null) {
     "section.card.stack",
     h(
       "div.row.spread",
-      h("h2", "Events and notes"),
+      h("h2", t("Events and notes")),
       noteButton(() => run().id, slot, turn),
     ),
     list,

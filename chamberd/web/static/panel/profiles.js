@@ -1,7 +1,8 @@
 // Choosing a profile and its parameters, with a preview of what it will do.
 
 import { at, post } from "./api.js";
-import { facts, field, h, show, table } from "./dom.js";
+import { dropdown, facts, field, h, show, table } from "./dom.js";
+import { t } from "./language.js";
 import { meters } from "./parts.js";
 import { brief, duration, sentence } from "./words.js";
 
@@ -16,10 +17,14 @@ function sketch(corners) {
   const points = corners.map(([hours, value]) => `${60 + (530 * hours) / end},${y(value)}`).join(" ");
   return h(
     "svg.sketch",
-    { viewBox: "0 0 600 150", role: "img", "aria-label": `The setpoint, from ${brief(low)} to ${brief(high)} °C` },
+    {
+      viewBox: "0 0 600 150",
+      role: "img",
+      "aria-label": t("The setpoint, from {low} to {high} °C", { low: brief(low), high: brief(high) }),
+    },
     [...new Set([low, high])].map(level),
     h("polyline", { points, fill: "none", stroke: "#26425a", "stroke-width": 2, "stroke-linejoin": "round" }),
-    h("text", { x: 60, y: 145 }, "start"),
+    h("text", { x: 60, y: 145 }, "0"),
     h("text", { x: 590, y: 145, "text-anchor": "end" }, duration(end)),
   );
 }
@@ -40,13 +45,18 @@ function previewOf({ name, description, duration_hours: hours, setpoints, timeli
     mode === "rolling"
       ? h(
           "p.notice",
-          "A rolling run: the chamber stays at one temperature, and each unit plays these steps from when it is loaded.",
+          t(
+            "A rolling run: the chamber stays at one temperature, and each unit plays these steps from when it is loaded.",
+          ),
         )
       : sketch(setpoints),
-    table("Steps", ["Step", ">Lasts"], steps, { tall: true }),
-    facts([["Duration", `${duration(hours)}, plus any wait for the temperature`], ...Object.entries(limits)]),
+    table(t("Steps"), [t("Step"), `>${t("Lasts")}`], steps, { tall: true }),
+    facts([
+      [t("Duration"), t("{time}, plus any wait for the temperature", { time: duration(hours) })],
+      ...Object.entries(limits),
+    ]),
     h("div", meters(mechanisms)),
-    short.length > 0 && h("p.notice", "As written, this profile ends short of its coverage target."),
+    short.length > 0 && h("p.notice", t("As written, this profile ends short of its coverage target.")),
   ];
 }
 
@@ -54,10 +64,9 @@ function parameterField({ name, default: usual, choices, required }, simulated) 
   const blank = required && !simulated; // real units are never run on an example value
   const options = typeof usual === "boolean" ? ["true", "false"] : choices;
   const control = options.length
-    ? h(
-        "select",
+    ? dropdown(
         { name, required: true },
-        blank && h("option", { value: "" }, "Choose…"),
+        blank && h("option", { value: "" }, t("Choose…")),
         options.map((each) => h("option", { selected: !blank && each === String(usual) }, each)),
       )
     : h("input", {
@@ -66,9 +75,9 @@ function parameterField({ name, default: usual, choices, required }, simulated) 
         maxlength: 100,
         autocomplete: "off",
         value: blank ? "" : usual,
-        placeholder: `such as ${usual}`,
+        placeholder: t("such as {value}", { value: usual }),
       });
-  return field(`${sentence(name)}${required ? " (required)" : ""}`, control);
+  return field(required ? t("{name} (required)", { name: sentence(name) }) : sentence(name), control);
 }
 
 /** `choice` is the profile and its parameters once they have been previewed without error, and else null. */
@@ -84,20 +93,19 @@ export function profilePicker(chamber, profiles, slots, changed) {
       )
     );
   };
-  const select = h(
-    "select",
+  const select = dropdown(
     { onchange: choose },
-    h("option", { value: "" }, "Choose…"),
-    group("This site", false),
-    group("Shipped with chamberd", true),
+    h("option", { value: "" }, t("Choose…")),
+    group(t("This site"), false),
+    group(t("Shipped with chamberd"), true),
   );
   const parameters = h("form.fields", {
-    "aria-label": "Parameters",
+    "aria-label": t("Parameters"),
     oninput: edited,
     onsubmit: (event) => event.preventDefault(),
   });
   const preview = h("div.stack");
-  const picker = { nodes: [field("Profile", select), parameters, preview], choice: null, review: edited };
+  const picker = { nodes: [field(t("Profile"), select), parameters, preview], choice: null, review: edited };
   let [turn, timer] = [0, 0];
 
   function choose() {
@@ -125,7 +133,10 @@ export function profilePicker(chamber, profiles, slots, changed) {
         ? null
         : await post(at`/chambers/${chamber.name}/preview`, { ...request, slots: slots() });
       if (own !== turn) return;
-      show(preview, found ? previewOf(found) : h("p.notice", `Fill in ${missing.join(", ")} for these units.`));
+      show(
+        preview,
+        found ? previewOf(found) : h("p.notice", t("Fill in {names} for these units.", { names: missing.join(", ") })),
+      );
       picker.choice = found && {
         request,
         name: found.name,

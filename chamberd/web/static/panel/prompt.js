@@ -2,6 +2,7 @@
 
 import { at, may } from "./api.js";
 import { complain, field, h, table } from "./dom.js";
+import { t } from "./language.js";
 import { act } from "./live.js";
 
 const NUMBER = String.raw`\s*[+\-]?(\d+[.,]?\d*|[.,]\d+)([eE][+\-]?\d+)?\s*`;
@@ -16,8 +17,8 @@ function answerForm(run) {
   return h(
     "form.row.scan",
     { onsubmit },
-    field("Note, if any", h("input", { name: "note", maxlength: 100, autocomplete: "off" })),
-    h("button.primary", "Done, go on"),
+    field(t("Note, if any"), h("input", { name: "note", maxlength: 100, autocomplete: "off" })),
+    h("button.primary", t("Done, go on")),
   );
 }
 
@@ -25,10 +26,11 @@ function readingsForm(run, serials) {
   const { slots, channels } = run.prompt;
   const box = (slot, channel) =>
     h("input", {
-      "aria-label": `${channel} of ${slot}`,
+      "aria-label": t("{channel} of {slot}", { channel, slot }),
+      "data-scans": true,
       inputmode: "decimal",
       pattern: NUMBER,
-      title: "A number, with no unit",
+      title: t("A number, with no unit"),
       autocomplete: "off",
     });
   const rows = slots.map((slot) => ({ slot, boxes: channels.map((channel) => box(slot, channel)) }));
@@ -39,7 +41,7 @@ function readingsForm(run, serials) {
       .find((each) => each.isConnected && !each.value.trim());
     if (lacking) {
       lacking.focus();
-      throw new Error(`Enter ${lacking.getAttribute("aria-label")}.`);
+      throw new Error(t("Enter {value}.", { value: lacking.getAttribute("aria-label") }));
     }
     const values = (boxes) =>
       Object.fromEntries(boxes.map((each, index) => [channels[index], Number(each.value.replace(",", "."))]));
@@ -47,7 +49,7 @@ function readingsForm(run, serials) {
       units: begun.map(({ slot, boxes }) => ({ serial: serials.get(slot), values: values(boxes) })),
     });
   });
-  const save = h("button.primary", "Record these values");
+  const save = h("button.primary", t("Record these values"));
   // A meter that types its reading ends it with Enter, which must move on and not send.
   function onkeydown(event) {
     if (event.key !== "Enter" || !event.target.matches("input")) return;
@@ -56,12 +58,12 @@ function readingsForm(run, serials) {
     stops[stops.indexOf(event.target) + 1].focus();
   }
   const grid = table(
-    "Values to enter",
-    ["Slot", "Serial", ...channels],
+    t("Values to enter"),
+    [t("Slot"), t("Serial"), ...channels],
     rows.map(({ slot, boxes }) => [slot, serials.get(slot), ...boxes]),
     { tall: true },
   );
-  const hint = h("span.quiet", "Recorded values are final, and one out of limits fails its unit. Empty rows wait.");
+  const hint = h("span.quiet", t("Recorded values are final, and one out of limits fails its unit. Empty rows wait."));
   const form = h("form.stack.entries", { onsubmit, onkeydown }, grid, h("div.row", save, hint));
   form.keepOnly = (awaited) =>
     rows.forEach(({ slot, boxes }) => awaited.includes(slot) || boxes[0].closest("tr").remove());
@@ -70,7 +72,7 @@ function readingsForm(run, serials) {
 
 /** The form is built once for each question, so that updates never disturb what is being typed. */
 export function promptCard() {
-  const node = h("section.card.stack.warn", { "aria-label": "The run needs you", hidden: true });
+  const node = h("section.card.stack.warn", { "aria-label": t("The run needs you"), hidden: true });
   let [shown, form] = [null, null];
   function draw(run, slots) {
     const serials = new Map(slots?.map((each) => [each.slot, each.unit?.serial]));

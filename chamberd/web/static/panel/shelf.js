@@ -1,23 +1,25 @@
-// The map of a chamber's slots: one row for each bank. It is one stop for the Tab key, and the arrows move within it.
+// The map of a chamber's slots: as the site describes its rack, or else one row for each bank.
+// It is one stop for the Tab key, and the arrows move within it.
 
 import { h, show } from "./dom.js";
+import { nameOf, t } from "./language.js";
 import { links } from "./words.js";
 
 const MOST_ACROSS = 28;
-const STATES = {
-  on: ["●", "powered"],
-  off: ["○", "off"],
-  loaded: ["●", "loaded"],
-  passed: ["✓", "passed"],
-  done: ["✓", "passed"],
-  not_tested: ["◇", "stressed, not tested"],
-  suspect: ["?", "in doubt"],
-  doubtful: ["!", "check it"],
-  blocked: ["!", "equipment fault"],
-  incomplete: ["–", "incomplete"],
-  failed: ["✕", "failed"],
-  empty: ["·", "empty"],
-  free: ["+", "free"],
+const SIGNS = {
+  on: "●",
+  off: "○",
+  loaded: "●",
+  passed: "✓",
+  done: "✓",
+  not_tested: "◇",
+  suspect: "?",
+  doubtful: "!",
+  blocked: "!",
+  incomplete: "–",
+  failed: "✕",
+  empty: "·",
+  free: "+",
 };
 
 function neighbour(cells, from, key) {
@@ -34,9 +36,35 @@ function neighbour(cells, from, key) {
   return least < Infinity ? nearest : null;
 }
 
-/** `draw` takes slots as { slot, bank, state, serial, current, note }. `choose` gets the one that is pressed. */
+function bankRows(slots, cell) {
+  const banks = new Map();
+  for (const each of slots)
+    banks
+      .set(each.bank, banks.get(each.bank) ?? [])
+      .get(each.bank)
+      .push(each);
+  const across = Math.min(Math.max(...[...banks.values()].map((bank) => bank.length)), MOST_ACROSS);
+  const style = `--across: ${across}; --folded: ${across > 16 ? Math.ceil(across / 2) : across}`;
+  return [...banks.values()].map((bank) => h("div.shelf", { style }, bank.map(cell)));
+}
+
+/** A rack's rows never fold, because a slot must stay where it really is. A narrow screen scrolls them. */
+function rackSides(rack, slots, cell) {
+  const named = new Map(slots.map((each) => [each.slot, each]));
+  const place = (slot) => (named.has(slot) ? cell(named.get(slot)) : h("span"));
+  const side = ({ name, rows }) =>
+    h(
+      "div.side",
+      { style: `--across: ${rows[0].length}` },
+      name && h("h3", name),
+      h("div.places", rows.flat().map(place)),
+    );
+  return h("div.rack", rack.map(side));
+}
+
+/** `draw` takes slots as { slot, bank, state, serial, current, note }, and the rack. `choose` gets the one that is pressed. */
 export function shelfMap(choose, { emptyToo = false } = {}) {
-  const shelves = h("div.shelves", { role: "group", "aria-label": "Slots; the arrow keys move between them" });
+  const shelves = h("div.shelves", { role: "group", "aria-label": t("Slots; the arrow keys move between them") });
   const key = h("div.key.row.small.quiet");
   const usable = () => [...shelves.querySelectorAll(".slot:enabled")];
   let stop = null;
@@ -49,8 +77,10 @@ export function shelfMap(choose, { emptyToo = false } = {}) {
   });
 
   function cell(each) {
-    const [sign, word] = STATES[each.state];
-    const label = [each.slot, each.serial, word, each.note && `${each.note} to go`].filter(Boolean).join(", ");
+    const [sign, word] = [SIGNS[each.state], nameOf("slot", each.state)];
+    const label = [each.slot, each.serial, word, each.note && t("{time} to go", { time: each.note })]
+      .filter(Boolean)
+      .join(", ");
     const marks = {
       "data-slot": each.slot,
       "data-sign": sign,
@@ -67,28 +97,21 @@ export function shelfMap(choose, { emptyToo = false } = {}) {
     );
   }
 
-  function draw(slots) {
+  function draw(slots, rack) {
     const open = slots.filter((each) => emptyToo || each.state !== "empty");
     if (!open.some((each) => each.slot === stop)) stop = open[0]?.slot;
-    const banks = new Map();
-    for (const each of slots)
-      banks
-        .set(each.bank, banks.get(each.bank) ?? [])
-        .get(each.bank)
-        .push(each);
-    const across = Math.min(Math.max(...[...banks.values()].map((bank) => bank.length)), MOST_ACROSS);
-    const style = `--across: ${across}; --folded: ${across > 16 ? Math.ceil(across / 2) : across}`;
-    show(
-      shelves,
-      [...banks.values()].map((bank) => h("div.shelf", { style }, bank.map(cell))),
-    );
+    show(shelves, rack ? rackSides(rack, slots, cell) : bankRows(slots, cell));
     show(
       key,
-      Object.entries(STATES).map(([state, [sign, word]]) => {
+      Object.entries(SIGNS).map(([state, sign]) => {
         const count = slots.filter((each) => each.state === state).length;
         return (
           count > 0 &&
-          h("span", h(`span.slot.${state}`, { "data-sign": sign, "aria-hidden": "true" }), `${count} ${word}`)
+          h(
+            "span",
+            h(`span.slot.${state}`, { "data-sign": sign, "aria-hidden": "true" }),
+            `${count} ${nameOf("slot", state)}`,
+          )
         );
       }),
     );
@@ -100,5 +123,5 @@ export function shelfMap(choose, { emptyToo = false } = {}) {
 /** A card with the map, whose slots lead to their units' pages. */
 export function shelfCard(runId) {
   const { shelves, key, draw } = shelfMap(({ slot, unit }) => (location.hash = links.unit(runId(), slot, unit.turn)));
-  return { node: h("section.card.stack.live", h("div.row.spread", h("h2", "Slots"), key), shelves), draw };
+  return { node: h("section.card.stack.live", h("div.row.spread", h("h2", t("Slots")), key), shelves), draw };
 }

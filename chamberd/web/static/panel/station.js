@@ -2,18 +2,20 @@
 
 import { certificateLink } from "./actions.js";
 import { at, get, may, remove } from "./api.js";
-import { button, field, h, show, table } from "./dom.js";
+import { field, h, show, table } from "./dom.js";
+import { t } from "./language.js";
 import { act, live } from "./live.js";
 import { slotKey } from "./lot.js";
-import { buzz, catchScans, scanBox } from "./scanner.js";
+import { scanBox } from "./scanner.js";
 import { shelfMap } from "./shelf.js";
-import { counted, duration, links, outcome, verdictTag, when } from "./words.js";
+import { buzz } from "./sound.js";
+import { countUnits, duration, links, outcome, verdictTag, when } from "./words.js";
 
 const BINS = {
-  passed: ["", "✓", "It has passed."],
-  failed: ["bad", "✕", "It has FAILED. Put it in the reject bin."],
-  not_tested: ["warn", "▲", "It had its stress, but was not tested. Set it aside."],
-  incomplete: ["warn", "▲", "It is incomplete. Set it aside."],
+  passed: ["", "✓", t("It has passed.")],
+  failed: ["bad", "✕", t("It has FAILED. Put it in the reject bin.")],
+  not_tested: ["warn", "▲", t("It had its stress, but was not tested. Set it aside.")],
+  incomplete: ["warn", "▲", t("It is incomplete. Set it aside.")],
 };
 const same = (a, b) => a.toLowerCase() === b.toLowerCase();
 const shape = (name) =>
@@ -40,13 +42,13 @@ function toGo(hours) {
 /** `run()` gives the chamber's run, or nothing. The card hides itself unless that is a rolling one. */
 export function stationCard(page, run) {
   const [label, feedback, ready] = [h("span"), h("div", { role: "status" }), h("div.stack.live")];
-  const scanner = scanBox(enqueue);
-  const form = h("form.row.scan", { onsubmit: scanner.submit }, field(label, scanner.input), h("button", "Enter"));
+  const scanner = scanBox(page, enqueue, { wanted: () => !node.hidden });
+  const form = h("form.row.scan", { onsubmit: scanner.submit }, field(label, scanner.input), h("button", t("Enter")));
   const map = shelfMap(pressed, { emptyToo: true });
   const node = h(
     "section.card.stack",
     { hidden: true },
-    h("div.row.spread", h("h2", "Slots"), map.key),
+    h("div.row.spread", h("h2", t("Slots")), map.key),
     may("operator") && [form, feedback],
     h("div.live", map.shelves),
     ready,
@@ -83,8 +85,11 @@ export function stationCard(page, run) {
 
   function choose({ slot, unit }) {
     chosen = slot;
-    if (unit) refuse(`${slot} still holds ${unit.serial}. Take that out first, or go to another slot.`);
-    else say("", h("p", `The next serial goes into ${slot}.`));
+    if (unit)
+      refuse(
+        t("{slot} still holds {serial}. Take that out first, or go to another slot.", { slot, serial: unit.serial }),
+      );
+    else say("", h("p", t("The next scan goes into {slot}.", { slot })));
   }
 
   function pressed(each) {
@@ -97,32 +102,43 @@ export function stationCard(page, run) {
     const holder = slots().find((each) => each.unit && same(each.unit.serial, text));
     if (named) return choose(named);
     if (holder?.done) return takeOut(holder.unit);
-    if (holder) return refuse(`${text} is in test in ${holder.slot}, with ${duration(holder.remaining_hours)} to go.`);
+    if (holder)
+      return refuse(
+        t("{serial} is in test in {slot}, with {time} to go.", {
+          serial: text,
+          slot: holder.slot,
+          time: duration(holder.remaining_hours),
+        }),
+      );
     const slot = target();
-    if (run().rolling.finishing) return refuse("The run is finishing, and takes no more units.");
-    if (!slot) return refuse(`There is no free slot for ${text}. Take a unit out first.`);
+    if (run().rolling.finishing) return refuse(t("The run is finishing, and takes no more units."));
+    if (!slot) return refuse(t("There is no free slot for {serial}. Take a unit out first.", { serial: text }));
     const doubt = await doubtAbout(text);
     if (!doubt) return load(slot, text);
     const marks = { type: "button", "data-key": `${slot} ${text}`, onclick: () => inTurn(() => load(slot, text)) };
-    refuse(`${text} ${doubt}, and was not loaded.`, h("button", marks, `Load it into ${slot} anyway`));
+    refuse(doubt, h("button", marks, t("Load it into {slot} anyway", { slot })));
   }
 
   /** A label that is scanned twice as its unit comes out must not put that unit back. */
   async function doubtAbout(serial) {
     if (slots().some((each) => shape(each.slot) === shape(serial) && /\p{L}/u.test(serial)))
-      return "looks like a slot that this chamber lacks";
+      return t("{serial} looks like a slot that this chamber lacks, and was not loaded.", { serial });
     const { id, simulated } = run();
     const seen = (await get("/units", { serial })).units.filter(
       (each) => same(each.serial, serial) && each.simulated === simulated,
     );
-    if (seen.some((each) => each.verdict === "failed")) return "has failed before";
-    return seen.some((each) => each.run_id === id) && "has been in this run before";
+    if (seen.some((each) => each.verdict === "failed"))
+      return t("{serial} has failed before, and was not loaded.", { serial });
+    return (
+      seen.some((each) => each.run_id === id) &&
+      t("{serial} has been in this run before, and was not loaded.", { serial })
+    );
   }
 
   async function load(slot, serial) {
     await act(at`/runs/${run().id}/units`, { slot, serial });
     [chosen, last] = [null, slot];
-    say("", h("p", `✓ ${serial} is in ${slot}.`));
+    say("", h("p", "✓ ", t("{serial} is in {slot}.", { serial, slot })));
   }
 
   async function takeOut(unit) {
@@ -130,16 +146,20 @@ export function stationCard(page, run) {
     await act(at`/runs/${id}/units/${unit.slot}`, { serial: unit.serial }, remove);
     const [level, sign, words] = BINS[outcome(unit)];
     chosen = unit.slot;
-    say(level, h("p.lead", `${sign} ${unit.serial} is out of ${unit.slot}. ${words}`), certificateLink(id, unit));
+    say(level, h("p.lead", `${sign} ${t("{serial} is out of {slot}.", unit)} ${words}`), certificateLink(id, unit));
     if (level) buzz();
   }
 
   function readyList(id, done) {
     const takeOutButton = (unit) => {
-      const marks = { type: "button", "aria-label": `Take out ${unit.slot}`, "data-key": `${unit.slot} ${unit.turn}` };
+      const marks = {
+        type: "button",
+        "aria-label": `${t("Take out")} ${unit.slot}`,
+        "data-key": `${unit.slot} ${unit.turn}`,
+      };
       // The second press of a double click would land on the next unit's button.
       const onclick = ({ detail }) => detail < 2 && inTurn(() => takeOut(unit));
-      return may("operator") && h("button.primary", { ...marks, onclick }, "Take out");
+      return may("operator") && h("button.primary", { ...marks, onclick }, t("Take out"));
     };
     const rows = done.map((unit) => [
       h("b", unit.slot),
@@ -149,8 +169,10 @@ export function stationCard(page, run) {
       h("div.row.end", certificateLink(id, unit), takeOutButton(unit)),
     ]);
     return [
-      h("h3", `Done: ${counted(done.length, "unit")} to take out. Units come out hot.`),
-      table("Units that are done", ["Slot", "Serial", "Verdict", "Done at", ">Next"], rows, { tall: true }),
+      h("h3", t("Done: {units} to take out. Units come out hot.", { units: countUnits(done.length) })),
+      table(t("Units that are done"), [t("Slot"), t("Serial"), t("Verdict"), t("Done at"), `>${t("Next")}`], rows, {
+        tall: true,
+      }),
     ];
   }
 
@@ -162,8 +184,8 @@ export function stationCard(page, run) {
     show(
       label,
       next
-        ? `Scan a serial to load into ${next}, a slot, or a unit that is done`
-        : "Scan a unit that is done to take it out",
+        ? t("Scan a serial to load into {slot}, a slot, or a unit that is done", { slot: next })
+        : t("Scan a unit that is done to take it out"),
     );
     map.draw(
       slots().map((each) => ({
@@ -173,6 +195,7 @@ export function stationCard(page, run) {
         current: each.slot === next,
         note: each.remaining_hours == null ? "" : toGo(each.remaining_hours),
       })),
+      live.slots.rack,
     );
     const done = slots()
       .filter((each) => each.done)
@@ -181,6 +204,5 @@ export function stationCard(page, run) {
     if (wasHidden && may("operator") && matchMedia("(pointer: fine)").matches) focus();
   }
 
-  catchScans(page, scanner.input, () => node.isConnected && !node.hidden && may("operator"));
   return { node, draw };
 }

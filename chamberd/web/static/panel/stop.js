@@ -2,6 +2,7 @@
 
 import { address, at } from "./api.js";
 import { button, h, show } from "./dom.js";
+import { t } from "./language.js";
 
 const ANSWER_WITHIN_MS = 3500;
 const LOOK_EVERY_MS = 1000;
@@ -14,18 +15,18 @@ function draw() {
     h(
       "div.notice.bad.stack",
       { "data-key": name },
-      h("h2", `▲ The stop of ${name} is not confirmed. Its units may still be on.`),
+      h("h2", "▲ ", t("The stop of {name} is not confirmed. Its units may still be on.", { name })),
       h("p", why),
       h(
         "div.row.spread",
         h(
           "p",
-          h("b", "Use the chamber's own emergency stop"),
-          ", or run ",
-          h("code", `chamberd stop ${name} --site SITE`),
-          " on the daemon's machine.",
+          t("{stop}, or run {command} on the daemon's machine.", {
+            stop: h("b", t("Use the chamber's own emergency stop")),
+            command: h("code", `chamberd stop ${name} --site SITE`),
+          }),
         ),
-        button("Dismiss", () => forget(name)),
+        button(t("Dismiss"), () => forget(name)),
       ),
     ),
   );
@@ -43,7 +44,7 @@ async function request(path, options) {
   return { status: response.status, ...(await response.json().catch(() => ({}))) };
 }
 
-const outstanding = ({ unconfirmed }) => `The daemon keeps trying: ${unconfirmed.join("; ")}.`;
+const outstanding = ({ unconfirmed }) => t("The daemon keeps trying: {what}.", { what: unconfirmed.join("; ") });
 
 /** Resolves to true once the safe state is confirmed, and to false if the stop has failed or is dismissed. */
 export async function stop(name, onAnswer = () => {}) {
@@ -58,7 +59,7 @@ export async function stop(name, onAnswer = () => {}) {
     // On a small screen the header scrolls away.
     if (news) document.querySelector("#unconfirmed").scrollIntoView({ block: "nearest" });
   }
-  const silent = () => tell("The daemon does not answer.");
+  const silent = () => tell(t("The daemon does not answer."));
   // The request stays open, so that a daemon that wakes up late still gets it.
   const timer = setTimeout(silent, ANSWER_WITHIN_MS);
   const answer = await request(at`/chambers/${name}/stop`, { method: "POST" }).catch(() => null);
@@ -66,8 +67,9 @@ export async function stop(name, onAnswer = () => {}) {
   onAnswer();
   let confirmed = answer?.unconfirmed?.length === 0;
   if (!answer) silent();
-  else if (answer.status === 401) tell("You are not logged in. Log in, and press Stop again.");
-  else if (!answer.unconfirmed) tell(`The answer was: ${answer.detail ?? `status ${answer.status}`}.`);
+  else if (answer.status === 401) tell(t("You are not logged in. Log in, and press Stop again."));
+  else if (!answer.unconfirmed)
+    tell(t("The answer was: {answer}.", { answer: answer.detail ?? `status ${answer.status}` }));
   else if (!confirmed) tell(outstanding(answer));
   // Only a daemon that has taken the stop can confirm it later. Status 503 says that only the record has failed.
   while (!confirmed && current() && [200, 503].includes(answer?.status)) {

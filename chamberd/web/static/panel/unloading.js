@@ -2,14 +2,50 @@
 
 import { documentLink } from "./actions.js";
 import { h } from "./dom.js";
+import { nameOf, t } from "./language.js";
 import { byReason } from "./parts.js";
-import { counted, links, outcome } from "./words.js";
+import { brief, countUnits, fixed, links, outcome, tag } from "./words.js";
 
-export const openingNotice = ({ allowed, reason }) =>
+/** The daemon's advice on the door, in the operator's language. */
+function advice({ kind, reason, temperature_c: measured, limit_c: limit, setpoint_c: target, safe_c: safe, button }) {
+  const [now, setpoint, press] = [fixed(measured), brief(target), button && nameOf("button", button)];
+  const words = {
+    smoke: t("There is a smoke alarm."),
+    running: t("A run is under way."),
+    no_reading: t("There is no temperature reading."),
+    powered: t("Unit power is on, or is not confirmed to be off."),
+    cooling: t("It is still at {now} °C. Wait for {limit} °C or less.", { now, limit }),
+    warming: t("It is still at {now} °C. Wait for {limit} °C or more.", { now, limit }),
+    kept_hot: t(
+      "It is at {now} °C, and is being kept hot, with a setpoint of {setpoint} °C. To cool it, press {press}.",
+      { now, setpoint, press },
+    ),
+    kept_cold: t(
+      "It is at {now} °C, and is being kept cold, with a setpoint of {setpoint} °C. To warm it, press {press}.",
+      { now, setpoint, press },
+    ),
+    kept_safe: t(
+      "It is at {now} °C. The site's safe temperature is {safe} °C, so it may never be fit to open. Ask an engineer.",
+      { now, safe },
+    ),
+    uncontrolled: t(
+      "It is at {now} °C, and chamberd does not control the temperature here. Change it at its own controls.",
+      { now },
+    ),
+    not_following: t(
+      "It is at {now} °C, and is not known to be heading for a temperature that is fit to open. Check the controller.",
+      { now },
+    ),
+    fit: t("The warmest sensor reads {now} °C, and unit power is off.", { now }),
+  };
+  return words[kind] ?? reason;
+}
+
+export const openingNotice = (opening) =>
   h(
-    `p.notice.${allowed ? "" : "warn"}`,
-    h("span.lead", allowed ? "✓ Cool enough to open. " : "▲ Do not open yet. "),
-    reason,
+    `p.notice.${opening.allowed ? "" : "warn"}`,
+    h("span.lead", opening.allowed ? `✓ ${t("Cool enough to open.")} ` : `▲ ${t("Do not open yet.")} `),
+    advice(opening),
   );
 
 export function unloadingCard(run, { slots, opening }) {
@@ -20,38 +56,39 @@ export function unloadingCard(run, { slots, opening }) {
       `div.bins.${kind}`,
       units.map(({ slot, serial, turn }) => h("a", { href: links.unit(run.id, slot, turn) }, h("b", slot), serial)),
     );
+  const tally = (units) => (units.length ? countUnits(units.length) : t("none"));
   // One pile that holds all but the rejects needs no list.
   const pile = (title, units) =>
     units.length > 0 && [
-      h("h3", `${title}: ${counted(units.length, "unit")}`),
+      h("h3", `${title}: ${countUnits(units.length)}`),
       byReason(units).map((alike) =>
         alike.length === incomplete.length + untested.length + passed.length
-          ? h("p", failed.length ? "All other units. " : "All units. ", alike[0].reason)
+          ? h("p", failed.length ? t("All other units.") : t("All units."), " ", alike[0].reason)
           : [h("p", alike[0].reason), bin("warn", alike)],
       ),
     ];
   const documents = h(
     "div.row",
-    documentLink("Report", run.id, "report"),
-    h("a.button", { href: links.run(run.id) }, "Record"),
+    documentLink(t("Report"), run.id, "report"),
+    h("a.button", { href: links.run(run.id) }, t("Record")),
   );
   return h(
     "section.card.stack",
-    h("div.row.spread", h("h2", `Unloading: ${run.profile}, ${run.state}`), documents),
+    h("div.row.spread", h("h2", t("Unloading: {profile}", { profile: run.profile }), " ", tag(run.state)), documents),
     run.reason && h("p", run.reason),
     openingNotice(opening),
-    run.mode === "rolling" && h("p", "Only the units that are still in their slots are listed here."),
-    h("h3", `Reject bin: ${failed.length ? counted(failed.length, "unit") : "none"}`),
+    run.mode === "rolling" && h("p", t("Only the units that are still in their slots are listed here.")),
+    h("h3", `${t("Reject bin")}: ${tally(failed)}`),
     failed.length > 0 && bin("", failed),
     pile(
-      "Set aside, may have failed",
+      t("Set aside, may have failed"),
       incomplete.filter((unit) => unit.suspect),
     ),
     pile(
-      "Test again",
+      t("Test again"),
       incomplete.filter((unit) => !unit.suspect),
     ),
-    pile("Stressed, not tested", untested),
-    h("h3", `Passed: ${passed.length ? counted(passed.length, "unit") : "none"}`),
+    pile(t("Stressed, not tested"), untested),
+    h("h3", `${t("Passed")}: ${tally(passed)}`),
   );
 }

@@ -2,14 +2,19 @@
 
 import { at } from "./api.js";
 import { h } from "./dom.js";
+import { language, nameOf, t } from "./language.js";
 
+// Every language has the decimal point, as profiles do. In Spanish, a comma between thousands would read as one.
+const useGrouping = language !== "es";
 export const fixed = (value, digits = 1) =>
-  value == null ? "–" : value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+  value == null
+    ? "–"
+    : value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits, useGrouping });
 export const brief = (value) => (value == null ? "–" : String(Number(value.toPrecision(6))));
 /** Rounded down, so that what is short of 100 % never reads as 100 %. */
-export const percent = (share) => Math.floor(share * 100 + 1e-6).toLocaleString("en");
+export const percent = (share) => Math.floor(share * 100 + 1e-6).toLocaleString("en", { useGrouping });
 export const sentence = (text) => text[0].toUpperCase() + text.slice(1).replaceAll("_", " ");
-export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+export const countUnits = (count) => t("{count} units", { count });
 
 export function duration(hours) {
   if (hours == null) return "–";
@@ -36,38 +41,39 @@ const LEVELS = {
   faulted: "bad",
   aborted: "warn",
   held: "warn",
+  stopped: "bad",
   interrupted: "warn",
   incomplete: "warn",
   not_tested: "warn",
   suspect: "warn",
 };
-export const tag = (state) => h(`span.tag.${LEVELS[state] ?? ""}`, state === "failed" && "✕ ", sentence(state));
+export const tag = (state) => h(`span.tag.${LEVELS[state] ?? ""}`, state === "failed" && "✕ ", nameOf("state", state));
 /** A unit that had its stress but no measurement afterwards is never shown as passed. */
 export const outcome = ({ verdict, tested }) => (verdict === "passed" && !tested ? "not_tested" : verdict);
 
 export function verdictTag(unit, ended) {
-  if (unit.verdict === "incomplete" && !ended && !unit.reason) return h("span.tag", "No verdict yet");
+  if (unit.verdict === "incomplete" && !ended && !unit.reason) return h("span.tag", t("No verdict yet"));
   return [tag(outcome(unit)), unit.suspect && [" ", tag("suspect")]];
 }
 
 export function countPassed({ units_passed: passed, units_untested: untested, units_total: total }) {
   const counts = [
-    (passed > untested || !untested) && `${passed - untested} of ${total} passed`,
-    untested > 0 && `${untested} of ${total} stressed but not tested`,
+    (passed > untested || !untested) && t("{passed} of {total} passed", { passed: passed - untested, total }),
+    untested > 0 && t("{untested} of {total} stressed but not tested", { untested, total }),
   ];
   return counts.filter(Boolean).join(", ");
 }
 
 export const isOf = (event, { slot, turn }) => event.slot === slot && (event.data.turn ?? 1) === turn;
 
-export const simulatedTag = (thing) => thing.simulated && h("span.tag.simulated", "SIMULATED");
+export const simulatedTag = (thing) => thing.simulated && h("span.tag.simulated", t("SIMULATED"));
 
 export function cause({ kind, channel, value, detail }, limits) {
   const own = { short: "A", over_temperature: "°C" }[kind];
   const unit = own ?? limits.find((each) => each.channel === channel)?.unit ?? "";
-  if (["silent", "stopped"].includes(kind)) return `${channel}: ${detail ?? kind}`;
-  if (kind === "functional_test" || detail) return `${channel}: ${detail ?? "failed"}`;
-  return `${channel} = ${brief(value)}${unit && ` ${unit}`}${kind === "limit" ? "" : `, ${kind.replaceAll("_", " ")}`}`;
+  if (detail || ["silent", "stopped", "functional_test"].includes(kind))
+    return `${channel}: ${detail ?? nameOf("failure", kind)}`;
+  return `${channel} = ${brief(value)}${unit && ` ${unit}`}${kind === "limit" ? "" : `, ${nameOf("failure", kind)}`}`;
 }
 
 const SEVERITIES = ["critical", "serious", "warning"];
@@ -78,19 +84,19 @@ export const worstFirst = (alarms) =>
 export function condition({ name, alarms, run, last_run: last }, stale) {
   const has = (severity) => alarms.some((alarm) => alarm.severity === severity);
   const [level, text] = [
-    [has("critical"), "bad", "■ Tripped"],
-    [has("serious"), "bad", "▲ Held by alarm"],
-    [stale.includes(name), "bad", "? No data"],
-    [run?.state === "interrupted", "warn", "▲ Interrupted"],
-    [run?.state === "held", "warn", "❚❚ Held"],
-    [run?.prompt, "warn", "▲ Needs you"],
-    [alarms.length, "warn", "▲ Alarm"],
-    [run?.rolling?.finishing, "", "▶ Finishing"],
-    [run, "", "▶ Running"],
-    [last?.state === "faulted", "warn", "▲ Faulted"],
-    [last?.state === "completed", "", "✓ Finished"],
-    [last, "", "Aborted"],
-    [true, "", "Idle"],
+    [has("critical"), "bad", `■ ${t("Tripped")}`],
+    [has("serious"), "bad", `▲ ${nameOf("state", "stopped")}`],
+    [stale.includes(name), "bad", `? ${t("No data")}`],
+    [run?.state === "interrupted", "warn", `▲ ${nameOf("state", "interrupted")}`],
+    [run?.state === "held", "warn", `❚❚ ${nameOf("state", "held")}`],
+    [run?.prompt, "warn", `▲ ${t("Needs you")}`],
+    [alarms.length, "warn", `▲ ${t("Alarm")}`],
+    [run?.rolling?.finishing, "", `▶ ${t("Finishing")}`],
+    [run, "", `▶ ${nameOf("state", "running")}`],
+    [last?.state === "faulted", "warn", `▲ ${nameOf("state", "faulted")}`],
+    [last?.state === "completed", "", `✓ ${t("Finished")}`],
+    [last, "", nameOf("state", "aborted")],
+    [true, "", t("Idle")],
   ]
     .find(([holds]) => holds)
     .slice(1);

@@ -4,6 +4,7 @@ import { alarmList, loadButton, runButtons, stopButton } from "../actions.js";
 import { at, get } from "../api.js";
 import { chartCard } from "../chart.js";
 import { card, figure, h, show, tile } from "../dom.js";
+import { nameOf, t } from "../language.js";
 import { live } from "../live.js";
 import { coverageTile, failureTable, journalCard, reasonNotices } from "../parts.js";
 import { promptCard } from "../prompt.js";
@@ -22,37 +23,43 @@ function temperatureTile({ temperature_c: now, setpoint_c: setpoint, air_c: air,
   const band = run?.band_c;
   const inside = band && least >= band[0] && greatest <= band[1];
   return tile(
-    "Temperature",
-    now == null ? figure("–", "no reading") : figure(fixed(now), "°C"),
+    t("Temperature"),
+    now == null ? figure("–", t("no reading")) : figure(fixed(now), "°C"),
     small(
-      controlled ? `Setpoint ${fixed(setpoint)}` : "Mean",
-      band && ` · band ${brief(band[0])} to ${brief(band[1])}`,
+      controlled ? t("Setpoint {setpoint}", { setpoint: fixed(setpoint) }) : t("Mean"),
+      band && [" · ", t("band {low} to {high}", { low: brief(band[0]), high: brief(band[1]) })],
     ),
     air.length > 0 &&
       small(
-        known.length ? `Air ${fixed(least)} to ${fixed(greatest)}` : "No air reading",
-        band && known.length > 0 && ` · ${inside ? "in" : "outside the"} band`,
+        known.length ? t("Air {low} to {high}", { low: fixed(least), high: fixed(greatest) }) : t("No air reading"),
+        band && known.length > 0 && [" · ", inside ? t("in band") : t("outside the band")],
       ),
   );
 }
 
 const failedTag = ({ units_failed: failed }) =>
-  h("p", failed ? h("span.tag.bad", `✕ ${failed} failed`) : h("span.small.quiet", "None has failed"));
+  h(
+    "p",
+    failed
+      ? h("span.tag.bad", "✕ ", t("{count} failed", { count: failed }))
+      : h("span.small.quiet", t("None has failed")),
+  );
 
 function rollingTiles({ at: now, run }) {
   const { units_in_test: testing, units_done: done, slots_free: free, next_done_hours: next, finishing } = run.rolling;
-  const end = run.state === "running" && finishing && small(`Ends about ${ends(now, run.remaining_hours)}`);
+  const end =
+    run.state === "running" && finishing && small(t("Ends about {time}", { time: ends(now, run.remaining_hours) }));
   return [
     tile(
-      "Done",
-      figure(done, "to take out"),
-      next != null && small(`The next in ${next ? duration(next) : "a moment"}`),
+      t("Done"),
+      figure(done, t("to take out")),
+      next != null && small(next ? t("The next in {time}", { time: duration(next) }) : t("The next in a moment")),
     ),
-    tile("In test", figure(testing), small(`${run.units_powered} powered now`)),
+    tile(t("In test"), figure(testing), small(t("{count} powered now", { count: run.units_powered }))),
     finishing
-      ? tile("Finishing", figure(duration(run.remaining_hours), "to go"), end)
-      : tile("Free", figure(free, free === 1 ? "slot" : "slots"), small(sentence(run.step))),
-    tile("So far", figure(run.units_total, run.units_total === 1 ? "unit" : "units"), failedTag(run)),
+      ? tile(t("Finishing"), figure(duration(run.remaining_hours), t("to go")), end)
+      : tile(t("Free"), figure(free, t("slots", { count: free })), small(sentence(run.step))),
+    tile(t("So far"), figure(run.units_total, t("units", { count: run.units_total })), failedTag(run)),
   ];
 }
 
@@ -60,7 +67,7 @@ function tiles(chamber) {
   const { run, humidity_pct: humidity } = chamber;
   return [
     temperatureTile(chamber),
-    humidity != null && tile("Humidity", figure(fixed(humidity), "% RH")),
+    humidity != null && tile(t("Humidity"), figure(fixed(humidity), t("% RH"))),
     run?.rolling && rollingTiles(chamber),
     run &&
       !run.rolling && [
@@ -68,20 +75,32 @@ function tiles(chamber) {
           "section.card.tile.wide",
           h(
             "h2",
-            run.step_number ? `Step ${run.step_number} of ${run.steps_total}` : "Starting",
-            run.cycle && ` · cycle ${run.cycle} of ${run.cycles_total}`,
+            run.step_number
+              ? t("Step {number} of {total}", { number: run.step_number, total: run.steps_total })
+              : t("Starting"),
+            run.cycle && [" · ", t("cycle {number} of {total}", { number: run.cycle, total: run.cycles_total })],
           ),
-          figure(duration(run.remaining_hours), "to go"),
+          figure(duration(run.remaining_hours), t("to go")),
           h("p.small", sentence(run.step)),
           small(
-            `${duration(run.elapsed_hours)} so far`,
-            run.state === "running" && !run.prompt && ` · ends about ${ends(chamber.at, run.remaining_hours)}`,
+            t("{time} so far", { time: duration(run.elapsed_hours) }),
+            run.state === "running" &&
+              !run.prompt && [" · ", t("Ends about {time}", { time: ends(chamber.at, run.remaining_hours) })],
           ),
         ),
-        tile("Units", figure(run.units_powered, `of ${run.units_total} powered`), failedTag(run)),
+        tile(
+          t("Units"),
+          figure(run.units_powered, t("of {total} powered", { total: run.units_total })),
+          failedTag(run),
+        ),
         coverageTile(run),
       ],
   ];
+}
+
+function reasonOf({ state, reason }) {
+  if (/^(Held|Paused) by an operator\.$/.test(reason)) return t("Paused by an operator.");
+  return state === "held" ? reason : `${nameOf("state", state)}: ${reason}`;
 }
 
 export function chamberPage(page, name) {
@@ -102,13 +121,14 @@ export function chamberPage(page, name) {
     journalCard(page, shownRun),
   ];
   const station = stationCard(page, () => page.statusOf(name).run);
-  const ofRun = h("div.stack", chart.node, h("div.columns", card("Failures", failures), journal.node));
+  const ofRun = h("div.stack", chart.node, h("div.columns", card(t("Failures"), failures), journal.node));
   page.root.append(head, alarms, prompt.node, door, figures, station.node, shelf.node, reasons, ofRun);
   let [news, limits, limitsOf, failed] = [null, [], null, []];
 
   function drawFailures() {
     const units = shownRun()?.mode === "rolling" ? failed : live.slots?.slots.map((each) => each.unit);
-    const more = units === failed && failed.length === MOST_FAILURES && small(`The latest ${MOST_FAILURES}.`);
+    const more =
+      units === failed && failed.length === MOST_FAILURES && small(t("The latest {count}.", { count: MOST_FAILURES }));
     show(failures, shownRun() && units && [failureTable(shownRun().id, units, limits), more]);
   }
   const readFailures = page.poll(async () => {
@@ -143,7 +163,7 @@ export function chamberPage(page, name) {
       h("div.row", h("div.row", runButtons(chamber), loadButton(chamber)), stopButton(chamber)),
     );
     const why = chamber.run?.reason && !chamber.alarms.some((alarm) => alarm.message === run.reason);
-    show(alarms, alarmList(chamber), why && h("p.notice.warn", `${sentence(run.state)}: ${run.reason}`));
+    show(alarms, alarmList(chamber), why && h("p.notice.warn", reasonOf(run)));
     figures.classList.toggle("many", Boolean(chamber.run?.rolling));
     show(figures, tiles(chamber));
     drawTasks();
@@ -160,9 +180,12 @@ export function chamberPage(page, name) {
     if (latest !== news) [chart.update, journal.update, readLimits, readFailures].forEach((update) => update());
     news = latest;
   });
-  page.on("slots", ({ slots }) => {
+  page.on("slots", ({ slots, rack }) => {
     const state = ({ activity, unit }) => (activity === "passed" ? outcome(unit) : (activity ?? "empty"));
-    shelf.draw(slots.map((each) => ({ ...each, state: state(each), serial: each.unit?.serial })));
+    shelf.draw(
+      slots.map((each) => ({ ...each, state: state(each), serial: each.unit?.serial })),
+      rack,
+    );
     const { run } = page.statusOf(name);
     const units = slots.map((each) => each.unit);
     show(reasons, run && reasonNotices(run.id, units));

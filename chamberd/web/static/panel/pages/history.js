@@ -2,6 +2,7 @@
 
 import { get } from "../api.js";
 import { button, complain, h, show, table } from "../dom.js";
+import { t } from "../language.js";
 import { eventText } from "../parts.js";
 import { duration, fixed, links, simulatedTag, tag, verdictTag, when } from "../words.js";
 
@@ -18,11 +19,11 @@ async function pagedList(page, title, headings, read, row) {
       found.length === PAGE &&
       h(
         "div",
-        button("Show older", () => more().catch(complain)),
+        button(t("Show older"), () => more().catch(complain)),
       );
     show(
       list,
-      entries.length ? table(title, headings, entries.map(row)) : h("p.quiet", "Nothing is recorded yet."),
+      entries.length ? table(title, headings, entries.map(row)) : h("p.quiet", t("Nothing is recorded yet.")),
       older,
     );
   }
@@ -35,8 +36,8 @@ export function runsPage(page) {
   const read = async (known) => (await get("/runs", { limit: PAGE, offset: known.length })).runs;
   return pagedList(
     page,
-    "Runs",
-    ["Started", "Chamber", "Profile", "State", ">Lasted", ">Units", ">Failed"],
+    t("Runs"),
+    [t("Started"), t("Chamber"), t("Profile"), t("State"), `>${t("Lasted")}`, `>${t("Units")}`, `>${t("Failed")}`],
     read,
     (run) => [
       when(run.started_at),
@@ -52,11 +53,11 @@ export function runsPage(page) {
 
 export function auditPage(page) {
   const read = async (known) => (await get("/audit", { limit: PAGE, before: known.at(-1)?.seq })).events;
-  return pagedList(page, "Audit trail", ["Time", "Who", "Where", "What"], read, (event) => [
+  return pagedList(page, t("Audit trail"), [t("Time"), t("Who"), t("Where"), t("What")], read, (event) => [
     when(event.at),
     event.actor,
     [
-      event.run_id ? h("a", { href: links.run(event.run_id) }, event.chamber) : event.chamber || "site",
+      event.run_id ? h("a", { href: links.run(event.run_id) }, event.chamber) : event.chamber || t("site"),
       " ",
       simulatedTag(event),
     ],
@@ -67,8 +68,8 @@ export function auditPage(page) {
 export function sightingTable(units) {
   const ended = (unit) => !["running", "held", "interrupted"].includes(unit.state);
   return table(
-    "Units",
-    ["Serial", "Verdict", "Run", "Loaded", "Place", ">Equivalent (h)"],
+    t("Units"),
+    [t("Serial"), t("Verdict"), t("Run"), t("Loaded"), t("Place"), `>${t("Equivalent (h)")}`],
     units.map((unit) => [
       h("a", { href: links.unit(unit.run_id, unit.slot, unit.turn) }, unit.serial),
       h("span", { title: unit.reason }, verdictTag(unit, ended(unit))),
@@ -81,12 +82,13 @@ export function sightingTable(units) {
 }
 
 export async function searchPage(page, serial) {
-  page.title = `Search for ${serial}`;
+  page.title = t("Search for {serial}", { serial });
   const { units } = await get("/units", { serial, limit: MOST_FOUND });
   const cut =
-    units.length === MOST_FOUND && h("p.quiet", `The first ${MOST_FOUND}. Type more of the serial to narrow them.`);
+    units.length === MOST_FOUND &&
+    h("p.quiet", t("The first {count}. Type more of the serial to narrow them.", { count: MOST_FOUND }));
   page.root.append(
-    h("h1", `Serials with “${serial}”`),
-    h("section.card.stack", units.length ? sightingTable(units) : h("p", "No run has had such a unit."), cut),
+    h("h1", t("Serials with “{serial}”", { serial })),
+    h("section.card.stack", units.length ? sightingTable(units) : h("p", t("No run has had such a unit.")), cut),
   );
 }

@@ -3,18 +3,20 @@
 import { stopButton } from "../actions.js";
 import { at, get, may, post } from "../api.js";
 import { ask, button, card, field, h, show, table } from "../dom.js";
+import { t } from "../language.js";
 import { act, live } from "../live.js";
 import { Lot } from "../lot.js";
 import { profilePicker } from "../profiles.js";
-import { buzz, catchScans, scanBox } from "../scanner.js";
+import { scanBox } from "../scanner.js";
 import { shelfMap } from "../shelf.js";
+import { buzz } from "../sound.js";
 import { openingNotice } from "../unloading.js";
-import { counted, duration, links, simulatedTag, when } from "../words.js";
+import { countUnits, duration, links, simulatedTag, when } from "../words.js";
 
 export async function loadPage(page, name) {
-  page.title = `Load ${name}`;
-  if (!may("operator")) throw new Error("Loading needs the operator role.");
-  const [{ slots }, { profiles }] = await Promise.all([get(at`/chambers/${name}/slots`), get("/profiles")]);
+  page.title = t("Load {name}", { name });
+  if (!may("operator")) throw new Error(t("Loading needs the operator role."));
+  const [{ slots, rack }, { profiles }] = await Promise.all([get(at`/chambers/${name}/slots`), get("/profiles")]);
   if (page.signal.aborted) return;
   const lot = new Lot(
     name,
@@ -33,7 +35,7 @@ export async function loadPage(page, name) {
     h("p.quiet"),
   ];
   const listNotes = h("div.stack", { "aria-live": "polite" }); // they stay while more units are scanned
-  const { input: scanner, submit } = scanBox(scan, { onpaste: pasted });
+  const { input: scanner, submit } = scanBox(page, scan, { onpaste: pasted });
   const upload = h("input", {
     type: "file",
     accept: ".csv,.tsv,.txt,.xlsx",
@@ -44,8 +46,8 @@ export async function loadPage(page, name) {
         .finally(() => (upload.value = "")),
   });
   const accept = h("input", { type: "checkbox", onchange: drawStart });
-  const acceptance = h("label.row", accept, "I have checked them, and they are to be tested again.");
-  const startButton = button("Start the run", start, "primary");
+  const acceptance = h("label.row", accept, t("I have checked them, and they are to be tested again."));
+  const startButton = button(t("Start the run"), start, "primary");
   const startProblem = h("div", { role: "alert" });
   let starting = false;
 
@@ -81,7 +83,10 @@ export async function loadPage(page, name) {
       const failed = found.failed_before.find((each) => each.serial.toLowerCase() === serial.toLowerCase());
       const chamber = Object.hasOwn(found.in_runs, serial) && found.in_runs[serial];
       if ((failed || chamber) && !doubts.has(serial)) {
-        say(`▲ ${serial} ${failed ? "has failed before" : `is in a run in ${chamber}`}. Check it.`, "warn");
+        say(
+          `▲ ${failed ? t("{serial} has failed before. Check it.", { serial }) : t("{serial} is in a run in {chamber}. Check it.", { serial, chamber })}`,
+          "warn",
+        );
         accept.checked = false;
         news = true;
       }
@@ -92,14 +97,15 @@ export async function loadPage(page, name) {
   }, 5000);
 
   function scan(text) {
+    if (starting) return refuse(new Error(t("The run is starting, so {serial} was not added.", { serial: text })));
     if (lot.slotNamed(text)) {
-      say(`The next scan goes into ${lot.slotNamed(text)}.`);
+      say(t("The next scan goes into {slot}.", { slot: lot.slotNamed(text) }));
       return goTo(lot.slotNamed(text));
     }
     try {
       const slot = lot.current;
       lot.add([{ serial: text }]);
-      changed(`✓ ${text} is in ${slot}.`);
+      changed(`✓ ${t("{serial} is in {slot}.", { serial: text, slot })}`);
     } catch (error) {
       refuse(error);
     }
@@ -108,7 +114,7 @@ export async function loadPage(page, name) {
   async function addList(blob) {
     const { lot: entries, notes } = await post(at`/chambers/${name}/lot`, blob);
     lot.add(entries);
-    changed(`✓ Added ${counted(entries.length, "unit")}.`);
+    changed(`✓ ${t("Added {units}.", { units: countUnits(entries.length) })}`);
     show(
       listNotes,
       notes.map((note) => h("p.notice.warn", `▲ ${note}`)),
@@ -124,24 +130,24 @@ export async function loadPage(page, name) {
 
   function askForList() {
     const box = field(
-      "One serial a line, or a slot and a serial on each",
+      t("One serial a line, or a slot and a serial on each"),
       h("textarea", { name: "text", rows: 10, required: true }),
     );
-    ask("Paste a list", box, "Add these units", ({ text }) => addList(new Blob([text])));
+    ask(t("Paste a list"), box, t("Add these units"), ({ text }) => addList(new Blob([text])));
   }
 
   function remove(slot) {
     const serial = lot.serials.get(slot);
     lot.remove(slot);
-    if (serial) changed(`Removed ${serial} from ${slot}.`);
+    if (serial) changed(t("Removed {serial} from {slot}.", { serial, slot }));
   }
 
   function askToClear() {
     ask(
-      "Remove every unit from the list?",
-      h("p", `${counted(lot.serials.size, "serial")} will have to be scanned again.`),
-      "Remove all",
-      () => (lot.clear(), show(listNotes), changed("The list is empty.")),
+      t("Remove every unit from the list?"),
+      h("p", t("{count} serials will have to be scanned again.", { count: lot.serials.size })),
+      t("Remove all"),
+      () => (lot.clear(), show(listNotes), changed(t("The list is empty."))),
       "danger",
     );
   }
@@ -149,13 +155,16 @@ export async function loadPage(page, name) {
   function obstacle() {
     const { run, alarms } = page.statusOf(name);
     return [
-      [run, "The chamber already has a run."],
-      [alarms.some((alarm) => alarm.severity === "critical"), "The chamber has tripped. Clear it on its page first."],
-      [!lot.serials.size && !picker.choice?.rolling, "Scan at least one unit. Only a rolling run may start empty."],
-      [lot.entries.some(({ serial }) => !doubts.has(serial)), "Checking the serials…"],
-      [doubtful().some(({ serial }) => doubts.get(serial).chamber), "Remove the units that are in another run."],
-      [doubtful().length && !accept.checked, "Remove the units that failed before, or confirm them."],
-      [!picker.choice, "Choose a profile that suits the chamber."],
+      [run, t("The chamber already has a run.")],
+      [
+        alarms.some((alarm) => alarm.severity === "critical"),
+        t("The chamber has tripped. Clear it on its page first."),
+      ],
+      [!lot.serials.size && !picker.choice?.rolling, t("Scan at least one unit. Only a rolling run may start empty.")],
+      [lot.entries.some(({ serial }) => !doubts.has(serial)), t("Checking the serials…")],
+      [doubtful().some(({ serial }) => doubts.get(serial).chamber), t("Remove the units that are in another run.")],
+      [doubtful().length && !accept.checked, t("Remove the units that failed before, or confirm them.")],
+      [!picker.choice, t("Choose a profile that suits the chamber.")],
     ].find(([holds]) => holds)?.[1];
   }
 
@@ -164,10 +173,15 @@ export async function loadPage(page, name) {
     startButton.disabled = Boolean(why) || starting;
     if (why) return show(lacks, why);
     const { name: profile, hours, rolling } = picker.choice;
-    const rest = rolling ? " for each unit. You can load more while it runs" : "";
+    const plan = { units: countUnits(lot.serials.size), profile, time: duration(hours) };
     show(
       lacks,
-      `${counted(lot.serials.size, "unit")}, ${profile}, about ${duration(hours)}${rest}. Close the door first.`,
+      rolling
+        ? t(
+            "{units}, {profile}, about {time} for each unit. You can load more while it runs. Close the door first.",
+            plan,
+          )
+        : t("{units}, {profile}, about {time}. Close the door first.", plan),
     );
   }
 
@@ -183,37 +197,36 @@ export async function loadPage(page, name) {
         serial: lot.serials.get(slot),
         current: slot === lot.current,
       })),
+      rack,
     );
     const held = lot.serials.get(lot.current);
-    show(
-      label,
-      lot.current ? `Serial for slot ${lot.current}${held ? `, which holds ${held}` : ""}` : "Every slot is filled",
-    );
+    const prompt = held
+      ? t("Serial for slot {slot}, which holds {serial}", { slot: lot.current, serial: held })
+      : t("Serial for slot {slot}", { slot: lot.current });
+    show(label, lot.current ? prompt : t("Every slot is filled"));
     const removal = (slot) =>
       h(
         "button",
-        { type: "button", "aria-label": `Remove ${slot}`, "data-key": slot, onclick: () => remove(slot) },
-        "Remove",
+        { type: "button", "aria-label": `${t("Remove")} ${slot}`, "data-key": slot, onclick: () => remove(slot) },
+        t("Remove"),
       );
     const rows = lot.entries.map(({ slot, serial }) => [slot, h("span.text", serial), removal(slot)]);
     show(
       list,
       rows.length
-        ? table("Loaded units", ["Slot", "Serial", ">Change"], rows, { tall: true })
-        : h("p.quiet", "None yet."),
+        ? table(t("Loaded units"), [t("Slot"), t("Serial"), `>${t("Change")}`], rows, { tall: true })
+        : h("p.quiet", t("None yet.")),
     );
     show(
       warnings,
       flagged.map(({ slot, serial }) => {
         const { failed, chamber } = doubts.get(serial);
         const why = chamber
-          ? `is in a run in ${chamber}.`
-          : [
-              h("a", { href: links.unit(failed.run_id, failed.slot, failed.turn) }, "failed before"),
-              ", in a run started ",
-              when(failed.started_at),
-              ".",
-            ];
+          ? t("is in a run in {chamber}.", { chamber })
+          : t("{failed}, in a run started {time}.", {
+              failed: h("a", { href: links.unit(failed.run_id, failed.slot, failed.turn) }, t("failed before")),
+              time: when(failed.started_at),
+            });
         return h("div.notice.warn.row.alarm", h("p", h("b", `▲ ${slot}: ${serial} `), why), removal(slot));
       }),
     );
@@ -236,11 +249,11 @@ export async function loadPage(page, name) {
 
   const tools = h(
     "div.row",
-    button("Skip this slot", () => (lot.skip(), goTo(lot.current))),
-    button("Undo", () => lot.serials.size && remove([...lot.serials.keys()].at(-1))),
-    button("Paste a list…", askForList),
-    button("Upload a file…", () => upload.click()),
-    button("Remove all…", askToClear),
+    button(t("Skip this slot"), () => (lot.skip(), goTo(lot.current))),
+    button(t("Undo"), () => lot.serials.size && remove([...lot.serials.keys()].at(-1))),
+    button(t("Paste a list…"), askForList),
+    button(t("Upload a file…"), () => upload.click()),
+    button(t("Remove all…"), askToClear),
     upload,
   );
   page.root.append(
@@ -248,8 +261,8 @@ export async function loadPage(page, name) {
     door,
     h(
       "section.card.stack",
-      h("div.row.spread", h("h2", "1. Scan the units"), tools),
-      h("form.row.scan", { onsubmit: submit }, field(label, scanner), h("button", "Add")),
+      h("div.row.spread", h("h2", t("1. Scan the units")), tools),
+      h("form.row.scan", { onsubmit: submit }, field(label, scanner), h("button", t("Add"))),
       feedback,
       listNotes,
       map.shelves,
@@ -257,11 +270,11 @@ export async function loadPage(page, name) {
     ),
     h(
       "div.columns",
-      card("2. Choose the profile", picker.nodes),
+      card(t("2. Choose the profile"), picker.nodes),
       h(
         "div.stack",
-        card("3. Start", warnings, acceptance, lacks, startProblem, startButton),
-        card("Loaded units", list),
+        card(t("3. Start"), warnings, acceptance, lacks, startProblem, startButton),
+        card(t("Loaded units"), list),
       ),
     ),
   );
@@ -269,17 +282,25 @@ export async function loadPage(page, name) {
     const chamber = page.statusOf(name);
     show(
       head,
-      h("div.row", h("h1", "Load ", h("a", { href: links.chamber(name) }, name)), simulatedTag(chamber)),
+      h(
+        "div.row",
+        h("h1", t("Load {name}", { name: h("a", { href: links.chamber(name) }, name) })),
+        simulatedTag(chamber),
+      ),
       stopButton(chamber),
     );
     show(door, live.slots?.opening.allowed === false && openingNotice(live.slots.opening));
     drawStart();
   });
-  catchScans(page, scanner);
+  const layout = JSON.stringify([slots.map((each) => each.slot), rack]);
+  page.on(
+    "slots",
+    (now) => JSON.stringify([now.slots.map((each) => each.slot), now.rack]) !== layout && page.rebuild(),
+  );
   say(
     lot.serials.size
-      ? `${counted(lot.serials.size, "unit")} scanned earlier are still listed.`
-      : "Scan a unit's label, or type its serial and press Enter. Scan or press a slot to go there.",
+      ? t("{count} units scanned earlier are still listed.", { count: lot.serials.size })
+      : t("Scan a unit's label, or type its serial and press Enter. Scan or press a slot to go there."),
   );
   goTo(lot.current);
   check();

@@ -2,11 +2,12 @@
 
 import { loadButton, stopButton } from "../actions.js";
 import { figure, h, show } from "../dom.js";
+import { nameOf, t } from "../language.js";
 import { meters } from "../parts.js";
 import {
   condition,
   countPassed,
-  counted,
+  countUnits,
   duration,
   fixed,
   links,
@@ -16,22 +17,30 @@ import {
 } from "../words.js";
 
 function outlook({ rolling, remaining_hours: hours }) {
-  if (hours != null) return [duration(hours), "to go"];
-  if (rolling.units_done) return [`${rolling.units_done} done`, "to take out"];
-  return rolling.units_in_test ? [duration(rolling.next_done_hours), "to the next unit"] : ["Empty", "ready to load"];
+  if (hours != null) return [duration(hours), t("to go")];
+  if (rolling.units_done) return [t("{count} done", { count: rolling.units_done }), t("to take out")];
+  return rolling.units_in_test
+    ? [duration(rolling.next_done_hours), t("to the next unit")]
+    : [t("Empty"), t("ready to load")];
 }
 
 const census = ({ rolling, units_powered: powered, units_total: total }) =>
   rolling
-    ? `${rolling.units_in_test} in test, ${rolling.slots_free} free; ${counted(total, "unit")} so far`
-    : `${powered} of ${total} units powered`;
+    ? t("{testing} in test, {free} free; {units} so far", {
+        testing: rolling.units_in_test,
+        free: rolling.slots_free,
+        units: countUnits(total),
+      })
+    : t("{powered} of {total} units powered", { powered, total });
 
 function chamberCard(chamber, stale) {
   const { name, run, last_run: last, alarms } = chamber;
   const { level, text } = condition(chamber, stale);
-  const failed = (each) => each.units_failed > 0 && h("span.tag.bad", `✕ ${each.units_failed} failed`);
+  const failed = (each) =>
+    each.units_failed > 0 && h("span.tag.bad", "✕ ", t("{count} failed", { count: each.units_failed }));
   const humidity = chamber.humidity_pct != null && `, ${fixed(chamber.humidity_pct, 0)} % RH`;
-  const news = worstFirst(alarms)[0]?.message ?? run?.prompt?.text;
+  const [worst] = worstFirst(alarms);
+  const news = worst ? [h("b", `${nameOf("alarm", worst.kind)}: `), worst.message] : run?.prompt?.text;
   return h(
     `section.card.stack.live.${level}.${stale.includes(name) ? "stale" : ""}`,
     { "data-key": name },
@@ -41,7 +50,12 @@ function chamberCard(chamber, stale) {
       h(
         "div",
         figure(fixed(chamber.temperature_c), `°C${humidity || ""}`),
-        h("p.quiet", chamber.controlled ? `Setpoint ${fixed(chamber.setpoint_c)} °C` : "Mean of the air"),
+        h(
+          "p.quiet",
+          chamber.controlled
+            ? t("Setpoint {setpoint}", { setpoint: `${fixed(chamber.setpoint_c)} °C` })
+            : t("Mean of the air"),
+        ),
       ),
       run &&
         h(
@@ -49,7 +63,12 @@ function chamberCard(chamber, stale) {
           outlook(run).map((text, index) => h(index ? "p.quiet" : "p.lead", text)),
         ),
     ),
-    news && h(`p.notice.${level}`, news, alarms.length > 1 && ` And ${counted(alarms.length - 1, "more alarm")}.`),
+    news &&
+      h(
+        `p.notice.${level}`,
+        news,
+        alarms.length > 1 && [" ", t("And {count} more alarms.", { count: alarms.length - 1 })],
+      ),
     run && [
       h("div", h("p.row", h("b", run.profile), simulatedTag(run)), h("p.quiet", sentence(run.step))),
       h("p.row", census(run), failed(run)),
@@ -57,13 +76,13 @@ function chamberCard(chamber, stale) {
     ],
     last && [
       h("p.row", h("b", last.profile), simulatedTag(last)),
-      h("p.row", `${sentence(last.state)}: ${countPassed(last)}`, failed(last)),
+      h("p.row", `${nameOf("state", last.state)}: ${countPassed(last)}`, failed(last)),
     ],
     h(
       "div.row.spread.foot",
       h(
         "div.row",
-        h("a.button", { href: links.chamber(name), "aria-label": `Details of ${name}` }, "Details"),
+        h("a.button", { href: links.chamber(name), "aria-label": t("Details of {name}", { name }) }, t("Details")),
         loadButton(chamber),
       ),
       stopButton(chamber),
@@ -72,7 +91,7 @@ function chamberCard(chamber, stale) {
 }
 
 export function overviewPage(page) {
-  page.title = "Chambers";
+  page.title = t("Chambers");
   page.on("status", ({ chambers, stale }) => {
     const troubled = chambers.filter((each) => condition(each, stale).level);
     const level = troubled.some((each) => condition(each, stale).level === "bad")
@@ -80,12 +99,15 @@ export function overviewPage(page) {
       : troubled.length
         ? "warn"
         : "";
-    const who = troubled.length === 1 ? `${troubled[0].name} needs` : `${troubled.length} chambers need`;
+    const who =
+      troubled.length === 1
+        ? t("{name} needs attention", troubled[0])
+        : t("{count} chambers need attention", { count: troubled.length });
     show(
       page.root,
       h(
         "div.live",
-        h(`h1.condition.headline.${level}`, { "aria-live": "polite" }, level ? `▲ ${who} attention` : "✓ All is well"),
+        h(`h1.condition.headline.${level}`, { "aria-live": "polite" }, level ? `▲ ${who}` : `✓ ${t("All is well")}`),
       ),
       h(
         "div.chambers",

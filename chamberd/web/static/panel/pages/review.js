@@ -3,13 +3,14 @@
 import { at, get } from "../api.js";
 import { card, facts, h, table } from "../dom.js";
 import { signalTag } from "../fallout.js";
+import { t } from "../language.js";
 import { fixed, links, simulatedTag, when } from "../words.js";
 
 export async function reviewPage(page, id) {
-  page.title = "Product review";
+  page.title = t("Product review");
   page.root.append(
-    h("h1", "Product review"),
-    h("p.notice", { role: "status" }, "Fitting the lots so far. This takes a few seconds…"),
+    h("h1", t("Product review")),
+    h("p.notice", { role: "status" }, t("Fitting the lots so far. This takes a few seconds…")),
   );
   const { review, figures, image } = await get(at`/runs/${id}/review`);
   const lots = review.chart.lots.map((lot, index) => [
@@ -21,20 +22,28 @@ export async function reviewPage(page, id) {
     fixed(lot.upper_limit, 0),
     signalTag(lot),
   ]);
-  const headings = [">Lot", "Started", ">Equivalent (h)", ">Units", ">Failed", ">Limit", "Fallout"];
-  const alt = "The share failed against equivalent hours, and the fallout of each lot with its control limits";
+  const headings = [
+    `>${t("Lot")}`,
+    t("Started"),
+    `>${t("Equivalent (h)")}`,
+    `>${t("Units")}`,
+    `>${t("Failed")}`,
+    `>${t("Limit")}`,
+    t("Fallout"),
+  ];
+  const alt = t("The share failed against equivalent hours, and the fallout of each lot with its control limits");
   page.root.replaceChildren(
-    h("div.row", h("h1", `Review of ${review.product}`), simulatedTag(review)),
+    h("div.row", h("h1", t("Review of {product}", review)), simulatedTag(review)),
     card(
-      "Recommendation",
+      t("Recommendation"),
       h("p.lead", review.recommendation),
       review.warnings.map((text) => h("p.notice.warn", text)),
       facts(Object.entries(figures)),
       image && h("img.picture", { src: image, alt }),
     ),
-    card("Lots", table("Lots", headings, lots.reverse(), { tall: true })),
+    card(t("Lots"), table(t("Lots"), headings, lots.reverse(), { tall: true })),
     card(
-      "What this rests on",
+      t("What this rests on"),
       [...review.assumptions, ...review.notes].map((text) => h("p", text)),
     ),
   );

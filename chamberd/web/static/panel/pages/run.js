@@ -1,13 +1,14 @@
 // The record of one run.
 
-import { documentLink } from "../actions.js";
+import { abortButton, documentLink } from "../actions.js";
 import { address, at, get } from "../api.js";
 import { chartCard } from "../chart.js";
-import { button, card, facts, field, figure, h, show, table, tile } from "../dom.js";
+import { button, card, dropdown, facts, field, figure, h, show, table, tile } from "../dom.js";
 import { falloutCard } from "../fallout.js";
+import { nameOf, t } from "../language.js";
 import { live } from "../live.js";
-import { coverageTile, failureTable, journalCard, reasonNotices } from "../parts.js";
-import { duration, fixed, links, outcome, sentence, simulatedTag, tag, verdictTag, when } from "../words.js";
+import { coverageTile, failureTable, journalCard, reasonNotices, runTag } from "../parts.js";
+import { duration, fixed, links, outcome, simulatedTag, verdictTag, when } from "../words.js";
 
 const PAGE = 500;
 
@@ -33,23 +34,22 @@ export async function followRun(page, id, more) {
 
 function exportForm(id) {
   const select = (name, values) =>
-    h(
-      "select",
+    dropdown(
       { name },
-      values.map((value) => h("option", { value }, name === "format" ? value.toUpperCase() : sentence(value))),
+      values.map((value) => h("option", { value }, name === "format" ? value.toUpperCase() : nameOf("table", value))),
     );
   return h(
     "form.stack",
     { action: address(at`/runs/${id}/export`), target: "_blank" },
     h(
       "div.fields",
-      field("Table", select("what", ["units", "events", "samples", "observations", "alarms", "outliers"])),
-      field("Format", select("format", ["csv", "xlsx", "json"])),
+      field(t("Table"), select("what", ["units", "events", "samples", "observations", "alarms", "outliers"])),
+      field(t("Format"), select("format", ["csv", "xlsx", "json"])),
     ),
     h(
       "div.row",
-      h("button", "Download"),
-      h("span.small.quiet", "For the samples of a long run, choose CSV. One unit's are on its page."),
+      h("button", t("Download")),
+      h("span.small.quiet", t("For the samples of a long run, choose CSV. One unit's are on its page.")),
     ),
   );
 }
@@ -86,83 +86,103 @@ export async function runPage(page, id) {
     const rolling = run.mode === "rolling";
     const testing = rolling ? run.units.filter((unit) => !unit.finished_at).length : 0;
     const incomplete = run.units_total - run.units_passed - run.units_failed;
-    const review = run.mechanisms.length > 0 && h("a.button", { href: `${links.run(id)}/review` }, "Product review");
+    const here = live.status.chambers.some((each) => each.name === run.chamber);
+    const stranded = !here && !run.ended_at;
+    const review = run.mechanisms.length > 0 && h("a.button", { href: `${links.run(id)}/review` }, t("Product review"));
     show(
       head,
-      h("div.row", h("h1", run.profile), tag(run.state), simulatedTag(run)),
-      h("div.row", review, documentLink("Certificates", id, "certificates"), documentLink("Report", id, "report")),
+      h("div.row", h("h1", run.profile), runTag(run), simulatedTag(run)),
+      h(
+        "div.row",
+        stranded && abortButton(run),
+        review,
+        documentLink(t("Certificates"), id, "certificates"),
+        documentLink(t("Report"), id, "report"),
+      ),
     );
     show(
       figures,
-      tile("Passed", figure(run.units_passed - untested, `of ${run.units_total}`)),
-      untested > 0 && tile("Not tested", figure(untested)),
-      tile("Failed", figure(run.units_failed)),
-      tile(run.ended_at || rolling ? "Incomplete" : "No verdict yet", figure(incomplete - testing)),
-      rolling && !run.ended_at ? tile("In test", figure(testing)) : coverageTile(run),
+      tile(t("Passed"), figure(run.units_passed - untested, t("of {total}", { total: run.units_total }))),
+      untested > 0 && tile(t("Not tested"), figure(untested)),
+      tile(t("Failed"), figure(run.units_failed)),
+      tile(run.ended_at || rolling ? t("Incomplete") : t("No verdict yet"), figure(incomplete - testing)),
+      rolling && !run.ended_at ? tile(t("In test"), figure(testing)) : coverageTile(run),
     );
-    const here = live.status.chambers.some((each) => each.name === run.chamber);
     show(
       about,
       facts([
-        ["Chamber", here ? h("a", { href: links.chamber(run.chamber) }, run.chamber) : run.chamber],
-        ["Product", run.product],
-        ["Mode", rolling && "Rolling"],
-        ["Started", when(run.started_at)],
-        ["Ended", when(run.ended_at)],
-        ["Lasted", duration(run.elapsed_hours)],
-        ["Reason", run.reason],
+        [t("Chamber"), here ? h("a", { href: links.chamber(run.chamber) }, run.chamber) : run.chamber],
+        [t("Product"), run.product],
+        [t("Mode"), rolling && t("Rolling")],
+        [t("Started"), when(run.started_at)],
+        [t("Ended"), when(run.ended_at)],
+        [t("Lasted"), duration(run.elapsed_hours)],
+        [t("Reason"), run.reason],
         [
-          "Parameters",
+          t("Parameters"),
           Object.entries(run.parameters)
             .map(([name, value]) => `${name} = ${value}`)
             .join(", "),
         ],
-        ["Run", run.id],
+        [t("Run"), run.id],
       ]),
     );
-    const cut = rolling && run.units_failed > PAGE && h("p.small.quiet", `The latest ${PAGE}. The export has all.`);
+    const cut =
+      rolling &&
+      run.units_failed > PAGE &&
+      h("p.small.quiet", t("The latest {count}. The export has all.", { count: PAGE }));
     show(failures, failureTable(id, failed, limits, classes), cut);
-    show(reasons, reasonNotices(id, odd));
+    show(
+      reasons,
+      stranded &&
+        h(
+          "p.notice.warn",
+          t("The site has no chamber “{name}”, so this run cannot go on. Abort it to close its record.", {
+            name: run.chamber,
+          }),
+        ),
+      reasonNotices(id, odd),
+    );
     const rows = listed.map((unit) => [
       unit.slot,
       h("a", { href: links.unit(id, unit.slot, unit.turn) }, unit.serial),
       verdictTag(unit, run.ended_at),
-      ...(rolling ? [when(unit.loaded_at), when(unit.unloaded_at) ?? h("span.quiet", "in its slot")] : []),
+      ...(rolling ? [when(unit.loaded_at), when(unit.unloaded_at) ?? h("span.quiet", t("in its slot"))] : []),
       fixed(unit.powered_hours, 2),
       fixed(unit.equivalent_hours),
     ]);
     const headings = [
-      "Slot",
-      "Serial",
-      "Verdict",
-      ...(rolling ? ["Loaded", "Taken out"] : []),
-      ">Powered (h)",
-      ">Equivalent (h)",
+      t("Slot"),
+      t("Serial"),
+      t("Verdict"),
+      ...(rolling ? [t("Loaded"), t("Taken out")] : []),
+      `>${t("Powered (h)")}`,
+      `>${t("Equivalent (h)")}`,
     ];
     const rest =
       run.units_total > most &&
       h(
         "div",
-        button("Show more", () => ((most += PAGE), record.reload())),
+        button(t("Show more"), () => ((most += PAGE), record.reload())),
       );
-    show(units, rows.length ? table("Units", headings, rows, { tall: true }) : h("p.quiet", "None yet."), rest);
+    show(units, rows.length ? table(t("Units"), headings, rows, { tall: true }) : h("p.quiet", t("None yet.")), rest);
   }
 
   const record = await followRun(page, id, readUnits);
   const current = () => live.status.chambers.find((each) => each.run?.id === id)?.run ?? record.run;
   const [chart, journal] = [chartCard(page, current), journalCard(page, current)];
   page.title = record.run.profile;
-  const side = h("div.stack", card("Run", about), card("Export", exportForm(id)));
+  const side = h("div.stack", card(t("Run"), about), card(t("Export"), exportForm(id)));
   page.root.append(
     head,
     figures,
     reasons,
-    h("div.columns", side, card("Failures", failures)),
+    h("div.columns", side, card(t("Failures"), failures)),
     fallout.node,
     chart.node,
     record.run.mode === "rolling"
-      ? h("div.stack", card("Units, newest first", units), journal.node)
-      : h("div.columns", card("Units", units), journal.node),
+      ? h("div.stack", card(t("Units, newest first"), units), journal.node)
+      : h("div.columns", card(t("Units"), units), journal.node),
   );
   record.show(draw);
   [chart, journal].forEach((each) => each.update());

@@ -4,6 +4,7 @@ import { certificateLink, classButton, documentLink, takeOutButton } from "../ac
 import { at, get } from "../api.js";
 import { chartCard } from "../chart.js";
 import { card, facts, figure, h, show, table, tile } from "../dom.js";
+import { nameOf, t } from "../language.js";
 import { live, watch } from "../live.js";
 import { coverageTile, journalCard } from "../parts.js";
 import {
@@ -28,32 +29,40 @@ function failureCard(id, unit, classes, limits) {
   const latest = classes.findLast((event) => isOf(event, unit));
   const classed =
     latest &&
-    `${latest.data.mode}; ${latest.data.mechanism}; ${latest.data.relevant ? "relevant" : "not relevant"} (${latest.actor})`;
+    `${latest.data.mode}; ${latest.data.mechanism}; ${latest.data.relevant ? t("relevant") : t("not relevant")} (${latest.actor})`;
   return h(
     "section.card.stack.bad",
-    h("div.row.spread", h("h2.lead", `✕ Failed: ${cause(failure, limits)}`), classButton(id, unit, latest?.data)),
+    h(
+      "div.row.spread",
+      h("h2.lead", `✕ ${nameOf("state", "failed")}: ${cause(failure, limits)}`),
+      classButton(id, unit, latest?.data),
+    ),
     facts([
-      ["Finding", unit.reason],
+      [t("Finding"), unit.reason],
       [
-        "At",
+        t("At"),
         [
           when(failure.at),
-          `, in step ${failure.step}, cycle ${failure.cycle}`,
-          failure.temperature_c != null && `, at ${fixed(failure.temperature_c)} °C`,
+          ", ",
+          t("in step {step}, cycle {cycle}", failure),
+          failure.temperature_c != null && `, ${fixed(failure.temperature_c)} °C`,
         ],
       ],
       [
-        "Powered hours",
-        `last good at ${fixed(failure.last_good_hours, 4)}, first bad at ${fixed(failure.first_bad_hours, 4)}`,
+        t("Powered hours"),
+        t("last good at {good}, first bad at {bad}", {
+          good: fixed(failure.last_good_hours, 4),
+          bad: fixed(failure.first_bad_hours, 4),
+        }),
       ],
-      ["Class", classed ?? "not classed yet"],
-      ["Reason", latest && h("span.text", latest.data.reason)],
+      [t("Class"), classed ?? t("not classed yet")],
+      [t("Reason"), latest && h("span.text", latest.data.reason)],
     ]),
     failure.last_lines.length > 0 && [
-      h("h3", "Its last console lines"),
+      h("h3", t("Its last console lines")),
       h(
         "pre.console",
-        { tabindex: 0, role: "group", "aria-label": "Last console lines" },
+        { tabindex: 0, role: "group", "aria-label": t("Last console lines") },
         failure.last_lines.join("\n"),
       ),
     ],
@@ -65,7 +74,7 @@ export async function unitPage(page, id, slot, turn = null) {
   const [head, failure, figures, limitList] = [h("div.row.spread"), h("div.stack"), h("div.tiles"), h("div.live")];
   async function readUnit() {
     const [unit] = (await get(at`/runs/${id}/units`, { slot, turn, newest_first: true, limit: 1 })).units;
-    if (!unit) throw new Error(`This run has no such unit in slot “${slot}”.`);
+    if (!unit) throw new Error(t("This run has no such unit in slot “{slot}”.", { slot }));
     ({ slot, turn } = unit);
     return { unit };
   }
@@ -84,12 +93,16 @@ export async function unitPage(page, id, slot, turn = null) {
     const [verdict, passed] = [verdictTag(unit, run.ended_at), outcome(unit) === "passed"];
     const place = h(
       "p.quiet",
-      `Slot ${slot} of ${run.chamber}, in `,
-      h("a", { href: links.run(id) }, run.profile),
-      rolling ? [", loaded ", when(unit.loaded_at)] : [", started ", when(run.started_at)],
-      unit.unloaded_at && [", taken out ", when(unit.unloaded_at)],
+      t("Slot {slot} of {chamber}, in {run}", {
+        slot,
+        chamber: run.chamber,
+        run: h("a", { href: links.run(id) }, run.profile),
+      }),
+      " · ",
+      rolling ? [t("Loaded"), " ", when(unit.loaded_at)] : [t("Started"), " ", when(run.started_at)],
+      unit.unloaded_at && [" · ", t("Taken out"), " ", when(unit.unloaded_at)],
     );
-    const samples = documentLink("Samples as CSV", id, "export", {
+    const samples = documentLink(t("Samples as CSV"), id, "export", {
       what: "samples",
       slot,
       turn: rolling ? turn : null,
@@ -107,14 +120,14 @@ export async function unitPage(page, id, slot, turn = null) {
       now()?.step &&
         h(
           "section.card.tile.wide",
-          h("h2", `Step ${now().step_number}`),
-          figure(duration(now().remaining_hours), "to go"),
+          h("h2", t("Step {number}", { number: now().step_number })),
+          figure(duration(now().remaining_hours), t("to go")),
           h("p.small", sentence(now().step)),
         ),
-      tile("Powered", figure(fixed(unit.powered_hours, 2), "h")),
+      tile(t("Powered"), figure(fixed(unit.powered_hours, 2), "h")),
       coverageTile({ mechanisms }),
-      tile("Short dropouts", figure(unit.intermittents)),
-      tile("Interruptions", figure(unit.interruptions)),
+      tile(t("Short dropouts"), figure(unit.intermittents)),
+      tile(t("Interruptions"), figure(unit.interruptions)),
     );
     if (unit.failure && !marked) markFailure();
   }
@@ -140,15 +153,17 @@ export async function unitPage(page, id, slot, turn = null) {
     const names = new Set([...limits.map((each) => each.channel), ...Object.keys(readings ?? {})]);
     const rows = [...names].map((name) => [
       name,
-      limitOf(name)?.text ?? h("span.quiet", "none"),
+      limitOf(name)?.text ?? h("span.quiet", t("none")),
       ...(readings ? [reading(name)] : []),
     ]);
     const headings = [
-      "Channel",
-      "Limits",
-      ...(readings ? [`>Now (${activity === "passed" ? "finished" : activity})`] : []),
+      t("Channel"),
+      t("Limits"),
+      ...(readings
+        ? [`>${t("Now")} (${nameOf("slot", activity === "passed" ? outcome(record.unit) : activity)})`]
+        : []),
     ];
-    show(limitList, rows.length ? table("Limits", headings, rows) : h("p.quiet", "The profile sets no limits."));
+    show(limitList, rows.length ? table(t("Limits"), headings, rows) : h("p.quiet", t("The profile sets no limits.")));
   }
 
   const stay = () => ({ turn, from: record.unit.loaded_hours, to: record.unit.unloaded_hours });
@@ -161,17 +176,19 @@ export async function unitPage(page, id, slot, turn = null) {
     `${sentence(each.kind)} ${each.label}`,
     each.channel ?? each.detail,
     brief(each.value),
-    each.passed ? "passed" : tag("failed"),
+    each.passed ? nameOf("state", "passed") : tag("failed"),
   ]);
   const side = h(
     "div.stack",
-    card("Limits", limitList),
+    card(t("Limits"), limitList),
     findings.length > 0 &&
       card(
-        "Readpoints and tests",
-        table("Readpoints and tests", ["Time", "At", "What", ">Value", "Result"], findings, { tall: true }),
+        t("Readpoints and tests"),
+        table(t("Readpoints and tests"), [t("Time"), t("At"), t("What"), `>${t("Value")}`, t("Result")], findings, {
+          tall: true,
+        }),
       ),
-    others.length > 0 && card("This serial at other times", sightingTable(others)),
+    others.length > 0 && card(t("This serial at other times"), sightingTable(others)),
   );
   page.title = serial;
   page.root.append(head, failure, figures, chart.node, h("div.columns", side, journal.node));
