@@ -14,11 +14,14 @@ from chamberd.config.chamber import Chamber
 from chamberd.config.document import parse_document
 from chamberd.config.fit import check_fit, unhonoured_keys
 from chamberd.config.lot import Lot
+from chamberd.config.papers import NO_PAPERS, Papers
 from chamberd.config.problems import InputError
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import format_duration
 from chamberd.config.ranges import listed
+from chamberd.config.released import is_released
 from chamberd.config.site import Site
+from chamberd.daemon.admission import PROFILE_NOT_RELEASED, note_repairs
 from chamberd.daemon.clock import Clock
 from chamberd.daemon.runner import Runner
 from chamberd.daemon.sampling import Sampler
@@ -36,7 +39,7 @@ from chamberd.store.snapshot import RunHeader, Snapshot
 log = logging.getLogger(__name__)
 
 
-def begin_run(runner: Runner, site: Site, profile: Profile, lot: Lot, actor: str) -> str:
+def begin_run(runner: Runner, site: Site, profile: Profile, lot: Lot, actor: str, papers: Papers = NO_PAPERS) -> str:
     if keys := unhonoured_keys(site, runner.rig.instruments):
         raise NotNowError("; ".join(f"{place} {why}" for place, why in keys.items()))
     slots = runner.wiring.slots
@@ -59,10 +62,16 @@ def begin_run(runner: Runner, site: Site, profile: Profile, lot: Lot, actor: str
             roster=Roster.of(stays),
             series=runner.sampler.series(),
             instruments=[_describe(name, site) for name in runner.rig.instruments],
+            lot_number=papers.lot_number,
+            work_order=papers.work_order,
+            started_by=actor,
         )
         _announce_voltages(runner, profile)
         engine.load(profile, RunState.new(loaded, profile))
         engine.log.add("run_started", f"Run started: {profile.name}, {len(lot)} unit(s).")
+        if is_released(site, Path(profile.source)) is False:
+            engine.log.add(PROFILE_NOT_RELEASED, "The profile was not among those that the site had released.")
+        note_repairs(engine.log, lot, papers)
         _check_calibration(engine, site, profile)
     return runner.header.id
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import astuple, dataclass, fields, replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,17 +10,17 @@ import numpy as np
 from chamberd.analysis.outliers.comparison import Mark
 from chamberd.config.problems import quoted, refusal, suggest
 from chamberd.config.ranges import listed
-from chamberd.hardware.readings import Floats, Quality
+from chamberd.hardware.readings import Quality
 from chamberd.reports.choices import Content
-from chamberd.reports.meters import AFTER_A_SCAN_S
 from chamberd.reports.outliers import outliers_of
 from chamberd.reports.periods import classes_of, pick_units
+from chamberd.reports.scans import Occupants, Scans, in_slot_s, stamp_ms
 from chamberd.reports.stored import stored_run
 from chamberd.store import history, schema
-from chamberd.store.blocks import Series, grid_of
+from chamberd.store.blocks import Series
 from chamberd.store.database import Database
-from chamberd.store.records import FailureRecord, RunSummary, UnitRecord, stamp
-from chamberd.store.samples import count_scans, read_blocks
+from chamberd.store.records import FailureRecord, RunSummary, UnitRecord
+from chamberd.store.samples import count_scans
 from chamberd.store.snapshot import Snapshot
 
 _CLASS_KEYS = ("mode", "mechanism", "relevant", "reason")
@@ -35,6 +34,8 @@ class Table:
     rows: Iterable[Sequence[Any]]
     cells: int = 0
     """About how many, where that can be very many."""
+    scans: Scans | None = None
+    """The samples again, for the formats that have a row for each reading."""
 
 
 def read_table(
@@ -71,7 +72,7 @@ def _read(
             raise refusal("", "the span of hours ends before it begins; swap its ends")
         if (serial, turn) != (None, None):
             unit = _one_unit(saved, serial, slot, turn)
-            slot, (from_s, to_s) = unit.slot, _in_slot_s(unit)
+            slot, (from_s, to_s) = unit.slot, in_slot_s(unit)
             span_s = max(span_s[0], from_s), min(span_s[1], to_s)
         return _samples(database, saved, slot, span_s)
     if any(each is not None for each in (slot, from_hours, to_hours, serial, turn)):
@@ -100,12 +101,6 @@ def _one_unit(saved: Snapshot, serial: str | None, slot: str | None, turn: int |
         places = listed(f"turn {unit.turn} in {unit.slot}" for unit in (first, *more))
         raise refusal(quoted(serial), f"was in this run more than once; name a slot and a turn instead: {places}")
     return first
-
-
-def _in_slot_s(unit: UnitRecord) -> tuple[float, float]:
-    """A unit is loaded or taken out just after the scan whose time that is given."""
-    from_s = unit.loaded_hours * 3600 + AFTER_A_SCAN_S if unit.loaded_hours or unit.turn > 1 else 0.0
-    return from_s, math.inf if unit.unloaded_hours is None else unit.unloaded_hours * 3600 + AFTER_A_SCAN_S
 
 
 def _units(database: Database, saved: Snapshot) -> Table:
@@ -139,18 +134,6 @@ def _outliers(database: Database, saved: Snapshot) -> Table:
     return Table(run, Content.OUTLIERS, [*columns, "run_id", "simulated"], rows)
 
 
-class _Serials:
-    """Which unit was in a slot at each scan."""
-
-    def __init__(self, units: Sequence[UnitRecord]) -> None:
-        spans_s = [_in_slot_s(unit) for unit in units]
-        self._edges_s = np.array(spans_s).ravel()
-        self._between = np.array([*chain.from_iterable((None, unit.serial) for unit in units), None], dtype=object)
-
-    def at(self, times_s: Floats) -> list[str | None]:
-        return list(self._between[np.searchsorted(self._edges_s, times_s, side="right")])
-
-
 def _heading(series: Series) -> str:
     return " ".join(filter(None, (series.slot, series.name, series.unit and f"({series.unit})")))
 
@@ -161,21 +144,17 @@ def _samples(database: Database, saved: Snapshot, slot: str | None, span_s: tupl
     if slot is not None and slot not in slots:
         raise refusal(quoted(slot), f"is not a loaded slot of this run; {suggest(slot, slots)}")
     picked = [index for index, each in enumerate(header.series) if slot is None or each.slot in (None, slot)]
-    serials: dict[str, _Serials] = {}
+    serials: dict[str, Occupants] = {}
     if rolling:  # the least of the units' hours falls to zero with each that is loaded
         picked = [index for index in picked if header.series[index].name != "equivalent hours"]
         units = saved.units()
         for each in slots if slot is None else [slot]:
-            serials[f"{each} serial"] = _Serials([unit for unit in units if unit.slot == each])
-    series = [header.series[index] for index in picked]
-    headings, grid = [_heading(each) for each in series], grid_of(series)
-    # Far finer than the instrument's step, yet coarse enough to shed the noise of binary fractions.
-    scale = 10.0 ** (np.ceil(-np.log10(abs(grid[0]))).clip(0, 17) + 5)
+            serials[f"{each} serial"] = Occupants([unit for unit in units if unit.slot == each])
+    scans = Scans(database, saved, picked, span_s)
+    headings = [_heading(each) for each in scans.series]
 
     def rows() -> Iterator[list[Any]]:
-        for whole in read_blocks(database, header.id, *span_s):
-            block = whole.select(picked)
-            values = np.rint(block.values(grid) * scale) / scale
+        for block, values in scans.blocks():
             inside = (each.at(block.elapsed_s) for each in serials.values())
             for utc_ms, elapsed_s, row, quality, *held in zip(
                 block.counts[:, 1].tolist(), block.elapsed_s.tolist(), values, block.quality, *inside, strict=True
@@ -184,9 +163,9 @@ def _samples(database: Database, saved: Snapshot, slot: str | None, span_s: tupl
                 for column in np.flatnonzero(quality != Quality.GOOD).tolist():
                     cells[column] = None
                     reasons.append(f"{headings[column]}: {Quality(quality[column]).name.lower()}")
-                at = f"{stamp(utc_ms // 1000)[:-1]}.{utc_ms % 1000:03}Z"
+                at = stamp_ms(utc_ms)
                 yield [at, round(elapsed_s / 3600, 7), *held, *cells, ", ".join(reasons) or None, header.simulated]
 
     columns = ["at", "elapsed_hours", *serials, *headings, "not_good", "simulated"]
     cells = count_scans(database, header.id, *span_s) * len(columns)
-    return Table(saved.summary(), Content.SAMPLES, columns, rows(), cells)
+    return Table(saved.summary(), Content.SAMPLES, columns, rows(), cells, scans)
