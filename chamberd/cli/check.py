@@ -15,15 +15,19 @@ from chamberd.config.fit import unhonoured_keys
 from chamberd.config.problems import Problem, Problems, refusal
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import format_duration
+from chamberd.config.released import unusable_releases
 from chamberd.config.site import Site, load_site
 from chamberd.config.steps import temperature_of
 from chamberd.engine.credit.forecast import Forecast, foresee
 from chamberd.hardware.registry import DRIVERS
+from chamberd.reports.conditions import conditions_of
 from chamberd.reports.plan import timeline
+from chamberd.reports.wording import describe_change
 
 
 def _check_site(site: Site, errors: Problems) -> list[Problem]:
     errors.found += [Problem(str(site.path), *each) for each in unhonoured_keys(site, site.instruments).items()]
+    errors.found += unusable_releases(site)
     if "simulation" in site.table:
         from chamberd.daemon.simulation import twin_type
 
@@ -65,6 +69,7 @@ def check_files(site_path: Path, load: Callable[[], Inputs], plot: Path | None, 
             for name, each in chambers.items()
         ]
         found = {"errors": [], "warnings": warnings, "notes": inputs.notes}
+        found |= {"lot_number": inputs.papers.lot_number, "work_order": inputs.papers.work_order}
         print_json({"site": site.name, "chambers": listed, "profile": plan, "lot": inputs.lot, **found})
         return
     out = console()
@@ -78,6 +83,9 @@ def check_files(site_path: Path, load: Callable[[], Inputs], plot: Path | None, 
             out.print(f"    {line}")
     if inputs.lot:
         out.print(f"Lot: {len(inputs.lot)} units", style="bold")
+        for name, text in {"lot number": inputs.papers.lot_number, "work order": inputs.papers.work_order}.items():
+            if text:
+                out.print(f"  {name}: {text}")
     if profile:
         _print_plan(profile, first, from_c)
     verdict = "No errors found, but see the warnings." if warnings else "No problems found."
@@ -98,6 +106,8 @@ def _plan(profile: Profile, from_c: float) -> dict[str, object]:
         "name": profile.name,
         "parameters": profile.values,
         "mode": "rolling" if profile.rolling else "batch",
+        "changed_parameters": profile.changed_parameters,
+        "conditions": conditions_of(profile),
         **setup_plan(profile),
         "timeline": list(timeline(profile, Forecast.start(profile, from_c), profile.steps)),
         "duration_hours": total.duration_s / 3600,
@@ -122,6 +132,8 @@ def _print_plan(profile: Profile, chamber: Chamber, from_c: float) -> None:
     out.print(f"Profile: {profile.name}", style="bold")
     if profile.values:
         out.print("  with " + ", ".join(f"{name} = {value}" for name, value in profile.values.items()))
+    for change in profile.changed_parameters:
+        out.print(f"  changed: {describe_change(change, profile)}")
     for text in setup_lines(profile):
         out.print(f"  {text}")
     rows = table(">Starts", "Step", ">Lasts", ">Equivalent")

@@ -5,13 +5,14 @@ from dataclasses import dataclass, fields
 from datetime import UTC, date, datetime, time
 from typing import Any
 
-from sqlalchemy import ColumnElement, Select, case, func, select
+from sqlalchemy import ColumnElement, Connection, case, func, select
 
 from chamberd.config.problems import quoted, refusal, suggest
 from chamberd.engine.outcomes import Status, Verdict
 from chamberd.store import schema
 from chamberd.store.database import Database
 from chamberd.store.records import RunSummary
+from chamberd.store.unit_rows import is_untested
 
 LONGEST_TEXT = 200
 
@@ -73,9 +74,8 @@ def find_runs(database: Database, wanted: RunFilter, limit: int, offset: int = 0
     page = select(runs).where(*where).order_by(runs.c.seq.desc()).limit(limit).offset(offset)
     with database.reading() as connection:
         rows = connection.execute(page).mappings().all()
-        counted = _counts(runs.c.id, runs.c.id.in_([row["id"] for row in rows]))
-        by_run = {each["id"]: each for each in connection.execute(counted).mappings()}
-        by_kind = {each["simulated"]: each for each in connection.execute(_counts(runs.c.simulated, *where)).mappings()}
+        by_run = _counts(connection, "id", runs.c.id.in_([row["id"] for row in rows]))
+        by_kind = _counts(connection, "simulated", *where)
     simulated = list(by_kind) == [True]
     summed = by_kind.get(simulated, {})
     return Runs(
@@ -85,8 +85,9 @@ def find_runs(database: Database, wanted: RunFilter, limit: int, offset: int = 0
     )
 
 
-def _counts(by: ColumnElement[Any], *where: ColumnElement[bool]) -> Select[Any]:
-    runs, units = schema.runs, schema.units
+def _counts(connection: Connection, by: str, *where: ColumnElement[bool]) -> dict[Any, Mapping[Any, Any]]:
+    """For each value of that column of `runs`."""
+    runs, units, untested = schema.runs, schema.units, is_untested(connection)
     passed, incomplete = units.c.verdict == Verdict.PASSED, units.c.verdict == Verdict.INCOMPLETE
     going_on = runs.c.ended_at.is_(None)
     # The failures of a batch come before its passes, so its units count for the yield only once it has ended.
@@ -95,14 +96,15 @@ def _counts(by: ColumnElement[Any], *where: ColumnElement[bool]) -> Select[Any]:
         "units_passed": passed,
         "units_failed": units.c.verdict == Verdict.FAILED,
         "units_incomplete": incomplete & settled,
-        "units_untested": passed & ~units.c.tested,
+        "units_untested": untested,
         "units_in_test": incomplete & ~settled,
-        "judged": settled & units.c.verdict.is_not(None) & ~(passed & ~units.c.tested),
-        "good": settled & passed & units.c.tested,
+        "judged": settled & units.c.verdict.is_not(None) & ~untested,
+        "good": settled & passed & ~untested,
     }
     counts = (func.count(case((kind, 1))).label(name) for name, kind in kinds.items())
-    query = select(by, func.count(runs.c.id.distinct()).label("runs"), func.count(units.c.serial).label("units_total"))
-    return query.add_columns(*counts).select_from(runs.outerjoin(units)).where(*where).group_by(by)
+    sizes = func.count(runs.c.id.distinct()).label("runs"), func.count(units.c.serial).label("units_total")
+    query = select(runs.c[by], *sizes, *counts).select_from(runs.outerjoin(units)).where(*where).group_by(runs.c[by])
+    return {row[by]: row for row in connection.execute(query).mappings()}
 
 
 def _outcomes(counts: Mapping[Any, Any]) -> dict[str, Any]:

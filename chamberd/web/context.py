@@ -18,6 +18,8 @@ from chamberd.store.history import unpacking
 from chamberd.store.records import RunRecord
 from chamberd.store.snapshot import Snapshot
 from chamberd.web.access import Caller
+from chamberd.web.access.gate import gate_of
+from chamberd.web.access.users import Role
 from chamberd.web.jobs import Jobs
 from chamberd.web.live import Live
 
@@ -38,6 +40,11 @@ class Context:
     daemon: Daemon
     actor: str
     request: Request
+
+    @property
+    def proven_engineer(self) -> bool:
+        """Where nobody logs in, everybody has the engineer's role, and yet may be an operator."""
+        return gate_of(self.request).required and self.request.state.person.role.includes(Role.ENGINEER)
 
     def submit(self, action: Coroutine[Any, Any, T]) -> Future[T]:
         self.request.state.acted = True

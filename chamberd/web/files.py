@@ -5,15 +5,18 @@ That folder may hold secrets, and an error message quotes what it found. So a fi
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
+
+from fastapi import HTTPException
 
 from chamberd.config.document import parse_document, read_document
 from chamberd.config.lot import COLUMNS, LIST_COLUMNS
 from chamberd.config.parameters import Scalar, read_parameters
 from chamberd.config.problems import InputError, Problems, quoted, refusal
 from chamberd.config.profile import shipped_profiles
+from chamberd.config.released import is_released, named_file
 from chamberd.config.site import Site
 from chamberd.config.table import MOST_BYTES, load_sheet
 from chamberd.config.table.header import headers
@@ -33,17 +36,21 @@ class ParameterChoice:
     default: Scalar
     choices: list[str]
     required: bool
+    locked: bool = False
+    min: Scalar | None = None
+    max: Scalar | None = None
 
 
 @dataclass(frozen=True)
 class ProfileChoice:
-    """`profile` is what a request to start a run calls it."""
+    """`profile` is what a request to start a run calls it. `released` is null if the site keeps no list."""
 
     profile: str
     name: str
     description: str
     shipped: bool
     parameters: list[ParameterChoice]
+    released: bool | None = None
 
 
 def _inside(site: Site, name: str, endings: tuple[str, ...]) -> Path | None:
@@ -69,10 +76,15 @@ def _is_a_lot(path: Path) -> bool:
     return False
 
 
-def profile_path(site: Site, name: str) -> Path:
-    if path := shipped_profiles().get(name):
-        return path
-    if path := _inside(site, name, (".toml",)):
+def profile_path(site: Site, name: str, *, unreleased_too: bool) -> Path:
+    shipped = shipped_profiles().get(name)
+    path = shipped or _inside(site, name, (".toml",))
+    if path and not unreleased_too and is_released(site, path) is False:
+        fix = "choose a released one, or ask an engineer to add it to site.released_profiles"
+        raise HTTPException(403, f"{quoted(name)} is not a released profile; {fix}")
+    if shipped:
+        return shipped
+    if path:
         if _is_a_profile(path):
             return path
         raise refusal(quoted(name), "is not a profile, since it has no steps; choose another file")
@@ -97,7 +109,12 @@ def _choice(name: str, path: Path, changed_ns: int, shipped: bool) -> ProfileCho
     except InputError:
         table = {}
     found = read_parameters(table, Problems())
-    parameters = [ParameterChoice(key, each.default, list(each.choices), each.required) for key, each in found.items()]
+    parameters = [
+        ParameterChoice(
+            key, each.default, list(each.choices), each.required, each.locked, each.bounds.min, each.bounds.max
+        )
+        for key, each in found.items()
+    ]
     title, description = (str(table.get(key, "")) for key in ("name", "description"))
     for key, each in found.items():
         for field, value in {"": each.default, **each.choices.get(str(each.default), {})}.items():
@@ -106,13 +123,17 @@ def _choice(name: str, path: Path, changed_ns: int, shipped: bool) -> ProfileCho
     return ProfileChoice(name, title or path.stem, description, shipped, parameters)
 
 
-def list_profiles(site: Site) -> list[ProfileChoice]:
-    """The site's own come first: those beside its file, and in a folder `profiles` there."""
+def list_profiles(site: Site, *, unreleased_too: bool) -> list[ProfileChoice]:
+    """The site's own come first: those beside its file, those in a folder `profiles` there, and released ones."""
     folder, found = site.path.parent, []
     names = sorted(str(path.relative_to(folder)) for at in (folder, folder / "profiles") for path in at.glob("*.toml"))
-    shipped = shipped_profiles()
-    for name in (*names[:MOST_LISTED], *shipped):
-        with suppress(InputError, OSError):
-            path = profile_path(site, name)
-            found.append(_choice(name, path, path.stat().st_mtime_ns, name in shipped))
+    shipped, names = shipped_profiles(), names[:MOST_LISTED]
+    released = {named_file(site, name): name.replace("\\", "/") for name in site.released_profiles or ()}
+    seen = {named_file(site, name) for name in (*names, *shipped)}
+    for name in (*names, *(name for path, name in released.items() if path not in seen), *shipped):
+        allowed = None if site.released_profiles is None else named_file(site, name) in released
+        if unreleased_too or allowed is not False:
+            with suppress(InputError, OSError):
+                path = profile_path(site, name, unreleased_too=True)
+                found.append(replace(_choice(name, path, path.stat().st_mtime_ns, name in shipped), released=allowed))
     return found

@@ -2,7 +2,8 @@
 
 import asyncio
 import json
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Request
@@ -11,9 +12,12 @@ from pydantic import Field
 from chamberd.config.document import Name
 from chamberd.config.durations import ambiguities_of
 from chamberd.config.fit import check_fit
-from chamberd.config.profile import load_profile
+from chamberd.config.parameters import ChangedParameter, Scalar
+from chamberd.config.profile import Profile, load_profile
 from chamberd.config.ranges import MOST_IN_RANGE
+from chamberd.config.serial_patterns import mismatches
 from chamberd.engine.credit.forecast import Forecast, foresee
+from chamberd.reports.conditions import Condition, conditions_of
 from chamberd.reports.plan import Line, sketch, timeline
 from chamberd.store import history
 from chamberd.web.access import OPERATOR
@@ -36,7 +40,12 @@ class PreviewRequest(Body):
 
 
 class Serials(Body):
+    """The chamber and the profile may each have a pattern for serials, so name them where they are known."""
+
     serials: list[Name] = Field(max_length=MOST_IN_RANGE)
+    chamber: Name | None = None
+    profile: Name | None = None
+    parameters: Parameters
 
 
 @dataclass(frozen=True)
@@ -63,26 +72,39 @@ class Preview:
     limits: dict[str, str]
     mechanisms: list[Expected]
     mode: str = "batch"
+    conditions: list[Condition] = field(default_factory=list)
+    changed_parameters: list[ChangedParameter] = field(default_factory=list)
+    serial_pattern: str | None = None
 
 
 @dataclass(frozen=True)
 class Doubts:
-    """`in_runs` has the chamber of each serial that is in a run now."""
+    """`in_runs` has the chamber of each serial that is in a run now, and `malformed` what is wrong with a serial.
+
+    With `refuses_failed`, one that has failed before can be loaded only as a repaired unit.
+    """
 
     failed_before: list[history.Sighting]
     in_runs: dict[str, str]
+    malformed: dict[str, str] = field(default_factory=dict)
+    refuses_failed: bool = False
 
 
 @router.get("/profiles")
 def profiles(call: Call) -> Profiles:
-    return Profiles(list_profiles(call.daemon.site))
+    """Those that the caller may start."""
+    return Profiles(list_profiles(call.daemon.site, unreleased_too=call.proven_engineer))
+
+
+def chosen_profile(call: Call, name: str, parameters: Mapping[str, Scalar]) -> Profile:
+    return load_profile(profile_path(call.daemon.site, name, unreleased_too=call.proven_engineer), parameters)
 
 
 @router.post("/chambers/{name}/preview")
 def preview(call: Call, name: str, request: PreviewRequest) -> Preview:
     """What a profile would do in this chamber, or why it cannot run there."""
     site, from_c = call.daemon.site, call.view(name).wiring.chamber.safe_temperature_c
-    profile = load_profile(profile_path(site, request.profile), request.parameters)
+    profile = chosen_profile(call, request.profile, request.parameters)
     ambiguities_of(profile).raise_any()
     check_fit(site, name, profile, set(request.slots or ()) or None)
     total = foresee(profile, from_c)
@@ -98,6 +120,9 @@ def preview(call: Call, name: str, request: PreviewRequest) -> Preview:
             for row, each in enumerate(profile.mechanisms)
         ],
         mode="rolling" if profile.rolling else "batch",
+        conditions=conditions_of(profile),
+        changed_parameters=profile.changed_parameters,
+        serial_pattern=site.pattern_for(name, profile.serial_pattern),
     )
 
 
@@ -121,16 +146,30 @@ async def read_lot(
         return await asyncio.to_thread(read_list, data, slots, encoding)
     order = {"job": "list", "slots": list(slots), "encoding": encoding}
     found = json.loads(await call.jobs.answer(order, data))  # a workbook can unpack to a lot
-    return Entries([Entry(**each) for each in found["lot"]], found["notes"])
+    return Entries(**found | {"lot": [Entry(**each) for each in found["lot"]]})
 
 
 @router.post("/serials/check")
 def check_serials(call: Call, request: Serials) -> Doubts:
-    """Which of these serials have failed before, or are in a chamber now."""
+    """Which of these serials have failed before, are in a chamber now, or do not match the pattern."""
     daemon, wanted = call.daemon, {serial.casefold(): serial for serial in request.serials}
     runs = [run for runner in daemon.runners.values() if (run := runner.view.run) and not run.state.status.ended]
     busy = {serial.casefold(): run.header.chamber for run in runs for _, serial in run.header.units.values()}
     return Doubts(
         history.failures_of(daemon.database, request.serials, simulated=daemon.simulated),
         {serial: busy[key] for key, serial in wanted.items() if key in busy},
+        _malformed(call, request),
+        daemon.site.refuse_failed_serials,
     )
+
+
+def _malformed(call: Call, request: Serials) -> dict[str, str]:
+    """Unless a profile is named, that of the chamber's rolling run counts."""
+    only_chamber = next(iter(call.daemon.runners)) if len(call.daemon.runners) == 1 else None
+    chamber = request.chamber or only_chamber
+    run = call.view(chamber).run if chamber else None
+    profile = run.header.profile if run and run.header.profile.rolling and not run.state.status.ended else None
+    if request.profile:
+        profile = chosen_profile(call, request.profile, request.parameters)
+    pattern = call.daemon.site.pattern_for(chamber, profile.serial_pattern if profile else None)
+    return mismatches({serial: serial for serial in request.serials}, pattern)

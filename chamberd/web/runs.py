@@ -3,36 +3,45 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Query
 from pydantic import Field
 
 from chamberd.config.document import Name
 from chamberd.config.durations import ambiguities_of
 from chamberd.config.fit import check_fit
-from chamberd.config.lot import load_lot, make_lot
+from chamberd.config.lot import Lot, load_lot_and_papers, make_lot
 from chamberd.config.notes import taking_notes
+from chamberd.config.papers import Papers
 from chamberd.config.problems import Problems
-from chamberd.config.profile import load_profile
+from chamberd.config.profile import Profile
 from chamberd.config.ranges import MOST_IN_RANGE
 from chamberd.config.table import Row
+from chamberd.engine.outcomes import Status
 from chamberd.store import queries
-from chamberd.store.records import RunRecord, RunSummary, StoredEvent
+from chamberd.store.records import RunRecord, StoredEvent
+from chamberd.store.run_list import RunFilter, Runs, find_runs
 from chamberd.web.access import ENGINEER, OPERATOR
 from chamberd.web.context import Body, Call, Limit, Offset
-from chamberd.web.files import lot_path, profile_path
-from chamberd.web.loading import Parameters
+from chamberd.web.files import lot_path
+from chamberd.web.loading import Parameters, chosen_profile
 from chamberd.web.units import LotEntry
 
 router = APIRouter(prefix="/api/v1/runs", tags=["runs"])
 
 
 class StartRequest(Body):
-    """`profile`, and `lot` if it is text, name files in the site file's folder. A shipped profile's name works too."""
+    """`profile`, and `lot` if it is text, name files in the site file's folder. A shipped profile's name works too.
+
+    `repaired` has the serials that are loaded although they have failed before.
+    """
 
     profile: Name
     lot: Annotated[list[LotEntry], Field(max_length=MOST_IN_RANGE)] | Name
     chamber: Name | None = None
     parameters: Parameters
+    lot_number: str | None = None
+    work_order: str | None = None
+    repaired: list[Name] = Field(default_factory=list, max_length=MOST_IN_RANGE)
 
 
 class AbortRequest(Body):
@@ -53,8 +62,12 @@ class Started(RunRecord):
 
 
 @dataclass(frozen=True)
-class Runs:
-    runs: list[RunSummary]
+class CheckedStart:
+    chamber: str
+    profile: Profile
+    lot: Lot
+    papers: Papers
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -62,32 +75,61 @@ class Events:
     events: list[StoredEvent]
 
 
-@router.post("", status_code=201, dependencies=[OPERATOR])
-def start(call: Call, request: StartRequest) -> Started:
+def check_start(call: Call, request: StartRequest) -> CheckedStart:
+    """Reads the files that the request names. The daemon checks the serials."""
     site = call.daemon.site
     chamber = call.view(site.pick_chamber(request.chamber)).name
     slots = site.chambers[chamber].slots
     problems, rolling = Problems(), False
+    papers = Papers.stated(request.lot_number, request.work_order, request.repaired)
     with taking_notes() as on_profile, problems.gathering():
-        profile = load_profile(profile_path(site, request.profile), request.parameters)
+        profile = chosen_profile(call, request.profile, request.parameters)
         rolling = profile.rolling
         ambiguities_of(profile).raise_any()
     with taking_notes() as on_lot, problems.gathering():
         if isinstance(request.lot, str):
-            lot = load_lot(lot_path(site, request.lot), slots, may_be_empty=rolling)
+            lot, papers = load_lot_and_papers(lot_path(site, request.lot), slots, papers, may_be_empty=rolling)
         else:
             rows = [Row(f"entry {number}", vars(entry), {}) for number, entry in enumerate(request.lot, 1)]
             lot = make_lot(rows, slots, "lot", may_be_empty=rolling)
     problems.raise_any()
     check_fit(site, chamber, profile, lot)
-    record = call.run(call.perform(call.daemon.start_run(chamber, profile, lot, call.actor)))
-    return Started(**vars(record), notes=on_profile + on_lot)
+    return CheckedStart(chamber, profile, lot, papers, on_profile + on_lot)
+
+
+@router.post("", status_code=201, dependencies=[OPERATOR])
+def start(call: Call, request: StartRequest) -> Started:
+    checked = check_start(call, request)
+    starting = call.daemon.start_run(checked.chamber, checked.profile, checked.lot, call.actor)
+    return Started(**vars(call.run(call.perform(starting))), notes=checked.notes)
 
 
 @router.get("")
-def runs(call: Call, limit: Limit = 100, offset: Offset = 0) -> Runs:
-    """Newest first."""
-    return Runs(queries.list_runs(call.daemon.database, limit, offset))
+def runs(
+    call: Call,
+    chamber: str | None = None,
+    product: str | None = None,
+    profile: str | None = None,
+    state: Annotated[list[Status] | None, Query()] = None,
+    since: str | None = None,
+    until: str | None = None,
+    lot_number: str | None = None,
+    work_order: str | None = None,
+    serial: str | None = None,
+    search: str | None = None,
+    simulated: bool | None = None,
+    limit: Limit = 100,
+    offset: Offset = 0,
+) -> Runs:
+    """Newest first, with the yield of each run and of all that match.
+
+    A text must be the whole value, in any case. `search` may be a part of a lot number, a work order or a serial.
+    `since` and `until` are about a run's start. Each is a day in UTC, which is included, or a time with its zone.
+    """
+    wanted = RunFilter(
+        chamber, product, profile, state, since, until, lot_number, work_order, serial, search, simulated
+    )
+    return find_runs(call.daemon.database, wanted, limit, offset)
 
 
 @router.get("/{run_id}")

@@ -124,13 +124,13 @@ def test_the_stop_and_the_status_work_while_every_worker_waits_for_the_database(
     shop = open_shop()
     shop.soak()
     waiting, release = [], threading.Event()
-    monkeypatch.setattr(queries, "list_runs", lambda *_: waiting.append(1) or (release.wait(PATIENCE_S) and []))
+    monkeypatch.setattr(queries, "list_alarms", lambda *_: waiting.append(1) or (release.wait(PATIENCE_S) and []))
     place = urlsplit(shop.url)
     with ExitStack() as stack:
         stack.callback(release.set)
         for _ in range(45):
             asking = stack.enter_context(socket.create_connection((place.hostname, place.port)))
-            asking.sendall(b"GET /api/v1/runs HTTP/1.1\r\nHost: localhost\r\n\r\n")
+            asking.sendall(b"GET /api/v1/alarms HTTP/1.1\r\nHost: localhost\r\n\r\n")
         eventually(lambda: len(waiting) == 40)
         client = shop.client()
         assert client.post("/api/v1/chambers/oven/stop").status_code == 200
