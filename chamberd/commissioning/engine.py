@@ -12,7 +12,7 @@ from chamberd.config.quantities import format_duration
 from chamberd.config.ranges import listed
 from chamberd.engine.chamber import Engine
 from chamberd.engine.events import NotNowError
-from chamberd.engine.feedback import Demand, Hours, Recap, Units
+from chamberd.engine.feedback import Hours, Recap, Units
 from chamberd.engine.judge import Experiments
 from chamberd.engine.judge.short_search import RISES_WITHIN_S
 from chamberd.engine.judge.shorts import LONGEST_INRUSH_S, SHORTEST_INRUSH_S, Searching
@@ -20,8 +20,8 @@ from chamberd.engine.protect import Protection
 from chamberd.engine.protect.rules import Condition
 from chamberd.engine.sense import Sensed
 from chamberd.engine.sense.channels import Liveness
+from chamberd.engine.sequence.manual import nothing_asked
 from chamberd.engine.sequence.sequencer import Sequenced
-from chamberd.engine.sequence.settings import settings_of
 from chamberd.engine.signals import Commands, Moment, Readings, Signal
 from chamberd.engine.wiring import Instruments
 
@@ -41,6 +41,7 @@ class Commissioning(Engine):
         self.too_warm = False
         self._began_s, self._begun = self.log.now.clock_s, False
         self._sense.watch(profile, Liveness.new(len(profile.checks), len(wiring.slots)), self._began_s)
+        self.alarms.make_way()
         self.protect.watch(profile)
         self._inrush_s = min(max(profile.detection.settle_s, SHORTEST_INRUSH_S), LONGEST_INRUSH_S)
         self._rise_s = max(RISES_WITHIN_S, 1.5 * wiring.chamber.scan_s)
@@ -48,7 +49,8 @@ class Commissioning(Engine):
         self._was_at_limit = np.zeros(len(self._sagging_s), dtype=np.bool_)
         self._overdrawn_scans, self._confirm = 0, profile.detection.confirm
         zeros = np.zeros(len(wiring.slots))
-        self._recap = Recap(True, Units(*[plan.loaded] * 4), Hours(zeros, zeros, 0.0), _at_room_temperature(plan))
+        demand = nothing_asked(wiring, plan.profile, plan.loaded)
+        self._recap = Recap(True, Units(*[plan.loaded] * 4), Hours(zeros, zeros, 0.0), demand)
 
     @property
     def ended(self) -> bool:
@@ -130,32 +132,3 @@ class Commissioning(Engine):
             return None
         alarms = " ".join(alarm.message for alarm in self.alarms.open.values())
         return f"A pattern was not switched and read within {format_duration(round(longest_s))}. {alarms}".strip()
-
-
-def _at_room_temperature(plan: Plan) -> Demand:
-    """The profile's own rails and loads. Without a setpoint, the chamber keeps its safe temperature."""
-    wiring, nobody = plan.wiring, plan.wiring.nobody
-    return Demand(
-        step=1,
-        unit_step=1,
-        setpoint_c=None,
-        humidity_pct=None,
-        events=frozenset(),
-        heat=False,
-        settings=settings_of(wiring, plan.profile, {plan.profile.setup: ~nobody}),
-        units=plan.loaded,
-        waiting=nobody,
-        on=nobody,
-        stressed=nobody,
-        resting=nobody,
-        baking=nobody,
-        judged=False,
-        at_readpoint=False,
-        handling=False,
-        cooling_down=False,
-        fair_c=(-math.inf, math.inf),
-        floor_c=wiring.chamber.min_temperature_c,
-        doubt_wait_s=math.inf,
-        longest_on_s=math.inf,
-        cycles=lambda: np.zeros(len(wiring.slots)),
-    )

@@ -3,13 +3,13 @@
 import asyncio
 from collections.abc import Callable, Collection, Coroutine, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from chamberd.config.address import Address
 from chamberd.config.site import Site
-from chamberd.daemon import systemd
+from chamberd.daemon import delayed_start, lock_outs, systemd
 from chamberd.daemon.clock import Clock
 from chamberd.daemon.hardware import Hardware
 from chamberd.daemon.lifecycle import recover_run
@@ -21,10 +21,13 @@ from chamberd.daemon.simulation import Twin, twin_type
 from chamberd.daemon.site_changes import Changes, in_force, plan_changes
 from chamberd.daemon.standby import STARTED, STOPPED
 from chamberd.daemon.stopping import safe_within
+from chamberd.daemon.trend import Trend
 from chamberd.engine.events import NotNowError
 from chamberd.engine.protect.alarms import Alarm
+from chamberd.engine.sequence import manual
 from chamberd.store import queries
 from chamberd.store.database import StoreError
+from chamberd.store.latest import latest_events
 from chamberd.store.records import EventRecord
 from chamberd.store.snapshot import Snapshot
 
@@ -32,6 +35,7 @@ SAFE_WAIT_S = 2.0
 """How long the first scan, and the answer to a stop, wait for the safe state. It is sent again meanwhile."""
 SCANNED_TOGETHER = 5
 """Waking for a few chambers at once costs much less than waking for each."""
+_LASTING = STARTED, STOPPED, manual.STARTED, manual.ENDED, *lock_outs.KINDS, *delayed_start.KINDS
 
 Spawn = Callable[[Coroutine[Any, Any, None]], "asyncio.Task[None]"]
 
@@ -43,11 +47,19 @@ class Memory:
     run: Snapshot | None = None
     alarms: tuple[Alarm, ...] = ()
     was_started: bool = False
+    events: tuple[EventRecord, ...] = ()
+    """From the database: the latest of each kind that sets or ends something lasting, oldest first."""
+    locked_out: Mapping[str, lock_outs.LockOut] = field(default_factory=dict)
+    trend: Trend | None = None
 
     @classmethod
     def of(cls, runner: Runner) -> "Memory":
         alarms = tuple(runner.engine.alarms.open.values())
-        return cls(runner.snapshot, alarms, bool(runner.standby and runner.standby.due))
+        was_started = bool(runner.standby and runner.standby.due)
+        return cls(runner.snapshot, alarms, was_started, (), runner.lock_outs.by_slot, runner.trend)
+
+    def latest(self, *kinds: str) -> str | None:
+        return next((event.kind for event in reversed(self.events) if event.kind in kinds), None)
 
 
 class Chambers:
@@ -58,6 +70,7 @@ class Chambers:
         twin: tuple[Twin, Mapping[str, Address]] | None,
         recorder: Recorder,
         spawn: Spawn,
+        after_scan: Callable[[Runner], None],
         *,
         attended: bool,
     ) -> None:
@@ -68,6 +81,7 @@ class Chambers:
         self.twins: dict[str, Twin] = dict.fromkeys(names, twin[0]) if twin else {}
         self.hardware = Hardware(site, names, twin[1] if twin else None)
         self._recorder, self._spawn, self._attended = recorder, spawn, attended
+        self._tell_scanned = after_scan
         self._listeners: list[Callable[[EventRecord], None]] = []
         self.runners: Mapping[str, Runner] = {name: self._new_runner(name, site) for name in names}
         self.waiting: Mapping[str, str] = {}
@@ -97,13 +111,17 @@ class Chambers:
         await safe_within(runners, SAFE_WAIT_S)
         await asyncio.gather(*(runner.scan() for runner in runners))
         for runner, phase in zip(runners, _phases(runners), strict=True):
-            runner.after_scan = partial(self._feed_watchdog, runner.name)
+            runner.after_scan = partial(self._after_scan, runner)
             self._loops[runner.name] = self._spawn(runner.scan_forever(phase))
 
     async def first_readings(self) -> None:
         """A run that began before them would begin with an alarm."""
         while any(port.is_new for port in self.hardware.instruments.values()):
             await asyncio.sleep(LOOK_AGAIN_S)
+
+    def _after_scan(self, runner: Runner) -> None:
+        self._tell_scanned(runner)
+        self._feed_watchdog(runner.name)
 
     def _feed_watchdog(self, chamber: str) -> None:
         """Only when every chamber has scanned since the last time, so that one stuck loop is noticed."""
@@ -118,22 +136,27 @@ class Chambers:
         with database.writing() if opening else database.reading() as connection:
             runs = {run.header.chamber: run for run in queries.latest_snapshots(connection, self.simulated)}
             alarms = queries.open_alarms(connection, self.simulated)
-            switched = queries.latest_kinds(connection, self.simulated, (STARTED, STOPPED))
+            events = latest_events(connection, self.simulated, _LASTING)
         return {
             name: Memory(
                 runs.get(name),
                 tuple(alarm.to_alarm() for alarm in alarms if alarm.chamber == name),
-                switched.get(name) == STARTED,
+                events=tuple(events.get(name, ())),
+                locked_out=lock_outs.still_locked(events.get(name, ())),
             )
-            for name in dict.fromkeys([*runs, *(alarm.chamber for alarm in alarms), *switched])
+            for name in dict.fromkeys([*runs, *(alarm.chamber for alarm in alarms), *events])
         }
 
     def remember(self, runner: Runner, memory: Memory) -> float | None:
         """If its run was cut off, that is loaded as interrupted, and the outage so far is returned."""
-        if runner.standby and memory.was_started:
+        if runner.standby and (memory.was_started or memory.latest(STARTED, STOPPED) == STARTED):
             runner.standby.take_over()
         with runner.acting(None) as engine:
             engine.alarms.restore(memory.alarms)
+            runner.lock_outs.by_slot, runner.trend = memory.locked_out, memory.trend or runner.trend
+            runner.delayed.restore(memory.events, self.clock, by_itself=self._attended)
+            if memory.latest(manual.STARTED, manual.ENDED) == manual.STARTED:
+                engine.log.add(manual.ENDED, "Manual mode ended. The daemon stopped without warning.")
         if (saved := memory.run) is None:
             return None
         if (twin := self.twins.get(runner.name)) and not saved.state.status.ended:

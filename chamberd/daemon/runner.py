@@ -12,7 +12,10 @@ from functools import partial
 from chamberd.config.quantities import format_duration
 from chamberd.config.site import Site
 from chamberd.daemon.clock import Clock
+from chamberd.daemon.delayed_start import DelayedStart
 from chamberd.daemon.hardware import Hardware
+from chamberd.daemon.lock_outs import LockOuts
+from chamberd.daemon.manual_status import manual_status
 from chamberd.daemon.recorder import Recorder
 from chamberd.daemon.rig import Rig
 from chamberd.daemon.sampling import Sampler
@@ -20,6 +23,7 @@ from chamberd.daemon.scribe import Origin, Scribe
 from chamberd.daemon.standby import Standby
 from chamberd.daemon.stored_runs import Amendment, amend_stored, with_amended, with_finishes
 from chamberd.daemon.tester import Tester
+from chamberd.daemon.trend import Trend
 from chamberd.daemon.view import View
 from chamberd.engine.chamber import Engine
 from chamberd.engine.events import EventLog
@@ -60,6 +64,8 @@ class Runner:
         self.standby = port and Standby(
             port, chamber.safe_temperature_c, chamber.interlocks.follow_time_s, self.engine.log
         )
+        self.lock_outs, self.delayed = LockOuts(self.engine.log), DelayedStart(self.engine.log)
+        self.trend = Trend()
         self.header: RunHeader | None = None
         self.sampler: Sampler | None = None
         self.snapshot: Snapshot | None = None
@@ -93,7 +99,8 @@ class Runner:
     @property
     def busy(self) -> bool:
         """Whether a reload must leave it alone. An interrupted run is safe, and can be taken over."""
-        return self.engine.state is not None and self.engine.state.status is not Status.INTERRUPTED
+        state = self.engine.state
+        return bool(self.engine.manual or self.delayed.booking or (state and state.status is not Status.INTERRUPTED))
 
     def retire(self) -> None:
         """A reload has replaced or removed it."""
@@ -123,7 +130,9 @@ class Runner:
             sampled = state is not None and state.status.active
             self._command(self.engine.step(readings, now, list(self._record_conditions())))
             if self.standby:
-                self.standby.follow(self._climate, run_is_over=state is None or state.status.ended)
+                over = not self.engine.manual and (state is None or state.status.ended)
+                self.standby.follow(self._climate, run_is_over=over)
+            self.trend.note(self.engine)
             self.tester.follow(self.engine.run, self.header)
             self.rig.beat(self.scans % 2 == 0)
             frame = None
@@ -150,6 +159,8 @@ class Runner:
 
     def _record_conditions(self) -> Iterator[Condition]:
         yield from self.warnings.values()
+        if not self.engine.alarms.trip:  # one cause, one alarm
+            yield from self.delayed.conditions()
         if self._overdue and (problems := self.unconfirmed):
             message = f"The safe state is NOT confirmed, and is being sent again. {'; '.join(problems)}."
             yield Condition("unsafe", "safe_state_unconfirmed", f"{message} Units may still be on.")
@@ -239,6 +250,7 @@ class Runner:
     def _record(self, frame: Frame | None, actor: str | None) -> None:
         engine, recorder = self.engine, self._recorder
         self._mark_gaps()
+        self.delayed.note_trip(engine.alarms.trip)
         state, header = (engine.state, self.header) if engine.state and self.header else (None, None)
         origin = Origin(self.name, self.simulated, None, None, actor)
         if state and header:
@@ -310,6 +322,9 @@ class Runner:
             blocked=engine.protect.slots_of(engine.alarms.open.values()),
             alarms=[AlarmRecord.of_alarm(a, self.name, self.simulated, run_id) for a in engine.alarms.open.values()],
             run=self.snapshot,
+            manual=manual_status(engine.manual, engine.log.now) if engine.manual else None,
+            delayed_start=self.delayed.status(),
+            locked_out=self.lock_outs.by_slot,
         )
 
     def _tell(self) -> None:

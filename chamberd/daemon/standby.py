@@ -1,4 +1,4 @@
-"""A chamber that a run has started is stopped again. A stopped chamber does not cool, so that comes last."""
+"""A chamber that chamberd has started is stopped again. A stopped chamber does not cool, so that comes last."""
 
 import math
 
@@ -68,7 +68,7 @@ class Standby:
     def _record(self) -> None:
         name, started = self._port.name, self._port.started
         if started and not self._recorded:
-            self._log.add(STARTED, f"{name} was stopped, and has been started for the run.")
+            self._log.add(STARTED, f"{name} was stopped, and has been started.")
         elif self._recorded and not started:
             self._log.add(STOPPED, f"{name} is stopped again.")
         self._recorded = started

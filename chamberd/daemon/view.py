@@ -8,6 +8,9 @@ from enum import StrEnum
 import numpy as np
 
 from chamberd.config.steps import ANY_TEMPERATURE, Readpoint, Soak, Stage
+from chamberd.daemon.delayed_start import DelayedStatus
+from chamberd.daemon.lock_outs import LockOut
+from chamberd.daemon.manual_status import ManualStatus
 from chamberd.daemon.unit_progress import RollingStatus, rolling_status, unit_progress
 from chamberd.engine.credit.coverage import MechanismCoverage, lagging
 from chamberd.engine.credit.forecast import factors, foresee, main_soak
@@ -64,6 +67,8 @@ class RunStatus(RunSummary):
     remaining_hours: float | None
     hours_to_target: float | None
     rolling: RollingStatus | None = None
+    cooling: bool = False
+    """The run stands still, and its chamber has been sent to the safe temperature. A plain pause keeps it hot."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +92,9 @@ class ChamberStatus:
     last_run: LastRun | None
     controlled: bool = field(default=True, kw_only=True)
     """False for a room, which has no setpoint."""
+    manual: ManualStatus | None = field(default=None, kw_only=True)
+    delayed_start: DelayedStatus | None = field(default=None, kw_only=True)
+    locked_out: list[LockOut] = field(default_factory=list, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -102,6 +110,8 @@ class SlotStatus:
     step: str | None = None
     step_number: int | None = None
     remaining_hours: float | None = None
+    locked_out: str | None = None
+    """The reason, if the slot takes no new unit."""
 
 
 def _known(value: float) -> float | None:
@@ -124,6 +134,9 @@ class View:
     alarms: list[AlarmRecord]
     run: Snapshot | None
     """The present run, or else the last."""
+    manual: ManualStatus | None = None
+    delayed_start: DelayedStatus | None = None
+    locked_out: Mapping[str, LockOut] = field(default_factory=dict)
 
     def _reading(self, point: int) -> float | None:
         return _known(self.readings.values[point]) if self.readings and self.readings.good[point] else None
@@ -143,6 +156,9 @@ class View:
             run=self._run_status(run) if run and not ended else None,
             last_run=LastRun(**vars(run.summary()), units_untested=run.units_untested) if run and ended else None,
             controlled=self.wiring.chamber.controller is not None,
+            manual=self.manual,
+            delayed_start=self.delayed_start,
+            locked_out=list(self.locked_out.values()),
         )
 
     def _run_status(self, run: Snapshot) -> RunStatus:
@@ -181,10 +197,13 @@ class View:
             remaining_hours=round(hours(max(remaining_s, 0.0)), 4),
             hours_to_target=to_target_h,
             rolling=None,
+            cooling=state.is_cooling,
         )
         if not profile.rolling:
             return status
         rolling, remaining_h = rolling_status(run)
+        unusable = int((self.wiring.among(self.locked_out) & ~units.loaded).sum())
+        rolling = replace(rolling, slots_free=rolling.slots_free - unusable)
         status = replace(status, step_number=0, cycle=None, cycles_total=None, hours_to_target=None)
         return replace(status, rolling=rolling, remaining_hours=remaining_h)
 
@@ -230,6 +249,7 @@ class View:
                 readings={name: known[index] for name, (points, known) in measured.items() if points[index]},
                 unit=units.get(slot),
                 done=slot in units and slot not in testing,
+                locked_out=self.locked_out[slot].reason if slot in self.locked_out else None,
                 **(vars(progress[index]) if index in progress else {}),
             )
             for index, slot in enumerate(wiring.slots)

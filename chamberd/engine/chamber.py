@@ -1,15 +1,20 @@
 """The engine of one chamber: readings in, commands out, with or without a run."""
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from chamberd.config.profile import Profile
+from chamberd.config.quantities import format_duration
 from chamberd.engine.drive import Drive
 from chamberd.engine.events import EventLog, NotNowError
+from chamberd.engine.feedback import Demand
 from chamberd.engine.outcomes import Status
 from chamberd.engine.protect import Protect
-from chamberd.engine.protect.rules import Action, Condition
+from chamberd.engine.protect.rules import Condition
 from chamberd.engine.run import Run, change_status
 from chamberd.engine.sense import Sense, Sensed
+from chamberd.engine.sequence.manual import ENDED, STARTED, Manual
 from chamberd.engine.sequence.scan import Scan
 from chamberd.engine.sequence.sequencer import End
 from chamberd.engine.signals import Commands, Moment, Readings
@@ -27,6 +32,9 @@ class Engine:
         self.state: RunState | None = None
         """The present run's. It is here without a `_run` while that run is interrupted."""
         self._run: Run | None = None
+        self.manual: Manual | None = None
+        self._preheat_c: float | None = None
+        """What a run that started from manual mode keeps the chamber at, until it has a setpoint of its own."""
         self.sensed: Sensed | None = None
         self.suspicious = False
         """Whether a unit is out of its limits, so that the next scan should read the settings back."""
@@ -42,9 +50,11 @@ class Engine:
         """One scan. What `judge` and `sequence` find wrong reaches `protect` in the next."""
         self.log.now = now
         run, wanted, found = self.run, self._drive.wanted, self._conditions
-        recap = run.recap() if run else None
-        self.sensed = sensed = self._sense.scan(readings, now.clock_s, recap, wanted)
-        protection = self.protect.scan(sensed, recap, wanted, [*external, *(found if run else ())])
+        recap, manual = run.recap() if run else None, self.manual.demand if self.manual else None
+        if recap and self._preheat_c is not None:
+            recap = replace(recap, demand=self._kept_warm(recap.demand))
+        self.sensed = sensed = self._sense.scan(readings, now.clock_s, recap, wanted, manual)
+        protection = self.protect.scan(sensed, recap, wanted, [*external, *(found if run else ())], manual)
         self.door_opened = run is None and (self.door_opened or "door" in sensed.contacts)
         if run and recap:
             run.note_time(sensed)
@@ -58,6 +68,11 @@ class Engine:
             self._drive.scan(sensed, protection, judged.experiments, sequenced)
             self._conditions, self.suspicious = [*judged.conditions, *sequenced.conditions], judged.suspicious
             self._conclude(run, sequenced.end, sequenced.overdue)
+        elif self.manual:
+            self.manual.scan(sensed, protection)
+            self._end_manual_on_a_trip()
+        if self.manual and self.manual.is_over(now.clock_s):
+            self.end_manual("Its time is up.")
         return self.commands()
 
     def _conclude(self, run: Run, end: End | None, overdue: Condition | None = None) -> None:
@@ -68,9 +83,44 @@ class Engine:
 
     def commands(self) -> Commands:
         """The wanted state. Ask after an action too, so that it need not wait for the next scan."""
-        run = self.run
-        demand = run.sequence.demand if run and not self.alarms.stop else None
-        return self._drive.commands(demand, running=bool(run and run.state.status is Status.RUNNING))
+        run, demand = self.run, None
+        running = bool(run and run.state.status is Status.RUNNING)
+        if not (run and running and run.sequence.demand.setpoint_c is None):
+            self._preheat_c = None
+        if run:
+            demand = self._kept_warm(run.sequence.demand)
+        elif self.manual and not self.manual.waits_for:
+            demand = self.manual.demand
+        return self._drive.commands(None if self.alarms.stop else demand, running=running)
+
+    def _kept_warm(self, demand: Demand) -> Demand:
+        return demand if self._preheat_c is None else replace(demand, setpoint_c=self._preheat_c, heat=True)
+
+    def set_manual(self, profile: Profile, actor: str) -> None:
+        """Begin manual mode, or change it. The profile is one soak without power, whose length is the deadline."""
+        self.check_ready()
+        self.manual = manual = self.manual or Manual(self.wiring)
+        manual.set(profile, self.log.now.clock_s, actor)
+        self.protect.watch(profile)
+        seconds = round(manual.ends_s - self.log.now.clock_s, 3)
+        data = {"setpoint_c": manual.setpoint_c, "humidity_pct": manual.humidity_pct, "outputs": sorted(manual.outputs)}
+        self.log.add(STARTED, f"Manual mode: {manual}, for {format_duration(seconds)}.", seconds=seconds, **data)
+
+    def end_manual(self, reason: str, **data: object) -> None:
+        if self.manual:
+            self.manual = None
+            self.log.add(ENDED, f"Manual mode ended. {reason}", **data)
+
+    def _end_manual_on_a_trip(self) -> None:
+        if trip := self.alarms.trip:
+            self.end_manual(trip.message)
+
+    def _start_from_manual(self, manual: Manual, profile: Profile) -> None:
+        self._preheat_c = manual.kept_for(profile)
+        now_c = self.sensed.climate.chamber_c if self.sensed else math.nan
+        found_c, reads = (None, "") if math.isnan(now_c) else (round(now_c, 2), f", and read {now_c:.1f} °C")
+        reason = f"The run starts from it: the chamber was set to {manual}{reads}. That time earns nothing."
+        self.end_manual(reason, setpoint_c=manual.setpoint_c, temperature_c=found_c)
 
     def check_ready(self) -> None:
         if self.state and not self.state.status.ended:
@@ -78,8 +128,8 @@ class Engine:
         self.check_untripped()
 
     def check_untripped(self) -> None:
-        if (stop := self.alarms.stop) and stop.action is Action.TRIP:
-            raise NotNowError(f"the chamber has tripped; clear it first ({stop.message})")
+        if trip := self.alarms.trip:
+            raise NotNowError(f"the chamber has tripped; clear it first ({trip.message})")
 
     def load(self, profile: Profile, state: RunState) -> Run:
         """Take on a new run, or an interrupted one that is about to be resumed."""
@@ -87,6 +137,8 @@ class Engine:
         self._sense.watch(profile, state.sense, self.log.now.clock_s)
         self.protect.watch(profile)
         self._drive.clear_trips()
+        if self.manual:
+            self._start_from_manual(self.manual, profile)
         return self._run
 
     def under_way(self) -> Run:
@@ -99,9 +151,9 @@ class Engine:
             raise NotNowError(f"the run is {self.state.status if self.state else 'over'}")
         return self.state
 
-    def hold(self) -> None:
-        """Unit power goes off and the clocks stop. The chamber keeps its temperature."""
-        self.under_way().hold()
+    def hold(self, *, cool: bool = False) -> None:
+        """Unit power goes off and the clocks stop. The chamber keeps its temperature, unless it is to `cool`."""
+        self.under_way().hold(cool=cool)
 
     def resume(self) -> None:
         state = self._state_if(Status.HELD, Status.INTERRUPTED)
@@ -116,6 +168,7 @@ class Engine:
         change_status(state, self.log, Status.ABORTED, reason)
 
     def interrupt(self, reason: str) -> None:
+        self.end_manual(reason)
         if self.state and self.state.status.active:
             self.state.sequence.lose_setpoint()
             change_status(self.state, self.log, Status.INTERRUPTED, reason)
@@ -169,5 +222,6 @@ class Engine:
     def stop(self, why: Condition) -> None:
         """Raise an alarm for a reason that no sensor shows."""
         self.alarms.raise_now(self.protect.explained(why))
+        self._end_manual_on_a_trip()
         if (run := self.run) and self.alarms.stop:
             run.follow(self.alarms.stop, end_on_trip=self._end_on_trip)

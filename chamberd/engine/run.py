@@ -71,12 +71,15 @@ class Run:
         elif state.status is Status.HELD and not state.needs_person:
             change_status(state, self._log, Status.RUNNING, None)
 
-    def hold(self) -> None:
-        if self.state.needs_person:
+    def hold(self, *, cool: bool) -> None:
+        """A run that is paused at its temperature can still be told to cool."""
+        if self.state.needs_person and (self.state.is_cooling or not cool):
             raise NotNowError("the run is already held")
         self.state.needs_person = True
         self.sequence.hold()
-        change_status(self.state, self._log, Status.HELD, "Held by an operator.")
+        if cool:
+            self.sequence.lose_setpoint()
+        change_status(self.state, self._log, Status.HELD, f"Paused by an operator{', to cool' * cool}.")
 
     def resume(self) -> None:
         self.state.needs_person = False

@@ -46,6 +46,11 @@ class RunState:
     def units(self) -> Units:
         return self.judge.verdicts.units()
 
+    @property
+    def is_cooling(self) -> bool:
+        """Whether the run stands still with its chamber sent to the safe temperature, and not kept at its own."""
+        return self.status in (Status.HELD, Status.INTERRUPTED) and self.sequence.setpoint.now_c is None
+
     def explain(self, slot: int) -> str | None:
         """The reason for a unit's verdict, and what to check if it is incomplete. None while it is in test."""
         verdicts, case = self.judge.verdicts, self.judge.doubts.by_slot.get(slot)

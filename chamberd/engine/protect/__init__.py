@@ -6,7 +6,7 @@ from itertools import groupby
 
 from chamberd.config.profile import Profile
 from chamberd.engine.events import EventLog
-from chamberd.engine.feedback import Recap, Wanted
+from chamberd.engine.feedback import Demand, Recap, Units, Wanted
 from chamberd.engine.protect.alarms import Alarm, Alarms
 from chamberd.engine.protect.dew import Dew, watch_dew
 from chamberd.engine.protect.hot_units import HotUnits, cause_of
@@ -41,7 +41,7 @@ class Protect:
         self._interlocks, self._hot_units = Interlocks(wiring), HotUnits(wiring)
         self._lost, self._outputs = LostReadings(wiring, instruments.lines), OutputFaults(wiring)
         self._profile: Profile | None = None
-        self._dew = Dew()
+        self._dew, self._no_units = Dew(), Units(*[wiring.nobody] * 4)
         self._own_alarms: Sequence[str] = ()
         self._has_own_rails = wiring.where(lambda bank: not bank.shares_a_rail)
 
@@ -49,19 +49,27 @@ class Protect:
         self._profile, self._dew = profile, Dew.at_first(profile)
         self._lost.watch(profile)
 
-    def scan(self, sensed: Sensed, recap: Recap | None, wanted: Wanted, others: Iterable[Condition]) -> Protection:
-        """`others` are what the daemon and the later stages have found wrong."""
+    def scan(
+        self,
+        sensed: Sensed,
+        recap: Recap | None,
+        wanted: Wanted,
+        others: Iterable[Condition],
+        manual: Demand | None = None,
+    ) -> Protection:
+        """`others` are what the daemon and the later stages have found wrong. `manual` counts as a run of no units."""
         self._record_changes(sensed)
-        profile = self._profile if recap else None
+        demand, units = (recap.demand, recap.units) if recap else (manual, self._no_units if manual else None)
+        profile = self._profile if demand else None
         conditions = [
             *others,
-            *self._interlocks.check(sensed, profile, recap.demand if recap else None),
+            *self._interlocks.check(sensed, profile, demand),
             *self._hot_units.check(sensed, profile, recap),
-            *self._lost.check(sensed, recap.units if recap else None),
-            *self._outputs.check(sensed, recap, wanted),
+            *self._lost.check(sensed, units),
+            *self._outputs.check(sensed, recap, wanted, in_use=demand is not None),
         ]
-        if recap and profile:
-            self._dew = watch_dew(self._dew, self._wiring, profile, sensed.climate, recap.units.in_test)
+        if units and profile:
+            self._dew = watch_dew(self._dew, self._wiring, profile, sensed.climate, units.in_test)
             conditions += filter(None, [self._dew.condition])
         self._own_alarms = sensed.readings.own_alarms
         self.alarms.update(map(self.explained, conditions))

@@ -30,6 +30,11 @@ class Alarm:
     def latched(self) -> bool:
         return self.action is Action.TRIP or (self.kind in RULES and RULES[self.kind].latches)
 
+    @property
+    def hinders(self) -> bool:
+        """Whether it costs a run something for as long as it is open, without being a trip."""
+        return self.action is Action.HOLD or (self.action is Action.ALARM and bool(self.slots))
+
 
 class Alarms:
     def __init__(self, log: EventLog, id_prefix: str, scan_s: float) -> None:
@@ -40,6 +45,8 @@ class Alarms:
         self._returns: dict[tuple[str, str], deque[float]] = {}
         self._window_s = max(RECURRING_WITHIN_S, RECURRING_WITHIN_SCANS * scan_s)
         self._absent: dict[str, int] = {}
+        self._inherited: set[str] = set()
+        """The causes from before this run, which its first scan judges anew."""
         self._changed: dict[str, Alarm] = {}
         self.open: dict[str, Alarm] = {}
         self.suspicious = False
@@ -56,6 +63,16 @@ class Alarms:
                 self._close(younger)
             self.open[alarm.cause] = alarm
 
+    def make_way(self) -> None:
+        """Before a new run. A trip stays. So does a fault of the equipment, if the run's first scan finds it too."""
+        self._seen = {key: seen for key, seen in self._seen.items() if not RULES[key[1]].of_a_run}
+        self._returns = {key: times for key, times in self._returns.items() if not RULES[key[1]].of_a_run}
+        present = {cause for cause, _ in self._seen}
+        for alarm in [each for each in self.open.values() if each.action is not Action.TRIP]:
+            if (alarm.kind in RULES and RULES[alarm.kind].of_a_run) or (alarm.hinders and alarm.cause not in present):
+                self._close(alarm)
+        self._inherited = {cause for cause, alarm in self.open.items() if alarm.hinders}
+
     def drain_changed(self) -> list[Alarm]:
         changed, self._changed = self._changed, {}
         return list(changed.values())
@@ -66,6 +83,10 @@ class Alarms:
         worst = max(self.open.values(), key=lambda alarm: alarm.action) if self.open else None
         return worst if worst and worst.action > Action.ALARM else None
 
+    @property
+    def trip(self) -> Alarm | None:
+        return stop if (stop := self.stop) and stop.action is Action.TRIP else None
+
     def update(self, conditions: Iterable[Condition]) -> None:
         now_s, self.suspicious = self._log.now.clock_s, False
         seen: dict[tuple[str, str], tuple[int, float, float | None]] = {}
@@ -75,11 +96,16 @@ class Alarms:
             scans += condition.read_s is None or condition.read_s != read_s
             seen[key] = scans, since_s, condition.read_s
             self.suspicious |= condition.read_s is not None and scans < rule.scans
-            if scans >= rule.scans and now_s - since_s >= rule.lasting_s:
+            stands = condition.cause in self._inherited and self.open[condition.cause].kind == condition.kind
+            if stands or (scans >= rule.scans and now_s - since_s >= rule.lasting_s):
                 self.raise_now(condition)
             elif rule.recurs and key not in self._seen:
                 self._note_return(condition, now_s)
         self._seen = seen
+        for cause in sorted(self._inherited):
+            if self.open[cause].hinders and (cause, self.open[cause].kind) not in seen:
+                self._close(self.open[cause])
+        self._inherited = set()
         self._returns = {key: times for key, times in self._returns.items() if now_s - times[-1] <= self._window_s}
         recurring = [key for key, times in self._returns.items() if self._keeps_coming(times, now_s)]
         present = {cause for cause, _ in [*seen, *recurring]}
@@ -155,5 +181,6 @@ class Alarms:
     def _close(self, alarm: Alarm, keep: Alarm | None = None) -> None:
         self._put(replace(alarm, cleared_utc_s=self._log.now.utc_s), "alarm_cleared")
         del self.open[alarm.cause]
+        self._inherited.discard(alarm.cause)
         if keep:
             self.open[keep.cause] = keep

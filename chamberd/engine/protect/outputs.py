@@ -21,11 +21,12 @@ class OutputFaults:
         self._settings: Settings | None = None
         self._before_v, self._changed_s = np.full((2, len(wiring.supplies.channels) + 1), -np.inf)
 
-    def check(self, sensed: Sensed, recap: Recap | None, wanted: Wanted) -> Iterator[Condition]:
+    def check(self, sensed: Sensed, recap: Recap | None, wanted: Wanted, *, in_use: bool) -> Iterator[Condition]:
+        """The chamber is `in_use` during a run and in manual mode."""
         readings, wiring = sensed.readings, self._wiring
         units = recap.units.in_test if recap else wiring.nobody
-        yield from self._controller(readings, in_run=recap is not None)
-        yield from self._events(readings, wanted.events, in_run=recap is not None)
+        yield from self._controller(readings, in_use=in_use)
+        yield from self._events(readings, wanted.events, in_use=in_use)
         for name in readings.unsteady:
             message = (
                 f"{name} keeps losing its outputs or settings. Check its power, and that nothing else commands it."
@@ -33,7 +34,7 @@ class OutputFaults:
             yield Condition(f"unsteady {name}", "settings_unsteady", message)
         if readings.good[wiring.heater] and readings.values[wiring.heater] != Outcome.OBEYED:
             message = f"The heater's relay ({wiring.chamber.heater}) does not follow its command. Check the relay."
-            yield Condition("heater", "heater_stuck", message, action=None if recap else Action.ALARM)
+            yield Condition("heater", "heater_stuck", message, action=None if in_use else Action.ALARM)
         if recap and wiring.supplies.channels:
             yield from self._too_high(readings, recap.demand.settings, sensed.now_s)
         if not sensed.power.obeyed or np.count_nonzero(wanted.stuck_open):
@@ -43,7 +44,7 @@ class OutputFaults:
             slots = wiring.names(empty)
             yield Condition("empty", "slot_empty", f"No unit is seated in {listed(slots)}.", slots, cuts_power=True)
 
-    def _controller(self, readings: Readings, *, in_run: bool) -> Iterator[Condition]:
+    def _controller(self, readings: Readings, *, in_use: bool) -> Iterator[Condition]:
         wiring, name = self._wiring, self._wiring.chamber.controller
         if name is None or not readings.good[wiring.running]:
             return
@@ -53,17 +54,17 @@ class OutputFaults:
             found = f" (its setpoint is {readings.values[wiring.setpoint]:g} °C)" * bool(readings.good[wiring.setpoint])
             message = f"{name} does not take its settings{found}."
             message += readings.refusal(name) or " Check its panel lock, and that it runs no program of its own."
-            yield Condition("setpoint", "setpoint_refused", message, action=None if in_run else Action.ALARM)
-        elif in_run and not readings.values[wiring.running]:
+            yield Condition("setpoint", "setpoint_refused", message, action=None if in_use else Action.ALARM)
+        elif in_use and not readings.values[wiring.running]:
             advice = " Find out why before you start it again." if readings.own_alarms else " Set it to run."
             message = f"{name} is not controlling.{readings.refusal(name) or advice}"
             yield Condition("setpoint", "setpoint_refused", message)
 
-    def _events(self, readings: Readings, wanted: frozenset[str], *, in_run: bool) -> Iterator[Condition]:
+    def _events(self, readings: Readings, wanted: frozenset[str], *, in_use: bool) -> Iterator[Condition]:
         for name, channel in self._wiring.chamber.events.items():
             if self._wiring.event_state(name, readings) is (name not in wanted):
                 message = f"The output {name} ({channel}) does not follow its command."
-                yield Condition("event", "event_stuck", message, action=None if in_run else Action.ALARM)
+                yield Condition("event", "event_stuck", message, action=None if in_use else Action.ALARM)
                 return
 
     def _highest_v(self, settings: Settings, now_s: float) -> Floats:

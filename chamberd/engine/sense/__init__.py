@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from chamberd.config.profile import Profile
-from chamberd.engine.feedback import Recap, Wanted
+from chamberd.engine.feedback import Demand, Recap, Wanted
 from chamberd.engine.sense.channels import ChannelReader, Channels, Liveness
 from chamberd.engine.sense.loads import LoadReader
 from chamberd.engine.sense.power import Power, PowerReader, PowerTimes
@@ -105,12 +105,14 @@ class Sense:
         self._units.loads.renew(slot)
         self._reports.note_loading(self._wiring.only(slot), now_s)
 
-    def scan(self, readings: Readings, now_s: float, recap: Recap | None, wanted: Wanted) -> Sensed:
+    def scan(
+        self, readings: Readings, now_s: float, recap: Recap | None, wanted: Wanted, manual: Demand | None = None
+    ) -> Sensed:
         wiring, demand, units = self._wiring, recap.demand if recap else None, self._units if recap else None
         power = self._power.read(readings, demand.settings if demand else None)
         settle_s = units.profile.detection.settle_s if units else 0.0
         readings, reports = self._reports.read(readings, power, wanted.on, settle_s, now_s)
-        climate = self._temperatures.read(readings, now_s, demand)
+        climate = self._temperatures.read(readings, now_s, demand or manual)
         evidence, values, rows = None, None, {}
         if recap and units:
             values = units.values.read(readings, reports)
