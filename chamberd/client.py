@@ -1,7 +1,7 @@
 """A client for a running daemon's HTTP API. Results are the API's JSON documents, as dicts and lists."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, Self
 from urllib.parse import quote, urlsplit
 
@@ -16,6 +16,10 @@ Json = dict[str, Any]
 _PAGE = 1000
 _BRIEF = {"Prefer": "return=minimal"}
 _OVER = ("completed", "aborted", "faulted")
+_FILTERS = (
+    *("chamber", "product", "profile", "state", "since", "until"),
+    *("lot_number", "work_order", "serial", "search", "simulated"),
+)
 
 
 class ClientError(Exception):
@@ -49,7 +53,7 @@ class Client:
         self._http.close()
 
     def _call(
-        self, method: str, *path: str, body: object = None, headers: Mapping[str, str] | None = None, **query: int
+        self, method: str, *path: str, body: object = None, headers: Mapping[str, str] | None = None, **query: Any
     ) -> Any:
         try:
             route = "/".join(quote(part, safe="") for part in path)
@@ -74,6 +78,13 @@ class Client:
         """Newest first."""
         return list(self._call("GET", "runs", limit=limit, offset=offset)["runs"])
 
+    def history(self, limit: int = 100, offset: int = 0, **filters: str | bool | Sequence[str] | None) -> Json:
+        """The `runs` that meet the filters of `GET /runs`, such as `lot_number`, and their `totals` with the yield."""
+        if unknown := filters.keys() - _FILTERS:
+            raise TypeError(f"there is no filter {min(unknown)!r}; expected one of {', '.join(_FILTERS)}")
+        given: Json = {name: value for name, value in filters.items() if value is not None}
+        return dict(self._call("GET", "runs", limit=limit, offset=offset, **given))
+
     def run(self, run_id: str) -> Json:
         return self._document("GET", "runs", run_id)
 
@@ -96,14 +107,18 @@ class Client:
         *,
         chamber: str | None = None,
         parameters: Mapping[str, str | float | bool] | None = None,
+        lot_number: str | None = None,
+        work_order: str | None = None,
+        repaired: Sequence[str] = (),
     ) -> Json:
         """`profile` is a shipped one, or a file in the daemon's site folder. `lot` has the serial in each slot.
 
-        The lot of a rolling run may be empty.
+        The lot of a rolling run may be empty. `repaired` has the serials to take although they have failed before.
         """
         units = [{"slot": slot, "serial": serial} for slot, serial in lot.items()]
         body = {"profile": profile, "lot": units, "chamber": chamber, "parameters": dict(parameters or {})}
-        return self._document("POST", "runs", body=body)
+        papers = {"lot_number": lot_number, "work_order": work_order, "repaired": repaired}
+        return self._document("POST", "runs", body=body | {key: each for key, each in papers.items() if each})
 
     def hold(self, run_id: str) -> Json:
         return self._document("POST", "runs", run_id, "hold")
@@ -114,9 +129,10 @@ class Client:
     def abort(self, run_id: str, reason: str | None = None) -> Json:
         return self._document("POST", "runs", run_id, "abort", body={"reason": reason})
 
-    def load(self, run_id: str, slot: str, serial: str) -> Json:
-        """Put a unit into an empty slot of a rolling run."""
-        return self._document("POST", "runs", run_id, "units", body={"slot": slot, "serial": serial})
+    def load(self, run_id: str, slot: str, serial: str, *, repaired: bool = False) -> Json:
+        """Put a unit into an empty slot of a rolling run. With `repaired`, also one that has failed before."""
+        body = {"slot": slot, "serial": serial, **({"repaired": True} if repaired else {})}
+        return self._document("POST", "runs", run_id, "units", body=body)
 
     def finish(self, run_id: str) -> Json:
         """Let a rolling run take no more units. It completes when the last is done."""

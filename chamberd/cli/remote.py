@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from chamberd.cli.options import Chamber, Encoding, Json, LotFile, Set, parameter_values
+from chamberd.cli.options import Chamber, Encoding, Json, LotFile, LotNumber, Repaired, Set, WorkOrder, parameter_values
 from chamberd.cli.output import console, exit_status, print_json, printing_notes, refusing
 from chamberd.config.problems import quoted, refusal
 
@@ -31,7 +31,7 @@ class Moment(StrEnum):
 
 
 @contextmanager
-def _connected(url: str, token: str | None, as_json: bool) -> Iterator["Client"]:
+def connected(url: str, token: str | None, as_json: bool) -> Iterator["Client"]:
     from chamberd.client import Client, ClientError
 
     with refusing(as_json):
@@ -72,7 +72,7 @@ def status(url: Url = DEFAULT_URL, token: Token = None, as_json: Json = False) -
     from chamberd.cli.progress import status_rows
     from chamberd.daemon.view import ChamberStatus
 
-    with _connected(url, token, as_json) as client:
+    with connected(url, token, as_json) as client:
         document = client.status()
     if as_json:
         print_json(document)
@@ -94,6 +94,9 @@ def start(
     lot: LotFile,
     chamber: Chamber = None,
     values: Set = None,
+    lot_number: LotNumber = None,
+    work_order: WorkOrder = None,
+    repaired: Repaired = None,
     wait: Annotated[bool, typer.Option("--wait", help="Wait for the end, and exit as `run` does.")] = False,
     encoding: Encoding = None,
     url: Url = DEFAULT_URL,
@@ -101,12 +104,14 @@ def start(
     as_json: Json = False,
 ) -> None:
     """Start a run on a running daemon."""
-    from chamberd.config.lot import load_lot
+    from chamberd.config.lot import load_lot_and_papers
+    from chamberd.config.papers import Papers
 
-    with _connected(url, token, as_json) as client:
+    with connected(url, token, as_json) as client:
         with printing_notes() as notes:
-            units = load_lot(lot, _slots_of(client, chamber), may_be_empty=True)
-            run = client.start(profile, units, chamber=chamber, parameters=parameter_values(values))
+            stated = Papers.stated(lot_number, work_order, repaired)
+            units, papers = load_lot_and_papers(lot, _slots_of(client, chamber), stated, may_be_empty=True)
+            run = client.start(profile, units, chamber=chamber, parameters=parameter_values(values), **vars(papers))
             notes.extend(run.get("notes", ()))
         run = client.wait(run["id"]) if wait else run
     _show(run | {"notes": notes}, as_json)
@@ -122,13 +127,13 @@ def _slots_of(client: "Client", chamber: str | None) -> list[str] | None:
 
 def hold(run: Which = None, url: Url = DEFAULT_URL, token: Token = None, as_json: Json = False) -> None:
     """Switch a run's units off and stop its clocks."""
-    with _connected(url, token, as_json) as client:
+    with connected(url, token, as_json) as client:
         _show(client.hold(_under_way(client, run)["id"]), as_json)
 
 
 def resume(run: Which = None, url: Url = DEFAULT_URL, token: Token = None, as_json: Json = False) -> None:
     """Go on with a held or interrupted run."""
-    with _connected(url, token, as_json) as client:
+    with connected(url, token, as_json) as client:
         _show(client.resume(_under_way(client, run)["id"]), as_json)
 
 
@@ -140,7 +145,7 @@ def abort(
     as_json: Json = False,
 ) -> None:
     """End a run now. Units that have not finished their test end incomplete."""
-    with _connected(url, token, as_json) as client:
+    with connected(url, token, as_json) as client:
         _show(client.abort(_under_way(client, run)["id"], reason), as_json)
 
 
@@ -148,13 +153,14 @@ def load(
     slot: Annotated[str, typer.Argument(metavar="SLOT", help="An empty slot.")],
     serial: Annotated[str, typer.Argument(metavar="SERIAL", help="The unit's serial.")],
     run: Which = None,
+    repaired: Annotated[bool, typer.Option("--repaired", help="Take it although it has failed before.")] = False,
     url: Url = DEFAULT_URL,
     token: Token = None,
     as_json: Json = False,
 ) -> None:
     """Put a unit into a rolling run. It starts its steps by itself."""
-    with _connected(url, token, as_json) as client:
-        found = client.load(_under_way(client, run)["id"], slot, serial)
+    with connected(url, token, as_json) as client:
+        found = client.load(_under_way(client, run)["id"], slot, serial, repaired=repaired)
     if not as_json:
         unit = _latest_in(found, slot)
         console().print(f"{unit['serial']} is loaded in {unit['slot']}.")
@@ -163,7 +169,7 @@ def load(
 
 def finish(run: Which = None, url: Url = DEFAULT_URL, token: Token = None, as_json: Json = False) -> None:
     """Let a rolling run take no more units. It completes when the last is done."""
-    with _connected(url, token, as_json) as client:
+    with connected(url, token, as_json) as client:
         found = client.finish(_under_way(client, run)["id"])
     if not as_json:
         console().print("The run takes no more units, and completes when the last is done.")
@@ -185,7 +191,7 @@ def take_out(
     as_json: Json = False,
 ) -> None:
     """Switch one unit off for good. Unless it has its verdict, it ends incomplete."""
-    with _connected(url, token, as_json) as client:
+    with connected(url, token, as_json) as client:
         found = client.take_out(_under_way(client, run)["id"], slot, note)
     if not as_json:
         unit = _latest_in(found, slot)
@@ -201,7 +207,7 @@ def skip(
     as_json: Json = False,
 ) -> None:
     """Skip the rest of the present step. Units that lose part of their test by it cannot pass."""
-    with _connected(url, token, as_json) as client:
+    with connected(url, token, as_json) as client:
         found = client.skip(_under_way(client, run)["id"], step)
         if not as_json:
             costs = [each["message"] for each in client.events(found["id"]) if each["kind"] == "step_skipped"]
@@ -216,7 +222,7 @@ def clear(
     as_json: Json = False,
 ) -> None:
     """Clear a chamber's latched alarms, once their cause has gone."""
-    with _connected(url, token, as_json) as client:
+    with connected(url, token, as_json) as client:
         document = client.clear(chamber)
     if as_json:
         print_json(document)
@@ -239,7 +245,7 @@ def answer(
     """Tell a waiting run that its prompt is done, or give it a readpoint's values."""
     from chamberd.config.entries import load_readings
 
-    with _connected(url, token, as_json) as client:
+    with connected(url, token, as_json) as client:
         found = _under_way(client, run)
         channels = found["prompt"]["channels"] if found["prompt"] else []
         if bool(channels) != bool(readings):
@@ -276,7 +282,7 @@ def results(
     """Import the results of a functional test that was done outside the chamber."""
     from chamberd.config.entries import load_results
 
-    with _connected(url, token, as_json) as client:
+    with connected(url, token, as_json) as client:
         with printing_notes() as notes:
             rows = load_results(file)
         if site:

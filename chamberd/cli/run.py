@@ -20,6 +20,7 @@ from chamberd.cli.summary import print_summary
 from chamberd.config.problems import Problem, refusal
 from chamberd.config.profile import Profile
 from chamberd.config.steps import Prompt
+from chamberd.daemon.admission import admit
 from chamberd.daemon.runner import Runner
 from chamberd.daemon.service import Daemon
 from chamberd.daemon.simulation import twin_type
@@ -55,6 +56,10 @@ async def _begin(context: Host, inputs: Inputs, start: Start) -> None:
     if pending and not (start.abort_pending or (start.resume and same_lot)):
         fix = "give that run's lot" if start.resume else "go on with --resume"
         raise NotNowError(f"{_describe(pending)}; {fix}, or end it with --abort-pending")
+    if not (start.resume and same_lot):  # before anything is aborted to make way for it
+        if inputs.only_resumes:
+            raise inputs.only_resumes
+        await admit(daemon.site, daemon.database, chamber, profile, lot, inputs.papers, simulated=daemon.simulated)
     if start.clear:
         await daemon.clear(chamber, ACTOR)
     if pending and start.abort_pending:
@@ -64,15 +69,24 @@ async def _begin(context: Host, inputs: Inputs, start: Start) -> None:
             if not pending:
                 raise NotNowError("this lot's last run has ended, and had another profile; leave out --resume")
             context.progress.say("The profile or its parameters have changed. The run keeps its own.", "yellow")
+        _name_unused_papers(last, inputs, context)
         if pending:
             await daemon.resume(pending.header.id, ACTOR)
         else:  # a second burn-in of the same units is never what --resume means
             context.progress.say("This lot's run has already ended. Here is its result.", "yellow")
     else:
-        await daemon.start_run(chamber, profile, lot, ACTOR)
+        await daemon.start_run(chamber, profile, lot, ACTOR, inputs.papers)
     begun = daemon.runners[chamber].snapshot
     if begun and begun.header.profile.rolling and begun.state.status.active:
         await daemon.finish(begun.header.id, ACTOR)
+
+
+def _name_unused_papers(last: Snapshot, inputs: Inputs, context: Host) -> None:
+    for key in ("lot_number", "work_order"):
+        own, given = getattr(last.header, key), getattr(inputs.papers, key)
+        if given and given != own:
+            kept = f"has {own!r}" if own else "began without one"
+            context.progress.say(f"The {key.replace('_', ' ')} {given!r} was not used. The run {kept}.", "yellow")
 
 
 def _first_lot(run: Snapshot) -> dict[str, str]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from chamberd.config.lot import Lot
+from chamberd.config.papers import Papers
 from chamberd.config.problems import refusal
 from chamberd.config.profile import Profile, parse_profile
 from chamberd.config.quantities import format_duration
@@ -38,6 +39,7 @@ class Booking:
     parameters: dict[str, Any]
     parts: list[dict[str, Any]]
     lot: dict[str, str]
+    papers: dict[str, Any]
     actor: str
     due_utc_s: float
     delay_s: float | None
@@ -45,7 +47,7 @@ class Booking:
     uptime_s: float
 
     @classmethod
-    def of(cls, profile: Profile, lot: Lot, actor: str, when: datetime | float, clock: Clock) -> Self:
+    def of(cls, profile: Profile, lot: Lot, papers: Papers, actor: str, when: datetime | float, clock: Clock) -> Self:
         now_s, (boot_id, uptime_s) = clock.now().utc_s, clock.uptime()
         due_s, delay_s = (when.timestamp(), None) if isinstance(when, datetime) else (now_s + when, when)
         if not now_s < due_s <= now_s + LONGEST_S:
@@ -59,12 +61,16 @@ class Booking:
             parameters=profile.values,
             parts=[vars(part) for part in profile.parts],
             lot=dict(lot),
+            papers=vars(papers),
             actor=actor,
             due_utc_s=due_s,
             delay_s=delay_s,
             boot_id=boot_id,
             uptime_s=uptime_s,
         )
+
+    def read_papers(self) -> Papers:
+        return Papers(**self.papers | {"repaired": tuple(self.papers["repaired"])})
 
     def read_profile(self) -> Profile:
         parts = tuple(Part(**part) for part in self.parts)

@@ -6,8 +6,10 @@ from functools import partial
 
 from chamberd.config.lot import Lot
 from chamberd.config.manual import ManualSetting, manual_profile
+from chamberd.config.papers import NO_PAPERS, Papers
 from chamberd.config.profile import Profile
 from chamberd.daemon import starting, turns
+from chamberd.daemon.admission import admit
 from chamberd.daemon.chambers import SAFE_WAIT_S
 from chamberd.daemon.delayed_start import Booking
 from chamberd.daemon.lifecycle import resume_run
@@ -38,19 +40,26 @@ class Daemon(Supervisor):
                 return runner
         raise NotNowError("that run has ended, or is not this daemon's")
 
-    async def start_run(self, chamber: str, profile: Profile, lot: Lot, actor: str) -> str:
+    async def start_run(self, chamber: str, profile: Profile, lot: Lot, actor: str, papers: Papers = NO_PAPERS) -> str:
         """The lot has been checked against the chamber."""
+        await self._admit(chamber, profile, lot, papers)
         async with self._taking(chamber) as runner:
             runner.delayed.check_none()
-            return starting.start_run(self._chambers, runner, profile, lot, actor)
+            return starting.start_run(self._chambers, runner, profile, lot, actor, papers)
 
-    async def delay_start(self, chamber: str, profile: Profile, lot: Lot, actor: str, when: datetime | float) -> None:
-        """At a time, or after so many seconds. All that a start checks is checked now, and again then."""
+    async def _admit(self, chamber: str, profile: Profile, lot: Lot, papers: Papers) -> None:
+        await admit(self.site, self.database, chamber, profile, lot, papers, simulated=self.simulated)
+
+    async def delay_start(
+        self, chamber: str, profile: Profile, lot: Lot, actor: str, when: datetime | float, papers: Papers = NO_PAPERS
+    ) -> None:
+        """At a time, or after so many seconds. All that a start checks is checked now."""
+        await self._admit(chamber, profile, lot, papers)
         async with self._taking(chamber) as runner:
             await self._let_a_run_end(runner)
             runner.delayed.check_none()
             starting.check_start(self._chambers, runner, profile, lot)
-            booking = Booking.of(profile, lot, actor, when, self.clock)
+            booking = Booking.of(profile, lot, papers, actor, when, self.clock)
             with runner.acting(actor) as engine:
                 engine.end_manual("A delayed start keeps the chamber safe until its time.")
                 runner.delayed.book(booking)
@@ -105,13 +114,16 @@ class Daemon(Supervisor):
             runner.lock_outs.release(slot, note)
         await self.recorder.committed()
 
-    async def load_unit(self, run_id: str, actor: str, slot: str, serial: str) -> None:
+    async def load_unit(self, run_id: str, actor: str, slot: str, serial: str, *, repaired: bool = False) -> None:
         """Into a rolling run. `slot` is one of the chamber's, and `serial` has been checked as a name."""
+        run, papers = self.runner_of(run_id).snapshot, Papers(repaired=(serial,) * repaired)
+        assert run is not None
+        await self._admit(run.header.chamber, run.header.profile, {slot: serial}, papers)
         runner = self.runner_of(run_id)
         self._check_recording()
         runner.lock_outs.check([slot])
         starting.check_unused([serial], self.runners.values())
-        turns.put_in(runner, actor, slot, serial)
+        turns.put_in(runner, actor, slot, serial, papers)
         if twin := self._chambers.twins.get(runner.name):
             twin.put_in(runner.name, slot)
         await self.recorder.committed()

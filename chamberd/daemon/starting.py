@@ -3,8 +3,9 @@
 import logging
 from collections.abc import Iterable, Iterator
 
-from chamberd.config.fit import check_fit
+from chamberd.config.fit import check_fit, unhonoured_keys
 from chamberd.config.lot import Lot
+from chamberd.config.papers import Papers
 from chamberd.config.problems import InputError
 from chamberd.config.profile import Profile
 from chamberd.daemon.chambers import Chambers
@@ -31,11 +32,17 @@ def check_unused(serials: Iterable[str], runners: Iterable[Runner]) -> None:
                 raise NotNowError(f"{twice!r} is in a run in {runner.name}, in {slot}; check the label")
 
 
+def check_honoured(runner: Runner) -> None:
+    if keys := unhonoured_keys(runner.site, runner.rig.instruments):
+        raise NotNowError("; ".join(f"{place} {why}" for place, why in keys.items()))
+
+
 def check_start(chambers: Chambers, runner: Runner, profile: Profile, lot: Lot) -> None:
     if not chambers.simulated:
         profile.check_confirmed()
     if not lot.keys() <= set(runner.wiring.slots):
         raise NotNowError("the site file has just been reloaded, and the chamber has changed; check the lot again")
+    check_honoured(runner)
     check_fit(runner.site, runner.name, profile, lot)
     if not (lot or profile.rolling):
         raise NotNowError("a batch needs units; only a rolling run may start empty")
@@ -44,11 +51,11 @@ def check_start(chambers: Chambers, runner: Runner, profile: Profile, lot: Lot) 
     runner.lock_outs.check(lot)
 
 
-def start_run(chambers: Chambers, runner: Runner, profile: Profile, lot: Lot, actor: str) -> str:
+def start_run(chambers: Chambers, runner: Runner, profile: Profile, lot: Lot, actor: str, papers: Papers) -> str:
     check_start(chambers, runner, profile, lot)
     with runner.acting(actor) as engine:  # an action of its own, so that the old alarms stay out of the new record
         engine.alarms.make_way()
-    run_id = begin_run(runner, runner.site, profile, lot, actor)
+    run_id = begin_run(runner, runner.site, profile, lot, actor, papers)
     if twin := chambers.twins.get(runner.name):
         twin.load(runner.name, profile, lot)
     return run_id
@@ -57,7 +64,7 @@ def start_run(chambers: Chambers, runner: Runner, profile: Profile, lot: Lot, ac
 def start_booked(chambers: Chambers, runner: Runner, actor: str) -> str:
     """Nothing is awaited, so the run's start and the end of its wait are committed together."""
     booking = runner.delayed.waiting()
-    run_id = start_run(chambers, runner, booking.read_profile(), booking.lot, actor)
+    run_id = start_run(chambers, runner, booking.read_profile(), booking.lot, actor, booking.read_papers())
     with runner.acting(actor):
         runner.delayed.note_begun()
     return run_id

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from chamberd.config.papers import Papers
+from chamberd.daemon.admission import note_repairs
 from chamberd.daemon.runner import Runner
 from chamberd.engine.events import NotNowError
 from chamberd.engine.outcomes import Status
@@ -20,7 +22,7 @@ def _under_way(runner: Runner) -> RunHeader:
     return runner.header
 
 
-def put_in(runner: Runner, actor: str, slot: str, serial: str) -> None:
+def put_in(runner: Runner, actor: str, slot: str, serial: str, papers: Papers) -> None:
     header, position = _under_way(runner), runner.wiring.slots.index(slot)
     roster, run = header.roster, runner.engine.under_way()
     run.rolling.check_open()
@@ -33,6 +35,7 @@ def put_in(runner: Runner, actor: str, slot: str, serial: str) -> None:
         at = stamp(engine.log.now.utc_s)
         runner.header = replace(header, roster=roster.loading(position, slot, serial, hours(run.state.elapsed_s), at))
         engine.log.add("unit_loaded", f"{serial} was loaded.", slot, serial=serial)
+        note_repairs(engine.log, {slot: serial}, papers)
 
 
 def take_out(runner: Runner, actor: str, slot: str, note: str | None) -> None:
