@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
 from typing import Any, Literal, Self
 from urllib.parse import quote, urlsplit
 
@@ -28,6 +29,12 @@ class ClientError(Exception):
     def __init__(self, message: str, status: int | None = None) -> None:
         super().__init__(message)
         self.status = status
+
+
+def _start(profile: str, lot: Mapping[str, str], parameters: Mapping[str, object] | None, **papers: object) -> Json:
+    units = [{"slot": slot, "serial": serial} for slot, serial in lot.items()]
+    stated = {key: each for key, each in papers.items() if each}
+    return {"profile": profile, "lot": units, "parameters": dict(parameters or {}), **stated}
 
 
 class Client:
@@ -115,13 +122,69 @@ class Client:
 
         The lot of a rolling run may be empty. `repaired` has the serials to take although they have failed before.
         """
-        units = [{"slot": slot, "serial": serial} for slot, serial in lot.items()]
-        body = {"profile": profile, "lot": units, "chamber": chamber, "parameters": dict(parameters or {})}
-        papers = {"lot_number": lot_number, "work_order": work_order, "repaired": repaired}
-        return self._document("POST", "runs", body=body | {key: each for key, each in papers.items() if each})
+        body = _start(profile, lot, parameters, lot_number=lot_number, work_order=work_order, repaired=repaired)
+        return self._document("POST", "runs", body=body | {"chamber": chamber})
 
-    def hold(self, run_id: str) -> Json:
-        return self._document("POST", "runs", run_id, "hold")
+    def start_later(
+        self,
+        profile: str,
+        lot: Mapping[str, str],
+        *,
+        chamber: str,
+        at: datetime | None = None,
+        after: str | None = None,
+        parameters: Mapping[str, str | float | bool] | None = None,
+        lot_number: str | None = None,
+        work_order: str | None = None,
+        repaired: Sequence[str] = (),
+    ) -> Json:
+        """Like `start`, but `at` a time or `after` a delay such as "6 h". Returns the chamber's status."""
+        body = _start(profile, lot, parameters, lot_number=lot_number, work_order=work_order, repaired=repaired)
+        when = {"at": at and at.astimezone().isoformat(), "after": after}
+        return self._document("POST", "chambers", chamber, "delayed-start", body=body | when)
+
+    def start_now(self, chamber: str) -> Json:
+        """Start the run that waits for its delayed start."""
+        return self._document("POST", "chambers", chamber, "delayed-start", "now")
+
+    def cancel_start(self, chamber: str) -> Json:
+        return self._document("DELETE", "chambers", chamber, "delayed-start")
+
+    def manual(
+        self,
+        chamber: str,
+        setpoint: str,
+        *,
+        duration: str | None = None,
+        humidity: str | None = None,
+        outputs: Sequence[str] = (),
+    ) -> Json:
+        """Hold a setpoint such as "65 °C" with no run, for 2 h unless `duration` says otherwise."""
+        body = {"setpoint": setpoint, "duration": duration, "humidity": humidity, "outputs": list(outputs)}
+        given = {key: each for key, each in body.items() if each is not None}
+        return self._document("POST", "chambers", chamber, "manual", body=given)
+
+    def end_manual(self, chamber: str) -> Json:
+        return self._document("DELETE", "chambers", chamber, "manual")
+
+    def lock_out(self, chamber: str, slot: str, reason: str) -> Json:
+        """The slot takes no new unit until it is released."""
+        return self._document("POST", "chambers", chamber, "lock-outs", slot, body={"reason": reason})
+
+    def release(self, chamber: str, slot: str, note: str | None = None) -> Json:
+        return self._document("DELETE", "chambers", chamber, "lock-outs", slot, body={"note": note})
+
+    def lock_outs(self, chamber: str) -> Json:
+        """The slots that are `locked_out`, and `hints` at those that keep losing units."""
+        return self._document("GET", "chambers", chamber, "lock-outs")
+
+    def trend(self, chamber: str, hours: float = 6) -> Json:
+        """The chamber's temperature, setpoint and humidity lately, with or without a run."""
+        return dict(self._call("GET", "chambers", chamber, "trend", hours=hours))
+
+    def hold(self, run_id: str, *, cool: bool = False) -> Json:
+        """The chamber keeps its temperature, unless it is to `cool`."""
+        return self._document("POST", "runs", run_id, "cool" if cool else "hold")
 
     def resume(self, run_id: str) -> Json:
         return self._document("POST", "runs", run_id, "resume")

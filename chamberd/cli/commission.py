@@ -49,10 +49,11 @@ async def commission(
     with runner.acting(ACTOR) as idle:
         if idle.state and not idle.state.status.ended:
             raise NotNowError("the chamber has an interrupted run, whose units must rest; resume it or abort it first")
+        runner.delayed.check_none()
         if clear:
             idle.clear()
         idle.check_untripped()
-        idle.alarms.clear_latched()
+        idle.alarms.make_way()
         runner.engine = engine = _prepare(runner, profile, lot)
         if clear:
             engine.clear()

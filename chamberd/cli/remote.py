@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,10 +11,12 @@ import typer
 
 from chamberd.cli.options import Chamber, Encoding, Json, LotFile, LotNumber, Repaired, Set, WorkOrder, parameter_values
 from chamberd.cli.output import console, exit_status, print_json, printing_notes, refusing
+from chamberd.cli.start_time import start_time
 from chamberd.config.problems import quoted, refusal
 
 if TYPE_CHECKING:
     from chamberd.client import Client
+    from chamberd.daemon.view import ChamberStatus
 
 DEFAULT_URL = "http://127.0.0.1:8080"
 
@@ -53,7 +56,7 @@ def _under_way(client: "Client", which: str | None) -> Document:
     return dict(found[0])
 
 
-def _show(run: Document, as_json: bool) -> None:
+def show_run(run: Document, as_json: bool) -> None:
     if as_json:
         print_json(run)
     else:
@@ -65,26 +68,44 @@ def _show(run: Document, as_json: bool) -> None:
             console().print(f"{untested} had their whole stress, but nothing was measured afterwards.")
 
 
-def status(url: Url = DEFAULT_URL, token: Token = None, as_json: Json = False) -> None:
-    """Show what a running daemon's chambers are doing."""
+def show_chamber(document: Document, as_json: bool) -> None:
     from pydantic import TypeAdapter
 
     from chamberd.cli.progress import status_rows
     from chamberd.daemon.view import ChamberStatus
 
+    if as_json:
+        print_json(document)
+        return
+    chamber, out = TypeAdapter(ChamberStatus).validate_python(document), console()
+    state = "in manual mode" if chamber.manual else "waiting to start" if chamber.delayed_start else "idle"
+    state = f"{chamber.run.state}, {chamber.run.profile}, run {chamber.run.id}" if chamber.run else state
+    out.print(f"{chamber.name}: {state}{' (simulated)' * chamber.simulated}", style="bold")
+    for name, text, *_ in (*status_rows(chamber), *_rows_between_runs(chamber)):
+        out.print(f"  {name:<9}{text}")
+    for alarm in chamber.alarms:
+        out.print(f"  {'Alarm':<9}{alarm.severity}: {alarm.message}", style="red")
+
+
+def _rows_between_runs(chamber: "ChamberStatus") -> Iterator[tuple[str, str]]:
+    if manual := chamber.manual:
+        yield "Manual", f"{manual.setpoint_c:g} °C until {manual.ends_at}. {manual.waits_for or ''}".strip()
+    if start := chamber.delayed_start:
+        when = "waits for a person" if start.needs_person else f"at {start.starts_at}"
+        yield "Start", f"{start.profile}, {start.units_total} unit(s), {when}. {start.reason or ''}".strip()
+    for each in chamber.locked_out:
+        yield "Locked", f"{each.slot}: {each.reason}"
+
+
+def status(url: Url = DEFAULT_URL, token: Token = None, as_json: Json = False) -> None:
+    """Show what a running daemon's chambers are doing."""
     with connected(url, token, as_json) as client:
         document = client.status()
     if as_json:
         print_json(document)
         return
-    out = console()
-    for chamber in TypeAdapter(list[ChamberStatus]).validate_python(document["chambers"]):
-        state = f"{chamber.run.state}, {chamber.run.profile}, run {chamber.run.id}" if chamber.run else "idle"
-        out.print(f"{chamber.name}: {state}{' (simulated)' * chamber.simulated}", style="bold")
-        for name, text, _ in status_rows(chamber):
-            out.print(f"  {name:<9}{text}")
-        for alarm in chamber.alarms:
-            out.print(f"  {'Alarm':<9}{alarm.severity}: {alarm.message}", style="red")
+    for chamber in document["chambers"]:
+        show_chamber(chamber, as_json=False)
 
 
 def start(
@@ -98,6 +119,8 @@ def start(
     work_order: WorkOrder = None,
     repaired: Repaired = None,
     wait: Annotated[bool, typer.Option("--wait", help="Wait for the end, and exit as `run` does.")] = False,
+    at: Annotated[str | None, typer.Option(metavar="TIME", help="Start then, as in 22:30; checked now.")] = None,
+    after: Annotated[str | None, typer.Option(metavar="TIME", help="Start after this delay, as in '6 h'.")] = None,
     encoding: Encoding = None,
     url: Url = DEFAULT_URL,
     token: Token = None,
@@ -107,16 +130,31 @@ def start(
     from chamberd.config.lot import load_lot_and_papers
     from chamberd.config.papers import Papers
 
+    later = at is not None or after is not None
     with connected(url, token, as_json) as client:
+        if later and wait:
+            raise refusal("--wait", "cannot wait for a delayed start; leave it out")
         with printing_notes() as notes:
             stated = Papers.stated(lot_number, work_order, repaired)
             units, papers = load_lot_and_papers(lot, _slots_of(client, chamber), stated, may_be_empty=True)
-            run = client.start(profile, units, chamber=chamber, parameters=parameter_values(values), **vars(papers))
+            rest = {"parameters": parameter_values(values), **vars(papers)}
+            if later:
+                when = None if at is None else start_time(at, datetime.now().astimezone().replace(tzinfo=None))
+                run = client.start_later(profile, units, chamber=_named(client, chamber), at=when, after=after, **rest)
+            else:
+                run = client.start(profile, units, chamber=chamber, **rest)
             notes.extend(run.get("notes", ()))
         run = client.wait(run["id"]) if wait else run
-    _show(run | {"notes": notes}, as_json)
+    (show_chamber if later else show_run)(run | {"notes": notes}, as_json)
     if wait:
         raise typer.Exit(exit_status(run["state"], run["units_passed"], run["units_total"]))
+
+
+def _named(client: "Client", chamber: str | None) -> str:
+    names = [each["name"] for each in client.status()["chambers"]]
+    if chamber is None and len(names) != 1:
+        raise refusal("--chamber", f"is needed; name one of {', '.join(names)}")
+    return chamber or names[0]
 
 
 def _slots_of(client: "Client", chamber: str | None) -> list[str] | None:
@@ -125,16 +163,22 @@ def _slots_of(client: "Client", chamber: str | None) -> list[str] | None:
     return [each["slot"] for each in client.slots(names[0])] if len(names) == 1 else None
 
 
-def hold(run: Which = None, url: Url = DEFAULT_URL, token: Token = None, as_json: Json = False) -> None:
-    """Switch a run's units off and stop its clocks."""
+def hold(
+    run: Which = None,
+    cool: Annotated[bool, typer.Option("--cool", help="Send the chamber to its safe temperature too.")] = False,
+    url: Url = DEFAULT_URL,
+    token: Token = None,
+    as_json: Json = False,
+) -> None:
+    """Pause a run: switch its units off and stop its clocks."""
     with connected(url, token, as_json) as client:
-        _show(client.hold(_under_way(client, run)["id"]), as_json)
+        show_run(client.hold(_under_way(client, run)["id"], cool=cool), as_json)
 
 
 def resume(run: Which = None, url: Url = DEFAULT_URL, token: Token = None, as_json: Json = False) -> None:
     """Go on with a held or interrupted run."""
     with connected(url, token, as_json) as client:
-        _show(client.resume(_under_way(client, run)["id"]), as_json)
+        show_run(client.resume(_under_way(client, run)["id"]), as_json)
 
 
 def abort(
@@ -146,7 +190,7 @@ def abort(
 ) -> None:
     """End a run now. Units that have not finished their test end incomplete."""
     with connected(url, token, as_json) as client:
-        _show(client.abort(_under_way(client, run)["id"], reason), as_json)
+        show_run(client.abort(_under_way(client, run)["id"], reason), as_json)
 
 
 def load(
@@ -164,7 +208,7 @@ def load(
     if not as_json:
         unit = _latest_in(found, slot)
         console().print(f"{unit['serial']} is loaded in {unit['slot']}.")
-    _show(found, as_json)
+    show_run(found, as_json)
 
 
 def finish(run: Which = None, url: Url = DEFAULT_URL, token: Token = None, as_json: Json = False) -> None:
@@ -173,7 +217,7 @@ def finish(run: Which = None, url: Url = DEFAULT_URL, token: Token = None, as_js
         found = client.finish(_under_way(client, run)["id"])
     if not as_json:
         console().print("The run takes no more units, and completes when the last is done.")
-    _show(found, as_json)
+    show_run(found, as_json)
 
 
 def _latest_in(run: Document, slot: str) -> Document:
@@ -196,7 +240,7 @@ def take_out(
     if not as_json:
         unit = _latest_in(found, slot)
         console().print(f"{unit['serial']} in {unit['slot']} is out of the run. {unit['reason']}")
-    _show(found, as_json)
+    show_run(found, as_json)
 
 
 def skip(
@@ -212,7 +256,7 @@ def skip(
         if not as_json:
             costs = [each["message"] for each in client.events(found["id"]) if each["kind"] == "step_skipped"]
             console().print(*costs[-1:])
-    _show(found, as_json)
+    show_run(found, as_json)
 
 
 def clear(
@@ -255,9 +299,9 @@ def answer(
             units = found["prompt"].get("units", {})
             with printing_notes() as notes:
                 rows = load_readings(readings, {channel: units.get(channel, "") for channel in channels})
-            _show(client.enter(found["id"], _once_each(rows, readings)) | {"notes": notes}, as_json)
+            show_run(client.enter(found["id"], _once_each(rows, readings)) | {"notes": notes}, as_json)
         else:
-            _show(client.answer(found["id"], note), as_json)
+            show_run(client.answer(found["id"], note), as_json)
 
 
 def _once_each(rows: list[tuple[str, Any]], source: Path) -> Document:
@@ -292,7 +336,7 @@ def results(
         else:
             passed = _once_each([(serial, outcome) for serial, outcome, _ in rows], file)
             found = client.import_results(run, when.value, passed, {row[0]: row[2] for row in rows})
-    _show(found | {"notes": notes}, as_json)
+    show_run(found | {"notes": notes}, as_json)
 
 
 COMMANDS = (status, start, hold, resume, abort, load, take_out, finish, skip, clear, answer, results)

@@ -50,7 +50,8 @@ async def _begin(context: Host, inputs: Inputs, start: Start) -> None:
     daemon, (chamber,), profile, lot = context.daemon, inputs.chambers, inputs.profile, inputs.lot
     assert profile is not None
     assert lot is not None
-    last = daemon.runners[chamber].snapshot
+    runner = daemon.runners[chamber]
+    last = runner.snapshot
     pending = last if last and not last.state.status.ended else None
     same_lot = last is not None and _first_lot(last) == lot
     if pending and not (start.abort_pending or (start.resume and same_lot)):
@@ -59,11 +60,17 @@ async def _begin(context: Host, inputs: Inputs, start: Start) -> None:
     if not (start.resume and same_lot):  # before anything is aborted to make way for it
         if inputs.only_resumes:
             raise inputs.only_resumes
+        runner.lock_outs.check(lot)
         await admit(daemon.site, daemon.database, chamber, profile, lot, inputs.papers, simulated=daemon.simulated)
+    if (booking := runner.delayed.booking) and not start.abort_pending:
+        fix = "let `chamberd serve` start it, or cancel it with --abort-pending"
+        raise NotNowError(f"a delayed start of {booking.profile} is waiting; {fix}")
     if start.clear:
         await daemon.clear(chamber, ACTOR)
     if pending and start.abort_pending:
         await daemon.abort(pending.header.id, ACTOR, "Aborted to make way for a new run.")
+    if booking:
+        await daemon.cancel_start(chamber, ACTOR)
     if last and start.resume and same_lot:
         if (last.header.profile.text, last.header.profile.values) != (profile.text, profile.values):
             if not pending:
@@ -76,7 +83,7 @@ async def _begin(context: Host, inputs: Inputs, start: Start) -> None:
             context.progress.say("This lot's run has already ended. Here is its result.", "yellow")
     else:
         await daemon.start_run(chamber, profile, lot, ACTOR, inputs.papers)
-    begun = daemon.runners[chamber].snapshot
+    begun = runner.snapshot
     if begun and begun.header.profile.rolling and begun.state.status.active:
         await daemon.finish(begun.header.id, ACTOR)
 

@@ -41,7 +41,6 @@ class Commissioning(Engine):
         self.too_warm = False
         self._began_s, self._begun = self.log.now.clock_s, False
         self._sense.watch(profile, Liveness.new(len(profile.checks), len(wiring.slots)), self._began_s)
-        self.alarms.make_way()
         self.protect.watch(profile)
         self._inrush_s = min(max(profile.detection.settle_s, SHORTEST_INRUSH_S), LONGEST_INRUSH_S)
         self._rise_s = max(RISES_WITHIN_S, 1.5 * wiring.chamber.scan_s)

@@ -19,6 +19,7 @@ from chamberd.daemon.runner import Runner
 from chamberd.daemon.stopping import safe_within, trip
 from chamberd.daemon.stored_runs import Amendment, becoming
 from chamberd.daemon.supervisor import Supervisor
+from chamberd.daemon.trend import TrendPoints
 from chamberd.engine.events import EventLog, NotNowError
 from chamberd.engine.judge.results import Result, When
 from chamberd.engine.outcomes import Status
@@ -113,6 +114,9 @@ class Daemon(Supervisor):
         with (runner := self._runner(chamber)).acting(actor):
             runner.lock_outs.release(slot, note)
         await self.recorder.committed()
+
+    async def trend(self, chamber: str, hours: float) -> TrendPoints:
+        return self._runner(chamber).trend.points(self.clock.now(), hours)
 
     async def load_unit(self, run_id: str, actor: str, slot: str, serial: str, *, repaired: bool = False) -> None:
         """Into a rolling run. `slot` is one of the chamber's, and `serial` has been checked as a name."""
