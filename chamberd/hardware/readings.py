@@ -77,6 +77,8 @@ class ControllerReading:
     """How far the controller's own ramp has come, if that can be read."""
     other_temperature_c: float = math.nan
     """A second sensor, such as the air while the part is controlled. It counts only for over-temperature."""
+    paused: bool = False
+    """It runs, but may have been paused. A run then calls `start` once, which resumes it."""
 
 
 @dataclass(frozen=True)
