@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from chamberd import __version__
-from chamberd.cli import authoring, fleet, instruments, records, reliability, remote, users
+from chamberd.cli import authoring, fleet, instruments, operating, records, reliability, remote, users
 from chamberd.cli.options import PROFILE, Chamber, Encoding, Json, LotFile, Set, SiteFile, parameter_values
 from chamberd.cli.output import refusing
 from chamberd.config.problems import quoted, refusal
@@ -236,6 +236,8 @@ def backup(
 
 
 for command in (*authoring.COMMANDS, *instruments.COMMANDS, *remote.COMMANDS, *records.COMMANDS, *fleet.COMMANDS):
+    app.command()(command)
+for command in operating.COMMANDS:
     app.command()(command)
 reliability.register(app)
 users.register(app)
