@@ -3,22 +3,25 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import Field
 
 from chamberd.config.document import Name, Section, Table, read_document
 from chamberd.config.http import Http
-from chamberd.config.integrations import Mqtt
+from chamberd.config.integrations import Mqtt, at_least
 from chamberd.config.problems import Problems
+from chamberd.config.quantities import Duration
 from chamberd.config.secrets import SecretValue, parse_discreetly, validate_discreetly
 
+KEEP_MINUTES_S = 90 * 86400.0
 DEFAULTS: Table = {"mqtt": {"broker": "mqtt://127.0.0.1:1883"}, "http": {"listen": "127.0.0.1:8090"}, "hub": {}}
 
 
 class _Heading(Section):
     database: SecretValue | None = None
     sites: list[Name] = Field(default_factory=list, max_length=1000)
+    keep_minutes_s: Annotated[Duration, at_least(86400.0)] = Field(default=KEEP_MINUTES_S, alias="keep_summaries")
 
 
 class _Document(Section):
@@ -36,6 +39,7 @@ class HubSettings:
     """Empty for all."""
     mqtt: Mqtt
     http: Http
+    keep_minutes_s: float = KEEP_MINUTES_S
 
 
 def load_hub(
@@ -65,4 +69,4 @@ def load_hub(
     written = document.hub.database.reveal(path, "hub.database") if document.hub.database else "hub.db"
     folder = path.parent if database is None else Path()
     location = written if "://" in written else folder / written
-    return HubSettings(path, location, document.hub.sites, document.mqtt, document.http)
+    return HubSettings(path, location, document.hub.sites, document.mqtt, document.http, document.hub.keep_minutes_s)

@@ -51,7 +51,7 @@ def _parse_size(written: object) -> int:
     return round(float(found[1]) * _BYTES[found[2]])
 
 
-def _at_least(least_s: float) -> AfterValidator:
+def at_least(least_s: float) -> AfterValidator:
     def check(value_s: float) -> float:
         if value_s < least_s:
             raise ValueError(f"is {format_duration(value_s)}; write at least {format_duration(least_s)}")
@@ -67,7 +67,7 @@ class Mqtt(Section):
     ca: str | None = None
     certificate: str | None = None
     key: str | None = None
-    status_every_s: Annotated[Duration, _at_least(0.2)] = Field(default=5.0, alias="status_every")
+    status_every_s: Annotated[Duration, at_least(0.2)] = Field(default=5.0, alias="status_every")
     simulated: bool = False
     """Whether a simulation may use a broker that is not on loopback."""
 
@@ -86,13 +86,13 @@ class Notify(Section):
     url: SecretValue
     on: list[Literal["alarms", "runs", "failures", "prompts"]] = Field(default=["alarms", "runs"], min_length=1)
     severity: Literal["warning", "serious", "critical"] = "warning"
-    every_s: Annotated[Duration, _at_least(1.0)] = Field(default=60.0, alias="every")
+    every_s: Annotated[Duration, at_least(1.0)] = Field(default=60.0, alias="every")
     simulated: bool = False
     """Whether a simulation may notify a host that is not on loopback."""
 
 
 class Retention(Section):
-    samples_s: Annotated[Duration, _at_least(86400.0)] | None = Field(default=None, alias="samples")
+    samples_s: Annotated[Duration, at_least(86400.0)] | None = Field(default=None, alias="samples")
     """How long after its end a run keeps its samples. The floor catches "6 m" that was meant as months."""
     warn_below_bytes: Annotated[int, BeforeValidator(_parse_size, json_schema_input_type=str)] = Field(
         default=500 * 10**6, alias="warn_below"

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from sqlalchemy import ColumnElement, Connection, func, select
+from sqlalchemy import ColumnElement, Connection, func, or_, select
 
 from chamberd.engine.outcomes import Verdict
 from chamberd.hub.intake import SILENT_AFTER_S
@@ -36,11 +36,28 @@ class Finding:
     unit: UnitRecord
 
 
+def _add_known_failures(connection: Connection, told: list[dict[str, Any]]) -> None:
+    """A site that was restored may count a unit as passed whose failure the hub holds."""
+    runs = schema.runs
+    query = select(*runs.c["id", "units_total", "units_failed", "units_passed"]).where(runs.c.units_failed > 0)
+    held = {row.id: row for row in connection.execute(query.where(runs.c.id.in_({run["id"] for run in told})))}
+    for run in told:
+        if (known := held.get(run["id"])) and known.units_failed > run["units_failed"]:
+            passed = min(run["units_passed"], known.units_passed)
+            run |= {"units_total": known.units_total, "units_failed": known.units_failed, "units_passed": passed}
+            if "units_untested" in run:
+                run["units_untested"] = min(run["units_untested"], passed)
+
+
 def list_sites(database: Database) -> list[FleetSite]:
     chambers, lately = defaultdict(list), stamp(time.time() - SILENT_AFTER_S)
     with database.reading() as connection:
-        for site, name, status in connection.execute(select(schema.fleet_chambers).order_by("chamber")):
+        statuses = connection.execute(select(schema.fleet_chambers).order_by("chamber")).all()
+        for site, name, status in statuses:
             chambers[site].append(status | {"name": name})
+        _add_known_failures(
+            connection, [each.status[key] for each in statuses for key in ("run", "last_run") if each.status[key]]
+        )
         return [
             FleetSite.of_row(
                 row,
@@ -51,10 +68,12 @@ def list_sites(database: Database) -> list[FleetSite]:
         ]
 
 
-def list_runs(database: Database, limit: int, offset: int, site: str | None) -> list[RunSummary]:
-    """Newest first, whatever the order in which they arrived."""
+def list_runs(database: Database, limit: int, offset: int, site: str | None, lot: str = "") -> list[RunSummary]:
+    """Newest first, whatever the order in which they arrived. `lot` is a lot number or a work order, in any case."""
     runs = schema.runs
     query = select(runs).order_by(runs.c.started_at.desc(), runs.c.seq.desc()).limit(limit).offset(offset)
+    if lot:
+        query = query.where(or_(*(func.lower(each) == func.lower(lot) for each in runs.c["lot_number", "work_order"])))
     with database.reading() as connection:
         rows = connection.execute(query if site is None else query.where(runs.c.site == site))
         return [RunSummary.of_row(row) for row in rows.mappings()]

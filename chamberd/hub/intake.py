@@ -12,9 +12,11 @@ from prometheus_client import Counter
 from sqlalchemy import Connection, delete
 
 from chamberd.config.document import check_name
+from chamberd.config.hub import KEEP_MINUTES_S
 from chamberd.config.problems import quoted
+from chamberd.hub import minutes
 from chamberd.hub.messages import ChamberStatus, Envelope, Feed, MessageError, Presence, parse, storable
-from chamberd.integrations.feeder import Receipt
+from chamberd.integrations.feeder import MINUTES, Receipt
 from chamberd.integrations.topics import parse_topic
 from chamberd.store import merge, schema
 from chamberd.store.database import Database, StoreError
@@ -53,9 +55,10 @@ class _Site:
 class Intake:
     """For one thread at a time."""
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, keep_minutes_s: float = KEEP_MINUTES_S) -> None:
         self.fault: str | None = None
         self._database = database
+        self._summaries = minutes.Summaries(keep_minutes_s)
         self._sites: dict[str, _Site] = {}
         self._changed: set[str] = set()
         self._statuses: dict[tuple[str, str], bytes] = {}
@@ -71,7 +74,7 @@ class Intake:
             try:
                 site = self._site(name, delivery.retained)
                 if subject == "status":
-                    self._status(name, chamber, delivery.payload)
+                    self._status(name, chamber, delivery)
                 elif subject == "feed":
                     feeds.append((name, parse(Feed, delivery.payload)))
                 elif daemon := self._presence(name, site, delivery.payload):
@@ -106,14 +109,16 @@ class Intake:
         self._changed.add(name)
         return site
 
-    def _status(self, name: str, chamber: str, payload: bytes) -> None:
+    def _status(self, name: str, chamber: str, delivery: Delivery) -> None:
         """An empty payload, which clears the retained one, takes the chamber off the page."""
-        chambers = self._sites[name].chambers
+        chambers, payload = self._sites[name].chambers, delivery.payload
         _check(chamber)
         if chamber not in chambers and len(chambers) >= MOST_CHAMBERS_A_SITE:
             raise MessageError(f"the site already has its limit of {MOST_CHAMBERS_A_SITE} chambers")
         if payload:
-            parse(ChamberStatus, payload)
+            status = parse(ChamberStatus, payload)
+            if not delivery.retained:
+                self._summaries.add(name, chamber, status)
         chambers.add(chamber)
         size = self._status_bytes + len(payload) - len(self._statuses.get((name, chamber), b""))
         if size <= MOST_UNSAVED_BYTES:
@@ -165,8 +170,10 @@ class Intake:
 
     def _commit(self, feeds: list[tuple[str, Feed]]) -> list[dict[str, Any]]:
         with self._database.writing() as connection:
+            self._summaries.write(connection)
             answers = [self._answer(connection, name, feed) for name, feed in feeds]
             self._write_fleet(connection)
+        self._summaries.committed()
         self.fault, self._changed, self._statuses, self._status_bytes = None, set(), {}, 0
         for (_, feed), answer in zip(feeds, answers, strict=True):
             _events.inc(0 if "refused" in answer else len(feed.rows.get("events", ())))
@@ -179,7 +186,12 @@ class Intake:
             self._warn(f"{quoted(name)}: run {quoted(run_id)} has ended here, and is kept so; was the site restored?")
         if feed.after:
             self._note(name, None, feed.behind)
-        return {"held": {chain: merge.newest_held(connection, chain, ids) for chain, ids in feed.offer.items()}}
+        if feed.minutes:
+            minutes.store_page(connection, name, feed.minutes)
+        held: dict[str, str | None] = {
+            chain: merge.newest_held(connection, chain, ids) for chain, ids in feed.offer.items()
+        }
+        return {"held": held | {MINUTES: minutes.mark_of(connection, name)} if held else held}
 
     def _write_fleet(self, connection: Connection) -> None:
         chambers, rows = schema.fleet_chambers, []

@@ -11,6 +11,7 @@ from chamberd.config.document import join
 from chamberd.config.problems import quoted
 from chamberd.engine.outcomes import FailureKind, Status, Verdict
 from chamberd.integrations.feeder import FORMAT, MOST_MESSAGE_BYTES, Token
+from chamberd.integrations.minutes import MOST_A_PAGE, Minute
 from chamberd.store import feed, records, schema
 
 MOST_STATUS_BYTES = 2**20
@@ -94,8 +95,13 @@ class Envelope(_Message):
     number: _Count
 
 
+class Minutes(_Message):
+    mark: _Key
+    rows: Annotated[list[Minute], Field(max_length=MOST_A_PAGE)]
+
+
 class Feed(Envelope):
-    """An offer of landmarks, or a page of rows. A column that this hub does not know is refused, never dropped."""
+    """Landmarks, a page of rows, or minutes. A column that this hub does not know is refused, never dropped."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=True)
 
@@ -103,6 +109,7 @@ class Feed(Envelope):
     after: dict[_Chain, _Key | None] = {}
     rows: _Rows = {}
     behind: _Count | None = None
+    minutes: Minutes | None = None
 
 
 class _Alarm(_Message):
@@ -119,6 +126,7 @@ class _Run(_Message):
     units_failed: int
     units_passed: int
     units_untested: int = 0
+    units_powered: int | None = None
     mode: str = "batch"
     step: str | None = None
     coverage: float | None = None

@@ -49,7 +49,7 @@ def serve_hub(settings: HubSettings) -> None:
     with ExitStack() as resources:
         listener = resources.enter_context(closing(Listener(settings.http, folder)))
         database = _open(settings, resources)
-        intake = Intake(database)
+        intake = Intake(database, settings.keep_minutes_s)
         collector = Collector(connector, intake, settings.sites)
         hub = Hub(database, lambda: {"connected": collector.connected, "recording": intake.fault is None})
         _healthy.set_function(lambda: all(hub.checks().values()))

@@ -10,7 +10,7 @@ import secrets
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 from typing import Annotated, Any
 
@@ -19,11 +19,14 @@ from pydantic import BaseModel, Field, ValidationError
 from sqlalchemy import Table
 
 from chamberd.integrations.broker import encode, pause
+from chamberd.integrations.minutes import Backlog
 from chamberd.integrations.topics import topic
 from chamberd.store import feed
 from chamberd.store.database import Database, StoreError
 
 FORMAT = 1
+MINUTES = "minutes"
+"""A hub that takes per-minute summaries gives its mark under this key of `held`."""
 MOST_MESSAGE_BYTES = 32 * 2**20
 MOST_RECEIPT_BYTES = 4096
 MOST_HUBS = 4
@@ -60,6 +63,7 @@ class Source:
     database: Database
     revision: Callable[[], object]
     """Differs whenever the database may hold something new."""
+    minutes: Backlog = field(default_factory=Backlog)
 
 
 class Feeder:
@@ -118,6 +122,7 @@ class _Link:
         self._answer: asyncio.Future[Receipt] = asyncio.Future()
         self._marks: dict[str, tuple[int, str | None]] = {}
         self._confirmed: feed.Digests = {}
+        self._held: dict[str, str | None] = {}
         self._problem = ""
 
     def take(self, receipt: Receipt) -> None:
@@ -165,7 +170,7 @@ class _Link:
                 }
             if not any(offer.values()):
                 return
-            held = (await self._exchange(offer={chain: list(ids) for chain, ids in offer.items()})).held
+            self._held = held = (await self._exchange(offer={chain: list(ids) for chain, ids in offer.items()})).held
             for chain, numbers in offer.items():
                 if (key := held.get(chain)) is not None and key in numbers:
                     self._marks[chain] = numbers[key], key
@@ -177,7 +182,8 @@ class _Link:
         refresh_at_s = 0.0
         while True:
             revision, stale = self._source.revision(), []
-            if due := time.monotonic() >= refresh_at_s:
+            due = refreshing = time.monotonic() >= refresh_at_s
+            if due:
                 refresh_at_s = time.monotonic() + REFRESH_S
                 with self._source.database.reading() as connection:
                     stale = feed.changing(connection)
@@ -199,7 +205,18 @@ class _Link:
                     self.served = revision
                     break
                 self.served = None
+            if refreshing:
+                await self._send_minutes()
             await asyncio.sleep(POLL_S)
+
+    async def _send_minutes(self) -> None:
+        while MINUTES in self._held:
+            rows, mark = self._source.minutes.page_after(self._held[MINUTES])
+            if not rows:
+                return
+            await self._exchange(minutes={"mark": mark, "rows": rows})
+            self._held[MINUTES] = mark
+            await asyncio.sleep(PAGE_GAP_S)
 
     def _fill(self, page: feed.Page, stale: list[tuple[Table, str]]) -> dict[str, tuple[int, str | None]]:
         marks = {chain: page.follow(chain, mark[0]) or mark for chain, mark in self._marks.items()}

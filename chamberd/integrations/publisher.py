@@ -18,6 +18,7 @@ from chamberd.config.integrations import Mqtt
 from chamberd.config.site import Site
 from chamberd.integrations.broker import Connector, encode, pause
 from chamberd.integrations.feeder import POLL_S, Feeder, Source
+from chamberd.integrations.minutes import READ_EVERY_S, Backlog, Reading
 from chamberd.integrations.topics import topic
 from chamberd.integrations.watch import ENDINGS, STOP_WITHIN_S, Watch
 from chamberd.store import history, queries, schema
@@ -47,6 +48,7 @@ class Publisher:
         self._connector = Connector(settings, site.path)
         self._database = Database(site.database, guest=True)
         self._id = _daemon_id(site)
+        self._minutes = Backlog()
         self._online = topic(site.name, "", "online")
         self._connected, self._waiting = (gauge.labels(str(settings.broker)) for gauge in (_connected, _waiting))
 
@@ -57,10 +59,23 @@ class Publisher:
         asyncio.run(self._run())
 
     async def _run(self) -> None:
-        keeping = asyncio.create_task(self._keep_count())
+        keeping = [asyncio.create_task(work) for work in (self._keep_count(), self._keep_minutes())]
         will = aiomqtt.Will(self._online, self._presence(online=False), qos=1, retain=True)
         await self._connector.stay_connected(self._session, self._stopping, f"chamberd-{self._id}", will)
-        keeping.cancel()
+        for task in keeping:
+            task.cancel()
+
+    async def _keep_minutes(self) -> None:
+        """Also while there is no broker, since that is when a hub misses the statuses."""
+        while True:
+            for name, runner in self._watch.daemon.runners.items():
+                view = runner.view
+                status = view.status()
+                run_id, powered = (status.run.id, status.run.units_powered) if status.run else (None, 0)
+                self._minutes.add(
+                    name, Reading(view.utc_s, view.simulated, run_id, status.temperature_c, status.setpoint_c, powered)
+                )
+            await asyncio.sleep(min(READ_EVERY_S, self._settings.status_every_s))
 
     async def _keep_count(self) -> None:
         """Also while there is no broker: the first look at the outbox is what fixes where it begins."""
@@ -84,7 +99,7 @@ class Publisher:
         return encode({"online": online, "daemon": self._id, "version": __version__, "simulated": simulated})
 
     async def _session(self, client: aiomqtt.Client) -> None:
-        feeder = Feeder(client, Source(self._site.name, self._id, self._database, self._watch.revision))
+        feeder = Feeder(client, Source(self._site.name, self._id, self._database, self._watch.revision, self._minutes))
         with self._connected.track_inprogress():
             await feeder.subscribe()
             async with asyncio.TaskGroup() as tasks:
@@ -149,8 +164,11 @@ class Publisher:
                 yield topic(site, event.chamber, "alarms"), vars(AlarmRecord.of_row(row)) | origin
         judging = event.kind in (*history.VERDICTS, "results_imported")
         if event.run_id and judging and history.is_rolling(self._database, event.run_id):
+            lot = select(*schema.runs.c["lot_number", "work_order"]).where(schema.runs.c.id == event.run_id)
+            with self._database.reading() as connection:
+                named = connection.execute(lot).one()._asdict()
+            run_keys = {"run_id": event.run_id, "simulated": event.simulated} | named
             for unit in history.units_judged(self._database, event):
-                run_keys = {"run_id": event.run_id, "simulated": event.simulated}
                 yield topic(site, event.chamber, "units"), asdict(unit) | run_keys | origin
         if event.run_id and event.kind in (*ENDINGS, "results_imported"):
             run = queries.find_run(self._database, event.run_id)

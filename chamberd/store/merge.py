@@ -25,7 +25,6 @@ from chamberd.store import schema
 from chamberd.store.feed import CHAINS, TABLES, Row, among
 from chamberd.store.migrations.units import UNKNOWN, fill
 
-_RUN_KEYS = {schema.runs: "id", schema.units: "run_id", schema.failures: "run_id"}
 _COUNTS = ("units_total", "units_failed", "units_passed")
 
 
@@ -53,8 +52,12 @@ def _statement(dialect: str, table: Table) -> Insert:
     elif table is schema.alarms:
         only = table.c.cleared_at.is_(None)
     elif table is schema.fleet_sites:
-        changes |= {name: func.coalesce(new[name], table.c[name]) for name in ("version", "heard_at", "behind")}
-    elif table not in (schema.runs, schema.fleet_chambers):
+        changes |= {
+            name: func.coalesce(new[name], table.c[name]) for name in ("version", "heard_at", "behind", "minutes_mark")
+        }
+    elif table is schema.runs:
+        changes["started_by"] = func.coalesce(new.started_by, table.c.started_by)
+    elif table is not schema.fleet_chambers:
         return statement.on_conflict_do_nothing()  # type: ignore[no-any-return]
     changes.pop("id", None)
     return statement.on_conflict_do_update(  # type: ignore[no-any-return]
@@ -67,6 +70,10 @@ def put(connection: Connection, table: Table, rows: Sequence[Row]) -> None:
         connection.execute(_statement(connection.dialect.name, table), rows)
 
 
+def _greater(one: ColumnElement[int], other: ColumnElement[int]) -> ColumnElement[int]:
+    return case((one < other, other), else_=one)
+
+
 @cache
 def _recount() -> Update:
     runs, units = schema.runs, schema.units
@@ -74,9 +81,14 @@ def _recount() -> Update:
     counts = func.count(), func.count().filter(failed), func.count().filter(passed)
     labelled = (count.label(name) for name, count in zip(_COUNTS, counts, strict=True))
     held = select(*labelled).where(units.c.run_id == bindparam("run")).subquery()
-    short = {name: runs.c[name] < held.c[name] for name in _COUNTS}
-    raised = {name: case((short[name], held.c[name]), else_=runs.c[name]) for name in _COUNTS}
-    return update(runs).where(runs.c.id == bindparam("run"), or_(*short.values())).values(raised)
+    # While units are still to come, the site's counts may be the higher ones. No failed unit counts as passed too.
+    total, failures, passes = (_greater(runs.c[name], held.c[name]) for name in _COUNTS)
+    passes = case(
+        (held.c.units_total == total, held.c.units_passed), (passes > total - failures, total - failures), else_=passes
+    )
+    right = dict(zip(_COUNTS, (total, failures, passes), strict=True))
+    wrong = or_(*(runs.c[name] != count for name, count in right.items()))
+    return update(runs).where(runs.c.id == bindparam("run"), wrong).values(right)
 
 
 def _keep_forgotten(connection: Connection, given: Sequence[Row]) -> None:
@@ -94,6 +106,26 @@ def _keep_forgotten(connection: Connection, given: Sequence[Row]) -> None:
                 connection.execute(units.insert(), {**old, "turn": turn})
                 connection.execute(update(failures).where(among(failures, run_id, [place])).values(turn=turn))
                 connection.execute(delete(units).where(among(units, run_id, [place])))
+
+
+def _news_after_the_end(connection: Connection, run_id: str, given: Sequence[Row]) -> list[Row]:
+    """What the hub takes from another history of a run that has ended: each failure, and each unit that it lacks."""
+    units, told = schema.units, {(row["slot"], row.get("turn", 1)): row for row in given if row["run_id"] == run_id}
+    query = select(*units.c["slot", "turn", "serial", "loaded_at", "verdict"]).where(among(units, run_id, told))
+    for held in connection.execute(query):
+        row = told[held.slot, held.turn]
+        same = (held.serial, held.loaded_at) == (row["serial"], row.get("loaded_at"))
+        if same and (held.verdict is Verdict.FAILED or row["verdict"] != Verdict.FAILED):
+            del told[held.slot, held.turn]
+    return list(told.values())
+
+
+def _name_starters(connection: Connection, events: Sequence[Row]) -> None:
+    """An older daemon says who started a run only in that event."""
+    runs = schema.runs
+    for event in (each for each in events if each["kind"] == "run_started"):
+        unnamed = runs.c.id == event["run_id"], runs.c.started_by.is_(None)
+        connection.execute(update(runs).where(*unnamed).values(started_by=event.get("actor")))
 
 
 def _may_lack_units(connection: Connection, run: Row, held: Row | None) -> bool:
@@ -119,6 +151,7 @@ def _infer_anew(connection: Connection, rows: Mapping[str, Sequence[Row]]) -> No
 def merge(connection: Connection, site: str, rows: Mapping[str, Sequence[Row]]) -> set[str]:
     """A site that was restored from a backup knows less than the hub, so the hub keeps each verdict and each ending.
 
+    Only a failure replaces a verdict, whichever history it comes from.
     Returns the runs whose ending was kept against what the site now says.
     """
     runs = schema.runs
@@ -129,8 +162,11 @@ def merge(connection: Connection, site: str, rows: Mapping[str, Sequence[Row]]) 
     kept = {key for key, ending in ended.items() if ending != (told[key]["state"], told[key]["ended_at"])}
     for table in TABLES:
         given = rows.get(table.name, ())
-        if table in _RUN_KEYS:
-            given = [row for row in given if row[_RUN_KEYS[table]] not in kept]
+        if table is runs:
+            given = [row for row in given if row["id"] not in kept]
+        elif table is schema.units:
+            news = [row for run_id in kept for row in _news_after_the_end(connection, run_id, given)]
+            given = [row for row in given if row["run_id"] not in kept] + news
         elif "site" in table.c:
             given = [row | {"site": site} for row in given]
         if table is schema.units and given:
@@ -138,6 +174,9 @@ def merge(connection: Connection, site: str, rows: Mapping[str, Sequence[Row]]) 
             given = [{**UNKNOWN, **row, "inferred": None if "tested" in row else True} for row in given]
         put(connection, table, given)
     _infer_anew(connection, rows)
-    if doubted := [{"run": key} for key, run in told.items() if _may_lack_units(connection, run, held.get(key))]:
-        connection.execute(_recount(), doubted)
+    _name_starters(connection, rows.get(schema.events.name, ()))
+    doubted = kept | {row["run_id"] for row in rows.get(schema.failures.name, ())}
+    doubted |= {key for key, run in told.items() if _may_lack_units(connection, run, held.get(key))}
+    if doubted:
+        connection.execute(_recount(), [{"run": key} for key in sorted(doubted)])
     return kept

@@ -299,4 +299,5 @@ chamber_minutes = Table(
     Column("temperature_max_c", Float),
     Column("setpoint_c", Float),
     Column("units_powered", Float),
+    Column("stored_at", DateTime(timezone=True), nullable=False, index=True),
 )

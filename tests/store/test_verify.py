@@ -17,6 +17,7 @@ from chamberd.store.database import Database, StoreError
 from chamberd.store.verification import verify_record
 from chamberd_simulators.bench import Bench
 from chamberd_simulators.clock import SimulatedLoop
+from tests.daemon.test_reload import serving, text_of
 from tests.daemon.test_rolling import results, shift
 from tests.integrations.benches import trip
 from tests.sites import MINUTE, ROOT, profile, site, soaking, verdicts
@@ -95,7 +96,7 @@ def test_an_edit_of_any_column_a_deleted_row_and_an_added_row_name_the_run(recor
     for run in runs:
         row = f"rowid = (SELECT max(rowid) FROM {name} WHERE {owner} = '{run}')"
         edits = [f"DELETE FROM {name} WHERE {row}"]
-        for column in table.c.keys():
+        for column in (each.name for each in table.c):
             other = f"CASE WHEN typeof({column}) IN ('integer', 'real') THEN {column} + 1000 ELSE 'x' END"
             edits.append(f"UPDATE {name} SET {column} = {other} WHERE {row}")
         if key := next((each for each in ("turn", "id") if each in chain.COVERED[table].keys and each != owner), None):
@@ -113,6 +114,7 @@ def _everywhere(run, *tables):
 
 COVERED = [table.name for table in chain.COVERED]
 LAST_EVENTS = "(SELECT max(seq) - 2 FROM events)"
+FIRST_OF_THEM = f"(SELECT id FROM events WHERE seq = {LAST_EVENTS} + 1)"
 
 
 @pytest.mark.parametrize(
@@ -121,7 +123,7 @@ LAST_EVENTS = "(SELECT max(seq) - 2 FROM events)"
         _everywhere("RUN", *COVERED),
         _everywhere("RUN", *COVERED, "chain"),
         f"DELETE FROM events WHERE seq > {LAST_EVENTS}",
-        f"DELETE FROM chain WHERE seq >= (SELECT seq FROM chain WHERE row_key = (SELECT id FROM events WHERE seq = {LAST_EVENTS} + 1));"
+        f"DELETE FROM chain WHERE seq >= (SELECT seq FROM chain WHERE row_key = {FIRST_OF_THEM});"
         f"DELETE FROM events WHERE seq > {LAST_EVENTS}",
         "UPDATE units SET verdict = CAST(verdict AS BLOB)",
         "UPDATE events SET message = CAST(x'ff' AS TEXT)",
@@ -129,7 +131,8 @@ LAST_EVENTS = "(SELECT max(seq) - 2 FROM events)"
         "UPDATE chain SET running = NULL",
         "UPDATE chain SET digest = 1, found = x'00', hash = 'x'",
         "DELETE FROM chain; DELETE FROM chain_end",
-        "CREATE TABLE t AS SELECT * FROM units; DROP TABLE units; CREATE TABLE units AS SELECT * FROM t UNION ALL SELECT * FROM t",
+        "CREATE TABLE t AS SELECT * FROM units; DROP TABLE units;"
+        "CREATE TABLE units AS SELECT * FROM t UNION ALL SELECT * FROM t",
         "UPDATE alembic_version SET version_num = '0003'; UPDATE units SET verdict = 'passed'",
     ],
 )
@@ -168,9 +171,9 @@ def test_a_head_that_was_kept_elsewhere_exposes_a_forger_who_recomputes_the_hash
     command("verify", "--db", path, "--head", head)
 
     def forged(table, key, script):
-        with closing(Database(shutil.copy(path, tmp_path / "forged.db"))) as database, database.writing() as connection:
-            with chain.linking(connection, table, [key]):
-                connection.exec_driver_sql(f"{script} WHERE slot = 'A1' AND run_id = '{run}'")
+        database = Database(shutil.copy(path, tmp_path / "forged.db"))
+        with closing(database), database.writing() as connection, chain.linking(connection, table, [key]):
+            connection.exec_driver_sql(f"{script} WHERE slot = 'A1' AND run_id = '{run}'")
         return tmp_path / "forged.db"
 
     unit = {"run_id": run, "slot": "A1", "turn": 1}
@@ -206,7 +209,8 @@ def test_an_older_record_is_covered_from_its_migration_on(tmp_path, revision):
         "UPDATE runs SET units_failed = 0",
         "UPDATE checkpoints SET uptime_s = 0",
         "DELETE FROM events WHERE kind = 'unit_failed'",
-        "DELETE FROM chain WHERE seq = (SELECT max(seq) FROM chain); DELETE FROM events WHERE id NOT IN (SELECT row_key FROM chain)",
+        "DELETE FROM chain WHERE seq = (SELECT max(seq) FROM chain);"
+        "DELETE FROM events WHERE id NOT IN (SELECT row_key FROM chain)",
     ],
 )
 async def test_no_later_write_launders_an_edit(make_bench, script, stopped):
@@ -275,3 +279,13 @@ async def test_a_quiet_soak_adds_no_link(make_bench):
     before = verify_record(bench.daemon.database)
     await bench.advance(10 * MINUTE)
     assert (verify_record(bench.daemon.database), before.intact) == (before, True)
+
+
+async def test_aborting_the_run_of_a_renamed_chamber_verifies(make_bench, tmp_path):
+    async with serving(tmp_path, 1) as floor:
+        run = await floor.start("oven1")
+        await asyncio.sleep(30)
+        await floor.daemon.close()
+        await floor.boot(text_of(1).replace("oven", "hall"))
+        await floor.daemon.abort(run, "someone")
+        assert (floor.run(run).state, findings(floor.daemon.database.path)) == ("aborted", [])

@@ -54,5 +54,7 @@ def _add_minutes() -> None:
         sa.Column("run_id", sa.Text()),
         sa.Column("readings", sa.Integer(), nullable=False),
         *(sa.Column(name, sa.Float()) for name in measures),
+        sa.Column("stored_at", sa.DateTime(timezone=True), nullable=False),
     )
-    op.create_index("ix_chamber_minutes_at", "chamber_minutes", ["at"])
+    for name in ("at", "stored_at"):
+        op.create_index(f"ix_chamber_minutes_{name}", "chamber_minutes", [name])
