@@ -16,7 +16,7 @@ def _numbered(*names: str) -> tuple[str, ...]:
     return tuple(f"{name} {word}" for name in names for word in ("number", "no", "nr", "num", "id", "code", ""))
 
 
-_OTHER_LOTS = ("charge", "chargennummer", "losnummer", "lote", "número de lote", "numéro de lot", "n° de lot", "lotto")
+_OTHER_LOTS = ("chargennummer", "losnummer", "lote", "número de lote", "numéro de lot", "n° de lot", "lotto")
 _OTHER_ORDERS = ("auftrag", "auftragsnummer", "fertigungsauftrag", "orden de trabajo", "ordre de fabrication")
 LOT_NUMBER = Column(
     "lot_number",
