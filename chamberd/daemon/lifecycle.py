@@ -14,7 +14,7 @@ from chamberd.config.chamber import Chamber
 from chamberd.config.document import parse_document
 from chamberd.config.fit import check_fit, unhonoured_keys
 from chamberd.config.lot import Lot
-from chamberd.config.papers import NO_PAPERS, Papers
+from chamberd.config.papers import Papers
 from chamberd.config.problems import InputError
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import format_duration
@@ -39,14 +39,10 @@ from chamberd.store.snapshot import RunHeader, Snapshot
 log = logging.getLogger(__name__)
 
 
-def begin_run(runner: Runner, site: Site, profile: Profile, lot: Lot, actor: str, papers: Papers = NO_PAPERS) -> str:
-    if keys := unhonoured_keys(site, runner.rig.instruments):
-        raise NotNowError("; ".join(f"{place} {why}" for place, why in keys.items()))
+def begin_run(runner: Runner, site: Site, profile: Profile, lot: Lot, actor: str, papers: Papers) -> str:
     slots = runner.wiring.slots
     loaded = np.array([slot in lot for slot in slots])
     with runner.acting(actor) as engine:
-        engine.check_ready()
-        engine.alarms.clear_latched()  # what is left of them belongs to the run before
         runner.sampler = Sampler(runner.rig, loaded, profile)
         now, filled = stamp(engine.log.now.utc_s), np.flatnonzero(loaded).tolist()
         stays = (Stay(at, slots[at], lot[slots[at]], 1, order, 0.0, now) for order, at in enumerate(filled, 1))

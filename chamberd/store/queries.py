@@ -1,6 +1,5 @@
 """Reads the record. Each call is one short transaction."""
 
-from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -109,14 +108,6 @@ def open_alarms(connection: Connection, simulated: bool) -> list[AlarmRecord]:
     table = schema.alarms
     query = select(table).where(table.c.simulated == simulated, table.c.cleared_at.is_(None)).order_by(table.c.seq)
     return [AlarmRecord.of_row(row) for row in connection.execute(query).mappings()]
-
-
-def latest_kinds(connection: Connection, simulated: bool, kinds: Sequence[str]) -> dict[str, str]:
-    """For each chamber: which of these kinds of event it had last."""
-    table = schema.events
-    latest = select(func.max(table.c.seq)).where(table.c.simulated == simulated, table.c.kind.in_(kinds))
-    query = select(table.c.chamber, table.c.kind).where(table.c.seq.in_(latest.group_by(table.c.chamber)))
-    return {row.chamber: row.kind for row in connection.execute(query)}
 
 
 def latest_snapshots(connection: Connection, simulated: bool) -> list[Snapshot]:

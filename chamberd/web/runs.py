@@ -100,7 +100,7 @@ def check_start(call: Call, request: StartRequest) -> CheckedStart:
 @router.post("", status_code=201, dependencies=[OPERATOR])
 def start(call: Call, request: StartRequest) -> Started:
     checked = check_start(call, request)
-    starting = call.daemon.start_run(checked.chamber, checked.profile, checked.lot, call.actor)
+    starting = call.daemon.start_run(checked.chamber, checked.profile, checked.lot, call.actor, checked.papers)
     return Started(**vars(call.run(call.perform(starting))), notes=checked.notes)
 
 

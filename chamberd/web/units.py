@@ -24,6 +24,12 @@ class LotEntry(Body):
     serial: str = Field(max_length=200)
 
 
+class LoadRequest(LotEntry):
+    """With `repaired`, the unit is loaded although it has failed before."""
+
+    repaired: bool = Field(default=False, strict=True)
+
+
 class TakeOutRequest(Body):
     """With `serial`, a request that comes late or twice cannot take out the slot's next unit."""
 
@@ -75,14 +81,14 @@ def units(
 
 
 @router.post("/units", status_code=201, dependencies=[OPERATOR])
-def load(call: Call, run_id: str, request: LotEntry) -> RunRecord:
+def load(call: Call, run_id: str, request: LoadRequest) -> RunRecord:
     """Put a unit into an empty slot of a rolling run."""
     run_id = call.known(run_id)
     slots = call.daemon.runner_of(run_id).wiring.slots
     if not request.serial.strip():
         raise refusal("unit", "is empty; scan or type the unit's serial", "serial")
-    [(slot, serial)] = make_lot([Row("", vars(request), {})], slots, "unit").items()
-    call.perform(call.daemon.load_unit(run_id, call.actor, slot, serial))
+    [(slot, serial)] = make_lot([Row("", request.model_dump(exclude={"repaired"}), {})], slots, "unit").items()
+    call.perform(call.daemon.load_unit(run_id, call.actor, slot, serial, repaired=request.repaired))
     return call.run(run_id)
 
 
