@@ -7,13 +7,26 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from chamberd import __version__
-from chamberd.cli import authoring, fleet, instruments, operating, records, reliability, remote, users
-from chamberd.cli.options import PROFILE, Chamber, Encoding, Json, LotFile, Set, SiteFile, parameter_values
+from chamberd.cli import authoring, fleet, history, instruments, operating, records, reliability, remote, users
+from chamberd.cli.options import (
+    PROFILE,
+    Chamber,
+    Encoding,
+    Json,
+    LotFile,
+    LotNumber,
+    Repaired,
+    Set,
+    SiteFile,
+    WorkOrder,
+    parameter_values,
+)
 from chamberd.cli.output import refusing
 from chamberd.config.problems import quoted, refusal
 
 if TYPE_CHECKING:
     from chamberd.cli.host import Simulation
+    from chamberd.cli.inputs import Inputs
 
 DEMO_SPEED = "500"
 
@@ -92,9 +105,13 @@ def check(
     """Validate files; show the timeline and the expected coverage. Touches no hardware."""
     from chamberd.cli.check import check_files
     from chamberd.cli.inputs import load_inputs
+    from chamberd.config.papers import NO_PAPERS
+
+    def load() -> "Inputs":
+        return load_inputs(site, profile, lot, chamber, parameter_values(values), papers=NO_PAPERS)
 
     with refusing(as_json):
-        check_files(site, lambda: load_inputs(site, profile, lot, chamber, parameter_values(values)), plot, as_json)
+        check_files(site, load, plot, as_json)
 
 
 @app.command()
@@ -108,6 +125,9 @@ def run(
     speed: Speed = None,
     seed: Seed = None,
     scenario: Scenario = None,
+    lot_number: LotNumber = None,
+    work_order: WorkOrder = None,
+    repaired: Repaired = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with this lot's interrupted run.")] = False,
     abort_pending: Annotated[bool, typer.Option("--abort-pending", help="Abort an interrupted run first.")] = False,
     clear: Annotated[bool, typer.Option("--clear", help="Clear latched alarms whose cause has gone.")] = False,
@@ -123,12 +143,14 @@ def run(
     """
     from chamberd.cli.inputs import load_inputs
     from chamberd.cli.run import Start, run_one
+    from chamberd.config.papers import Papers
 
     with refusing(as_json):
         if resume and abort_pending:
             raise refusal("--resume", "cannot go with --abort-pending; choose one")
         simulation = _simulation(simulate, speed, seed, scenario)
-        inputs = load_inputs(site, profile, lot, chamber, parameter_values(values), resuming=resume)
+        papers = Papers.stated(lot_number, work_order, repaired)
+        inputs = load_inputs(site, profile, lot, chamber, parameter_values(values), resuming=resume, papers=papers)
         raise typer.Exit(run_one(inputs, simulation, Start(resume, abort_pending, clear, yes), listen, junit, as_json))
 
 
@@ -239,5 +261,6 @@ for command in (*authoring.COMMANDS, *instruments.COMMANDS, *remote.COMMANDS, *r
     app.command()(command)
 for command in operating.COMMANDS:
     app.command()(command)
+app.command()(history.history)
 reliability.register(app)
 users.register(app)

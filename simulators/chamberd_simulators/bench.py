@@ -9,7 +9,8 @@ from typing import Self, TypeGuard
 from chamberd import script
 from chamberd.cli.inputs import read_profile
 from chamberd.config.fit import check_fit
-from chamberd.config.lot import Lot, load_lot, make_lot
+from chamberd.config.lot import Lot, load_lot_and_papers, make_lot
+from chamberd.config.papers import NO_PAPERS, Papers
 from chamberd.config.parameters import Scalar
 from chamberd.config.problems import quoted, refusal
 from chamberd.config.profile import Profile, parse_profile
@@ -101,14 +102,14 @@ class Bench:
             return parse_profile(profile, self.site.path.with_name("profile.toml"), values=parameters)
         return read_profile(str(profile), parameters)
 
-    def _read_lot(self, lot: Lot | Path | str | None, chamber: str, *, rolling: bool) -> Lot:
+    def _read_lot(self, lot: Lot | Path | str | None, chamber: str, *, rolling: bool) -> tuple[Lot, Papers]:
         slots = self.site.chambers[chamber].slots
         if isinstance(lot, Path | str):
-            return load_lot(Path(lot), slots, may_be_empty=rolling)
+            return load_lot_and_papers(Path(lot), slots, may_be_empty=rolling)
         if lot is None or not (lot or rolling):
-            return {slot: f"{chamber}-{slot}" for slot in slots}
+            return {slot: f"{chamber}-{slot}" for slot in slots}, NO_PAPERS
         rows = [Row(slot, {"slot": slot, "serial": serial}, {}) for slot, serial in lot.items()]
-        return make_lot(rows, slots, "lot", may_be_empty=rolling)
+        return make_lot(rows, slots, "lot", may_be_empty=rolling), NO_PAPERS
 
     def _slot_of_the_run(self, slot: str) -> str:
         slots = self.site.chambers[self.record().chamber].slots
@@ -126,9 +127,9 @@ class Bench:
         """Without a lot, every slot is filled. A rolling run can start with an empty one."""
         chamber = self.site.pick_chamber(chamber or self.chamber)
         loaded = self.read_profile(profile, parameters)
-        lot = self._read_lot(lot, chamber, rolling=loaded.rolling)
+        lot, papers = self._read_lot(lot, chamber, rolling=loaded.rolling)
         check_fit(self.site, chamber, loaded, lot)
-        self.run_id = await self.daemon.start_run(chamber, loaded, lot, ACTOR)
+        self.run_id = await self.daemon.start_run(chamber, loaded, lot, ACTOR, papers)
         return self.run_id
 
     async def put_in(self, slot: str, serial: str) -> None:
