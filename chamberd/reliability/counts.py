@@ -15,6 +15,8 @@ FULL_LENGTH = 0.95
 """A survivor that got this share of the burn-in has been through it."""
 FEWEST_WATCHED = 100
 """A failure among fewer units, as in the long burn-in of a retest, says little about the share of all."""
+LONGEST_TAIL = 1.5
+"""In multiples of the failures of the burn-in's second half. Beyond this, only a fitted curve can speak."""
 _MOST_UNITS = 10**15
 
 
@@ -58,6 +60,17 @@ def share_seen_after(data: LifeData, hours: float) -> float:
     """Of the units that worked then and were watched on, the share that failed later."""
     times, failed, at_risk = _steps(data)
     return float(1 - np.prod((1 - failed / at_risk)[(times > hours) & (at_risk >= FEWEST_WATCHED)]))
+
+
+def tail_share(data: LifeData, burn_in: float, one_sided: float) -> float:
+    """What fails after the burn-in, if each doubling of the time has the same part of the failures of the one before.
+
+    That part is the upper bound from the last two doublings. So a fall counts only as far as the counts prove it.
+    """
+    last, both = (share_seen_after(data, burn_in * share) for share in (0.5, 0.25))
+    units = survivors(data, burn_in)
+    most = most_share(last * units, both * units, one_sided)
+    return last * (min(most / (1 - 2 * most), LONGEST_TAIL) if most < 0.5 else LONGEST_TAIL)
 
 
 def fallout(data: LifeData, burn_in: float, one_sided: float) -> Estimate:

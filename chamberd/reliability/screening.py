@@ -98,7 +98,9 @@ class Evidence:
     @cached_property
     def _most_beyond(self) -> float:
         """Late failures that the curve does not explain are taken to go on, at their rate, for another burn-in."""
-        going_on = 2 * counts.share_seen_after(self.data, self.burn_in / 2) if self.misfit else 0.0
+        going_on = counts.tail_share(self.data, self.burn_in, self._one_sided) if self.fit else 0.0
+        if self.misfit:
+            going_on = 2 * counts.share_seen_after(self.data, self.burn_in / 2)
         return max(self._modelled.upper or 0.0, going_on, counts.share_seen_after(self.data, self.burn_in))
 
     @cached_property

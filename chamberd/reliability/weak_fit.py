@@ -16,6 +16,8 @@ from chamberd.reliability.maximum import FitError, Maximum, maximise
 
 FEWEST_FAILURES = 5
 """With fewer, the three parameters are not fitted."""
+FEW_FAILURES = 30
+"""With fewer, the Weibull bound alone is too often below the truth."""
 RULED_OUT_BY = 2.0
 """A model whose log-likelihood is lower by this much does not fit the data."""
 LATE_FROM = (0.25, 0.5, 0.75, 1.0)
@@ -70,13 +72,13 @@ class WeakFit:
         return Estimate(own.value, own.lower, max(own.upper or 0.0, self._lognormal_escapes(burn_in)))
 
     def _lognormal_escapes(self, burn_in: float) -> float:
-        """That life has a longer tail. Its estimate counts if both fit the data, and its bound if it alone does."""
+        """Unless the data rules out a lognormal life, the tail may be as long as that one's."""
         rival = fit_weak_share(self._data, self._confidence, Family.LOGNORMAL)
         if rival is None or rival.log_likelihood < self.log_likelihood - RULED_OUT_BY:
             return 0.0
-        if rival.log_likelihood < self.log_likelihood + RULED_OUT_BY:
-            return escape_share(rival.life, burn_in)
-        return rival.own_escapes(burn_in).upper or 0.0
+        if rival.log_likelihood > self.log_likelihood + RULED_OUT_BY or self._data.failures < FEW_FAILURES:
+            return rival.own_escapes(burn_in).upper or 0.0
+        return escape_share(rival.life, burn_in)
 
     def own_escapes(self, burn_in: float) -> Estimate:
         def flattened(life: Life) -> float:

@@ -113,8 +113,8 @@ def study(kind, histories, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--histories", type=int, default=100, help="of each kind")
-    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--histories", type=int, default=200, help="of each kind")
+    parser.add_argument("--seed", type=int, default=3)
     parser.add_argument("words", nargs="*")
     options = parser.parse_args()
     print("| Kind | Lots | True ppm at 50, 75, 100 h | Shortens | Breaks the goal | When plainly right | Misfit |")

@@ -126,6 +126,15 @@ def test_a_maverick_does_not_widen_its_own_limits():
     assert (without.statistic, without.degrees_of_freedom, without.p_value) == (close(3.413), 8, close(0.906))
 
 
+@pytest.mark.parametrize(("earlier", "later"), [(0, 0), (40, 0), (0, 3), (18, 5), (400, 100)])
+def test_the_tail_falls_only_as_fast_as_the_counts_prove(earlier, later):
+    data = life([30] * earlier + [60] * later, 10**7)
+    most = stats.binomtest(later, earlier + later, alternative="less").proportion_ci(0.95).high if later else 0
+    ratio = min(most / (1 - most), 1) if most < 1 else 1
+    expected = later / 1e7 * min(sum(ratio**doubling for doubling in range(1, 200)), 1.5)
+    assert counts.tail_share(data, 100, 0.95) == close(expected)
+
+
 def test_no_upper_bound_is_below_what_was_seen_to_fail_later():
     random = np.random.default_rng(2)
     for _ in range(12):
