@@ -5,7 +5,10 @@ import re
 
 import pytest
 
+from chamberd.engine.outcomes import Status, Verdict
+from chamberd.engine.protect.rules import RULES, SEVERITIES
 from chamberd.web.access.application import STATIC
+from tests.web.browser import TABLET
 
 TRANSLATIONS = ["es", "zh-Hans"]
 
@@ -43,3 +46,27 @@ def test_every_form_of_a_message_has_the_placeholders_of_its_key(language):
         forms = message if isinstance(message, dict) else {"other": message}
         assert forms["other"], key
         assert all(placeholders(form) == placeholders(key) for form in forms.values()), key
+
+
+def test_every_alarm_state_and_verdict_has_a_name():
+    codes = {"alarm": RULES, "severity": SEVERITIES.values(), "state": [*Status, *Verdict]}
+    assert {f"{kind}.{code}" for kind in codes for code in codes[kind]} - set(catalogue("en")) == set()
+
+
+def test_the_language_follows_the_browser_and_can_be_chosen(open_shop, visit):
+    shop = open_shop()
+    shop.soak()
+    shop.inject("door_open")
+    shop.advance(30)
+    user = visit(shop.url, TABLET, "es-MX")
+    user.page.goto("/#/chambers/oven")
+    for text in ("Detenido por alarma", "Grave · Puerta abierta", "traducida por un modelo de IA"):
+        user.sees(text)
+    user.inspect()
+    user.page.get_by_label("Language").select_option("zh-Hans")
+    for text in ("报警停机", "箱门打开", "由 AI 模型翻译"):
+        user.sees(text)
+    assert user.page.locator("html").get_attribute("lang") == "zh-Hans"
+    user.page.get_by_label("Language").select_option("en")
+    user.sees("Stopped by alarm")
+    assert "AI model" not in user.page.inner_text("footer")

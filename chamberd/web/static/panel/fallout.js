@@ -55,10 +55,11 @@ function standing({ lots, own }) {
   const lot = lots[own.at(-1) - 1];
   if (!lot) return h("p.quiet", t("This run has no units with hours yet."));
   const limit = lot.upper_limit != null && t("Its limit is {limit}.", { limit: lot.upper_limit });
+  const named = { ...lot, lot: lot.lot_number ?? lot.lot };
   const loss =
     own.length > 1
-      ? t("This run's latest week, lot {lot}, has lost {failed} of {units} units.", lot)
-      : t("This run, lot {lot}, has lost {failed} of {units} units.", lot);
+      ? t("This run's latest week, lot {lot}, has lost {failed} of {units} units.", named)
+      : t("This run, lot {lot}, has lost {failed} of {units} units.", named);
   return h("p", signalTag(lot), " ", loss, " ", limit);
 }
 

@@ -10,15 +10,28 @@ export const slotKey = (name) =>
     .toUpperCase()
     .replace(/(?<!\d)0+(?=\d)/g, "");
 
+const lockedOf = (slots) => new Set(slots.filter((each) => each.locked_out != null).map((each) => each.slot));
+export const lockedOut = (slot) => t("{slot} is locked out. Use another slot.", { slot });
+
 export class Lot {
   serials = new Map();
+  papers = {};
+  /** The serials of the draft whose slots the chamber has lost. */
+  homeless = [];
+  /** Slots that are locked out. */
+  locked;
 
   constructor(chamber, slots) {
-    this.slots = slots;
+    this.slots = slots.map((each) => each.slot);
+    this.locked = lockedOf(slots);
     this.store = `lot of ${ROOT.slice(1)}${chamber}`;
     try {
-      const { saved, entries } = JSON.parse(localStorage.getItem(this.store));
-      if (Date.now() - saved < KEEP_MS) this.serials = new Map(entries.filter(([slot]) => slots.includes(slot)));
+      const { saved, entries, papers = {} } = JSON.parse(localStorage.getItem(this.store));
+      if (Date.now() - saved < KEEP_MS) {
+        this.serials = new Map(entries.filter(([slot]) => this.slots.includes(slot)));
+        this.homeless = entries.filter(([slot]) => !this.serials.has(slot)).map(([, serial]) => serial);
+        this.papers = papers;
+      }
     } catch {
       // There is no draft.
     }
@@ -33,15 +46,35 @@ export class Lot {
   }
 
   #emptyFrom(index) {
-    return [...this.slots.slice(index), ...this.slots].find((slot) => !this.serials.has(slot)) ?? null;
+    return (
+      [...this.slots.slice(index), ...this.slots].find((slot) => !this.serials.has(slot) && !this.locked.has(slot)) ??
+      null
+    );
   }
 
   #save() {
     try {
-      localStorage.setItem(this.store, JSON.stringify({ saved: Date.now(), entries: [...this.serials] }));
+      localStorage.setItem(
+        this.store,
+        JSON.stringify({ saved: Date.now(), entries: [...this.serials], papers: this.papers }),
+      );
     } catch {
       // A browser that keeps nothing can still load a lot.
     }
+  }
+
+  note(paper, text) {
+    this.papers[paper] = text.trim() || null;
+    this.#save();
+  }
+
+  /** Takes the latest lock-outs from the slots' status. Gives whether they have changed. */
+  follow(slots) {
+    const before = [...this.locked].join();
+    this.locked = lockedOf(slots);
+    if (before === [...this.locked].join()) return false;
+    if (!this.current || this.locked.has(this.current)) this.skip();
+    return true;
   }
 
   slotNamed(text) {
@@ -59,6 +92,7 @@ export class Lot {
         if (serial.length > 100 || /\p{C}/u.test(serial))
           throw new Error(t("A serial is up to 100 printable characters. Scan it again."));
         if (!slot) throw new Error(t("There is no empty slot for {serial}.", { serial }));
+        if (this.locked.has(slot)) throw new Error(lockedOut(slot));
         if (this.serials.has(slot))
           throw new Error(
             t("{slot} already holds {serial}. Remove that first.", { slot, serial: this.serials.get(slot) }),
@@ -86,7 +120,7 @@ export class Lot {
 
   clear() {
     this.serials.clear();
-    this.current = this.slots[0];
+    this.current = this.#emptyFrom(0);
     this.#save();
   }
 }

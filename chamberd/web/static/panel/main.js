@@ -6,11 +6,12 @@ import { translatePage } from "./footer.js";
 import { nameOf, t } from "./language.js";
 import { connect, disconnect, live, refresh, watch } from "./live.js";
 import { chamberPage } from "./pages/chamber.js";
-import { auditPage, runsPage, searchPage } from "./pages/history.js";
+import { auditPage, searchPage } from "./pages/history.js";
 import { loadPage } from "./pages/load.js";
 import { overviewPage } from "./pages/overview.js";
 import { reviewPage } from "./pages/review.js";
 import { runPage } from "./pages/run.js";
+import { runsPage } from "./pages/runs.js";
 import { unitPage } from "./pages/unit.js";
 import { guardScans } from "./scanner.js";
 import { watchAlarms } from "./siren.js";
@@ -20,7 +21,7 @@ const ROUTES = [
   [/^\/?$/, overviewPage],
   [/^\/chambers\/([^/]+)$/, chamberPage],
   [/^\/chambers\/([^/]+)\/load$/, loadPage],
-  [/^\/runs$/, runsPage],
+  [/^\/runs(?:\?.*)?$/, runsPage],
   [/^\/runs\/([^/]+)$/, runPage],
   [/^\/runs\/([^/]+)\/review$/, reviewPage],
   [/^\/runs\/([^/]+)\/units\/([^/]+)$/, unitPage],

@@ -1,6 +1,7 @@
 // Choosing a profile and its parameters, with a preview of what it will do.
 
 import { at, post } from "./api.js";
+import { changeNotices, conditionFacts, voltages } from "./conditions.js";
 import { dropdown, facts, field, h, show, table } from "./dom.js";
 import { t } from "./language.js";
 import { meters } from "./parts.js";
@@ -29,7 +30,8 @@ function sketch(corners) {
   );
 }
 
-function previewOf({ name, description, duration_hours: hours, setpoints, timeline, limits, mechanisms, mode }) {
+function previewOf(preview) {
+  const { name, description, duration_hours: hours, setpoints, timeline, limits, mechanisms, mode } = preview;
   const steps = timeline.map((line) => [
     h(
       "div",
@@ -42,6 +44,8 @@ function previewOf({ name, description, duration_hours: hours, setpoints, timeli
   const short = mechanisms.filter((each) => each.equivalent_hours < each.target_hours * (1 - 1e-9));
   return [
     h("div", h("h3", name), h("p.quiet", description)),
+    facts(conditionFacts(preview.conditions)),
+    changeNotices(preview.changed_parameters),
     mode === "rolling"
       ? h(
           "p.notice",
@@ -54,13 +58,28 @@ function previewOf({ name, description, duration_hours: hours, setpoints, timeli
     facts([
       [t("Duration"), t("{time}, plus any wait for the temperature", { time: duration(hours) })],
       ...Object.entries(limits),
+      [t("Pattern for serials"), preview.serial_pattern && h("code", preview.serial_pattern)],
     ]),
     h("div", meters(mechanisms)),
     short.length > 0 && h("p.notice", t("As written, this profile ends short of its coverage target.")),
   ];
 }
 
-function parameterField({ name, default: usual, choices, required }, simulated) {
+function bounds({ min, max }) {
+  if (min != null && max != null) return t("From {min} to {max}", { min, max });
+  if (min != null) return t("At least {min}", { min });
+  return max != null && t("At most {max}", { max });
+}
+
+function parameterField(parameter, simulated) {
+  const { name, default: usual, choices, required, locked } = parameter;
+  const hint = (text) => text && h("span.hint", text);
+  // With no name, it is not sent.
+  if (locked)
+    return field(sentence(name), [
+      h("input", { value: String(usual), readonly: true }),
+      hint(t("Locked by the profile")),
+    ]);
   const blank = required && !simulated; // real units are never run on an example value
   const options = typeof usual === "boolean" ? ["true", "false"] : choices;
   const control = options.length
@@ -77,10 +96,14 @@ function parameterField({ name, default: usual, choices, required }, simulated) 
         value: blank ? "" : usual,
         placeholder: t("such as {value}", { value: usual }),
       });
-  return field(required ? t("{name} (required)", { name: sentence(name) }) : sentence(name), control);
+  return field(required ? t("{name} (required)", { name: sentence(name) }) : sentence(name), [
+    control,
+    hint(bounds(parameter)),
+  ]);
 }
 
-/** `choice` is the profile and its parameters once they have been previewed without error, and else null. */
+/** `choice` is the profile and its parameters once they have been previewed without error, and else null.
+ *  `lastRead` is the latest such request for the chosen profile, which stays while the next preview is awaited. */
 export function profilePicker(chamber, profiles, slots, changed) {
   const group = (label, shipped) => {
     const own = profiles.filter((each) => each.shipped === shipped);
@@ -89,7 +112,9 @@ export function profilePicker(chamber, profiles, slots, changed) {
       h(
         "optgroup",
         { label },
-        own.map((each) => h("option", { value: each.profile }, each.name)),
+        own.map((each) =>
+          h("option", { value: each.profile }, each.name, each.released === false && ` (${t("not released")})`),
+        ),
       )
     );
   };
@@ -105,12 +130,18 @@ export function profilePicker(chamber, profiles, slots, changed) {
     onsubmit: (event) => event.preventDefault(),
   });
   const preview = h("div.stack");
-  const picker = { nodes: [field(t("Profile"), select), parameters, preview], choice: null, review: edited };
+  const picker = {
+    nodes: [field(t("Profile"), select), parameters, preview],
+    choice: null,
+    lastRead: null,
+    review: edited,
+  };
   let [turn, timer] = [0, 0];
 
   function choose() {
     const chosen = profiles.find((each) => each.profile === select.value);
     parameters.replaceChildren(...(chosen?.parameters ?? []).map((each) => parameterField(each, chamber.simulated)));
+    picker.lastRead = null;
     show(preview);
     edited();
   }
@@ -137,9 +168,11 @@ export function profilePicker(chamber, profiles, slots, changed) {
         preview,
         found ? previewOf(found) : h("p.notice", t("Fill in {names} for these units.", { names: missing.join(", ") })),
       );
+      if (found) picker.lastRead = request;
       picker.choice = found && {
         request,
         name: found.name,
+        voltages: voltages(found.conditions),
         hours: found.duration_hours,
         rolling: found.mode === "rolling",
       };

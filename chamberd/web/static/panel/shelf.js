@@ -20,6 +20,7 @@ const SIGNS = {
   failed: "✕",
   empty: "·",
   free: "+",
+  locked: "⊘",
 };
 
 function neighbour(cells, from, key) {
@@ -67,6 +68,7 @@ export function shelfMap(choose, { emptyToo = false } = {}) {
   const shelves = h("div.shelves", { role: "group", "aria-label": t("Slots; the arrow keys move between them") });
   const key = h("div.key.row.small.quiet");
   const usable = () => [...shelves.querySelectorAll(".slot:enabled")];
+  const pressable = ({ state }) => emptyToo || !["empty", "locked"].includes(state);
   let stop = null;
   shelves.addEventListener("keydown", (event) => {
     const next = neighbour(usable(), event.target, event.key);
@@ -88,7 +90,7 @@ export function shelfMap(choose, { emptyToo = false } = {}) {
       title: label,
       "aria-current": each.current && "true",
     };
-    const disabled = each.state === "empty" && !emptyToo;
+    const disabled = !pressable(each);
     return h(
       `button.slot.${each.state}`,
       { type: "button", ...marks, disabled, tabindex: each.slot === stop ? 0 : -1, onclick: () => choose(each) },
@@ -98,7 +100,7 @@ export function shelfMap(choose, { emptyToo = false } = {}) {
   }
 
   function draw(slots, rack) {
-    const open = slots.filter((each) => emptyToo || each.state !== "empty");
+    const open = slots.filter(pressable);
     if (!open.some((each) => each.slot === stop)) stop = open[0]?.slot;
     show(shelves, rack ? rackSides(rack, slots, cell) : bankRows(slots, cell));
     show(

@@ -1,11 +1,11 @@
 // Where an operator keeps a rolling run going: scan units in, see which are done, and take those out.
 
 import { certificateLink } from "./actions.js";
-import { at, get, may, remove } from "./api.js";
+import { at, get, may, post, remove } from "./api.js";
 import { field, h, show, table } from "./dom.js";
 import { t } from "./language.js";
 import { act, live } from "./live.js";
-import { slotKey } from "./lot.js";
+import { lockedOut, slotKey } from "./lot.js";
 import { scanBox } from "./scanner.js";
 import { shelfMap } from "./shelf.js";
 import { buzz } from "./sound.js";
@@ -23,8 +23,8 @@ const shape = (name) =>
     .replace(/\p{L}/gu, "A")
     .replace(/\d+/g, (digits) => (digits.length < 3 ? "1" : digits));
 
-function stateOf({ unit, done, activity }) {
-  if (!unit) return "free";
+function stateOf({ unit, done, activity, locked_out: locked }) {
+  if (!unit) return locked == null ? "free" : "locked";
   if (!done) return activity === "incomplete" ? "off" : activity;
   return outcome(unit) === "passed" ? "done" : outcome(unit);
 }
@@ -62,7 +62,7 @@ export function stationCard(page, run) {
   /** The slot that was scanned or pressed, even if it is full, so that a unit is never booked into another. */
   function target() {
     const after = slots().findIndex((each) => each.slot === last) + 1;
-    return chosen ?? [...slots().slice(after), ...slots()].find((each) => !each.unit)?.slot;
+    return chosen ?? [...slots().slice(after), ...slots()].find((each) => stateOf(each) === "free")?.slot;
   }
 
   function refuse(message, ...more) {
@@ -83,9 +83,10 @@ export function stationCard(page, run) {
     inTurn(() => scanned(text));
   }
 
-  function choose({ slot, unit }) {
+  function choose({ slot, unit, locked_out: locked }) {
     chosen = slot;
-    if (unit)
+    if (locked != null) refuse(lockedOut(slot));
+    else if (unit)
       refuse(
         t("{slot} still holds {serial}. Take that out first, or go to another slot.", { slot, serial: unit.serial }),
       );
@@ -113,9 +114,22 @@ export function stationCard(page, run) {
     const slot = target();
     if (run().rolling.finishing) return refuse(t("The run is finishing, and takes no more units."));
     if (!slot) return refuse(t("There is no free slot for {serial}. Take a unit out first.", { serial: text }));
-    const doubt = await doubtAbout(text);
+    const { malformed, failed_before: failures } = await post("/serials/check", {
+      serials: [text],
+      chamber: run().chamber,
+    });
+    if (Object.hasOwn(malformed, text))
+      return refuse(t("{serial} does not look like a serial. Check the label.", { serial: text }));
+    const repaired = failures.length > 0;
+    const doubt = repaired
+      ? t("{serial} has failed before, and was not loaded.", { serial: text })
+      : await doubtAbout(text);
     if (!doubt) return load(slot, text);
-    const marks = { type: "button", "data-key": `${slot} ${text}`, onclick: () => inTurn(() => load(slot, text)) };
+    const marks = {
+      type: "button",
+      "data-key": `${slot} ${text}`,
+      onclick: () => inTurn(() => load(slot, text, repaired)),
+    };
     refuse(doubt, h("button", marks, t("Load it into {slot} anyway", { slot })));
   }
 
@@ -127,16 +141,14 @@ export function stationCard(page, run) {
     const seen = (await get("/units", { serial })).units.filter(
       (each) => same(each.serial, serial) && each.simulated === simulated,
     );
-    if (seen.some((each) => each.verdict === "failed"))
-      return t("{serial} has failed before, and was not loaded.", { serial });
     return (
       seen.some((each) => each.run_id === id) &&
       t("{serial} has been in this run before, and was not loaded.", { serial })
     );
   }
 
-  async function load(slot, serial) {
-    await act(at`/runs/${run().id}/units`, { slot, serial });
+  async function load(slot, serial, repaired = false) {
+    await act(at`/runs/${run().id}/units`, { slot, serial, repaired });
     [chosen, last] = [null, slot];
     say("", h("p", "✓ ", t("{serial} is in {slot}.", { serial, slot })));
   }
@@ -145,7 +157,7 @@ export function stationCard(page, run) {
     const { id } = run();
     await act(at`/runs/${id}/units/${unit.slot}`, { serial: unit.serial }, remove);
     const [level, sign, words] = BINS[outcome(unit)];
-    chosen = unit.slot;
+    chosen = slots().find((each) => each.slot === unit.slot).locked_out == null ? unit.slot : null;
     say(level, h("p.lead", `${sign} ${t("{serial} is out of {slot}.", unit)} ${words}`), certificateLink(id, unit));
     if (level) buzz();
   }

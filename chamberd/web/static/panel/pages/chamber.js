@@ -156,7 +156,8 @@ export function chamberPage(page, name) {
   page.on("status", ({ stale }) => {
     const [chamber, run] = [page.statusOf(name), shownRun()];
     const { level, text } = condition(chamber, stale);
-    const about = chamber.run && h("a", { href: links.run(run.id) }, run.profile);
+    const about =
+      chamber.run && h("a", { href: links.run(run.id) }, run.profile, run.lot_number && ` · ${run.lot_number}`);
     show(
       head,
       h("div.row.live", h("h1", name), h(`p.condition.${level}`, text), about, simulatedTag(chamber)),
@@ -181,7 +182,8 @@ export function chamberPage(page, name) {
     news = latest;
   });
   page.on("slots", ({ slots, rack }) => {
-    const state = ({ activity, unit }) => (activity === "passed" ? outcome(unit) : (activity ?? "empty"));
+    const state = ({ activity, unit, locked_out: locked }) =>
+      activity === "passed" ? outcome(unit) : (activity ?? (locked == null ? "empty" : "locked"));
     shelf.draw(
       slots.map((each) => ({ ...each, state: state(each), serial: each.unit?.serial })),
       rack,

@@ -1,10 +1,11 @@
-// Lists that reach across runs: the runs themselves, a search by serial, and the audit trail.
+// Lists that reach across runs: a search by serial, and the audit trail.
 
 import { get } from "../api.js";
 import { button, complain, h, show, table } from "../dom.js";
 import { t } from "../language.js";
 import { eventText } from "../parts.js";
-import { duration, fixed, links, simulatedTag, tag, verdictTag, when } from "../words.js";
+import { fixed, links, simulatedTag, verdictTag, when } from "../words.js";
+import { runTable } from "./runs.js";
 
 const PAGE = 50;
 const MOST_FOUND = 200;
@@ -30,25 +31,6 @@ async function pagedList(page, title, headings, read, row) {
   page.title = title;
   page.root.append(h("h1", title), list);
   await more();
-}
-
-export function runsPage(page) {
-  const read = async (known) => (await get("/runs", { limit: PAGE, offset: known.length })).runs;
-  return pagedList(
-    page,
-    t("Runs"),
-    [t("Started"), t("Chamber"), t("Profile"), t("State"), `>${t("Lasted")}`, `>${t("Units")}`, `>${t("Failed")}`],
-    read,
-    (run) => [
-      when(run.started_at),
-      run.chamber,
-      [h("a", { href: links.run(run.id) }, run.profile), " ", simulatedTag(run)],
-      tag(run.state),
-      duration(run.elapsed_hours),
-      run.units_total,
-      run.units_failed > 0 ? h("span.tag.bad", `✕ ${run.units_failed}`) : 0,
-    ],
-  );
 }
 
 export function auditPage(page) {
@@ -84,11 +66,18 @@ export function sightingTable(units) {
 export async function searchPage(page, serial) {
   page.title = t("Search for {serial}", { serial });
   const { units } = await get("/units", { serial, limit: MOST_FOUND });
+  // What was scanned may be a lot number or a work order.
+  const { runs = [] } = units.length ? {} : await get("/runs", { search: serial, limit: PAGE });
   const cut =
     units.length === MOST_FOUND &&
     h("p.quiet", t("The first {count}. Type more of the serial to narrow them.", { count: MOST_FOUND }));
   page.root.append(
     h("h1", t("Serials with “{serial}”", { serial })),
-    h("section.card.stack", units.length ? sightingTable(units) : h("p", t("No run has had such a unit.")), cut),
+    h(
+      "section.card.stack",
+      units.length ? sightingTable(units) : h("p", t("No run has had such a unit.")),
+      cut,
+      runs.length > 0 && [h("h2", t("Runs with such a lot number or work order")), runTable(runs)],
+    ),
   );
 }

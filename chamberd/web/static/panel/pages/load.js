@@ -3,28 +3,37 @@
 import { stopButton } from "../actions.js";
 import { at, get, may, post } from "../api.js";
 import { ask, button, card, field, h, show, table } from "../dom.js";
+import { Doubts } from "../doubts.js";
 import { t } from "../language.js";
 import { act, live } from "../live.js";
-import { Lot } from "../lot.js";
+import { Lot, lockedOut } from "../lot.js";
+import { paperFields } from "../papers.js";
 import { profilePicker } from "../profiles.js";
 import { scanBox } from "../scanner.js";
 import { shelfMap } from "../shelf.js";
 import { buzz } from "../sound.js";
 import { openingNotice } from "../unloading.js";
-import { countUnits, duration, links, simulatedTag, when } from "../words.js";
+import { countUnits, duration, links, simulatedTag } from "../words.js";
 
 export async function loadPage(page, name) {
   page.title = t("Load {name}", { name });
   if (!may("operator")) throw new Error(t("Loading needs the operator role."));
   const [{ slots, rack }, { profiles }] = await Promise.all([get(at`/chambers/${name}/slots`), get("/profiles")]);
   if (page.signal.aborted) return;
-  const lot = new Lot(
-    name,
-    slots.map((each) => each.slot),
-  );
-  const doubts = new Map(); // by serial: { failed, chamber }, once the daemon has been asked
+  const lot = new Lot(name, slots);
+  const papers = paperFields(lot);
+  const doubts = new Doubts(() => ({ chamber: name, ...picker.lastRead }));
+  const unchecked = new Set(); // serials that have just been scanned
   const map = shelfMap(({ slot }) => goTo(slot), { emptyToo: true });
-  const picker = profilePicker(page.statusOf(name), profiles, () => [...lot.serials.keys()], drawStart);
+  const picker = profilePicker(
+    page.statusOf(name),
+    profiles,
+    () => [...lot.serials.keys()],
+    () => {
+      if (picker.choice) check();
+      drawStart();
+    },
+  );
   const [head, door, label, feedback, list, warnings, lacks] = [
     h("div.head.row.spread"),
     h("div.stack.live"),
@@ -52,7 +61,8 @@ export async function loadPage(page, name) {
   let starting = false;
 
   const say = (text, level = "") => show(feedback, h(`p.notice.${level}`, text));
-  const doubtful = () => lot.entries.filter(({ serial }) => doubts.get(serial)?.failed || doubts.get(serial)?.chamber);
+  const doubtful = () => lot.entries.filter(({ slot, serial }) => doubts.any(serial) || lot.locked.has(slot));
+  const having = (doubt) => lot.entries.map((each) => each.serial).filter((serial) => doubts.of(serial)[doubt]);
 
   function refuse(error) {
     say(`✕ ${error.message}`, "bad");
@@ -60,6 +70,7 @@ export async function loadPage(page, name) {
   }
 
   function goTo(slot) {
+    if (lot.locked.has(slot)) refuse(new Error(lockedOut(slot)));
     lot.current = slot;
     draw();
     scanner.focus({ preventScroll: true });
@@ -73,38 +84,41 @@ export async function loadPage(page, name) {
   }
 
   const check = page.poll(async () => {
-    const serials = lot.entries
-      .map((each) => each.serial)
-      .filter((serial) => !doubts.has(serial) || doubts.get(serial).chamber);
-    if (!serials.length) return;
-    const found = await post("/serials/check", { serials });
-    let news = false;
-    for (const serial of serials) {
-      const failed = found.failed_before.find((each) => each.serial.toLowerCase() === serial.toLowerCase());
-      const chamber = Object.hasOwn(found.in_runs, serial) && found.in_runs[serial];
-      if ((failed || chamber) && !doubts.has(serial)) {
-        say(
-          `▲ ${failed ? t("{serial} has failed before. Check it.", { serial }) : t("{serial} is in a run in {chamber}. Check it.", { serial, chamber })}`,
-          "warn",
-        );
-        accept.checked = false;
-        news = true;
-      }
-      doubts.set(serial, { failed, chamber });
+    const news = await doubts.check([...lot.serials.values()]);
+    if (news.length) {
+      say(`▲ ${doubts.headline(news.at(-1))}`, "warn");
+      accept.checked = false;
+      buzz();
     }
-    if (news) buzz();
+    for (const { slot, serial } of lot.entries)
+      if (doubts.known(serial) && unchecked.delete(serial) && doubts.of(serial).malformed) takeBack(slot, serial);
     draw();
   }, 5000);
 
-  function scan(text) {
+  /** The mark goes back to the slot, unless later scans have moved on. */
+  function takeBack(slot, serial) {
+    const [mark, wasLast] = [lot.current, [...lot.serials.keys()].at(-1) === slot];
+    lot.remove(slot);
+    if (!wasLast) lot.current = mark ?? slot;
+    say(`✕ ${doubts.headline(serial)} ${t("{slot} is still empty.", { slot })}`, "bad");
+    doubts.forget(serial);
+    picker.review();
+  }
+
+  function scan(text, target) {
     if (starting) return refuse(new Error(t("The run is starting, so {serial} was not added.", { serial: text })));
     if (lot.slotNamed(text)) {
       say(t("The next scan goes into {slot}.", { slot: lot.slotNamed(text) }));
       return goTo(lot.slotNamed(text));
     }
+    const listed = [...lot.serials.values()].some((serial) => serial.toLowerCase() === text.toLowerCase());
+    const noted = !listed && papers.takeScan(text, target);
+    if (noted) return (say(`✓ ${noted}`), goTo(lot.current));
     try {
       const slot = lot.current;
       lot.add([{ serial: text }]);
+      unchecked.add(text);
+      doubts.forget(text);
       changed(`✓ ${t("{serial} is in {slot}.", { serial: text, slot })}`);
     } catch (error) {
       refuse(error);
@@ -112,8 +126,10 @@ export async function loadPage(page, name) {
   }
 
   async function addList(blob) {
-    const { lot: entries, notes } = await post(at`/chambers/${name}/lot`, blob);
+    const { lot: entries, notes, ...stated } = await post(at`/chambers/${name}/lot`, blob);
+    papers.checkTable(stated);
     lot.add(entries);
+    papers.takeTable(stated);
     changed(`✓ ${t("Added {units}.", { units: countUnits(entries.length) })}`);
     show(
       listNotes,
@@ -147,7 +163,7 @@ export async function loadPage(page, name) {
       t("Remove every unit from the list?"),
       h("p", t("{count} serials will have to be scanned again.", { count: lot.serials.size })),
       t("Remove all"),
-      () => (lot.clear(), show(listNotes), changed(t("The list is empty."))),
+      () => (lot.clear(), papers.clear(), show(listNotes), changed(t("The list is empty."))),
       "danger",
     );
   }
@@ -161,9 +177,11 @@ export async function loadPage(page, name) {
         t("The chamber has tripped. Clear it on its page first."),
       ],
       [!lot.serials.size && !picker.choice?.rolling, t("Scan at least one unit. Only a rolling run may start empty.")],
-      [lot.entries.some(({ serial }) => !doubts.has(serial)), t("Checking the serials…")],
-      [doubtful().some(({ serial }) => doubts.get(serial).chamber), t("Remove the units that are in another run.")],
-      [doubtful().length && !accept.checked, t("Remove the units that failed before, or confirm them.")],
+      [lot.entries.some(({ serial }) => !doubts.known(serial)), t("Checking the serials…")],
+      [having("chamber").length, t("Remove the units that are in another run.")],
+      [having("malformed").length, t("Remove the labels that are not serials.")],
+      [lot.entries.some(({ slot }) => lot.locked.has(slot)), t("Remove the units in slots that are locked out.")],
+      [having("failed").length && !accept.checked, t("Remove the units that failed before, or confirm them.")],
       [!picker.choice, t("Choose a profile that suits the chamber.")],
     ].find(([holds]) => holds)?.[1];
   }
@@ -172,7 +190,8 @@ export async function loadPage(page, name) {
     const why = obstacle();
     startButton.disabled = Boolean(why) || starting;
     if (why) return show(lacks, why);
-    const { name: profile, hours, rolling } = picker.choice;
+    const { name: title, voltages, hours, rolling } = picker.choice;
+    const profile = voltages ? h("span", `${title}, `, h("b", voltages)) : title;
     const plan = { units: countUnits(lot.serials.size), profile, time: duration(hours) };
     show(
       lacks,
@@ -188,7 +207,13 @@ export async function loadPage(page, name) {
   function draw() {
     const flagged = doubtful();
     const stateOf = (slot) =>
-      flagged.some((each) => each.slot === slot) ? "doubtful" : lot.serials.has(slot) ? "loaded" : "empty";
+      flagged.some((each) => each.slot === slot)
+        ? "doubtful"
+        : lot.serials.has(slot)
+          ? "loaded"
+          : lot.locked.has(slot)
+            ? "locked"
+            : "empty";
     map.draw(
       slots.map(({ slot, bank }) => ({
         slot,
@@ -220,25 +245,26 @@ export async function loadPage(page, name) {
     show(
       warnings,
       flagged.map(({ slot, serial }) => {
-        const { failed, chamber } = doubts.get(serial);
-        const why = chamber
-          ? t("is in a run in {chamber}.", { chamber })
-          : t("{failed}, in a run started {time}.", {
-              failed: h("a", { href: links.unit(failed.run_id, failed.slot, failed.turn) }, t("failed before")),
-              time: when(failed.started_at),
-            });
+        const why = lot.locked.has(slot) ? ["– ", lockedOut(slot)] : doubts.detail(serial);
         return h("div.notice.warn.row.alarm", h("p", h("b", `▲ ${slot}: ${serial} `), why), removal(slot));
       }),
     );
-    acceptance.hidden = !flagged.some(({ serial }) => doubts.get(serial).failed);
+    acceptance.hidden = !having("failed").length;
     drawStart();
   }
 
   async function start() {
     starting = startButton.disabled = true;
     try {
-      await act("/runs", { ...picker.choice.request, chamber: name, lot: lot.entries });
+      await act("/runs", {
+        ...picker.choice.request,
+        ...lot.papers,
+        chamber: name,
+        lot: lot.entries,
+        repaired: having("failed"),
+      });
       lot.clear();
+      papers.clear();
       location.hash = links.chamber(name);
     } catch (error) {
       show(startProblem, h("p.notice.bad", error.message));
@@ -267,6 +293,7 @@ export async function loadPage(page, name) {
       listNotes,
       map.shelves,
       map.key,
+      papers.node,
     ),
     h(
       "div.columns",
@@ -293,10 +320,18 @@ export async function loadPage(page, name) {
     drawStart();
   });
   const layout = JSON.stringify([slots.map((each) => each.slot), rack]);
-  page.on(
-    "slots",
-    (now) => JSON.stringify([now.slots.map((each) => each.slot), now.rack]) !== layout && page.rebuild(),
-  );
+  page.on("slots", (now) => {
+    if (JSON.stringify([now.slots.map((each) => each.slot), now.rack]) !== layout) page.rebuild();
+    else if (lot.follow(now.slots)) draw();
+  });
+  if (lot.homeless.length)
+    show(
+      listNotes,
+      h(
+        "p.notice.warn",
+        t("The chamber's slots have changed. Scan these again: {serials}", { serials: lot.homeless.join(", ") }),
+      ),
+    );
   say(
     lot.serials.size
       ? t("{count} units scanned earlier are still listed.", { count: lot.serials.size })

@@ -1,8 +1,10 @@
 // Every chamber, in letters large enough to read in passing.
 
-import { loadButton, stopButton } from "../actions.js";
+import { abortButton, loadButton, stopButton } from "../actions.js";
+import { get } from "../api.js";
 import { figure, h, show } from "../dom.js";
 import { nameOf, t } from "../language.js";
+import { live } from "../live.js";
 import { meters } from "../parts.js";
 import {
   condition,
@@ -90,9 +92,37 @@ function chamberCard(chamber, stale) {
   );
 }
 
+/** An interrupted run whose chamber has been renamed or removed has no card. */
+const strandedNotice = (run) =>
+  h(
+    "div.notice.warn.row.alarm",
+    { "data-key": run.id },
+    h(
+      "p",
+      h("a", { href: links.run(run.id) }, run.profile),
+      ": ",
+      t("The site has no chamber “{name}”, so this run cannot go on. Abort it to close its record.", {
+        name: run.chamber,
+      }),
+    ),
+    abortButton(run),
+  );
+
 export function overviewPage(page) {
   page.title = t("Chambers");
-  page.on("status", ({ chambers, stale }) => {
+  let [interrupted, names] = [[], null];
+  const readInterrupted = page.poll(async () => {
+    interrupted = (await get("/runs", { state: "interrupted" })).runs;
+    draw(live.status);
+  }, 60_000);
+  page.on("status", (status) => {
+    const now = status.chambers.map((each) => each.name).join();
+    if (now !== names) readInterrupted();
+    names = now;
+    draw(status);
+  });
+
+  function draw({ chambers, stale }) {
     const troubled = chambers.filter((each) => condition(each, stale).level);
     const level = troubled.some((each) => condition(each, stale).level === "bad")
       ? "bad"
@@ -109,10 +139,11 @@ export function overviewPage(page) {
         "div.live",
         h(`h1.condition.headline.${level}`, { "aria-live": "polite" }, level ? `▲ ${who}` : `✓ ${t("All is well")}`),
       ),
+      interrupted.filter((run) => !chambers.some((each) => each.name === run.chamber)).map(strandedNotice),
       h(
         "div.chambers",
         chambers.map((each) => chamberCard(each, stale)),
       ),
     );
-  });
+  }
 }

@@ -14,7 +14,7 @@ export async function reviewPage(page, id) {
   );
   const { review, figures, image } = await get(at`/runs/${id}/review`);
   const lots = review.chart.lots.map((lot, index) => [
-    lot.lot,
+    lot.lot_number ? `${lot.lot} (${lot.lot_number})` : lot.lot,
     h("a", { href: links.run(lot.run_id) }, when(lot.started_at)),
     fixed(review.lots[index].equivalent_hours),
     lot.units,

@@ -3,10 +3,12 @@
 import { abortButton, documentLink } from "../actions.js";
 import { address, at, get } from "../api.js";
 import { chartCard } from "../chart.js";
+import { changeNotices } from "../conditions.js";
 import { button, card, dropdown, facts, field, figure, h, show, table, tile } from "../dom.js";
 import { falloutCard } from "../fallout.js";
 import { nameOf, t } from "../language.js";
 import { live } from "../live.js";
+import { papersOf } from "../papers.js";
 import { coverageTile, failureTable, journalCard, reasonNotices, runTag } from "../parts.js";
 import { duration, fixed, links, outcome, simulatedTag, verdictTag, when } from "../words.js";
 
@@ -113,6 +115,8 @@ export async function runPage(page, id) {
       facts([
         [t("Chamber"), here ? h("a", { href: links.chamber(run.chamber) }, run.chamber) : run.chamber],
         [t("Product"), run.product],
+        ...papersOf(run),
+        [t("Started by"), run.started_by],
         [t("Mode"), rolling && t("Rolling")],
         [t("Started"), when(run.started_at)],
         [t("Ended"), when(run.ended_at)],
@@ -141,6 +145,7 @@ export async function runPage(page, id) {
             name: run.chamber,
           }),
         ),
+      changeNotices(run.changed_parameters),
       reasonNotices(id, odd),
     );
     const rows = listed.map((unit) => [
