@@ -65,7 +65,7 @@ class Visit:
             self.page.keyboard.type(f"{label}\n")
 
     def wedge(self, keys, gap_s=0.008):
-        """As a barcode reader types. Each key has its own time, as from a real keyboard, however busy the machine is."""
+        """As a barcode reader types. Each key has its own time, as from a keyboard, however busy the machine is."""
         began_s = time.time()
         for number, key in enumerate(keys):
             name, code = {"\n": ("Enter", 13), "\t": ("Tab", 9)}.get(key, (key, ord(key.upper()) * key.isalnum()))

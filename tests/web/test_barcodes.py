@@ -102,7 +102,8 @@ def test_a_shift_of_scans_with_the_focus_on_each_control_in_turn(open_shop, visi
     user.inspect()
     assert page.get_by_role("textbox", name="Lowest").get_attribute("readonly") == ""
 
-    assert len(everything := controls(page)) >= 25
+    everything = controls(page)
+    assert len(everything) >= 25
     for control in everything:
         page.get_by_role("button", name="Start the run", disabled=False).wait_for()
         control.focus()

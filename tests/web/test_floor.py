@@ -91,7 +91,7 @@ def test_an_alarm_rings_until_it_is_silenced_and_the_map_is_the_rack(open_shop, 
     page.locator(".xtick").first.wait_for()
     assert all(re.fullmatch(r"0|\d+ min", tick) for tick in page.locator(".xtick").all_text_contents())
 
-    shop.inject("door_open", for_s=60)
+    shop.inject("door", for_s=60)
     shop.advance(30)
     user.sees("The browser blocks the alarm sound")
     user.inspect()

@@ -56,7 +56,7 @@ def test_every_alarm_state_and_verdict_has_a_name():
 def test_the_language_follows_the_browser_and_can_be_chosen(open_shop, visit):
     shop = open_shop()
     shop.soak()
-    shop.inject("door_open")
+    shop.inject("door")
     shop.advance(30)
     user = visit(shop.url, TABLET, "es-MX")
     user.page.goto("/#/chambers/oven")

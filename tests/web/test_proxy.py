@@ -43,7 +43,7 @@ def proxy(url, *, names_prefix):
                         self.wfile.write(part)
             return None
 
-        do_GET = do_POST = do_DELETE = relay  # noqa: N815
+        do_GET = do_POST = do_DELETE = relay
 
     with Server(("127.0.0.1", 0), Relay) as server:
         threading.Thread(target=server.serve_forever).start()
