@@ -12,6 +12,7 @@ from prometheus_client import generate_latest
 
 from chamberd.config.problems import quoted
 from chamberd.hub import fleet
+from chamberd.hub.minutes import StoredMinute, read_minutes
 from chamberd.reports.wording import outcome_of
 from chamberd.store import history, queries
 from chamberd.store.database import Database, StoreError
@@ -23,9 +24,11 @@ PAGES = Path(__file__).with_name("pages")
 RUNS_A_PAGE = 100
 UNITS_A_PAGE = 500
 EVENTS_A_PAGE = 500
+SPANS = {2: "2 hours", 24: "24 hours", 7 * 24: "7 days", 31 * 24: "31 days"}
 
 Limit = Annotated[int, Query(ge=1, le=1000)]
 Offset = Annotated[int, Query(ge=0, le=2**53)]
+Hours = Annotated[int, Query(ge=1, le=max(SPANS))]
 Text = Annotated[str, Query(max_length=200, pattern=r"^[^\x00]*$")]
 
 _templates = Environment(loader=FileSystemLoader(PAGES), autoescape=True, trim_blocks=True, lstrip_blocks=True)
@@ -63,9 +66,17 @@ def units(hub: This, serial: Text) -> dict[str, list[fleet.Finding]]:
 
 
 @api.get("/runs")
-def runs(hub: This, limit: Limit = 100, offset: Offset = 0, site: Text = "") -> dict[str, list[RunSummary]]:
-    """Newest first."""
-    return {"runs": fleet.list_runs(hub.database, limit, offset, site or None)}
+def runs(
+    hub: This, limit: Limit = 100, offset: Offset = 0, site: Text = "", lot: Text = ""
+) -> dict[str, list[RunSummary]]:
+    """Newest first. `lot` is a lot number or a work order."""
+    return {"runs": fleet.list_runs(hub.database, limit, offset, site or None, lot.strip())}
+
+
+@api.get("/minutes")
+def minutes(hub: This, site: Text = "", chamber: Text = "", hours: Hours = 24) -> dict[str, list[StoredMinute]]:
+    """A chamber's summaries of each minute, oldest first, for the `hours` up to its newest."""
+    return {"minutes": read_minutes(hub.database, site, chamber, hours)}
 
 
 def _summary(hub: Hub, run_id: str) -> RunSummary:
@@ -101,14 +112,24 @@ def fleet_page(request: Request, hub: This) -> str:
 
 @pages.get("/search")
 def search_page(request: Request, hub: This, serial: Text = "") -> str:
-    return _page(request, "search", serial=serial, most=fleet.MOST_FOUND, **units(hub, serial))
+    is_lot = bool(serial.strip() and runs(hub, 1, lot=serial)["runs"])
+    return _page(request, "search", serial=serial, most=fleet.MOST_FOUND, is_lot=is_lot, **units(hub, serial))
+
+
+@pages.get("/chart")
+def chart_page(request: Request, hub: This, site: Text = "", chamber: Text = "", hours: Hours = 24) -> str:
+    from chamberd.hub.charts import chart_of
+
+    found = read_minutes(hub.database, site, chamber, hours)
+    chart = chart_of(found, hours) if found else None
+    return _page(request, "chart", site=site, chamber=chamber, hours=hours, spans=SPANS, minutes=found, chart=chart)
 
 
 @pages.get("/runs")
-def runs_page(request: Request, hub: This, offset: Offset = 0, site: Text = "") -> str:
-    found = runs(hub, RUNS_A_PAGE, offset, site)
+def runs_page(request: Request, hub: This, offset: Offset = 0, site: Text = "", lot: Text = "") -> str:
+    found = runs(hub, RUNS_A_PAGE, offset, site, lot)
     untested = fleet.count_untested(hub.database, found["runs"])
-    return _page(request, "runs", offset=offset, site=site, most=RUNS_A_PAGE, untested=untested, **found)
+    return _page(request, "runs", offset=offset, site=site, lot=lot, most=RUNS_A_PAGE, untested=untested, **found)
 
 
 @pages.get("/runs/{run_id}")

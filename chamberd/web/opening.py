@@ -28,7 +28,7 @@ _REASONS = {
     + ", and is not known to be heading for a temperature that is fit to open. Check the controller.",
     "fit": "The warmest sensor reads {temperature_c:.1f} °C, and unit power is off.",
 }
-_BUTTONS = {"stop": "Stop to safe"}
+_BUTTONS = {"stop": "Stop to safe", "cool": "Pause and cool", "end_manual": "End manual mode"}
 _OUT_OF_CONTROL = {"not_cooling", "not_heating", "heater_stuck", "setpoint_refused", "cool_down_slow"}
 
 
@@ -92,4 +92,10 @@ def _advise(view: View, now_c: float, setpoint_c: float | None) -> Opening:
     if not _arrives(now_c, chamber.safe_temperature_c):
         return _because("kept_safe", temperature_c=now_c, safe_c=chamber.safe_temperature_c)
     kind = "kept_hot" if setpoint_c > chamber.safe_temperature_c else "kept_cold"
-    return _because(kind, "stop", temperature_c=now_c, setpoint_c=setpoint_c)
+    return _because(kind, _way_to_the_safe_temperature(view), temperature_c=now_c, setpoint_c=setpoint_c)
+
+
+def _way_to_the_safe_temperature(view: View) -> str:
+    if view.run and view.run.state.status.active and not view.run.state.is_cooling:
+        return "cool"
+    return "end_manual" if view.manual else "stop"

@@ -3,6 +3,7 @@
 import itertools
 import json
 
+from chamberd.config.quantities import Dimension
 from tests import sites
 from tests.processes import eventually
 from tests.web.browser import BUZZ_HZ
@@ -141,7 +142,7 @@ def test_a_shift_of_scans_with_the_focus_on_each_control_in_turn(open_shop, visi
     ]
     shop.bench.run_id = run_id
     shop.until(lambda: shop.bench.plant.powered.sum() == len(units))
-    assert shop.bench.twin.cores["psu"].voltage_v[0] == 12
+    assert shop.bench.twin.cores["psu"].levels[Dimension.VOLTAGE][0] == 12
 
     before = shop.audit()
     for control in controls(page, ".head"):
@@ -158,6 +159,11 @@ def test_a_shift_of_scans_with_the_focus_on_each_control_in_turn(open_shop, visi
     shop.advance(60)
     user.sees("is being kept hot, with a setpoint of 65 °C")
     assert "Wait for" not in page.inner_text("main")
+    user.sees("To cool it, press Pause and cool.")
+    user.press("Pause and cool")
+    user.sees("Paused by an operator, to cool")
+    shop.advance(20)
+    user.sees("Wait for 45 °C or less")
     user.press("Resume")
     user.sees("▶ Running")
     assert sites.verdicts(shop.finish()) == "p" * len(units)

@@ -125,7 +125,8 @@ def test_a_chamber_comes_and_goes_without_a_page_reload_and_its_stranded_run_can
     run_id = shop.soak()
     shop.leap(shop.bench.stop())
     shop.stop_serving()
-    shop.leap(shop.bench.restart(resume=False))
+    shop.advance(2 * sites.HOUR)  # too long for the run to resume by itself
+    shop.leap(shop.bench.restart())
     shop.serve()
     user = visit(shop.url)
 

@@ -4,6 +4,7 @@ import { address, at, may, remove } from "./api.js";
 import { ask, button, complain, field, h } from "./dom.js";
 import { nameOf, t } from "./language.js";
 import { act, acted } from "./live.js";
+import { coolButton } from "./modes/index.js";
 import { stop } from "./stop.js";
 import { countUnits, links, outcome, sentence, when, worstFirst } from "./words.js";
 
@@ -17,8 +18,8 @@ export function stopButton({ name }) {
   return may("operator") && h("button.stop", { ...marks, onclick: () => stop(name, acted) }, t("Stop to safe"));
 }
 
-export const loadButton = ({ name, run }) =>
-  may("operator") && !run && h("a.button.primary", { href: links.load(name) }, t("Load a lot"));
+export const loadButton = ({ name, run, delayed_start: waiting }) =>
+  may("operator") && !run && !waiting && h("a.button.primary", { href: links.load(name) }, t("Load a lot"));
 
 const unfinishedOf = (run) => run.rolling?.units_in_test ?? run.units_total - run.units_failed - run.units_passed;
 
@@ -42,6 +43,7 @@ export function runButtons({ name, run }) {
     run.state === "running"
       ? button(t("Pause"), attempt(`${path}/hold`))
       : button(t("Resume"), attempt(`${path}/resume`), "primary"),
+    run.state !== "interrupted" && coolButton(run),
     skipButton(run, unfinishedOf(run)),
     finishButton(name, run),
     abortButton(run),

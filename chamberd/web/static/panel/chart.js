@@ -12,7 +12,7 @@ const LONGEST_LAG_H = 1 / 60;
 const [SLATE, GREY, PALE, RED, TEAL] = ["#26425a", "#8fa0af", "#dfe7ee", "#b3261e", "#2f7f76"];
 
 let plotly = null;
-const loadPlotly = () =>
+export const loadPlotly = () =>
   (plotly ??= new Promise((resolve, reject) => {
     function onerror() {
       plotly = null;

@@ -81,7 +81,7 @@ export const worstFirst = (alarms) =>
   [...alarms].sort((a, b) => SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity));
 
 /** The one thing to know about a chamber. `level` is empty while all is well. */
-export function condition({ name, alarms, run, last_run: last }, stale) {
+export function condition({ name, alarms, run, last_run: last, manual, delayed_start: start }, stale) {
   const has = (severity) => alarms.some((alarm) => alarm.severity === severity);
   const [level, text] = [
     [has("critical"), "bad", `■ ${t("Tripped")}`],
@@ -93,6 +93,9 @@ export function condition({ name, alarms, run, last_run: last }, stale) {
     [alarms.length, "warn", `▲ ${t("Alarm")}`],
     [run?.rolling?.finishing, "", `▶ ${t("Finishing")}`],
     [run, "", `▶ ${nameOf("state", "running")}`],
+    [start?.needs_person, "warn", `▲ ${t("Needs you")}`],
+    [manual, "", `● ${t("Manual mode")}`],
+    [start, "", `◷ ${t("Waiting to start")}`],
     [last?.state === "faulted", "warn", `▲ ${nameOf("state", "faulted")}`],
     [last?.state === "completed", "", `✓ ${t("Finished")}`],
     [last, "", nameOf("state", "aborted")],

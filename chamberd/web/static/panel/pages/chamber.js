@@ -6,6 +6,7 @@ import { chartCard } from "../chart.js";
 import { card, figure, h, show, tile } from "../dom.js";
 import { nameOf, t } from "../language.js";
 import { live } from "../live.js";
+import { manualButton, modesParts } from "../modes/index.js";
 import { coverageTile, failureTable, journalCard, reasonNotices } from "../parts.js";
 import { promptCard } from "../prompt.js";
 import { shelfCard } from "../shelf.js";
@@ -100,6 +101,7 @@ function tiles(chamber) {
 
 function reasonOf({ state, reason }) {
   if (/^(Held|Paused) by an operator\.$/.test(reason)) return t("Paused by an operator.");
+  if (reason === "Paused by an operator, to cool.") return t("Paused by an operator, to cool.");
   return state === "held" ? reason : `${nameOf("state", state)}: ${reason}`;
 }
 
@@ -122,7 +124,9 @@ export function chamberPage(page, name) {
   ];
   const station = stationCard(page, () => page.statusOf(name).run);
   const ofRun = h("div.stack", chart.node, h("div.columns", card(t("Failures"), failures), journal.node));
-  page.root.append(head, alarms, prompt.node, door, figures, station.node, shelf.node, reasons, ofRun);
+  const modes = modesParts(page, name);
+  page.root.append(head, alarms, modes.notices, prompt.node, door, figures, station.node, shelf.node, reasons);
+  page.root.append(modes.trend, ofRun, modes.lockOuts);
   let [news, limits, limitsOf, failed] = [null, [], null, []];
 
   function drawFailures() {
@@ -145,12 +149,16 @@ export function chamberPage(page, name) {
   }, 15_000);
 
   function drawTasks() {
-    const { run, last_run: last } = page.statusOf(name);
+    const { run, last_run: last, manual, delayed_start: start } = page.statusOf(name);
     prompt.draw(run, live.slots?.slots);
     station.draw();
     shelf.node.hidden = Boolean(run?.rolling);
-    const paused = run && !run.rolling && (run.prompt || run.state !== "running");
-    show(door, live.slots && (last ? unloadingCard(last, live.slots) : paused && openingNotice(live.slots.opening)));
+    const paused = manual || (run && !run.rolling && (run.prompt || run.state !== "running"));
+    show(
+      door,
+      live.slots &&
+        (last && !manual && !start ? unloadingCard(last, live.slots) : paused && openingNotice(live.slots.opening)),
+    );
   }
 
   page.on("status", ({ stale }) => {
@@ -161,7 +169,7 @@ export function chamberPage(page, name) {
     show(
       head,
       h("div.row.live", h("h1", name), h(`p.condition.${level}`, text), about, simulatedTag(chamber)),
-      h("div.row", h("div.row", runButtons(chamber), loadButton(chamber)), stopButton(chamber)),
+      h("div.row", h("div.row", runButtons(chamber), manualButton(chamber), loadButton(chamber)), stopButton(chamber)),
     );
     const why = chamber.run?.reason && !chamber.alarms.some((alarm) => alarm.message === run.reason);
     show(alarms, alarmList(chamber), why && h("p.notice.warn", reasonOf(run)));

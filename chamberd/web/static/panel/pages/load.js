@@ -7,6 +7,7 @@ import { Doubts } from "../doubts.js";
 import { t } from "../language.js";
 import { act, live } from "../live.js";
 import { Lot, lockedOut } from "../lot.js";
+import { startLater } from "../modes/index.js";
 import { paperFields } from "../papers.js";
 import { profilePicker } from "../profiles.js";
 import { scanBox } from "../scanner.js";
@@ -57,6 +58,7 @@ export async function loadPage(page, name) {
   const accept = h("input", { type: "checkbox", onchange: drawStart });
   const acceptance = h("label.row", accept, t("I have checked them, and they are to be tested again."));
   const startButton = button(t("Start the run"), start, "primary");
+  const laterButton = button(t("Start later…"), () => startLater(name, request(), leave));
   const startProblem = h("div", { role: "alert" });
   let starting = false;
 
@@ -169,9 +171,10 @@ export async function loadPage(page, name) {
   }
 
   function obstacle() {
-    const { run, alarms } = page.statusOf(name);
+    const { run, alarms, delayed_start: waiting } = page.statusOf(name);
     return [
       [run, t("The chamber already has a run.")],
+      [waiting, t("Another lot is waiting to start in this chamber.")],
       [
         alarms.some((alarm) => alarm.severity === "critical"),
         t("The chamber has tripped. Clear it on its page first."),
@@ -188,7 +191,7 @@ export async function loadPage(page, name) {
 
   function drawStart() {
     const why = obstacle();
-    startButton.disabled = Boolean(why) || starting;
+    startButton.disabled = laterButton.disabled = Boolean(why) || starting;
     if (why) return show(lacks, why);
     const { name: title, voltages, hours, rolling } = picker.choice;
     const profile = voltages ? h("span", `${title}, `, h("b", voltages)) : title;
@@ -253,19 +256,26 @@ export async function loadPage(page, name) {
     drawStart();
   }
 
+  const request = () => ({
+    ...picker.choice.request,
+    ...lot.papers,
+    chamber: name,
+    lot: lot.entries,
+    repaired: having("failed"),
+  });
+
+  function leave() {
+    starting = true;
+    lot.clear();
+    papers.clear();
+    location.hash = links.chamber(name);
+  }
+
   async function start() {
-    starting = startButton.disabled = true;
+    starting = startButton.disabled = laterButton.disabled = true;
     try {
-      await act("/runs", {
-        ...picker.choice.request,
-        ...lot.papers,
-        chamber: name,
-        lot: lot.entries,
-        repaired: having("failed"),
-      });
-      lot.clear();
-      papers.clear();
-      location.hash = links.chamber(name);
+      await act("/runs", request());
+      leave();
     } catch (error) {
       show(startProblem, h("p.notice.bad", error.message));
       starting = false;
@@ -300,7 +310,7 @@ export async function loadPage(page, name) {
       card(t("2. Choose the profile"), picker.nodes),
       h(
         "div.stack",
-        card(t("3. Start"), warnings, acceptance, lacks, startProblem, startButton),
+        card(t("3. Start"), warnings, acceptance, lacks, startProblem, startButton, laterButton),
         card(t("Loaded units"), list),
       ),
     ),
