@@ -32,7 +32,13 @@ _QUANTITIES = ("qty", "count")
 _EXPORTED_REFS = ("references", "refs", "designators", "reference designators", "parts", "part reference")
 _EXPORTED_QUANTITIES = (
     *("qnty", "quant", "pcs", "pieces", "anzahl", "menge", "数量", "數量"),
-    *(f"{word} per {each}" for word in ("quantity", "qty") for each in ("pcb", "board", "unit", "assembly")),
+    *(
+        f"{word} {per} {each}"
+        for word in ("quantity", "qty")
+        for per in ("per", "/")
+        for each in ("pcb", "board", "unit", "assembly")
+    ),
+    "no off",
 )
 RATINGS = (
     *("rated temp", "rated temperature", "temperature rating", "temp rating", "tj max", "max tj"),

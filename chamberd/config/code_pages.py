@@ -36,6 +36,7 @@ _NOT_WESTERN = re.compile(
     r"\ufffd"  # unassigned in Windows-1252
     r"|[^\x00-\x7f\xa0]{4}|(?<![A-Za-z])[À-ÿ]{2}(?![A-Za-z])"  # Cyrillic, Greek or East Asian words
     r"|[a-z][ŠŒŽÀ-ÖÙ-Þ][a-z]|[ŠŒŽ][^\x00-\x7fÀ-ÿ]"  # capitals where no word has them
+    r"|[a-zà-ÿ]Ÿ|£[a-zà-ÿ]{2}"  # the Polish ź and Ł
     r"|[¢¤¥¦¨¬¯¶¸¹][^\x00-\x7f\xa0]|[^\x00-\x7f\xa0][¤¦¨¬¯¶¸]"  # rare signs beside others
     rf"|{_LETTER}[‚ƒ„†‡ˆ‰‹˜›¡¤¥¦§¨¬¯³¶¸¹¼½¾¿]{_LETTER}"  # a sign inside a word: Central European, DOS or Mac letters
 )

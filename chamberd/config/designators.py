@@ -11,6 +11,8 @@ _ONE = re.compile(rf"({_LETTERS})(?:\d{{1,9}}(?:[A-Za-z]|[_.]\w+)?|\?)")
 _RANGE = re.compile(rf"({_LETTERS})(\d{{1,9}})~({_LETTERS})?(\d{{1,9}})")
 _THROUGH = re.compile(r"(?<=\d)(?: ?(?:[-–—~…:]|\.\.\.?) ?| (?:to|thru|through|bis) )(?=\w)")
 _BETWEEN = re.compile(r"[,;/&+|、，；\n]| and ")
+_SEVERAL = re.compile(r"^\d+ ?[x×] +\S|[ (][x×] ?\d+\)|\(\d+ ?[x×]\)| ×\d+$|\[\d+(?:\.\.|[-:])\d+\]")
+"""As in 6x R0603, R1 (x6) or R[1..6]."""
 _LONGEST_PREFIX = 2
 
 
@@ -26,6 +28,8 @@ def is_designator(word: str) -> bool:
 
 def designators(ref: str) -> list[str]:
     """Each part that the cell names. A name such as "Q1 heatsink" is one. Raises ValueError if that cannot be told."""
+    if _SEVERAL.search(ref):
+        raise ValueError("may name several parts")
     text = _THROUGH.sub("~", re.sub(r"[^\S\n]+", " ", ref))
     pieces = [piece.strip() for piece in _BETWEEN.split(text) if piece.strip()]
     names: list[str] = []

@@ -13,12 +13,13 @@ _WORDS = (
     r"|un(?:populated|fitted|mounted|stuffed)|depop(?:ulated?)?|excluded?[ _-]?from[ _-]?board|nicht ?bestück(?:t|en)"
 )
 _MARK = re.compile(rf"(?<![^\W_])(?:{_WORDS})(?![^\W_])|不贴|不貼|未実装", re.IGNORECASE)
-_SHORT_MARK = re.compile(r"(?:.{1,12}[/_ (])?(?:N[CMF]|N/[CMF]|N\.[CMF]\.)\)?")
+_SHORT_MARK = re.compile(r"(?![\d.,]+ N[MF]$)(?:.{1,12}[/_ (])?(?:N[CMF]|N/[CMF]|N\.[CMF]\.|n\.b\.)\)?")
+"""10 NF is a capacitance, and 850 NM a wavelength."""
 _CONDITION = re.compile(
-    r"\b(?:if|unless|when|except|only|variants?|versions?|rev|options?|until|on|in)\b", re.IGNORECASE
+    r"\b(?:if|unless|when|except|only|variants?|versions?|rev|options?|until|on|in|with)\b", re.IGNORECASE
 )
 _NEGATIVE_HEADING = re.compile(rf"(?:kicad|is)?(?:{_WORDS})+")
-_POSITIVE_HEADING = re.compile(rf"(?:footprint|is)?(?:{_DONE}|bestück(?:t|en))")
+_POSITIVE_HEADING = re.compile(rf"(?:footprint|is)?(?:{_DONE}|bestück(?:t|en)|load(?:ed)?)")
 _CODES = re.compile(r"datasheet|url|link|mpn|number|partno|lcsc|mouser|digikey")
 _YES = ("yes", "y", "x", "true", "1", "1.0", "ja", "wahr", "oui", "✓", "✔")
 _NO = ("no", "n", "false", "0", "0.0", "nein", "falsch", "non")

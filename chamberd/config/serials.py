@@ -12,14 +12,19 @@ _OTHERS = (
         for owner in _OWNERS
         for name in ("serial", "serial number", "serial no", "sn", "id", "barcode")
     ),
-    *("barcode", "barcodes", "sns", "serial id", "ser no", "ser nr", "seriennummer", "seriennr"),
+    *(
+        f"{owner} {name}"
+        for owner in ("pcb", "pcba", "part")
+        for name in ("serial", "serial number", "serial no", "sn")
+    ),
+    *("qr code", "barcode", "barcodes", "sns", "serial id", "ser no", "ser nr", "seriennummer", "seriennr"),
     *("numéro de série", "número de serie", "número de série", "numero di serie"),
     *("序列号", "序列號", "条码", "條碼", "シリアル", "シリアル番号", "製造番号", "일련번호"),
 )
 SERIAL = Column("serial", _NAMES, fallbacks=_OTHERS)
 
 _NO_UNIT = re.compile(
-    r"[\W_]*(?:(?:slot )?(?:empty|free|unused|vacant|blank|spare|open)(?: slot)?|none|null|nil|nan|n[/.]?a"
+    r"[\W_]*(?:(?:slot )?(?:empty|free|unused|vacant|blank|spare|open|skip)(?: slot)?|none|null|nil|nan|n[/.]?a"
     r"|no (?:unit|dut)|not (?:used|loaded|fitted|populated)|leer|frei|vide|libre|vac[ií]o|vuoto|空|无|無|なし)?[\W_]*",
     re.IGNORECASE,
 )

@@ -78,6 +78,19 @@ def decode(data: bytes) -> str:
     return decode_stating(data)[0]
 
 
+def decode_as_western(data: bytes) -> str:
+    """With no guess: each byte that is not part of Unicode text is read as Windows-1252."""
+    if b"\0" in data[:200]:
+        return decode(data)
+    return _with_plain_line_ends(data.decode("utf-8", "surrogateescape").translate(_WESTERN))
+
+
+def _with_plain_line_ends(text: str) -> str:
+    """Text that went through Windows twice has two returns before each line feed."""
+    text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.rstrip("\x1a\x00")
+
+
 def decode_stating(data: bytes, encoding: str | None = None) -> tuple[str, tuple[str, ...]]:
     """Text with LF line ends, and a note if its code page is a guess.
 
@@ -92,10 +105,8 @@ def decode_stating(data: bytes, encoding: str | None = None) -> tuple[str, tuple
         wide = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
         wide = page if page and page.startswith(("utf-16", "utf-32")) else wide
     text, guess = (data.decode(wide, "replace"), "") if wide else _decode_narrow(data, page)
-    # Text that went through Windows twice has two returns before each line feed.
-    text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     note = f"The encoding was taken to be {guess}. If the text looks wrong, save it as UTF-8, or give --encoding."
-    return text.rstrip("\x1a\x00"), (note,) if guess else ()
+    return _with_plain_line_ends(text), (note,) if guess else ()
 
 
 def _decode_narrow(data: bytes, named: str | None) -> tuple[str, str]:

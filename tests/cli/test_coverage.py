@@ -232,7 +232,9 @@ def test_the_newest_reading_may_come_first_and_a_clock_may_be_corrected(tmp_path
         (log("Time,Temp (°C)", "{m},65"), "--time-unit", "--time-unit min"),
         (log("x,Temp (°C)", "{m},65"), "--time-column", "--time-column x --time-unit min"),
         (
-            log("Time,Temp (°C)", "{t:%d/%m/%Y %H:%M},65", datetime(2026, 2, 1, tzinfo=UTC), [*range(0, 361, 10), 5000]),
+            log(
+                "Time,Temp (°C)", "{t:%d/%m/%Y %H:%M},65", datetime(2026, 2, 1, tzinfo=UTC), [*range(0, 361, 10), 5000]
+            ),
             "ambiguous dates such as '01/02/2026'",
             "--date-order dmy",
         ),
@@ -338,3 +340,28 @@ def test_any_healthy_log_gives_the_trapezoid_rule(tmp_path):
         steps = pairwise(rows)
         expected = sum((t1 - t0).total_seconds() / 7200 * (factor(c0) + factor(c1)) for (t0, c0), (t1, c1) in steps)
         assert (found["equivalent_hours"], found["left_out"]) == (pytest.approx(expected, rel=1e-3), [])
+
+
+@pytest.mark.parametrize("hour", [9, 21])
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Date,Time,AM/PM,Temp (°C)", "{t:%m/%d/%Y,%I:%M:%S,%p},65"),
+        ("Time,,Temp (°C)", "{t:%I:%M,%p},65"),
+        ("Year,Month,Day,Hour,Minute,Temp C", "{t:%Y,%m,%d,%H,%M},65"),
+        ("DD;MM;YY;hh;mm;ss;AM/PM;T [°C]", "{t:%d;%m;%y;%I;%M;%S;%p};65,0"),
+        ("Date,Hour,Min,Temp °C", "{t:%Y-%m-%d,%H,%M},65"),
+        ("Month,Day,Year,Time,Value", "{t:%m,%d,%Y,%H:%M},65"),
+        ("Date,Time,Temp °C", "{t:%d.%m.%Y,%H.%M.%S},65"),
+    ],
+)
+def test_a_time_in_several_columns(tmp_path, header, row, hour):
+    found = answer(COVERAGE, saved(tmp_path, log(header, row, START.replace(hour=hour))))
+    covers(found, 6)
+    assert found["unused_columns"] == []
+
+
+def test_the_room_is_not_a_sensor_in_the_oven(tmp_path):
+    header = "Time,Oven °C,Ambient °C"
+    assert "outside the oven" in covers(answer(COVERAGE, saved(tmp_path, log(header, "{t},65,22"))), 6)
+    covers(answer(COVERAGE, saved(tmp_path, log(header, "{t},65,60"))), 6, 60)

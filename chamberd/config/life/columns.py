@@ -60,7 +60,7 @@ _HEADINGS = {
         "t, age, hour, seconds, week, weeks, months, years, kilocycles, megacycles",
     ),
     _times(LOWER): (
-        "time lower, last good, last inspection, last inspected, lower",
+        "time lower, last good, last inspection, last inspected, previous inspection, lower",
         f"left, start, from, begin, time1, l, lower bound, interval start, {_ends('l', 'lower', 'left', 'start')}",
     ),
     _times(UPPER): (
@@ -69,12 +69,13 @@ _HEADINGS = {
         + _ends("u", "r", "upper", "right", "end", "stop"),
     ),
     _words(STATUS): ("status, state, result, outcome, verdict, f/s, f or s, state f or s", "f/c, pass/fail, delta"),
-    _words(FAILED): ("failed, event, failure", "e, observed, event observed, fail, death, dead, died"),
+    _words(FAILED): ("failed, event, failure", "e, observed, event observed, fustat, fail, death, dead, died"),
     _words(CENSORED): ("censored, suspended, survived", "is censored, suspension, passed"),
     _words(CENSOR): ("censor, censoring, censor code, censoring code, censoring indicator", "cens, c"),
     _counts(COUNT): (
         "count, counts, quantity, qty, n, units, number of units, frequency",
-        "freq, qnty, weight, weights, number in state, number in group, number of events, number of items",
+        "freq, qnty, weight, weights, case weight, case weights, multiplicity, number in state, number in group, "
+        "sample count, unit count, number of events, number of items",
         "number, num",
     ),
     _times(FAILURES): ("failures, fails",),

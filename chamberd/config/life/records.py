@@ -127,6 +127,21 @@ class Reader:
                 yield from self._record(row, fate, self._count(row, COUNT))
         if column is None and not marked:
             self._note_that_all_failed()
+        elif COUNT not in self._table.columns and not self._choices.ignored:
+            self._refuse_unused_counts([fate is Fate.SURVIVED for fate in fates])
+
+    def _refuse_unused_counts(self, survived: Sequence[bool]) -> None:
+        """Grouped data has one row for each time and status, many counts of 1, and its largest group survives."""
+        kinds = {(*row.numbers.items(), *row.texts.items()) for row in self._rows}
+        for heading in self._table.ignored if len(kinds) == len(self._rows) else ():
+            cells = [row.others.get(heading, "").removesuffix(".0") for row in self._rows]
+            if not all(cell.isdecimal() and len(cell) < 13 for cell in cells):
+                continue
+            counts = list(map(int, cells))
+            many_ones = counts.count(1) >= max(2, len(counts) / 3)
+            if many_ones and max(counts) > len(set(counts)) + 1 and survived[counts.index(max(counts))]:
+                fix = f"name it with --count-column, or with {IGNORE}"
+                raise refusal(self._problems.source, f"{quoted(heading)} may count the units in each row; {fix}")
 
     def _fates(self, name: str) -> list[Fate | None]:
         codes = [code_of(row.texts.get(name, "")) for row in self._rows]
@@ -222,6 +237,13 @@ class Reader:
     def _note_that_all_failed(self) -> None:
         self._note("There is no status column and no time ends in +, so every unit counts as failed.")
         unused = {text: {row.others.get(text, "") for row in self._rows} for text in self._table.ignored}
+        for text, codes in unused.items() if not self._choices.ignored else ():
+            if len(codes) == 2 and self._at_end([row.others.get(text, "") for row in self._rows]):
+                raise refusal(
+                    self._problems.source,
+                    f"has no status column, but {quoted(text)} may say who failed; name it with --status-column, "
+                    f"or with {IGNORE} if every unit failed",
+                )
         if flags := [quoted(text) for text, codes in unused.items() if len(codes) == 2 and all(map(is_flag, codes))]:
             self._note(f"If {' or '.join(flags)} says who failed, this fit is wrong; name it with --status-column.")
 

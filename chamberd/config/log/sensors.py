@@ -28,8 +28,11 @@ _NOT_MEASURED = re.compile(
     r"|\b(dp|td|wb|cjc?|set|sp|sv|wsp|setpt|target|program|alarms?|limits?|threshold|status|state|flag|units?$|id$)\d*\b"
     r"|\b(delta|diff|difference|rise|std|stdev|deviation|rate|mkt|offset)\b"
 )
+_OVEN = re.compile(r"\b(oven|chamber|ofen|kammer)\d*\b")
+_OUTSIDE = re.compile(r"\b(room|outside|outdoor|lab|ambient|raum|umgebung)\d*\b")
 _OTHER_QUANTITY = re.compile(r"%|volt|current|power|batt|press|\b(v|mv|vdc|ma|w|pa|hpa|kpa|bar|mbar|ohms?|lux|rpm)\b")
 _COUNTER = re.compile(r"^(no|nr|n|index|id|scan|record|sample|row|number|serial.*|ms|)$")
+_ROOM_C = (5.0, 35.0)
 _MOST_REMEMBERED = 50_000
 
 
@@ -124,7 +127,24 @@ def _by_headings(layout: Layout, taken: Collection[int], notes: list[str]) -> li
         raise refusal(
             layout.source, f"does not say which of {names} are measured temperatures; name each with --column"
         )
-    return named
+    return _without_the_room(layout, named, notes)
+
+
+def _without_the_room(layout: Layout, indices: list[int], notes: list[str]) -> list[int]:
+    """Ambient can also be the air around the units, so it is the room only if it stays at a room's temperature."""
+    ovens = [index for index in indices if _OVEN.search(_words(layout.headings[index]))]
+    rooms = [index for index in indices if ovens and index not in ovens and _is_room(layout, index)]
+    if rooms:
+        names = listed(quoted(layout.name(index)) for index in rooms)
+        notes.append(f"{names} was taken to be outside the oven. If it is inside, pick the sensors with --column.")
+    return [index for index in indices if index not in rooms]
+
+
+def _is_room(layout: Layout, index: int) -> bool:
+    sensor = Sensor(index, layout.name(index), _stated_unit(layout, index))
+    return bool(_OUTSIDE.search(_words(sensor.name))) and all(
+        _ROOM_C[0] <= sensor.value(cell) <= _ROOM_C[1] for cell in layout.cells(index)
+    )
 
 
 def _unit_of_the_file(layout: Layout, notes: list[str]) -> Unit | None:

@@ -9,8 +9,9 @@ from datetime import date
 import numpy as np
 from numpy.typing import NDArray
 
+from chamberd.config.log.fields import Field, time_fields
 from chamberd.config.log.layout import TIME_WORDS, Layout, reading
-from chamberd.config.log.stamps import ORDERS, read_day, read_stamp
+from chamberd.config.log.stamps import ORDERS, read_day
 from chamberd.config.problems import quoted, refusal
 from chamberd.config.quantities import Dimension, Unit, find_unit
 from chamberd.config.ranges import listed
@@ -36,16 +37,17 @@ class Times:
 class Stamps:
     """A date and a time of day, in one column or several, or a time of day alone."""
 
-    def __init__(self, layout: Layout, indices: Sequence[int], order: str | None) -> None:
-        self.indices, self._order, self._layout = indices, order, layout
+    def __init__(self, layout: Layout, fields: Sequence[Field], order: str | None) -> None:
+        self._fields, self._order, self._layout = fields, order, layout
+        self.indices = [index for each in fields for index in each.indices]
         self._days: dict[str | date | None, int] = {}
         self._day_of, self._seconds, self._zoned = array("l"), array("d"), 0
 
     def take(self, line: Line) -> bool:
         """False for a line that has no time."""
         day = clock = None
-        for index in self.indices:
-            if not (stamp := read_stamp(cell_at(line, index))):
+        for each in self._fields:
+            if not (stamp := each.stamp(line)):
                 return False
             day, clock = day or stamp.day, stamp.clock or clock
         self._day_of.append(self._days.setdefault(day, len(self._days)))
@@ -158,14 +160,15 @@ def pick_times(
     layout: Layout, sheet: Sheet, wanted: Sequence[str], unit: Unit | None, order: str | None
 ) -> Stamps | Numbers:
     indices = [layout.find(each, "--time-column") for each in wanted] or range(len(layout.headings))
-    stamps = {index: stamp for index in indices if (stamp := _usual_stamp(layout, index))}
-    days = [index for index, (has_day, _) in stamps.items() if has_day]
-    whole = [index for index in days if stamps[index][1]]
-    clocks = [index for index in stamps if index not in days]
+    stamps = {each: stamp for each in time_fields(layout, indices) if (stamp := _usual_stamp(layout, each))}
+    days = [each for each, (has_day, _) in stamps.items() if has_day]
+    whole = [each for each in days if stamps[each][1]]
+    clocks = [each for each in stamps if each not in days]
     if whole:
-        return Stamps(layout, [min(whole, key=lambda index: "utc" not in heading_key(layout.headings[index]))], order)
+        in_utc = (each for each in whole if "utc" in heading_key(layout.headings[each.indices[0]]))
+        return Stamps(layout, [next(in_utc, whole[0])], order)
     if clocks:
-        clock = min(clocks, key=lambda index: (bool(days) and index != days[0] + 1, index))
+        clock = min(clocks, key=lambda each: (bool(days) and each.indices[0] != max(days[0].indices) + 1, each.indices))
         return Stamps(layout, [*days[:1], clock], order)
     numeric = [index for index in indices if any(map(reading, layout.cells(index)))]
     found = numeric if wanted else [index for index in numeric if _is_time(layout.headings[index])]
@@ -179,9 +182,9 @@ def pick_times(
     )
 
 
-def _usual_stamp(layout: Layout, index: int) -> tuple[bool, bool] | None:
+def _usual_stamp(layout: Layout, field: Field) -> tuple[bool, bool] | None:
     """Whether a column of stamps has days, and whether it has times of day. A workbook gives each date a midnight."""
-    stamps = [stamp for cell in layout.cells(index) if (stamp := read_stamp(cell))]
+    stamps = [stamp for line in layout.sample if (stamp := field.stamp(line))]
     if len(stamps) <= len(layout.sample) / 2:
         return None
     return any(stamp.day for stamp in stamps), any(stamp.clock and stamp.clock.seconds for stamp in stamps)

@@ -117,7 +117,7 @@ def _units(line: Line, header: Header, used: Mapping[int, Column]) -> dict[str, 
         elif text == "1" and cell == text:
             return {}
         elif text.lower() not in _NO_UNIT and cell != header.heading(index):
-            if not column.numeric or text[0].isdigit():
+            if not column.numeric or (text[0].isdigit() and not text.startswith("1/")):
                 return {}
             units[column.name] = text
     return units if known else {}

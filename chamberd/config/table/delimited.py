@@ -14,6 +14,8 @@ from chamberd.config.text import decode_stating
 SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "vertical bar"}
 MOST_LINE_LENGTH = 2**16
 
+_WRAPPED_LIST = re.compile(r"([A-Z]{1,3})\d+(?:[,;] ?\n? *\1\d+)++")
+"""Designators such as R1, R2, R3, with each line break after a comma."""
 _QUOTE_FIX = 'check the quotes: close it or remove it, and write the words instead of a ditto mark (")'
 
 
@@ -105,6 +107,7 @@ def _long_row(number: int, written: list[str], cells: list[str], separator: str)
     """A quoted cell of several lines is a note, or else two stray quotes with rows between them."""
     last, cleaned = number + len(written) - 1, [clean(cell) for cell in cells]
     inside = [(cell, each) for cell in cells if "\n" in cell for each in {separator, *SEPARATORS} if each in cell]
+    inside = [(cell, each) for cell, each in inside if not _WRAPPED_LIST.fullmatch(cell.strip())]
     swallowed = any(_swallows_rows(cell, written, len(cells), each) for cell, each in inside)
     if swallowed or ((inside or len(cells) == 1) and _look_alike(written, separator, len(cells))):
         doubt = f"has a quote that closes only in line {last}, so {quoted(written[1].strip())} would be lost"

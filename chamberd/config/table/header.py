@@ -131,7 +131,8 @@ def _doubt(heading: str, absent: dict[str, Column]) -> str:
 
 
 def _may_be_slip(key: str, known: str) -> bool:
-    """Short words differ from each other by a letter, as "rate" does from "rated"."""
+    """Short words differ from each other by a letter, as "rate" does from "rated", and "unit" from "units"."""
+    other_form = key.startswith(known) or known == f"{key}s"
     return key != known and (
-        len(known) > 5 or (len(known) > 3 and len(key) > 3 and not key.startswith(known) and key[0] == known[0])
+        len(known) > 5 or (len(known) > 3 and len(key) > 3 and not other_form and key[0] == known[0])
     )

@@ -12,6 +12,7 @@ from chamberd.config.table.numbers import decimal_marks
 from chamberd.config.table.separators import check_separators
 from chamberd.config.table.sheet import MOST_COLUMNS, Line, Sheet
 from chamberd.config.table.totals import TOTAL, check_sums, total_label
+from chamberd.config.table.unit_columns import check_unit_columns
 from chamberd.config.table.units import unit_of
 from chamberd.config.table.values import Numbers
 
@@ -34,6 +35,7 @@ def make_table(sheet: Sheet, columns: Sequence[Column], header: Header | None = 
     if sheet.separator:
         check_separators(sheet, header, used, body, problems)
     units = _units(header, used, body, problems)
+    check_unit_columns(header, used, body.lines, units, problems)
     problems.raise_any()
     numbers = _numbers(body.lines, used, units, sheet.separator)
     rows = [_row(index, line, sheet, header, used, numbers, problems) for index, line in enumerate(body.lines)]

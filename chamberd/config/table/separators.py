@@ -12,7 +12,8 @@ from chamberd.config.table.sheet import Line, Sheet
 
 _WHOLE, _DECIMALS = re.compile(r"[+-]?\d+"), re.compile(r"\d+(?: ?\D{1,3})?")
 _PROSE = re.compile("note|comment|remark|bemerkung|kommentar|observa|memo")
-_NUMBERED = re.compile("(no|nr|id|number)$|slot|pos|station|channel|bench|socket|lot|batch|hour|temp|count|cycle")
+_MEASURED = re.compile("hour|temp|count|cycle")
+_NUMBERED = re.compile("(no|nr|id|number)$|slot|pos|station|channel|bench|socket|lot|batch")
 
 
 def check_separators(sheet: Sheet, header: Header, used: Mapping[int, Column], body: Body, problems: Problems) -> None:
@@ -96,8 +97,8 @@ class _DecimalCommas:
     def _is_out_of_place(self, digits: str, index: int) -> bool:
         """Whether the digits are unlikely to be what the unused column after `index` holds."""
         heading = heading_key(self._header.heading(index + 1))
-        if _PROSE.search(heading):
+        if _PROSE.search(heading) or (_MEASURED.search(heading) and re.match(r"0\d", digits)):
             return True
-        if index in self._pointed or _NUMBERED.search(heading):
+        if index in self._pointed or _NUMBERED.search(heading) or _MEASURED.search(heading):
             return False
         return self._used[index].final or (not self._even and len(digits) < 4)

@@ -15,6 +15,8 @@ _WORDS = (
 _LABEL = re.compile(rf"(?:{_WORDS})(?:\W*|[: ]+\d+)", re.IGNORECASE)
 _IN_LABEL = re.compile(rf"(?<![\w-])(?:{_WORDS})(?![\w-])", re.IGNORECASE)
 _ENDS_LABEL = re.compile(r"\s(?:sub-?)?total\W{0,3}$", re.IGNORECASE)
+_WHOLE = re.compile(r"(?i)\b(?:all|overall|whole|entire|combined|system|board|pcba|assembly)\b")
+_STATISTIC = re.compile(r"(?i)(?:average|avg|mean|median|mittelwert|平均)\W*")
 _ROUNDING = 0.005
 
 TOTAL = "is a total (%s), and would count everything twice; delete the row"
@@ -38,20 +40,29 @@ def check_sums(rows: Sequence[Row], columns: Sequence[Column], problems: Problem
     for row, name in zip(rows, names, strict=True):
         says_so, last = _IN_LABEL.search(name), row is rows[-1]
         adds_up = (says_so or not _is_numbered(name)) and (whole.match(row) or section.match(row))
-        if says_so and (adds_up or _ENDS_LABEL.search(name) or (last and name.lower().startswith("total"))):
+        if _STATISTIC.fullmatch(name) and row.numbers and numbered:
+            problems.add(row.place, f"is a summary of the other rows ({quoted(name)}); delete the row")
+        elif says_so and (adds_up or _ENDS_LABEL.search(name) or (last and name.lower().startswith("total"))):
             problems.add(row.place, TOTAL % quoted(name))
             section = _Sums(columns)
-        elif adds_up and (numbered or (last and len(rows) > 3)):
+        elif adds_up and not _is_a_part(row, name, columns) and (numbered or (last and len(rows) > 3)):
             problems.add(row.place, f"{TOTAL % quoted(name)}. If it is a part, name it with a number, such as U1")
             section = _Sums(columns)
         else:
-            if says_so or (adds_up and last):
+            if says_so or (adds_up and (last or numbered)):
                 notes.append(f"{quoted(name)} in {row.place} may be a total, and was counted like the other rows.")
             whole.add(row)
             section.add(row)
-    if len(rows) > 3 and numbered and not _is_numbered(names[0]) and _Sums(columns, rows[1:]).match(rows[0]):
+    unlike = numbered and not _is_numbered(names[0]) and not _is_a_part(rows[0], names[0], columns)
+    if len(rows) > 3 and unlike and _Sums(columns, rows[1:]).match(rows[0]):
         problems.add(rows[0].place, TOTAL % quoted(names[0]))
     return notes[:5]
+
+
+def _is_a_part(row: Row, name: str, columns: Sequence[Column]) -> bool:
+    """A total has no temperature or energy of its own, unless its name speaks of the whole."""
+    own = any(column.name in row.numbers and not _is_amount(column) for column in columns)
+    return own and not _WHOLE.search(name)
 
 
 def _is_numbered(name: str) -> bool:

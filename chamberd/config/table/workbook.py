@@ -39,15 +39,28 @@ def _reading(source: str) -> Iterator[None]:
         raise refusal(source, f"is not a readable workbook ({error!s:.200}); save it as .xlsx or .csv") from None
 
 
-def workbook_sheets(data: bytes, source: str, most_rows: int) -> tuple[list[Sheet], list[str]]:
-    """The visible sheets that hold something, and the names of the hidden ones that do."""
+def _filled_sheets(data: bytes, source: str, most_rows: int) -> list[tuple[Any, Survey]]:
     with _reading(source), ZipFile(io.BytesIO(data)) as archive:
         if "content.xml" in archive.namelist():
             raise refusal(source, "is an OpenDocument file; save it as .xlsx or .csv")
         check_size(archive, source, most_rows)
         surveys = survey_sheets(archive, source, most_rows)
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-        filled = [(sheet, surveys[sheet.title]) for sheet in book if surveys[sheet.title].last_row]
+        return [(sheet, surveys[sheet.title]) for sheet in book if surveys[sheet.title].last_row]
+
+
+def stored_rows(data: bytes, source: str, most_rows: int) -> Iterator[list[Any]]:
+    """The rows of each visible sheet, with their cells as openpyxl gives them."""
+    for sheet, survey in _filled_sheets(data, source, most_rows):
+        if sheet.sheet_state == "visible":
+            with _reading(source):
+                rows = list(sheet.iter_rows(1, min(survey.last_row, most_rows), 1, survey.last_column))
+            yield rows
+
+
+def workbook_sheets(data: bytes, source: str, most_rows: int) -> tuple[list[Sheet], list[str]]:
+    """The visible sheets that hold something, and the names of the hidden ones that do."""
+    filled = _filled_sheets(data, source, most_rows)
     visible = [
         Sheet(source, partial(_lines, source, sheet, survey), most_rows, name=sheet.title, notes=_notes(survey))
         for sheet, survey in filled
