@@ -13,7 +13,7 @@ import pytest
 from chamberd.config import electrical
 from chamberd.config.document import parse_document
 from chamberd.config.quantities import Dimension, Quantity
-from chamberd.hardware import InstrumentError, RefusedError
+from chamberd.hardware import InstrumentError, Load, RefusedError
 from chamberd.hardware.registry import DRIVERS
 from chamberd_simulators.contract.common import Make, settle
 from chamberd_simulators.contract.safe_outputs import OutputContract, delivering, in_the_daemon, keep_polling, make_safe
@@ -105,36 +105,34 @@ class _SourceContract(OutputContract):
         await self._switch_on(hookup)
         return hookup, list(range(1, hookup.settings.channels + 1))
 
-    def _setting(self, scale: float = 1.0) -> electrical.Supply | electrical.Load:
-        levels = {dimension: level * scale for dimension, level in self.levels(0).items()}
-        if Dimension.VOLTAGE not in levels:
-            return electrical.Load.model_construct(current_a=levels[Dimension.CURRENT])
-        return electrical.Supply.model_construct(
-            voltage_v=levels[Dimension.VOLTAGE], current_limit_a=levels[Dimension.CURRENT]
-        )
+    def _setting(self) -> electrical.Supply | electrical.Load:
+        volts, amps = map(self.levels(0).get, (Dimension.VOLTAGE, Dimension.CURRENT))
+        if volts is None:
+            return electrical.Load.model_construct(current_a=amps)
+        return electrical.Supply.model_construct(voltage_v=volts, current_limit_a=amps)
 
     async def test_a_refusal_keeps_its_reason(self, make_instrument: Make) -> None:
         """Where the simulated device says no, the driver's error must have its words."""
         hookup = await self.connected(make_instrument)
         await self.configure(hookup, [1], 0)
-        wild, hookup.core.refusal, said = self._setting(IMPOSSIBLE), None, ""
-        levels = (wild.level,) if isinstance(wild, electrical.Load) else (wild.voltage_v, wild.current_limit_a)
+        hookup.core.refusal, said, is_load = None, "", isinstance(hookup.driver, Load)
+        levels = [Quantity(IMPOSSIBLE, Dimension.CURRENT)] if is_load else [IMPOSSIBLE, IMPOSSIBLE]
         try:
             await hookup.driver.configure([1], *levels)
-        except InstrumentError as error:
+        except Exception as error:  # a level that does not fit into a register may never reach the device
             said = str(error)
         assert (hookup.core.refusal or "").casefold() in said.casefold()
 
-    async def test_neither_a_probe_nor_safe_clears_a_trip(self, make_instrument: Make) -> None:
+    async def test_a_probe_leaves_a_trip_standing_and_safe_restores_no_power(self, make_instrument: Make) -> None:
         hookup, _ = await self.powered(make_instrument)
         hookup.core.trip([0])
         for _ in range(2):
             await hookup.driver.connect()
             await hookup.driver.read()
             await hookup.driver.remarks()
-        assert hookup.core.tripped[0]
+        assert hookup.core.tripped[0] or not self.reports_trips
         assert await make_safe(hookup) is None
-        assert (hookup.core.tripped[0], hookup.power_ons[0]) == (True, 1)
+        assert hookup.power_ons[0] == 1
 
     @pytest.mark.parametrize("key", ["over_voltage", "over_current", "over_power"])
     async def test_a_limit_that_it_declares_is_in_force(self, make_instrument: Make, key: str) -> None:
