@@ -38,14 +38,22 @@ def slot_hints(fates: Sequence[Fate], mended_at: Mapping[str, str]) -> list[Slot
         lost_beside = lost_in_run - Counter(each.run_id for each in own if each.lost)
         since = mended_at.get(slot, "")
         told = _once_each([each for each in own if beside[each.run_id] and each.loaded_at >= since])[:MOST_LOOKED_AT]
-        # Half a unit is added, since a run in which no other unit failed does not prove that none could.
-        rates = [(lost_beside[each.run_id] + 0.5) / (beside[each.run_id] + 1) for each in told]
+        rates = _rates([(lost_beside[each.run_id], beside[each.run_id]) for each in told])
         chance, count = _least_likely([each.lost for each in told], rates)
         if chance * len(by_slot) < BY_CHANCE:
             runs = {each.run_id for each in told[:count]}
             others = sum(lost_beside[run] for run in runs), sum(beside[run] for run in runs)
             hints.append(SlotHint(slot, sum(each.lost for each in told[:count]), count, *others))
     return hints
+
+
+def _rates(others: Sequence[tuple[int, int]]) -> list[float]:
+    """The chance of a loss in each run, from how many of how many other units it lost.
+
+    A few units say little. So half a unit is added, and no run is taken to be better than all of them together.
+    """
+    usual = sum(lost for lost, _ in others) / max(sum(count for _, count in others), 1)
+    return [max((lost + 0.5) / (count + 1), usual) for lost, count in others]
 
 
 def _once_each(fates: Sequence[Fate]) -> list[Fate]:

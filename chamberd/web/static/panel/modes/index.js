@@ -19,12 +19,6 @@ export const coolButton = (run) =>
   !run.cooling &&
   button(t("Pause and cool"), () => act(at`/runs/${run.id}/cool`).catch(complain));
 
-/** What to say of a chamber without a run, in place of "Idle". */
-export function modeWord({ manual, delayed_start: start }) {
-  if (manual) return `● ${t("Manual mode")}`;
-  return start ? `◷ ${t("Waiting to start")}` : null;
-}
-
 /** For the chamber's page: `notices` belong near its top, and the two cards further down. */
 export function modesParts(page, name) {
   const notices = h("div.stack.live");
