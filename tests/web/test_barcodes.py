@@ -39,11 +39,11 @@ def profile(name, volts):
         serial_pattern = "SN[- ][0-9]+"
         supply = {{ voltage = "{volts} V", current_limit = "60 A" }}
         limits.v5 = {{ min = "{{lowest}}", max = "5.25 V" }}
-        steps = [{{ soak = "{{time}}", at = "{{hot}}", power = "on" }}]
+        steps = [{{ soak = "{{time}}", at = "{{grade.hot}}", power = "on" }}]
 
         [parameters]
         time = {{ default = "10 min", min = "5 min", max = "1 h" }}
-        hot = {{ default = "65 °C", choices = ["65 °C", "55 °C"] }}
+        grade = {{ default = "A", choices = {{ A = {{ hot = "65 °C" }}, S = {{ hot = "55 °C" }} }} }}
         lowest = {{ default = "4.75 V", locked = true }}
     """
 
