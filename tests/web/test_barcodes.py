@@ -106,7 +106,8 @@ def test_a_shift_of_scans_with_the_focus_on_each_control_in_turn(open_shop, visi
     everything = controls(page)
     assert len(everything) >= 25
     for control in everything:
-        page.get_by_role("button", name="Start the run", disabled=False).wait_for()
+        if control.evaluate("(each) => each.disabled"):  # Start, until the last scan has been checked
+            control.wait_for_element_state("enabled")
         control.focus()
         scan_a_unit(next(suffixes))
     page.get_by_label("Profile").click()  # its list is open

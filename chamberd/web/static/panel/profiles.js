@@ -73,13 +73,10 @@ function bounds({ min, max }) {
 
 function parameterField(parameter, simulated) {
   const { name, default: usual, choices, required, locked } = parameter;
-  const hint = (text) => text && h("span.hint", text);
+  const hinted = (label, control, hint) => h("div", field(label, control), hint && h("p.hint", hint));
   // With no name, it is not sent.
   if (locked)
-    return field(sentence(name), [
-      h("input", { value: String(usual), readonly: true }),
-      hint(t("Locked by the profile")),
-    ]);
+    return hinted(sentence(name), h("input", { value: String(usual), readonly: true }), t("Locked by the profile"));
   const blank = required && !simulated; // real units are never run on an example value
   const options = typeof usual === "boolean" ? ["true", "false"] : choices;
   const control = options.length
@@ -96,10 +93,11 @@ function parameterField(parameter, simulated) {
         value: blank ? "" : usual,
         placeholder: t("such as {value}", { value: usual }),
       });
-  return field(required ? t("{name} (required)", { name: sentence(name) }) : sentence(name), [
+  return hinted(
+    required ? t("{name} (required)", { name: sentence(name) }) : sentence(name),
     control,
-    hint(bounds(parameter)),
-  ]);
+    bounds(parameter),
+  );
 }
 
 /** `choice` is the profile and its parameters once they have been previewed without error, and else null.
