@@ -72,6 +72,8 @@ def _part(name, chunks):
         (lambda: with_rows([b'<row r="2000000000">%s</row>' % CELL]), "limit of 1048576"),
         (lambda: with_rows([b"<row>", b"<x/>" * 600_000, b"</row>"]), "limit of 500000 XML elements"),
         (lambda: _part("xl/sharedStrings.xml", [b"<si><t>a</t></si>" * 1000] * 501), "limit of 500000 shared texts"),
+        (lambda: _part("xl/sharedStrings.xml", [b"<r><t>a</t></r>" * 100_001]), "limit of 100000 formatted pieces"),
+        (lambda: _part("xl/sharedStrings.xml", [b"<rPh/>" * 1_500_001]), "XML elements in its shared texts"),
         (lambda: _part("xl/styles.xml", [b"<xf/>" * 100_001]), "limit of 100000 cell styles"),
         (lambda: _part("xl/styles.xml", [b"<font/>" * 500_001]), "limit of 500000 XML elements"),
         (lambda: b"x\n" + b"1\n" * 2000, "limit of 1000 rows"),

@@ -17,12 +17,15 @@ CHUNK_BYTES = 2**20
 _LIMITS = {
     "cells": MOST_CELLS,
     "shared texts": 500_000,
+    "formatted pieces of text": 100_000,
+    "XML elements in its shared texts": 1_500_000,
     "cell styles": 100_000,
     "merged ranges": 100_000,
     "XML elements": 8_000_000,
     "XML elements outside its sheets": MOST_ELEMENTS_AT_ONCE,
 }
 _TAGS = {"cells": b"c", "shared texts": b"si", "cell styles": b"xf", "merged ranges": b"mergeCell"}
+_TAGS |= {"formatted pieces of text": b"r"}
 _STREAMED = re.compile("worksheets/[^/]*$|sharedStrings", re.IGNORECASE)
 _NEVER_READ = re.compile("xl/(calcChain|pivotCache/|media/|embeddings/|externalLinks/|comments)")
 
@@ -44,6 +47,7 @@ def check_size(archive: ZipFile, source: str, most_rows: int) -> None:
             elements = chunk.count(b"<") - chunk.count(b"</")
             counts["XML elements"] += elements
             counts["XML elements outside its sheets"] += 0 if _STREAMED.search(entry.filename) else elements
+            counts["XML elements in its shared texts"] += elements * ("sharedstrings" in entry.filename.lower())
             counts.update({what: _opened(chunk, tag) for what, tag in _TAGS.items()})
             if over := next((what for what, most in _LIMITS.items() if counts[what] > most), None):
                 fix = "copy the table into a workbook of its own, or save it as .csv"
