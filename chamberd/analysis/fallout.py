@@ -16,15 +16,20 @@ MOST_EARLIER_RUNS, MOST_EARLIER_UNITS = 30, 50_000
 
 @dataclass(frozen=True)
 class ChartedLot(ChartPoint):
-    """`lot` counts from 1, oldest first."""
+    """`lot` counts from 1, oldest first. People are shown the `lot_number` instead, where the run has one."""
 
     lot: int
     run_id: str
     started_at: str
+    lot_number: str | None = None
+
+    @property
+    def label(self) -> str:
+        return self.lot_number or str(self.lot)
 
     @property
     def name(self) -> str:
-        return f"lot {self.lot} (run {self.run_id}, started {self.started_at[:10]})"
+        return f"lot {self.label} (run {self.run_id}, started {self.started_at[:10]})"
 
     @property
     def loss(self) -> str:
@@ -49,7 +54,7 @@ class RunFallout(FalloutChart):
 
 def named_chart(stored: StoredLife, chart: LotChart) -> FalloutChart:
     lots = (
-        ChartedLot(**vars(point), lot=number, run_id=lot.run_id, started_at=lot.started_at)
+        ChartedLot(**vars(point), lot=number, run_id=lot.run_id, started_at=lot.started_at, lot_number=lot.lot_number)
         for number, (lot, point) in enumerate(zip(stored.lots, chart.points, strict=True), 1)
     )
     return FalloutChart(chart.hours, chart.centre, tuple(lots))

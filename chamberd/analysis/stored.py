@@ -57,6 +57,7 @@ class LotResult:
     failures: int
     equivalent_hours: float | None
     dead_on_arrival: int
+    lot_number: str | None = None
 
 
 @dataclass(frozen=True)
@@ -242,6 +243,8 @@ def _lots_of(run: RowMapping, units: Iterable[Unit]) -> Iterator[tuple[LotResult
         suspects = tuple(unit.hours for unit in lot if unit.suspect)
         before = statistics.median([unit.before_passing for unit in lived if unit.passed_after] or [0.0])
         yield (
-            LotResult(run["id"], started_at, completed, len(lived), len(lived) - len(survived), hours, dead),
+            LotResult(
+                run["id"], started_at, completed, len(lived), len(lived) - len(survived), hours, dead, run["lot_number"]
+            ),
             Lot(len(lot), data, hours if completed else None, dead, in_test, suspects, before),
         )

@@ -68,7 +68,7 @@ def check_files(site_path: Path, load: Callable[[], Inputs], plot: Path | None, 
             }
             for name, each in chambers.items()
         ]
-        found = {"errors": [], "warnings": warnings, "notes": inputs.notes}
+        found: dict[str, object] = {"errors": [], "warnings": warnings, "notes": inputs.notes}
         found |= {"lot_number": inputs.papers.lot_number, "work_order": inputs.papers.work_order}
         print_json({"site": site.name, "chambers": listed, "profile": plan, "lot": inputs.lot, **found})
         return

@@ -11,6 +11,7 @@ from chamberd.cli.output import printing_notes
 from chamberd.config.code_pages import WESTERN
 from chamberd.config.durations import ambiguities_of, ambiguous_durations
 from chamberd.config.fit import check_fit
+from chamberd.config.literal_lot import literal_lot
 from chamberd.config.lot import Lot, load_lot, load_lot_and_papers
 from chamberd.config.notes import note
 from chamberd.config.papers import NO_PAPERS, Papers
@@ -37,6 +38,8 @@ class Inputs:
     papers: Papers = NO_PAPERS
     only_resumes: InputError | None = None
     """Why no new run may start with this lot, although its interrupted run may go on."""
+    literal_lot: Lot | None = None
+    """With --resume, the lot file as the first release read it."""
 
 
 def _in_any_code_page(load: Callable[[], T], path: Path, has_runs: Callable[[T], bool]) -> T:
@@ -69,16 +72,21 @@ def read_profile(name_or_path: str, values: Mapping[str, Scalar] | None = None, 
 
 
 def _read_lot(
-    path: Path, slots: Sequence[str] | None, stated: Papers | None, *, resuming: bool
+    path: Path, slots: Sequence[str] | None, stated: Papers | None, literal: Lot | None, *, resuming: bool
 ) -> tuple[Lot, Papers, InputError | None]:
-    if stated is None:
-        return load_lot(path, slots), NO_PAPERS, None
     try:
+        if stated is None:
+            return load_lot(path, slots), NO_PAPERS, None
         return *load_lot_and_papers(path, slots, stated), None
     except InputError as error:
         if not resuming:
             raise
-        return load_lot(path, slots), stated, error
+        try:
+            return load_lot(path, slots), stated or NO_PAPERS, error
+        except InputError:
+            if literal is None:
+                raise
+            return literal, stated or NO_PAPERS, error
 
 
 def load_inputs(
@@ -93,7 +101,7 @@ def load_inputs(
 ) -> Inputs:
     """With `papers`, the lot is one for a run, and its table may state a lot number and a work order too."""
     problems, only_resumes = Problems(), None
-    site = profile = lot = None
+    site = profile = lot = literal = None
     chambers: list[str] = []
     with printing_notes() as notes:
         with problems.gathering():
@@ -106,7 +114,8 @@ def load_inputs(
         with problems.gathering():
             slots = site.chambers[chambers[0]].slots if site and chambers else None
             if lot_path:
-                lot, papers, only_resumes = _read_lot(lot_path, slots, papers, resuming=resuming)
+                literal = literal_lot(lot_path, slots) if resuming else None
+                lot, papers, only_resumes = _read_lot(lot_path, slots, papers, literal, resuming=resuming)
     for name in chambers:
         with problems.gathering():
             if site and profile:
@@ -116,4 +125,4 @@ def load_inputs(
         problems.found += [Problem(str(lot_path), slot, why) for slot, why in mismatches(lot, pattern).items()]
     problems.raise_any()
     assert site is not None
-    return Inputs(site, chambers, profile, lot, tuple(dict.fromkeys(notes)), papers or NO_PAPERS, only_resumes)
+    return Inputs(site, chambers, profile, lot, tuple(dict.fromkeys(notes)), papers or NO_PAPERS, only_resumes, literal)

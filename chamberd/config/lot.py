@@ -13,8 +13,8 @@ from chamberd.config.ranges import listed, slot_key
 from chamberd.config.serials import SERIAL, is_unknown, means_no_unit
 from chamberd.config.table import Column, Header, Row, Sheet, find_header, form_of, load_sheet, make_table
 
-_SLOT_NAMES = ("position", "socket", "slot number", "slot no", "slot nr", "slot id", "slot name", "pos", "slots")
-SLOT = Column("slot", _SLOT_NAMES)
+_SLOT_NAMES = ("position", "socket", "slot number", "slot no", "slot id", "pos")
+SLOT = Column("slot", _SLOT_NAMES, fallbacks=("slot nr", "slot name", "slots"))
 COLUMNS = (SLOT, SERIAL)
 LIST_COLUMNS = (replace(SLOT, required=False), SERIAL)
 
@@ -82,7 +82,7 @@ def slot_before(text: str, known: set[str]) -> str:
 def joins_slot_and_serial(text: str, known: set[str]) -> str:
     """What is wrong with a cell such as "A3 SN-0003", or nothing. `known` has the `slot_key` of each slot."""
     *before, last = re.split(r"\s*([:=\s])[-–>\s]*", text[:200], maxsplit=5)
-    words = [*before[::2], last]
+    words = [word.strip("()[]") for word in (*before[::2], last)]
     named = [word for word in words if slot_key(word) in known and (word is words[0] or not word.isdigit())]
     if not before or not named or not last or text.count(":") > 1:
         return ""

@@ -85,7 +85,7 @@ def _words(column: Column) -> str:
 def papers_in(rows: Sequence[Row], source: object) -> Papers:
     """Any row may state them, so that a merged cell serves, but a run has only one of each."""
     problems = Problems(source)
-    papers = Papers(*(_one_value(rows, column, problems) for column in PAPER_COLUMNS))
+    papers = Papers(_one_value(rows, LOT_NUMBER, problems), _one_value(rows, WORK_ORDER, problems))
     problems.raise_any()
     return papers
 

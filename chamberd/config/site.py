@@ -64,7 +64,7 @@ class Site:
 
     def pattern_for(self, chamber: str | None, of_profile: str | None) -> str | None:
         """The pattern for serials that holds: the profile's, or else the chamber's, or else the site's."""
-        of_chamber = self.chambers[chamber].serial_pattern if chamber in self.chambers else None
+        of_chamber = self.chambers[chamber].serial_pattern if chamber and chamber in self.chambers else None
         return of_profile or of_chamber or self.serial_pattern
 
     def pick_chamber(self, name: str | None) -> str:

@@ -36,7 +36,7 @@ async def admit(
     if site.refuse_failed_serials and doubted:
         looking = partial(failures_of, database, doubted, simulated=simulated)
         for failure in await asyncio.get_running_loop().run_in_executor(None, looking):
-            if slot := doubted.pop(failure.serial.casefold(), None):
+            if slot := doubted.pop(failure.serial.casefold(), ""):
                 when = f"in run {failure.run_id[:8]} of {(failure.loaded_at or failure.started_at)[:10]}"
                 fix = "leave it out, or state that it was repaired (--repaired, or repaired in a request)"
                 problems.add(slot, f"{quoted(lot[slot])} has failed before, {when}; {fix}")

@@ -27,6 +27,7 @@ _TOLD = (
     "doubt_settled",
     "short_search_started",
     "setting_changed",
+    "prompt_answered",
     "intermittent",
     "alarm_raised",
     "alarm_changed",

@@ -51,7 +51,7 @@ def read_table(
     """A slot, a unit and a span of hours narrow the samples."""
     table = _read(database, stored_run(database, run_id), content, slot, from_hours, to_hours, serial, turn)
     papers = {"lot_number": table.run.lot_number, "work_order": table.run.work_order}
-    if content is not Content.UNITS and not any(papers.values()):  # a long table gets no columns that say nothing
+    if not any(papers.values()):
         return table
     return replace(table, columns=[*table.columns, *papers], rows=([*row, *papers.values()] for row in table.rows))
 

@@ -124,6 +124,8 @@ def _check_only_serials(rows: Sequence[Row], known: set[str]) -> None:
             problems.add(
                 row.place, f"{quoted(serial)} looks like a slot and a serial; use a tab as the separator. {fix}"
             )
+        elif re.match(r"[-*•–] ", serial):
+            problems.add(row.place, f"{quoted(serial)} begins with a bullet; remove it. {fix}")
         elif len(forms) > 1 and len(set(forms)) == 1 and {"a", "9"} <= set(forms[0]):
             problems.add(row.place, f"{quoted(serial)} looks like several serials; give each its own line. {fix}")
         elif slot_key(serial) in known and not serial.isdigit():

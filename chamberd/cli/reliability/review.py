@@ -80,7 +80,7 @@ def _chart(chart: FalloutChart) -> Iterator[str | Table]:
     yield f"The lots in control lose {percent(chart.centre)} by {number(chart.hours)} equivalent hours.{which}"
     lines = [
         (
-            str(lot.lot),
+            lot.label,
             lot.run_id[:8],
             lot.started_at[:10],
             f"{lot.units:,}",
