@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from chamberd.config.document import Name, Section
+from chamberd.config.document import Name
 from chamberd.config.fit import check_fit
 from chamberd.config.problems import InputError, Problem, refusal
 from chamberd.config.profile import Profile, parse_profile
@@ -36,8 +36,10 @@ def _within_the_limit(seconds: float) -> float:
     return seconds
 
 
-class ManualSetting(Section):
+class ManualSetting(BaseModel):
     """`outputs` are the names in the chamber's `events` that are to be on. After `duration`, the chamber goes safe."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
 
     setpoint_c: Temperature = Field(alias="setpoint")
     humidity_pct: Percent | None = Field(default=None, alias="humidity")

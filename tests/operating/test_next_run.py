@@ -4,7 +4,7 @@ import pytest
 
 from chamberd.engine.events import NotNowError
 from tests.operating.rig import idle, open_alarms, restart
-from tests.sites import MINUTE, is_safe, profile, verdicts
+from tests.sites import MINUTE, is_safe, profile, quick, site, verdicts
 
 SEATED = 'present = "seats:SPAN"\ntemperature = "cases:SPAN"'
 LONG = profile('{ soak = "1 h", at = "25 °C", power = "on" }', more='protection.max_unit_temperature = "45 °C"')
@@ -23,7 +23,7 @@ FAULTS = {
 
 async def alarmed(make_bench, kind, scan):
     """A bench whose run has the alarm, and the seconds until its fault goes."""
-    bench = await idle(make_bench, scan=scan, bank=SEATED)
+    bench = await make_bench(site(simulation=quick(), scan=scan, bank=SEATED), attended=False, commit_every_s=600)
     await bench.start(LONG)
     await bench.until(lambda: bench.plant.powered.all(), MINUTE + 5 * scan)
     await bench.advance(3 + 3 * scan)
@@ -45,7 +45,6 @@ async def test_after_a_restart(make_bench, kind, scan):
     bench, left_s = await alarmed(make_bench, kind, scan)
     await bench.crash()
     await bench.advance(left_s + 20)
-    bench._attended = False  # as `chamberd run --abort-pending`
     await bench.restart()
     assert kind in open_alarms(bench)
     await bench.daemon.abort(bench.run_id, "ann")

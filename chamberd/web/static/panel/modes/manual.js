@@ -50,9 +50,9 @@ export function manualNotice(chamber) {
   const setting = [
     `${brief(manual.setpoint_c)} °C`,
     manual.humidity_pct && `${brief(manual.humidity_pct)} ${t("% RH")}`,
-    ...manual.outputs,
+    ...manual.outputs.map((output) => t("{output} on", { output })),
   ];
-  const text = t("Set to {setting} by {actor}, with unit power off. It ends in {left}, at {time}.", {
+  const text = t("{setting}. Set by {actor}, with unit power off. It ends in {left}, at {time}.", {
     setting: setting.filter(Boolean).join(", "),
     actor: manual.actor,
     left: duration(manual.remaining_hours),

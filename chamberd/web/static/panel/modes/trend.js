@@ -8,6 +8,7 @@ import { t } from "../language.js";
 const SPANS_H = [1, 6, 24];
 const FOLLOW_MS = 10_000;
 const [SLATE, TEAL, GRID] = ["#26425a", "#2f7f76", "#e6ebf0"];
+const AXIS = { fixedrange: true, gridcolor: GRID, zeroline: false, ticks: "outside", tickcolor: GRID };
 
 function figureOf(trend, width) {
   // As text in the browser's time zone, since Plotly shows a number as UTC.
@@ -22,7 +23,8 @@ function figureOf(trend, width) {
   ];
   const known = [...trend.temperature_c, ...trend.setpoint_c].filter((value) => value != null);
   const range = known.length ? [Math.min(...known) - 3, Math.max(...known) + 3] : [0, 50];
-  const axis = (title, more) => ({ title: { text: title }, fixedrange: true, gridcolor: GRID, zeroline: false, ...more });
+  const axis = (title, more) => ({ title: { text: title }, ...AXIS, ...more });
+  const quarters = { tickmode: "linear", dtick: 25, showgrid: false };
   const clockTimes = [
     { dtickrange: [null, 59_999], value: "%H:%M:%S" },
     { dtickrange: [60_000, null], value: "%H:%M" },
@@ -30,13 +32,13 @@ function figureOf(trend, width) {
   const layout = {
     width,
     height: 300,
-    margin: { l: 56, r: humidity ? 56 : 16, t: 30, b: 44 },
+    margin: { l: 56, r: humidity ? 56 : 16, t: 30, b: 52 },
     font: { family: getComputedStyle(document.body).fontFamily, size: 13 },
     showlegend: true,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     xaxis: axis(t("time of day"), { type: "date", tickformatstops: clockTimes, hoverformat: "%Y-%m-%d %H:%M:%S" }),
     yaxis: axis("°C", { range }),
-    ...(humidity && { yaxis2: axis(t("% RH"), { overlaying: "y", side: "right", range: [0, 100], showgrid: false }) }),
+    ...(humidity && { yaxis2: axis(t("% RH"), { overlaying: "y", side: "right", range: [0, 102], ...quarters }) }),
   };
   return { data: data.filter(Boolean), layout, config: { displayModeBar: false } };
 }
