@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from chamberd.analysis.figures.outliers import outlier_figure
+from chamberd.analysis.figures.time_axis import label_time
 from chamberd.analysis.outliers.comparison import Comparison
 from chamberd.config.limits import Limit
 from chamberd.reports.periods import Period
@@ -116,7 +117,8 @@ def measured_profile(trend: Trend, steps: Sequence[Stretch], run: RunRecord, mos
         rest[-1].yaxis.set_major_locator(MaxNLocator(3, integer=True))
     for start_h, end_h in trend.gaps_hours:
         top.axvspan(start_h, end_h, facecolor="none", edgecolor=RED, hatch="//", linewidth=0.5)
-    rows[-1].set(xlabel="hours from the start", xlim=(0, max(run.elapsed_hours, 1e-3)))
+    rows[-1].set_xlim(0, max(run.elapsed_hours, 1e-3))
+    label_time(rows[-1], "hours from the start")
     return figure
 
 
@@ -131,8 +133,8 @@ def failure_curve(run: RunRecord) -> Figure:
     axes = figure.subplots()
     axes.step([0, *hours, end_h], [*range(len(hours) + 1), len(hours)], where="post", color=SLATE)
     axes.plot(hours, range(1, len(hours) + 1), "x", color=RED, clip_on=False)
-    axes.set(xlabel=f"{'powered' if powered else 'equivalent'} hours", ylabel="units failed")
-    axes.set(xlim=(0, end_h * 1.02), ylim=(0, len(hours) * 1.15))
+    axes.set(ylabel="units failed", xlim=(0, end_h * 1.02), ylim=(0, len(hours) * 1.15))
+    label_time(axes, "powered hours" if powered else "equivalent hours")
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     if run.mode == "rolling":  # units that are still in test have not reached these hours, so a share would be too low
         return figure
@@ -160,7 +162,8 @@ def turns(run: RunRecord, periods: Sequence[Period], slots: Sequence[str]) -> Fi
             axes.plot(*zip(*(span[1:] for span in spans), strict=True), "x", color=RED, markersize=5, clip_on=False)
     named = range(0, len(slots), math.ceil(len(slots) / MOST_SLOT_NAMES))
     axes.set_yticks(named, [slots[row] for row in named])
-    axes.set(xlabel="hours from the start", xlim=(0, max(run.elapsed_hours, 1e-3)), ylim=(len(slots) - 0.4, -0.6))
+    axes.set(xlim=(0, max(run.elapsed_hours, 1e-3)), ylim=(len(slots) - 0.4, -0.6))
+    label_time(axes, "hours from the start")
     axes.grid(axis="y", visible=False)
     if periods:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, borderaxespad=0)

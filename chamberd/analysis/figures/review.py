@@ -7,6 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from chamberd.analysis.fallout import FalloutChart
 from chamberd.analysis.figures.canvas import BLUE, GREY, ORANGE, panels, plain
+from chamberd.analysis.figures.time_axis import label_time
 from chamberd.analysis.review_result import Review
 from chamberd.analysis.wording import number, percent
 from chamberd.reliability.screening import Advice
@@ -86,5 +87,6 @@ def _draw_failures(axes: Axes, review: Review) -> None:
     if review.advice is not Advice.KEEP and review.advised_hours:
         axes.axvline(review.advised_hours, color="black", lw=1, ls="--", label="advised")
     axes.set_xlim(left=0)
+    label_time(axes, "Equivalent hours")
     axes.set_ylim(bottom=0)
     axes.legend(fontsize="small", loc="lower right")

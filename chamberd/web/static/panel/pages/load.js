@@ -89,7 +89,7 @@ export async function loadPage(page, name) {
     const news = await doubts.check([...lot.serials.values()]);
     if (news.length) {
       say(`▲ ${doubts.headline(news.at(-1))}`, "warn");
-      accept.checked = false;
+      if (news.some((serial) => doubts.of(serial).failed)) accept.checked = false;
       buzz();
     }
     for (const { slot, serial } of lot.entries)
