@@ -126,11 +126,11 @@ def _earlier_forms(line):
 def _keeps(line, promise):
     """An optional argument that can only be passed by its name may be added anywhere among the others."""
     (start, _, named), (promised_start, _, promised) = (
-        each.removesuffix(")").partition("*, ") for each in (line, promise)
+        each.removesuffix(")").replace(", *, ", "*, ").partition("*, ") for each in (line, promise)
     )
     added = set(named.split(", ")) - set(promised.split(", "))
-    kept = start == promised_start and set(promised.split(", ")) <= set(named.split(", "))
-    return bool(promised) and kept and all(each.endswith("=...") for each in added)
+    kept = start == promised_start and set(filter(None, promised.split(", "))) <= set(named.split(", "))
+    return bool(named) and kept and all(each.endswith("=...") for each in added)
 
 
 def _shape(name, lines):
