@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -26,6 +26,8 @@ PROGRAM, SETPOINT, HUMIDITY, START = range(4)
 
 A START of 0 is a stop, which is no part of the safe state.
 """
+SAFE_WITHIN_POLLS, LONGEST_SAFE_WAIT_S = 6, 60.0
+"""One poll can take twenty requests. A controller that answers them slowly gets the time of so many polls."""
 _MOST_ON_THEIR_WAY = 500
 
 
@@ -57,6 +59,8 @@ class ControllerPort(Instrument[TemperatureController]):
         self.can_stop = type(self.driver).stop is not TemperatureController.stop
         self.can_stop &= getattr(self.settings, "auto_start", True)
         self._starting_until_s = -math.inf
+        self._may_resume = False
+        """Once for each run, since the sign of a pause may mean something else on this chamber."""
         self.started = False
         """Whether the chamber is running because chamberd started it."""
 
@@ -112,7 +116,7 @@ class ControllerPort(Instrument[TemperatureController]):
             self._asking.give(np.array([START]))  # the stop may still take effect
         self._wanted.pop(dropped, None)
         self._asking.withdraw(np.array([dropped]))
-        self._wanted[added] = float(added == START)
+        self._wanted[added], self._may_resume = float(added == START), not safe
         self._asking.verify(np.array(list(self._wanted) if resend else [added]))
         if not safe:
             self._values[Signal.ON][0] = True  # until a reading shows that it has not started
@@ -183,8 +187,10 @@ class ControllerPort(Instrument[TemperatureController]):
         if self._hides_setpoint:
             await self.driver.set_setpoint(self._wanted[SETPOINT])
         if self._may_start and not self._safe:
-            self._starting_until_s = self._time() + STARTS_WITHIN_S if self.can_stop else -math.inf
+            if self.can_stop and not self._latest.paused:
+                self._starting_until_s = self._time() + STARTS_WITHIN_S
             await self.driver.start()
+            self._may_resume = False
 
     @property
     def _may_start(self) -> bool:
@@ -205,7 +211,7 @@ class ControllerPort(Instrument[TemperatureController]):
             PROGRAM: self._safe and await self.driver.program_running(),
             SETPOINT: reading.setpoint_c,
             HUMIDITY: LOOP_OFF if reading.humidity_setpoint_pct is None else reading.humidity_setpoint_pct,
-            START: reading.running,
+            START: reading.running and not (reading.paused and self._may_resume),
             **dict(enumerate(reading.events, START + 1)),
         }
         self._latest = reading
@@ -241,7 +247,8 @@ class ControllerPort(Instrument[TemperatureController]):
         if key == HUMIDITY and LOOP_OFF in (found, wanted):
             return f"was found with its humidity loop {'off' if found == LOOP_OFF else 'on'}, and it is put back"
         what, unit = ("setpoint", "°C") if key == SETPOINT else ("humidity setpoint", "%")
-        return f"was found with a {what} of {found:g} {unit}, and is set to {wanted:.4g} {unit} again"
+        state = f"with a {what} of {found:g} {unit}" if math.isfinite(found) else f"not to follow its {what}"
+        return f"was found {state}, and is set to {wanted:.4g} {unit} again"
 
     def _note(self, reading: ControllerReading) -> None:
         self._accept()
@@ -257,6 +264,15 @@ class ControllerPort(Instrument[TemperatureController]):
             self._quality[Signal.HUMIDITY][0] = Quality.INVALID
         if not math.isfinite(reading.setpoint_c):
             self._quality[Signal.SETPOINT][0] = Quality.INVALID
+
+    async def insist(self, enough: Callable[[], bool]) -> None:
+        began_s = self._time()
+        await super().insist(enough)
+        while not (enough() or self._back_off_s):
+            poll_s = self._slowest_s if self._found else math.inf
+            if self._time() - began_s >= min(SAFE_WITHIN_POLLS * poll_s, LONGEST_SAFE_WAIT_S):
+                return
+            await super().insist(enough)
 
     def confirm_again(self, channels: Indices) -> None:
         self._asking.verify(np.array([key for key in self._wanted if key != START]))

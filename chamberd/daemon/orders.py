@@ -79,13 +79,17 @@ class Orders:
 
     @contextmanager
     def sending(self, channels: Indices) -> Iterator[None]:
-        """Send them within this. A no is kept, and the order is repeated like any other that does not read back."""
-        self.unsent[channels] = self.said_no[channels] = False
+        """Send them within this. A no is kept, and the order is repeated like any other that does not read back.
+
+        The no stands while the repeat is on its way, so a refusal has its reason whenever it is looked at.
+        """
+        self.unsent[channels] = False
+        self.said_no[channels] &= self._tries[channels] > 0
         self._sent_as[channels], self._sent_s[channels] = _NOT_SENT, self._time()
         arrived = False
         try:
             yield
-            arrived = True
+            arrived, self.said_no[channels] = True, False
         except RefusedError as error:
             arrived, self.said_no[channels], self.reason = True, True, str(error)
         finally:

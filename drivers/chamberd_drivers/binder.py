@@ -59,7 +59,7 @@ class _Binder(RegisterChamber):
             await self._put_celsius(register, temperature_c)
 
     async def remarks(self) -> list[str]:
-        remarks = []
+        remarks = await super().remarks()
         if "unit" not in self._settings.model_fields_set:
             remarks.append("Its values are taken to be in °C. Compare them with its panel, and then add unit.")
         if self._settings.humidity and not self.humidity.switch:

@@ -8,6 +8,11 @@ from chamberd.config.quantities import AnyUnit, Difference, Dimension, Unit
 from chamberd.hardware import InstrumentSettings, Role
 
 STORED_RAMP_STEP_K = 1.0
+PRODUCT_CONTROL_REMARK = "Product control is on, so the air follows no setpoint of its own. chamberd will turn it off."
+PRODUCT_CONTROL_STAYS = "product control stays on and overrides the setpoint; turn it off at the panel"
+UNUSED_HUMIDITY_REMARK = (
+    "Its humidity switch is on, and the safe state leaves that alone. If it has a humidity loop, add humidity = true."
+)
 
 
 def _is_a_temperature(unit: Unit) -> Unit:

@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import Field
 
 from chamberd.hardware import ControllerReading, InstrumentError, Quality, RefusedError
-from chamberd_drivers.climate import Degrees
+from chamberd_drivers.climate import PRODUCT_CONTROL_REMARK, PRODUCT_CONTROL_STAYS, Degrees
 from chamberd_drivers.layout import INT16, Flag, Located, Register, Words, bits, named_bits
 from chamberd_drivers.links.bus import Pause
 from chamberd_drivers.links.turns import Priority
@@ -53,7 +53,7 @@ class CszEzt570(RegisterChamber):
     sensor_error = Flag(55, bits(14))
     run_switch = Switch(22, 22, bit=0)
     standby_flags = (run_switch.off,)
-    product_control = Flag(22, bits(9))
+    product_control = Switch(22, 22, bit=9)
     event_switches = switches(23, 23, EztSettings.event_numbers, first=1)
     program = Flag(24, unless=(0, 1)), setpoint
     program_end = Register(24), 0
@@ -85,7 +85,20 @@ class CszEzt570(RegisterChamber):
             return replace(reading, setpoint_c=math.nan, quality=Quality.STALE, running=False, standby=False)
         if self.program[0].raised(words):  # register 22 may not show what a profile does
             return replace(reading, standby=False)
+        if reading.running and not self.product_control.off.raised(words):
+            return replace(reading, setpoint_c=math.nan, working_setpoint_c=reading.setpoint_c)
         return reading
+
+    async def _controls_product(self) -> bool:
+        return not self.product_control.off.raised(await self.fetch([self.product_control.off], Priority.WRITE))
+
+    async def _write_setpoint(self, temperature_c: float) -> None:
+        await super()._write_setpoint(temperature_c)
+        if await self._controls_product():
+            await self._turn(self.product_control, False)
+            if await self._controls_product():
+                raise RefusedError(PRODUCT_CONTROL_STAYS)
+            await super()._write_setpoint(temperature_c)
 
     async def _alarms(self, words: Words) -> tuple[str, ...]:
         return (OFFLINE,) if self.offline.raised(words) else await super()._alarms(words)
@@ -97,6 +110,4 @@ class CszEzt570(RegisterChamber):
         return words[address]
 
     async def remarks(self) -> list[str]:
-        if await self._raised(self.product_control):
-            return ["Product control is on, but chamberd reads and sets the air. Turn it off at the panel."]
-        return []
+        return [PRODUCT_CONTROL_REMARK] * await self._controls_product() + await super().remarks()

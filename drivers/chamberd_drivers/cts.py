@@ -29,6 +29,10 @@ NO_FAULT, LAST_WARNING = ("0", "\0"), 6
 _CHANNELS_START_AT = 2  # "s1" is running and "s2" the fault, so "s3" is the first digital channel
 
 
+def _is_paused(running: str, channels: str) -> bool:
+    return (running, channels[NOT_PAUSED - 1]) == ("1", "0")
+
+
 class CtsSettings(ChamberSettings, FrameSettings):
     """The digital channels count from 1, and differ between chambers. The first one pauses the chamber."""
 
@@ -61,6 +65,8 @@ class CtsAscii(CommandChamber):
         device_id = settings.device_id if settings.address.device else 0
         self._line = FrameDevice(settings, links, Framed(device_id) if device_id else Unframed(), device_id)
         self._settings, self._shows_gradients = settings, False
+        self._was_unpaused = False
+        """The first channel has been on while the chamber ran, so it is not simply unused."""
 
     async def _ask(self, query: str, priority: Priority = Priority.POLL) -> tuple[str, ...]:
         def parse(reply: str) -> tuple[str, ...]:
@@ -96,6 +102,11 @@ class CtsAscii(CommandChamber):
         if settings.humidity:
             humidity_pct, humidity_setpoint_pct = map(float, await self._ask("A1"))
         enabled = not settings.humidity_channel or channels[settings.humidity_channel - 1] == "1"
+        alarms = [await self._fault(code)] if fault == "1" or code not in NO_FAULT else []
+        paused = _is_paused(running, channels)
+        self._was_unpaused |= running == "1" and not paused
+        if paused and self._was_unpaused:
+            alarms.append("paused, or its first digital channel was switched off")
         return ControllerReading(
             temperature_c,
             setpoint_c,
@@ -105,7 +116,8 @@ class CtsAscii(CommandChamber):
             humidity_setpoint_pct if enabled and humidity_setpoint_pct else None,
             tuple(channels[channel - 1] == "1" for channel in settings.events),
             standby=running == "0",
-            alarms=(await self._fault(code),) if fault == "1" or code not in NO_FAULT else (),
+            alarms=tuple(alarms),
+            paused=paused,
         )
 
     async def _fault(self, code: str) -> str:
@@ -118,7 +130,7 @@ class CtsAscii(CommandChamber):
     async def remarks(self) -> list[str]:
         running, _, channels, _ = await self._ask("S")
         remarks = await super().remarks()
-        if (running, channels[NOT_PAUSED - 1]) == ("1", "0"):
+        if _is_paused(running, channels):
             remarks.append("Its first digital channel is off. On some chambers this means that it is paused.")
         if self._settings.humidity and not self._settings.humidity_channel:
             remarks.append("Without humidity_channel, chamberd turns humidity off by a setpoint of 0 %.")
@@ -129,7 +141,10 @@ class CtsAscii(CommandChamber):
 
     async def _switch(self, *, on: bool) -> None:
         await self._tell(f"s1 {on:d}")
-        if on and (await self._ask("S", Priority.WRITE))[2][NOT_PAUSED - 1] == "0":
+
+    async def start(self) -> None:
+        await super().start()
+        if self._auto_start and (await self._ask("S", Priority.WRITE))[2][NOT_PAUSED - 1] == "0":
             await self._set_channel(NOT_PAUSED, True)
 
     async def _has_program(self, priority: Priority) -> bool:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import ClassVar
 
 from chamberd.hardware import ControllerReading, Links
-from chamberd_drivers.climate import ChamberSettings
+from chamberd_drivers.climate import UNUSED_HUMIDITY_REMARK, ChamberSettings
 from chamberd_drivers.layout import Flag, Located, Register, Words, bits
 from chamberd_drivers.links.turns import Priority, without_repeats
 from chamberd_drivers.register_controller import RegisterController
@@ -90,6 +90,13 @@ class RegisterChamber(RegisterController):
             humidity_setpoint_pct=setpoint_pct,
             events=tuple(not event.off.raised(words) for event in self._events),
         )
+
+    async def remarks(self) -> list[str]:
+        if (switch := self.humidity.switch) and not self._settings.humidity:
+            words = await self._fetch_optional([switch.off])
+            if words and not switch.off.raised(words):
+                return [UNUSED_HUMIDITY_REMARK]
+        return []
 
     async def _switch(self, *, on: bool) -> None:
         await (self._turn(self.run_switch, on) if self.run_switch else super()._switch(on=on))

@@ -1,5 +1,6 @@
 """Thermotron 8200 and 8800. Sources disagree on the reply to a setting: it may be a code, an echo or nothing."""
 
+import asyncio
 import math
 from collections import Counter
 from contextlib import suppress
@@ -9,7 +10,13 @@ from pydantic import Field
 
 from chamberd.config.quantities import CELSIUS, FAHRENHEIT
 from chamberd.hardware import ControllerReading, InstrumentError, Links, Quality, RefusedError
-from chamberd_drivers.climate import ChamberSettings, Degrees
+from chamberd_drivers.climate import (
+    PRODUCT_CONTROL_REMARK,
+    PRODUCT_CONTROL_STAYS,
+    UNUSED_HUMIDITY_REMARK,
+    ChamberSettings,
+    Degrees,
+)
 from chamberd_drivers.command_chamber import CommandChamber, agreed_unit, quality_of
 from chamberd_drivers.links.frames import FrameDevice, FrameSettings, Lines
 from chamberd_drivers.links.lines import ENDINGS, LineEnding, Marker
@@ -34,6 +41,7 @@ PRODUCT_CONTROL_BIT, HUMIDITY_BIT = 0, 1  # OPTN?
 HUMIDITY_TYPES = (1, 4)  # CCNF2?
 
 _ANSWERS_WITHIN_S = 0.25
+_FOLLOWS_WITHIN_S = 5.0
 _UNKNOWN_AFTER = 2
 """So many silences in a row show that it does not have a query."""
 
@@ -60,6 +68,8 @@ class Thermotron8200(CommandChamber):
         self._marker: Marker | None = None
         self._silences = Counter[str]()
         self._wanted_c = math.nan
+        self._awaited_since_s, self._ignored_for_s = math.inf, 0.0
+        """When the setpoint was written that it has yet to show, and how long after that it was last read."""
         self._options = self._word("OPTN?", "OPTN{:03}")
         self._outputs = [self._word(f"AUXE{group}?", f"AUXE{group},{{}}") for group in (1, 2)]
 
@@ -102,7 +112,12 @@ class Thermotron8200(CommandChamber):
         temperature_c = self._unit.to_base(await self._line.ask("PVAR1?", float))
         setpoint_c = self._unit.to_base(await self._line.ask("SETP1?", float))
         standby = state in STOPS | FAULTS
-        hidden = standby and abs(setpoint_c - self._wanted_c) > 0.06  # it may show a new setpoint only once it runs
+        differs = abs(setpoint_c - self._wanted_c) > 0.06
+        if standby or not differs:
+            self._awaited_since_s = math.inf
+        self._ignored_for_s = asyncio.get_running_loop().time() - self._awaited_since_s
+        # It may show a new setpoint only once it runs.
+        hidden = differs if standby else await self._has_option(PRODUCT_CONTROL_BIT)
         humidity_pct, humidity_setpoint_pct = await self._humidity() if self._settings.humidity else (math.nan, None)
         places = [divmod(number - 1, 8) for number in self._settings.events]
         masks = {group: await self._code(f"AUXE{group + 1}?") for group in sorted(dict(places))}
@@ -119,6 +134,11 @@ class Thermotron8200(CommandChamber):
             working_setpoint_c=setpoint_c if hidden else math.nan,
         )
 
+    async def _has_option(self, bit: int, priority: Priority = Priority.POLL) -> bool:
+        """An error code in place of the options would be the answer to an unknown channel's type as well."""
+        options = await self._code_if_known("OPTN?", priority) or 0
+        return bool(options >> bit & 1) and options != await self._code_if_known("CCNF3?", priority)
+
     async def _humidity(self) -> tuple[float, float | None]:
         on = await self._code("OPTN?") >> HUMIDITY_BIT & 1
         return await self._line.ask("PVAR2?", float), await self._line.ask("SETP2?", float) if on else None
@@ -134,8 +154,10 @@ class Thermotron8200(CommandChamber):
         remarks = await super().remarks()
         if (state := await self._code("SCOD?")) in STOPS:
             remarks.append(f"It was stopped by {STOPS[state]}.")
-        if (await self._code_if_known("OPTN?") or 0) >> PRODUCT_CONTROL_BIT & 1:
-            remarks.append("Product control is on, but chamberd reads and sets the air. Turn it off at the panel.")
+        if await self._has_option(PRODUCT_CONTROL_BIT):
+            remarks.append(PRODUCT_CONTROL_REMARK)
+        if not self._settings.humidity and await self._has_option(HUMIDITY_BIT):
+            remarks.append(UNUSED_HUMIDITY_REMARK)
         return remarks
 
     async def _is_running(self) -> bool:
@@ -151,26 +173,40 @@ class Thermotron8200(CommandChamber):
                 raise
 
     async def _has_program(self, priority: Priority) -> bool:
-        """Neither query is confirmed for this model, and an error code may come in place of either's answer."""
+        """Neither query is confirmed for this model, and an error code may come in place of either's answer.
+
+        If neither shows manual mode, a setpoint that does not follow is the sign of a program too.
+        """
         mode = await self._code_if_known("MODE?", priority) or 0
         if mode & (PROGRAM_MODE | MANUAL_MODE | DELAYED_START) == MANUAL_MODE:
             return False
         if (state := await self._code_if_known("STAT?", priority)) == MANUAL_STATE:
             return False
-        chosen = bool(mode & PROGRAM_MODE) or state in PROGRAM_STATES
+        chosen = bool(mode & PROGRAM_MODE) or state in PROGRAM_STATES or self._ignored_for_s > _FOLLOWS_WITHIN_S
         return bool(mode & DELAYED_START) or (chosen and await self._is_running())
 
     async def _stop_program(self) -> None:
         await self._tell("STOP")  # it stops the chamber too, and only a run may start that again
 
     async def _write_setpoint(self, temperature_c: float) -> None:
+        if temperature_c != self._wanted_c or self._awaited_since_s == math.inf:
+            self._awaited_since_s, self._ignored_for_s = asyncio.get_running_loop().time(), 0.0
         self._wanted_c = temperature_c
         await self._learn_unit(Priority.WRITE)
+        command = f"SETP1,{self._unit.from_base(temperature_c):z.1f}"
         try:
-            await self._tell(f"SETP1,{self._unit.from_base(temperature_c):z.1f}")
+            await self._tell(command)
+            if await self._has_option(PRODUCT_CONTROL_BIT, Priority.WRITE):
+                await self._end_product_control()
+                await self._tell(command)
         except RefusedError:
             if await self._is_running():  # it may take a setpoint only in manual mode
                 raise
+
+    async def _end_product_control(self) -> None:
+        await self._options.change(PRODUCT_CONTROL_BIT, False)
+        if await self._has_option(PRODUCT_CONTROL_BIT, Priority.WRITE):
+            raise RefusedError(PRODUCT_CONTROL_STAYS)
 
     async def _own_ramp(self) -> str:
         with suppress(ValueError):

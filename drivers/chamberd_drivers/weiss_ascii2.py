@@ -77,7 +77,7 @@ class WeissAscii2(TemperatureController):
         self._written_s: dict[float, float] = {}
         """When each of the latest setpoints was written. One of them that shows late is no gradient."""
         self._approach = Approach(_GRADIENT_MOVES_WITHIN_S)
-        self._nearing = self._program_ended = False
+        self._nearing = self._program_ended = self._stopped = False
 
     def resolution(self, channel: int) -> Resolution:
         return Resolution(0.1)
@@ -88,7 +88,7 @@ class WeissAscii2(TemperatureController):
             raise InstrumentError(f"its digital channels are 0 to {width - 1}, but the site uses channel {last}")
         if self._runs(state) == self._switching_on:
             self._switching_until_s = -math.inf  # from here on, a change is somebody's decision
-        self._read_s = _now_s()
+        self._read_s, self._stopped = _now_s(), not self._runs(state)
         shown_c, target_c = state.setpoint(TEMPERATURE), self._setpoints.get(TEMPERATURE, math.nan)
         if shown_c == target_c:
             self._awaited_since_s, self._program_ended = math.inf, False
@@ -196,6 +196,8 @@ class WeissAscii2(TemperatureController):
         """No query tells. The sign is a setpoint that does not follow, or one that creeps and may be a program's."""
         if self._nearing:
             return not self._program_ended
+        if self._stopped and self._program_ended:  # it may take no setpoint while it is stopped, or be locked
+            return False
         return self._read_s - self._awaited_since_s > _FOLLOWS_WITHIN_S
 
     async def end_program(self) -> None:

@@ -111,7 +111,8 @@ class WeissSimServ(CommandChamber):
         )
 
     async def remarks(self) -> list[str]:
-        remarks = await super().remarks()
+        remarks = [f"Its panel shows {text!r}." for text in await self._messages.remaining()]
+        remarks += await super().remarks()
         with suppress(NotFittedError):
             low_c, high_c = [self._unit.to_base(await self._device.ask(float, each, TEMPERATURE)) for each in LIMITS]
             remarks.append(f"It takes setpoints from {low_c:.4g} to {high_c:.4g} °C.")

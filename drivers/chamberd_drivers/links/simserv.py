@@ -24,7 +24,7 @@ NOT_FITTED = ("-5", "-6", "-8")
 COUNT_MESSAGES, MESSAGE_KIND, MESSAGE_TEXT, MESSAGE_ACTIVE = 17002, 17005, 17007, 17009  # never 17012, which resets
 INFORMATION = 4
 MOST_MESSAGES = 2000
-WALK_FOR_S, WALK_EVERY_S = 1.0, 60.0
+WALK_FOR_S, WALK_EVERY_S, LONGEST_WALK_S = 1.0, 60.0, 30.0
 
 T = TypeVar("T")
 
@@ -90,16 +90,23 @@ class Messages:
             self._signs, self._texts, self._unasked, self._begun_s = signs, {}, [], -math.inf
         if signs:
             with suppress(RefusedError):
-                await self._walk()
+                await self._walk(WALK_FOR_S)
         return tuple(self._texts.values()) or signs
 
-    async def _walk(self) -> None:
+    async def remaining(self) -> list[str]:
+        """The texts in the part of the list that the polls have not reached."""
+        known = set(self._texts)
+        if self._unasked:
+            await self._walk(LONGEST_WALK_S)
+        return [text for number, text in self._texts.items() if number not in known]
+
+    async def _walk(self, for_s: float) -> None:
         time = asyncio.get_running_loop().time
         started_s = time()
         if not self._unasked and started_s - self._begun_s > WALK_EVERY_S:
             self._begun_s = started_s
             self._unasked = list(range(min(await self._device.ask(whole, COUNT_MESSAGES), MOST_MESSAGES), 0, -1))
-        while self._unasked and time() - started_s < WALK_FOR_S:
+        while self._unasked and time() - started_s < for_s:
             with suppress(RefusedError):
                 await self._look_at(self._unasked[-1])
             self._unasked.pop()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from chamberd.config.document import Table
-from chamberd_simulators.devices.panel import Panel
+from chamberd_simulators.devices.panel import LEFT_SETPOINT_C, Panel
 
 
 class Chamber(Panel):
@@ -18,6 +18,15 @@ class Chamber(Panel):
     """It is kept while the loop is off."""
     rising_k_min = falling_k_min = 0.0
     """The gradients of its own ramp; 0 for none."""
+
+    @property
+    def controls_product(self) -> bool:
+        """The air then follows the product's loop, and not the setpoint that is written."""
+        return False
+
+    @property
+    def imposed_c(self) -> float | None:
+        return LEFT_SETPOINT_C if self.controls_product and self.program_c is None else self.program_c
 
     def follow(self) -> None:
         if self.rising_k_min or self.falling_k_min:

@@ -10,7 +10,7 @@ from chamberd_simulators.devices.chamber import Chamber
 from chamberd_simulators.devices.panel import Controller
 from chamberd_simulators.modbus import ILLEGAL_ADDRESS, ModbusError, counts, signed
 
-CHAMBER, HUMIDITY, PURGE = 1, 2, 8
+CHAMBER, HUMIDITY, PURGE, PRODUCT_CONTROL = 1, 2, 8, 512
 LEAST_GAP_S = 0.203
 _EVENTS = range(1, 16)
 
@@ -38,7 +38,11 @@ class Ezt570(Chamber, Controller):
         self._frozen: dict[int, int] = {}
 
     def leave_settings(self) -> None:
-        self.options |= PURGE
+        self.options |= PURGE | PRODUCT_CONTROL
+
+    @property
+    def controls_product(self) -> bool:
+        return bool(self.options & PRODUCT_CONTROL)
 
     def go_offline(self) -> None:
         """For maintenance. Every register keeps its last value, and the chamber does not run."""
@@ -56,6 +60,7 @@ class Ezt570(Chamber, Controller):
             return self._frozen
         (value_c, broken), thermal, programmed = self.sense(), self.core.thermal, self.program_c is not None
         hidden = programmed and not self.shows_profile
+        overridden = hidden or (self.controls_product and not programmed)
         second_loop = [*map(self.word, (self.target_c, thermal.product_c, *self.limits_c))]
         if self.entry.get("humidity"):
             second_loop = [counts(each, 1) for each in (self.shown_humidity_setpoint_pct, thermal.humidity_pct, 0, 100)]
@@ -68,7 +73,7 @@ class Ezt570(Chamber, Controller):
             57: self.core.alarm << 1,
             58: self.refrigeration_alarms,
             59: self.warnings,
-            60: self.word(self.target_c if hidden else thermal.setpoint_c),
+            60: self.word(self.target_c if overridden else thermal.setpoint_c),
             61: self.word(value_c),
             64: self.word(self.limits_c[1]),
             65: self.word(self.limits_c[0]),
@@ -89,6 +94,7 @@ class Ezt570(Chamber, Controller):
         if start == 22:
             self.options, self.core.thermal.running = value & ~(CHAMBER | HUMIDITY), bool(value & CHAMBER)
             self.switch_humidity(bool(value & HUMIDITY))
+            self.follow()
         elif start == 23:
             self.set_outputs(value, _EVENTS)
         elif start == 24 and value == 0:

@@ -11,7 +11,7 @@ from chamberd_simulators.lines import Device
 from chamberd_simulators.text import LineDevice, Lines
 
 RUNNING, STOP_KEY, COMPUTER, THERM_ALARM = 1, 2, 5, 10
-HUMIDITY_OPTION, PURGE_OPTION, CASCADE_REFRIGERATION = 2, 16, 32
+PRODUCT_CONTROL, HUMIDITY_OPTION, PURGE_OPTION, CASCADE_REFRIGERATION = 1, 2, 16, 32
 BAD_COMMAND, OUT_OF_RANGE, WRONG_MODE, LOCKED = "4", "6", "14", "18"  # no source lists the real codes
 _GROUPS = {"1": range(1, 9), "2": range(9, 17)}
 _ADDRESSED = b"\xff#"
@@ -59,8 +59,12 @@ class Thermotron8200(Chamber, LineDevice):
 
     def leave_settings(self) -> None:
         self.unit = self.unit if "unit" in self.entry else FAHRENHEIT
-        self.options |= PURGE_OPTION
+        self.options |= PURGE_OPTION | PRODUCT_CONTROL
         self.set_gradients(0.1, 0.1)
+
+    @property
+    def controls_product(self) -> bool:
+        return bool(self.options & PRODUCT_CONTROL)
 
     def set_running(self, running: bool) -> None:
         super().set_running(running)
@@ -89,17 +93,19 @@ class Thermotron8200(Chamber, LineDevice):
     def _queries(self) -> dict[str, str]:
         thermal, programmed = self.core.thermal, self.program_c is not None
         stop_code = THERM_ALARM if self.core.alarm else self.stop_code
+        setpoint_c = self.target_c if self.controls_product and not programmed else thermal.setpoint_c
         answers = {
             "IDEN": "THERMOTRON 8200",
             "VRSN": "V3.10",
             "PVAR1": f"{self.unit.from_base(self.shown_c):.3f}",
             "PVAR2": f"{thermal.humidity_pct:.3f}",
             "PVAR3": f"{self.unit.from_base(thermal.product_c):.3f}",
-            "SETP1": f"{self.unit.from_base(thermal.setpoint_c):.3f}",
+            "SETP1": f"{self.unit.from_base(setpoint_c):.3f}",
             "SETP2": f"{self.shown_humidity_setpoint_pct:.3f}",
             "CCHR1": "F" if self.unit == FAHRENHEIT else "C",
             "CCNF1": 2,
             "CCNF2": 4 if self.entry.get("humidity") else 0,
+            "CCNF3": 5,
             "SCOD": RUNNING if thermal.running else stop_code,
             "MODE": 1 if programmed else 16 if thermal.running else 32 * self.delayed_start,
             "STAT": 1 if programmed else 16 * thermal.running,
@@ -123,6 +129,7 @@ class Thermotron8200(Chamber, LineDevice):
         elif found := re.fullmatch(r"OPTN(\d{3,})", line):
             self.options = int(found[1]) & ~HUMIDITY_OPTION
             self.switch_humidity(bool(int(found[1]) & HUMIDITY_OPTION))
+            self.follow()
         elif found := re.fullmatch(r"AUXE([12]),(\d{1,3})", line):
             self.set_outputs(int(found[2]), _GROUPS[found[1]])
         elif found := re.fullmatch(r"(SETP1|SETP2|MRMP1),(-?\d+(?:\.\d+)?)", line):
