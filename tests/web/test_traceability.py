@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 import pytest
 from typer.testing import CliRunner
 
+from chamberd.analysis.fallout import run_fallout
 from chamberd.cli.app import app
 from chamberd.cli.junit import junit_xml
 from chamberd.client import Client, ClientError
@@ -214,6 +215,8 @@ def test_the_history_is_filtered_and_has_the_yield(open_shop):
         def found(**filters):
             return [each["id"] for each in daemon.history(**filters)["runs"]]
 
+        charted = run_fallout(shop.bench.daemon.database, first).lots
+        assert [each.name.partition(" (")[0] for each in charted] == ["lot L1"]
         day = daemon.run(first)["started_at"][:10]
         assert (
             found(lot_number="l1") == found(search="W_") == found(serial="sn-b1") == found(state="completed") == [first]
