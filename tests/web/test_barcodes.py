@@ -174,8 +174,8 @@ def test_a_shift_of_scans_with_the_focus_on_each_control_in_turn(open_shop, visi
     page.get_by_label("Lot number, work order or serial").click()
     user.wedge("lot 7\n")
     page.get_by_text("50.0 %").wait_for(state="detached")
-    count = str(len(units))
-    assert page.locator("tbody td").all_inner_texts()[2:] == ["Completed", count, count, "0", "0", "100.0 %"]
+    count = len(units)
+    assert page.locator("tbody td").all_inner_texts()[2:] == ["Completed", "100.0 %", f"{count} / {count}", "0", "0"]
     user.inspect()
     user.press("Adapter")
     user.sees("WO-3")

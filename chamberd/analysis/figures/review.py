@@ -12,6 +12,7 @@ from chamberd.analysis.review_result import Review
 from chamberd.analysis.wording import number, percent
 from chamberd.reliability.screening import Advice
 
+_MOST_TICKS = 24
 _MOST_NAMED = 8
 
 
@@ -28,6 +29,11 @@ def _draw_lots(axes: Axes, chart: FalloutChart) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if not chart.lots:
         return
+    if any(lot.lot_number for lot in chart.lots):
+        ticks = chart.lots[:: 1 + len(chart.lots) // _MOST_TICKS]
+        axes.set_xticks(
+            [lot.lot for lot in ticks], [plain(lot.label[-16:]) for lot in ticks], rotation=90, fontsize="small"
+        )
     rows = [(lot.failed, lot.upper_limit, lot.lower_limit, lot.units) for lot in chart.lots]
     *counts, units = np.array(rows, dtype=np.float64).T
     failed, upper, lower = 100 * np.array(counts) / units
@@ -44,7 +50,8 @@ def _draw_lots(axes: Axes, chart: FalloutChart) -> None:
         axes.plot(x, y, shape, color=edge, mfc=face, ms=size, clip_on=False, zorder=3, label=label)
     for index in np.flatnonzero(signals)[-_MOST_NAMED:]:
         place = numbers[index], failed[index]
-        axes.annotate(f"lot {index + 1}", place, (0, 7), textcoords="offset points", ha="center", fontsize="small")
+        name = plain(f"lot {chart.lots[index].label}")
+        axes.annotate(name, place, (0, 7), textcoords="offset points", ha="center", fontsize="small")
     if chart.centre is not None:
         axes.axhline(100 * chart.centre, color=GREY, lw=1, label=f"centre: {percent(chart.centre)}")
         axes.stairs(upper, edges, baseline=None, color=ORANGE, ls="--", label="upper control limit")

@@ -15,5 +15,5 @@ export function translatePage() {
   );
   document
     .querySelector("footer")
-    .prepend(h("label.row", t("Language"), dropdown({ onchange }, choices)), h("p.grow", language !== "en" && origin));
+    .prepend(h("label.row", t("Language"), dropdown({ onchange }, choices)), h("p", language !== "en" && origin));
 }

@@ -169,7 +169,8 @@ export function chamberPage(page, name) {
     show(
       head,
       h("div.row.live", h("h1", name), h(`p.condition.${level}`, text), about, simulatedTag(chamber)),
-      h("div.row", h("div.row", runButtons(chamber), manualButton(chamber), loadButton(chamber)), stopButton(chamber)),
+      h("div.row.actions", runButtons(chamber), manualButton(chamber), loadButton(chamber)),
+      stopButton(chamber),
     );
     const why = chamber.run?.reason && !chamber.alarms.some((alarm) => alarm.message === run.reason);
     show(alarms, alarmList(chamber), why && h("p.notice.warn", reasonOf(run)));

@@ -6,6 +6,7 @@ import { ask, button, card, field, h, show, table } from "../dom.js";
 import { Doubts } from "../doubts.js";
 import { t } from "../language.js";
 import { act, live } from "../live.js";
+import { listTools } from "../lists.js";
 import { Lot, lockedOut } from "../lot.js";
 import { startLater } from "../modes/index.js";
 import { paperFields } from "../papers.js";
@@ -45,16 +46,8 @@ export async function loadPage(page, name) {
     h("p.quiet"),
   ];
   const listNotes = h("div.stack", { "aria-live": "polite" }); // they stay while more units are scanned
-  const { input: scanner, submit } = scanBox(page, scan, { onpaste: pasted });
-  const upload = h("input", {
-    type: "file",
-    accept: ".csv,.tsv,.txt,.xlsx",
-    hidden: true,
-    onchange: () =>
-      addList(upload.files[0])
-        .catch(refuse)
-        .finally(() => (upload.value = "")),
-  });
+  const lists = listTools(addList, refuse);
+  const { input: scanner, submit } = scanBox(page, scan, { onpaste: lists.pasted });
   const accept = h("input", { type: "checkbox", onchange: drawStart });
   const acceptance = h("label.row", accept, t("I have checked them, and they are to be tested again."));
   const startButton = button(t("Start the run"), start, "primary");
@@ -137,21 +130,6 @@ export async function loadPage(page, name) {
       listNotes,
       notes.map((note) => h("p.notice.warn", `▲ ${note}`)),
     );
-  }
-
-  function pasted(event) {
-    const text = event.clipboardData.getData("text"); // an empty first cell may be an empty slot
-    if (!/[\r\n\t]/.test(text.trimEnd())) return;
-    event.preventDefault();
-    addList(new Blob([text])).catch(refuse);
-  }
-
-  function askForList() {
-    const box = field(
-      t("One serial a line, or a slot and a serial on each"),
-      h("textarea", { name: "text", rows: 10, required: true }),
-    );
-    ask(t("Paste a list"), box, t("Add these units"), ({ text }) => addList(new Blob([text])));
   }
 
   function remove(slot) {
@@ -287,10 +265,8 @@ export async function loadPage(page, name) {
     "div.row",
     button(t("Skip this slot"), () => (lot.skip(), goTo(lot.current))),
     button(t("Undo"), () => lot.serials.size && remove([...lot.serials.keys()].at(-1))),
-    button(t("Paste a list…"), askForList),
-    button(t("Upload a file…"), () => upload.click()),
+    lists.buttons,
     button(t("Remove all…"), askToClear),
-    upload,
   );
   page.root.append(
     head,

@@ -17,7 +17,7 @@ const passedOf = (counts) => counts.units_passed - counts.units_untested;
 
 export function runTable(runs) {
   const marked = (count, level, sign) => (count > 0 ? h(`span.tag.${level}`, `${sign} ${count}`) : 0);
-  const numbers = [t("Units"), t("Passed"), t("Failed"), t("Incomplete"), t("Yield")].map((each) => `>${each}`);
+  const numbers = [t("Yield"), t("Passed"), t("Failed"), t("Incomplete")].map((each) => `>${each}`);
   const rows = runs.map((run) => [
     [when(run.started_at), h("p.small.quiet", `${run.chamber} · ${duration(run.elapsed_hours)}`)],
     [
@@ -27,11 +27,10 @@ export function runTable(runs) {
       h("p.small.text", [run.lot_number, run.work_order].filter(Boolean).join(" · ")),
     ],
     runTag(run),
-    run.units_total,
+    h("b", yieldOf(run)),
     [passedOf(run), run.units_untested > 0 && h("p.small", t("{count} not tested", { count: run.units_untested }))],
     marked(run.units_failed, "bad", "✕"),
     marked(run.units_incomplete, "warn", "▲"),
-    h("b", yieldOf(run)),
   ]);
   return table(t("Runs"), [t("Started"), t("Profile and lot"), t("State"), ...numbers], rows);
 }
@@ -74,7 +73,7 @@ function filterForm(given, changed) {
 }
 
 export function runsPage(page) {
-  const [figures, list] = [h("div.tiles.totals"), h("section.card.stack", { "aria-live": "polite" })];
+  const [figures, list] = [h("div.tiles.totals"), h("section.card.stack.runs", { "aria-live": "polite" })];
   const form = filterForm(new URLSearchParams(location.hash.split("?")[1]), changed);
   const filters = () =>
     [...new FormData(form)]
