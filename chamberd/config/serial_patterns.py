@@ -33,9 +33,7 @@ def _check_pattern(pattern: str) -> str:
         _for_the_whole(pattern)
     except SchemaError as error:
         why = str(error).splitlines()[-1].strip().removeprefix("SchemaError: ").removeprefix("error: ").rstrip(".")
-        raise ValueError(
-            f"{quoted(pattern)} cannot be used ({why}); write a regular expression such as {_EXAMPLE}"
-        ) from None
+        raise ValueError(f"cannot be used ({why}); write a regular expression such as {_EXAMPLE}") from None
     return pattern
 
 
