@@ -83,7 +83,7 @@ def test_a_toml_example_loads(page, text, tmp_path, monkeypatch):
         example = tomllib.loads((ROOT / "examples" / "driver" / "pyproject.toml").read_text())
         assert table["project"]["entry-points"] == example["project"]["entry-points"]
     else:
-        bench = re.sub(r"\[http\]\n.*\n", "", (BENCH / "site.toml").read_text())
+        bench = re.sub(r"\[(http|site)\]\n(.+\n)+", "", (BENCH / "site.toml").read_text())
         assert parse_site(f"{bench}\n{text}", tmp_path / "site.toml", DRIVERS)
 
 
