@@ -53,7 +53,7 @@ async def _begin(context: Host, inputs: Inputs, start: Start) -> None:
     runner = daemon.runners[chamber]
     last = runner.snapshot
     pending = last if last and not last.state.status.ended else None
-    same_lot = last is not None and _first_lot(last) == lot
+    same_lot = last is not None and _first_lot(last) in (lot, inputs.literal_lot)
     if pending and not (start.abort_pending or (start.resume and same_lot)):
         fix = "give that run's lot" if start.resume else "go on with --resume"
         raise NotNowError(f"{_describe(pending)}; {fix}, or end it with --abort-pending")
