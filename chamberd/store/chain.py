@@ -1,4 +1,4 @@
-"""Writes a site's hash chain, in the same transaction as the rows that it covers. docs/database.md explains it.
+"""A site's hash chain: what it covers, and how its links are made. docs/database.md explains it.
 
 A row gets a link when it is written and whenever it changes. Only what grows with every scan, such as the hours of a
 run that is under way, gets none: its hash is `running`, which is replaced in the row's latest link.
@@ -10,10 +10,11 @@ import json
 import secrets
 import sqlite3
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Table
@@ -23,6 +24,7 @@ from chamberd.store import schema
 OWN = schema.chain.name
 """The `table_name` of a link that is about the chain itself."""
 EDITED, DELETED, ADDED, CUT = "edited", "deleted", "added", "cut"
+KEYS_AT_ONCE = 250
 
 _encode = json.JSONEncoder(
     separators=(",", ":"), check_circular=False, default=lambda blob: [hashlib.sha256(blob).hexdigest()]
@@ -89,32 +91,31 @@ class Covered:
         return "run_id" if "run_id" in self.table.c else "id"
 
     @cached_property
-    def _query(self) -> str:
-        columns = ", ".join(self.table.c.keys())
-        return f"SELECT {self.key_sql}, {self.run_sql}, {self.under_way}, {columns} FROM {self.table.name}"
+    def _select(self) -> str:
+        return f"SELECT {self.key_sql}, {self.run_sql}, {self.under_way}, {', '.join(self.table.c.keys())}"
 
     @cached_property
-    def _query_one(self) -> str:
-        return f"{self._query} WHERE {' AND '.join(f'{name} = ?' for name in self.keys)}"
-
-    @cached_property
-    def _steady(self) -> list[int]:
-        return [place for place, column in enumerate(self.table.c) if column.name not in self.growing]
+    def steady(self) -> Callable[[Sequence[Any]], tuple[Any, ...]]:
+        """Picks the values of a row that do not grow."""
+        return itemgetter(*(place for place, column in enumerate(self.table.c) if column.name not in self.growing))
 
     def rows(self, sqlite: sqlite3.Connection) -> Iterator[Row]:
-        return map(Row.of, sqlite.execute(self._query))
+        return map(Row.of, sqlite.execute(f"{self._select} FROM {self.table.name}"))
 
-    def row(self, sqlite: sqlite3.Connection, key: Sequence[Any]) -> Row | None:
-        found = sqlite.execute(self._query_one, key).fetchall()
-        return Row.of(found[0]) if found else None
-
-    def steady(self, row: Row) -> list[Any]:
-        return [row.values[place] for place in self._steady]
+    def find(self, sqlite: sqlite3.Connection, keys: Sequence[Sequence[Any]]) -> dict[str, Row]:
+        found: list[Any] = []
+        marks = f"({', '.join('?' * len(self.keys))})"
+        same = " AND ".join(f"{name} = wanted.column{number}" for number, name in enumerate(self.keys, 1))
+        for some in (keys[start : start + KEYS_AT_ONCE] for start in range(0, len(keys), KEYS_AT_ONCE)):
+            wanted = f"(VALUES {', '.join([marks] * len(some))}) AS wanted"
+            query = f"{self._select} FROM {wanted} CROSS JOIN {self.table.name} ON {same}"
+            found += sqlite.execute(query, [part for key in some for part in key])
+        return {row.key: row for row in map(Row.of, found)}
 
     def hashes(self, row: Row, *, under_way: bool) -> tuple[bytes, bytes | None]:
         """A link's `digest` and `running`."""
         whole = digest_of(row.values)
-        return (digest_of(self.steady(row)), whole) if under_way else (whole, None)
+        return (digest_of(self.steady(row.values)), whole) if under_way else (whole, None)
 
     def compare(self, row: Row | None, link: Link | None) -> str | None:
         """What was done to a row, going by its latest link."""
@@ -139,7 +140,7 @@ COVERED = {
             schema.checkpoints,
             ("run_id",),
             under_way=_RUN_UNDER_WAY,
-            growing=("utc_s", "boot_id", "uptime_s", "state"),
+            growing=("utc_s", "uptime_s", "state"),
         ),
         Covered(
             schema.units,
@@ -174,13 +175,13 @@ def undecoded(connection: Connection) -> Iterator[sqlite3.Connection]:
         sqlite.text_factory = str
 
 
-def _last(sqlite: sqlite3.Connection, where: str = "", *values: str) -> Link | None:
+def last_link(sqlite: sqlite3.Connection, where: str = "", *values: str) -> Link | None:
     found = sqlite.execute(f"{LINKS} {where} ORDER BY seq DESC LIMIT 1", values).fetchall()
     return Link._make(found[0]) if found else None
 
 
 def latest_link(sqlite: sqlite3.Connection, table: Table, key: str) -> Link | None:
-    return _last(sqlite, "WHERE table_name = ? AND row_key = ?", table.name, key)
+    return last_link(sqlite, "WHERE table_name = ? AND row_key = ?", table.name, key)
 
 
 def cut_from(sqlite: sqlite3.Connection, last: Link | None) -> list[str | None]:
@@ -189,12 +190,12 @@ def cut_from(sqlite: sqlite3.Connection, last: Link | None) -> list[str | None]:
     return [] if last and ends == [(last.run_id, last.end_hash())] else [ends[0][0] if ends else None]
 
 
-def _new_link(covered: Covered, row: Row, found: str | None = None) -> Link:
+def new_link(covered: Covered, row: Row, found: str | None = None) -> Link:
     digest, running = covered.hashes(row, under_way=row.under_way)
     return Link(0, covered.table.name, row.key, row.run_id, digest, found, b"", running)
 
 
-def _append(sqlite: sqlite3.Connection, last: Link | None, links: Iterable[Link]) -> None:
+def append(sqlite: sqlite3.Connection, last: Link | None, links: Iterable[Link]) -> None:
     for link in links:
         link = link._replace(seq=last.seq + 1 if last else 1)
         last = link._replace(hash=link.hash_after(last.hash if last else b""))
@@ -211,50 +212,7 @@ def begin(connection: Connection) -> None:
         now = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
         yield Link(0, OWN, now, None, secrets.token_bytes(32), None, b"", None)
         for covered in COVERED.values():
-            yield from (_new_link(covered, row) for row in covered.rows(sqlite))
+            yield from (new_link(covered, row) for row in covered.rows(sqlite))
 
     with undecoded(connection) as sqlite:
-        _append(sqlite, None, links())
-
-
-class _Before(NamedTuple):
-    row: Row | None
-    link: Link | None
-    found: str | None
-
-
-def _look(sqlite: sqlite3.Connection, covered: Covered, key: Sequence[Any]) -> _Before:
-    row, link = covered.row(sqlite, key), latest_link(sqlite, covered.table, "/".join(map(str, key)))
-    return _Before(row, link, covered.compare(row, link))
-
-
-def is_intact(connection: Connection, table: Table, key: Sequence[Any]) -> bool:
-    with undecoded(connection) as sqlite:
-        return _look(sqlite, COVERED[table], key).found is None
-
-
-@contextmanager
-def linking(connection: Connection, table: Table, rows: Iterable[Mapping[str, Any]]) -> Iterator[None]:
-    """Around every write of `rows`. An edit that the write would wipe out is noted in the chain for good."""
-    covered = COVERED[table]
-    with undecoded(connection) as sqlite:
-        keys = dict.fromkeys(tuple(row[name] for name in covered.keys) for row in rows)
-        looks = {key: _look(sqlite, covered, key) for key in keys}
-    yield
-    with undecoded(connection) as sqlite:
-        links, grown = [], []
-        for key, (old, link, found) in looks.items():
-            if (row := covered.row(sqlite, key)) is None:
-                continue
-            if found or not (old and link) or row.under_way != (link.running is not None):
-                links.append(_new_link(covered, row, found))
-            elif row.values != old.values:
-                if row.under_way and covered.steady(row) == covered.steady(old):
-                    grown.append((digest_of(row.values), link.seq))
-                else:
-                    links.append(_new_link(covered, row))
-        sqlite.executemany("UPDATE chain SET running = ? WHERE seq = ?", grown)
-        if links:
-            last = _last(sqlite)
-            cuts = [Link(0, OWN, "", run_id, b"", CUT, b"", None) for run_id in cut_from(sqlite, last)]
-            _append(sqlite, last, cuts + links)
+        append(sqlite, None, links())

@@ -10,9 +10,10 @@ from sqlalchemy import Connection, or_, select
 from chamberd.engine.events import EventLog
 from chamberd.engine.judge.verdicts import Findings
 from chamberd.engine.outcomes import Failure, Verdict
-from chamberd.store import chain, older, queries, schema
+from chamberd.store import older, queries, schema
 from chamberd.store.database import Database
 from chamberd.store.history import unpacking
+from chamberd.store.linking import is_intact
 from chamberd.store.records import EventRecord, FailureRecord, RunSummary, UnitRecord
 from chamberd.store.snapshot import Snapshot
 from chamberd.store.writer import Batch
@@ -49,7 +50,7 @@ def _failed(database: Database) -> set[tuple[str, str, int, str]]:
 
 
 def _altered(connection: Connection, key: tuple[str, str, int]) -> bool:
-    return older.has_chain(connection) and not chain.is_intact(connection, schema.failures, key)
+    return older.has_chain(connection) and not is_intact(connection, schema.failures, key)
 
 
 def find_later(present: Database, backup: Database) -> list[LaterFailure]:

@@ -238,7 +238,7 @@ deliveries = Table(
     Column("event_seq", BigInteger, nullable=False),
 )
 
-# The hash chain, which `store.chain` writes. A site has one, and a hub has none.
+# The hash chain, which `store.linking` writes. A site has one, and a hub has none.
 chain = Table(
     "chain",
     metadata,

@@ -16,6 +16,7 @@ from chamberd.store import chain, schema
 from chamberd.store.blocks import Block, Frame, grid_of
 from chamberd.store.checkpoint import pack_state
 from chamberd.store.database import Database
+from chamberd.store.linking import linking
 from chamberd.store.records import AlarmRecord, EventRecord, ObservationRecord, UnitRecord
 from chamberd.store.roster import Departure
 from chamberd.store.snapshot import RunHeader, Snapshot
@@ -62,7 +63,7 @@ def _statement(table: Table, fixed: tuple[str, ...]) -> Insert:
 def _put(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]], fixed: tuple[str, ...] = ()) -> None:
     """Every write to a table of the record comes through here, so the hash chain misses none."""
     if rows:
-        with chain.linking(connection, table, rows):
+        with linking(connection, table, rows):
             connection.execute(_statement(table, fixed), rows)
 
 

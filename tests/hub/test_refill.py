@@ -76,6 +76,7 @@ async def test_a_restored_site_sends_its_new_events_and_erases_nothing(make_benc
         before = rows(hub)
         await bench.stop()
         notice = replace(bench.events()[0], id="restored", run_id=None, seq=None)
+        bench.site.database.unlink()  # or the restore would carry its failures over
         restore(Database(tmp_path / "backup.db"), bench.site.database, notice)
         await bench.restart()
         with integrated(bench):

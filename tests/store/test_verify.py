@@ -14,6 +14,7 @@ from chamberd.cli.app import app
 from chamberd.engine.judge.results import Result
 from chamberd.store import chain, retention, schema
 from chamberd.store.database import Database, StoreError
+from chamberd.store.linking import linking
 from chamberd.store.verification import verify_record
 from chamberd_simulators.bench import Bench
 from chamberd_simulators.clock import SimulatedLoop
@@ -172,7 +173,7 @@ def test_a_head_that_was_kept_elsewhere_exposes_a_forger_who_recomputes_the_hash
 
     def forged(table, key, script):
         database = Database(shutil.copy(path, tmp_path / "forged.db"))
-        with closing(database), database.writing() as connection, chain.linking(connection, table, [key]):
+        with closing(database), database.writing() as connection, linking(connection, table, [key]):
             connection.exec_driver_sql(f"{script} WHERE slot = 'A1' AND run_id = '{run}'")
         return tmp_path / "forged.db"
 
