@@ -60,8 +60,8 @@ def figure_of(minutes: Sequence[StoredMinute], hours: int) -> Figure:
     bottom.set(ylabel="units powered", xlabel="UTC", ylim=(0, np.nanmax([1, *powered]) * 1.1))
     bottom.set_xlim(min(edges[0], edges[-1] - np.timedelta64(10, "m")), edges[-1])
     bottom.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-    bottom.xaxis.set_major_locator(locator := AutoDateLocator())
-    bottom.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    bottom.xaxis.set_major_locator(locator := AutoDateLocator())  # type: ignore[no-untyped-call]
+    bottom.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     for axes in (top, bottom):
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)

@@ -242,6 +242,7 @@ async def test_every_commit_of_an_honest_history_verifies(make_bench):
     watch()
     for fault in ("database_full", "database_locked"):
         bench.inject(fault, for_s=30)
+        await bench.advance(1)
         with pytest.raises(StoreError):  # it is written later
             await note(bench, "Zero \0 and 部品")
         await bench.advance(MINUTE)
@@ -290,3 +291,8 @@ async def test_aborting_the_run_of_a_renamed_chamber_verifies(make_bench, tmp_pa
         await floor.boot(text_of(1).replace("oven", "hall"))
         await floor.daemon.abort(run, "someone")
         assert (floor.run(run).state, findings(floor.daemon.database.path)) == ("aborted", [])
+
+
+def test_the_chain_of_a_released_format_verifies_for_ever(tmp_path):
+    result = verify_record(Database(shutil.copy(ROOT / "tests/contract/format-0004.sqlite", tmp_path)))
+    assert (result.intact, result.links > 0) == (True, True)
