@@ -34,6 +34,7 @@ WORK_ORDER = Column(
     ),
 )
 PAPER_COLUMNS = (LOT_NUMBER, WORK_ORDER)
+BETWEEN_SEVERAL = ", "
 
 
 @dataclass(frozen=True)
@@ -83,14 +84,14 @@ def _words(column: Column) -> str:
 
 
 def papers_in(rows: Sequence[Row], source: object) -> Papers:
-    """Any row may state them, so that a merged cell serves, but a run has only one of each."""
+    """Any row may state them, so that a merged cell serves."""
     problems = Problems(source)
-    papers = Papers(_one_value(rows, LOT_NUMBER, problems), _one_value(rows, WORK_ORDER, problems))
+    papers = Papers(_stated_in(rows, LOT_NUMBER, problems), _stated_in(rows, WORK_ORDER, problems))
     problems.raise_any()
     return papers
 
 
-def _one_value(rows: Sequence[Row], column: Column, problems: Problems) -> str | None:
+def _stated_in(rows: Sequence[Row], column: Column, problems: Problems) -> str | None:
     first_with: dict[str, Row] = {}
     without = []
     for row in rows:
@@ -100,17 +101,16 @@ def _one_value(rows: Sequence[Row], column: Column, problems: Problems) -> str |
             without.append(row.place)
     if not first_with:
         return None
-    first, *others = first_with.values()
-    if others:
-        found = listed(f"{quoted(row.texts[column.name])} in {row.place}" for row in first_with.values())
-        fix = "correct the cells, start a run for each, or rename the column and give one for the whole run"
-        problems.add("", f"has more than one {_words(column)} ({found}), and a run has one; {fix}")
-        return None
-    try:
-        value = check_name(first.texts[column.name])
-    except ValueError as error:
-        problems.add(first.place, f"{_words(column)} {error}")
-        return None
-    if without:
+    values = []
+    for row in first_with.values():
+        try:
+            values.append(check_name(row.texts[column.name]))
+        except ValueError as error:
+            problems.add(row.place, f"{_words(column)} {error}")
+    value = BETWEEN_SEVERAL.join(values)
+    if len(values) > 1:
+        several = f"The table has more than one {_words(column)} ({listed(map(quoted, values))})"
+        note(problems.source, [f"{several}. The run records them all, but not which unit has which."])
+    elif without:
         note(problems.source, [f"The {_words(column)} {quoted(value)} was also taken for {listed(without)}."])
     return value

@@ -7,6 +7,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, case, func, select
 
+from chamberd.config.papers import BETWEEN_SEVERAL
 from chamberd.config.problems import quoted, refusal, suggest
 from chamberd.engine.outcomes import Status, Verdict
 from chamberd.store import schema
@@ -117,10 +118,12 @@ def _conditions(wanted: RunFilter) -> list[ColumnElement[bool]]:
     runs, units = schema.runs, schema.units.alias()
     texts = {key: _checked(key, text) for key, text in vars(wanted).items() if isinstance(text, str) and text.strip()}
     where = [
-        func.lower(runs.c[key]) == func.lower(texts[key])
-        for key in ("chamber", "product", "profile", "lot_number", "work_order")
-        if key in texts
+        func.lower(runs.c[key]) == func.lower(texts[key]) for key in ("chamber", "product", "profile") if key in texts
     ]
+    for key in ("lot_number", "work_order"):
+        if key in texts:  # a run may have several
+            stated = BETWEEN_SEVERAL + runs.c[key] + BETWEEN_SEVERAL
+            where.append(stated.icontains(BETWEEN_SEVERAL + texts[key] + BETWEEN_SEVERAL, autoescape=True))
     if serial := texts.get("serial"):
         where.append(runs.c.id.in_(select(units.c.run_id).where(func.lower(units.c.serial) == func.lower(serial))))
     if part := texts.get("search"):

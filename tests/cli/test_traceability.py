@@ -33,3 +33,13 @@ def test_run_checks_serials_and_never_mixes_simulated_and_real_records(tmp_path,
     chamberd(*RUN)
     found = json.loads(command("history", "--site", "site.toml", "--json"))
     assert (found["total"], found["totals"]["simulated"], found["totals"]["yield_pct"]) == (2, False, 50)
+
+
+def test_a_run_of_several_lots_is_found_by_each(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "site.toml").write_text(sites.site(simulation=sites.quick()))
+    (tmp_path / "profile.toml").write_text(sites.profile('{ soak = "1 min", at = "25 °C", power = "on" }'))
+    (tmp_path / "lot.csv").write_text("slot,serial,lot\nA1,SN-1,L1\nA2,SN-2,L22\n")
+    assert chamberd_json(*RUN)["lot_number"] == "L1, L22"
+    for wanted, total in (("l1", 1), ("L22", 1), ("L2", 0), ("L%", 0)):
+        assert json.loads(command("history", "--site", "site.toml", "--lot-number", wanted, "--json"))["total"] == total

@@ -129,9 +129,12 @@ def test_one_row_is_enough_and_the_guess_is_stated(tmp_path):
     assert "'L1' was also taken for line 3" in notes
 
 
+def test_a_table_of_several_lots_states_them_all(tmp_path):
+    number, _, notes = papers_of(tmp_path, "slot,serial,lot\nA1,SN-1,L1\nA2,SN-2,L2\nA3,SN-3,l1\n")
+    assert (number, "not which unit has which" in notes) == ("L1, L2", True)
+
+
 def test_a_table_that_disagrees_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"more than one lot number \('L1' in line 2, 'L2' in line 3\)"):
-        papers_of(tmp_path, "slot,serial,lot\nA1,SN-1,L1\nA2,SN-2,L2\n")
     with pytest.raises(InputError, match="has the work order 'W1', but 'W2' was given"):
         papers_of(tmp_path, "slot,serial,wo\nA1,SN-1,W1\nA2,SN-2,W1\n", work_order="W2")
 

@@ -75,7 +75,9 @@ def test_a_run_is_traced_from_its_table_to_every_document(open_shop):
     operator, request = shop.client("operator"), {"profile": "short.toml", "parameters": QUICK}
     uploaded = operator.post("/api/v1/chambers/oven/lot", content=table).json()
     assert (uploaded["lot_number"], uploaded["work_order"], uploaded["notes"]) == (LOT_NUMBER, WORK_ORDER, [])
-    assert operator.post("/api/v1/chambers/oven/lot", content="serial,lot\nS1,L1\nS2,L2").status_code == 422
+    assert operator.post("/api/v1/chambers/oven/lot", content="serial,lot\nS1,L1\nS2,L2").json()["lot_number"] == (
+        "L1, L2"
+    )
     [hours] = operator.get("/api/v1/profiles").json()["profiles"][0]["parameters"]
     assert (hours["locked"], hours["min"], hours["max"]) == (False, "1 min", None)
     conditions = operator.post("/api/v1/chambers/oven/preview", json=request).json()["conditions"]
