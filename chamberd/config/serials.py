@@ -17,7 +17,7 @@ _OTHERS = (
         for owner in ("pcb", "pcba", "part")
         for name in ("serial", "serial number", "serial no", "sn")
     ),
-    *("qr code", "barcode", "barcodes", "sns", "serial id", "ser no", "ser nr", "seriennummer", "seriennr"),
+    *("uut", "qr code", "barcode", "barcodes", "sns", "serial id", "ser no", "ser nr", "seriennummer", "seriennr"),
     *("numéro de série", "número de serie", "número de série", "numero di serie"),
     *("序列号", "序列號", "条码", "條碼", "シリアル", "シリアル番号", "製造番号", "일련번호"),
 )

@@ -130,7 +130,7 @@ def test_one_row_is_enough_and_the_guess_is_stated(tmp_path):
 
 
 def test_a_table_of_several_lots_states_them_all(tmp_path):
-    number, _, notes = papers_of(tmp_path, "slot,serial,lot\nA1,SN-1,L1\nA2,SN-2,L2\nA3,SN-3,l1\n")
+    number, _, notes = papers_of(tmp_path, "slot,serial,lot\nA1,SN-1,L1\nA2,SN-2,L2\nA3,,l1\n")
     assert (number, "not which unit has which" in notes) == ("L1, L2", True)
 
 
