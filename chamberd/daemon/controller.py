@@ -278,8 +278,10 @@ class ControllerPort(Instrument[TemperatureController]):
         self._asking.verify(np.array([key for key in self._wanted if key != START]))
 
     def unsafe(self, channels: Indices) -> str | None:
-        if problem := self._open_order() or self.unreleased:
-            return problem
+        if problem := self._open_order():
+            return f"{problem}; it shows: {', '.join(self.alarms)}" if self.alarms else problem
+        if self.unreleased:
+            return self.unreleased
         return "its loop is in manual mode, so its output follows no setpoint" if self._latest.manual else None
 
     def _open_order(self) -> str | None:

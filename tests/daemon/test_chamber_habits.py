@@ -54,6 +54,13 @@ async def test_product_control_that_stays_on_is_not_safe(make_bench):
     assert "product control stays on" in problem
 
 
+async def test_a_safe_state_that_is_not_confirmed_names_what_the_chamber_shows(make_bench):
+    bench, device = await chamber(make_bench, EZT)
+    device.go_offline()
+    (problem,) = await make_safe(bench)
+    assert problem.endswith("it shows: offline for maintenance")
+
+
 @pytest.mark.parametrize("ignores_unknown", [False, True])
 async def test_a_thermotron_that_gives_no_mode_is_stopped_only_for_a_program(make_bench, ignores_unknown):
     bench, device = await chamber(make_bench, THERMOTRON)
