@@ -28,7 +28,10 @@ export function runTable(runs) {
     ],
     runTag(run),
     h("b", yieldOf(run)),
-    [passedOf(run), run.units_untested > 0 && h("p.small", t("{count} not tested", { count: run.units_untested }))],
+    [
+      `${passedOf(run)} / ${run.units_total}`,
+      run.units_untested > 0 && h("p.small", t("{count} not tested", { count: run.units_untested })),
+    ],
     marked(run.units_failed, "bad", "✕"),
     marked(run.units_incomplete, "warn", "▲"),
   ]);
