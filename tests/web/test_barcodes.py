@@ -7,6 +7,7 @@ from chamberd.config.quantities import Dimension
 from tests import sites
 from tests.processes import eventually
 from tests.web.browser import BUZZ_HZ
+from tests.web.test_rolling import TWO_STEPS
 
 
 def site(slots=48, chamber="", more=""):
@@ -203,3 +204,27 @@ def test_stray_text_never_joins_a_serial_and_a_table_never_overwrites_a_lot_numb
     page.reload()
     assert [page.get_by_label(name).input_value() for name in ("Lot number", "Work order")] == ["L2", "W2"]
     assert listed(page) == ["SN-1", "SN-2"]
+
+
+def test_a_rolling_run_refuses_other_labels_passes_over_a_lock_out_and_records_a_repaired_unit(open_shop, visit):
+    shop = open_shop(site=sites.site(chamber='serial_pattern = "SN-[0-9]+"', simulation=sites.quick()))
+    shop.soak([{"slot": "A1", "serial": "SN-1"}, {"slot": "A2", "serial": "SN-2"}])
+    shop.inject("unit_dies", "A1")
+    shop.finish()
+    (shop.folder / "rolling.toml").write_text(TWO_STEPS)
+    client = shop.client()
+    client.post("/api/v1/chambers/oven/lock-outs/A1", json={"reason": "Bent pin"}).raise_for_status()
+    run_id = client.post("/api/v1/runs", json={"profile": "rolling.toml", "lot": []}).json()["id"]
+    user = visit(shop.url)
+    user.page.goto("/#/chambers/oven")
+    user.sees("Scan a serial to load into A2")
+    user.page.get_by_role("button", name="Stop to safe").focus()
+    user.wedge("PART-55\n")
+    user.sees("PART-55 does not look like a serial")
+    user.page.get_by_label("Find a serial").focus()
+    user.wedge("SN-1\t")
+    user.press("Load it into A2 anyway")
+    user.sees("SN-1 is in A2")
+    assert shop.rows("SELECT slot, serial FROM units WHERE run_id = ?", run_id) == [("A2", "SN-1")]
+    assert ("api", "unit_repaired") in shop.audit()
+    assert (user.heard(BUZZ_HZ), sites.alarm_kinds(shop.bench).count("stop_requested")) == (2, 0)

@@ -79,7 +79,7 @@ def test_an_alarm_rings_until_it_is_silenced_and_the_map_is_the_rack(open_shop, 
     shop.soak()
     user = visit(shop.url, TABLET)
     page = user.page
-    # Chromium lets a page that is driven by a test make sound, so this stands in for the browser's rule.
+    # Chromium may count the test's own scripts as a press, so the page is made to start without sound.
     page.add_init_script("""{
         const Real = AudioContext;
         window.AudioContext = function () { const made = new Real(); made.suspend(); return made; };

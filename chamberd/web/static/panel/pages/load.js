@@ -55,7 +55,11 @@ export async function loadPage(page, name) {
   const startProblem = h("div", { role: "alert" });
   let starting = false;
 
-  const say = (text, level = "") => show(feedback, h(`p.notice.${level}`, text));
+  function say(text, level = "") {
+    show(feedback, h(`p.notice.${level}`, text));
+    if (level) feedback.scrollIntoView({ block: "nearest" });
+  }
+
   const doubtful = () => lot.entries.filter(({ slot, serial }) => doubts.any(serial) || lot.locked.has(slot));
   const having = (doubt) => lot.entries.map((each) => each.serial).filter((serial) => doubts.of(serial)[doubt]);
 
