@@ -38,7 +38,7 @@ def named_database(db: Path | None, site: Path | None, as_json: bool = False) ->
         elif site or not db:
             raise refusal("--db", "name the database, or else the site file with --site")
         try:
-            yield Database(db, busy_timeout_s=10.0)
+            yield Database(db, busy_timeout_s=10.0, read_only=True)
         except StoreError as error:
             raise refusal("", f"{error}; name a sound chamberd database, or its backup") from None
 

@@ -28,15 +28,18 @@ class StoreError(Exception):
 
 
 class Database:
-    def __init__(self, location: Path | str, busy_timeout_s: float = 1.0, *, guest: bool = False) -> None:
+    def __init__(
+        self, location: Path | str, busy_timeout_s: float = 1.0, *, guest: bool = False, read_only: bool = False
+    ) -> None:
         """`location` is a file, or text that starts with postgresql://. For that, `path` means nothing.
 
         A `guest` writes beside a daemon, so it holds the lock as briefly as it can: it creates nothing, keeps
         nothing open and does not wait for the disk. A power cut may undo its latest commits.
+        One that is `read_only` does not even fold in the log that a killed daemon has left.
         """
         self.is_file = not (isinstance(location, str) and "://" in location)
         self.path = Path(location) if self.is_file else Path()
-        self._busy_timeout_s, self._guest = busy_timeout_s, guest
+        self._busy_timeout_s, self._guest, self._read_only = busy_timeout_s, guest, read_only
         self._writer: Connection | None = None
         self._inodes: dict[str, int | None] = {}
         self._real_path = ""
@@ -57,7 +60,10 @@ class Database:
         return self._name
 
     def _connect(self) -> sqlite3.Connection:
-        return sqlite3.connect(self.path, self._busy_timeout_s, isolation_level=None, check_same_thread=False)
+        # Without a log, a read-only connection would make one and be unable to remove it.
+        uri = self._read_only and Path(f"{self.path.resolve()}-wal").exists()
+        name = f"{self.path.resolve().as_uri()}?mode=ro" if uri else self.path
+        return sqlite3.connect(name, self._busy_timeout_s, isolation_level=None, check_same_thread=False, uri=uri)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

@@ -47,7 +47,7 @@ def foreign_because(backup: Database, site: Site) -> str | None:
         return f"is a backup of the site {quoted(theirs.site)}, and this site is {quoted(site.name)}"
     ours = None
     with suppress(StoreError):  # a lost or damaged database is what a restore is for
-        ours = _history(Database(site.database))
+        ours = _history(Database(site.database, read_only=True))
     if ours and ours.first_event == theirs.first_event:
         return None
     other = (

@@ -6,6 +6,7 @@ import shutil
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -296,3 +297,11 @@ async def test_aborting_the_run_of_a_renamed_chamber_verifies(make_bench, tmp_pa
 def test_the_chain_of_a_released_format_verifies_for_ever(tmp_path):
     result = verify_record(Database(shutil.copy(ROOT / "tests/contract/format-0004.sqlite", tmp_path)))
     assert (result.intact, result.links > 0) == (True, True)
+
+
+async def test_what_a_killed_daemon_left_verifies_and_stays_as_it_is(make_bench, tmp_path):
+    bench = await with_a_failure(make_bench)
+    left = [Path(shutil.copy(f"{bench.site.database}{end}", tmp_path / f"a ?#%.db{end}")) for end in ("", "-wal")]
+    before = [each.read_bytes() for each in left]
+    assert json.loads(command("verify", "--db", left[0], "--json"))["links"] > 20
+    assert [each.read_bytes() for each in left] == before
