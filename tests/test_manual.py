@@ -99,7 +99,7 @@ def test_the_python_and_sql_examples_run(tmp_path):
         }
     assert printed["api.md"] == "passed\n"
     assert parse_profile(printed["profiles.md"], tmp_path / "script.toml").length == 5
-    ((_, query),) = blocks("sql")
+    ((_, query),) = blocks("sql", ["database.md"])  # the tests of the hub run those for PostgreSQL
     with closing(sqlite3.connect(tmp_path / "bench.db")) as database:
         assert database.execute(query).fetchall() == []
 
