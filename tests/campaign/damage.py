@@ -82,7 +82,7 @@ def failures_forgotten_in_a_restart(patch):
         saved.state.judge.verdicts.failed[:] = False
         return lifecycle.recover_run(runner, saved, clock)
 
-    patch("chamberd.daemon.service.recover_run", forgetful)
+    patch("chamberd.daemon.chambers.recover_run", forgetful)
 
 
 @breaks("credit", has("crash"))
