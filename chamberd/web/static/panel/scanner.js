@@ -29,6 +29,8 @@ class Burst {
   before = new Map();
   /** Whether a key came where no person would type it. */
   astray = false;
+  /** When the page saw the last key go up. Time for which the page itself was busy is no pause of the reader. */
+  releasedAt = 0;
 
   add({ key, timeStamp }, target) {
     this.text += key;
@@ -39,7 +41,7 @@ class Burst {
   }
 
   goesOn({ timeStamp, target }) {
-    const gap = timeStamp - this.times.at(-1);
+    const gap = timeStamp - Math.max(this.times.at(-1), this.releasedAt);
     if (this.astray || this.target === box?.input) return gap < READER_PAUSE_MS;
     if (target !== this.target) return gap < READER_MS;
     return gap < (isQuick(this.times) ? READER_PAUSE_MS : PERSON_PAUSE_MS);
@@ -124,6 +126,9 @@ function pressed(event) {
 
 export function guardScans() {
   addEventListener("keydown", pressed, { capture: true });
+  addEventListener("keyup", ({ key }) => {
+    if (burst?.text.endsWith(key)) burst.releasedAt = performance.now();
+  });
   // A hand that presses something has ended its typing, but a reader may be in the middle of a label.
   addEventListener("pointerdown", ({ timeStamp }) => {
     if (burst && timeStamp - burst.times.at(-1) > PERSON_PAUSE_MS) burst = null;
