@@ -1,6 +1,7 @@
 """A connection to the MQTT broker that comes back by itself, for a daemon and for a hub."""
 
 import asyncio
+import errno
 import json
 import logging
 import random
@@ -10,6 +11,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import aiomqtt
 
@@ -65,7 +67,9 @@ class Connector:
         will: aiomqtt.Will | None = None,
     ) -> None:
         """Start `session` afresh on each connection, until it returns or fails while `stopping`."""
-        time = asyncio.get_running_loop().time
+        loop = asyncio.get_running_loop()
+        loop.set_exception_handler(_unless_the_socket_has_closed)
+        time = loop.time
         back_off_s, told = 0.0, None
         while True:
             connected_s = None
@@ -87,6 +91,13 @@ class Connector:
             lasted = connected_s is not None and time() - connected_s > back_off_s
             back_off_s = FIRST_BACK_OFF_S if lasted else min(max(2 * back_off_s, FIRST_BACK_OFF_S), LONGEST_BACK_OFF_S)
             await pause(stopping, back_off_s * random.uniform(0.5, 1.0))  # a plant's daemons must not return in step
+
+
+def _unless_the_socket_has_closed(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """aiomqtt starts to watch a socket one turn after a publish. If the broker went meanwhile, that is told anyway."""
+    closed = getattr(context.get("exception"), "errno", None) == errno.EBADF
+    if not (closed and "add_writer" in context["message"]):
+        loop.default_exception_handler(context)
 
 
 async def pause(unless: asyncio.Event, seconds: float) -> None:
