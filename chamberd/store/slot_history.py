@@ -33,4 +33,4 @@ def recent_fates(database: Database, chamber: str, *, simulated: bool) -> list[F
         .order_by(runs.c.seq.desc(), units.c.load_order.desc())
     )
     with database.reading() as connection:
-        return [Fate(*row) for row in connection.execute(query.limit(MOST_UNITS))]
+        return [Fate._make(row) for row in connection.execute(query.limit(MOST_UNITS))]
