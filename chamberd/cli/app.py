@@ -259,8 +259,8 @@ def backup(
 
 for command in (*authoring.COMMANDS, *instruments.COMMANDS, *remote.COMMANDS, *records.COMMANDS, *fleet.COMMANDS):
     app.command()(command)
-for command in operating.COMMANDS:
-    app.command()(command)
+for action in operating.COMMANDS:
+    app.command()(action)
 app.command()(history.history)
 reliability.register(app)
 users.register(app)
