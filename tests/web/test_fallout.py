@@ -1,4 +1,3 @@
-
 from tests.daemon.test_fallout_warning import PROFILE, past
 
 
