@@ -20,7 +20,7 @@ class ReportsContract(ShortRun):
     values: Mapping[str, tuple[float, float]]
     """Two values that a unit can say under each name. Those of later channels are each higher by 1."""
 
-    def reported(self) -> tuple[str, tuple[float, float]]:
+    def _reported(self) -> tuple[str, tuple[float, float]]:
         return next(iter(self.values.items()))
 
     def arrange(self, hookup: Hookup, variant: int) -> None:

@@ -69,7 +69,7 @@ class ShortRun:
     entry: str
     """The instrument's table of a site file, as TOML. Its address picks the link; nothing is opened at it."""
 
-    def reported(self) -> tuple[str, tuple[float, float]]:
+    def _reported(self) -> tuple[str, tuple[float, float]]:
         """A value that units report, with a range that it can have."""
         raise NotImplementedError
 
@@ -78,7 +78,7 @@ class ShortRun:
         if settings.role is Role.CONTROLLER:
             chamber["controller"] = "it"
         elif settings.role is Role.REPORTS:
-            name, (low, high) = self.reported()
+            name, (low, high) = self._reported()
             bank["measure.own"], unit = f"it:1.{name}", settings.named_values[name]
             more = f'limits.own = {{ min = "{low} {unit}", max = "{high} {unit}" }}'
         elif settings.role is not Role.INPUTS:
