@@ -109,7 +109,8 @@ def load_measurements(path: Path, wanted: Sequence[str] = ()) -> tuple[list[Meas
     sheet, header = _open(path)
     contents = _contents(sheet, header)
     roles, asked = _roles(header, contents), set(map(heading_key, wanted))
-    columns = {index: Column(role) for role, index in roles.items() if role != "value"}
+    # With no required column, the reader leaves rows such as "Mean" to us: nothing is added up here.
+    columns = {index: Column(role, required=False) for role, index in roles.items() if role != "value"}
     if "temperature" in roles:
         columns[roles["temperature"]] = Column("temperature", numeric=True, measures=Dimension.TEMPERATURE)
     measured: dict[str, Heading] = {}
