@@ -49,6 +49,8 @@ def test_a_workbook_is_read_and_a_damaged_one_refused(open_shop):
     assert client.post(f"{OVEN}/lot", content=file.getvalue()).json() == {
         "lot": [{"slot": "B1", "serial": "1234"}],
         "notes": [],
+        "lot_number": None,
+        "work_order": None,
     }
     refused = client.post(f"{OVEN}/lot", content=file.getvalue()[:100])
     assert (refused.status_code, "is not a readable workbook" in refused.text) == (422, True)
