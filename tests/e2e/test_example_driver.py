@@ -36,4 +36,4 @@ def test_it_is_used_in_a_run(installed, tmp_path):
 
 def test_its_own_tests_pass_with_the_contract_suite_and_the_plug_in(installed):
     arguments = "pytest", "-q", "-p", "no:cacheprovider", "-c", EXAMPLE / "pyproject.toml", EXAMPLE / "tests"
-    assert "15 passed" in python(*arguments, env=installed, cwd=EXAMPLE)
+    assert "26 passed" in python(*arguments, env=installed, cwd=EXAMPLE)
