@@ -138,10 +138,11 @@ class _Link:
                     await self._agree()
                     await self._follow()
                 except (_RefusedError, StoreError) as error:
-                    if str(error) != self._problem:
+                    if str(error) == self._problem:  # a new one is tried again at once: the daemon may be stopping
+                        await asyncio.sleep(RETRY_S)
+                    else:
                         self._problem = str(error)
                         log.warning("the hub's copy is not up to date: %s", error)
-                    await asyncio.sleep(RETRY_S)
 
     async def _exchange(self, **message: Any) -> Receipt:
         self._number += 1
