@@ -8,7 +8,7 @@ from urllib.parse import quote, urlsplit
 
 import httpx
 
-from chamberd.config.address import is_loopback
+from chamberd.config.site.address import is_loopback
 
 __all__ = ["Client", "ClientError"]
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from chamberd.config.designators import letters
+from chamberd.config.parts.designators import letters
 from chamberd.config.table import heading_key
 
 _DESCRIBING = re.compile(

@@ -10,8 +10,8 @@ import numpy as np
 from chamberd.analysis.log_cycles import count_cycles
 from chamberd.analysis.wording import counted
 from chamberd.config.log import Log
-from chamberd.config.mechanisms import Mechanism
 from chamberd.config.problems import quoted, refusal
+from chamberd.config.profile.mechanisms import Mechanism
 from chamberd.config.quantities import format_duration
 from chamberd.engine.credit.pace import JUMP_K, Stress, believed, between
 from chamberd.engine.credit.rainflow import Count

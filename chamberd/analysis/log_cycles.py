@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chamberd.config.mechanisms import Mechanism
+from chamberd.config.profile.mechanisms import Mechanism
 from chamberd.engine.credit.rainflow import GATE_K, Count, Rainflow, new_rows
 from chamberd.hardware.readings import Floats, Indices
 

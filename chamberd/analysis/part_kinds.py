@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from chamberd.analysis.guesses import NO_COMPONENT, describes, guess
-from chamberd.config.bill import Item
-from chamberd.config.components import component_of
+from chamberd.config.parts.bill import Item
+from chamberd.config.parts.components import component_of
 from chamberd.config.problems import quoted
 from chamberd.reliability.prediction import iec62380
 from chamberd.reliability.prediction.handbook import PARTS

@@ -8,8 +8,8 @@ from pathlib import Path
 from chamberd.analysis.guesses import describes
 from chamberd.analysis.part_kinds import UnknownKindError, identify
 from chamberd.analysis.wording import counted
-from chamberd.config.bill import Item, LeftOut, load_bill
-from chamberd.config.components import COLUMNS, FACTORS, STRESSES
+from chamberd.config.parts.bill import Item, LeftOut, load_bill
+from chamberd.config.parts.components import COLUMNS, FACTORS, STRESSES
 from chamberd.config.problems import Problems, quoted
 from chamberd.config.table import Row, heading_key
 from chamberd.reliability.distributions import Life

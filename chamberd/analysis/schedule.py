@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from chamberd.config.document import Table, parse_document
 from chamberd.config.profile import Profile
+from chamberd.config.profile.steps import Power
 from chamberd.config.quantities import written_duration
-from chamberd.config.steps import Power
 from chamberd.reliability.planning import BurnInPlan
 
 TOLERANCE_K = 2.0

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from chamberd import __version__
-from chamberd.cli import authoring, fleet, history, instruments, operating, records, reliability, remote, users
+from chamberd.cli import reliability
+from chamberd.cli.administration import fleet, users
+from chamberd.cli.operating import between_runs, remote
 from chamberd.cli.options import (
     PROFILE,
     Chamber,
@@ -22,11 +24,13 @@ from chamberd.cli.options import (
     parameter_values,
 )
 from chamberd.cli.output import refusing
+from chamberd.cli.records import history, reports
+from chamberd.cli.setting_up import authoring, instruments
 from chamberd.config.problems import quoted, refusal
 
 if TYPE_CHECKING:
-    from chamberd.cli.host import Simulation
     from chamberd.cli.inputs import Inputs
+    from chamberd.cli.running.daemon_process import Simulation
 
 DEMO_SPEED = "500"
 
@@ -65,7 +69,7 @@ def _speed(written: str | None) -> float:
 
 
 def _simulation(simulate: bool, speed: str | None, seed: int | None, scenario: Path | None) -> "Simulation | None":
-    from chamberd.cli.host import Simulation
+    from chamberd.cli.running.daemon_process import Simulation
 
     if simulate:
         return Simulation(_speed(speed), seed or 0, scenario)
@@ -84,8 +88,8 @@ def demo(
     as_json: Json = False,
 ) -> None:
     """Play the reference burn-in on simulators, with the panel."""
-    from chamberd.cli.host import Simulation
-    from chamberd.cli.run import run_demo
+    from chamberd.cli.running.daemon_process import Simulation
+    from chamberd.cli.running.run import run_demo
 
     with refusing(as_json):
         raise typer.Exit(run_demo(Simulation(_speed(speed), seed or 0, None), db, listen, as_json))
@@ -103,9 +107,9 @@ def check(
     encoding: Encoding = None,
 ) -> None:
     """Validate files; show the timeline and the expected coverage. Touches no hardware."""
-    from chamberd.cli.check import check_files
     from chamberd.cli.inputs import load_inputs
-    from chamberd.config.papers import NO_PAPERS
+    from chamberd.cli.setting_up.check import check_files
+    from chamberd.config.lot.papers import NO_PAPERS
 
     def load() -> "Inputs":
         return load_inputs(site, profile, lot, chamber, parameter_values(values), papers=NO_PAPERS)
@@ -142,8 +146,8 @@ def run(
     Exit status: 0 all passed, 1 some unit did not pass, 2 bad input, 3 the run did not complete.
     """
     from chamberd.cli.inputs import load_inputs
-    from chamberd.cli.run import Start, run_one
-    from chamberd.config.papers import Papers
+    from chamberd.cli.running.run import Start, run_one
+    from chamberd.config.lot.papers import Papers
 
     with refusing(as_json):
         if resume and abort_pending:
@@ -173,8 +177,8 @@ def commission(
 
     Exit status: 0 the wiring is as the site says, 1 it is not, 2 bad input, 3 it could not finish.
     """
-    from chamberd.cli.commission import commission_chamber
     from chamberd.cli.inputs import load_inputs
+    from chamberd.cli.setting_up.commission import commission_chamber
 
     with refusing(as_json):
         simulation = _simulation(simulate, speed, seed, scenario)
@@ -193,7 +197,7 @@ def serve(
     encoding: Encoding = None,
 ) -> None:
     """Be the daemon for every chamber of a site, with the panel and the API."""
-    from chamberd.cli.serve import serve_site
+    from chamberd.cli.running.serve import serve_site
 
     with refusing():
         raise typer.Exit(serve_site(site, _simulation(simulate, speed, seed, scenario), listen))
@@ -209,7 +213,7 @@ def sim(
     scenario: Scenario = None,
 ) -> None:
     """Serve simulators, in real time, at the site's own loopback addresses."""
-    from chamberd.cli.serve import serve_simulators
+    from chamberd.cli.running.serve import serve_simulators
 
     with refusing():
         serve_simulators(site, profile, seed or 0, scenario)
@@ -218,7 +222,7 @@ def sim(
 @app.command()
 def safe(site: SiteFile, as_json: Json = False) -> None:
     """Put every chamber into the safe state. Exit status 3: it could not be confirmed."""
-    from chamberd.cli.safe import make_site_safe
+    from chamberd.cli.stopping.safe import make_site_safe
 
     with refusing(as_json):
         raise typer.Exit(make_site_safe(site, None, as_json))
@@ -231,7 +235,7 @@ def stop(
     as_json: Json = False,
 ) -> None:
     """Put one chamber into the safe state until it is cleared. Exit status 3: it could not be confirmed."""
-    from chamberd.cli.safe import make_site_safe
+    from chamberd.cli.stopping.safe import make_site_safe
 
     with refusing(as_json):
         raise typer.Exit(make_site_safe(site, chamber, as_json))
@@ -240,7 +244,7 @@ def stop(
 @app.command()
 def reload(site: SiteFile, as_json: Json = False) -> None:
     """Make the running daemon take the edited site file. Chambers that are in use go on without a break."""
-    from chamberd.cli.reload import reload_site
+    from chamberd.cli.running.reload import reload_site
 
     with refusing(as_json):
         raise typer.Exit(reload_site(site, as_json))
@@ -251,15 +255,15 @@ def backup(
     site: SiteFile, target: Annotated[Path, typer.Argument(metavar="FILE", help="A new file for the copy.")]
 ) -> None:
     """Copy the site's database, also during a run."""
-    from chamberd.cli.backup import back_up
+    from chamberd.cli.administration.backup import back_up
 
     with refusing():
         back_up(site, target)
 
 
-for command in (*authoring.COMMANDS, *instruments.COMMANDS, *remote.COMMANDS, *records.COMMANDS, *fleet.COMMANDS):
+for command in (*authoring.COMMANDS, *instruments.COMMANDS, *remote.COMMANDS, *reports.COMMANDS, *fleet.COMMANDS):
     app.command()(command)
-for action in operating.COMMANDS:
+for action in between_runs.COMMANDS:
     app.command()(action)
 app.command()(history.history)
 reliability.register(app)

@@ -8,19 +8,19 @@ from pathlib import Path
 from typing import TypeVar
 
 from chamberd.cli.output import printing_notes
-from chamberd.config.code_pages import WESTERN
-from chamberd.config.durations import ambiguities_of, ambiguous_durations
-from chamberd.config.fit import check_fit
-from chamberd.config.literal_lot import literal_lot
 from chamberd.config.lot import Lot, load_lot, load_lot_and_papers
+from chamberd.config.lot.literal import literal_lot
+from chamberd.config.lot.papers import NO_PAPERS, Papers
 from chamberd.config.notes import note
-from chamberd.config.papers import NO_PAPERS, Papers
-from chamberd.config.parameters import Scalar
 from chamberd.config.problems import InputError, Problem, Problems
 from chamberd.config.profile import Profile, find_profile, load_profile, parse_profile
+from chamberd.config.profile.chamber_fit import check_fit
+from chamberd.config.profile.durations import ambiguities_of, ambiguous_durations
+from chamberd.config.profile.parameters import Scalar
 from chamberd.config.serial_patterns import mismatches
 from chamberd.config.site import Site, load_site
 from chamberd.config.text import UNDECODED_FIX, using_encoding
+from chamberd.config.text.code_pages import WESTERN
 from chamberd.hardware.registry import DRIVERS
 
 T = TypeVar("T")

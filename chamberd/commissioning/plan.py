@@ -7,11 +7,11 @@ from enum import Enum, auto
 
 import numpy as np
 
-from chamberd.config.chamber import Bank
-from chamberd.config.limits import Kind
 from chamberd.config.profile import Profile
+from chamberd.config.profile.limits import Kind
 from chamberd.config.quantities import Dimension
 from chamberd.config.ranges import listed
+from chamberd.config.site.chamber import Bank
 from chamberd.engine.signals import Signal
 from chamberd.engine.wiring import Instruments, Wiring
 from chamberd.hardware.readings import Flags, Indices

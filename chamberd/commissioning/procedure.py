@@ -8,7 +8,7 @@ from chamberd.commissioning.findings import Fault, Findings
 from chamberd.commissioning.levels import MOST_FALLS, READINGS, LevelReader, Levels
 from chamberd.commissioning.patterns import Kind, first_patterns, next_pattern
 from chamberd.commissioning.plan import Plan
-from chamberd.config.chamber import Bank
+from chamberd.config.site.chamber import Bank
 from chamberd.engine.feedback import Wanted
 from chamberd.engine.sense import Sensed
 from chamberd.engine.signals import PATIENCE_S, Outcome, Readings

@@ -8,11 +8,11 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from chamberd.config.document import Name, Section, Table, read_document
-from chamberd.config.http import Http
-from chamberd.config.integrations import Mqtt, at_least
 from chamberd.config.problems import Problems
 from chamberd.config.quantities import Duration
-from chamberd.config.secrets import SecretValue, parse_discreetly, validate_discreetly
+from chamberd.config.site.http import Http
+from chamberd.config.site.integrations import Mqtt, at_least
+from chamberd.config.site.secrets import SecretValue, parse_discreetly, validate_discreetly
 
 KEEP_MINUTES_S = 90 * 86400.0
 DEFAULTS: Table = {"mqtt": {"broker": "mqtt://127.0.0.1:1883"}, "http": {"listen": "127.0.0.1:8090"}, "hub": {}}

@@ -5,13 +5,13 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from chamberd.config.chamber import Chamber
-from chamberd.config.http import Http
-from chamberd.config.instrument import Catalog
-from chamberd.config.integrations import Mqtt, Notify, Retention
-from chamberd.config.profile_tables import ProfileDocument
+from chamberd.config.profile.step_tables import TABLES
+from chamberd.config.profile.tables import ProfileDocument
 from chamberd.config.site import Heading
-from chamberd.config.step_tables import TABLES
+from chamberd.config.site.chamber import Chamber
+from chamberd.config.site.http import Http
+from chamberd.config.site.instrument import Catalog
+from chamberd.config.site.integrations import Mqtt, Notify, Retention
 
 Schema = dict[str, Any]
 

@@ -7,21 +7,22 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from chamberd.config.address import Address
 from chamberd.config.site import Site
-from chamberd.daemon import delayed_start, lock_outs, systemd
+from chamberd.config.site.address import Address
+from chamberd.daemon import systemd
 from chamberd.daemon.clock import Clock
-from chamberd.daemon.hardware import Hardware
-from chamberd.daemon.lifecycle import recover_run
-from chamberd.daemon.orders import LOOK_AGAIN_S
-from chamberd.daemon.recorder import Recorder
-from chamberd.daemon.rig import releasable
-from chamberd.daemon.runner import Runner
+from chamberd.daemon.instruments.commands import LOOK_AGAIN_S
+from chamberd.daemon.instruments.rig import releasable
+from chamberd.daemon.instruments.site_instruments import Hardware
+from chamberd.daemon.instruments.standby import STARTED, STOPPED
+from chamberd.daemon.record.recorder import Recorder
+from chamberd.daemon.reload.site_changes import Changes, in_force, plan_changes
+from chamberd.daemon.runs import delayed_start, lock_outs
+from chamberd.daemon.runs.start_and_resume import recover_run
+from chamberd.daemon.scan_loop import Runner
 from chamberd.daemon.simulation import Twin, twin_type
-from chamberd.daemon.site_changes import Changes, in_force, plan_changes
-from chamberd.daemon.standby import STARTED, STOPPED
-from chamberd.daemon.stopping import safe_within
-from chamberd.daemon.trend import Trend
+from chamberd.daemon.status.trend import Trend
+from chamberd.daemon.stopping.trips import safe_within
 from chamberd.engine.events import NotNowError
 from chamberd.engine.protect.alarms import Alarm
 from chamberd.engine.sequence import manual

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Protocol
 
-from chamberd.config.address import Address
 from chamberd.config.lot import Lot
 from chamberd.config.profile import Profile
 from chamberd.config.site import Site
+from chamberd.config.site.address import Address
 from chamberd.daemon.clock import Clock
 from chamberd.hardware.registry import load_plugin
 

@@ -7,21 +7,21 @@ from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import Any
 
-from chamberd.config.address import Address
 from chamberd.config.site import Site
+from chamberd.config.site.address import Address
 from chamberd.daemon import systemd
 from chamberd.daemon.chambers import SAFE_WAIT_S, Chambers, Memory
-from chamberd.daemon.fallout_watch import FalloutWatch
-from chamberd.daemon.lifecycle import resume_run
 from chamberd.daemon.lock import SiteLock
-from chamberd.daemon.recorder import FLUSH_S, RETRY_S, Recorder
-from chamberd.daemon.runner import Runner
-from chamberd.daemon.scribe import Origin, Scribe
+from chamberd.daemon.record.log_entries import Origin, Scribe
+from chamberd.daemon.record.recorder import FLUSH_S, RETRY_S, Recorder
+from chamberd.daemon.reload.site_changes import without_what_needs_a_restart
+from chamberd.daemon.runs.fallout_watch import FalloutWatch
+from chamberd.daemon.runs.start_and_resume import resume_run
+from chamberd.daemon.runs.start_checks import start_on_time
+from chamberd.daemon.runs.stored_runs import Amendment, amend_stored, becoming, describe_stranded
+from chamberd.daemon.scan_loop import Runner
 from chamberd.daemon.simulation import Twin
-from chamberd.daemon.site_changes import without_what_needs_a_restart
-from chamberd.daemon.starting import start_on_time
-from chamberd.daemon.stopping import StopListener, renew_safe_state, safe_within
-from chamberd.daemon.stored_runs import Amendment, amend_stored, becoming, describe_stranded
+from chamberd.daemon.stopping.trips import StopListener, renew_safe_state, safe_within
 from chamberd.engine.events import EventLog, NotNowError
 from chamberd.engine.outcomes import Status
 from chamberd.store.database import Database, StoreError

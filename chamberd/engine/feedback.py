@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from chamberd.config.electrical import Load, Rail
-from chamberd.config.setup import Setup
+from chamberd.config.profile.setup import Setup
 from chamberd.hardware.readings import Flags, Floats
 
 

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from chamberd.config.chamber import Bank, Chamber
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import Dimension
 from chamberd.config.ranges import Channel, listed
+from chamberd.config.site.chamber import Bank, Chamber
 from chamberd.engine.signals import ABSENT, ABSENT_SINCE, ABSENT_ZERO, Commands, Point, Readings, Signal
 from chamberd.hardware.readings import Flags, Indices
 

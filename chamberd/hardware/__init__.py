@@ -1,7 +1,7 @@
 """What a driver needs: the roles to fill, the readings to return and the errors to raise."""
 
-from chamberd.config.instrument import InstrumentSettings, Role
 from chamberd.config.quantities import CELSIUS, FAHRENHEIT, Dimension, Quantity
+from chamberd.config.site.instrument import InstrumentSettings, Role
 from chamberd.hardware.links import Links
 from chamberd.hardware.readings import (
     ControllerReading,

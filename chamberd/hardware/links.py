@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Coroutine
 from typing import Protocol, TypeVar, cast
 
-from chamberd.config.address import Address
+from chamberd.config.site.address import Address
 
 
 class Link(Protocol):

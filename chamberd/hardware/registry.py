@@ -5,8 +5,8 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
-from chamberd.config.instrument import InstrumentSettings
 from chamberd.config.problems import refusal
+from chamberd.config.site.instrument import InstrumentSettings
 from chamberd.hardware.roles import Driver
 
 SIMULATORS = "chamberd.simulators"

@@ -12,8 +12,8 @@ from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
 from typing import Any, ClassVar
 
-from chamberd.config.instrument import InstrumentSettings
 from chamberd.config.quantities import Quantity
+from chamberd.config.site.instrument import InstrumentSettings
 from chamberd.hardware.links import Links
 from chamberd.hardware.readings import (
     ControllerReading,

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
-from chamberd.config.address import Address
+from chamberd.config.site.address import Address
 
 MOST_PASSAGES = 50_000
 """On one line. A busy CAN bus would carry more, and the rest is left out."""

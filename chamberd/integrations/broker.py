@@ -15,8 +15,8 @@ from typing import Any
 
 import aiomqtt
 
-from chamberd.config.integrations import Mqtt
 from chamberd.config.problems import refusal
+from chamberd.config.site.integrations import Mqtt
 
 KEEPALIVE_S = 15
 TIMEOUT_S = 20.0

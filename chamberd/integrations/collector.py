@@ -10,9 +10,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from chamberd import __version__
-from chamberd.daemon.runner import Runner
-from chamberd.daemon.service import Daemon
-from chamberd.daemon.view import RunStatus
+from chamberd.daemon.actions import Daemon
+from chamberd.daemon.scan_loop import Runner
+from chamberd.daemon.status import RunStatus
 from chamberd.engine.outcomes import Status
 from chamberd.engine.protect.rules import SEVERITIES
 from chamberd.store.snapshot import Snapshot

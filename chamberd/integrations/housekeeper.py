@@ -7,8 +7,8 @@ from contextlib import suppress
 
 from chamberd.config.quantities import format_duration
 from chamberd.config.site import Site
-from chamberd.daemon.scribe import Origin, Scribe
-from chamberd.daemon.service import Daemon
+from chamberd.daemon.actions import Daemon
+from chamberd.daemon.record.log_entries import Origin, Scribe
 from chamberd.engine.events import EventLog
 from chamberd.engine.protect.rules import Condition
 from chamberd.engine.signals import Moment

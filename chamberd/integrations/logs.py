@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import Self
 
 from chamberd.config.problems import quoted, refusal
-from chamberd.daemon.service import Daemon
+from chamberd.daemon.actions import Daemon
 from chamberd.store.records import EventRecord, stamp
 
 VARIABLE = "CHAMBERD_LOG_FORMAT"

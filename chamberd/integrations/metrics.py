@@ -3,7 +3,7 @@
 from fastapi import Request, Response
 from fastapi.responses import JSONResponse
 
-from chamberd.daemon.service import Daemon
+from chamberd.daemon.actions import Daemon
 
 STALLED_AFTER_SCANS = 3
 STALLED_AFTER_S = 10.0

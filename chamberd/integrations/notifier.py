@@ -12,10 +12,10 @@ from urllib.parse import urlsplit
 
 from prometheus_client import Counter
 
-from chamberd.config.address import is_loopback
-from chamberd.config.integrations import Notify
 from chamberd.config.problems import refusal
 from chamberd.config.site import Site
+from chamberd.config.site.address import is_loopback
+from chamberd.config.site.integrations import Notify
 from chamberd.engine.outcomes import Status
 from chamberd.engine.protect.rules import SEVERITIES, Action
 from chamberd.integrations.sending import Send

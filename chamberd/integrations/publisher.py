@@ -14,8 +14,8 @@ from prometheus_client import Gauge
 from sqlalchemy import select
 
 from chamberd import __version__
-from chamberd.config.integrations import Mqtt
 from chamberd.config.site import Site
+from chamberd.config.site.integrations import Mqtt
 from chamberd.integrations.broker import Connector, encode, pause
 from chamberd.integrations.feeder import POLL_S, Feeder, Source
 from chamberd.integrations.minutes import READ_EVERY_S, Backlog, Reading

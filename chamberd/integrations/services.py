@@ -5,10 +5,10 @@ import threading
 import time
 from collections.abc import Callable
 
-from chamberd.config.address import is_loopback
 from chamberd.config.problems import Problems
 from chamberd.config.site import Site
-from chamberd.daemon.service import Daemon
+from chamberd.config.site.address import is_loopback
+from chamberd.daemon.actions import Daemon
 from chamberd.integrations.housekeeper import Housekeeper
 from chamberd.integrations.watch import STOP_WITHIN_S, Watch
 

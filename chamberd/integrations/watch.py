@@ -4,7 +4,7 @@ import threading
 import time
 from collections import deque
 
-from chamberd.daemon.service import Daemon
+from chamberd.daemon.actions import Daemon
 from chamberd.engine.outcomes import Status
 from chamberd.store.database import Database
 from chamberd.store.outbox import Outbox

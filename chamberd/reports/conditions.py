@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from chamberd.config.profile import Profile
-from chamberd.config.setup import Setup
-from chamberd.config.steps import describe, temperature_of
+from chamberd.config.profile.setup import Setup
+from chamberd.config.profile.steps import describe, temperature_of
 from chamberd.reports.wording import describe_load, describe_rail
 
 

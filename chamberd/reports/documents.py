@@ -16,7 +16,7 @@ from chamberd.analysis.outliers.comparison import compare_lots
 from chamberd.config.problems import refusal
 from chamberd.config.quantities import format_duration
 from chamberd.config.ranges import listed
-from chamberd.daemon.admission import PROFILE_NOT_RELEASED, UNIT_REPAIRED
+from chamberd.daemon.runs.admission import PROFILE_NOT_RELEASED, UNIT_REPAIRED
 from chamberd.engine.credit.forecast import Forecast
 from chamberd.engine.outcomes import Verdict
 from chamberd.engine.state import PASSED

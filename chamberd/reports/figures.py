@@ -18,7 +18,7 @@ from matplotlib.ticker import MaxNLocator
 from chamberd.analysis.figures.outliers import outlier_figure
 from chamberd.analysis.figures.time_axis import label_time
 from chamberd.analysis.outliers.comparison import Comparison
-from chamberd.config.limits import Limit
+from chamberd.config.profile.limits import Limit
 from chamberd.reports.periods import Period
 from chamberd.reports.plan import Stretch
 from chamberd.reports.wording import outcome_of

@@ -8,9 +8,9 @@ import numpy as np
 
 from chamberd.analysis.outliers.comparison import Comparison, compare_lots
 from chamberd.analysis.outliers.lots import MeasuredLot, Member, Point, Track
-from chamberd.config.measurement_headings import read_moment
-from chamberd.config.outliers import STORAGE_STEP, conditions_of, rule_of
-from chamberd.config.steps import FunctionalTest, Stage
+from chamberd.config.measurements.headings import read_moment
+from chamberd.config.profile.outliers import STORAGE_STEP, conditions_of, rule_of
+from chamberd.config.profile.steps import FunctionalTest, Stage
 from chamberd.engine.judge.verdicts import TEST_CHANNEL
 from chamberd.engine.outcomes import FailureKind, Verdict
 from chamberd.hardware.readings import Flags, Floats

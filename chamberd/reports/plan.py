@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from chamberd.config.profile import Profile
-from chamberd.config.steps import (
+from chamberd.config.profile.steps import (
     ANY_TEMPERATURE,
     Ramp,
     Repeat,

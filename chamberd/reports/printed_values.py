@@ -3,7 +3,7 @@
 import math
 import re
 
-from chamberd.config.measurement_headings import is_measured
+from chamberd.config.measurements.headings import is_measured
 from chamberd.config.quantities import find_unit, tidy
 
 _VALUE = r"([+-]?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?)(?: ?([^\W\d_]{1,4}|%|°[CF]))?"

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chamberd.config.outliers import conditions_of
-from chamberd.config.steps import Soak, Stage
+from chamberd.config.profile.outliers import conditions_of
+from chamberd.config.profile.steps import Soak, Stage
 from chamberd.hardware.readings import Flags, Floats, Indices
 from chamberd.reports.periods import Period
 from chamberd.reports.plan import Stretch

@@ -3,9 +3,9 @@
 from functools import lru_cache
 from pathlib import Path
 
-from chamberd.config.chamber import Chamber
 from chamberd.config.document import Table, parse_document
 from chamberd.config.problems import quoted, refusal
+from chamberd.config.site.chamber import Chamber
 from chamberd.store.database import Database
 from chamberd.store.history import unpacking
 from chamberd.store.queries import find_snapshot

@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 
 from chamberd.config.electrical import Load, Rail
-from chamberd.config.formulas import Derived
-from chamberd.config.limits import Limit
-from chamberd.config.mechanisms import VOLTAGE_MODELS, Mechanism
-from chamberd.config.parameters import ChangedParameter
 from chamberd.config.profile import Profile
+from chamberd.config.profile.formulas import Derived
+from chamberd.config.profile.limits import Limit
+from chamberd.config.profile.mechanisms import VOLTAGE_MODELS, Mechanism
+from chamberd.config.profile.parameters import ChangedParameter
+from chamberd.config.profile.setup import Setup
 from chamberd.config.quantities import format_duration
-from chamberd.config.setup import Setup
 from chamberd.engine.outcomes import FailureKind, Verdict
 from chamberd.store.records import FailureRecord, RunSummary, UnitRecord
 

@@ -7,9 +7,9 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, RowMapping, func, select
 
 from chamberd.config.document import parse_document
-from chamberd.config.parameters import ChangedParameter, changes_in, read_parameters
 from chamberd.config.problems import Problems
 from chamberd.config.profile import parse_profile
+from chamberd.config.profile.parameters import ChangedParameter, changes_in, read_parameters
 from chamberd.reliability.assembly import Part
 from chamberd.store import schema
 from chamberd.store.blocks import Series

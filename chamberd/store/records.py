@@ -7,7 +7,7 @@ from enum import StrEnum
 from functools import cache
 from typing import Any, Self, cast
 
-from chamberd.config.parameters import ChangedParameter, Scalar
+from chamberd.config.profile.parameters import ChangedParameter, Scalar
 from chamberd.engine.credit.coverage import MechanismCoverage
 from chamberd.engine.outcomes import FailureKind, Status, Verdict
 from chamberd.engine.protect.alarms import Alarm

@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, case, func, select
 
-from chamberd.config.papers import BETWEEN_SEVERAL
+from chamberd.config.lot.papers import BETWEEN_SEVERAL
 from chamberd.config.problems import quoted, refusal, suggest
 from chamberd.engine.outcomes import Status, Verdict
 from chamberd.store import schema

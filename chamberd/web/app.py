@@ -5,15 +5,15 @@ from functools import cache
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import HTMLResponse, JSONResponse, StreamingResponse
 
-from chamberd.daemon.service import Daemon
+from chamberd.daemon.actions import Daemon
 from chamberd.engine.events import NotNowError
 from chamberd.integrations import metrics
 from chamberd.store.database import StoreError
-from chamberd.web import chambers, charts, documents, history, loading, operating, runs, tasks, units
 from chamberd.web.access import VIEWER, Gate, guarded_app
 from chamberd.web.access.application import static_page
 from chamberd.web.jobs import Jobs
-from chamberd.web.live import Live
+from chamberd.web.live_status import Live
+from chamberd.web.routes import chambers, charts, history, loading, operating, reports, runs, tasks, units
 
 PART_BYTES = 2**16
 
@@ -47,7 +47,7 @@ def _chart_script() -> StreamingResponse:
 def create_app(daemon: Daemon, gate: Gate) -> FastAPI:
     app = guarded_app(gate)
     app.state.daemon, app.state.live, app.state.jobs = daemon, Live(daemon), Jobs()
-    for module in (chambers, loading, runs, operating, units, tasks, charts, history, documents):
+    for module in (chambers, loading, runs, operating, units, tasks, charts, history, reports):
         app.include_router(module.router, dependencies=[VIEWER])
     app.add_api_route("/metrics", metrics.metrics, response_class=Response, dependencies=[VIEWER], tags=["monitoring"])
     app.add_api_route("/healthz", metrics.health, tags=["monitoring"])

@@ -2,13 +2,13 @@
 
 import asyncio
 
-from chamberd.config.http import Http, parse_listen
 from chamberd.config.problems import refusal
 from chamberd.config.site import Site
-from chamberd.daemon.service import Daemon
+from chamberd.config.site.http import Http, parse_listen
+from chamberd.daemon.actions import Daemon
 from chamberd.web.access import Gate, Listener, users_path
 from chamberd.web.app import create_app
-from chamberd.web.live import Live
+from chamberd.web.live_status import Live
 
 
 class WebServer(Listener):

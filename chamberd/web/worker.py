@@ -21,7 +21,7 @@ def _work(order: dict[str, Any], out: BinaryIO) -> None:
 
     job = order.pop("job")
     if job == "list":
-        from chamberd.web.lists import read_list
+        from chamberd.web.pasted_lots import read_list
 
         out.write(json.dumps(read_list(sys.stdin.buffer.read(), **order), default=asdict).encode())
         return

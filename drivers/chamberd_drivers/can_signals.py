@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from chamberd.config.address import Transport
 from chamberd.config.problems import quoted, suggest
+from chamberd.config.site.address import Transport
 from chamberd.hardware import Dimension, Links, Report, Reports
 from chamberd_drivers.book import Book, Key, ReportSettings, in_base_unit
 from chamberd_drivers.dbc import MISSING_EXTRA, Value, name_values, read_messages

@@ -8,10 +8,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
-from chamberd.config.address import Transport
 from chamberd.config.document import Section
 from chamberd.config.problems import quoted, suggest
 from chamberd.config.quantities import Delay
+from chamberd.config.site.address import Transport
 from chamberd.hardware import Dimension, InstrumentError, Links, Report, Reports
 from chamberd_drivers.book import Book, Key, Polls, ReportSettings
 from chamberd_drivers.links.i2c import I2cLink

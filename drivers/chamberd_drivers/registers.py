@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, field_validator, model_validator
 
-from chamberd.config.address import Transport
 from chamberd.config.problems import quoted
 from chamberd.config.quantities import AnyUnit, Dimension, Unit
+from chamberd.config.site.address import Transport
 from chamberd.hardware import (
     InputReadings,
     InstrumentError,

@@ -12,11 +12,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from chamberd.config.address import Transport
 from chamberd.config.document import Section
 from chamberd.config.problems import quoted
 from chamberd.config.quantities import AnyUnit, Unit
 from chamberd.config.ranges import VALUE_NAME
+from chamberd.config.site.address import Transport
 from chamberd.hardware import Dimension, Links, Report, Reports
 from chamberd_drivers.book import (
     LEAST_PATIENCE_S,

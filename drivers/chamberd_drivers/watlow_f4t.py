@@ -5,8 +5,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from chamberd.config.address import Transport
 from chamberd.config.quantities import Unit
+from chamberd.config.site.address import Transport
 from chamberd.hardware import ControllerReading, InstrumentError, Links, RefusedError
 from chamberd_drivers.layout import FLOAT32, Choice, Flag, Located, Register, Words
 from chamberd_drivers.links.modbus import naming_the_write

@@ -7,7 +7,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from chamberd.config.address import Transport
+from chamberd.config.site.address import Transport
 from chamberd.hardware import ControllerReading, InstrumentError, Links
 from chamberd_drivers.climate import ChamberSettings, Degrees
 from chamberd_drivers.command_chamber import CommandChamber, agreed_unit, quality_of

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from chamberd.config.address import Transport
 from chamberd.config.problems import quoted
 from chamberd.config.quantities import AnyUnit, Dimension, Duration, Unit, find_unit
+from chamberd.config.site.address import Transport
 from chamberd.hardware import InputReadings, Inputs, InstrumentError, Links, Quality, RefusedError, Resolution
 from chamberd_drivers.degrees import degrees_in
 from chamberd_drivers.links.frames import FrameDevice, FrameSettings, Framing, readable

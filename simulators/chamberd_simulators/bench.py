@@ -8,17 +8,17 @@ from typing import Self, TypeGuard
 
 from chamberd import script
 from chamberd.cli.inputs import read_profile
-from chamberd.config.fit import check_fit
 from chamberd.config.lot import Lot, load_lot_and_papers, make_lot
-from chamberd.config.papers import NO_PAPERS, Papers
-from chamberd.config.parameters import Scalar
+from chamberd.config.lot.papers import NO_PAPERS, Papers
 from chamberd.config.problems import quoted, refusal
 from chamberd.config.profile import Profile, parse_profile
+from chamberd.config.profile.chamber_fit import check_fit
+from chamberd.config.profile.parameters import Scalar
 from chamberd.config.site import load_site, parse_site
 from chamberd.config.table import Row
+from chamberd.daemon.actions import Daemon
 from chamberd.daemon.lock import SiteLock
-from chamberd.daemon.service import Daemon
-from chamberd.daemon.view import ChamberStatus
+from chamberd.daemon.status import ChamberStatus
 from chamberd.engine.credit.forecast import foresee
 from chamberd.hardware.registry import DRIVERS
 from chamberd.store import queries

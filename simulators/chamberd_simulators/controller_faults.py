@@ -3,8 +3,8 @@
 from collections.abc import AsyncIterator
 from typing import Any
 
-from chamberd.config.instrument import Role
 from chamberd.config.quantities import Dimension
+from chamberd.config.site.instrument import Role
 from chamberd_simulators.devices.panel import Panel
 from chamberd_simulators.faults import Aim, Target, fault
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from chamberd.config.instrument import InstrumentSettings, Role
 from chamberd.config.quantities import Dimension
+from chamberd.config.site.instrument import InstrumentSettings, Role
 from chamberd.hardware.readings import Flags, Floats, Indices
 
 if TYPE_CHECKING:

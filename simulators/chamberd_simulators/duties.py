@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from chamberd.config.electrical import Rail
-from chamberd.config.limits import Limit
 from chamberd.config.profile import Profile
+from chamberd.config.profile.limits import Limit
+from chamberd.config.profile.setup import Setup
 from chamberd.config.quantities import Quantity
-from chamberd.config.setup import Setup
 from chamberd.hardware.readings import Floats, Indices
 
 

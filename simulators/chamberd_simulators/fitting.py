@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from chamberd.config.formulas import Derived
-from chamberd.config.limits import Limit
+from chamberd.config.profile.formulas import Derived
+from chamberd.config.profile.limits import Limit
 from chamberd.hardware.readings import Floats
 
 STEP = 1.005

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from chamberd.config.address import Address
 from chamberd.config.document import parse_document, validate
-from chamberd.config.instrument import InstrumentSettings, Role
 from chamberd.config.problems import Problems, quoted, refusal, suggest
 from chamberd.config.quantities import Dimension
+from chamberd.config.site.address import Address
+from chamberd.config.site.instrument import InstrumentSettings, Role
 from chamberd.hardware import Links
 from chamberd.hardware.registry import DRIVERS, SIMULATORS, installed, load_plugin
 from chamberd_simulators.cores import ControllerCore, SourceCore, core_for

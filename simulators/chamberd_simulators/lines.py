@@ -13,8 +13,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, cast
 
-from chamberd.config.address import Address, Transport, parse_address
 from chamberd.config.document import Table
+from chamberd.config.site.address import Address, Transport, parse_address
 from chamberd_simulators.cores import Core
 from chamberd_simulators.lapses import Lapses
 

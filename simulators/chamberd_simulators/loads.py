@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from chamberd.config.chamber import Chamber
 from chamberd.config.quantities import Dimension
+from chamberd.config.site.chamber import Chamber
 from chamberd.hardware.readings import Floats
 from chamberd_simulators.cores import Core, SourceCore
 from chamberd_simulators.routes import routes

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from chamberd.config.address import Transport
 from chamberd.config.document import Table
+from chamberd.config.site.address import Transport
 from chamberd_simulators.lines import Device, Protocol
 
 __all__ = ["ModbusDevice", "ModbusError", "RegisterDevice"]

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from chamberd.config.limits import Limit
+from chamberd.config.profile.limits import Limit
 from chamberd.config.quantities import Dimension
 from chamberd_simulators.taps import Tap
 

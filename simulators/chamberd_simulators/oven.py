@@ -5,8 +5,8 @@ from typing import cast
 
 import numpy as np
 
-from chamberd.config.chamber import Chamber
 from chamberd.config.profile import Profile
+from chamberd.config.site.chamber import Chamber
 from chamberd_simulators.basket import Basket
 from chamberd_simulators.cores import Core, OutputCore
 from chamberd_simulators.settings import Simulation

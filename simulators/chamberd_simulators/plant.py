@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from chamberd.config.chamber import Chamber
-from chamberd.config.instrument import InstrumentSettings
 from chamberd.config.profile import Profile
+from chamberd.config.site.chamber import Chamber
+from chamberd.config.site.instrument import InstrumentSettings
 from chamberd.hardware.readings import Flags, Floats
 from chamberd_simulators.ailments import Ailment, Ailments
 from chamberd_simulators.basket import Basket

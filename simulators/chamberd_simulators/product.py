@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from chamberd.config.chamber import Chamber
 from chamberd.config.electrical import LOAD, load_key
-from chamberd.config.limits import Limit
 from chamberd.config.profile import Profile
+from chamberd.config.profile.limits import Limit
 from chamberd.config.quantities import Dimension, Quantity
+from chamberd.config.site.chamber import Chamber
 from chamberd.hardware.readings import Floats
 from chamberd_simulators.duties import Duty, duties_of
 from chamberd_simulators.fitting import fitted, with_derived

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from chamberd.config.chamber import Chamber
 from chamberd.config.profile import Profile
+from chamberd.config.site.chamber import Chamber
 from chamberd.hardware.readings import Flags
 from chamberd_simulators.rails import Rail
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from chamberd.config.chamber import Chamber
 from chamberd.config.electrical import SUPPLY
 from chamberd.config.quantities import Dimension
+from chamberd.config.site.chamber import Chamber
 from chamberd.hardware.readings import Flags, Floats, Indices
 from chamberd_simulators.ailments import Ailment, Ailments
 from chamberd_simulators.cores import Core, SourceCore

@@ -5,12 +5,12 @@ import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from chamberd.config.address import Address, Transport
 from chamberd.config.document import parse_document, validate
-from chamberd.config.instrument import InstrumentSettings
 from chamberd.config.problems import Problems
-from chamberd.daemon.probing import Finding, Subject, probe
-from chamberd.daemon.recording import Message, RecordedInstrument, load_recording
+from chamberd.config.site.address import Address, Transport
+from chamberd.config.site.instrument import InstrumentSettings
+from chamberd.daemon.probe import Finding, Subject, probe
+from chamberd.daemon.probe.recording import Message, RecordedInstrument, load_recording
 from chamberd.hardware.registry import DRIVERS
 from chamberd_simulators.cores import Core
 from chamberd_simulators.lines import Device, Line, Protocol

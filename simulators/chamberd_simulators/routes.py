@@ -5,8 +5,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from chamberd.config.chamber import Bank, Chamber
 from chamberd.config.ranges import Channel
+from chamberd.config.site.chamber import Bank, Chamber
 from chamberd.hardware.readings import Indices
 from chamberd_simulators.cores import Core
 

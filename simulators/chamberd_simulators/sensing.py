@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from chamberd.config.instrument import InstrumentSettings, Role
 from chamberd.config.quantities import Dimension
 from chamberd.config.ranges import Channel
+from chamberd.config.site.instrument import InstrumentSettings, Role
 from chamberd.hardware.readings import Floats, Indices
 from chamberd_simulators.cores import OVERLOAD, ControllerCore, Core, ReportsCore, Sensing, SourceCore
 from chamberd_simulators.loads import Load

@@ -5,9 +5,9 @@ import math
 from abc import abstractmethod
 from typing import Any
 
-from chamberd.config.address import Transport
 from chamberd.config.document import Table
 from chamberd.config.quantities import parse_quantity
+from chamberd.config.site.address import Transport
 from chamberd_simulators.cores import ReportsCore
 from chamberd_simulators.lines import Line
 from chamberd_simulators.text import LineDevice, MultiDrop

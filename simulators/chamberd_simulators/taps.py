@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from chamberd.config.chamber import Bank, Chamber
-from chamberd.config.instrument import InstrumentSettings, Role
 from chamberd.config.quantities import Dimension
 from chamberd.config.ranges import Channel
+from chamberd.config.site.chamber import Bank, Chamber
+from chamberd.config.site.instrument import InstrumentSettings, Role
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from abc import abstractmethod
 from functools import partial
 from typing import Any
 
-from chamberd.config.address import Transport, parse_address
 from chamberd.config.document import Table
+from chamberd.config.site.address import Transport, parse_address
 from chamberd_simulators.lines import Device, Protocol
 
 __all__ = ["LineDevice"]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from chamberd.config.profile import Profile
-from chamberd.config.steps import Soak
+from chamberd.config.profile.steps import Soak
 from chamberd.hardware.readings import Flags, Floats
 from chamberd_simulators.ailments import COOLED_K
 from chamberd_simulators.settings import Simulation

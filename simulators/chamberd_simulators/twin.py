@@ -10,13 +10,13 @@ from typing import cast
 
 import numpy as np
 
-from chamberd.config.address import Address, is_loopback
 from chamberd.config.document import valid_part
-from chamberd.config.instrument import Role
 from chamberd.config.lot import Lot
 from chamberd.config.problems import Problems, quoted, refusal, suggest
 from chamberd.config.profile import Profile
 from chamberd.config.site import Site
+from chamberd.config.site.address import Address, is_loopback
+from chamberd.config.site.instrument import Role
 from chamberd.hardware.registry import SIMULATORS, installed, load_plugin
 from chamberd_simulators.clock import REPEATABLE_START_UTC_S, SimulatedClock, SimulatedLoop
 from chamberd_simulators.cores import ControllerCore, Core, ReportsCore, Sensing, SourceCore, core_for

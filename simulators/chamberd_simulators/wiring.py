@@ -5,8 +5,8 @@ from functools import reduce
 
 import numpy as np
 
-from chamberd.config.chamber import Chamber
 from chamberd.config.electrical import SUPPLY
+from chamberd.config.site.chamber import Chamber
 from chamberd.hardware.readings import Flags, Floats, Indices
 from chamberd_simulators.ailments import Ailment, Ailments
 from chamberd_simulators.cores import Core, OutputCore

@@ -12,7 +12,7 @@ from pathlib import Path
 from chamberd.config.problems import InputError
 from chamberd.config.profile import parse_profile
 from chamberd.config.table import Column, make_table, parse_sheet
-from chamberd.web.lists import read_list
+from chamberd.web.pasted_lots import read_list
 from tests.dialects import with_rows
 
 COLUMNS = (Column("ref"), Column("fit", numeric=True), Column("qty", numeric=True))

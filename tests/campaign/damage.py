@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from chamberd.daemon import instrument, lifecycle, orders, recorder, rig, sources
+from chamberd.daemon.instruments import commands, instrument, rig, supplies_and_loads
+from chamberd.daemon.record import recorder
+from chamberd.daemon.runs import start_and_resume
 from chamberd.engine import credit, judge, run
 from chamberd.engine.drive import rails
 from chamberd.engine.judge import (
@@ -80,7 +82,7 @@ def told_before_the_commit(patch):
 def failures_forgotten_in_a_restart(patch):
     def forgetful(runner, saved, clock):
         saved.state.judge.verdicts.failed[:] = False
-        return lifecycle.recover_run(runner, saved, clock)
+        return start_and_resume.recover_run(runner, saved, clock)
 
     patch("chamberd.daemon.chambers.recover_run", forgetful)
 
@@ -130,14 +132,14 @@ def no_reconnecting(patch):
 
 @breaks("outputs", has("busy", "drops_commands"))
 def commands_not_repeated(patch):
-    patch(orders, "SOONEST_REPEAT_S", 1e9)
-    patch(orders, "LATEST_REPEAT_S", 1e9)
+    patch(commands, "SOONEST_REPEAT_S", 1e9)
+    patch(commands, "LATEST_REPEAT_S", 1e9)
 
 
 @breaks("false alarm", healthy, has("late_commands", "late_readback"))
 def no_patience(patch):
-    patch(orders, "PATIENCE_S", 0)
-    patch(orders, "LEAST_TRIES", 0)
+    patch(commands, "PATIENCE_S", 0)
+    patch(commands, "LEAST_TRIES", 0)
 
 
 @breaks("false alarm, progress", healthy, has("closes_idle", on="psu"))
@@ -160,7 +162,7 @@ def settings_not_read_back(patch):
     async def unread(self):
         pass
 
-    patch(sources.SourcePort, "_compare_settings", unread)
+    patch(supplies_and_loads.SourcePort, "_compare_settings", unread)
 
 
 @breaks("credit, stress", has("sensor_frozen", on="air"), subtle)

@@ -8,7 +8,7 @@ import re
 import openpyxl
 import pytest
 
-from chamberd.config.designators import designators
+from chamberd.config.parts.designators import designators
 from tests.analysis.commands import answer, invoke, refused, saved, shown
 from tests.sites import BENCH, ROOT
 

@@ -9,7 +9,7 @@ import socket
 import numpy as np
 import pytest
 
-from chamberd.cli.commission import commission
+from chamberd.cli.setting_up.commission import commission
 from chamberd.engine.events import NotNowError
 from chamberd.store import queries
 from tests import sites

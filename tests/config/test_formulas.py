@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from chamberd.config.formulas import Derived, parse_formula
+from chamberd.config.profile.formulas import Derived, parse_formula
 from chamberd.config.ranges import parse_channels
 
 VALUES = {"a": 3.0, "b": -2.0, "vin": 48.0}

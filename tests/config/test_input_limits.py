@@ -5,8 +5,8 @@ import resource
 import pytest
 
 from chamberd.config.document import parse_document
-from chamberd.config.outputs import load_outputs
 from chamberd.config.problems import InputError
+from chamberd.config.site.outputs import load_outputs
 from chamberd.config.table import Column, make_table, parse_sheet
 from chamberd.hardware.registry import DRIVERS
 from tests.dialects import repacked, with_rows, workbook

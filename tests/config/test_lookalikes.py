@@ -2,8 +2,8 @@
 
 import pytest
 
-from chamberd.config.entries import load_readings
 from chamberd.config.lot import load_lot
+from chamberd.config.measurements.entries import load_readings
 from chamberd.config.parts import load_parts
 from chamberd.config.problems import InputError
 from tests.analysis.commands import answer, refused, saved

@@ -2,7 +2,7 @@
 
 import pytest
 
-from chamberd.config.outputs import load_outputs
+from chamberd.config.site.outputs import load_outputs
 from chamberd.hardware.registry import DRIVERS
 from tests.sites import BENCH
 

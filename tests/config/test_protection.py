@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 from chamberd.config.lot import load_lot_and_papers
+from chamberd.config.lot.papers import Papers
 from chamberd.config.notes import taking_notes
-from chamberd.config.papers import Papers
 from chamberd.config.problems import InputError
 from chamberd.config.profile import parse_profile
 from chamberd.config.serial_patterns import mismatches

@@ -2,11 +2,11 @@
 
 import pytest
 
-from chamberd.config.fit import check_fit
-from chamberd.config.outputs import load_outputs
 from chamberd.config.problems import InputError
 from chamberd.config.profile import parse_profile
+from chamberd.config.profile.chamber_fit import check_fit
 from chamberd.config.site import parse_site
+from chamberd.config.site.outputs import load_outputs
 from chamberd.hardware.registry import DRIVERS
 from tests.sites import ROOT
 

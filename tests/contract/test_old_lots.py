@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from chamberd.config.literal_lot import literal_lot
+from chamberd.config.lot.literal import literal_lot
 from tests.contract.old_runs import PLAIN, SITE
 from tests.contract.test_old_runs import old_database
 from tests.processes import chamberd

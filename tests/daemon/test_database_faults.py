@@ -51,7 +51,7 @@ async def test_interlocks_and_the_stop_need_no_database(make_bench):
 
 
 async def test_on_a_really_full_disk_the_buffer_is_bounded_and_the_gap_is_marked(make_bench, monkeypatch):
-    monkeypatch.setattr("chamberd.daemon.recorder.MOST_BUFFERED_SAMPLES", 800)
+    monkeypatch.setattr("chamberd.daemon.record.recorder.MOST_BUFFERED_SAMPLES", 800)
     bench = await soaking(
         make_bench, profile_text=profile('{ soak = "30 min", at = "25 °C", power = "on" }'), commit_every_s=2
     )

@@ -114,5 +114,5 @@ def test_a_lot_that_is_started_again_keeps_the_failures_of_its_first_run(tmp_pat
 
 
 def test_the_daemon_loads_no_scipy():
-    code = "import sys, chamberd.daemon.service; sys.exit('scipy' in sys.modules)"
+    code = "import sys, chamberd.daemon.actions; sys.exit('scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

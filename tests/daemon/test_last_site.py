@@ -3,7 +3,7 @@ import os
 import pytest
 
 from chamberd.config.site import parse_site
-from chamberd.daemon.last_site import KeptCopy, find_copies
+from chamberd.daemon.stopping.last_site import KeptCopy, find_copies
 from chamberd.hardware.registry import DRIVERS
 from tests.sites import BENCH
 

@@ -11,8 +11,8 @@ from chamberd.client import Client
 from chamberd.config.problems import InputError
 from chamberd.config.profile import parse_profile
 from chamberd.config.site import parse_site
+from chamberd.daemon.actions import Daemon
 from chamberd.daemon.lock import SiteLock
-from chamberd.daemon.service import Daemon
 from chamberd.engine.events import NotNowError
 from chamberd.hardware.registry import DRIVERS
 from chamberd.store import queries

@@ -3,7 +3,7 @@ from contextlib import closing
 
 import pytest
 
-from chamberd.daemon import turns
+from chamberd.daemon.runs import rolling_units
 from chamberd.engine.events import NotNowError
 from chamberd.engine.judge.results import Result
 from chamberd.store.database import StoreError
@@ -121,7 +121,7 @@ async def test_units_that_leave_while_the_database_is_locked_reach_it_later(make
 
 
 async def test_what_is_refused_changes_nothing(make_bench, monkeypatch):
-    monkeypatch.setattr(turns, "MOST_UNITS", 3)
+    monkeypatch.setattr(rolling_units, "MOST_UNITS", 3)
     bench = await rolling(make_bench, {"A1": "one"})
     await done(bench)
     for slot, serial, why in (("A1", "two", "take it out first"), ("A2", "ONE", "in oven, in A1")):

@@ -8,9 +8,9 @@ import sys
 import can
 import pytest
 
-from chamberd.config.outputs import load_outputs
 from chamberd.config.problems import InputError
 from chamberd.config.site import load_site
+from chamberd.config.site.outputs import load_outputs
 from chamberd.hardware import Dimension, InstrumentError
 from chamberd.hardware.registry import DRIVERS
 from tests.drivers.entries import CAN, entry

@@ -5,9 +5,9 @@ import tomllib
 
 import pytest
 
-from chamberd.config.address import parse_address
 from chamberd.config.document import validate
 from chamberd.config.problems import Problems
+from chamberd.config.site.address import parse_address
 from chamberd.hardware.registry import DRIVERS
 from tests.drivers.entries import CONTROLLER, RTU, SERIAL, SOCKET, TCP, entry
 from tests.sites import ROOT

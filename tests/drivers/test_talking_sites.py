@@ -60,7 +60,7 @@ def test_the_probe_shows_the_voltages_that_a_site_takes_from_its_loads():
 
 
 def test_the_probe_listens_to_a_console_and_explains_a_quiet_one(tmp_path, monkeypatch):
-    monkeypatch.setattr("chamberd.cli.probe.LISTEN_S", 0.5)
+    monkeypatch.setattr("chamberd.cli.setting_up.probe.LISTEN_S", 0.5)
     value = r"values.core = { pattern = 'core (\d+)', unit = 'mV' }"
 
     async def probed(line):

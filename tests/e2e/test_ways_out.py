@@ -153,7 +153,7 @@ def test_a_bug_that_ends_a_scan_loop_ends_in_the_safe_state_and_status_3(pair):
     code = """if True:
         import asyncio, os
         from chamberd.cli import main
-        from chamberd.daemon.runner import Runner
+        from chamberd.daemon.scan_loop import Runner
 
         scan = Runner.scan
         async def failing(self):

@@ -13,14 +13,14 @@ import pytest
 
 from chamberd.config import parts
 from chamberd.config.document import MOST_DEPTH, check_depth, walk
-from chamberd.config.durations import ambiguities_of
-from chamberd.config.formulas import parse_formula
 from chamberd.config.problems import InputError
 from chamberd.config.profile import parse_profile
+from chamberd.config.profile.durations import ambiguities_of
+from chamberd.config.profile.formulas import parse_formula
 from chamberd.config.quantities import Dimension, parse_quantity
 from chamberd.config.ranges import MOST_IN_RANGE, parse_channels, parse_slots
 from chamberd.config.table import make_table, parse_sheet
-from chamberd.web.lists import read_list
+from chamberd.web.pasted_lots import read_list
 from tests.dialects import FILES, repacked
 from tests.fuzz.mutations import mutated, rounds
 from tests.sites import BENCH

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sqlalchemy import select
 
-from chamberd.config.integrations import Mqtt
+from chamberd.config.site.integrations import Mqtt
 from chamberd.hub.collector import Collector
 from chamberd.hub.intake import Intake
 from chamberd.integrations.broker import Connector

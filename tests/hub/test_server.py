@@ -6,9 +6,9 @@ from contextlib import closing, contextmanager
 import httpx
 import pytest
 
-from chamberd.config.http import Http
 from chamberd.config.hub import load_hub
 from chamberd.config.problems import InputError
+from chamberd.config.site.http import Http
 from chamberd.hub import fleet
 from chamberd.hub.app import Hub, create_app
 from chamberd.hub.service import serve_hub

@@ -3,7 +3,7 @@
 import sqlite3
 from contextlib import closing
 
-from chamberd.config.manual import ManualSetting
+from chamberd.config.profile.manual_mode import ManualSetting
 from tests.sites import profile, quick, site
 
 SHORT = profile('{ soak = "3 min", at = "65 °C", power = "on" }')

@@ -4,8 +4,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from chamberd.cli.start_time import start_time
-from chamberd.config.papers import Papers
+from chamberd.cli.operating.start_time import start_time
+from chamberd.config.lot.papers import Papers
 from chamberd.config.problems import InputError
 from chamberd.engine.events import NotNowError
 from chamberd.store import queries

@@ -195,8 +195,8 @@ async def test_a_reload_waits_for_its_end(make_bench):
 
 
 async def test_the_trend_is_bounded_keeps_a_spike_and_ignores_a_step_of_the_clock(make_bench, monkeypatch):
-    monkeypatch.setattr("chamberd.daemon.trend._ROWS", 60)
-    monkeypatch.setattr("chamberd.daemon.trend.MOST_POINTS", 20)
+    monkeypatch.setattr("chamberd.daemon.status.trend._ROWS", 60)
+    monkeypatch.setattr("chamberd.daemon.status.trend.MOST_POINTS", 20)
     bench = await preheated(make_bench)
     bench.inject("sensor_reads", "controller", "79 °C", at_s=15 * MINUTE + 1, for_s=SCAN)
     bench.inject("clock_jump", value="3 h", at_s=16 * MINUTE)

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from chamberd.cli.junit import junit_xml
-from chamberd.cli.rigs import warn_of
+from chamberd.cli.running.junit import junit_xml
+from chamberd.cli.setting_up.check_rig import warn_of
 from chamberd.config.problems import InputError
 from chamberd.config.profile import parse_profile
 from tests.floor import bench_profile, soak, started

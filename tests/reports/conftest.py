@@ -4,7 +4,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from chamberd.cli.records import COMMANDS
+from chamberd.cli.records.reports import COMMANDS
 from chamberd_simulators.bench import Bench
 from chamberd_simulators.clock import SimulatedLoop
 from tests import sites

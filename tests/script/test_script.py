@@ -7,8 +7,8 @@ from chamberd import script
 from chamberd.cli.inputs import read_profile
 from chamberd.config.problems import InputError
 from chamberd.config.profile import load_profile, parse_profile
-from chamberd.config.profile_tables import ProfileDocument
-from chamberd.config.step_tables import TABLES
+from chamberd.config.profile.step_tables import TABLES
+from chamberd.config.profile.tables import ProfileDocument
 from chamberd.script import Limit, OnOff, Profile, Ramp, Soak, Supply
 from tests.sites import BENCH
 

@@ -8,8 +8,8 @@ import httpx
 import pytest
 import trustme
 
-from chamberd.config.http import Http, Listen, parse_listen
 from chamberd.config.problems import InputError
+from chamberd.config.site.http import Http, Listen, parse_listen
 from chamberd.web.access import Gate, Listener, attempts, sessions
 from chamberd.web.access.guard import MOST_BODY_BYTES
 from chamberd.web.access.users import Role, editing, hash_password

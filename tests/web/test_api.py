@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from chamberd.config.problems import InputError
-from chamberd.web.lists import read_list
+from chamberd.web.pasted_lots import read_list
 from tests import sites
 from tests.web.shop import LOT, SLOTS
 

@@ -3,7 +3,7 @@
 import pytest
 
 from chamberd.config.problems import InputError
-from chamberd.web.lists import read_list
+from chamberd.web.pasted_lots import read_list
 from tests import sites
 from tests.analysis.commands import answer, refused
 from tests.dialects import FILES, delimited, workbook

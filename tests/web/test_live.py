@@ -13,13 +13,14 @@ from urllib.parse import urlsplit
 import httpx
 import numpy as np
 
-from chamberd.daemon.view import View
+from chamberd.daemon.status import View
 from chamberd.store import queries
 from chamberd.store.database import WAL_LIMIT_BYTES
 from chamberd.store.samples import read_blocks
-from chamberd.web import chambers, jobs
+from chamberd.web import jobs
 from chamberd.web.access import listener
 from chamberd.web.access.users import editing
+from chamberd.web.routes import chambers
 from tests import sites
 from tests.e2e.test_real_time import LONG, POWERED, SAFE, RealBench
 from tests.processes import PATIENCE_S, eventually, running

@@ -3,7 +3,6 @@
 import json
 import shutil
 
-from chamberd.web import live
 from tests import sites
 from tests.processes import eventually
 from tests.web.browser import TABLET
@@ -252,8 +251,8 @@ def test_a_viewer_has_no_controls_and_is_told_when_scans_stop(open_shop, visit, 
     assert not {"Pause", "Abort…", "Stop to safe", "Add a note"} & set(
         user.page.get_by_role("button").all_inner_texts()
     )
-    monkeypatch.setattr(live, "STALE_AFTER_SCANS", 0)
-    monkeypatch.setattr(live, "STALE_AFTER_S", 0.5)  # shorter than the wait for the next scan
+    monkeypatch.setattr(live_status, "STALE_AFTER_SCANS", 0)
+    monkeypatch.setattr(live_status, "STALE_AFTER_S", 0.5)  # shorter than the wait for the next scan
     user.sees("STALE DATA")
     monkeypatch.undo()
     user.page.get_by_text("STALE DATA").wait_for(state="detached")

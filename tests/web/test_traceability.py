@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 from chamberd.analysis.fallout import run_fallout
 from chamberd.cli.app import app
-from chamberd.cli.junit import junit_xml
+from chamberd.cli.running.junit import junit_xml
 from chamberd.client import Client, ClientError
 from chamberd.config.site import load_site
 from chamberd.hardware.registry import DRIVERS

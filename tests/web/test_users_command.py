@@ -3,7 +3,7 @@ import json
 import typer
 from typer.testing import CliRunner
 
-from chamberd.cli import users
+from chamberd.cli.administration import users
 from chamberd.web.access.users import password_fits, read_accounts
 from tests import sites
 

@@ -5,8 +5,8 @@ from xml.etree.ElementTree import fromstring
 import pytest
 
 from chamberd.analysis.stored import read_life
-from chamberd.cli.junit import junit_xml
-from chamberd.cli.summary import print_summary
+from chamberd.cli.running.junit import junit_xml
+from chamberd.cli.running.summary import print_summary
 from chamberd.client import Client, ClientError
 from chamberd.engine.judge.results import Result
 from chamberd.reports.documents import certificates_html, report_html

@@ -9,7 +9,7 @@ import numpy as np
 
 from chamberd.analysis.outliers.lots import MeasuredLot, Member, Point, Track
 from chamberd.analysis.wording import counted
-from chamberd.config.measurement_headings import converted
+from chamberd.config.measurements.headings import converted
 from chamberd.config.ranges import listed
 from chamberd.config.table import heading_key
 from chamberd.hardware.readings import Floats

@@ -9,8 +9,8 @@ from statistics import median
 import numpy as np
 
 from chamberd.analysis.outliers.lots import MeasuredLot, Member, Point, Track
-from chamberd.config.measurement_headings import Moment, converted, read_moment
 from chamberd.config.measurements import MOST_NAMED, MOST_VALUES, Measurement, load_measurements
+from chamberd.config.measurements.headings import Moment, converted, read_moment
 from chamberd.config.problems import Problems, quoted, refusal
 from chamberd.config.ranges import listed
 from chamberd.config.table import heading_key

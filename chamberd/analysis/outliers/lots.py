@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from chamberd.config.limits import Drift
+from chamberd.config.profile.limits import Drift
 from chamberd.hardware.readings import Floats
 from chamberd.reliability.outliers import Rule
 

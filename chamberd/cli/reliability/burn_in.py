@@ -15,8 +15,8 @@ from chamberd.cli.reliability.answer import check_plot, give, rows, stored_runs,
 from chamberd.config.parts import format_parts, read_parts
 from chamberd.config.problems import quoted, refusal
 from chamberd.config.profile import find_profile, load_profile, parse_profile
+from chamberd.config.profile.steps import ALWAYS_ON, Power
 from chamberd.config.quantities import Dimension
-from chamberd.config.steps import ALWAYS_ON, Power
 from chamberd.reliability.planning import COVERED_SHARE, TYPICAL_EA_EV, TYPICAL_RISE_K, BurnInPlan, plan_burn_in
 
 

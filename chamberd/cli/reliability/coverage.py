@@ -16,9 +16,9 @@ from chamberd.cli.reliability.answer import check_plot, give
 from chamberd.config.document import validate
 from chamberd.config.log import Choices, load_log
 from chamberd.config.log.stamps import ORDERS
-from chamberd.config.mechanisms import Coverage, Mechanism
 from chamberd.config.parts import read_parts
 from chamberd.config.problems import InputError, Problem, Problems, quoted, refusal
+from chamberd.config.profile.mechanisms import Coverage, Mechanism
 from chamberd.config.quantities import Dimension, Unit, find_unit, format_duration
 from chamberd.reliability.assembly import Assembly
 

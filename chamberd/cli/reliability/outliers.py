@@ -15,9 +15,9 @@ from chamberd.analysis.outliers.files import lots_in
 from chamberd.analysis.outliers.lots import MeasuredLot, Track
 from chamberd.cli.reliability import values
 from chamberd.cli.reliability.answer import check_plot, give, rows, stored_runs
-from chamberd.config.limits import Drift, both_sides
-from chamberd.config.measurement_headings import converted, read_heading
+from chamberd.config.measurements.headings import converted, read_heading
 from chamberd.config.problems import quoted, refusal, suggest
+from chamberd.config.profile.limits import Drift, both_sides
 from chamberd.config.quantities import LARGEST, tidy
 from chamberd.config.ranges import listed
 from chamberd.config.table import heading_key

@@ -13,8 +13,8 @@ from chamberd.analysis.prediction import Forecast, Line, Request, predict_file
 from chamberd.analysis.wording import number, percent
 from chamberd.cli.reliability import values
 from chamberd.cli.reliability.answer import check_plot, give, rows, write_new
-from chamberd.config.components import load_mission
 from chamberd.config.parts import format_parts
+from chamberd.config.parts.components import load_mission
 from chamberd.config.problems import refusal
 from chamberd.reliability.prediction.environment import ENVIRONMENTS
 from chamberd.reliability.prediction.worksheet import FIT_PER_MILLION_HOURS

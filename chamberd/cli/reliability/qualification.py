@@ -12,7 +12,7 @@ from chamberd.analysis.figures.plans import curve_figure
 from chamberd.analysis.wording import counted, number, percent
 from chamberd.cli.reliability import values
 from chamberd.cli.reliability.answer import give, rows
-from chamberd.config.life_tests import load_life_tests
+from chamberd.config.life.qualification_tests import load_life_tests
 from chamberd.config.problems import refusal
 from chamberd.reliability.qualification import LifeTest, fit_bound, sample_size
 

@@ -6,7 +6,7 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from chamberd.config.profile import Profile
-from chamberd.config.steps import Probe
+from chamberd.config.profile.steps import Probe
 from chamberd.engine.credit.forecast import foresee
 from chamberd.engine.credit.state import Received
 from chamberd.hardware.readings import Flags

@@ -5,8 +5,8 @@ from collections import deque
 
 import numpy as np
 
-from chamberd.config.mechanisms import Mechanism
 from chamberd.config.profile import Profile
+from chamberd.config.profile.mechanisms import Mechanism
 from chamberd.engine.credit.pace import believed, hottest_believed_c, named_temperature_c
 from chamberd.engine.credit.state import Received
 from chamberd.engine.sense import Sensed

@@ -8,9 +8,9 @@ from typing import Self
 
 import numpy as np
 
-from chamberd.config.mechanisms import Mechanism
 from chamberd.config.profile import Profile
-from chamberd.config.steps import Ramp, Repeat, Soak, Stage, Step, count, temperature_of
+from chamberd.config.profile.mechanisms import Mechanism
+from chamberd.config.profile.steps import Ramp, Repeat, Soak, Stage, Step, count, temperature_of
 from chamberd.engine.credit.rainflow import GATE_K, Count, Rainflow, Tally, new_rows
 from chamberd.hardware.readings import Floats
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from chamberd.config.mechanisms import Mechanism
 from chamberd.config.profile import Profile
+from chamberd.config.profile.mechanisms import Mechanism
 from chamberd.engine.protect.interlocks import unit_limit_c
 from chamberd.engine.sense import Sensed
 from chamberd.engine.signals import Signal

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chamberd.config.mechanisms import Mechanism
+from chamberd.config.profile.mechanisms import Mechanism
 from chamberd.hardware.readings import Floats
 
 GATE_K = 3.0

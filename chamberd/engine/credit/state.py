@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from chamberd.config.mechanisms import Mechanism
 from chamberd.config.profile import Profile
+from chamberd.config.profile.mechanisms import Mechanism
 from chamberd.engine.credit.rainflow import Rainflow, Tally, new_rows
 from chamberd.hardware.readings import Floats
 

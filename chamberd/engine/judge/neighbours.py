@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chamberd.config.profile_tables import Detection
+from chamberd.config.profile.tables import Detection
 from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags, Indices
 

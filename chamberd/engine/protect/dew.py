@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from chamberd.config.moisture import dew_point_c, humidity_at
 from chamberd.config.profile import Profile
+from chamberd.config.profile.moisture import dew_point_c, humidity_at
 from chamberd.engine.protect.rules import Condition
 from chamberd.engine.sense.temperatures import Climate
 from chamberd.engine.wiring import Wiring

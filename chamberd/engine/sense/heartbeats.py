@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chamberd.config.limits import Kind
 from chamberd.config.profile import Profile
+from chamberd.config.profile.limits import Kind
 from chamberd.engine.feedback import Settings
 from chamberd.engine.sense.values import Values
 from chamberd.engine.signals import EPSILON_S

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from chamberd.config.profile import Profile
-from chamberd.config.steps import ANY_TEMPERATURE, Probe, Ramp, Repeat, Soak, Stage, Step, temperature_of
+from chamberd.config.profile.steps import ANY_TEMPERATURE, Probe, Ramp, Repeat, Soak, Stage, Step, temperature_of
 from chamberd.engine.sense import Sensed
 from chamberd.engine.sequence.ending import ROOM_C
 from chamberd.engine.wiring import Wiring

@@ -3,7 +3,7 @@
 import numpy as np
 
 from chamberd.config.electrical import SUPPLY
-from chamberd.config.steps import FunctionalTest, Ramp
+from chamberd.config.profile.steps import FunctionalTest, Ramp
 from chamberd.engine.judge.verdicts import Circumstances, Findings
 from chamberd.engine.outcomes import Phase
 from chamberd.engine.sequence.band import Shortfall

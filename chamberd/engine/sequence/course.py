@@ -3,9 +3,9 @@
 import math
 
 from chamberd.config.profile import Profile
+from chamberd.config.profile.setup import Setup
+from chamberd.config.profile.steps import Prompt, Ramp, Recovery, temperature_of
 from chamberd.config.ranges import listed
-from chamberd.config.setup import Setup
-from chamberd.config.steps import Prompt, Ramp, Recovery, temperature_of
 from chamberd.engine.credit.coverage import shortfalls
 from chamberd.engine.credit.state import Received
 from chamberd.engine.events import EventLog

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from chamberd.config.chamber import Chamber
 from chamberd.config.profile import Profile
+from chamberd.config.site.chamber import Chamber
 from chamberd.engine.credit.forecast import foresee
 from chamberd.engine.sequence.band import Shortfall
 

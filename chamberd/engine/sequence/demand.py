@@ -5,7 +5,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from chamberd.config.steps import Probe, Readpoint, Recovery
+from chamberd.config.profile.steps import Probe, Readpoint, Recovery
 from chamberd.engine.feedback import Demand
 from chamberd.engine.judge import Judgement
 from chamberd.engine.outcomes import Phase

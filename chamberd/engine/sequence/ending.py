@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from chamberd.config.profile import Profile
-from chamberd.config.steps import Probe, Prompt, Ramp, Repeat, Soak, Step, count, temperature_of, written_stages
+from chamberd.config.profile.steps import Probe, Prompt, Ramp, Repeat, Soak, Step, count, temperature_of, written_stages
 
 ROOM_C = 10.0, 40.0
 

@@ -7,8 +7,8 @@ from enum import Enum
 import numpy as np
 
 from chamberd.config.profile import Profile
+from chamberd.config.profile.steps import FunctionalTest, Stage
 from chamberd.config.ranges import listed
-from chamberd.config.steps import FunctionalTest, Stage
 from chamberd.engine.judge.neighbours import is_shared
 from chamberd.engine.judge.verdicts import TEST_CHANNEL, Circumstances, Findings
 from chamberd.engine.outcomes import FailureKind

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from chamberd.config.profile import Profile
+from chamberd.config.profile.steps import Soak, Stage
 from chamberd.config.quantities import format_duration
 from chamberd.config.ranges import listed
-from chamberd.config.steps import Soak, Stage
 from chamberd.engine.events import EventLog
 from chamberd.engine.sequence.unit_clocks import ALL, UnitClocks
 from chamberd.engine.signals import EPSILON_S

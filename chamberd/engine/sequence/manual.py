@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from chamberd.config.profile import Profile
-from chamberd.config.steps import Soak
+from chamberd.config.profile.steps import Soak
 from chamberd.engine.feedback import Demand
 from chamberd.engine.protect import Protection
 from chamberd.engine.protect.dew import DRYING_PCT

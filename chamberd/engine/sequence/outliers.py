@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from chamberd.config.limits import Limit
-from chamberd.config.outliers import conditions_of, rule_of
 from chamberd.config.profile import Profile
-from chamberd.config.steps import Readpoint, Stage
+from chamberd.config.profile.limits import Limit
+from chamberd.config.profile.outliers import conditions_of, rule_of
+from chamberd.config.profile.steps import Readpoint, Stage
 from chamberd.engine.events import EventLog
 from chamberd.engine.judge.limits import Survey
 from chamberd.engine.judge.neighbours import in_a_row, is_shared

@@ -1,7 +1,7 @@
 """What happens at a deadline: the run goes on without units that hold it up, and stops if the chamber does."""
 
+from chamberd.config.profile.steps import Prompt, Ramp
 from chamberd.config.quantities import format_duration
-from chamberd.config.steps import Prompt, Ramp
 from chamberd.engine.judge.doubts import MEANINGS, reason_for
 from chamberd.engine.judge.verdicts import Findings
 from chamberd.engine.outcomes import Phase

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chamberd.config.steps import ANY_TEMPERATURE, Probe, Ramp
+from chamberd.config.profile.steps import ANY_TEMPERATURE, Probe, Ramp
 from chamberd.engine.credit import Credited
 from chamberd.engine.events import EventLog
 from chamberd.engine.sequence.band import Shortfall

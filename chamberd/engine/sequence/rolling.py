@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from chamberd.config.profile import Profile
+from chamberd.config.profile.steps import Stage
 from chamberd.config.quantities import format_duration
-from chamberd.config.steps import Stage
 from chamberd.engine.credit.state import Received
 from chamberd.engine.events import EventLog, NotNowError
 from chamberd.engine.feedback import Demand

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from chamberd.config.steps import Ramp, Stage
+from chamberd.config.profile.steps import Ramp, Stage
 
 REGAINED_WITHIN_K = 2.0
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from chamberd.config.electrical import Load, Rail
 from chamberd.config.profile import Profile
-from chamberd.config.setup import Setup
+from chamberd.config.profile.setup import Setup
 from chamberd.engine.feedback import Link, Settings
 from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from chamberd.config.profile import Profile
-from chamberd.config.steps import Soak, Stage
+from chamberd.config.profile.steps import Soak, Stage
 from chamberd.engine.sequence.deadlines import Waiting
 from chamberd.engine.sequence.interruptions import Breaks
 from chamberd.engine.sequence.outliers import LotReadings

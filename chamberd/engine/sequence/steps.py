@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chamberd.config.profile import Profile
-from chamberd.config.steps import Position, Probe, Soak, describe, position_at
+from chamberd.config.profile.steps import Position, Probe, Soak, describe, position_at
 from chamberd.engine.outcomes import Phase
 from chamberd.engine.sequence.ending import ending_of
 from chamberd.engine.sequence.unit_clocks import UnitClocks

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from chamberd.config.profile import Profile
-from chamberd.config.steps import Probe, Prompt, Readpoint, Recovery, Side, Stage
+from chamberd.config.profile.steps import Probe, Prompt, Readpoint, Recovery, Side, Stage
 from chamberd.engine.events import EventLog, NotNowError
 from chamberd.engine.judge.limits import Survey
 from chamberd.engine.judge.verdicts import Circumstances, Findings

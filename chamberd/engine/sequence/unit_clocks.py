@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from chamberd.config.steps import Power, Soak, Stage
+from chamberd.config.profile.steps import Power, Soak, Stage
 from chamberd.engine.signals import EPSILON_S
 from chamberd.hardware.readings import Flags, Floats
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from chamberd.config.profile import Profile
-from chamberd.config.setup import Setup
-from chamberd.config.steps import Stage
+from chamberd.config.profile.setup import Setup
+from chamberd.config.profile.steps import Stage
 from chamberd.engine.credit.state import Received
 from chamberd.engine.feedback import Settings
 from chamberd.engine.outcomes import Phase

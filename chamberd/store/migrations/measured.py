@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from chamberd.config.profile import Profile
-from chamberd.config.steps import (
+from chamberd.config.profile.steps import (
     FunctionalTest,
     Ramp,
     Readpoint,

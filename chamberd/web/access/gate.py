@@ -11,8 +11,8 @@ from fastapi import Depends, HTTPException, Request
 from fastapi.requests import HTTPConnection
 from fastapi.security import HTTPBearer
 
-from chamberd.config.http import Http
 from chamberd.config.problems import InputError
+from chamberd.config.site.http import Http
 from chamberd.web.access.attempts import Attempts
 from chamberd.web.access.preconditions import starting_accounts
 from chamberd.web.access.sessions import Sessions

@@ -8,8 +8,8 @@ from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from chamberd.config.address import is_loopback
-from chamberd.config.http import Http
+from chamberd.config.site.address import is_loopback
+from chamberd.config.site.http import Http
 from chamberd.web.access.prefix import redirected
 
 MOST_BODY_BYTES = 2 * 2**20

@@ -11,8 +11,8 @@ from pathlib import Path
 import uvicorn
 from starlette.types import ASGIApp
 
-from chamberd.config.address import is_loopback
-from chamberd.config.http import Http
+from chamberd.config.site.address import is_loopback
+from chamberd.config.site.http import Http
 from chamberd.web.access.connections import ListeningSocket
 from chamberd.web.access.preconditions import cannot_listen, family_of, tls_files
 

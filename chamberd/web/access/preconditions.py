@@ -5,9 +5,9 @@ import socket
 import ssl
 from pathlib import Path
 
-from chamberd.config.address import is_loopback
-from chamberd.config.http import Http, Listen
 from chamberd.config.problems import InputError, refusal
+from chamberd.config.site.address import is_loopback
+from chamberd.config.site.http import Http, Listen
 from chamberd.web.access.users import Accounts, read_accounts
 
 

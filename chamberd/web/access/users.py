@@ -18,8 +18,8 @@ from typing import TYPE_CHECKING
 from pydantic import BaseModel, Field, ValidationError
 
 from chamberd.config.document import join
-from chamberd.config.http import Http
 from chamberd.config.problems import quoted, refusal, suggest
+from chamberd.config.site.http import Http
 
 if TYPE_CHECKING:
     from argon2 import PasswordHasher

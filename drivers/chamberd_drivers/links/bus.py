@@ -9,8 +9,8 @@ from typing import Annotated, Any, ClassVar, Generic, TypeVar
 
 from pydantic import Field
 
-from chamberd.config.address import Address
 from chamberd.config.quantities import Delay
+from chamberd.config.site.address import Address
 from chamberd.hardware import InstrumentError, RefusedError
 from chamberd.hardware.roles import SilenceError, ask_again
 from chamberd_drivers.links.causes import unreachable

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from chamberd.config.address import Address
+from chamberd.config.site.address import Address
 from chamberd.hardware import InstrumentError
 from chamberd.hardware.traffic import tap
 from chamberd_drivers.links.causes import unreachable

@@ -2,7 +2,7 @@
 
 import os
 
-from chamberd.config.address import Address
+from chamberd.config.site.address import Address
 from chamberd.hardware import InstrumentError, SilenceError
 from chamberd_drivers.links.wires import ClosedError
 

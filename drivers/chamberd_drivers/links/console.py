@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import serial
 
-from chamberd.config.address import Address
+from chamberd.config.site.address import Address
 from chamberd.hardware import InstrumentError
 from chamberd.hardware.traffic import tap
 from chamberd_drivers.links.causes import broken, unreachable

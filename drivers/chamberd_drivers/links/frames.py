@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
-from chamberd.config.address import Transport
+from chamberd.config.site.address import Transport
 from chamberd.hardware import InstrumentError, InstrumentSettings, Links
 from chamberd_drivers.links.bus import Bus, Pause, Station
 from chamberd_drivers.links.causes import broken, echoing, silence

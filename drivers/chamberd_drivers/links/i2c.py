@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from chamberd.config.address import Address
+from chamberd.config.site.address import Address
 from chamberd.hardware import InstrumentError, InstrumentSettings, Links
 from chamberd.hardware.traffic import tap
 from chamberd_drivers.links.lines import LineDevice, LineSettings

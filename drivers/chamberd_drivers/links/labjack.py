@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator, Iterable, Mapping
 from contextlib import asynccontextmanager, suppress
 from typing import Literal, NamedTuple
 
-from chamberd.config.address import Transport
+from chamberd.config.site.address import Transport
 from chamberd.hardware import InstrumentError, Links, RefusedError
 from chamberd_drivers.layout import blocks
 from chamberd_drivers.links.modbus import ExceptionReplyError

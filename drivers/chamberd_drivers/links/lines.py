@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, NamedTuple, TypeVar, cast
 
 from pydantic import AfterValidator
 
-from chamberd.config.address import Address, Transport
+from chamberd.config.site.address import Address, Transport
 from chamberd.hardware import InstrumentError, InstrumentSettings, Links
 from chamberd_drivers.links.bus import Bus, Pause, Station
 from chamberd_drivers.links.causes import broken, echoing, silence

@@ -5,7 +5,7 @@ import math
 import socket
 from abc import ABC, abstractmethod
 
-from chamberd.config.address import Address
+from chamberd.config.site.address import Address
 from chamberd.hardware import InstrumentError
 
 PROVEN_AFTER_S = 1.0

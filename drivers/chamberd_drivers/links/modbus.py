@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Literal
 
-from chamberd.config.address import Address
+from chamberd.config.site.address import Address
 from chamberd.hardware import InstrumentError, RefusedError
 from chamberd_drivers.links.causes import silence
 

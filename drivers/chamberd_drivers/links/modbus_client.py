@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
-from chamberd.config.address import Address, Transport
+from chamberd.config.site.address import Address, Transport
 from chamberd.hardware import InstrumentError, RefusedError
 from chamberd_drivers.links.bus import Bus, Station
 from chamberd_drivers.links.causes import broken, echoing, silence

@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 
 import serial
 
-from chamberd.config.address import Address
+from chamberd.config.site.address import Address
 from chamberd.hardware.traffic import tap
 
 MOST_REPLY_BYTES = 2**20

@@ -7,8 +7,8 @@ from typing import Any
 
 import pytest
 
-from chamberd.daemon.board import Board
-from chamberd.daemon.controller import ControllerPort
+from chamberd.daemon.instruments.controller import ControllerPort
+from chamberd.daemon.instruments.latest_readings import Board
 from chamberd.hardware import Quality, RefusedError, TemperatureController
 from chamberd_simulators.contract.common import Contract, Make, settle
 from chamberd_simulators.contract.runs import leave_settings

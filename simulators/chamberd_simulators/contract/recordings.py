@@ -4,8 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from chamberd.config.document import parse_document
-from chamberd.daemon.probing import Finding, Subject
-from chamberd.daemon.recording import record_probe, save_recording
+from chamberd.daemon.probe import Finding, Subject
+from chamberd.daemon.probe.recording import record_probe, save_recording
 from chamberd_simulators.hookup import Hookup
 from chamberd_simulators.replay import replay
 

@@ -6,8 +6,8 @@ from typing import Any
 import tomli_w
 
 from chamberd.config.document import parse_document
-from chamberd.config.instrument import InstrumentSettings, Role
 from chamberd.config.quantities import Dimension
+from chamberd.config.site.instrument import InstrumentSettings, Role
 from chamberd_simulators.bench import Bench
 from chamberd_simulators.controller_faults import set_running
 from chamberd_simulators.hookup import Hookup

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pytest
 
-from chamberd.daemon.board import Board
-from chamberd.daemon.ports import PORTS
+from chamberd.daemon.instruments.latest_readings import Board
+from chamberd.daemon.instruments.roles import PORTS
 from chamberd_simulators.contract.common import Contract, Make, settle
 from chamberd_simulators.contract.runs import leave_settings
 from chamberd_simulators.hookup import Hookup

@@ -4,8 +4,8 @@ import re
 from functools import reduce
 from operator import xor
 
-from chamberd.config.address import Transport
 from chamberd.config.document import Table
+from chamberd.config.site.address import Transport
 from chamberd_simulators.cores import ControllerCore
 from chamberd_simulators.devices.chamber import Chamber
 from chamberd_simulators.lines import Device

@@ -3,8 +3,8 @@
 from collections.abc import AsyncIterator, Iterator
 from contextlib import contextmanager
 
-from chamberd.config.instrument import Role
 from chamberd.config.quantities import Dimension
+from chamberd.config.site.instrument import Role
 from chamberd_simulators.faults.kinds import OUTPUTS, SOURCES, Aim, Target, _entries, _setting, fault
 
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import TYPE_CHECKING, Any
 
-from chamberd.config.chamber import Bank
-from chamberd.config.instrument import Role
 from chamberd.config.quantities import Dimension
+from chamberd.config.site.chamber import Bank
+from chamberd.config.site.instrument import Role
 
 if TYPE_CHECKING:
     from chamberd_simulators.twin import Twin

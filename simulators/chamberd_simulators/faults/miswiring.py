@@ -3,8 +3,8 @@
 from collections.abc import AsyncIterator
 from contextlib import ExitStack
 
-from chamberd.config.instrument import Role
 from chamberd.config.quantities import Dimension
+from chamberd.config.site.instrument import Role
 from chamberd_simulators.cores import ReportsCore, SourceCore
 from chamberd_simulators.faults.kinds import OUTPUTS, Aim, Objection, Target, _entries, fault
 

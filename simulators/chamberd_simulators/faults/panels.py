@@ -3,8 +3,8 @@
 import math
 from collections.abc import AsyncIterator
 
-from chamberd.config.instrument import Role
 from chamberd.config.quantities import Dimension
+from chamberd.config.site.instrument import Role
 from chamberd_simulators.cores import SourceCore
 from chamberd_simulators.devices.panel import Controller, Panel
 from chamberd_simulators.faults.kinds import OUTPUTS, SOURCES, Aim, Target, _setting, fault

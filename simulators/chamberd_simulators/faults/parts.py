@@ -3,10 +3,10 @@
 import math
 from collections.abc import AsyncIterator
 
-from chamberd.config.chamber_checks import describe
-from chamberd.config.instrument import Role
 from chamberd.config.problems import quoted, suggest
 from chamberd.config.quantities import Dimension
+from chamberd.config.site.chamber_checks import describe
+from chamberd.config.site.instrument import Role
 from chamberd_simulators.ailments import Ailment
 from chamberd_simulators.faults.kinds import Aim, Objection, Target, fault
 from chamberd_simulators.taps import Tap, taps_of

@@ -1,0 +1,1 @@
+"""The commands whose process is the daemon."""

@@ -1,0 +1,1 @@
+"""The commands that write and check a site and a profile, and prove the wiring."""

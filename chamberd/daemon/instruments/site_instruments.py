@@ -1,0 +1,77 @@
+"""The instruments that a daemon drives. Each is made once, however many chambers use it."""
+
+import asyncio
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from chamberd.config.site import Site
+from chamberd.config.site.address import Address
+from chamberd.daemon.instruments.instrument import Instrument
+from chamberd.daemon.instruments.latest_readings import Board
+from chamberd.daemon.instruments.roles import PORTS
+from chamberd.hardware.links import Links, SharedLinks
+from chamberd.hardware.registry import DRIVERS
+
+Port = Instrument[Any]
+
+
+class Hardware:
+    """Nothing is opened until it is first needed."""
+
+    def __init__(self, site: Site, chambers: Iterable[str], addresses: Mapping[str, Address] | None = None) -> None:
+        names = _instruments_of(site, chambers)
+        self.board = Board(sum(_cells(site, name) for name in names))
+        self.instruments: Mapping[str, Port] = {}
+        """Other threads read it, so it is replaced and never changed."""
+        self._shared = SharedLinks()
+        self._links: dict[Port, Links] = {}
+        self._add(site, names, addresses)
+
+    def has_room_for(self, site: Site) -> bool:
+        return sum(_cells(site, name) for name in site.instruments) <= self.board.spare
+
+    def add(self, site: Site, chambers: Iterable[str], addresses: Mapping[str, Address] | None) -> None:
+        """An instrument that is there already is kept, unless it gets a new address: that of a new simulator."""
+        names = _instruments_of(site, chambers)
+        self._add(site, [name for name in names if addresses or name not in self.instruments], addresses)
+
+    def _add(self, site: Site, names: Iterable[str], addresses: Mapping[str, Address] | None) -> None:
+        added = {}
+        for name in names:
+            settings, links = site.instruments[name], self._shared.for_one_driver()
+            settings = settings if addresses is None else settings.model_copy(update={"address": addresses[name]})
+            kind = PORTS[settings.role]
+            self.board.add(name, kind.rows(settings), settings.channels)
+            added[name] = kind(name, settings, DRIVERS.driver_type(settings.driver)(settings, links), self.board)
+            self._links[added[name]] = links
+        self.instruments = {**self.instruments, **added}
+        waits_s: dict[str, float] = {}
+        for each in (port.settings for port in self._links):
+            waits_s[each.address.line] = waits_s.get(each.address.line, 0.0) + each.timeout_s
+        for port in self._links:
+            port.line_wait_s = waits_s[port.settings.address.line] - port.settings.timeout_s
+
+    async def drop(self, *, but: Collection[Port], releasing: Collection[Port]) -> None:
+        await self._close([port for port in self._links if port not in but], releasing)
+        self.instruments = {name: port for name, port in self.instruments.items() if port in but}
+
+    async def close(self, releasing: Collection[Port] = ()) -> None:
+        await self._close(list(self._links), releasing)
+
+    async def _close(self, ports: list[Port], releasing: Collection[Port]) -> None:
+        """Those in `releasing` go back to their own panels first."""
+        for port in ports:
+            await port.close()
+        await asyncio.gather(*(port.release() for port in ports if port in releasing))
+        for port in ports:
+            await self._links[port].close()
+            del self._links[port]
+
+
+def _instruments_of(site: Site, chambers: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(name for chamber in chambers for name in site.chambers[chamber].instruments))
+
+
+def _cells(site: Site, name: str) -> int:
+    settings = site.instruments[name]
+    return len(PORTS[settings.role].rows(settings)) * settings.channels

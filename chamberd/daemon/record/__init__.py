@@ -1,0 +1,1 @@
+"""What the scans hand to the database."""

@@ -1,0 +1,1 @@
+"""Taking an edited site file while the daemon runs."""

@@ -1,0 +1,1 @@
+"""Stopping chambers at a person's request, with or without a daemon."""
