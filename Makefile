@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo install test lint campaign fuzz bench constraints
+.PHONY: demo install test lint manual campaign fuzz bench constraints
 
 demo: .venv/.run  ## Play the reference burn-in on simulators
 	$(BIN)/chamberd demo
@@ -17,6 +17,9 @@ lint: .venv/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
+
+manual: .venv/.test  ## Write the reference pages that are made from the code
+	$(BIN)/python -m tests.manual.generated
 
 campaign: .venv/.test  ## 5,400 seeds of random faults and crashes
 	$(BIN)/python -m tests.campaign

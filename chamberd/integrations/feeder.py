@@ -1,4 +1,4 @@
-"""Brings each hub's copy of the record up to date, one confirmed page at a time. docs/hub.md has the exchange.
+"""Brings each hub's copy of the record up to date, a confirmed page at a time. See docs/reference/hub.md.
 
 A hub's receipts are all that a daemon reads from the broker. They say what the hub holds, and can change nothing
 but which of the record's rows are sent next.

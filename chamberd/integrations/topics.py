@@ -1,4 +1,4 @@
-"""MQTT topics: chamberd/<site>/<chamber>/<subject>. docs/integrations.md lists them."""
+"""MQTT topics: chamberd/<site>/<chamber>/<subject>. docs/reference/integrations.md lists them."""
 
 import re
 from urllib.parse import quote, unquote

@@ -1,4 +1,4 @@
-"""Samples in compressed blocks, without loss at each instrument's resolution. docs/database.md has the layout."""
+"""Samples in compressed blocks, without loss at each instrument's resolution. See docs/reference/database.md."""
 
 import struct
 import zlib

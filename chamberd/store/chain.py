@@ -1,4 +1,4 @@
-"""A site's hash chain: what it covers, and how its links are made. docs/database.md explains it.
+"""A site's hash chain: what it covers, and how its links are made. docs/reference/database.md explains it.
 
 A row gets a link when it is written and whenever it changes. Only what grows with every scan, such as the hours of a
 run that is under way, gets none: its hash is `running`, which is replaced in the row's latest link.

@@ -9,8 +9,6 @@ from chamberd.cli.app import app
 from tests.sites import ROOT
 
 EXAMPLES = ROOT / "examples" / "analysis"
-PAGES = "walkthrough.md", "analysis.md", "parts.md", "coverage.md"
-"""The pages of the manual whose commands run in the folder of those examples."""
 PNG = b"\x89PNG"
 
 

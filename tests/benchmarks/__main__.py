@@ -1,4 +1,4 @@
-"""python -m tests.benchmarks [PART ...] prints the tables of docs/performance.md. Run it on a quiet machine."""
+"""python -m tests.benchmarks [PART ...] prints docs/reference/performance.md. It needs a quiet machine."""
 
 import sys
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The promises of docs/safety.md, checked against the simulator's truth. None of chamberd's logic is used."""
+"""The promises of docs/explanation/safety.md, against the simulator's truth. None of chamberd's logic is used."""
 
 import numpy as np
 import rainflow

@@ -1,4 +1,4 @@
-"""The Python examples of docs/extending.md run as they are printed."""
+"""The Python examples of docs/how-to/write-a-driver.md run as they are printed."""
 
 import re
 
@@ -7,7 +7,9 @@ from tests.drivers.entries import TCP, entry
 from tests.sites import ROOT
 
 EXAMPLES = {}
-for source in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "extending.md").read_text("utf-8"), re.DOTALL):
+for source in re.findall(
+    r"```python\n(.*?)```", (ROOT / "docs/how-to/write-a-driver.md").read_text("utf-8"), re.DOTALL
+):
     exec(source, EXAMPLES)
 
 

@@ -12,7 +12,9 @@ from chamberd.hardware.registry import DRIVERS
 from tests.drivers.entries import CONTROLLER, RTU, SERIAL, SOCKET, TCP, entry
 from tests.sites import ROOT
 
-MANUAL = "".join((ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in ("drivers", "controllers", "supplies"))
+MANUAL = "".join(
+    (ROOT / f"docs/reference/{page}.md").read_text("utf-8") for page in ("drivers", "controllers", "supplies")
+)
 
 
 def problems_of(table):

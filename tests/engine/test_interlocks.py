@@ -6,7 +6,7 @@ from tests.sites import HOUR, MINUTE, SCAN, alarm_kinds, is_safe, profile, site,
 OWN_SENSORS = site(bank='temperature = "cases:SPAN"')
 LONG = profile('{ soak = "3 h", at = "65 °C", power = "on" }', more='protection = { max_unit_temperature = "75 °C" }')
 
-# The fault, its alarm, and the time to act that docs/safety.md states.
+# The fault, its alarm, and the time to act that docs/explanation/safety.md states.
 TRIPS = [
     (("sensor_reads", "air:3", "80.5 °C"), "over_temperature", 2 * SCAN),
     (("sensor_reads", "controller", "900 °C"), "over_temperature", 2 * SCAN),

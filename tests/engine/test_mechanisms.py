@@ -1,4 +1,4 @@
-"""Coverage for each failure mechanism. The figures are the worked examples of docs/methods.md."""
+"""Coverage for each failure mechanism. The figures are the worked examples of docs/explanation/methods.md."""
 
 import random
 from pathlib import Path

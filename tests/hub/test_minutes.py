@@ -127,7 +127,7 @@ async def test_the_minutes_of_an_outage_arrive_afterwards(make_bench, broker, lo
 
 
 def test_the_manuals_statements_for_grafana_run(server):
-    grant, query = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/hub.md").read_text(), re.DOTALL)
+    grant, query = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/reference/hub.md").read_text(), re.DOTALL)
     span = "at BETWEEN '2026-01-05T12:01:00Z' AND '2026-01-05T12:03:00Z'"  # as Grafana writes its macro out
     with closing(Database(server.new_database())) as database:
         Intake(database).take(HUB, [status(0, 1.0), status(60, 2.0, 8), status(120, 3.0, simulated=True)])

@@ -59,7 +59,7 @@ async def test_promtool_accepts_the_exposition(make_bench):
 
 
 def test_the_manual_lists_every_metric():
-    manual = (sites.ROOT / "docs" / "integrations.md").read_text()
+    manual = (sites.ROOT / "docs/reference/integrations.md").read_text()
     assert set(collector.HELP) <= set(re.findall(r"`(\w+)`", manual))
 
 

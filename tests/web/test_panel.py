@@ -3,6 +3,7 @@
 import json
 import shutil
 
+from chamberd.web import live_status
 from tests import sites
 from tests.processes import eventually
 from tests.web.browser import TABLET

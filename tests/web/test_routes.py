@@ -24,7 +24,9 @@ IN_A_CHILD = ("report", "certificates", "export", "review", "outliers")
 
 def documented():
     """The manual's table of routes is the specification: (method, path) -> least role."""
-    rows = re.findall(r"^\| `(GET|POST|DELETE) (/\S*)` \| (\w+) \|", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    rows = re.findall(
+        r"^\| `(GET|POST|DELETE) (/\S*)` \| (\w+) \|", (ROOT / "docs/reference/api.md").read_text(), re.MULTILINE
+    )
     return {
         (method, path if path in ("/metrics", "/healthz") else f"/api/v1{path}"): role for method, path, role in rows
     }

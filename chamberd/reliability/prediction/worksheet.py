@@ -22,7 +22,7 @@ class ComponentError(ValueError):
 
 @dataclass(frozen=True)
 class Component:
-    """Each model reads only the fields that it needs. docs/parts.md lists them.
+    """Each model reads only the fields that it needs. docs/reference/parts.md lists them.
 
     `temperature_c` is the junction of a semiconductor, the case of a resistor, the hot spot of a winding, and
     otherwise the air around the part. `overrides` replaces factors by name, and their inputs are then not needed.
