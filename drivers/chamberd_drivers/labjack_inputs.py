@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from chamberd.config.problems import quoted
 from chamberd.config.quantities import Dimension, Voltage
 from chamberd.hardware import InputReadings, Inputs, Links, Quality, RefusedError, Resolution
-from chamberd_drivers.links.labjack import T7Device, T7Settings, Value
+from chamberd_drivers.labjack import T7Device, T7Settings, Value
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.scan_table import ScanSettings
 from chamberd_drivers.thermocouples import ThermocoupleType

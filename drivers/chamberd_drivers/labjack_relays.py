@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from chamberd.hardware import Links, RefusedError, Role, SwitchBank
+from chamberd_drivers.labjack import T7Device, T7Settings, Value
 from chamberd_drivers.layout import bits
-from chamberd_drivers.links.labjack import T7Device, T7Settings, Value
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.scpi_watchdog import Watchdog
 
