@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, NamedTuple, TypeVar, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
@@ -37,6 +37,19 @@ class Section(BaseModel):
 
 
 S = TypeVar("S", bound=Section)
+
+
+class Written(NamedTuple):
+    """Goes into a key's `Annotated`, where the manual cannot tell its kind of value or its default from its type."""
+
+    kind: str = ""
+    default: str = ""
+
+
+def description_of(model: type[BaseModel], name: str) -> str:
+    """A key that is declared again, to change its default or its limits, keeps the description that it had."""
+    fields = (base.model_fields.get(name) for base in model.__mro__ if issubclass(base, BaseModel))
+    return next((field.description for field in fields if field and field.description), "")
 
 
 def check_name(text: str) -> str:

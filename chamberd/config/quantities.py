@@ -5,6 +5,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import partial
 from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, PlainValidator
@@ -184,8 +185,13 @@ def parse_quantity(written: object, wanted: Dimension | None = None) -> Quantity
     return Quantity(float(f"{value:.14g}"), units[0].dimension)
 
 
-def _in(dimension: Dimension) -> BeforeValidator:
-    return BeforeValidator(lambda written: parse_quantity(written, dimension).value, json_schema_input_type=str)
+def _base_value(written: object, *, dimension: Dimension) -> float:
+    return parse_quantity(written, dimension).value
+
+
+def written_in(dimension: Dimension) -> BeforeValidator:
+    """Makes a float of a model a quantity, which a file writes with its unit."""
+    return BeforeValidator(partial(_base_value, dimension=dimension), json_schema_input_type=str)
 
 
 def _above_zero(value: float) -> float:
@@ -209,17 +215,17 @@ def _unit(written: object) -> Unit:
 Positive = AfterValidator(_above_zero)
 NotNegative = AfterValidator(_not_negative)
 
-Temperature = Annotated[float, _in(Dimension.TEMPERATURE)]
-Difference = Annotated[float, _in(Dimension.DIFFERENCE), NotNegative]
-Rate = Annotated[float, _in(Dimension.RATE), Positive]
-Delay = Annotated[float, _in(Dimension.DURATION), NotNegative]
-Duration = Annotated[float, _in(Dimension.DURATION), Positive]
-Voltage = Annotated[float, _in(Dimension.VOLTAGE), Positive]
-Current = Annotated[float, _in(Dimension.CURRENT), Positive]
-Power = Annotated[float, _in(Dimension.POWER), Positive]
-Resistance = Annotated[float, _in(Dimension.RESISTANCE), Positive]
-Energy = Annotated[float, _in(Dimension.ENERGY), Positive]
-Percent = Annotated[float, _in(Dimension.PERCENT), NotNegative]
+Temperature = Annotated[float, written_in(Dimension.TEMPERATURE)]
+Difference = Annotated[float, written_in(Dimension.DIFFERENCE), NotNegative]
+Rate = Annotated[float, written_in(Dimension.RATE), Positive]
+Delay = Annotated[float, written_in(Dimension.DURATION), NotNegative]
+Duration = Annotated[float, written_in(Dimension.DURATION), Positive]
+Voltage = Annotated[float, written_in(Dimension.VOLTAGE), Positive]
+Current = Annotated[float, written_in(Dimension.CURRENT), Positive]
+Power = Annotated[float, written_in(Dimension.POWER), Positive]
+Resistance = Annotated[float, written_in(Dimension.RESISTANCE), Positive]
+Energy = Annotated[float, written_in(Dimension.ENERGY), Positive]
+Percent = Annotated[float, written_in(Dimension.PERCENT), NotNegative]
 AnyQuantity = Annotated[
     Quantity, PlainValidator(lambda written: parse_quantity(written), json_schema_input_type=str | float)
 ]

@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
+from chamberd.config.document import description_of
 from chamberd.config.profile.step_tables import TABLES
 from chamberd.config.profile.tables import ProfileDocument
 from chamberd.config.site import Heading
@@ -27,6 +28,13 @@ class _ForToml(GenerateJsonSchema):
 
     def default_schema(self, schema: Any) -> Schema:
         return self.generate_inner(schema["schema"])
+
+    def model_schema(self, schema: Any) -> Schema:
+        model, table = schema["cls"], super().model_schema(schema)
+        for name, field in model.model_fields.items():
+            if description := description_of(model, name):
+                table["properties"][field.alias or name]["description"] = description
+        return table
 
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from chamberd.config.document import Name, Section
+from chamberd.config.document import Name, Section, Written
 from chamberd.config.problems import quoted
 from chamberd.config.quantities import Dimension, parse_quantity
 from chamberd.config.ranges import parse_channels
@@ -24,11 +24,30 @@ def _date(written: object) -> object:
 class Calibration(Section):
     """A corrected value is `reading * gain + offset`. Without `channels`, the entry is for all of them."""
 
-    channels: Annotated[str, BeforeValidator(str, json_schema_input_type=str | int)] | None = None
-    due: Annotated[date, BeforeValidator(_date)] | None = None
-    certificate: Name | None = None
-    gain: float = Field(default=1.0, ge=0.5, le=2)
-    offset: str | float | None = None
+    channels: Annotated[str, BeforeValidator(str, json_schema_input_type=str | int)] | None = Field(
+        default=None,
+        description='The channels that this entry is for, such as `"1-4,7"`. Without this key, the entry is for all '
+        "channels.",
+    )
+    due: Annotated[date, BeforeValidator(_date)] | None = Field(
+        default=None,
+        description="The date on which the next calibration is due, such as `2027-03-31`. chamberd warns if a run is "
+        "planned to end after this date.",
+    )
+    certificate: Name | None = Field(
+        default=None, description="The number of the calibration certificate. Each run stores this number."
+    )
+    gain: float = Field(
+        default=1.0,
+        ge=0.5,
+        le=2,
+        description="chamberd multiplies each reading by this factor. Only an input can have a gain.",
+    )
+    offset: Annotated[str | float | None, Written("number with its unit of measure")] = Field(
+        default=None,
+        description='chamberd adds this amount to each reading after the gain, such as `"-0.3 K"` or `"2 mV"`. Only '
+        "an input can have an offset. The offset of a temperature can be at most 20 K.",
+    )
 
 
 def corrections(

@@ -38,12 +38,35 @@ class InstrumentSettings(Section):
         Transport.VISA,
     )
 
-    driver: str
-    address: InstrumentAddress
-    channels: int = Field(default=1, ge=1, le=MOST_IN_RANGE)
-    timeout_s: Duration = Field(default=1.0, alias="timeout", le=60)
-    period_s: Duration | None = Field(default=None, alias="period", le=600)
-    calibration: list[Calibration] = Field(default_factory=list)
+    driver: str = Field(description='The name of the driver for this kind of instrument, such as `"watlow-f4"`.')
+    address: InstrumentAddress = Field(
+        description='Where the instrument is connected, such as `"tcp://192.168.1.20:502"` or '
+        '`"rtu:///dev/ttyUSB0?baud=9600"`.'
+    )
+    channels: int = Field(
+        default=1,
+        ge=1,
+        le=MOST_IN_RANGE,
+        description="The number of channels that the instrument has. Channels count from 1.",
+    )
+    timeout_s: Duration = Field(
+        default=1.0,
+        alias="timeout",
+        le=60,
+        description="The longest time that chamberd waits for one reply from the instrument.",
+    )
+    period_s: Duration | None = Field(
+        default=None,
+        alias="period",
+        le=600,
+        description="The time between two readings of the instrument. Without a period, chamberd reads the instrument "
+        "in every measuring cycle, or as often as a slow instrument can answer.",
+    )
+    calibration: list[Calibration] = Field(
+        default_factory=list,
+        description="The instrument's calibration entries. An entry can give a due date, a certificate and a "
+        "correction.",
+    )
 
     @field_validator("address")
     @classmethod
