@@ -2,16 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from chamberd.config.quantities import Dimension
 from chamberd.config.site.instrument import InstrumentSettings, Role
 from chamberd.hardware.readings import Flags, Floats, Indices
-
-if TYPE_CHECKING:
-    from chamberd_simulators.thermal import Thermal
+from chamberd_simulators.thermal import Thermal
 
 __all__ = ["ControllerCore", "OutputCore", "Sensing", "SourceCore"]
 
@@ -91,7 +88,7 @@ class Sensing(Core):
 
 
 class ControllerCore(Sensing):
-    thermal: "Thermal"
+    thermal: Thermal
 
     def __init__(self, channels: int) -> None:
         super().__init__(channels)

@@ -11,18 +11,16 @@ from chamberd.config.site.chamber import Chamber
 from chamberd.config.site.instrument import InstrumentSettings
 from chamberd.hardware.readings import Flags, Floats
 from chamberd_simulators.ailments import Ailment, Ailments
-from chamberd_simulators.basket import Basket
 from chamberd_simulators.cores import Core
 from chamberd_simulators.excursions import Excursions
 from chamberd_simulators.fitting import with_derived
+from chamberd_simulators.meters import Meters
 from chamberd_simulators.oven import Oven
 from chamberd_simulators.population import Population
 from chamberd_simulators.product import Product
 from chamberd_simulators.rail_log import RailLog
-from chamberd_simulators.sensing import Meters, connect_sensors
 from chamberd_simulators.settings import Simulation
 from chamberd_simulators.taps import taps_of
-from chamberd_simulators.thermal import Thermal
 from chamberd_simulators.turns import Turns, UnitTruth
 from chamberd_simulators.values import Values
 from chamberd_simulators.wiring import Wiring
@@ -68,8 +66,7 @@ class Plant:
         shelves = np.repeat(np.arange(len(chamber.banks)), [len(bank.slots) for bank in chamber.banks])
         self._height = shelves / shelves[-1] if shelves[-1] else np.linspace(0.0, 1.0, size)
         self.load(None, None)
-        connect_sensors(self, cores, settings.noise_k)
-        self._meters = Meters(self, cores, self.wiring.loads)
+        self._meters = Meters(chamber, self.taps, cores, self.wiring.loads, self.at_load_v, self.measured)
 
     def load(self, profile: Profile | None, serials: Mapping[str, str] | None) -> None:
         """A new lot. The limits, where they are known, say what a good unit gives."""
@@ -119,14 +116,6 @@ class Plant:
         times_s = (self.units.powered_s, self.units.onset_s, self.out_of_limits_s, self.longest_out_s)
         name, turn = self.chamber.slots[slot], int(self._turns.number[slot])
         return UnitTruth(name, turn, bool(self.ever_faulty[slot]), *(float(each_s[slot]) for each_s in times_s))
-
-    @property
-    def basket(self) -> Basket | None:
-        return self.oven.basket
-
-    @property
-    def hot_zone(self) -> Thermal | None:
-        return self.oven.hot_zone
 
     @property
     def slot_c(self) -> Floats:

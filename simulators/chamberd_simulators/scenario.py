@@ -3,7 +3,7 @@
 import asyncio
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import Field
 
@@ -11,14 +11,9 @@ from chamberd.config.document import Section, join, parse_document, read_documen
 from chamberd.config.problems import Problems, quoted, suggest
 from chamberd.config.quantities import Delay, Dimension, Duration, parse_quantity
 from chamberd.config.ranges import parse_channels, parse_slots
-from chamberd_simulators import (
-    controller_faults,  # noqa: F401  (importing it registers its faults)
-    link_faults,  # noqa: F401 - importing it registers its faults
-)
-from chamberd_simulators.faults import KINDS, Aim, Kind, Target
-
-if TYPE_CHECKING:
-    from chamberd_simulators.twin import Twin
+from chamberd_simulators.faults import KINDS
+from chamberd_simulators.faults.kinds import Aim, Kind, Target
+from chamberd_simulators.world import World
 
 
 class _Entry(Section):
@@ -45,29 +40,29 @@ class Fault:
         await self.hold()
 
     async def hold(self) -> None:
-        twin = self.target.twin
-        twin.sync()
+        world = self.target.world
+        world.sync()
         async with self.kind.effect(self.target):
-            twin.rewire()
+            world.rewire()
             await (asyncio.Event().wait() if self.lasts_s is None else asyncio.sleep(self.lasts_s))
-            twin.sync()
-        twin.rewire()
+            world.sync()
+        world.rewire()
 
 
-def load_scenario(path: Path, twin: "Twin") -> list[Fault]:
+def load_scenario(path: Path, world: World) -> list[Fault]:
     problems = Problems(path)
     scenario = valid_part(_Scenario, parse_document(read_document(path), path), "", problems)
-    faults = parse_faults(scenario.faults if scenario else [], "faults", twin, problems)
+    faults = parse_faults(scenario.faults if scenario else [], "faults", world, problems)
     problems.raise_any()
     return faults
 
 
-def parse_faults(tables: list[Any], place: str, twin: "Twin", problems: Problems) -> list[Fault]:
-    faults = [parse_fault(table, join(place, index), twin, problems) for index, table in enumerate(tables)]
+def parse_faults(tables: list[Any], place: str, world: World, problems: Problems) -> list[Fault]:
+    faults = [parse_fault(table, join(place, index), world, problems) for index, table in enumerate(tables)]
     return [fault for fault in faults if fault]
 
 
-def parse_fault(table: object, place: str, twin: "Twin", problems: Problems) -> Fault | None:
+def parse_fault(table: object, place: str, world: World, problems: Problems) -> Fault | None:
     if (entry := valid_part(_Entry, table, place, problems)) is None:
         return None
     key = "kind"
@@ -78,7 +73,7 @@ def parse_fault(table: object, place: str, twin: "Twin", problems: Problems) -> 
         written, part = entry.target.strip(), ""
         if kind.aim in (Aim.RAIL, Aim.VALUE):
             written, _, part = (each.strip() for each in written.partition(":"))
-        name, indices = _aim(entry, written, kind, twin)
+        name, indices = _aim(entry, written, kind, world)
         key = "value"
         if (entry.value is None) != (kind.value is None):
             raise ValueError("is missing; add it" if entry.value is None else f"{entry.kind} takes none; remove it")
@@ -87,15 +82,15 @@ def parse_fault(table: object, place: str, twin: "Twin", problems: Problems) -> 
     except ValueError as error:
         problems.add(join(place, key), str(error))
         return None
-    target = Target(twin, name, indices, value.value, part, value.dimension)
+    target = Target(world, name, indices, value.value, part, value.dimension)
     if objection := kind.objection(target):
         problems.add(join(place, objection[0]), objection[1])
         return None
     return Fault(kind, target, entry.at_s, entry.lasts_s)
 
 
-def _aim(entry: _Entry, written: str, kind: Kind, twin: "Twin") -> tuple[str, list[int]]:
-    site, at_slots = twin.site, kind.aim in (Aim.SLOTS, Aim.RAIL, Aim.VALUE)
+def _aim(entry: _Entry, written: str, kind: Kind, world: World) -> tuple[str, list[int]]:
+    site, at_slots = world.site, kind.aim in (Aim.SLOTS, Aim.RAIL, Aim.VALUE)
     if kind.aim is Aim.SITE and not written:
         return "", []
     if kind.aim is Aim.CHANNELS and (name := written.partition(":")[0].strip()) in site.instruments:

@@ -2,26 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 
 from chamberd.config.quantities import Dimension
 from chamberd.config.ranges import Channel
-from chamberd.config.site.instrument import InstrumentSettings, Role
+from chamberd.config.site.instrument import InstrumentSettings
 from chamberd.hardware.readings import Floats, Indices
-from chamberd_simulators.cores import OVERLOAD, ControllerCore, Core, ReportsCore, Sensing, SourceCore
-from chamberd_simulators.loads import Load
+from chamberd_simulators.cores import OVERLOAD, ControllerCore, Core, ReportsCore, Sensing
+from chamberd_simulators.plant import Plant
 from chamberd_simulators.routes import Pick, named_routes
-from chamberd_simulators.thermal import Thermal
-
-if TYPE_CHECKING:
-    from chamberd_simulators.plant import Plant
-
-
-def connect_controller(core: ControllerCore, thermal: Thermal, noise_k: float) -> None:
-    core.thermal, thermal.bias_k = thermal, lambda: float(core.offset[0])
-    core.connect(np.array([0]), lambda: np.array([thermal.sensed_c]), noise_k)
 
 
 def _connect(core: Core, value: str, channels: Indices, source: Callable[[], Floats], noise: float) -> None:
@@ -32,7 +23,7 @@ def _connect(core: Core, value: str, channels: Indices, source: Callable[[], Flo
         core.connect(channels, source, noise)
 
 
-def connect_sensors(plant: "Plant", cores: Mapping[str, Core], noise_k: float) -> None:
+def connect_sensors(plant: Plant, cores: Mapping[str, Core], noise_k: float) -> None:
     chamber, thermal = plant.chamber, plant.thermal
 
     def connect(channel: Channel, source: Callable[[], float], noise: float = 0.0) -> None:
@@ -48,7 +39,9 @@ def connect_sensors(plant: "Plant", cores: Mapping[str, Core], noise_k: float) -
                 core.connect_units(numbers, partial(lambda slots: plant.speaking[slots], slots))
 
     if chamber.controller:
-        connect_controller(cast(ControllerCore, cores[chamber.controller]), thermal, noise_k)
+        controller = cast(ControllerCore, cores[chamber.controller])
+        controller.thermal, thermal.bias_k = thermal, lambda: float(controller.offset[0])
+        controller.connect(np.array([0]), lambda: np.array([thermal.sensed_c]), noise_k)
     for channel, height in zip(chamber.air, np.linspace(0.0, 1.0, len(chamber.air)).tolist(), strict=True):
         connect(channel, partial(lambda height: thermal.air_sensor_c + thermal.gradient_k * height, height), noise_k)
     for channel in chamber.product:
@@ -59,31 +52,6 @@ def connect_sensors(plant: "Plant", cores: Mapping[str, Core], noise_k: float) -
     connect_slots(lambda bank: bank.present, lambda: plant.seated.astype(np.float64), 0.0, by_unit=False)
     for name in plant.taps:
         connect_slots(partial(lambda name, bank: bank.measure.get(name, ()), name), partial(plant.measured, name), 0.0)
-
-
-class Meters:
-    """The measured values that supplies and loads give."""
-
-    def __init__(self, plant: "Plant", cores: Mapping[str, Core], loads: Mapping[str, Load]) -> None:
-        def at(slots: Indices, source: Callable[[str], Floats], name: str) -> Floats:
-            return source(name)[slots]
-
-        for name, load in loads.items():
-            for core, slots, numbers in load.routes:
-                core.voltmeters.append((numbers, partial(at, slots, plant.at_load_v, name)))
-        self._routes: list[tuple[str, SourceCore, str, Indices, Indices]] = []
-        for name, tap in plant.taps.items():
-            pick = partial(lambda name, bank: bank.measure.get(name, ()), name)
-            for meter, value, slots, numbers in named_routes(plant.chamber, cores, pick):
-                if isinstance(meter, SourceCore) and tap.is_metered:
-                    self._routes.append((name, meter, value, slots, numbers))
-                elif isinstance(meter, SourceCore) and tap.role is Role.LOAD and value == "voltage":
-                    meter.voltmeters.append((numbers, partial(at, slots, plant.measured, name)))
-
-    def fill_in(self, values: dict[str, Floats]) -> None:
-        for name, core, value, slots, numbers in self._routes:
-            volts = 1.0 if value == "current" else core.voltage_v[numbers]
-            values[name][slots] = volts * (1.0 if value == "voltage" else core.current_a[numbers])
 
 
 def limit_range(core: Sensing, settings: InstrumentSettings, range_v: float) -> None:

@@ -4,7 +4,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from chamberd.config.document import Section
+from chamberd.config.document import Section, valid_part
+from chamberd.config.problems import Problems, quoted, suggest
 from chamberd.config.quantities import (
     AnyQuantity,
     Delay,
@@ -18,6 +19,7 @@ from chamberd.config.quantities import (
     Voltage,
     parse_quantity,
 )
+from chamberd.config.site import Site
 
 FASTEST_K_S = 60
 
@@ -70,3 +72,17 @@ class Simulation(Section):
         if "hot_zone_c" in self.model_fields_set and self.basket is None:
             raise ValueError('hot_zone needs a basket; add basket = "NAME", with a name from the chamber\'s events')
         return self
+
+
+def simulation_of(site: Site, problems: Problems) -> Simulation:
+    settings = valid_part(Simulation, site.table.get("simulation", {}), "simulation", problems) or Simulation()
+    measured = {name for chamber in site.chambers.values() for bank in chamber.banks for name in bank.measure}
+    for name in settings.outputs.keys() - measured:
+        problems.add(f"simulation.outputs.{name}", f"no bank measures it; {suggest(name, sorted(measured))}")
+    events = sorted({name for chamber in site.chambers.values() for name in chamber.events})
+    if (basket := settings.basket) is not None and basket not in events:
+        fix = suggest(basket, events) if events else "add it to the chamber's events"
+        problems.add("simulation.basket", f"no chamber has the event {quoted(basket)}; {fix}")
+    if settings.thermostat_c is not None and all(each.controller for each in site.chambers.values()):
+        problems.add("simulation.thermostat", "every chamber has a controller, which sets its temperature; remove it")
+    return settings

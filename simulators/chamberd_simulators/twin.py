@@ -1,4 +1,4 @@
-"""A simulated twin of any site: one plant for each chamber, and a server for each address."""
+"""A simulated twin of any site: it serves each instrument's address, follows the runs and plays faults."""
 
 import asyncio
 import tempfile
@@ -8,92 +8,35 @@ from functools import partial
 from pathlib import Path
 from typing import cast
 
-import numpy as np
-
-from chamberd.config.document import valid_part
 from chamberd.config.lot import Lot
-from chamberd.config.problems import Problems, quoted, refusal, suggest
+from chamberd.config.problems import Problems, refusal
 from chamberd.config.profile import Profile
 from chamberd.config.site import Site
 from chamberd.config.site.address import Address, is_loopback
-from chamberd.config.site.instrument import Role
 from chamberd.hardware.registry import SIMULATORS, installed, load_plugin
-from chamberd_simulators.clock import REPEATABLE_START_UTC_S, SimulatedClock, SimulatedLoop
-from chamberd_simulators.cores import ControllerCore, Core, ReportsCore, Sensing, SourceCore, core_for
-from chamberd_simulators.lines import Device, Line
-from chamberd_simulators.plant import Plant
+from chamberd_simulators.attendant import Attendant
+from chamberd_simulators.clock import REPEATABLE_START_UTC_S, SimulatedLoop
+from chamberd_simulators.lines import Line
 from chamberd_simulators.scenario import load_scenario, parse_fault, parse_faults
-from chamberd_simulators.sensing import limit_range
-from chamberd_simulators.settings import Simulation
-from chamberd_simulators.thermal import Thermal
-from chamberd_simulators.turns import Attendant
+from chamberd_simulators.settings import simulation_of
+from chamberd_simulators.world import World
 
 
-class Twin:
+class Twin(World):
     demo_folder = Path(__file__).with_name("demo")
 
     def __init__(self, site: Site, seed: int = 0, scenario: Path | None = None) -> None:
-        self.site = site
-        self.clock = SimulatedClock()
         problems = Problems(site.path)
-        self.settings = valid_part(Simulation, site.table.get("simulation", {}), "simulation", problems) or Simulation()
-        measured = {name for chamber in site.chambers.values() for bank in chamber.banks for name in bank.measure}
-        for name in self.settings.outputs.keys() - measured:
-            problems.add(f"simulation.outputs.{name}", f"no bank measures it; {suggest(name, sorted(measured))}")
-        events = sorted({name for chamber in site.chambers.values() for name in chamber.events})
-        if (basket := self.settings.basket) is not None and basket not in events:
-            fix = suggest(basket, events) if events else "add it to the chamber's events"
-            problems.add("simulation.basket", f"no chamber has the event {quoted(basket)}; {fix}")
-        if self.settings.thermostat_c is not None and all(each.controller for each in site.chambers.values()):
-            problems.add(
-                "simulation.thermostat", "every chamber has a controller, which sets its temperature; remove it"
-            )
+        super().__init__(site, simulation_of(site, problems), seed)
         self._scenario = parse_faults(self.settings.faults, "simulation.faults", self, problems)
         with problems.gathering():
             self._scenario += load_scenario(scenario, self) if scenario else []
         problems.raise_any()
 
-        self.cores = {name: core_for(settings) for name, settings in site.instruments.items()}
-        self.plants = {
-            name: Plant(chamber, site.instruments, self.cores, self.settings, (seed, 0, index))
-            for index, (name, chamber) in enumerate(site.chambers.items())
-        }
-        for index, (name, core) in enumerate(self.cores.items()):
-            self._attach(core, [plant for plant in self.plants.values() if name in plant.chamber.instruments])
-            if isinstance(core, Sensing):
-                core.seed((seed, 1, index))
-                if self.settings.meter_range_v and site.instruments[name].role is Role.INPUTS:
-                    limit_range(core, site.instruments[name], self.settings.meter_range_v)
-            elif isinstance(core, ReportsCore):
-                core.random = np.random.default_rng((seed, 1, index))
-        self._set_paces()
         self._unwatched = False
         """Under `chamberd sim`, nobody tells the twin that a unit has been changed."""
-        self.devices: dict[str, Device] = {}
-        self.line_of: dict[str, Line] = {}
         self._faults: set[asyncio.Task[None]] = set()
         self._ptys: tempfile.TemporaryDirectory[str] | None = None
-
-    def _attach(self, core: Core, plants: list[Plant]) -> None:
-        core.sync, core.changed = partial(self.sync, plants), partial(self.rewire, plants)
-        if isinstance(core, SourceCore):
-            core.now = lambda: asyncio.get_running_loop().time()
-        if isinstance(core, ControllerCore) and not plants:
-            core.thermal = Thermal(self.settings, 0)
-
-    def _set_paces(self) -> None:
-        for name, core in self.cores.items():
-            paces_s = [plant.values.pace_s for plant in self.plants.values() if name in plant.chamber.instruments]
-            if isinstance(core, ReportsCore) and paces_s:
-                core.pace_s = min(paces_s)
-
-    def sync(self, plants: list[Plant] | None = None) -> None:
-        for plant in self.plants.values() if plants is None else plants:
-            plant.sync()
-
-    def rewire(self, plants: list[Plant] | None = None) -> None:
-        for plant in self.plants.values() if plants is None else plants:
-            plant.rewire()
 
     def new_loop(self, speed: float, *, repeatable: bool) -> asyncio.AbstractEventLoop:
         if repeatable:

@@ -7,7 +7,8 @@ import pytest
 
 from chamberd.hardware import InstrumentError, RefusedError
 from chamberd_simulators.contract.common import settle
-from chamberd_simulators.faults import KINDS, Target
+from chamberd_simulators.faults import KINDS
+from chamberd_simulators.faults.kinds import Target
 from tests.drivers.entries import RTU, SERIAL, TCP, connected
 from tests.drivers.ovens import confirms
 
@@ -221,8 +222,8 @@ async def test_steps_that_an_ascii2_chamber_shows_late_are_neither_a_program_nor
 
 
 def fault(kind, oven, value=0.0):
-    twin = SimpleNamespace(devices={"oven": oven.device}, cores={"oven": oven.core})
-    return KINDS[kind].effect(Target(twin, "oven", [0], value))
+    world = SimpleNamespace(devices={"oven": oven.device}, cores={"oven": oven.core})
+    return KINDS[kind].effect(Target(world, "oven", [0], value))
 
 
 @pytest.mark.parametrize("driver", [*PROGRAMMABLE, "omron-e5cc"])

@@ -10,7 +10,7 @@ import pytest
 from chamberd.config.quantities import Dimension
 from chamberd.hardware import InstrumentError
 from chamberd_simulators.faults import KINDS
-from chamberd_simulators.scenario import Target
+from chamberd_simulators.faults.kinds import Target
 from tests.drivers.entries import GATEWAY, RTU, SERIAL, SOCKET, TCP, connected, entry
 from tests.sites import site
 
@@ -18,8 +18,8 @@ READ_COILS, CLOSE_COIL = "0001 0000 0006 01 01 0000 0002", "0002 0000 0006 01 05
 
 
 def having(hookup, kind, value=0.0):
-    twin = SimpleNamespace(devices={"it": hookup.device}, line_of={"it": hookup.line})
-    return KINDS[kind].effect(Target(twin, "it", [], value))
+    world = SimpleNamespace(devices={"it": hookup.device}, line_of={"it": hookup.line})
+    return KINDS[kind].effect(Target(world, "it", [], value))
 
 
 @asynccontextmanager

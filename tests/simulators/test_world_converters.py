@@ -4,7 +4,7 @@ import pytest
 
 from chamberd.config.profile import load_profile
 from chamberd.config.quantities import Dimension, Quantity
-from chamberd_simulators.turns import Attendant
+from chamberd_simulators.attendant import Attendant
 from tests.simulators.world import example, slots, world_test
 from tests.sites import HOUR, MINUTE, ROOT
 

@@ -74,7 +74,7 @@ async def test_a_basket_carries_the_units_between_zones_that_stay_as_they_are(tm
         async def move(hot, seconds):
             await (world.switch(hot, 9) if "relays" in output else world.drivers["controller"].set_event(1, hot))
             await world.advance(seconds)
-            assert ((await world.read("air"))[0], world.plant.hot_zone.air_c) == (near(-55), near(125))
+            assert ((await world.read("air"))[0], world.plant.oven.hot_zone.air_c) == (near(-55), near(125))
             return (await world.read("cases"))[0]
 
         await world.heat(-55)

@@ -12,8 +12,7 @@ from chamberd.daemon.instruments.latest_readings import Board
 from chamberd.hardware import Quality, RefusedError, TemperatureController
 from chamberd_simulators.contract.common import Contract, Make, settle
 from chamberd_simulators.contract.runs import leave_settings
-from chamberd_simulators.controller_faults import set_running
-from chamberd_simulators.devices.panel import Panel
+from chamberd_simulators.devices.panel import Panel, set_running
 from chamberd_simulators.hookup import Hookup
 
 SAFE_C, HOT_C = 25.0, 125.0

@@ -9,7 +9,7 @@ from chamberd.config.document import parse_document
 from chamberd.config.quantities import Dimension
 from chamberd.config.site.instrument import InstrumentSettings, Role
 from chamberd_simulators.bench import Bench
-from chamberd_simulators.controller_faults import set_running
+from chamberd_simulators.devices.panel import set_running
 from chamberd_simulators.hookup import Hookup
 
 SOAK_C, SAFE_C = 40.0, 25.0

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from typing import Any
 
 from chamberd.config.document import Table
 from chamberd.config.quantities import CELSIUS, Unit, find_unit
@@ -123,3 +124,11 @@ class Controller(Panel, RegisterDevice):
         self.set_setpoint(self.check(setpoint_c), stored=stored)
         if stored and not self.core.locked:
             self.stored_c = setpoint_c
+
+
+def set_running(device: Any, running: bool) -> None:
+    """As a person at the controller would. A plug-in's simulator need not be a Panel."""
+    if isinstance(device, Panel):
+        device.set_running(running)
+    else:
+        device.core.thermal.running = running

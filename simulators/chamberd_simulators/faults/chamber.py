@@ -4,23 +4,23 @@ from collections.abc import AsyncIterator
 from contextlib import nullcontext
 
 from chamberd.config.quantities import Dimension
-from chamberd_simulators.faults.kinds import Aim, Objection, Target, _entries, _setting, fault
+from chamberd_simulators.faults.kinds import Aim, Objection, Target, fault, temporary_entries, temporary_value
 
 
 @fault(Aim.CHAMBER)
 async def heater_dead(target: Target) -> AsyncIterator[None]:
-    with _setting(target.plant.thermal, "forced_k_s", 0.0, None):
+    with temporary_value(target.plant.thermal, "forced_k_s", 0.0, None):
         yield
 
 
 @fault(Aim.CHAMBER)
 async def heater_stuck(target: Target) -> AsyncIterator[None]:
-    with _setting(target.plant.thermal, "forced_k_s", target.twin.settings.heating_k_s / 4, None):
+    with temporary_value(target.plant.thermal, "forced_k_s", target.world.settings.heating_k_s / 4, None):
         yield
 
 
 def _is_a_room(target: Target) -> Objection:
-    if controller := target.twin.site.chambers[target.name].controller:
+    if controller := target.world.site.chambers[target.name].controller:
         return "target", f"{target.name} has the controller {controller}, and no thermostat; use a fault of that"
     return None
 
@@ -40,37 +40,37 @@ async def thermostat_stuck(target: Target) -> AsyncIterator[None]:
 @fault(Aim.CHAMBER, value=Dimension.TEMPERATURE, check=_is_a_room)
 async def thermostat_turned(target: Target) -> AsyncIterator[None]:
     thermal = target.plant.thermal
-    with _setting(thermal, "setpoint_c", target.value, thermal.setpoint_c):
+    with temporary_value(thermal, "setpoint_c", target.value, thermal.setpoint_c):
         yield
 
 
 @fault(Aim.CHAMBER)
 async def door(target: Target) -> AsyncIterator[None]:
-    with _entries(target.plant.contacts, ["door"], True, False):
+    with temporary_entries(target.plant.contacts, ["door"], True, False):
         yield
 
 
 @fault(Aim.CHAMBER)
 async def smoke(target: Target) -> AsyncIterator[None]:
-    with _entries(target.plant.contacts, ["smoke"], True, False):
+    with temporary_entries(target.plant.contacts, ["smoke"], True, False):
         yield
 
 
 @fault(Aim.CHAMBER)
 async def emergency_stop(target: Target) -> AsyncIterator[None]:
-    with _entries(target.plant.contacts, ["emergency_stop"], True, False):
+    with temporary_entries(target.plant.contacts, ["emergency_stop"], True, False):
         yield
 
 
 @fault(Aim.CHAMBER, value=Dimension.DIFFERENCE)
 async def air_sags(target: Target) -> AsyncIterator[None]:
     thermal = target.plant.thermal
-    with _setting(thermal, "held_c", thermal.air_c - target.value, None):
+    with temporary_value(thermal, "held_c", thermal.air_c - target.value, None):
         yield
 
 
 @fault(Aim.CHAMBER, needs="basket")
 async def basket_stuck(target: Target) -> AsyncIterator[None]:
-    basket = target.plant.basket
-    with _setting(basket, "stuck", True, False) if basket else nullcontext():
+    basket = target.plant.oven.basket
+    with temporary_value(basket, "stuck", True, False) if basket else nullcontext():
         yield

@@ -2,21 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import (
-    AbstractAsyncContextManager,
-    asynccontextmanager,
-    contextmanager,
-)
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager
 from dataclasses import dataclass
 from enum import Enum
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from chamberd.config.quantities import Dimension
 from chamberd.config.site.chamber import Bank
 from chamberd.config.site.instrument import Role
-
-if TYPE_CHECKING:
-    from chamberd_simulators.twin import Twin
+from chamberd_simulators.lines import Device, Line
+from chamberd_simulators.world import World
 
 
 class Aim(Enum):
@@ -32,7 +27,7 @@ class Aim(Enum):
 class Target:
     """`name` is a chamber or an instrument; `indices` are its slots or channels, counted from 0."""
 
-    twin: "Twin"
+    world: World
     name: str
     indices: list[int]
     value: float
@@ -44,16 +39,24 @@ class Target:
     @property
     def banks(self) -> list[Bank]:
         """Those that hold the slots."""
-        of_slot = [bank for bank in self.twin.site.chambers[self.name].banks for _ in bank.slots]
+        of_slot = [bank for bank in self.world.site.chambers[self.name].banks for _ in bank.slots]
         return list({id(of_slot[index]): of_slot[index] for index in self.indices}.values())
 
     @property
     def core(self) -> Any:
-        return self.twin.cores[self.name]
+        return self.world.cores[self.name]
+
+    @property
+    def device(self) -> Device:
+        return self.world.devices[self.name]
+
+    @property
+    def line(self) -> Line:
+        return self.world.line_of[self.name]
 
     @property
     def plant(self) -> Any:
-        return self.twin.plants[self.name]
+        return self.world.plants[self.name]
 
 
 ANY_VALUE = (-math.inf, math.inf)
@@ -80,7 +83,7 @@ class Kind:
         if not low <= target.value <= high:
             wanted = f"at least {low:g}" if high == math.inf else f"{low:g} to {high:g}"
             return "value", f"{target.value:g} {self.value} is out of range; write {wanted} {self.value}"
-        if self.needs and getattr(target.twin.settings, self.needs) is None:
+        if self.needs and getattr(target.world.settings, self.needs) is None:
             return "kind", f"the simulation has no {self.needs}; set {self.needs} under [simulation]"
         return self.check(target) if self.check else None
 
@@ -109,7 +112,7 @@ def fault(
 
 
 @contextmanager
-def _setting(owner: object, name: str, value: object, normal: object) -> Iterator[None]:
+def temporary_value(owner: object, name: str, value: object, normal: object) -> Iterator[None]:
     setattr(owner, name, value)
     try:
         yield
@@ -118,7 +121,7 @@ def _setting(owner: object, name: str, value: object, normal: object) -> Iterato
 
 
 @contextmanager
-def _entries(table: Any, keys: list[Any], value: Any, normal: Any = None) -> Iterator[None]:
+def temporary_entries(table: Any, keys: list[Any], value: Any, normal: Any = None) -> Iterator[None]:
     for key in keys:
         table[key] = value
     try:

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from chamberd.config.quantities import Dimension
 from chamberd.config.site.instrument import Role
 from chamberd_simulators.cores import ReportsCore, SourceCore
-from chamberd_simulators.faults.kinds import OUTPUTS, Aim, Objection, Target, _entries, fault
+from chamberd_simulators.faults.kinds import OUTPUTS, Aim, Objection, Target, fault, temporary_entries
 
 
 def _two_channels(target: Target) -> Objection:
@@ -38,13 +38,13 @@ async def channels_crossed(target: Target) -> AsyncIterator[None]:
 
 @fault(Aim.CHANNELS, (Role.INPUTS, Role.REPORTS), is_miswiring=True)
 async def channel_dead(target: Target) -> AsyncIterator[None]:
-    with _entries(target.core.forced, target.indices, None if isinstance(target.core, ReportsCore) else 0.0):
+    with temporary_entries(target.core.forced, target.indices, None if isinstance(target.core, ReportsCore) else 0.0):
         yield
 
 
 @fault(Aim.CHANNELS, (Role.INPUTS,), Dimension.NUMBER, is_miswiring=True)
 async def channel_stuck(target: Target) -> AsyncIterator[None]:
-    with _entries(target.core.forced, target.indices, target.value):
+    with temporary_entries(target.core.forced, target.indices, target.value):
         yield
 
 

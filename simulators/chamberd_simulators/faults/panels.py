@@ -6,18 +6,18 @@ from collections.abc import AsyncIterator
 from chamberd.config.quantities import Dimension
 from chamberd.config.site.instrument import Role
 from chamberd_simulators.cores import SourceCore
-from chamberd_simulators.devices.panel import Controller, Panel
-from chamberd_simulators.faults.kinds import OUTPUTS, SOURCES, Aim, Target, _setting, fault
+from chamberd_simulators.devices.panel import Controller, Panel, set_running
+from chamberd_simulators.faults.kinds import OUTPUTS, SOURCES, Aim, Target, fault, temporary_value
 
 
 @fault(Aim.CHANNELS, (Role.CONTROLLER, *SOURCES))
 async def panel_locked(target: Target) -> AsyncIterator[None]:
-    with _setting(target.core, "locked", True, False):
+    with temporary_value(target.core, "locked", True, False):
         yield
 
 
 def _dial(target: Target, setpoint_c: float) -> None:
-    device = target.twin.devices[target.name]
+    device = target.device
     if isinstance(device, Panel):
         device.aim(setpoint_c)
     else:
@@ -73,7 +73,28 @@ async def settings_lost(target: Target) -> AsyncIterator[None]:
             level[:] = 0.0
         core.on_settings_lost()
     else:
-        _dial(target, target.twin.settings.room_c)
+        _dial(target, target.world.settings.room_c)
         core.thermal.humidity_setpoint_pct = None
         core.on_power_cycle()
     yield
+
+
+@fault(Aim.CHANNELS, (Role.CONTROLLER,), Dimension.TEMPERATURE)
+async def program_started(target: Target) -> AsyncIterator[None]:
+    """It lasts until the host ends it. On a model without programs, only the setpoint changes."""
+    device = target.device
+    if isinstance(device, Panel) and device.has_programs:
+        device.run_program(target.value)
+        yield
+        device.run_program(None)
+    else:
+        target.core.thermal.setpoint_c = target.value
+        yield
+
+
+@fault(Aim.CHANNELS, (Role.CONTROLLER,))
+async def chamber_stopped(target: Target) -> AsyncIterator[None]:
+    device = target.device
+    set_running(device, False)
+    yield
+    set_running(device, True)

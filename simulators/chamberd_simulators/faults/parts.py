@@ -13,12 +13,12 @@ from chamberd_simulators.taps import Tap, taps_of
 
 
 def _taps(target: Target) -> dict[str, Tap]:
-    site = target.twin.site
+    site = target.world.site
     return taps_of(site.chambers[target.name], site.instruments)
 
 
 def _unknown(target: Target, what: str, known: list[str]) -> Objection:
-    slot = target.twin.site.chambers[target.name].slots[target.indices[0]]
+    slot = target.world.site.chambers[target.name].slots[target.indices[0]]
     if not known:
         return "target", f"{slot} has no {what}; name other slots, or use another fault"
     if not target.part:
@@ -62,7 +62,7 @@ def _has_a_counter(target: Target) -> Objection:
 
 
 def _reports(target: Target) -> Objection:
-    instruments = target.twin.site.instruments
+    instruments = target.world.site.instruments
     for bank in target.banks:
         channels = [*bank.temperature, *(channel for each in bank.measure.values() for channel in each)]
         if not any(instruments[channel.instrument].role is Role.REPORTS for channel in channels):

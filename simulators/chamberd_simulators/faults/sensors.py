@@ -7,26 +7,26 @@ from contextlib import ExitStack
 from chamberd.config.quantities import Dimension
 from chamberd.hardware.readings import Floats
 from chamberd_simulators.cores import OVERLOAD, ControllerCore, Sensing
-from chamberd_simulators.faults.kinds import SENSORS, Aim, Target, _entries, fault
+from chamberd_simulators.faults.kinds import SENSORS, Aim, Target, fault, temporary_entries
 
 CONTROLLER_FULL_SCALE_C = 1372.0  # the top of type K
 
 
 @fault(Aim.CHANNELS, SENSORS)
 async def sensor_open(target: Target) -> AsyncIterator[None]:
-    with _entries(target.core.forced, target.indices, math.nan):
+    with temporary_entries(target.core.forced, target.indices, math.nan):
         yield
 
 
 @fault(Aim.CHANNELS, SENSORS, Dimension.NUMBER)
 async def sensor_reads(target: Target) -> AsyncIterator[None]:
-    with _entries(target.core.forced, target.indices, target.value):
+    with temporary_entries(target.core.forced, target.indices, target.value):
         yield
 
 
 @fault(Aim.CHANNELS, SENSORS, Dimension.DIFFERENCE)
 async def sensor_offset(target: Target) -> AsyncIterator[None]:
-    with _entries(target.core.offset, target.indices, target.value, 0.0):
+    with temporary_entries(target.core.offset, target.indices, target.value, 0.0):
         yield
 
 
@@ -36,7 +36,7 @@ async def sensor_frozen(target: Target) -> AsyncIterator[None]:
     last = core.read() if core.last is None else core.last
     with ExitStack() as stack:
         for channel in target.indices:
-            stack.enter_context(_entries(core.forced, [channel], float(last[channel])))
+            stack.enter_context(temporary_entries(core.forced, [channel], float(last[channel])))
         yield
 
 
@@ -44,7 +44,7 @@ async def sensor_frozen(target: Target) -> AsyncIterator[None]:
 async def sensor_flickers(target: Target) -> AsyncIterator[None]:
     """One poll can take several requests, so each different request has its own turns."""
     core: Sensing = target.core
-    requests = target.twin.devices[target.name].requests
+    requests = target.device.requests
     turns: dict[object, tuple[int, bool]] = {}
 
     def flicker(values: Floats) -> None:
@@ -65,5 +65,5 @@ async def sensor_flickers(target: Target) -> AsyncIterator[None]:
 @fault(Aim.CHANNELS, SENSORS)
 async def sensor_overload(target: Target) -> AsyncIterator[None]:
     value = CONTROLLER_FULL_SCALE_C if isinstance(target.core, ControllerCore) else OVERLOAD
-    with _entries(target.core.forced, target.indices, value):
+    with temporary_entries(target.core.forced, target.indices, value):
         yield

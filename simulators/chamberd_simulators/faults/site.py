@@ -8,30 +8,30 @@ from typing import Any
 
 from chamberd.config.quantities import Dimension
 from chamberd_simulators.faults.chamber import heater_dead
-from chamberd_simulators.faults.instruments import power_off
 from chamberd_simulators.faults.kinds import Aim, Target, fault
+from chamberd_simulators.faults.links import power_off
 
 
 @fault(Aim.SITE)
 async def power_cut(target: Target) -> AsyncIterator[None]:
-    twin = target.twin
+    world = target.world
     async with AsyncExitStack() as stack:
-        for name in twin.devices:
-            await stack.enter_async_context(power_off(Target(twin, name, [], 0.0)))
-        for name in twin.plants:
-            await stack.enter_async_context(heater_dead(Target(twin, name, [], 0.0)))
+        for name in world.devices:
+            await stack.enter_async_context(power_off(Target(world, name, [], 0.0)))
+        for name in world.plants:
+            await stack.enter_async_context(heater_dead(Target(world, name, [], 0.0)))
         yield
 
 
 @fault(Aim.SITE, value=Dimension.DURATION)
 async def clock_jump(target: Target) -> AsyncIterator[None]:
-    target.twin.clock.start_utc_s += target.value
+    target.world.clock.start_utc_s += target.value
     yield
 
 
 @fault(Aim.SITE)
 async def database_locked(target: Target) -> AsyncIterator[None]:
-    with closing(sqlite3.connect(target.twin.site.database, timeout=10, isolation_level=None)) as connection:
+    with closing(sqlite3.connect(target.world.site.database, timeout=10, isolation_level=None)) as connection:
         connection.execute("BEGIN IMMEDIATE")
         yield
 
@@ -44,7 +44,7 @@ def _refusing_writes(target: Target, error: sqlite3.Error) -> Iterator[None]:
     def refuse(connection: Connection, statement: Any, *_: object) -> None:
         if getattr(statement, "is_dml", False) and connection.dialect.name == "sqlite":
             file = connection.exec_driver_sql("PRAGMA database_list").all()[0][2]
-            if Path(file) == target.twin.site.database.resolve():
+            if Path(file) == target.world.site.database.resolve():
                 raise error.with_traceback(None)
 
     event.listen(Engine, "before_execute", refuse)
@@ -67,7 +67,7 @@ async def database_damaged(target: Target) -> AsyncIterator[None]:
 
 
 def _delete(target: Target, suffix: str) -> None:
-    database = target.twin.site.database.resolve()
+    database = target.world.site.database.resolve()
     database.with_name(database.name + suffix).unlink(missing_ok=True)
 
 

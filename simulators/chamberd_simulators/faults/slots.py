@@ -5,19 +5,19 @@ from collections.abc import AsyncIterator
 
 from chamberd.config.quantities import Dimension
 from chamberd_simulators.ailments import Ailment
-from chamberd_simulators.faults.kinds import Aim, Target, _entries, fault
+from chamberd_simulators.faults.kinds import Aim, Target, fault, temporary_entries
 from chamberd_simulators.population import Mode
 
 
 @fault(Aim.SLOTS)
 async def fixture_dead(target: Target) -> AsyncIterator[None]:
-    with _entries(target.plant.fixture_dead, target.indices, True, False):
+    with temporary_entries(target.plant.fixture_dead, target.indices, True, False):
         yield
 
 
 @fault(Aim.SLOTS)
 async def connector_open(target: Target) -> AsyncIterator[None]:
-    with _entries(target.plant.connector_open, target.indices, True, False):
+    with temporary_entries(target.plant.connector_open, target.indices, True, False):
         yield
 
 

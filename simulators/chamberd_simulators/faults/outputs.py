@@ -5,41 +5,7 @@ from contextlib import contextmanager
 
 from chamberd.config.quantities import Dimension
 from chamberd.config.site.instrument import Role
-from chamberd_simulators.faults.kinds import OUTPUTS, SOURCES, Aim, Target, _entries, _setting, fault
-
-
-@fault(Aim.CHANNELS)
-async def silent(target: Target) -> AsyncIterator[None]:
-    with _setting(target.twin.devices[target.name], "silent", True, False):
-        yield
-
-
-@fault(Aim.CHANNELS, value=Dimension.DURATION)
-async def late_replies(target: Target) -> AsyncIterator[None]:
-    with _setting(target.twin.devices[target.name], "delay_s", target.value, 0.0):
-        yield
-
-
-@fault(Aim.CHANNELS)
-async def echo(target: Target) -> AsyncIterator[None]:
-    with _setting(target.twin.line_of[target.name], "echo", True, False):
-        yield
-
-
-@fault(Aim.CHANNELS)
-async def unplugged(target: Target) -> AsyncIterator[None]:
-    line = target.twin.line_of[target.name]
-    line.unplug()
-    with line.keeping_its_port():
-        yield
-    await line.plug_in()
-
-
-@fault(Aim.CHANNELS)
-async def power_off(target: Target) -> AsyncIterator[None]:
-    target.core.power_cycle()
-    async with unplugged(target):
-        yield
+from chamberd_simulators.faults.kinds import OUTPUTS, SOURCES, Aim, Target, fault, temporary_entries
 
 
 @fault(Aim.CHANNELS, SOURCES)
@@ -50,25 +16,25 @@ async def trip(target: Target) -> AsyncIterator[None]:
 
 @fault(Aim.CHANNELS, (Role.SUPPLY,), Dimension.VOLTAGE)
 async def supply_voltage(target: Target) -> AsyncIterator[None]:
-    with _entries(target.core.forced_v, target.indices, target.value):
+    with temporary_entries(target.core.forced_v, target.indices, target.value):
         yield
 
 
 @fault(Aim.CHANNELS, (Role.SUPPLY,), Dimension.CURRENT)
 async def supply_current(target: Target) -> AsyncIterator[None]:
-    with _entries(target.core.forced_a, target.indices, target.value):
+    with temporary_entries(target.core.forced_a, target.indices, target.value):
         yield
 
 
 @fault(Aim.CHANNELS, (Role.SUPPLY,), Dimension.DURATION)
 async def inrush(target: Target) -> AsyncIterator[None]:
-    with _entries(target.core.inrush_s, target.indices, target.value, 0.0):
+    with temporary_entries(target.core.inrush_s, target.indices, target.value, 0.0):
         yield
 
 
 @contextmanager
 def _stuck(target: Target, state: bool) -> Iterator[None]:
-    with _entries(target.core.stuck, target.indices, state):
+    with temporary_entries(target.core.stuck, target.indices, state):
         target.core.switch([], False)
         yield
 
@@ -87,19 +53,19 @@ async def stuck_on(target: Target) -> AsyncIterator[None]:
 
 @fault(Aim.CHANNELS, (Role.SWITCHES,))
 async def contact_welded(target: Target) -> AsyncIterator[None]:
-    with _entries(target.core.welded, target.indices, True, False):
+    with temporary_entries(target.core.welded, target.indices, True, False):
         yield
 
 
 @fault(Aim.CHANNELS, (Role.LOAD,))
 async def load_open(target: Target) -> AsyncIterator[None]:
-    with _entries(target.core.health, target.indices, 0.0, 1.0):
+    with temporary_entries(target.core.health, target.indices, 0.0, 1.0):
         yield
 
 
 @fault(Aim.CHANNELS, (Role.LOAD,), Dimension.PERCENT, within=(0, 100))
 async def load_fades(target: Target) -> AsyncIterator[None]:
-    with _entries(target.core.health, target.indices, target.value / 100, 1.0):
+    with temporary_entries(target.core.health, target.indices, target.value / 100, 1.0):
         yield
 
 
