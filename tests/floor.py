@@ -107,7 +107,7 @@ async def outcome(bench, within_s=120):
 
 
 def reason(bench, slot):
-    return bench.daemon.runners["oven"].snapshot.state.explain(slot)
+    return bench.daemon.scan_loops["oven"].snapshot.state.explain(slot)
 
 
 def stretches(plant, flag):

@@ -16,7 +16,7 @@ from chamberd.daemon.runs.delayed_start import Booking
 from chamberd.daemon.runs.entered_results import import_results
 from chamberd.daemon.runs.start_and_resume import resume_run
 from chamberd.daemon.runs.stored_runs import Amendment, becoming
-from chamberd.daemon.scan_loop import Runner
+from chamberd.daemon.scan_loop import ScanLoop
 from chamberd.daemon.status.trend import TrendPoints
 from chamberd.daemon.stopping.trips import safe_within, trip
 from chamberd.daemon.supervisor import Supervisor
@@ -34,19 +34,23 @@ STOP_COMMIT_WAIT_S = 3.0
 class Daemon(Supervisor):
     """An action returns once it is on disk. If it raises StoreError, it has taken effect but is only buffered."""
 
-    def runner_of(self, run_id: str) -> Runner:
+    def scan_loop_of(self, run_id: str) -> ScanLoop:
         self._check_open()
-        for runner in self.runners.values():
-            if runner.snapshot and runner.snapshot.header.id == run_id and not runner.snapshot.state.status.ended:
-                return runner
+        for scan_loop in self.scan_loops.values():
+            if (
+                scan_loop.snapshot
+                and scan_loop.snapshot.header.id == run_id
+                and not scan_loop.snapshot.state.status.ended
+            ):
+                return scan_loop
         raise NotNowError("that run has ended, or is not this daemon's")
 
     async def start_run(self, chamber: str, profile: Profile, lot: Lot, actor: str, papers: Papers = NO_PAPERS) -> str:
         """The lot has been checked against the chamber."""
         await self._admit(chamber, profile, lot, papers)
-        async with self._taking(chamber) as runner:
-            runner.delayed.check_none()
-            return start_checks.start_run(self._chambers, runner, profile, lot, actor, papers)
+        async with self._taking(chamber) as scan_loop:
+            scan_loop.delayed.check_none()
+            return start_checks.start_run(self._chambers, scan_loop, profile, lot, actor, papers)
 
     async def _admit(self, chamber: str, profile: Profile, lot: Lot, papers: Papers) -> None:
         await admit(self.site, self.database, chamber, profile, lot, papers, simulated=self.simulated)
@@ -56,116 +60,118 @@ class Daemon(Supervisor):
     ) -> None:
         """At a time, or after so many seconds. All that a start checks is checked now."""
         await self._admit(chamber, profile, lot, papers)
-        async with self._taking(chamber) as runner:
-            await self._let_a_run_end(runner)
-            runner.delayed.check_none()
-            start_checks.check_start(self._chambers, runner, profile, lot)
+        async with self._taking(chamber) as scan_loop:
+            await self._let_a_run_end(scan_loop)
+            scan_loop.delayed.check_none()
+            start_checks.check_start(self._chambers, scan_loop, profile, lot)
             booking = Booking.of(profile, lot, papers, actor, when, self.clock)
-            with runner.acting(actor) as engine:
+            with scan_loop.acting(actor) as engine:
                 engine.end_manual("A delayed start keeps the chamber safe until its time.")
-                runner.delayed.book(booking)
+                scan_loop.delayed.book(booking)
 
     async def start_now(self, chamber: str, actor: str) -> str:
         """The run that is waiting for its delayed start."""
-        async with self._taking(chamber) as runner:
-            return start_checks.start_booked(self._chambers, runner, actor)
+        async with self._taking(chamber) as scan_loop:
+            return start_checks.start_booked(self._chambers, scan_loop, actor)
 
     async def cancel_start(self, chamber: str, actor: str) -> None:
         self._check_open()
-        with (runner := self._runner(chamber)).acting(actor):
-            runner.delayed.cancel()
+        with (scan_loop := self._scan_loop(chamber)).acting(actor):
+            scan_loop.delayed.cancel()
         await self.recorder.committed()
 
     async def set_manual(self, chamber: str, setting: ManualSetting, actor: str) -> None:
         """Hold a setpoint with no run. A second call changes the setting, and counts its duration from then."""
-        async with self._taking(chamber) as runner:
-            profile = manual_profile(runner.site, chamber, setting)
-            await self._let_a_run_end(runner)
-            runner.delayed.check_none()
-            if runner.unconfirmed:
-                raise NotNowError(f"the safe state is not confirmed ({'; '.join(runner.unconfirmed)}); see to it first")
-            with runner.acting(actor) as engine:
+        async with self._taking(chamber) as scan_loop:
+            profile = manual_profile(scan_loop.site, chamber, setting)
+            await self._let_a_run_end(scan_loop)
+            scan_loop.delayed.check_none()
+            if scan_loop.unconfirmed:
+                raise NotNowError(
+                    f"the safe state is not confirmed ({'; '.join(scan_loop.unconfirmed)}); see to it first"
+                )
+            with scan_loop.acting(actor) as engine:
                 engine.set_manual(profile, actor)
 
-    async def _let_a_run_end(self, runner: Runner) -> None:
+    async def _let_a_run_end(self, scan_loop: ScanLoop) -> None:
         """A run's record ends with the read-back of the safe state. What comes after is no part of it."""
-        await safe_within([runner], SAFE_WAIT_S + SHOWS_WITHIN_S)
+        await safe_within([scan_loop], SAFE_WAIT_S + SHOWS_WITHIN_S)
         self._check_open()
-        runner.engine.check_ready()
-        if runner.engine.state:
+        scan_loop.engine.check_ready()
+        if scan_loop.engine.state:
             raise NotNowError("the safe state after the last run is not confirmed yet; try again in a moment")
 
     async def end_manual(self, chamber: str, actor: str) -> None:
         """It needs no database, and a chamber that is not in manual mode stays as it is."""
-        with self._runner(chamber).acting(actor) as engine:
+        with self._scan_loop(chamber).acting(actor) as engine:
             engine.end_manual("An operator ended it.")
         await self.recorder.committed()
 
     async def lock_out(self, chamber: str, slot: str, actor: str, reason: str) -> None:
         """The slot takes no new unit. One that is in a run there goes on."""
         self._check_open()
-        with (runner := self._runner(chamber)).acting(actor):
-            runner.lock_outs.lock(slot, reason, actor)
-            runner.delayed.note_lock_out(slot)
+        with (scan_loop := self._scan_loop(chamber)).acting(actor):
+            scan_loop.lock_outs.lock(slot, reason, actor)
+            scan_loop.delayed.note_lock_out(slot)
         await self.recorder.committed()
 
     async def release(self, chamber: str, slot: str, actor: str, note: str | None = None) -> None:
         self._check_open()
-        with (runner := self._runner(chamber)).acting(actor):
-            runner.lock_outs.release(slot, note)
+        with (scan_loop := self._scan_loop(chamber)).acting(actor):
+            scan_loop.lock_outs.release(slot, note)
         await self.recorder.committed()
 
     async def trend(self, chamber: str, hours: float) -> TrendPoints:
-        return self._runner(chamber).trend.points(self.clock.now(), hours)
+        return self._scan_loop(chamber).trend.points(self.clock.now(), hours)
 
     async def load_unit(self, run_id: str, actor: str, slot: str, serial: str, *, repaired: bool = False) -> None:
         """Into a rolling run. `slot` is one of the chamber's, and `serial` has been checked as a name."""
-        run, papers = self.runner_of(run_id).snapshot, Papers(repaired=(serial,) * repaired)
+        run, papers = self.scan_loop_of(run_id).snapshot, Papers(repaired=(serial,) * repaired)
         assert run is not None
         await self._admit(run.header.chamber, run.header.profile, {slot: serial}, papers)
-        runner = self.runner_of(run_id)
+        scan_loop = self.scan_loop_of(run_id)
         self._check_recording()
-        runner.lock_outs.check([slot])
-        start_checks.check_unused([serial], self.runners.values())
-        rolling_units.put_in(runner, actor, slot, serial, papers)
-        if twin := self._chambers.twins.get(runner.name):
-            twin.put_in(runner.name, slot)
+        scan_loop.lock_outs.check([slot])
+        start_checks.check_unused([serial], self.scan_loops.values())
+        rolling_units.put_in(scan_loop, actor, slot, serial, papers)
+        if twin := self._chambers.twins.get(scan_loop.name):
+            twin.put_in(scan_loop.name, slot)
         await self.recorder.committed()
 
     async def finish(self, run_id: str, actor: str) -> None:
         """A rolling run takes no more units, and completes when the last is done."""
-        rolling_units.finish(self.runner_of(run_id), actor)
+        rolling_units.finish(self.scan_loop_of(run_id), actor)
         await self.recorder.committed()
 
     async def hold(self, run_id: str, actor: str, *, cool: bool = False) -> None:
-        with self.runner_of(run_id).acting(actor) as engine:
+        with self.scan_loop_of(run_id).acting(actor) as engine:
             engine.hold(cool=cool)
         await self.recorder.committed()
 
     async def resume(self, run_id: str, actor: str) -> None:
         async with self._changing:
-            runner = self.runner_of(run_id)
-            resume_run(runner, runner.site, self.clock, actor)
+            scan_loop = self.scan_loop_of(run_id)
+            resume_run(scan_loop, scan_loop.site, self.clock, actor)
         await self.recorder.committed()
 
     async def abort(self, run_id: str, actor: str, reason: str | None = None) -> None:
         reason = reason or "Aborted by an operator."
-        if not any(runner.header and runner.header.id == run_id for runner in self.runners.values()):
+        if not any(scan_loop.header and scan_loop.header.id == run_id for scan_loop in self.scan_loops.values()):
             return await self._amend(run_id, actor, becoming(Status.ABORTED, reason))
-        runner = self.runner_of(run_id)
-        with runner.acting(actor) as engine:
+        scan_loop = self.scan_loop_of(run_id)
+        with scan_loop.acting(actor) as engine:
             engine.abort(reason)
-        await runner.safe()
+        await scan_loop.safe()
         return await self.recorder.committed()
 
     async def answer(self, run_id: str, actor: str, note: str | None = None) -> None:
-        with self.runner_of(run_id).acting(actor) as engine:
+        with self.scan_loop_of(run_id).acting(actor) as engine:
             engine.under_way().sequence.answer(note)
         await self.recorder.committed()
 
     async def enter_readings(self, run_id: str, actor: str, entries: Mapping[int, Mapping[str, float]]) -> None:
         """Units are given by their position in the chamber."""
-        with self.runner_of(run_id).acting(actor) as engine:
+        with self.scan_loop_of(run_id).acting(actor) as engine:
             engine.under_way().sequence.take_entries(entries)
         await self.recorder.committed()
 
@@ -173,22 +179,22 @@ class Daemon(Supervisor):
         self, run_id: str, actor: str, slot: str, note: str | None = None, serial: str | None = None
     ) -> None:
         """With `serial`, only if that is the unit in the slot."""
-        runner = self.runner_of(run_id)
-        held = dict(runner.header.units.values()).get(slot) if runner.header else None
+        scan_loop = self.scan_loop_of(run_id)
+        held = dict(scan_loop.header.units.values()).get(slot) if scan_loop.header else None
         if held and serial and held.casefold() != serial.casefold():
             raise NotNowError(f"{slot} holds {held!r}, and not {serial!r}")
-        if runner.header and runner.header.profile.rolling:
-            rolling_units.take_out(runner, actor, slot, note)
-            if twin := self._chambers.twins.get(runner.name):
-                twin.take_out(runner.name, slot)
+        if scan_loop.header and scan_loop.header.profile.rolling:
+            rolling_units.take_out(scan_loop, actor, slot, note)
+            if twin := self._chambers.twins.get(scan_loop.name):
+                twin.take_out(scan_loop.name, slot)
         else:
-            with runner.acting(actor) as engine:
+            with scan_loop.acting(actor) as engine:
                 engine.take_out(slot, note)
         await self.recorder.committed()
 
     async def skip_step(self, run_id: str, actor: str, number: int) -> None:
         """`number` counts from 1, and must be that of the present step, so that a second request skips no other."""
-        with self.runner_of(run_id).acting(actor) as engine:
+        with self.scan_loop_of(run_id).acting(actor) as engine:
             engine.skip_step(number)
         await self.recorder.committed()
 
@@ -205,11 +211,11 @@ class Daemon(Supervisor):
         self._check_open()
         async with self._changing:  # each must see what the one before has written
             await self.recorder.committed()
-            latest = (runner.snapshot for runner in self.runners.values())
+            latest = (scan_loop.snapshot for scan_loop in self.scan_loops.values())
             saved = next((run for run in latest if run and run.header.id == run_id), None)
             saved = saved or await self.loop.run_in_executor(None, queries.find_snapshot, self.database, run_id)
-            if saved and saved.header.chamber in self.runners and self._may_change(saved):
-                self.runners[saved.header.chamber].amend(saved, actor, change)
+            if saved and saved.header.chamber in self.scan_loops and self._may_change(saved):
+                self.scan_loops[saved.header.chamber].amend(saved, actor, change)
             elif saved and saved.header.chamber not in self.site.chambers and self._may_change(saved):
                 self._amend_stranded(saved, actor, change)
             else:
@@ -225,22 +231,22 @@ class Daemon(Supervisor):
         await self._amend(saved.header.id, actor, partial(import_results, when, results))
 
     async def stop_to_safe(self, chamber: str, actor: str) -> None:
-        """It returns within seconds, whatever the instruments do. The runner's `unconfirmed` then tells the rest."""
-        trip(self.runners[chamber], actor)
+        """It returns within seconds, whatever the instruments do. The scan loop's `unconfirmed` then tells the rest."""
+        trip(self.scan_loops[chamber], actor)
         committed_by_s = self.loop.time() + STOP_COMMIT_WAIT_S
-        await safe_within([self.runners[chamber]], SAFE_WAIT_S)
+        await safe_within([self.scan_loops[chamber]], SAFE_WAIT_S)
         await self.recorder.committed(committed_by_s - self.loop.time())
 
     async def clear(self, chamber: str, actor: str) -> None:
         self._check_open()
-        with self.runners[chamber].acting(actor) as engine:
+        with self.scan_loops[chamber].acting(actor) as engine:
             engine.clear()
         await self.recorder.committed()
 
     async def acknowledge(self, alarm_id: str, actor: str) -> None:
-        for runner in self.runners.values():
-            if any(alarm.id == alarm_id for alarm in runner.engine.alarms.open.values()):
-                with runner.acting(actor) as engine:
+        for scan_loop in self.scan_loops.values():
+            if any(alarm.id == alarm_id for alarm in scan_loop.engine.alarms.open.values()):
+                with scan_loop.acting(actor) as engine:
                     engine.alarms.acknowledge(alarm_id)
                 return await self.recorder.committed()
         raise NotNowError("that alarm is not open")

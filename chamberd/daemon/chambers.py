@@ -1,4 +1,4 @@
-"""A daemon's chambers: each with its runner and its scan loop. A reload adds, replaces and removes idle ones."""
+"""A daemon's chambers: each with its scan loop. A reload adds, replaces and removes idle ones."""
 
 import asyncio
 from collections.abc import Callable, Collection, Coroutine, Iterable, Mapping
@@ -13,13 +13,13 @@ from chamberd.daemon import systemd
 from chamberd.daemon.clock import Clock
 from chamberd.daemon.instruments.commands import LOOK_AGAIN_S
 from chamberd.daemon.instruments.rig import releasable
-from chamberd.daemon.instruments.site_instruments import Hardware
+from chamberd.daemon.instruments.site_instruments import SiteInstruments
 from chamberd.daemon.instruments.standby import STARTED, STOPPED
 from chamberd.daemon.record.recorder import Recorder
 from chamberd.daemon.reload.site_changes import Changes, in_force, plan_changes
 from chamberd.daemon.runs import delayed_start, lock_outs
 from chamberd.daemon.runs.start_and_resume import recover_run
-from chamberd.daemon.scan_loop import Runner
+from chamberd.daemon.scan_loop import ScanLoop
 from chamberd.daemon.simulation import Twin, twin_type
 from chamberd.daemon.status.trend import Trend
 from chamberd.daemon.stopping.trips import safe_within
@@ -43,7 +43,7 @@ Spawn = Callable[[Coroutine[Any, Any, None]], "asyncio.Task[None]"]
 
 @dataclass(frozen=True)
 class Memory:
-    """What a chamber takes over from the daemon, or the runner, that had it before."""
+    """What a chamber takes over from the daemon, or the scan loop, that had it before."""
 
     run: Snapshot | None = None
     alarms: tuple[Alarm, ...] = ()
@@ -54,10 +54,10 @@ class Memory:
     trend: Trend | None = None
 
     @classmethod
-    def of(cls, runner: Runner) -> "Memory":
-        alarms = tuple(runner.engine.alarms.open.values())
-        was_started = bool(runner.standby and runner.standby.due)
-        return cls(runner.snapshot, alarms, was_started, (), runner.lock_outs.by_slot, runner.trend)
+    def of(cls, scan_loop: ScanLoop) -> "Memory":
+        alarms = tuple(scan_loop.engine.alarms.open.values())
+        was_started = bool(scan_loop.standby and scan_loop.standby.due)
+        return cls(scan_loop.snapshot, alarms, was_started, (), scan_loop.lock_outs.by_slot, scan_loop.trend)
 
     def latest(self, *kinds: str) -> str | None:
         return next((event.kind for event in reversed(self.events) if event.kind in kinds), None)
@@ -71,58 +71,58 @@ class Chambers:
         twin: tuple[Twin, Mapping[str, Address]] | None,
         recorder: Recorder,
         spawn: Spawn,
-        after_scan: Callable[[Runner], None],
+        after_scan: Callable[[ScanLoop], None],
         *,
         attended: bool,
     ) -> None:
         names = list(names)
         self.site = self._wanted = site
-        """As it is in force. Like `runners`, it is replaced and never changed, because other threads read it."""
+        """As it is in force. Like `scan_loops`, it is replaced and never changed, because other threads read it."""
         self.simulated, self.clock = twin is not None, twin[0].clock if twin else Clock()
         self.twins: dict[str, Twin] = dict.fromkeys(names, twin[0]) if twin else {}
-        self.hardware = Hardware(site, names, twin[1] if twin else None)
+        self.hardware = SiteInstruments(site, names, twin[1] if twin else None)
         self._recorder, self._spawn, self._attended = recorder, spawn, attended
         self._tell_scanned = after_scan
         self._listeners: list[Callable[[EventRecord], None]] = []
-        self.runners: Mapping[str, Runner] = {name: self._new_runner(name, site) for name in names}
+        self.scan_loops: Mapping[str, ScanLoop] = {name: self._new_scan_loop(name, site) for name in names}
         self.waiting: Mapping[str, str] = {}
         """The chambers that the latest reload has not reached yet, each with the reason."""
         self._loops: dict[str, asyncio.Task[None]] = {}
         self._scanned: set[str] = set()
         self._later_twins: list[Twin] = []
 
-    def _new_runner(self, name: str, site: Site) -> Runner:
+    def _new_scan_loop(self, name: str, site: Site) -> ScanLoop:
         end_on_trip = not self._attended
-        runner = Runner(
+        scan_loop = ScanLoop(
             name, site, self.hardware, self.clock, self._recorder, simulated=self.simulated, end_on_trip=end_on_trip
         )
-        runner.listeners += self._listeners
-        return runner
+        scan_loop.listeners += self._listeners
+        return scan_loop
 
     def listen(self, listener: Callable[[EventRecord], None]) -> None:
         """To the events of every chamber, also of those that a reload brings."""
         self._listeners.append(listener)
-        for runner in self.runners.values():
-            runner.listeners.append(listener)
+        for scan_loop in self.scan_loops.values():
+            scan_loop.listeners.append(listener)
 
-    async def begin(self, runners: Collection[Runner]) -> None:
+    async def begin(self, scan_loops: Collection[ScanLoop]) -> None:
         """Make them safe, and start their interlocks."""
-        for runner in runners:
-            runner.go_safe()
-        await safe_within(runners, SAFE_WAIT_S)
-        await asyncio.gather(*(runner.scan() for runner in runners))
-        for runner, phase in zip(runners, _phases(runners), strict=True):
-            runner.after_scan = partial(self._after_scan, runner)
-            self._loops[runner.name] = self._spawn(runner.scan_forever(phase))
+        for scan_loop in scan_loops:
+            scan_loop.go_safe()
+        await safe_within(scan_loops, SAFE_WAIT_S)
+        await asyncio.gather(*(scan_loop.scan() for scan_loop in scan_loops))
+        for scan_loop, phase in zip(scan_loops, _phases(scan_loops), strict=True):
+            scan_loop.after_scan = partial(self._after_scan, scan_loop)
+            self._loops[scan_loop.name] = self._spawn(scan_loop.scan_forever(phase))
 
     async def first_readings(self) -> None:
         """A run that began before them would begin with an alarm."""
         while any(port.is_new for port in self.hardware.instruments.values()):
             await asyncio.sleep(LOOK_AGAIN_S)
 
-    def _after_scan(self, runner: Runner) -> None:
-        self._tell_scanned(runner)
-        self._feed_watchdog(runner.name)
+    def _after_scan(self, scan_loop: ScanLoop) -> None:
+        self._tell_scanned(scan_loop)
+        self._feed_watchdog(scan_loop.name)
 
     def _feed_watchdog(self, chamber: str) -> None:
         """Only when every chamber has scanned since the last time, so that one stuck loop is noticed."""
@@ -148,31 +148,31 @@ class Chambers:
             for name in dict.fromkeys([*runs, *(alarm.chamber for alarm in alarms), *events])
         }
 
-    def remember(self, runner: Runner, memory: Memory) -> float | None:
+    def remember(self, scan_loop: ScanLoop, memory: Memory) -> float | None:
         """If its run was cut off, that is loaded as interrupted, and the outage so far is returned."""
-        if runner.standby and (memory.was_started or memory.latest(STARTED, STOPPED) == STARTED):
-            runner.standby.take_over()
-        with runner.acting(None) as engine:
+        if scan_loop.standby and (memory.was_started or memory.latest(STARTED, STOPPED) == STARTED):
+            scan_loop.standby.take_over()
+        with scan_loop.acting(None) as engine:
             engine.alarms.restore(memory.alarms)
-            runner.lock_outs.by_slot, runner.trend = memory.locked_out, memory.trend or runner.trend
-            runner.delayed.restore(memory.events, self.clock, by_itself=self._attended)
+            scan_loop.lock_outs.by_slot, scan_loop.trend = memory.locked_out, memory.trend or scan_loop.trend
+            scan_loop.delayed.restore(memory.events, self.clock, by_itself=self._attended)
             if memory.latest(manual.STARTED, manual.ENDED) == manual.STARTED:
                 engine.log.add(manual.ENDED, "Manual mode ended. The daemon stopped without warning.")
         if (saved := memory.run) is None:
             return None
-        if (twin := self.twins.get(runner.name)) and not saved.state.status.ended:
-            twin.take_up(runner.name, saved.header.profile, dict(saved.header.units.values()))
-        return recover_run(runner, saved, self.clock)
+        if (twin := self.twins.get(scan_loop.name)) and not saved.state.status.ended:
+            twin.take_up(scan_loop.name, saved.header.profile, dict(saved.header.units.values()))
+        return recover_run(scan_loop, saved, self.clock)
 
     def plan(self, wanted: Site | None = None) -> Changes:
-        versions = {name: runner.site for name, runner in self.runners.items()}
-        busy = [name for name, runner in self.runners.items() if runner.busy]
+        versions = {name: scan_loop.site for name, scan_loop in self.scan_loops.items()}
+        busy = [name for name, scan_loop in self.scan_loops.items() if scan_loop.busy]
         return plan_changes(versions, wanted or self._wanted, busy)
 
-    async def apply(self, wanted: Site | None = None) -> tuple[Changes, list[Runner]]:
+    async def apply(self, wanted: Site | None = None) -> tuple[Changes, list[ScanLoop]]:
         """Without `wanted`, what is left of the latest reload. No run may start or resume meanwhile.
 
-        Whatever can be refused is refused before anything has changed. Returns the runners that have gone, too.
+        Whatever can be refused is refused before anything has changed. Returns the scan_loops that have gone, too.
         """
         wanted, changes = wanted or self._wanted, self.plan(wanted)
         coming = changes.added + changes.changed
@@ -181,31 +181,31 @@ class Chambers:
         await self._recorder.committed()
         memories = await asyncio.to_thread(self.read_memories) if changes.added else {}
         addresses = await self._simulate(wanted, coming) if coming and self.simulated else None
-        leaving = [self.runners[name] for name in changes.changed + changes.removed]
+        leaving = [self.scan_loops[name] for name in changes.changed + changes.removed]
         await self._let_go(leaving, wanted, coming)
-        # From here to the change of runners nothing is awaited, so that no stop falls between the old and the new.
-        memories |= {runner.name: Memory.of(runner) for runner in leaving}
-        staying = {name: runner for name, runner in self.runners.items() if runner not in leaving}
+        # From here to the change of loops nothing is awaited, so that no stop falls between the old and the new.
+        memories |= {scan_loop.name: Memory.of(scan_loop) for scan_loop in leaving}
+        staying = {name: scan_loop for name, scan_loop in self.scan_loops.items() if scan_loop not in leaving}
         try:
             self.hardware.add(wanted, coming, addresses)
-            new = {name: self._new_runner(name, wanted) for name in coming}
+            new = {name: self._new_scan_loop(name, wanted) for name in coming}
         except Exception:  # a driver's constructor can raise anything, and a chamber that nothing scans must not stay
-            self.runners = staying
+            self.scan_loops = staying
             raise
-        for runner in (runner for name, runner in staying.items() if name not in changes.waiting):
-            runner.site = wanted
-        for name, runner in new.items():
-            self.remember(runner, memories.get(name, Memory()))
+        for scan_loop in (scan_loop for name, scan_loop in staying.items() if name not in changes.waiting):
+            scan_loop.site = wanted
+        for name, scan_loop in new.items():
+            self.remember(scan_loop, memories.get(name, Memory()))
         everyone = staying | new
-        self.runners = {name: everyone[name] for name in (*wanted.chambers, *staying) if name in everyone}
-        self.site = in_force({name: runner.site for name, runner in self.runners.items()}, wanted)
+        self.scan_loops = {name: everyone[name] for name in (*wanted.chambers, *staying) if name in everyone}
+        self.site = in_force({name: scan_loop.site for name, scan_loop in self.scan_loops.items()}, wanted)
         self._wanted, self.waiting = wanted, changes.waiting
         await self.begin(new.values())
         await self.first_readings()
         with suppress(StoreError):  # it is an alarm
             await self._recorder.committed()
-        for runner in leaving:
-            runner.retire()
+        for scan_loop in leaving:
+            scan_loop.retire()
         return changes, leaving
 
     async def _simulate(self, site: Site, chambers: list[str]) -> Mapping[str, Address]:
@@ -216,30 +216,34 @@ class Chambers:
         self.twins |= dict.fromkeys(chambers, twin)
         return addresses
 
-    async def _let_go(self, leaving: list[Runner], wanted: Site, coming: list[str]) -> None:
+    async def _let_go(self, leaving: list[ScanLoop], wanted: Site, coming: list[str]) -> None:
         """An instrument that stays as it is goes on without a break."""
         await safe_within(leaving, SAFE_WAIT_S)
-        for runner in leaving:
-            self._loops.pop(runner.name).cancel()
-            self._scanned.discard(runner.name)
-        kept = {port for each in self.runners.values() if each not in leaving for port in each.rig.instruments.values()}
+        for scan_loop in leaving:
+            self._loops.pop(scan_loop.name).cancel()
+            self._scanned.discard(scan_loop.name)
+        kept = {
+            port for each in self.scan_loops.values() if each not in leaving for port in each.rig.instruments.values()
+        }
         needed = {name for chamber in coming for name in wanted.chambers[chamber].instruments if not self.simulated}
-        for runner in leaving:
-            old, new = runner.site.table["instruments"], wanted.table["instruments"]
-            kept |= {port for name, port in runner.rig.instruments.items() if name in needed and old[name] == new[name]}
-        await self.hardware.drop(but=kept, releasing=releasable([runner.rig for runner in leaving]))
+        for scan_loop in leaving:
+            old, new = scan_loop.site.table["instruments"], wanted.table["instruments"]
+            kept |= {
+                port for name, port in scan_loop.rig.instruments.items() if name in needed and old[name] == new[name]
+            }
+        await self.hardware.drop(but=kept, releasing=releasable([scan_loop.rig for scan_loop in leaving]))
 
     async def close(self, *, release: bool) -> None:
-        await self.hardware.close(releasable([runner.rig for runner in self.runners.values() if release]))
+        await self.hardware.close(releasable([scan_loop.rig for scan_loop in self.scan_loops.values() if release]))
         for twin in self._later_twins:
             await twin.stop()
 
 
-def _phases(runners: Iterable[Runner]) -> list[float]:
+def _phases(scan_loops: Iterable[ScanLoop]) -> list[float]:
     """Scans are spread over their period. Chambers that share an instrument scan together, so that it is read once."""
     first_user: dict[str, int] = {}
     groups: list[int] = []
-    for index, runner in enumerate(runners):
-        groups.append(min(first_user.get(name, index) for name in runner.rig.instruments))
-        first_user |= dict.fromkeys(runner.rig.instruments, groups[-1])
+    for index, scan_loop in enumerate(scan_loops):
+        groups.append(min(first_user.get(name, index) for name in scan_loop.rig.instruments))
+        first_user |= dict.fromkeys(scan_loop.rig.instruments, groups[-1])
     return [group // SCANNED_TOGETHER * SCANNED_TOGETHER / len(groups) for group in groups]

@@ -13,16 +13,16 @@ from chamberd.config.quantities import format_duration
 from chamberd.config.site import Site
 from chamberd.daemon.clock import Clock
 from chamberd.daemon.instruments.rig import Rig
-from chamberd.daemon.instruments.site_instruments import Hardware
+from chamberd.daemon.instruments.site_instruments import SiteInstruments
 from chamberd.daemon.instruments.standby import Standby
-from chamberd.daemon.record.log_entries import Origin, Scribe
+from chamberd.daemon.record.log_entries import LogEntries, Origin
 from chamberd.daemon.record.recorder import Recorder
 from chamberd.daemon.record.samples import Sampler
 from chamberd.daemon.runs.delayed_start import DelayedStart
 from chamberd.daemon.runs.functional_tests import Tester
 from chamberd.daemon.runs.lock_outs import LockOuts
 from chamberd.daemon.runs.stored_runs import Amendment, amend_stored, with_amended, with_finishes
-from chamberd.daemon.status import View
+from chamberd.daemon.status import ChamberView
 from chamberd.daemon.status.manual_mode import manual_status
 from chamberd.daemon.status.trend import Trend
 from chamberd.engine.chamber import Engine
@@ -41,12 +41,12 @@ from chamberd.store.snapshot import RunHeader, Snapshot
 log = logging.getLogger(__name__)
 
 
-class Runner:
+class ScanLoop:
     def __init__(
         self,
         name: str,
         site: Site,
-        hardware: Hardware,
+        hardware: SiteInstruments,
         clock: Clock,
         recorder: Recorder,
         *,
@@ -58,8 +58,8 @@ class Runner:
         """The version of the site file that this chamber follows."""
         self.wiring = Wiring(site.chambers[name])
         self.rig = Rig(self.wiring, hardware)
-        self._scribe = Scribe()
-        self.engine = Engine(self.wiring, self.rig.describe(), f"a{self._scribe.token}", end_on_trip=end_on_trip)
+        self._log_entries = LogEntries()
+        self.engine = Engine(self.wiring, self.rig.describe(), f"a{self._log_entries.token}", end_on_trip=end_on_trip)
         chamber, port = self.wiring.chamber, self.rig.controller
         self.standby = port and Standby(
             port, chamber.safe_temperature_c, chamber.interlocks.follow_time_s, self.engine.log
@@ -86,7 +86,7 @@ class Runner:
         self._identities: dict[str, str | None] = {}
         self._ticket = 0
         self._departures: list[Departure] = []
-        self._untold: deque[tuple[int, View, list[EventRecord]]] = deque()
+        self._untold: deque[tuple[int, ChamberView, list[EventRecord]]] = deque()
         self.engine.log.now = clock.now()
         self.view = self._view()
         recorder.on_commit.append(self._tell)
@@ -256,7 +256,7 @@ class Runner:
         if state and header:
             self.header = header = with_finishes(header, state, engine.log.now.utc_s)
             origin = Origin.of_run(header, state.elapsed_s, actor)
-        records, observations = self._scribe.transcribe(engine.log, origin)
+        records, observations = self._log_entries.transcribe(engine.log, origin)
         alarms = [
             AlarmRecord.of_alarm(a, self.name, self.simulated, origin.run_id) for a in engine.alarms.drain_changed()
         ]
@@ -283,7 +283,7 @@ class Runner:
                 engine.amend(partial(self._amend_under_way, change))
             return
         saved = self.snapshot if latest and self.snapshot else saved
-        saved, records = amend_stored(saved, change, actor, self._clock.now(), self._scribe, self._recorder)
+        saved, records = amend_stored(saved, change, actor, self._clock.now(), self._log_entries, self._recorder)
         if latest:
             self.snapshot, self.header = saved, saved.header
             self.engine.state = self.engine.state and saved.state.copy()
@@ -306,10 +306,10 @@ class Runner:
         if dropped := recorder.dropped_events.pop(self.name, 0):
             self.engine.log.add("record_gap", f"{dropped} events were lost while the database failed.", events=dropped)
 
-    def _view(self) -> View:
+    def _view(self) -> ChamberView:
         engine, sensed = self.engine, self.engine.sensed
         run_id = self.header.id if engine.state and self.header else None
-        return View(
+        return ChamberView(
             name=self.name,
             simulated=self.simulated,
             wiring=self.wiring,

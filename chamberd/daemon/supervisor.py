@@ -12,14 +12,14 @@ from chamberd.config.site.address import Address
 from chamberd.daemon import systemd
 from chamberd.daemon.chambers import SAFE_WAIT_S, Chambers, Memory
 from chamberd.daemon.lock import SiteLock
-from chamberd.daemon.record.log_entries import Origin, Scribe
+from chamberd.daemon.record.log_entries import LogEntries, Origin
 from chamberd.daemon.record.recorder import FLUSH_S, RETRY_S, Recorder
 from chamberd.daemon.reload.site_changes import without_what_needs_a_restart
 from chamberd.daemon.runs.fallout_watch import FalloutWatch
 from chamberd.daemon.runs.start_and_resume import resume_run
 from chamberd.daemon.runs.start_checks import start_on_time
 from chamberd.daemon.runs.stored_runs import Amendment, amend_stored, becoming, describe_stranded
-from chamberd.daemon.scan_loop import Runner
+from chamberd.daemon.scan_loop import ScanLoop
 from chamberd.daemon.simulation import Twin
 from chamberd.daemon.stopping.trips import StopListener, renew_safe_state, safe_within
 from chamberd.engine.events import EventLog, NotNowError
@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 
 
 class Supervisor:
-    """Lives on one event loop. Other threads may read `runners[...].view`, and nothing else."""
+    """Lives on one event loop. Other threads may read `scan_loops[...].view`, and nothing else."""
 
     def __init__(
         self,
@@ -60,9 +60,9 @@ class Supervisor:
         self.recovered = False
         self.broken: asyncio.Future[BaseException] = self.loop.create_future()
         """Gets the error that has ended one of the daemon's own tasks. Its host must then stop it."""
-        self._stops = None if self.simulated else StopListener(lambda: self.runners, self.recorder, lock)
+        self._stops = None if self.simulated else StopListener(lambda: self.scan_loops, self.recorder, lock)
         self._stopping = False
-        self._scribe = Scribe()
+        self._log_entries = LogEntries()
         self._changing = asyncio.Lock()
         """Held by a reload, by whatever makes an idle chamber busy, and by each addition to a stored run."""
         self._tasks: set[asyncio.Task[None]] = set()
@@ -76,8 +76,8 @@ class Supervisor:
         return self._chambers.site
 
     @property
-    def runners(self) -> Mapping[str, Runner]:
-        return self._chambers.runners
+    def scan_loops(self) -> Mapping[str, ScanLoop]:
+        return self._chambers.scan_loops
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":
         self._tasks.add(task := asyncio.create_task(work))
@@ -91,10 +91,10 @@ class Supervisor:
 
     async def start(self) -> None:
         """Make every chamber safe and start its interlocks. Only then turn to the database."""
-        await self._chambers.begin(self.runners.values())
+        await self._chambers.begin(self.scan_loops.values())
         if self._stops:
             self._spawn(self._stops.listen())
-        fallout = FalloutWatch(self.database, lambda: self.runners)
+        fallout = FalloutWatch(self.database, lambda: self.scan_loops)
         self.listen(fallout.hear)
         self._spawn(fallout.run())
         tried = asyncio.Event()
@@ -120,13 +120,13 @@ class Supervisor:
         await self.recorder.run()
 
     def _recover(self, memories: Mapping[str, Memory]) -> None:
-        for name, runner in self.runners.items():
+        for name, scan_loop in self.scan_loops.items():
             memory = memories.get(name, Memory())
-            outage_s = self._chambers.remember(runner, memory)
+            outage_s = self._chambers.remember(scan_loop, memory)
             unattended = memory.run and not memory.run.state.needs_person and self._attended and not self._stopping
             if unattended and outage_s is not None and outage_s <= self.site.resume_within_s:
                 try:
-                    resume_run(runner, runner.site, self.clock, None)
+                    resume_run(scan_loop, scan_loop.site, self.clock, None)
                 except NotNowError as error:
                     log.warning("%s: the interrupted run waits for an operator: %s", name, error)
         for run in (memory.run for name, memory in memories.items() if name not in self.site.chambers):
@@ -138,7 +138,7 @@ class Supervisor:
 
     def _amend_stranded(self, saved: Snapshot, actor: str | None, change: Amendment) -> None:
         """The run's chamber has been renamed or removed."""
-        amend_stored(saved, change, actor, self.clock.now(), self._scribe, self.recorder)
+        amend_stored(saved, change, actor, self.clock.now(), self._log_entries, self.recorder)
 
     async def reload(self, site: Site, actor: str) -> dict[str, list[str]]:
         """Apply an edited site file to the idle chambers, and to each of the others once it is idle."""
@@ -187,42 +187,42 @@ class Supervisor:
             raise NotNowError(f"nothing can be recorded ({fault})")
 
     @asynccontextmanager
-    async def _taking(self, chamber: str) -> AsyncIterator[Runner]:
+    async def _taking(self, chamber: str) -> AsyncIterator[ScanLoop]:
         """For an action that makes an idle chamber busy. A reload that waits for the chamber comes first."""
         async with self._changing:
-            if chamber in self._chambers.waiting and chamber in self.runners:
-                await safe_within([self.runners[chamber]], SAFE_WAIT_S)
+            if chamber in self._chambers.waiting and chamber in self.scan_loops:
+                await safe_within([self.scan_loops[chamber]], SAFE_WAIT_S)
                 await self._apply_what_waits()
             self._check_open()
             self._check_recording()
-            yield self._runner(chamber)
+            yield self._scan_loop(chamber)
         await self.recorder.committed()
 
-    def _runner(self, chamber: str) -> Runner:
-        if chamber not in self.runners:
+    def _scan_loop(self, chamber: str) -> ScanLoop:
+        if chamber not in self.scan_loops:
             raise NotNowError("the site file has just been reloaded, and the chamber has changed or gone")
-        return self.runners[chamber]
+        return self.scan_loops[chamber]
 
-    def _is_due(self, runner: Runner) -> bool:
-        grace_s, fault = runner.site.resume_within_s, self.recorder.fault
-        return not self._stopping and runner.delayed.is_due(runner.engine, grace_s, fault)
+    def _is_due(self, scan_loop: ScanLoop) -> bool:
+        grace_s, fault = scan_loop.site.resume_within_s, self.recorder.fault
+        return not self._stopping and scan_loop.delayed.is_due(scan_loop.engine, grace_s, fault)
 
-    def _start_if_due(self, runner: Runner) -> None:
+    def _start_if_due(self, scan_loop: ScanLoop) -> None:
         """After each scan."""
-        if self._is_due(runner):
-            self._spawn(self._start_on_time(runner))
+        if self._is_due(scan_loop):
+            self._spawn(self._start_on_time(scan_loop))
 
-    async def _start_on_time(self, runner: Runner) -> None:
+    async def _start_on_time(self, scan_loop: ScanLoop) -> None:
         async with self._changing:
-            if self._is_due(runner):
-                start_on_time(self._chambers, runner)
+            if self._is_due(scan_loop):
+                start_on_time(self._chambers, scan_loop)
 
     async def audit(self, kind: str, message: str, actor: str | None, **data: object) -> None:
         """Record something that concerns the whole site, such as a log-in. Its `chamber` is empty."""
         events = EventLog()
         events.now = self.clock.now()
         events.add(kind, message, **data)
-        records, _ = self._scribe.transcribe(events, Origin("", self.simulated, None, None, actor))
+        records, _ = self._log_entries.transcribe(events, Origin("", self.simulated, None, None, actor))
         self.recorder.add(None, None, records, [])
         await self.recorder.committed()
 
@@ -234,15 +234,15 @@ class Supervisor:
         """The safe state first, then the record. Runs are left interrupted."""
         self.take_no_more()
         systemd.notify("STOPPING=1")
-        for runner in self.runners.values():
+        for scan_loop in self.scan_loops.values():
             try:
-                with runner.acting(None) as engine:
+                with scan_loop.acting(None) as engine:
                     engine.interrupt(reason)
             except Exception:  # a bug in one chamber's run must not keep any chamber from the safe state
-                log.exception("%s: the run cannot be interrupted", runner.name)
-            renew_safe_state(runner)
+                log.exception("%s: the run cannot be interrupted", scan_loop.name)
+            renew_safe_state(scan_loop)
         async with self._changing:  # a reload that is under way has made its new chambers safe, too
-            await asyncio.gather(*(runner.leave() for runner in self.runners.values()))
+            await asyncio.gather(*(scan_loop.leave() for scan_loop in self.scan_loops.values()))
         if self.recovered:
             with suppress(StoreError):  # the recorder has logged it
                 await self.recorder.committed()
@@ -252,13 +252,15 @@ class Supervisor:
 
     async def close(self, *, release: bool = False) -> None:
         """Let go of everything, and change no output. Without `stop` first, this is what a crash does."""
-        tasks = [*self._tasks] + [runner.going_safe for runner in self.runners.values() if runner.going_safe]
+        tasks = [*self._tasks] + [
+            scan_loop.going_safe for scan_loop in self.scan_loops.values() if scan_loop.going_safe
+        ]
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
         if self._stops:
             await self._stops.close()
-        for runner in self.runners.values():
-            runner.tester.close()
+        for scan_loop in self.scan_loops.values():
+            scan_loop.tester.close()
         await self._chambers.close(release=release)
         await self.recorder.close()

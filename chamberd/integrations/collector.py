@@ -11,7 +11,7 @@ from prometheus_client.registry import Collector
 
 from chamberd import __version__
 from chamberd.daemon.actions import Daemon
-from chamberd.daemon.scan_loop import Runner
+from chamberd.daemon.scan_loop import ScanLoop
 from chamberd.daemon.status import RunStatus
 from chamberd.engine.outcomes import Status
 from chamberd.engine.protect.rules import SEVERITIES
@@ -59,13 +59,13 @@ def _site(daemon: Daemon) -> Iterator[Sample]:
     for name, instrument in daemon.hardware.instruments.items():
         yield "link_up", {"instrument": name}, instrument.fault is None
         yield "link_errors_total", {"instrument": name}, instrument.errors
-    for chamber, runner in daemon.runners.items():
-        for name, labels, value in _chamber(runner):
+    for chamber, scan_loop in daemon.scan_loops.items():
+        for name, labels, value in _chamber(scan_loop):
             yield name, {"chamber": chamber, **labels}, value
 
 
-def _chamber(runner: Runner) -> Iterator[Sample]:
-    view = runner.view
+def _chamber(scan_loop: ScanLoop) -> Iterator[Sample]:
+    view = scan_loop.view
     status = view.status()
     yield "temperature_celsius", {}, status.temperature_c
     yield "setpoint_celsius", {}, status.setpoint_c
@@ -88,11 +88,11 @@ def _chamber(runner: Runner) -> Iterator[Sample]:
         for mechanism in run.mechanisms:
             yield "equivalent_hours", {"mechanism": mechanism["name"]}, mechanism["equivalent_hours"]
             yield "coverage_ratio", {"mechanism": mechanism["name"]}, mechanism["coverage"]
-    yield "scan_period_seconds", {}, runner.wiring.chamber.scan_s
-    yield "scan_duration_seconds", {}, runner.took_s
-    yield "scan_lateness_seconds", {}, runner.late_s
-    yield "scans_total", {}, runner.scans
-    yield "scan_overruns_total", {}, runner.missed_scans
+    yield "scan_period_seconds", {}, scan_loop.wiring.chamber.scan_s
+    yield "scan_duration_seconds", {}, scan_loop.took_s
+    yield "scan_lateness_seconds", {}, scan_loop.late_s
+    yield "scans_total", {}, scan_loop.scans
+    yield "scan_overruns_total", {}, scan_loop.missed_scans
 
 
 def _suspects(run: Snapshot) -> int:

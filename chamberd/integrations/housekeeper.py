@@ -8,7 +8,7 @@ from contextlib import suppress
 from chamberd.config.quantities import format_duration
 from chamberd.config.site import Site
 from chamberd.daemon.actions import Daemon
-from chamberd.daemon.record.log_entries import Origin, Scribe
+from chamberd.daemon.record.log_entries import LogEntries, Origin
 from chamberd.engine.events import EventLog
 from chamberd.engine.protect.rules import Condition
 from chamberd.engine.signals import Moment
@@ -53,7 +53,7 @@ class Housekeeper:
                 log.warning("old samples were not removed: %s", error)
 
     def _prune(self, database: Database, watch: Watch) -> None:
-        keep_s, scribe = self._settings.samples_s, Scribe()
+        keep_s, log_entries = self._settings.samples_s, LogEntries()
         assert keep_s is not None
         kept = f"{keep_s / 86400:g} d" if keep_s % 86400 == 0 else format_duration(keep_s)
         for run_id, chamber, simulated in retention.runs_with_old_samples(
@@ -64,7 +64,7 @@ class Housekeeper:
             events = EventLog()
             events.now = Moment(0.0, time.time())
             events.add("samples_removed", f"The samples were removed, having been kept for {kept}.")
-            (notice,), _ = scribe.transcribe(events, Origin(chamber, simulated, run_id, None, "retention"))
+            (notice,), _ = log_entries.transcribe(events, Origin(chamber, simulated, run_id, None, "retention"))
             left = True
             while left and not watch.stopping.wait(TURN_S):
                 left = retention.remove_some_samples(database, notice)
@@ -73,8 +73,8 @@ class Housekeeper:
 
 
 def _warn(daemon: Daemon, message: str | None) -> None:
-    for runner in daemon.runners.values():
+    for scan_loop in daemon.scan_loops.values():
         if message:
-            runner.warnings["disk"] = Condition("disk", "disk_low", message)
+            scan_loop.warnings["disk"] = Condition("disk", "disk_low", message)
         else:
-            runner.warnings.pop("disk", None)
+            scan_loop.warnings.pop("disk", None)

@@ -22,8 +22,9 @@ def health(request: Request) -> JSONResponse:
     now_s = daemon.loop.time()
     checks = {
         "scanning": all(
-            now_s - runner.engine.log.now.clock_s < STALLED_AFTER_SCANS * runner.wiring.chamber.scan_s + STALLED_AFTER_S
-            for runner in daemon.runners.values()
+            now_s - scan_loop.engine.log.now.clock_s
+            < STALLED_AFTER_SCANS * scan_loop.wiring.chamber.scan_s + STALLED_AFTER_S
+            for scan_loop in daemon.scan_loops.values()
         ),
         "recording": daemon.recorder.fault is None,
     }

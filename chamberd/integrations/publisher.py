@@ -68,8 +68,8 @@ class Publisher:
     async def _keep_minutes(self) -> None:
         """Also while there is no broker, since that is when a hub misses the statuses."""
         while True:
-            for name, runner in self._watch.daemon.runners.items():
-                view = runner.view
+            for name, scan_loop in self._watch.daemon.scan_loops.items():
+                view = scan_loop.view
                 status = view.status()
                 run_id, powered = (status.run.id, status.run.units_powered) if status.run else (None, 0)
                 self._minutes.add(
@@ -116,8 +116,8 @@ class Publisher:
             await client.publish(self._online, self._presence(online=False), qos=1, retain=True)
 
     async def _send_status(self, client: aiomqtt.Client) -> None:
-        for name, runner in self._watch.daemon.runners.items():
-            await client.publish(topic(self._site.name, name, "status"), encode(runner.view.status()), retain=True)
+        for name, scan_loop in self._watch.daemon.scan_loops.items():
+            await client.publish(topic(self._site.name, name, "status"), encode(scan_loop.view.status()), retain=True)
 
     async def _keep_status(self, client: aiomqtt.Client) -> None:
         every_s, told = self._settings.status_every_s, -1

@@ -11,8 +11,8 @@ from pydantic import TypeAdapter
 from chamberd import __version__
 from chamberd.config.site.rack import RackSide
 from chamberd.daemon.actions import Daemon
-from chamberd.daemon.scan_loop import Runner
-from chamberd.daemon.status import ChamberStatus, SlotStatus, View
+from chamberd.daemon.scan_loop import ScanLoop
+from chamberd.daemon.status import ChamberStatus, ChamberView, SlotStatus
 from chamberd.web.safe_to_open import Opening, judge_opening
 
 MOST_STREAMS = 100
@@ -43,7 +43,7 @@ class Slots:
     rack: list[RackSide] | None = None
 
     @classmethod
-    def of(cls, view: View) -> "Slots":
+    def of(cls, view: ChamberView) -> "Slots":
         rack = view.wiring.chamber.rack
         return cls(view.slots(), judge_opening(view), rack.lay_out(view.wiring.slots) if rack else None)
 
@@ -53,13 +53,13 @@ _SITE, _CHAMBER, _SLOTS = TypeAdapter(SiteStatus), TypeAdapter(ChamberStatus), T
 
 @dataclass
 class _Document:
-    make: Callable[[View], bytes]
-    view: View | None = None
+    make: Callable[[ChamberView], bytes]
+    view: ChamberView | None = None
     text: bytes = b""
     made_s: float = -math.inf
     took_s: float = 0.0
 
-    def of(self, view: View, *, idle_per_busy: float = 0.0) -> bytes:
+    def of(self, view: ChamberView, *, idle_per_busy: float = 0.0) -> bytes:
         if view is not self.view and time.monotonic() >= self.made_s + idle_per_busy * self.took_s:
             began_s = time.thread_time()
             self.view, self.text = view, self.make(view)
@@ -87,36 +87,38 @@ class Live:
         self.streams = 0
         self.closed = False
 
-    def _runners(self) -> Mapping[str, Runner]:
+    def _scan_loops(self) -> Mapping[str, ScanLoop]:
         """A reload may have changed them."""
-        runners = self._daemon.runners
-        if runners.keys() != self._chambers.keys():
-            self._chambers = {name: self._chambers.get(name) or _Chamber() for name in runners}
-        return runners
+        scan_loops = self._daemon.scan_loops
+        if scan_loops.keys() != self._chambers.keys():
+            self._chambers = {name: self._chambers.get(name) or _Chamber() for name in scan_loops}
+        return scan_loops
 
-    def _stale(self, runners: Mapping[str, Runner]) -> list[str]:
+    def _stale(self, scan_loops: Mapping[str, ScanLoop]) -> list[str]:
         now_s, stale = time.monotonic(), []
-        for name, runner in runners.items():
+        for name, scan_loop in scan_loops.items():
             seen = self._chambers[name]
-            if runner.scans != seen.scans:
-                seen.scans, seen.scanned_s = runner.scans, now_s
-            age_s = max(now_s - seen.scanned_s, self._daemon.loop.time() - runner.engine.log.now.clock_s)
-            if age_s > STALE_AFTER_SCANS * runner.wiring.chamber.scan_s + STALE_AFTER_S:
+            if scan_loop.scans != seen.scans:
+                seen.scans, seen.scanned_s = scan_loop.scans, now_s
+            age_s = max(now_s - seen.scanned_s, self._daemon.loop.time() - scan_loop.engine.log.now.clock_s)
+            if age_s > STALE_AFTER_SCANS * scan_loop.wiring.chamber.scan_s + STALE_AFTER_S:
                 stale.append(name)
         return stale
 
     def status(self) -> bytes:
-        daemon, runners = self._daemon, self._runners()
-        empty = _SITE.dump_json(SiteStatus(daemon.site.name, __version__, daemon.simulated, self._stale(runners), []))
-        chambers = (self._chambers[name].status.of(runner.view) for name, runner in runners.items())
+        daemon, scan_loops = self._daemon, self._scan_loops()
+        empty = _SITE.dump_json(
+            SiteStatus(daemon.site.name, __version__, daemon.simulated, self._stale(scan_loops), [])
+        )
+        chambers = (self._chambers[name].status.of(scan_loop.view) for name, scan_loop in scan_loops.items())
         return b"%s%s]}" % (empty.removesuffix(b"]}"), b",".join(chambers))
 
     def slots(self, name: str, *, at_leisure: bool = False) -> bytes:
-        runner = self._runners().get(name)
-        if runner is None:
+        scan_loop = self._scan_loops().get(name)
+        if scan_loop is None:
             return b"null"
         idle_per_busy = _IDLE_PER_BUSY * min(self.streams, len(self._chambers)) * at_leisure
-        return self._chambers[name].slots.of(runner.view, idle_per_busy=idle_per_busy)
+        return self._chambers[name].slots.of(scan_loop.view, idle_per_busy=idle_per_busy)
 
     def _message(self, chamber: str | None) -> bytes:
         """This tick's status, or a chamber's slots."""
@@ -129,9 +131,9 @@ class Live:
 
     async def stream(self, chamber: str | None, allowed: Callable[[], bool]) -> AsyncIterator[bytes]:
         """Nothing is queued: a slow client skips to the latest state."""
-        sent, names = b"", list(self._runners())
+        sent, names = b"", list(self._scan_loops())
         phase_s = TICK_S * names.index(chamber) / len(names) if chamber in names else 0.0  # chambers take turns
-        while not self.closed and allowed() and chamber in (None, *self._runners()):
+        while not self.closed and allowed() and chamber in (None, *self._scan_loops()):
             yield self._message(None)
             if chamber and (slots := self._message(chamber)) != sent:
                 yield (sent := slots)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from chamberd.daemon.status import View
+from chamberd.daemon.status import ChamberView
 from chamberd.engine.outcomes import Status
 
 WARMEST_C = 45.0
@@ -51,7 +51,7 @@ def _because(kind: str, button: str | None = None, **figures: float | None) -> O
     return Opening(kind == "fit", reason, kind, button=button, **figures)
 
 
-def judge_opening(view: View) -> Opening:
+def judge_opening(view: ChamberView) -> Opening:
     climate, state = view.climate, view.run.state if view.run else None
     if any(alarm.kind == "smoke" for alarm in view.alarms):
         return _because("smoke")
@@ -79,7 +79,7 @@ def _arrives(now_c: float, setpoint_c: float) -> bool:
     return COLDEST_C + SPREAD_K * (now_c < COLDEST_C) <= setpoint_c <= WARMEST_C - SPREAD_K * (now_c > WARMEST_C)
 
 
-def _advise(view: View, now_c: float, setpoint_c: float | None) -> Opening:
+def _advise(view: ChamberView, now_c: float, setpoint_c: float | None) -> Opening:
     """What to do about a chamber that is, or is going to be, too hot or too cold."""
     chamber = view.wiring.chamber
     if chamber.controller is None:
@@ -95,7 +95,7 @@ def _advise(view: View, now_c: float, setpoint_c: float | None) -> Opening:
     return _because(kind, _way_to_the_safe_temperature(view), temperature_c=now_c, setpoint_c=setpoint_c)
 
 
-def _way_to_the_safe_temperature(view: View) -> str:
+def _way_to_the_safe_temperature(view: ChamberView) -> str:
     if view.run and view.run.state.status.active and not view.run.state.is_cooling:
         return "cool"
     return "end_manual" if view.manual else "stop"

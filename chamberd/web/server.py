@@ -21,7 +21,7 @@ class WebServer(Listener):
         async def audit(kind: str, message: str, actor: str | None) -> None:
             await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(daemon.audit(kind, message, actor), daemon.loop))
 
-        self._gate.audit, self._gate.stoppable = audit, lambda: list(daemon.runners)
+        self._gate.audit, self._gate.stoppable = audit, lambda: list(daemon.scan_loops)
         app = create_app(daemon, self._gate)
         self._live = app.state.live
         self.serve(app)

@@ -167,13 +167,13 @@ class Bench:
 
     async def finish(self, within_s: float | None = None) -> RunRecord:
         """Wait until the latest run has ended and its chamber is safe. The profile sets the default deadline."""
-        runner = self.daemon.runners[self.record().chamber]
+        scan_loop = self.daemon.scan_loops[self.record().chamber]
         if within_s is None:
-            assert runner.snapshot is not None
-            from_c = runner.wiring.chamber.safe_temperature_c
-            within_s = 2 * foresee(runner.snapshot.header.profile, from_c).duration_s + SPARE_S
-        await self.until(lambda: runner.view.run and runner.view.run.state.status.ended, within_s, runner.name)
-        await runner.safe()
+            assert scan_loop.snapshot is not None
+            from_c = scan_loop.wiring.chamber.safe_temperature_c
+            within_s = 2 * foresee(scan_loop.snapshot.header.profile, from_c).duration_s + SPARE_S
+        await self.until(lambda: scan_loop.view.run and scan_loop.view.run.state.status.ended, within_s, scan_loop.name)
+        await scan_loop.safe()
         await self.daemon.recorder.committed()
         return self.record()
 
@@ -183,7 +183,7 @@ class Bench:
         return self.twin.plants[self.chamber]
 
     def status(self, chamber: str | None = None) -> ChamberStatus:
-        return self.daemon.runners[self.site.pick_chamber(chamber or self.chamber)].view.status()
+        return self.daemon.scan_loops[self.site.pick_chamber(chamber or self.chamber)].view.status()
 
     def record(self, run_id: str | None = None) -> RunRecord:
         """The run as the database has it."""

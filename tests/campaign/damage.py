@@ -80,9 +80,9 @@ def told_before_the_commit(patch):
 
 @breaks("record", has("crash"), has("unit_dies"))
 def failures_forgotten_in_a_restart(patch):
-    def forgetful(runner, saved, clock):
+    def forgetful(scan_loop, saved, clock):
         saved.state.judge.verdicts.failed[:] = False
-        return start_and_resume.recover_run(runner, saved, clock)
+        return start_and_resume.recover_run(scan_loop, saved, clock)
 
     patch("chamberd.daemon.chambers.recover_run", forgetful)
 
@@ -162,7 +162,7 @@ def settings_not_read_back(patch):
     async def unread(self):
         pass
 
-    patch(supplies_and_loads.SourcePort, "_compare_settings", unread)
+    patch(supplies_and_loads.SourceInstrument, "_compare_settings", unread)
 
 
 @breaks("credit, stress", has("sensor_frozen", on="air"), subtle)

@@ -36,7 +36,7 @@ class Outputs:
         return not (cut or any(each.lasts_within(now_s - self._plan.scan_s, now_s) for each in faults))
 
     def check(self, now_s):
-        wrong = self._wrong(self._bench.daemon.runners["oven"].rig.applied)
+        wrong = self._wrong(self._bench.daemon.scan_loops["oven"].rig.applied)
         since_s = {key: self._wrong_since_s.get(key, now_s) for key in wrong if self._is_reachable(key[0], now_s)}
         self._wrong_since_s = since_s
         late = [key for key, at_s in since_s.items() if now_s - at_s > REACHED_WITHIN_S + self._plan.scan_s]
@@ -47,11 +47,11 @@ class Outputs:
 
     def check_exit(self, now_s):
         """A process exits with status 0 exactly if nothing is unconfirmed. Someone may act a moment after that."""
-        runner = self._bench.daemon.runners["oven"]
+        scan_loop = self._bench.daemon.scan_loops["oven"]
         meddled = any(
             each.kind.startswith(("panel_", "stuck_on", "settings_")) and each.lasts_within(now_s - 20, now_s)
             for each in self._plan.faults
         )
-        if not (runner.unconfirmed or meddled):
-            wrong = self._wrong(runner.wiring.safe_commands())
+        if not (scan_loop.unconfirmed or meddled):
+            wrong = self._wrong(scan_loop.wiring.safe_commands())
             require(not wrong, "exit", f"confirmed as safe at {now_s:.0f} s, but {wrong}")

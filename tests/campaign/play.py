@@ -80,7 +80,7 @@ class _Play:
         while seconds > 0:
             await self._bench.advance(min(seconds, self._scan_s))
             seconds -= self._scan_s
-            if shown := self._bench.daemon.runners[self._bench.chamber].view.run:
+            if shown := self._bench.daemon.scan_loops[self._bench.chamber].view.run:
                 self._referee.check(shown.record())
                 if until_ended and shown.state.status.ended:
                     return
@@ -94,7 +94,7 @@ class _Play:
 
     async def _attend(self):
         daemon, run_id = self._bench.daemon, self._bench.run_id
-        view = daemon.runners[self._bench.chamber].view
+        view = daemon.scan_loops[self._bench.chamber].view
         if any(alarm.latched for alarm in view.alarms):
             await self._act(daemon.clear(self._bench.chamber, "operator"))
         state = view.run and view.run.state

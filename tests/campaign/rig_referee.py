@@ -40,7 +40,7 @@ class RigReferee(RecordReferee):
         return UNSEEN_S * (unit.failure.channel == "errors")
 
     def check_exit(self):
-        unconfirmed = self._bench.daemon.runners[self._bench.chamber].unconfirmed
+        unconfirmed = self._bench.daemon.scan_loops[self._bench.chamber].unconfirmed
         require(unconfirmed or all_off(self._bench), "exit", "confirmed as safe, but an output is on")
 
     def check_end(self, run):

@@ -36,7 +36,7 @@ async def begun(make_bench, site, profile, *faults, lot=None):
 
 async def ended(bench, work):
     engine = await work
-    await bench.daemon.runners[bench.chamber].safe()
+    await bench.daemon.scan_loops[bench.chamber].safe()
     return engine.procedure.result or engine.stopped
 
 

@@ -19,7 +19,7 @@ async def chamber(make_bench, driver):
 
 async def make_safe(bench):
     """Returns what is not confirmed."""
-    confirming = bench.daemon.runners["oven"].rig.make_safe()
+    confirming = bench.daemon.scan_loops["oven"].rig.make_safe()
     await bench.until(confirming.done, 5 * MINUTE)
     return confirming.result()
 

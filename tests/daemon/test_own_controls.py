@@ -136,7 +136,7 @@ async def test_a_started_chamber_that_refuses_the_safe_setpoint_is_stopped_hot(m
     await bench.daemon.abort(bench.run_id, "someone")
     assert await air_when_stopped(bench, MINUTE) > 60
     await bench.advance(MINUTE)
-    assert bench.daemon.runners["oven"].unconfirmed == []
+    assert bench.daemon.scan_loops["oven"].unconfirmed == []
 
 
 async def test_a_stopped_chamber_is_safe_although_its_panel_is_locked(make_bench):
@@ -146,13 +146,13 @@ async def test_a_stopped_chamber_is_safe_although_its_panel_is_locked(make_bench
     bench.twin.devices["oven"].set_running(False)
     bench.twin.cores["oven"].locked = True
     await bench.restart()
-    runner = bench.daemon.runners["oven"]
-    await runner.safe()
-    assert (runner.unconfirmed, bench.plant.thermal.running) == ([], False)
-    assert "does not show the safe setpoint" in runner.rig.safe_remark()
+    scan_loop = bench.daemon.scan_loops["oven"]
+    await scan_loop.safe()
+    assert (scan_loop.unconfirmed, bench.plant.thermal.running) == ([], False)
+    assert "does not show the safe setpoint" in scan_loop.rig.safe_remark()
     bench.twin.devices["oven"].set_running(True)
     await bench.advance(20)
-    assert "PROTECT ON" in runner.unconfirmed[0]
+    assert "PROTECT ON" in scan_loop.unconfirmed[0]
 
 
 async def test_a_loop_in_manual_mode_is_not_safe(make_bench):

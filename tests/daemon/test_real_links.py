@@ -27,7 +27,7 @@ async def test_an_awkward_instrument_changes_no_verdict_and_raises_no_alarm(make
     bench = await powered(make_bench, LOADED, WITH_A_LOAD, before=[(habit[0], instrument, *habit[1:])])
     bench.inject("unit_dies", "A2")
     assert await outcome(bench) == ("pfpp", [])
-    assert (is_safe(bench), bench.daemon.runners["oven"].unconfirmed) == (True, [])
+    assert (is_safe(bench), bench.daemon.scan_loops["oven"].unconfirmed) == (True, [])
     assert bench.events("setting_changed") == []
 
 
@@ -71,7 +71,7 @@ async def test_a_lossy_link_is_named_and_never_lets_a_dead_unit_pass(make_bench,
     await bench.until(lambda: bench.status().alarms, 10)
     assert instrument in bench.alarms()[0].message
     assert (await outcome(bench))[0] == "pfpp"
-    assert (is_safe(bench), bench.daemon.runners["oven"].unconfirmed) == (True, [])
+    assert (is_safe(bench), bench.daemon.scan_loops["oven"].unconfirmed) == (True, [])
 
 
 async def test_one_lost_reply_is_no_alarm(make_bench):
@@ -131,7 +131,7 @@ async def test_the_safe_state_is_sent_until_it_reads_back(make_bench, fault, for
         bench.inject(fault, instrument, for_s=for_s)
     await bench.advance(0.01)
     await bench.stop()
-    assert (is_safe(bench), bench.daemon.runners["oven"].unconfirmed) == (True, [])
+    assert (is_safe(bench), bench.daemon.scan_loops["oven"].unconfirmed) == (True, [])
 
 
 @pytest.mark.parametrize("scan", [0.2, 60])
@@ -202,8 +202,8 @@ async def test_the_safe_state_ends_a_stored_program(make_bench):
     bench.inject("program_started", "oven", "75 °C")
     await bench.advance(5)
     await bench.restart()
-    await bench.daemon.runners["oven"].safe()
-    assert (is_safe(bench), bench.daemon.runners["oven"].unconfirmed) == (True, [])
+    await bench.daemon.scan_loops["oven"].safe()
+    assert (is_safe(bench), bench.daemon.scan_loops["oven"].unconfirmed) == (True, [])
 
 
 @pytest.mark.parametrize(("times", "alarms"), [(3, []), (6, ["settings_unsteady"])])

@@ -198,9 +198,9 @@ async def test_calibration_corrects_readings_and_its_due_date_is_recorded(make_b
     assert [alarm.message for alarm in bench.alarms()] == [
         "Calibration is due before this run ends: adc (due 2026-01-01)."
     ]
-    stored = {each["name"]: each for each in bench.daemon.runners["oven"].snapshot.header.instruments}
+    stored = {each["name"]: each for each in bench.daemon.scan_loops["oven"].snapshot.header.instruments}
     await crash(bench, 0)
-    assert {each["name"]: each for each in bench.daemon.runners["oven"].snapshot.header.instruments} == stored
+    assert {each["name"]: each for each in bench.daemon.scan_loops["oven"].snapshot.header.instruments} == stored
     assert (
         stored["adc"]["calibration"][0] | {"due": "2026-01-01", "certificate": "C-17"}
         == stored["adc"]["calibration"][0]

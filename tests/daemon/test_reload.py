@@ -75,7 +75,7 @@ class Floor:
         return self.run(run_id).units[0].verdict
 
     def alarms(self, name):
-        return [alarm.kind for alarm in self.daemon.runners[name].view.alarms]
+        return [alarm.kind for alarm in self.daemon.scan_loops[name].view.alarms]
 
 
 @asynccontextmanager
@@ -96,12 +96,12 @@ async def test_a_chamber_is_added_under_three_runs_that_lose_no_scan(make_bench,
     async with serving(tmp_path, 1, 2, 3) as floor:
         runs = [await floor.start(f"oven{number}") for number in (1, 2, 3)]
         await asyncio.sleep(20.5)
-        runners, began_s = list(floor.daemon.runners.values()), asyncio.get_running_loop().time()
-        scans = [runner.scans for runner in runners]
+        scan_loops, began_s = list(floor.daemon.scan_loops.values()), asyncio.get_running_loop().time()
+        scans = [scan_loop.scans for scan_loop in scan_loops]
         assert await floor.reload(text_of(1, 2, 3, 4)) == {"added": ["oven4"]}
         runs.append(await floor.start("oven4"))
         await asyncio.sleep(began_s + 30 - asyncio.get_running_loop().time())
-        assert [runner.scans - before for runner, before in zip(runners, scans, strict=True)] == [30] * 3
+        assert [scan_loop.scans - before for scan_loop, before in zip(scan_loops, scans, strict=True)] == [30] * 3
         assert floor.twin.cores["psu"].on.all()
         await asyncio.sleep(150)
         assert [floor.run(each).units[0].verdict for each in runs] == ["passed"] * 4
@@ -130,7 +130,7 @@ async def test_a_running_chamber_that_is_removed_finishes_first(make_bench, tmp_
         run = await floor.start("oven2")
         assert await floor.reload(text_of(1)) == {"waiting": ["oven2, because it is in use"]}
         assert await floor.verdict(run) == "passed"
-        assert (list(floor.daemon.runners), list(floor.daemon.hardware.instruments)) == (
+        assert (list(floor.daemon.scan_loops), list(floor.daemon.hardware.instruments)) == (
             ["oven1"],
             ["c1", "psu", "meter"],
         )
@@ -156,7 +156,7 @@ async def test_what_a_run_uses_is_given_to_no_other_chamber(make_bench, tmp_path
         outcome = await floor.reload(text)
         assert outcome["waiting"][1].startswith(f"oven2, because oven1 still uses {contested}")
         assert await floor.verdict(run) == "passed"
-        assert (floor.twin.cores["psu"].switch_ons[0], "oven2" in floor.daemon.runners) == (1, True)
+        assert (floor.twin.cores["psu"].switch_ons[0], "oven2" in floor.daemon.scan_loops) == (1, True)
 
 
 @pytest.mark.parametrize("through", [text_of(1, 2).replace("80 °C", "70 °C"), text_of(1)], ids=["changed", "removed"])

@@ -92,10 +92,10 @@ async def test_a_crash_after_any_action_loses_and_doubles_nothing(make_bench):
         await done(bench)
         for action in (take_out(bench, "A1"), load(bench, "A1", str(number))):
             await action
-            told = bench.daemon.runners["oven"].view.run.units()
+            told = bench.daemon.scan_loops["oven"].view.run.units()
             await bench.crash()
             await bench.restart()
-            assert bench.daemon.runners["oven"].view.run.units() == bench.record().units == told
+            assert bench.daemon.scan_loops["oven"].view.run.units() == bench.record().units == told
     await bench.daemon.finish(bench.run_id, "someone")
     await bench.crash()
     await bench.restart()

@@ -56,7 +56,7 @@ async def test_a_rarely_read_supply_earns_nothing_after_it_trips(make_bench):
     await bench.start(f'steps = [{MINUTE_ON}]\nsupply = {{ voltage = "24 V", current_limit = "5 A" }}')
     bench.inject("trip", "psu:1", at_s=35.5)
     await bench.advance(70)
-    unit = bench.daemon.runners["oven"].view.run.units()[0]
+    unit = bench.daemon.scan_loops["oven"].view.run.units()[0]
     assert 25 < unit.powered_hours * HOUR <= bench.plant.units.powered_s[0]
 
 
@@ -66,4 +66,4 @@ async def test_the_safe_state_is_confirmed_on_relays_that_a_heartbeat_keeps_busy
     bench.inject("late_replies", "relays", "0.55 s")
     await bench.advance(30.3)
     await bench.stop()
-    assert (is_safe(bench), bench.daemon.runners["oven"].unconfirmed) == (True, [])
+    assert (is_safe(bench), bench.daemon.scan_loops["oven"].unconfirmed) == (True, [])

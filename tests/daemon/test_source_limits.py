@@ -174,7 +174,7 @@ async def test_an_off_does_not_wait_for_a_setting_that_gets_no_reply(make_bench,
     device.knows({"*CLS": lambda *given: device.knows({query: lambda *_: asked.append(query)}) or setting(*given)})
     while not asked:
         await bench.advance(0.1)
-    safe = bench.daemon.runners["room"].rig.make_safe()
+    safe = bench.daemon.scan_loops["room"].rig.make_safe()
     await bench.advance(0.4)
     assert (bench.twin.cores["psu"].on[0], await safe) == (False, [])
 
@@ -198,7 +198,7 @@ async def test_a_starting_voltage_that_stays_above_the_unit_s_output_passes_no_u
     await bench.start(profile())
     await bench.until(bench.alarms, 120)
     assert alarm_kinds(bench) == ["load_idle"]
-    assert [unit.powered_hours for unit in bench.daemon.runners["room"].view.run.units()] == pytest.approx(
+    assert [unit.powered_hours for unit in bench.daemon.scan_loops["room"].view.run.units()] == pytest.approx(
         [0, 0], abs=1e-3
     )
 

@@ -68,7 +68,7 @@ async def test_polling_resumes_after_an_absence_and_retries_are_paced(make_bench
     bench = await make_bench(site())
     bench.inject("silent", "adc", for_s=120)
     bench.inject("unplugged", "psu", for_s=120)
-    instruments = [bench.daemon.runners["oven"].rig.instruments[name] for name in ("adc", "psu")]
+    instruments = [bench.daemon.scan_loops["oven"].rig.instruments[name] for name in ("adc", "psu")]
     await bench.advance(119)
     for each in instruments:
         assert each.fault

@@ -81,7 +81,7 @@ class Line:
                 self.dead.add(serial)
                 bench.inject("unit_dies", slot)
                 self.note(died=serial, after_s=self.on_s[serial])
-        view = daemon.runners["oven"].view
+        view = daemon.scan_loops["oven"].view
         if done := [each.unit for each in view.slots() if each.done]:
             await daemon.take_out(bench.run_id, "operator", done[0].slot)
             self.note(out=self.serials.pop(done[0].slot), verdict=done[0].verdict)
@@ -100,7 +100,7 @@ async def main(folder, most, finish):
         with (folder / "truth").open("a") as truth:
             print(file=truth)
             line, profile = Line(bench, truth, earlier), bench.read_profile(PROFILE)
-            if saved := bench.daemon.runners["oven"].snapshot:
+            if saved := bench.daemon.scan_loops["oven"].snapshot:
                 bench.run_id, line.serials = saved.header.id, dict(saved.header.units.values())
                 if not saved.state.status.active:
                     await bench.daemon.resume(bench.run_id, "operator")

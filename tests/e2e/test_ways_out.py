@@ -153,13 +153,13 @@ def test_a_bug_that_ends_a_scan_loop_ends_in_the_safe_state_and_status_3(pair):
     code = """if True:
         import asyncio, os
         from chamberd.cli import main
-        from chamberd.daemon.scan_loop import Runner
+        from chamberd.daemon.scan_loop import ScanLoop
 
-        scan = Runner.scan
+        scan = ScanLoop.scan
         async def failing(self):
             assert not os.path.exists("fail")
             await scan(self)
-        Runner.scan = failing
+        ScanLoop.scan = failing
         main()
     """
     with subprocess.Popen([sys.executable, "-c", code, *map(str, pair.run)], cwd=pair.folder) as run:

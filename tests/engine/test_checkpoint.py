@@ -20,7 +20,7 @@ async def test_a_run_in_the_middle_of_its_experiments_is_copied_and_stored_whole
     for fault, slots, at_s in (("unit_dies", "A1", 0), ("connector_open", "A2-A4", 1), ("unit_dies", "A8", 2)):
         bench.inject(fault, slots, at_s=at_s)
     await bench.advance(2.3)
-    state = bench.daemon.runners["oven"].engine.state
+    state = bench.daemon.scan_loops["oven"].engine.state
     unpacked = unpack_state(pack_state(state), Surroundings(bench.record().profile, []))
     own, copied, stored = (dict(leaves(each)) for each in (state, state.copy(), unpacked))
     filled = ("judge.verdicts.failures", "judge.doubts.by_slot", "judge.excursions.found", "credit.tallies")

@@ -31,7 +31,7 @@ FAULTS = [
 @pytest.mark.parametrize(("fault", "kind", "slots"), FAULTS, ids=lambda value: str(value))
 async def test_an_equipment_fault_is_one_alarm_stops_the_clocks_and_fails_no_unit(make_bench, fault, kind, slots):
     bench = await soaking(make_bench, *WITH_LOADS)
-    state = bench.daemon.runners["oven"].engine.state
+    state = bench.daemon.scan_loops["oven"].engine.state
     before_s = state.credit.powered_s.copy()
     bench.inject(*fault, for_s=5 * MINUTE)
     await bench.advance(5 * MINUTE - 1)
@@ -182,7 +182,7 @@ async def test_a_stop_reads_back_a_chamber_that_was_already_safe(make_bench):
     bench.inject("stuck_on", "psu:1")
     await bench.advance(1)
     await bench.stop()
-    assert bench.daemon.runners["oven"].unconfirmed == ["psu: channel 1 is still on"]
+    assert bench.daemon.scan_loops["oven"].unconfirmed == ["psu: channel 1 is still on"]
 
 
 @pytest.mark.parametrize(("fault", "kind"), [(("trip", "psu:1"), "supply_tripped"), (("silent", "psu"), "link_lost")])

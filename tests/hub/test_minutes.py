@@ -118,7 +118,7 @@ async def test_the_minutes_of_an_outage_arrive_afterwards(make_bench, broker, lo
         await bench.start(BRIEF)
         for _ in range(4):
             await bench.advance(60)
-            await really(lambda: bench.daemon.runners["oven"].view.utc_s in read)
+            await really(lambda: bench.daemon.scan_loops["oven"].view.utc_s in read)
         broker.start()
         with collecting(broker, location) as database:
             await really(lambda: len(stored(database, "at")) == len({each // 60 for each in read}) >= 4)

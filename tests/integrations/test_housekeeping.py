@@ -58,7 +58,7 @@ async def test_a_filling_disk_is_an_alarm_that_stops_nothing(make_bench, monkeyp
     monkeypatch.setattr(shutil, "disk_usage", lambda _: disk)
     monkeypatch.setattr(housekeeper, "DISK_EVERY_S", 0.01)
     bench = await make_bench(site('[retention]\nwarn_below = "2 GB"'))
-    warnings = bench.daemon.runners["oven"].warnings
+    warnings = bench.daemon.scan_loops["oven"].warnings
     with integrated(bench):
         await really(lambda: warnings)
         assert (await brief_run(bench)).units_passed == 8

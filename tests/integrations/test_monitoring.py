@@ -34,7 +34,9 @@ async def test_metrics_show_the_chamber_the_run_and_the_links(make_bench):
     found, status = scrape(bench), bench.status()
     assert found["temperature_celsius", "oven"] == pytest.approx(65, abs=2)
     assert found["units_failed", "oven"] == status.run.units_failed > 0
-    assert found["units_suspect", "oven"] == sum(unit.suspect for unit in bench.daemon.runners["oven"].view.run.units())
+    assert found["units_suspect", "oven"] == sum(
+        unit.suspect for unit in bench.daemon.scan_loops["oven"].view.run.units()
+    )
     assert found["coverage_ratio", "oven", status.run.lagging] == status.run.coverage > 0
     assert (found["run_state", "oven", "running"], found["run_state", "oven", "held"]) == (1, 0)
     assert found["scans_total", "oven"] > 8

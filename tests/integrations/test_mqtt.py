@@ -72,7 +72,7 @@ async def test_a_mute_broker_delays_neither_a_run_nor_the_stop(make_bench, broke
             await really(lambda: heard.on("online"))
             broker.signal(signal.SIGSTOP)
             run = await brief_run(bench)
-        assert (run.units_passed, bench.daemon.runners["oven"].missed_scans) == (8, 0)
+        assert (run.units_passed, bench.daemon.scan_loops["oven"].missed_scans) == (8, 0)
         broker.signal(signal.SIGCONT)
         await really(lambda: not heard.on("online")[-1]["online"])
 

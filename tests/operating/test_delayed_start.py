@@ -49,7 +49,7 @@ async def test_the_chamber_is_safe_until_the_time_and_the_wait_earns_nothing(mak
         with pytest.raises(NotNowError, match="has a delayed start"):
             await action
     await bench.advance(WAIT_S - 2)
-    assert (all(safe for *_, safe in seen), runs(bench), bench.daemon.runners["oven"].busy) == (True, [], True)
+    assert (all(safe for *_, safe in seen), runs(bench), bench.daemon.scan_loops["oven"].busy) == (True, [], True)
     assert await started_after_s(bench) <= WAIT_S + 2 * SCAN
     run = await bench.finish()
     assert (verdicts(run), run.lot_number, run.started_by) == ("pp", "L-7", "ann")

@@ -71,7 +71,7 @@ async def test_a_failures_console_lines_are_shown_as_text(make_bench):
     bench = await sites.soaking(make_bench)
     lines = ("boot <b>ok</b>", "<script>alert(1)</script>")
     failure = Failure(FailureKind.SILENT, "unit temperature", 0, 60, 75, 1, 2, 0, 2, 0, None, "no longer reported")
-    with bench.daemon.runners["oven"].acting(None) as engine:
+    with bench.daemon.scan_loops["oven"].acting(None) as engine:
         findings = engine.under_way().judge.findings
         findings.last_lines = lambda _: lines
         findings.fail(0, failure, "It stopped reporting its temperature.")

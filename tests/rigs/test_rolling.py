@@ -9,7 +9,7 @@ FIRST = {"A1": "first"}
 
 
 def done(bench, index):
-    return bench.daemon.runners["rack1"].view.slots()[index].unit.verdict != "incomplete"
+    return bench.daemon.scan_loops["rack1"].view.slots()[index].unit.verdict != "incomplete"
 
 
 async def test_each_unit_has_the_loads_and_limits_of_its_own_step(make_bench):
@@ -113,7 +113,7 @@ async def test_repeats_and_an_unpowered_end_are_played_by_each_unit(make_bench):
     bench = await started(
         make_bench, "psu-rack", {'limits.efficiency = { min = "60 %" }': 'limits.efficiency = { min = "60 %" }' + steps}
     )
-    await bench.until(lambda: bench.daemon.runners["rack1"].snapshot.state.sequence.turns.index[1] == 5, 150)
+    await bench.until(lambda: bench.daemon.scan_loops["rack1"].snapshot.state.sequence.turns.index[1] == 5, 150)
     bench.inject("unit_dies", "A2")
     assert await outcome(bench) == ("pf", [])
     assert 52 <= bench.record().units[0].powered_hours * HOUR <= 62

@@ -178,7 +178,7 @@ async def test_units_found_dead_together_after_a_bake_are_never_survivors(make_b
     if dead:
         bench.inject("unit_dies", dead)
     verdicts, alarms = await outcome(bench)
-    state = bench.daemon.runners["oven"].snapshot.state
+    state = bench.daemon.scan_loops["oven"].snapshot.state
     assert (verdicts, bool(alarms)) == (expected, bool(dead))
     assert [state.is_suspect(slot) for slot in range(8)] == [each == "i" for each in expected]
 

@@ -32,7 +32,7 @@ async def test_a_unit_that_is_dead_after_an_open_door_is_in_doubt(make_bench, fa
     if fault:
         bench.inject(fault, "A2", at_s=at_s)
     assert (await outcome(bench))[0] == expected
-    assert bench.daemon.runners["oven"].snapshot.state.is_suspect(1) == (fault == "unit_pulled")
+    assert bench.daemon.scan_loops["oven"].snapshot.state.is_suspect(1) == (fault == "unit_pulled")
     assert ("socket" in reason(bench, 1)) == (fault == "unit_pulled")
 
 

@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 import httpx
 import numpy as np
 
-from chamberd.daemon.status import View
+from chamberd.daemon.status import ChamberView
 from chamberd.store import queries
 from chamberd.store.database import WAL_LIMIT_BYTES
 from chamberd.store.samples import read_blocks
@@ -51,8 +51,8 @@ def stalled(url, path):
 def test_an_update_is_made_once_for_all_clients_and_their_number_is_limited(open_shop, monkeypatch):
     shop = open_shop(users=True)
     shop.soak()
-    made, slots = [], View.slots
-    monkeypatch.setattr(View, "slots", lambda view: made.append(view) or slots(view))
+    made, slots = [], ChamberView.slots
+    monkeypatch.setattr(ChamberView, "slots", lambda view: made.append(view) or slots(view))
     monkeypatch.setattr(chambers, "MOST_STREAMS", 10)
     client, path = shop.client("viewer"), "/api/v1/stream?chamber=oven"
     with ExitStack() as stack:

@@ -201,7 +201,7 @@ def test_an_engineer_on_a_tablet_classes_a_failure_retests_stops_and_aborts(open
 def test_parameters_prompts_readpoints_and_mechanisms(open_shop, visit):
     shop = open_shop(site=(sites.ROOT / "examples/climatic/site.toml").read_text(), profile=CLIMATIC)
     shutil.copy(sites.ROOT / "examples/climatic/dynamic.py", shop.folder)
-    shop.bench.daemon.runners["climatic"].simulated = False  # as the panel sees real hardware
+    shop.bench.daemon.scan_loops["climatic"].simulated = False  # as the panel sees real hardware
     shop.advance(30)
     user = visit(shop.url, TABLET)
     page = user.page

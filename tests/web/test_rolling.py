@@ -170,12 +170,12 @@ def test_answers_stay_small_with_20000_units_behind_them(open_shop):
     shop, api, run = begin(open_shop, lot=[{"slot": "A1", "serial": "SN-1"}])
     all_done(shop)
     api.delete(f"{run}/units/A1")
-    runner = shop.bench.daemon.runners["oven"]
-    gone = runner.header.roster.left["A1", 1]
+    scan_loop = shop.bench.daemon.scan_loops["oven"]
+    gone = scan_loop.header.roster.left["A1", 1]
     left = [replace(gone, load_order=turn, unit=replace(gone.unit, turn=turn)) for turn in range(1, 20_001)]
 
     async def pretend():
-        runner.header = replace(runner.header, roster=Roster.of([], left))
+        scan_loop.header = replace(scan_loop.header, roster=Roster.of([], left))
 
     shop.call(pretend())
     loaded = api.post(f"{run}/units", json={"slot": "A1", "serial": "SN-2"}, headers={"Prefer": "return=minimal"})

@@ -8,7 +8,7 @@ from pathlib import Path
 from chamberd.cli.inputs import load_inputs
 from chamberd.config.problems import refusal
 from chamberd.daemon.lock import SiteLock
-from chamberd.daemon.record.log_entries import Origin, Scribe
+from chamberd.daemon.record.log_entries import LogEntries, Origin
 from chamberd.engine.events import EventLog
 from chamberd.engine.signals import Moment
 from chamberd.store.database import Database, StoreError
@@ -46,7 +46,7 @@ def restore_backup(site_path: Path, backup: Path, *, same_site: bool) -> None:
     site, log = load_inputs(site_path, None, None, None).site, EventLog()
     path, log.now = site.database.resolve(), Moment(0.0, time.time())
     log.add("database_restored", f"The database was restored from {backup.name!r}.")
-    (notice,), _ = Scribe().transcribe(log, Origin("", False, None, None, "command line"))
+    (notice,), _ = LogEntries().transcribe(log, Origin("", False, None, None, "command line"))
     with closing(SiteLock(path, simulated=True)):
         try:
             if not same_site and (doubt := foreign_because(Database(backup), site)):

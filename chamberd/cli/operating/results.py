@@ -10,7 +10,7 @@ from chamberd.cli.inputs import load_inputs
 from chamberd.config.measurements.entries import by_position
 from chamberd.config.problems import quoted, refusal
 from chamberd.daemon.lock import SiteLock
-from chamberd.daemon.record.log_entries import Origin, Scribe
+from chamberd.daemon.record.log_entries import LogEntries, Origin
 from chamberd.daemon.runs.entered_results import import_results
 from chamberd.engine.events import EventLog, NotNowError
 from chamberd.engine.judge.results import Result, When
@@ -35,7 +35,7 @@ def import_offline(
             departures = import_results(when, results, header, saved.state, log)
             saved = replace(saved, header=replace(header, roster=header.roster.amending(departures)))
             origin = Origin.of_run(header, saved.state.elapsed_s, "command line")
-            batch = Batch({header.id: saved}, *Scribe().transcribe(log, origin))
+            batch = Batch({header.id: saved}, *LogEntries().transcribe(log, origin))
             batch.add_departures(header.id, departures)
             Writer(database).write(batch)
         except (StoreError, NotNowError) as error:

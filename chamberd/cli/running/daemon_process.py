@@ -65,7 +65,7 @@ def catch_signals(say: Callable[[str], None]) -> Iterator["asyncio.Future[str]"]
 
 def report_doubts(daemon: Daemon) -> bool:
     """Say what a stopped daemon could not confirm. True if there is any such thing."""
-    doubts = [(name, problem) for name, runner in daemon.runners.items() for problem in runner.unconfirmed]
+    doubts = [(name, problem) for name, scan_loop in daemon.scan_loops.items() for problem in scan_loop.unconfirmed]
     for name, problem in doubts:
         print(f"error: the safe state is not confirmed ({problem}), so {name} may still be on", file=sys.stderr)
     return bool(doubts)
@@ -144,7 +144,7 @@ def host(
                 if twin:
                     twin.set_speed(float("inf"))
                 await daemon.stop(f"Stopped by {signalled.result() if signalled.done() else 'an error'}.")
-                confirmed.extend(name for name, runner in daemon.runners.items() if not runner.unconfirmed)
+                confirmed.extend(name for name, scan_loop in daemon.scan_loops.items() if not scan_loop.unconfirmed)
 
     def mark_safe() -> None:
         for copy in find_copies(site.path) if confirmed and not twin else ():

@@ -14,7 +14,7 @@ from rich.table import Table
 from chamberd.cli.output import console
 from chamberd.config.quantities import format_duration
 from chamberd.daemon.actions import Daemon
-from chamberd.daemon.scan_loop import Runner
+from chamberd.daemon.scan_loop import ScanLoop
 from chamberd.daemon.status import ChamberStatus, RunStatus
 from chamberd.daemon.status.unit_progress import RollingStatus
 from chamberd.store.records import EventRecord
@@ -39,7 +39,7 @@ class Progress(logging.Handler):
         super().__init__(logging.WARNING)
         self._console = console(stderr=True)
         self._live = live
-        self._runners: list[Runner] = []
+        self._scan_loops: list[ScanLoop] = []
         self._lines: deque[tuple[str, str]] = deque(maxlen=MOST_WAITING_LINES)
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._show, name="chamberd-progress", daemon=True)
@@ -64,7 +64,7 @@ class Progress(logging.Handler):
         self._lines.append((text, style))
 
     def follow(self, daemon: Daemon) -> None:
-        self._runners = list(daemon.runners.values())
+        self._scan_loops = list(daemon.scan_loops.values())
         daemon.listen(self._tell)
 
     def _tell(self, event: EventRecord) -> None:
@@ -91,13 +91,13 @@ class Progress(logging.Handler):
                     out.print(text, style=style)
                 if done:
                     return
-                if live and self._runners:
-                    live.update(_display(self._runners[0].view.status()), refresh=True)
-                elif self._live and self._runners and time.monotonic() >= plain_at_s:
+                if live and self._scan_loops:
+                    live.update(_display(self._scan_loops[0].view.status()), refresh=True)
+                elif self._live and self._scan_loops and time.monotonic() >= plain_at_s:
                     plain_at_s += PLAIN_STATUS_EVERY_S
                     out.print(
                         "; ".join(
-                            f"{name.lower()} {text}" for name, text, _ in status_rows(self._runners[0].view.status())
+                            f"{name.lower()} {text}" for name, text, _ in status_rows(self._scan_loops[0].view.status())
                         )
                     )
 

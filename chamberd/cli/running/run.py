@@ -22,7 +22,7 @@ from chamberd.config.profile import Profile
 from chamberd.config.profile.steps import Prompt
 from chamberd.daemon.actions import Daemon
 from chamberd.daemon.runs.admission import admit
-from chamberd.daemon.scan_loop import Runner
+from chamberd.daemon.scan_loop import ScanLoop
 from chamberd.daemon.simulation import twin_type
 from chamberd.engine.credit.coverage import shortfalls
 from chamberd.engine.events import NotNowError
@@ -50,8 +50,8 @@ async def _begin(context: Host, inputs: Inputs, start: Start) -> None:
     daemon, (chamber,), profile, lot = context.daemon, inputs.chambers, inputs.profile, inputs.lot
     assert profile is not None
     assert lot is not None
-    runner = daemon.runners[chamber]
-    last = runner.snapshot
+    scan_loop = daemon.scan_loops[chamber]
+    last = scan_loop.snapshot
     pending = last if last and not last.state.status.ended else None
     same_lot = last is not None and _first_lot(last) in (lot, inputs.literal_lot)
     if pending and not (start.abort_pending or (start.resume and same_lot)):
@@ -60,9 +60,9 @@ async def _begin(context: Host, inputs: Inputs, start: Start) -> None:
     if not (start.resume and same_lot):  # before anything is aborted to make way for it
         if inputs.only_resumes:
             raise inputs.only_resumes
-        runner.lock_outs.check(lot)
+        scan_loop.lock_outs.check(lot)
         await admit(daemon.site, daemon.database, chamber, profile, lot, inputs.papers, simulated=daemon.simulated)
-    if (booking := runner.delayed.booking) and not start.abort_pending:
+    if (booking := scan_loop.delayed.booking) and not start.abort_pending:
         fix = "let `chamberd serve` start it, or cancel it with --abort-pending"
         raise NotNowError(f"a delayed start of {booking.profile} is waiting; {fix}")
     if start.clear:
@@ -83,7 +83,7 @@ async def _begin(context: Host, inputs: Inputs, start: Start) -> None:
             context.progress.say("This lot's run has already ended. Here is its result.", "yellow")
     else:
         await daemon.start_run(chamber, profile, lot, ACTOR, inputs.papers)
-    begun = runner.snapshot
+    begun = scan_loop.snapshot
     if begun and begun.header.profile.rolling and begun.state.status.active:
         await daemon.finish(begun.header.id, ACTOR)
 
@@ -109,49 +109,49 @@ def _describe(pending: Snapshot) -> str:
     )
 
 
-async def _play(context: Host, inputs: Inputs, start: Start) -> Runner | None:
+async def _play(context: Host, inputs: Inputs, start: Start) -> ScanLoop | None:
     """None if a signal came before the run could begin."""
     if context.signalled.done():
         return None
-    runner = context.daemon.runners[inputs.chambers[0]]
+    scan_loop = context.daemon.scan_loops[inputs.chambers[0]]
     ended: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
     def watch(_: object = None) -> None:
-        if runner.snapshot and runner.snapshot.state.status.ended and not ended.done():
+        if scan_loop.snapshot and scan_loop.snapshot.state.status.ended and not ended.done():
             ended.set_result(None)
 
     try:
         await _begin(context, inputs, start)
     except (NotNowError, StoreError) as error:
         hint = "; --clear does that" if "clear it first" in str(error) else ""
-        raise refusal(inputs.site.path, f"{error}{hint}", runner.name) from None
-    runner.listeners.append(watch)
+        raise refusal(inputs.site.path, f"{error}{hint}", scan_loop.name) from None
+    scan_loop.listeners.append(watch)
     watch()
-    prompter = asyncio.create_task(_answer_prompts(context, runner, start.yes))
+    prompter = asyncio.create_task(_answer_prompts(context, scan_loop, start.yes))
     await asyncio.wait([ended, context.signalled], return_when=asyncio.FIRST_COMPLETED)  # type: ignore[type-var]
     prompter.cancel()
-    await _let_cool(context, runner)
-    return runner
+    await _let_cool(context, scan_loop)
+    return scan_loop
 
 
-async def _let_cool(context: Host, runner: Runner) -> None:
+async def _let_cool(context: Host, scan_loop: ScanLoop) -> None:
     """A chamber that the run has started is stopped before the command ends."""
-    if not (runner.standby and runner.standby.due) or context.signalled.done():
+    if not (scan_loop.standby and scan_loop.standby.due) or context.signalled.done():
         return
-    chamber = runner.wiring.chamber
-    waiting = f"The run is over. {runner.name} is stopped once it is near {chamber.safe_temperature_c:g} °C"
+    chamber = scan_loop.wiring.chamber
+    waiting = f"The run is over. {scan_loop.name} is stopped once it is near {chamber.safe_temperature_c:g} °C"
     context.progress.say(f"{waiting}; Ctrl-C leaves it running.", "bold")
-    while runner.standby.worth_waiting_for and not context.signalled.done():
+    while scan_loop.standby.worth_waiting_for and not context.signalled.done():
         await asyncio.wait([context.signalled], timeout=chamber.scan_s)
 
 
-async def _answer_prompts(context: Host, runner: Runner, yes: bool) -> None:
-    assert runner.snapshot is not None
-    header, loop, wake = runner.snapshot.header, asyncio.get_running_loop(), asyncio.Event()
+async def _answer_prompts(context: Host, scan_loop: ScanLoop, yes: bool) -> None:
+    assert scan_loop.snapshot is not None
+    header, loop, wake = scan_loop.snapshot.header, asyncio.get_running_loop(), asyncio.Event()
     if not _prompts(header.profile):
         return
     if yes:
-        runner.listeners.append(lambda event: wake.set() if event.kind == "prompt" else None)
+        scan_loop.listeners.append(lambda event: wake.set() if event.kind == "prompt" else None)
         wake.set()
     elif _at_terminal():
         context.progress.say("At a prompt, press Enter when you have done what it asks.", "bold")
@@ -186,8 +186,8 @@ def _at_terminal() -> bool:
         return False
 
 
-def _report(runner: Runner, daemon: Daemon, as_json: bool, notes: tuple[str, ...] = ()) -> Exit:
-    saved = runner.snapshot
+def _report(scan_loop: ScanLoop, daemon: Daemon, as_json: bool, notes: tuple[str, ...] = ()) -> Exit:
+    saved = scan_loop.snapshot
     assert saved is not None
     record, profile, observations = saved.record(), saved.header.profile, []
     if as_json:
@@ -196,7 +196,7 @@ def _report(runner: Runner, daemon: Daemon, as_json: bool, notes: tuple[str, ...
         observations = list_observations(daemon.database, record.id, MOST_SUMMARISED)
     units = saved.state.units
     played = units.surviving & saved.state.judge.verdicts.passed if profile.rolling else units.in_test
-    short = shortfalls(profile, saved.state.credit, played, runner.wiring.chamber.safe_temperature_c)
+    short = shortfalls(profile, saved.state.credit, played, scan_loop.wiring.chamber.safe_temperature_c)
     remarks = [message for _, message in short] if record.state is Status.COMPLETED else []
     with suppress(OSError):
         print_summary(record, profile, observations, remarks, stderr=as_json)
@@ -228,13 +228,13 @@ def run_one(
     if junit:
         _write(junit, "")  # a bad path shows now, and an old result cannot pass for this run's
     play = partial(_play, inputs=inputs, start=start)
-    runner, daemon = host(inputs.site, inputs.chambers, simulation, listen, play, always_listen=False)
-    if runner is None:
+    scan_loop, daemon = host(inputs.site, inputs.chambers, simulation, listen, play, always_listen=False)
+    if scan_loop is None:
         return _not_begun(daemon, as_json)
-    status = _report(runner, daemon, as_json, inputs.notes)
-    if junit and runner.snapshot:
-        _write(junit, junit_xml(runner.snapshot.record()))
-    if runner.snapshot and runner.snapshot.state.status is Status.INTERRUPTED:
+    status = _report(scan_loop, daemon, as_json, inputs.notes)
+    if junit and scan_loop.snapshot:
+        _write(junit, junit_xml(scan_loop.snapshot.record()))
+    if scan_loop.snapshot and scan_loop.snapshot.state.status is Status.INTERRUPTED:
         print("To go on, run the same command with --resume.", file=sys.stderr)
     if fault := daemon.recorder.fault:
         print(f"error: this result is not on disk ({fault})", file=sys.stderr)
@@ -254,34 +254,34 @@ def run_demo(simulation: Simulation, database: Path | None, listen: str | None, 
     folder = twin_type().demo_folder
     inputs = load_inputs(folder / "site.toml", DEMO_PROFILE, folder / "lot.csv", None)
 
-    def conclude(runner: Runner, daemon: Daemon) -> None:
+    def conclude(scan_loop: ScanLoop, daemon: Daemon) -> None:
         from chamberd.reports import write_report
 
-        _report(runner, daemon, as_json)
-        if runner.snapshot and not as_json:
+        _report(scan_loop, daemon, as_json)
+        if scan_loop.snapshot and not as_json:
             folder = database.parent if database else Path(tempfile.mkdtemp(prefix="chamberd-demo-"))
-            path = folder.absolute() / f"report-{runner.snapshot.header.id[:8]}.html"
-            write_report(daemon.database, runner.snapshot.header.id, path)
+            path = folder.absolute() / f"report-{scan_loop.snapshot.header.id[:8]}.html"
+            write_report(daemon.database, scan_loop.snapshot.header.id, path)
             print(f"\nThe report is in {path}")
 
-    async def play(context: Host) -> tuple[Runner | None, bool]:
-        runner = await _play(context, inputs, Start(abort_pending=True, clear=True))
-        if not runner or as_json or not sys.stdout.isatty() or context.signalled.done() or not context.twin:
-            return runner, False
-        await runner.safe()
+    async def play(context: Host) -> tuple[ScanLoop | None, bool]:
+        scan_loop = await _play(context, inputs, Start(abort_pending=True, clear=True))
+        if not scan_loop or as_json or not sys.stdout.isatty() or context.signalled.done() or not context.twin:
+            return scan_loop, False
+        await scan_loop.safe()
         context.twin.set_speed(1.0)
         await asyncio.to_thread(context.progress.finish)
-        await asyncio.to_thread(conclude, runner, context.daemon)
+        await asyncio.to_thread(conclude, scan_loop, context.daemon)
         print(f"The panel stays at {context.url} until you press Ctrl-C.")
         await context.signalled
-        return runner, True
+        return scan_loop, True
 
     with tempfile.TemporaryDirectory(prefix="chamberd-") as scratch:
         inputs = replace(inputs, site=replace(inputs.site, database=database or Path(scratch, "demo.db")))
-        (runner, reported), daemon = host(inputs.site, inputs.chambers, simulation, listen, play, always_listen=True)
-        if runner is None:
+        (scan_loop, reported), daemon = host(inputs.site, inputs.chambers, simulation, listen, play, always_listen=True)
+        if scan_loop is None:
             return _not_begun(daemon, as_json)
         if not reported:
-            conclude(runner, daemon)
-    completed = runner.snapshot is not None and runner.snapshot.state.status is Status.COMPLETED
+            conclude(scan_loop, daemon)
+    completed = scan_loop.snapshot is not None and scan_loop.snapshot.state.status is Status.COMPLETED
     return Exit.NOT_COMPLETED if report_doubts(daemon) or not completed else Exit.SUCCESS

@@ -19,14 +19,14 @@ from chamberd.config.problems import refusal
 from chamberd.config.profile import Profile
 from chamberd.config.ranges import Channel
 from chamberd.daemon.actions import Daemon
-from chamberd.daemon.scan_loop import Runner
+from chamberd.daemon.scan_loop import ScanLoop
 from chamberd.engine.events import NotNowError
 
 ACTOR = "command line"
 
 
-def _prepare(runner: Runner, profile: Profile, lot: Lot) -> Commissioning:
-    wiring, rig, instruments = runner.wiring, runner.rig, runner.rig.describe()
+def _prepare(scan_loop: ScanLoop, profile: Profile, lot: Lot) -> Commissioning:
+    wiring, rig, instruments = scan_loop.wiring, scan_loop.rig, scan_loop.rig.describe()
     plan = Plan(wiring, instruments, profile, wiring.among(lot))
     if not any(each.in_lot for each in plan.watched):
         fix = "measure a voltage, a current or a counter of each slot"
@@ -35,7 +35,7 @@ def _prepare(runner: Runner, profile: Profile, lot: Lot) -> Commissioning:
     steps = np.array([rig.resolution(Channel(point.instrument, point.channel)).step for point in points])
     periods_s = [(each.settings.period_s or 0.0) + each.settings.timeout_s for each in rig.instruments.values()]
     return Commissioning(
-        runner.engine, instruments, plan, Procedure(plan, steps, max(wiring.chamber.scan_s, *periods_s))
+        scan_loop.engine, instruments, plan, Procedure(plan, steps, max(wiring.chamber.scan_s, *periods_s))
     )
 
 
@@ -43,23 +43,23 @@ async def commission(
     daemon: Daemon, chamber: str, profile: Profile, lot: Lot, *, clear: bool = False, say: Callable[[str], None]
 ) -> Commissioning:
     """Returns when the safe state has been ordered. If it is cancelled, stopping the daemon orders that."""
-    runner = daemon.runners[chamber]
+    scan_loop = daemon.scan_loops[chamber]
     if not daemon.recovered:
         raise NotNowError(f"the database cannot be read ({daemon.recorder.fault})")
-    with runner.acting(ACTOR) as idle:
+    with scan_loop.acting(ACTOR) as idle:
         if idle.state and not idle.state.status.ended:
             raise NotNowError("the chamber has an interrupted run, whose units must rest; resume it or abort it first")
-        runner.delayed.check_none()
+        scan_loop.delayed.check_none()
         if clear:
             idle.clear()
         idle.check_untripped()
         idle.alarms.make_way()
-        runner.engine = engine = _prepare(runner, profile, lot)
+        scan_loop.engine = engine = _prepare(scan_loop, profile, lot)
         if clear:
             engine.clear()
     told = 0
     while not engine.ended:
-        await asyncio.sleep(runner.wiring.chamber.scan_s)
+        await asyncio.sleep(scan_loop.wiring.chamber.scan_s)
         if told < len(engine.procedure.seen):
             told = len(engine.procedure.seen)
             say(f"Read pattern {told} of {len(engine.procedure.patterns)}.")

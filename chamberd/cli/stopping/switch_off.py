@@ -12,7 +12,7 @@ from chamberd.config.site.instrument import InstrumentSettings, Role
 from chamberd.config.site.integrations import Retention
 from chamberd.config.site.outputs import SETPOINT, ChamberOutputs
 from chamberd.daemon.instruments.rig import Rig, releasable
-from chamberd.daemon.instruments.site_instruments import Hardware
+from chamberd.daemon.instruments.site_instruments import SiteInstruments
 from chamberd.engine.wiring import Wiring
 
 _KEYS = {Role.SUPPLY: "supply", Role.SWITCHES: "switch", Role.LOAD: "load"}
@@ -53,7 +53,7 @@ def _chamber_of(part: ChamberOutputs, names: dict[str, str]) -> Chamber:
 async def switch_off(parts: Sequence[ChamberOutputs]) -> list[tuple[list[str], str]]:
     """For each part: what could not be confirmed, and a remark on the rest."""
     site = _site_of(parts)
-    hardware = Hardware(site, site.chambers)
+    hardware = SiteInstruments(site, site.chambers)
     rigs = [Rig(Wiring(chamber), hardware) for chamber in site.chambers.values()]
     try:
         await asyncio.gather(*(rig.make_safe() for rig in rigs))

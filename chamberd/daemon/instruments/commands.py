@@ -19,7 +19,7 @@ SOONEST_REPEAT_S, LATEST_REPEAT_S = 0.4, 10.0
 _NOT_SENT = np.iinfo(np.int64).max
 
 
-class Orders:
+class CommandTracker:
     """The latest order for each channel. It is `open` until a reading agrees with it, and then it is `shown`."""
 
     def __init__(self, size: int) -> None:

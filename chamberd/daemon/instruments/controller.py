@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from chamberd.daemon.instruments.commands import Orders
+from chamberd.daemon.instruments.commands import CommandTracker
 from chamberd.daemon.instruments.instrument import Instrument
 from chamberd.engine.signals import Change, Outcome, Signal
 from chamberd.hardware.readings import ControllerReading, Indices, Quality
@@ -31,7 +31,7 @@ SAFE_WITHIN_POLLS, LONGEST_SAFE_WAIT_S = 6, 60.0
 _MOST_ON_THEIR_WAY = 500
 
 
-class ControllerPort(Instrument[TemperatureController]):
+class ControllerInstrument(Instrument[TemperatureController]):
     signals = (
         Signal.VALUE,
         Signal.SETPOINT,
@@ -48,7 +48,7 @@ class ControllerPort(Instrument[TemperatureController]):
         self._found: dict[int, float] = {}
         self._size = START + 1 + self.settings.event_count
         self.keys = np.arange(self._size)
-        self._asking = Orders(self._size)
+        self._asking = CommandTracker(self._size)
         self._orders = (self._asking,)
         self._asked_c, self._safe = -math.inf, True
         self._on_their_way: dict[int, deque[float]] = {
@@ -257,7 +257,7 @@ class ControllerPort(Instrument[TemperatureController]):
         outcome = Outcome.DISOBEYED if orders.refused[SETPOINT] or orders.refused[HUMIDITY] else Outcome.OBEYED
         running = reading.running or (orders.open[START] and not self._safe)
         values = reading.temperature_c, reading.setpoint_c, running, outcome, reading.humidity_pct, bits
-        self._board.values[self._block] = *values, reading.other_temperature_c
+        self._latest_readings.values[self._block] = *values, reading.other_temperature_c
         finite = math.isfinite(reading.temperature_c)
         self._quality[Signal.VALUE][0] = reading.quality or (Quality.GOOD if finite else Quality.INVALID)
         if not math.isfinite(reading.humidity_pct):

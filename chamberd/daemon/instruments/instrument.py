@@ -10,8 +10,8 @@ from contextlib import suppress
 from typing import ClassVar, Generic, TypeVar
 
 from chamberd.config.site.instrument import InstrumentSettings
-from chamberd.daemon.instruments.commands import LOOK_AGAIN_S, Orders
-from chamberd.daemon.instruments.latest_readings import GOOD, Board, Row
+from chamberd.daemon.instruments.commands import LOOK_AGAIN_S, CommandTracker
+from chamberd.daemon.instruments.latest_readings import GOOD, LatestReadings, Row
 from chamberd.engine.signals import Change, Signal
 from chamberd.hardware.readings import Indices, Quality
 from chamberd.hardware.roles import Driver, InstrumentError, SilenceError, ask_again
@@ -47,7 +47,7 @@ class Instrument(ABC, Generic[D]):
     def rows(cls, settings: InstrumentSettings) -> Sequence[Row]:
         return cls.signals
 
-    def __init__(self, name: str, settings: InstrumentSettings, driver: D, board: Board) -> None:
+    def __init__(self, name: str, settings: InstrumentSettings, driver: D, latest: LatestReadings) -> None:
         self.name, self.settings, self.driver = name, settings, driver
         self.identity: str | None = None
         self.fault: str | None = "not connected yet"
@@ -57,10 +57,10 @@ class Instrument(ABC, Generic[D]):
         self.errors = 0
         self.changes: dict[int, Change] = {}
         """What was found changed and has not yet been recorded, by channel."""
-        self._orders: tuple[Orders, ...] = ()
-        self._board, self._block = board, board.blocks[name]
-        self._values = {signal: board.values[row] for signal, row in board.rows[name].items()}
-        self._quality = {signal: board.quality[row] for signal, row in board.rows[name].items()}
+        self._orders: tuple[CommandTracker, ...] = ()
+        self._latest_readings, self._block = latest, latest.blocks[name]
+        self._values = {signal: latest.values[row] for signal, row in latest.rows[name].items()}
+        self._quality = {signal: latest.quality[row] for signal, row in latest.rows[name].items()}
         self.line_wait_s = 0.0
         """How long silent neighbours on a shared line can hold up a poll."""
         self._loop = asyncio.get_running_loop()
@@ -124,7 +124,7 @@ class Instrument(ABC, Generic[D]):
         return len(self._changed_s) == UNSTEADY_AFTER and self._time() - self._changed_s[0] <= SAME_CHANGE_EVERY_S
 
     def _accept(self) -> None:
-        self._board.quality[self._block] = GOOD
+        self._latest_readings.quality[self._block] = GOOD
 
     def _note_change(self, index: int, change: Change) -> None:
         if not self._changed_s or self._changed_s[-1] < self._read_at_s:
@@ -152,7 +152,7 @@ class Instrument(ABC, Generic[D]):
         self._pace_s = math.ceil(slowest_s / scan_s) * scan_s
         if self.fault is None and now_s - self._read_at_s > STALE_AFTER_PERIODS * self._pace_s + self.line_wait_s:
             self.fault = "its reading is stale"
-            self._board.quality[self._block] = Quality.STALE
+            self._latest_readings.quality[self._block] = Quality.STALE
         if losses_s := self._losses_s:
             within_s = max(LOSSY_WITHIN_S, LOSSY_WITHIN_POLLS * self._pace_s)
             often = len(losses_s) == LOSSY_AFTER and now_s - losses_s[0] <= within_s
@@ -202,7 +202,7 @@ class Instrument(ABC, Generic[D]):
     async def _timed_read(self) -> None:
         started_s = self._time()
         await self._read()
-        self._board.at_s[self._block] = self._read_at_s = started_s
+        self._latest_readings.at_s[self._block] = self._read_at_s = started_s
         self._answered_since_loss = True
 
     async def _write_all(self) -> None:
@@ -303,7 +303,7 @@ class Instrument(ABC, Generic[D]):
         self._connected = False
         self._back_off_s = min(max(2 * self._back_off_s, FIRST_BACK_OFF_S), LONGEST_BACK_OFF_S)
         self._retry_at_s = self._time() + self._back_off_s
-        self._board.quality[self._block] = Quality.MISSING
+        self._latest_readings.quality[self._block] = Quality.MISSING
         self._may_have_restarted()
 
     async def close(self) -> None:

@@ -18,7 +18,7 @@ SPARE_CELLS = 200_000
 _CONSTANTS = {ABSENT: 1.0, ABSENT_ZERO: 0.0, ABSENT_SINCE: -np.inf}
 
 
-class Board:
+class LatestReadings:
     def __init__(self, cells: int) -> None:
         """Instruments keep views of the arrays, so these cannot grow. Room that is never used costs no memory."""
         self.blocks: dict[str, slice] = {}

@@ -5,20 +5,20 @@ from typing import Any
 import numpy as np
 
 from chamberd.config.ranges import listed
-from chamberd.daemon.instruments.commands import Orders
+from chamberd.daemon.instruments.commands import CommandTracker
 from chamberd.daemon.instruments.instrument import D, Instrument
 from chamberd.engine.signals import Change, Outcome, Signal
 from chamberd.hardware.readings import Flags, Indices
 from chamberd.hardware.roles import SwitchBank
 
 
-class OutputPort(Instrument[D]):
+class OutputInstrument(Instrument[D]):
     """Channels that no chamber of this daemon owns are never written."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._owned, self._wanted, self._seen_on = np.zeros((3, self.settings.channels), dtype=np.bool_)
-        self._switching = Orders(self.settings.channels)
+        self._switching = CommandTracker(self.settings.channels)
         self._orders = (self._switching,)
         self._at_rest = b""
         """The reading that found every order shown. Another like it has nothing to add."""
@@ -71,7 +71,7 @@ class OutputPort(Instrument[D]):
         self._at_rest = state if settled else b""
 
 
-class SwitchPort(OutputPort[SwitchBank]):
+class SwitchInstrument(OutputInstrument[SwitchBank]):
     signals = (Signal.ON, Signal.SINCE, Signal.OUTCOME)
 
     def _has_writes(self) -> bool:

@@ -7,32 +7,34 @@ from typing import Any, cast
 import numpy as np
 
 from chamberd.config.ranges import Channel
-from chamberd.daemon.instruments.controller import ControllerPort
+from chamberd.daemon.instruments.controller import ControllerInstrument
 from chamberd.daemon.instruments.instrument import Instrument
 from chamberd.daemon.instruments.latest_readings import GOOD
-from chamberd.daemon.instruments.outputs import OutputPort
-from chamberd.daemon.instruments.roles import InputsPort, ReportsPort
-from chamberd.daemon.instruments.site_instruments import Hardware
-from chamberd.daemon.instruments.source_settings import SourcePort
-from chamberd.daemon.instruments.supplies_and_loads import LoadPort, SupplyPort
+from chamberd.daemon.instruments.outputs import OutputInstrument
+from chamberd.daemon.instruments.roles import InputsInstrument, ReportsInstrument
+from chamberd.daemon.instruments.site_instruments import SiteInstruments
+from chamberd.daemon.instruments.source_settings import SourceInstrument
+from chamberd.daemon.instruments.supplies_and_loads import LoadInstrument, SupplyInstrument
 from chamberd.engine.signals import Change, Commands, Readings
 from chamberd.engine.wiring import Instruments, Wiring
 from chamberd.hardware.readings import Flags, Indices, Resolution
 
 CONFIRMED_FOR_S = 1.0
 
-Routes = list[tuple[OutputPort[Any], Indices, Indices]]
+Routes = list[tuple[OutputInstrument[Any], Indices, Indices]]
 """For each instrument: its channels, and their places in a command."""
 
 
 class Rig:
-    def __init__(self, wiring: Wiring, hardware: Hardware) -> None:
+    def __init__(self, wiring: Wiring, hardware: SiteInstruments) -> None:
         chamber = wiring.chamber
         self.wiring = wiring
         self.instruments = {name: hardware.instruments[name] for name in chamber.instruments}
-        self._board = hardware.board
-        self._cells = hardware.board.locate(wiring.points)
-        self.controller = cast(ControllerPort, self.instruments[chamber.controller]) if chamber.controller else None
+        self._latest_readings = hardware.latest_readings
+        self._cells = hardware.latest_readings.locate(wiring.points)
+        self.controller = (
+            cast(ControllerInstrument, self.instruments[chamber.controller]) if chamber.controller else None
+        )
         self._supplies, self._switches, self._loads = (
             self._routes(outputs.channels) for outputs in (wiring.supplies, wiring.switches, wiring.loads)
         )
@@ -48,28 +50,28 @@ class Rig:
         self._owned: dict[Instrument[Any], Indices] = {self.controller: self.controller.keys} if self.controller else {}
         for port, channels, _ in self._supplies + self._switches + self._loads + self._event_relays + self._heater:
             self._owned[port] = np.concatenate([self._owned.get(port, channels[:0]), channels])
-        self._reporting = [port for port in self.instruments.values() if isinstance(port, ReportsPort)]
+        self._reporting = [port for port in self.instruments.values() if isinstance(port, ReportsInstrument)]
         self._powered = wiring.nobody
         self._ask_for_named_values()
 
     def _ask_for_named_values(self) -> None:
         for point in (point for point in self.wiring.points if point.name):
             port = self.instruments[point.instrument]
-            if isinstance(port, ReportsPort):
+            if isinstance(port, ReportsInstrument):
                 port.names.add(point.name)
-            elif isinstance(port, LoadPort) and point.name != "current":
+            elif isinstance(port, LoadInstrument) and point.name != "current":
                 port.voltmeters.add(point.channel)
 
     def resolution(self, channel: Channel) -> Resolution:
         port = self.instruments[channel.instrument]
-        return port.resolution(channel.number) if isinstance(port, InputsPort) else Resolution()
+        return port.resolution(channel.number) if isinstance(port, InputsInstrument) else Resolution()
 
     def _routes(self, channels: Sequence[Channel]) -> Routes:
         routes: Routes = []
         for name in dict.fromkeys(channel.instrument for channel in channels):
             places = [place for place, channel in enumerate(channels) if channel.instrument == name]
             numbers = np.array([channels[place].number - 1 for place in places])
-            routes.append((cast(OutputPort[Any], self.instruments[name]), numbers, np.array(places)))
+            routes.append((cast(OutputInstrument[Any], self.instruments[name]), numbers, np.array(places)))
         return routes
 
     def describe(self) -> Instruments:
@@ -92,21 +94,21 @@ class Rig:
         With `hurry`, those with a `period` are read now too. With `doubt_settings`, the next poll of each supply
         and load reads its settings back.
         """
-        scan_s, board = self.wiring.chamber.scan_s, self._board
+        scan_s, latest = self.wiring.chamber.scan_s, self._latest_readings
         for port, _, _ in self._supplies + self._loads if hurry or doubt_settings else ():
-            cast(SourcePort[Any], port).doubt_settings()
+            cast(SourceInstrument[Any], port).doubt_settings()
         if polls := [
             poll for each in self.instruments.values() if (poll := each.refresh(now_s, scan_s / 2, hurry=hurry))
         ]:
             await asyncio.wait(polls, timeout=scan_s / 2)
         for instrument in self.instruments.values():
             instrument.check_age(now_s, scan_s)
-        quality, at_s = board.quality[self._cells], board.at_s[self._cells]
+        quality, at_s = latest.quality[self._cells], latest.at_s[self._cells]
         silent = {name: instrument.fault for name, instrument in self.instruments.items() if instrument.fault}
         finished_s = asyncio.get_running_loop().time()
         lossy = [name for name, instrument in self.instruments.items() if instrument.lossy]
         refusals = {port.name: reason for port in self._owned if (reason := port.refusal)}
-        values, changes = board.values[self._cells], self._take_changes()
+        values, changes = latest.values[self._cells], self._take_changes()
         unsteady = [port.name for port in self._owned if port.unsteady]
         lines = {source: said for port in self._reporting for source, said in port.lines.items()}
         good = quality == GOOD
@@ -131,7 +133,7 @@ class Rig:
         changed = resend or commands.clear_trips or before is None or commands.switches is not before.switches
         if commands.clear_supplies is not None:
             for port, channels, places in self._supplies:
-                cast(SourcePort[Any], port).clear_trips(channels[commands.clear_supplies[places]])
+                cast(SourceInstrument[Any], port).clear_trips(channels[commands.clear_supplies[places]])
         if commands.depths and not (before and before.depths is commands.depths):
             self._tell_order(commands.depths)
         for routes, wanted, settings, old in (
@@ -139,7 +141,7 @@ class Rig:
             (self._loads, commands.loads, commands.load_settings, before and before.load_settings),
         ):
             for port, channels, places in routes:
-                source = cast(SourcePort[Any], port)
+                source = cast(SourceInstrument[Any], port)
                 if settings is not None and (settings is not old or commands.clear_trips):
                     ours = [settings[place] for place in places]
                     source.set(channels, ours)
@@ -165,12 +167,12 @@ class Rig:
         before, self._powered = self._powered, fed & wiring.switches.all_of(np.append(commands.switches, True))
         points = np.array([wiring.unit_temperature, *wiring.measure.values()])[:, self._powered & ~before]
         for name, channel in {(wiring.points[each].instrument, wiring.points[each].channel) for each in points.flat}:
-            if isinstance(port := self.instruments.get(name), ReportsPort):
+            if isinstance(port := self.instruments.get(name), ReportsInstrument):
                 port.driver.switched_on(channel)
 
     def _tell_order(self, depths: Sequence[int]) -> None:
         """The supplies keep it for the safe state, which comes without a profile."""
-        ports = {cast(SupplyPort, port): (channels, places) for port, channels, places in self._supplies}
+        ports = {cast(SupplyInstrument, port): (channels, places) for port, channels, places in self._supplies}
         for port, (channels, places) in ports.items():
             port.depths[channels] = np.array(depths)[places]
             port.peers |= ports.keys() - {port} if any(depths) else set()

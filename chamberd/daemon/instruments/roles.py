@@ -8,17 +8,17 @@ import numpy as np
 
 from chamberd.config.site.calibration import corrections
 from chamberd.config.site.instrument import InstrumentSettings, Role
-from chamberd.daemon.instruments.controller import ControllerPort
+from chamberd.daemon.instruments.controller import ControllerInstrument
 from chamberd.daemon.instruments.instrument import Instrument
 from chamberd.daemon.instruments.latest_readings import Row
-from chamberd.daemon.instruments.outputs import SwitchPort
-from chamberd.daemon.instruments.supplies_and_loads import LoadPort, SupplyPort
+from chamberd.daemon.instruments.outputs import SwitchInstrument
+from chamberd.daemon.instruments.supplies_and_loads import LoadInstrument, SupplyInstrument
 from chamberd.engine.signals import Signal
 from chamberd.hardware.readings import Quality, Report, Resolution
 from chamberd.hardware.roles import Inputs, Reports
 
 
-class InputsPort(Instrument[Inputs]):
+class InputsInstrument(Instrument[Inputs]):
     signals = (Signal.VALUE,)
 
     def __init__(self, *arguments: Any) -> None:
@@ -43,7 +43,7 @@ class InputsPort(Instrument[Inputs]):
             quality[~np.isfinite(readings.values) & (quality == Quality.GOOD)] = Quality.INVALID
 
 
-class ReportsPort(Instrument[Reports]):
+class ReportsInstrument(Instrument[Reports]):
     """The times are good for as long as the link works. A value is good only until it is overdue."""
 
     signals = (Signal.VALUE, Signal.HEARD, Signal.CHANGED, Signal.DUE)
@@ -74,11 +74,11 @@ class ReportsPort(Instrument[Reports]):
 
 _NEVER = Report(math.nan, -math.inf, -math.inf)
 
-PORTS: dict[Role, type[Instrument[Any]]] = {
-    Role.CONTROLLER: ControllerPort,
-    Role.INPUTS: InputsPort,
-    Role.SWITCHES: SwitchPort,
-    Role.SUPPLY: SupplyPort,
-    Role.LOAD: LoadPort,
-    Role.REPORTS: ReportsPort,
+BY_ROLE: dict[Role, type[Instrument[Any]]] = {
+    Role.CONTROLLER: ControllerInstrument,
+    Role.INPUTS: InputsInstrument,
+    Role.SWITCHES: SwitchInstrument,
+    Role.SUPPLY: SupplyInstrument,
+    Role.LOAD: LoadInstrument,
+    Role.REPORTS: ReportsInstrument,
 }

@@ -7,28 +7,28 @@ from typing import Any
 from chamberd.config.site import Site
 from chamberd.config.site.address import Address
 from chamberd.daemon.instruments.instrument import Instrument
-from chamberd.daemon.instruments.latest_readings import Board
-from chamberd.daemon.instruments.roles import PORTS
+from chamberd.daemon.instruments.latest_readings import LatestReadings
+from chamberd.daemon.instruments.roles import BY_ROLE
 from chamberd.hardware.links import Links, SharedLinks
 from chamberd.hardware.registry import DRIVERS
 
-Port = Instrument[Any]
+AnyInstrument = Instrument[Any]
 
 
-class Hardware:
+class SiteInstruments:
     """Nothing is opened until it is first needed."""
 
     def __init__(self, site: Site, chambers: Iterable[str], addresses: Mapping[str, Address] | None = None) -> None:
         names = _instruments_of(site, chambers)
-        self.board = Board(sum(_cells(site, name) for name in names))
-        self.instruments: Mapping[str, Port] = {}
+        self.latest_readings = LatestReadings(sum(_cells(site, name) for name in names))
+        self.instruments: Mapping[str, AnyInstrument] = {}
         """Other threads read it, so it is replaced and never changed."""
         self._shared = SharedLinks()
-        self._links: dict[Port, Links] = {}
+        self._links: dict[AnyInstrument, Links] = {}
         self._add(site, names, addresses)
 
     def has_room_for(self, site: Site) -> bool:
-        return sum(_cells(site, name) for name in site.instruments) <= self.board.spare
+        return sum(_cells(site, name) for name in site.instruments) <= self.latest_readings.spare
 
     def add(self, site: Site, chambers: Iterable[str], addresses: Mapping[str, Address] | None) -> None:
         """An instrument that is there already is kept, unless it gets a new address: that of a new simulator."""
@@ -40,9 +40,11 @@ class Hardware:
         for name in names:
             settings, links = site.instruments[name], self._shared.for_one_driver()
             settings = settings if addresses is None else settings.model_copy(update={"address": addresses[name]})
-            kind = PORTS[settings.role]
-            self.board.add(name, kind.rows(settings), settings.channels)
-            added[name] = kind(name, settings, DRIVERS.driver_type(settings.driver)(settings, links), self.board)
+            kind = BY_ROLE[settings.role]
+            self.latest_readings.add(name, kind.rows(settings), settings.channels)
+            added[name] = kind(
+                name, settings, DRIVERS.driver_type(settings.driver)(settings, links), self.latest_readings
+            )
             self._links[added[name]] = links
         self.instruments = {**self.instruments, **added}
         waits_s: dict[str, float] = {}
@@ -51,14 +53,14 @@ class Hardware:
         for port in self._links:
             port.line_wait_s = waits_s[port.settings.address.line] - port.settings.timeout_s
 
-    async def drop(self, *, but: Collection[Port], releasing: Collection[Port]) -> None:
+    async def drop(self, *, but: Collection[AnyInstrument], releasing: Collection[AnyInstrument]) -> None:
         await self._close([port for port in self._links if port not in but], releasing)
         self.instruments = {name: port for name, port in self.instruments.items() if port in but}
 
-    async def close(self, releasing: Collection[Port] = ()) -> None:
+    async def close(self, releasing: Collection[AnyInstrument] = ()) -> None:
         await self._close(list(self._links), releasing)
 
-    async def _close(self, ports: list[Port], releasing: Collection[Port]) -> None:
+    async def _close(self, ports: list[AnyInstrument], releasing: Collection[AnyInstrument]) -> None:
         """Those in `releasing` go back to their own panels first."""
         for port in ports:
             await port.close()
@@ -74,4 +76,4 @@ def _instruments_of(site: Site, chambers: Iterable[str]) -> list[str]:
 
 def _cells(site: Site, name: str) -> int:
     settings = site.instruments[name]
-    return len(PORTS[settings.role].rows(settings)) * settings.channels
+    return len(BY_ROLE[settings.role].rows(settings)) * settings.channels

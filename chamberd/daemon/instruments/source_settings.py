@@ -11,8 +11,8 @@ import numpy as np
 
 from chamberd.config import electrical
 from chamberd.config.quantities import Quantity
-from chamberd.daemon.instruments.commands import LEAST_TRIES, Orders
-from chamberd.daemon.instruments.outputs import OutputPort, numbers
+from chamberd.daemon.instruments.commands import LEAST_TRIES, CommandTracker
+from chamberd.daemon.instruments.outputs import OutputInstrument, numbers
 from chamberd.daemon.instruments.overloads import Overloads
 from chamberd.engine.signals import Change, Outcome, Signal
 from chamberd.hardware.readings import Flags, Floats, Indices, LoadReading, Quality, SupplyReading
@@ -28,7 +28,7 @@ Difference = tuple[str, Quantity, Quantity]
 """What differs, the value found and the value wanted."""
 
 
-class SourcePort(OutputPort[S], Generic[S]):
+class SourceInstrument(OutputInstrument[S], Generic[S]):
     signals = (
         *(Signal.ON, Signal.SINCE, Signal.OUTCOME, Signal.TRIPPED, Signal.AS_SET),
         *(Signal.VOLTAGE, Signal.CURRENT, Signal.POWER),
@@ -38,7 +38,7 @@ class SourcePort(OutputPort[S], Generic[S]):
         super().__init__(*arguments)
         size = self.settings.channels
         self._settings: list[Setting] = [None] * size
-        self._setting, self._clearing = Orders(size), Orders(size)
+        self._setting, self._clearing = CommandTracker(size), CommandTracker(size)
         self._orders = (self._switching, self._setting, self._clearing)
         self._misset, self._tripped, self._restarted = np.zeros((3, size), dtype=np.bool_)
         self._settings_read_s = -math.inf

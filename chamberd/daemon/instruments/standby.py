@@ -2,7 +2,7 @@
 
 import math
 
-from chamberd.daemon.instruments.controller import ControllerPort
+from chamberd.daemon.instruments.controller import ControllerInstrument
 from chamberd.engine.events import EventLog
 from chamberd.engine.sense.temperatures import Climate
 
@@ -15,7 +15,7 @@ WAITED_FOR_S = 120.0
 
 
 class Standby:
-    def __init__(self, port: ControllerPort, safe_c: float, patience_s: float, log: EventLog) -> None:
+    def __init__(self, port: ControllerInstrument, safe_c: float, patience_s: float, log: EventLog) -> None:
         """A chamber that comes no nearer for `patience_s` is stopped as it is: many ovens can only heat."""
         self._port, self._safe_c, self._patience_s, self._log = port, safe_c, patience_s, log
         self._recorded = port.started

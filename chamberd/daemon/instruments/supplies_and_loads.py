@@ -9,7 +9,7 @@ import numpy as np
 
 from chamberd.config import electrical
 from chamberd.config.quantities import Dimension, Quantity
-from chamberd.daemon.instruments.source_settings import READ_SETTINGS_EVERY_S, Difference, Setting, SourcePort
+from chamberd.daemon.instruments.source_settings import READ_SETTINGS_EVERY_S, Difference, Setting, SourceInstrument
 from chamberd.engine.signals import Signal
 from chamberd.hardware.readings import Indices, LoadReading, SupplyReading
 from chamberd.hardware.roles import Load, Supply
@@ -29,14 +29,14 @@ def _difference(what: str, found: float, wanted: float, dimension: Dimension) ->
     return what, Quantity(found, dimension), Quantity(wanted, dimension)
 
 
-class SupplyPort(SourcePort[Supply]):
+class SupplyInstrument(SourceInstrument[Supply]):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._odd_v: dict[int, float] = {}
         """Measured voltages that setting again did not mend."""
         self.depths = np.zeros(self.settings.channels, dtype=np.intp)
         """How many of its unit's rails come on before each channel."""
-        self.peers: set[SupplyPort] = set()
+        self.peers: set[SupplyInstrument] = set()
         """The supplies that give the other rails of its units."""
 
     def deepest_to_go_off(self) -> int:
@@ -88,7 +88,7 @@ class SupplyPort(SourcePort[Supply]):
         return news
 
 
-class LoadPort(SourcePort[Load]):
+class LoadInstrument(SourceInstrument[Load]):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.voltmeters: set[int] = set()

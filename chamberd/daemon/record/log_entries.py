@@ -29,7 +29,7 @@ class Origin:
         return {"turn": self.turns[slot]} if slot and slot in self.turns else {}
 
 
-class Scribe:
+class LogEntries:
     def __init__(self) -> None:
         self.token = secrets.token_hex(6)
         self._numbers = count(1)

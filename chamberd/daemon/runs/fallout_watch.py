@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 
 from chamberd.analysis.fallout import run_fallout
 from chamberd.analysis.wording import percent
-from chamberd.daemon.scan_loop import Runner
+from chamberd.daemon.scan_loop import ScanLoop
 from chamberd.engine.protect.rules import Condition
 from chamberd.reliability.lot_chart import FEWEST_LOTS, Signal
 from chamberd.store.database import Database, StoreError
@@ -22,21 +22,25 @@ log = logging.getLogger(__name__)
 class FalloutWatch:
     """It reads the record on a thread, after a failure has been stored and after a resume."""
 
-    def __init__(self, database: Database, runners: Callable[[], Mapping[str, Runner]]) -> None:
-        self._database, self._runners = database, runners
+    def __init__(self, database: Database, scan_loops: Callable[[], Mapping[str, ScanLoop]]) -> None:
+        self._database, self._scan_loops = database, scan_loops
         self._due: dict[str, str] = {}
         """A run for each chamber."""
         self._woken = asyncio.Event()
 
     def hear(self, event: EventRecord) -> None:
-        if event.run_id and event.kind in ("unit_failed", "run_resumed") and self._runner(event.chamber, event.run_id):
+        if (
+            event.run_id
+            and event.kind in ("unit_failed", "run_resumed")
+            and self._scan_loop(event.chamber, event.run_id)
+        ):
             self._due[event.chamber] = event.run_id
             self._woken.set()
 
-    def _runner(self, chamber: str, run_id: str) -> Runner | None:
+    def _scan_loop(self, chamber: str, run_id: str) -> ScanLoop | None:
         """If that is still the chamber's latest run."""
-        runner = self._runners().get(chamber)
-        return runner if runner and runner.snapshot and runner.snapshot.header.id == run_id else None
+        scan_loop = self._scan_loops().get(chamber)
+        return scan_loop if scan_loop and scan_loop.snapshot and scan_loop.snapshot.header.id == run_id else None
 
     async def run(self) -> None:
         while True:
@@ -56,8 +60,8 @@ class FalloutWatch:
 
     async def _look(self, chamber: str, run_id: str) -> None:
         found = await asyncio.get_running_loop().run_in_executor(None, _warnings, self._database, run_id)
-        if found and (runner := self._runner(chamber, run_id)):
-            with runner.acting(None) as engine:
+        if found and (scan_loop := self._scan_loop(chamber, run_id)):
+            with scan_loop.acting(None) as engine:
                 for warning in found:
                     engine.alarms.raise_now(warning)
 

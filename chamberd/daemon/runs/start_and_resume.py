@@ -24,7 +24,7 @@ from chamberd.config.site.chamber import Chamber
 from chamberd.daemon.clock import Clock
 from chamberd.daemon.record.samples import Sampler
 from chamberd.daemon.runs.admission import PROFILE_NOT_RELEASED, note_repairs
-from chamberd.daemon.scan_loop import Runner
+from chamberd.daemon.scan_loop import ScanLoop
 from chamberd.engine.chamber import Engine
 from chamberd.engine.credit.forecast import foresee
 from chamberd.engine.events import NotNowError
@@ -39,46 +39,46 @@ from chamberd.store.snapshot import RunHeader, Snapshot
 log = logging.getLogger(__name__)
 
 
-def begin_run(runner: Runner, site: Site, profile: Profile, lot: Lot, actor: str, papers: Papers) -> str:
-    slots = runner.wiring.slots
+def begin_run(scan_loop: ScanLoop, site: Site, profile: Profile, lot: Lot, actor: str, papers: Papers) -> str:
+    slots = scan_loop.wiring.slots
     loaded = np.array([slot in lot for slot in slots])
-    with runner.acting(actor) as engine:
-        runner.sampler = Sampler(runner.rig, loaded, profile)
+    with scan_loop.acting(actor) as engine:
+        scan_loop.sampler = Sampler(scan_loop.rig, loaded, profile)
         now, filled = stamp(engine.log.now.utc_s), np.flatnonzero(loaded).tolist()
         stays = (Stay(at, slots[at], lot[slots[at]], 1, order, 0.0, now) for order, at in enumerate(filled, 1))
-        runner.header = RunHeader(
+        scan_loop.header = RunHeader(
             id=str(uuid.uuid4()),
             site=site.name,
-            chamber=runner.name,
-            simulated=runner.simulated,
+            chamber=scan_loop.name,
+            simulated=scan_loop.simulated,
             started_at=now,
             software_version=__version__,
             site_toml=site.text,
             profile=profile,
             roster=Roster.of(stays),
-            series=runner.sampler.series(),
-            instruments=[_describe(name, site) for name in runner.rig.instruments],
+            series=scan_loop.sampler.series(),
+            instruments=[_describe(name, site) for name in scan_loop.rig.instruments],
             lot_number=papers.lot_number,
             work_order=papers.work_order,
             started_by=actor,
         )
-        _announce_voltages(runner, profile)
+        _announce_voltages(scan_loop, profile)
         engine.load(profile, RunState.new(loaded, profile))
         engine.log.add("run_started", f"Run started: {profile.name}, {len(lot)} unit(s).")
         if is_released(site, Path(profile.source)) is False:
             engine.log.add(PROFILE_NOT_RELEASED, "The profile was not among those that the site had released.")
         note_repairs(engine.log, lot, papers)
         _check_calibration(engine, site, profile)
-    return runner.header.id
+    return scan_loop.header.id
 
 
-def _announce_voltages(runner: Runner, profile: Profile) -> None:
+def _announce_voltages(scan_loop: ScanLoop, profile: Profile) -> None:
     """A source with ranges must choose one for the whole run."""
-    for bank in runner.wiring.chamber.banks:
+    for bank in scan_loop.wiring.chamber.banks:
         for name, channels in bank.all_rails.items():
             volts = [setup.rails[name].voltage_v for setup in profile.setups if name in setup.rails]
             for channel in dict.fromkeys(channels) if volts else ():
-                if isinstance(driver := runner.rig.instruments[channel.instrument].driver, Supply):
+                if isinstance(driver := scan_loop.rig.instruments[channel.instrument].driver, Supply):
                     driver.expect_voltage([channel.number], max(volts))
 
 
@@ -97,24 +97,24 @@ def _check_calibration(engine: Engine, site: Site, profile: Profile) -> None:
         engine.alarms.raise_now(Condition("calibration", "calibration_due", message))
 
 
-def recover_run(runner: Runner, saved: Snapshot, clock: Clock) -> float | None:
+def recover_run(scan_loop: ScanLoop, saved: Snapshot, clock: Clock) -> float | None:
     """Show the chamber's last run. If it was cut off, load it as interrupted and return the outage so far."""
-    runner.snapshot = saved
-    with runner.acting(None) as engine:
+    scan_loop.snapshot = saved
+    with scan_loop.acting(None) as engine:
         if saved.state.status.ended:
             return None
-        runner.header = saved.header
+        scan_loop.header = saved.header
         state = saved.state.copy()
         engine.state = state
         engine.interrupt("The daemon stopped without warning.")
         # The outage is counted from the last checkpoint, however often the daemon restarts meanwhile.
-        runner.snapshot = replace(saved, state=state.copy())
+        scan_loop.snapshot = replace(saved, state=state.copy())
     return clock.outage_s(saved.utc_s, saved.uptime)
 
 
-def resume_run(runner: Runner, site: Site, clock: Clock, actor: str | None) -> None:
-    saved = runner.snapshot
-    with runner.acting(actor) as engine:
+def resume_run(scan_loop: ScanLoop, site: Site, clock: Clock, actor: str | None) -> None:
+    saved = scan_loop.snapshot
+    with scan_loop.acting(actor) as engine:
         assert saved is not None
         if saved.state.status is not Status.INTERRUPTED:
             engine.resume()
@@ -128,10 +128,10 @@ def resume_run(runner: Runner, site: Site, clock: Clock, actor: str | None) -> N
         if (site.text, __version__) != (saved.header.site_toml, saved.header.software_version):
             message = "The run goes on with a changed site file or version."
             engine.log.add("inputs_changed", message, site_toml=site.text, software_version=__version__)
-        runner.sampler = Sampler(runner.rig, state.units.loaded, profile)
-        for place, why in unhonoured_keys(site, runner.rig.instruments).items():
+        scan_loop.sampler = Sampler(scan_loop.rig, state.units.loaded, profile)
+        for place, why in unhonoured_keys(site, scan_loop.rig.instruments).items():
             log.warning("%s %s", place, why)
-        _announce_voltages(runner, profile)
+        _announce_voltages(scan_loop, profile)
         engine.load(profile, state).note_outage(outage_s, door_opened=engine.door_opened)
         engine.resume()
 

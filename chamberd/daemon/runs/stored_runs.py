@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from chamberd.daemon.record.log_entries import Origin, Scribe
+from chamberd.daemon.record.log_entries import LogEntries, Origin
 from chamberd.daemon.record.recorder import Recorder
 from chamberd.engine.events import EventLog, NotNowError
 from chamberd.engine.outcomes import Status
@@ -19,14 +19,14 @@ Amendment = Callable[[RunHeader, RunState, EventLog], Sequence[Departure]]
 
 
 def amend_stored(
-    saved: Snapshot, change: Amendment, actor: str | None, now: Moment, scribe: Scribe, recorder: Recorder
+    saved: Snapshot, change: Amendment, actor: str | None, now: Moment, log_entries: LogEntries, recorder: Recorder
 ) -> tuple[Snapshot, list[EventRecord]]:
     saved, log = replace(saved, state=saved.state.copy()), EventLog()
     log.now = now
     departures = change(saved.header, saved.state, log)
     header = with_finishes(with_amended(saved.header, departures), saved.state, now.utc_s)
     saved, origin = replace(saved, header=header), Origin.of_run(header, saved.state.elapsed_s, actor)
-    records, observations = scribe.transcribe(log, origin)
+    records, observations = log_entries.transcribe(log, origin)
     recorder.add(saved, None, records, [], observations, departures)
     return saved, records
 

@@ -119,7 +119,7 @@ def _known(value: float) -> float | None:
 
 
 @dataclass(frozen=True)
-class View:
+class ChamberView:
     name: str
     simulated: bool
     wiring: Wiring

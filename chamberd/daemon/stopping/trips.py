@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from chamberd.daemon.lock import SiteLock
 from chamberd.daemon.record.recorder import RETRY_S, Recorder
-from chamberd.daemon.scan_loop import Runner
+from chamberd.daemon.scan_loop import ScanLoop
 from chamberd.daemon.stopping.requests import Received, received
 from chamberd.engine.protect.rules import Condition
 from chamberd.store.database import StoreError
@@ -20,29 +20,29 @@ LAST_ANSWERS_WITHIN_S = 1.0
 T = TypeVar("T")
 
 
-def trip(runner: Runner, actor: str) -> None:
-    with runner.acting(actor) as engine:
+def trip(scan_loop: ScanLoop, actor: str) -> None:
+    with scan_loop.acting(actor) as engine:
         engine.stop(Condition("stop", "stop_requested", "Stopped to the safe state by an operator."))
-    renew_safe_state(runner)
+    renew_safe_state(scan_loop)
 
 
-def renew_safe_state(runner: Runner) -> None:
+def renew_safe_state(scan_loop: ScanLoop) -> None:
     """A chamber that was safe an hour ago is read back again: someone may have switched it on by hand."""
-    if runner.going_safe is None or runner.going_safe.done():
-        runner.go_safe()
+    if scan_loop.going_safe is None or scan_loop.going_safe.done():
+        scan_loop.go_safe()
 
 
-async def safe_within(runners: Iterable[Runner], most_s: float) -> None:
-    """The runners go on trying after that."""
+async def safe_within(scan_loops: Iterable[ScanLoop], most_s: float) -> None:
+    """The scan loops go on trying after that."""
     with suppress(TimeoutError):
         async with asyncio.timeout(most_s):
-            for runner in runners:
-                await runner.safe()
+            for scan_loop in scan_loops:
+                await scan_loop.safe()
 
 
 class StopListener:
-    def __init__(self, runners: Callable[[], Mapping[str, Runner]], recorder: Recorder, lock: SiteLock) -> None:
-        self._runners, self._recorder, self._lock = runners, recorder, lock
+    def __init__(self, scan_loops: Callable[[], Mapping[str, ScanLoop]], recorder: Recorder, lock: SiteLock) -> None:
+        self._scan_loops, self._recorder, self._lock = scan_loops, recorder, lock
         self._thread = ThreadPoolExecutor(1, "chamberd-stop")  # a disk that hangs must not stall the scans
         self._seen: set[Path] = set()
         self._answering: set[asyncio.Task[None]] = set()
@@ -67,8 +67,8 @@ class StopListener:
     async def listen(self) -> None:
         while True:
             requests, flagged = await self._on_disk(lambda: self._look(first=not self.caught_up.is_set()))
-            for runner in self._runners().values() if flagged else ():
-                trip(runner, "chamberd safe")
+            for scan_loop in self._scan_loops().values() if flagged else ():
+                trip(scan_loop, "chamberd safe")
             for request in requests:
                 if request.path not in self._seen:
                     self._take(request)
@@ -77,20 +77,20 @@ class StopListener:
             await asyncio.sleep(STOP_POLL_S)
 
     def _take(self, request: Received) -> None:
-        runners = [runner for name, runner in self._runners().items() if request.chamber in (None, name)]
-        for runner in runners:
-            trip(runner, "chamberd safe" if request.chamber is None else "chamberd stop")
-        task = asyncio.create_task(self._answer(request, runners))
+        scan_loops = [scan_loop for name, scan_loop in self._scan_loops().items() if request.chamber in (None, name)]
+        for scan_loop in scan_loops:
+            trip(scan_loop, "chamberd safe" if request.chamber is None else "chamberd stop")
+        task = asyncio.create_task(self._answer(request, scan_loops))
         self._answering.add(task)
         task.add_done_callback(self._answering.discard)
 
-    async def _answer(self, request: Received, runners: list[Runner]) -> None:
+    async def _answer(self, request: Received, scan_loops: list[ScanLoop]) -> None:
         await self._on_disk(request.mark_heard)
-        for runner in runners:
-            await runner.safe()
-        answer = {runner.name: list(runner.unconfirmed) for runner in runners}
+        for scan_loop in scan_loops:
+            await scan_loop.safe()
+        answer = {scan_loop.name: list(scan_loop.unconfirmed) for scan_loop in scan_loops}
         await self._on_disk(lambda: request.answer(answer))
-        while runners:  # the stop of a chamber that is not ours stays for the daemon that has it
+        while scan_loops:  # the stop of a chamber that is not ours stays for the daemon that has it
             with suppress(StoreError):
                 await self._recorder.committed()
                 return await self._on_disk(request.remove)

@@ -75,8 +75,8 @@ async def slots(call: Call, name: str) -> Response:
 
 async def _safe_state(daemon: Daemon, name: str) -> SafeState:
     """On the daemon's loop, so that one that hangs confirms nothing."""
-    runner = daemon.runners[name]
-    return SafeState(any(alarm.kind == "stop_requested" for alarm in runner.view.alarms), runner.unconfirmed)
+    scan_loop = daemon.scan_loops[name]
+    return SafeState(any(alarm.kind == "stop_requested" for alarm in scan_loop.view.alarms), scan_loop.unconfirmed)
 
 
 @router.post("/chambers/{name}/stop", dependencies=[OPERATOR])

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict
 
 from chamberd.config.problems import quoted, suggest
 from chamberd.daemon.actions import Daemon
-from chamberd.daemon.status import View
+from chamberd.daemon.status import ChamberView
 from chamberd.store import queries
 from chamberd.store.database import StoreError
 from chamberd.store.history import unpacking
@@ -60,11 +60,11 @@ class Context:
             raise StoreError(fault)
         self.perform(action)
 
-    def view(self, chamber: str) -> View:
-        runners = self.daemon.runners
-        if chamber not in runners:
-            raise HTTPException(404, f"there is no chamber {quoted(chamber)}; {suggest(chamber, runners)}")
-        return runners[chamber].view
+    def view(self, chamber: str) -> ChamberView:
+        scan_loops = self.daemon.scan_loops
+        if chamber not in scan_loops:
+            raise HTTPException(404, f"there is no chamber {quoted(chamber)}; {suggest(chamber, scan_loops)}")
+        return scan_loops[chamber].view
 
     @property
     def live(self) -> Live:
@@ -75,7 +75,7 @@ class Context:
         return cast(Jobs, self.request.app.state.jobs)
 
     def _in_memory(self, run_id: str) -> Snapshot | None:
-        runs = (runner.view.run for runner in self.daemon.runners.values())
+        runs = (scan_loop.view.run for scan_loop in self.daemon.scan_loops.values())
         return next((run for run in runs if run and run.header.id == run_id), None)
 
     def snapshot(self, run_id: str) -> Snapshot:

@@ -153,7 +153,9 @@ async def read_lot(
 def check_serials(call: Call, request: Serials) -> Doubts:
     """Which of these serials have failed before, are in a chamber now, or do not match the pattern."""
     daemon, wanted = call.daemon, {serial.casefold(): serial for serial in request.serials}
-    runs = [run for runner in daemon.runners.values() if (run := runner.view.run) and not run.state.status.ended]
+    runs = [
+        run for scan_loop in daemon.scan_loops.values() if (run := scan_loop.view.run) and not run.state.status.ended
+    ]
     busy = {serial.casefold(): run.header.chamber for run in runs for _, serial in run.header.units.values()}
     return Doubts(
         history.failures_of(daemon.database, request.serials, simulated=daemon.simulated),
@@ -165,7 +167,7 @@ def check_serials(call: Call, request: Serials) -> Doubts:
 
 def _malformed(call: Call, request: Serials) -> dict[str, str]:
     """Unless a profile is named, that of the chamber's rolling run counts."""
-    only_chamber = next(iter(call.daemon.runners)) if len(call.daemon.runners) == 1 else None
+    only_chamber = next(iter(call.daemon.scan_loops)) if len(call.daemon.scan_loops) == 1 else None
     chamber = request.chamber or only_chamber
     run = call.view(chamber).run if chamber else None
     profile = run.header.profile if run and run.header.profile.rolling and not run.state.status.ended else None

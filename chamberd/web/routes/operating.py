@@ -12,7 +12,7 @@ from chamberd.config.problems import quoted, refusal, suggest
 from chamberd.config.profile.manual_mode import LONGEST_S, USUAL_S, ManualSetting, PlainDuration
 from chamberd.config.ranges import slot_key
 from chamberd.daemon.runs.lock_outs import RELEASED, LockOut
-from chamberd.daemon.status import ChamberStatus, View
+from chamberd.daemon.status import ChamberStatus, ChamberView
 from chamberd.daemon.status.trend import KEPT_HOURS, TrendPoints
 from chamberd.store.latest import latest_events
 from chamberd.store.records import RunRecord
@@ -70,7 +70,7 @@ class LockOuts:
 @router.get("/chambers/{name}/manual")
 def manual_choices(call: Call, name: str) -> ManualChoices:
     chamber = call.view(name).wiring.chamber
-    controller = call.daemon.runners[name].rig.controller
+    controller = call.daemon.scan_loops[name].rig.controller
     return ManualChoices(
         available=controller is not None,
         has_humidity=bool(controller and controller.settings.has_humidity),
@@ -132,7 +132,7 @@ def lock_outs(call: Call, name: str) -> LockOuts:
     return LockOuts(list(view.locked_out.values()), [hints[slot] for slot in open_slots if slot in hints])
 
 
-def _slot(view: View, written: str) -> str:
+def _slot(view: ChamberView, written: str) -> str:
     """A slot that has left the site file can still be released."""
     slots = (*view.wiring.slots, *view.locked_out)
     if found := next((slot for slot in slots if slot_key(slot) == slot_key(written)), None):

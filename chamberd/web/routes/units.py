@@ -84,7 +84,7 @@ def units(
 def load(call: Call, run_id: str, request: LoadRequest) -> RunRecord:
     """Put a unit into an empty slot of a rolling run."""
     run_id = call.known(run_id)
-    slots = call.daemon.runner_of(run_id).wiring.slots
+    slots = call.daemon.scan_loop_of(run_id).wiring.slots
     if not request.serial.strip():
         raise refusal("unit", "is empty; scan or type the unit's serial", "serial")
     [(slot, serial)] = make_lot([Row("", request.model_dump(exclude={"repaired"}), {})], slots, "unit").items()

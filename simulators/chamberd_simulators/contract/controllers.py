@@ -7,8 +7,8 @@ from typing import Any
 
 import pytest
 
-from chamberd.daemon.instruments.controller import ControllerPort
-from chamberd.daemon.instruments.latest_readings import Board
+from chamberd.daemon.instruments.controller import ControllerInstrument
+from chamberd.daemon.instruments.latest_readings import LatestReadings
 from chamberd.hardware import Quality, RefusedError, TemperatureController
 from chamberd_simulators.contract.common import Contract, Make, settle
 from chamberd_simulators.contract.runs import leave_settings
@@ -24,9 +24,9 @@ def _near(hookup: Hookup, temperature_c: float) -> Any:
 
 async def _make_safe(hookup: Hookup) -> str | None:
     """As `chamberd safe` does it. Returns why it is not confirmed."""
-    settings, board = hookup.settings, Board(len(ControllerPort.signals))
-    board.add("oven", ControllerPort.signals, 1)
-    port = ControllerPort("oven", settings, hookup.driver, board)
+    settings, latest = hookup.settings, LatestReadings(len(ControllerInstrument.signals))
+    latest.add("oven", ControllerInstrument.signals, 1)
+    port = ControllerInstrument("oven", settings, hookup.driver, latest)
     port.want(SAFE_C, None, dict.fromkeys(range(1, settings.event_count + 1), False), safe=True, resend=True)
     await port.insist(lambda: not port.unsafe(port.keys))
     await port.close()

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pytest
 
-from chamberd.daemon.instruments.latest_readings import Board
-from chamberd.daemon.instruments.roles import PORTS
+from chamberd.daemon.instruments.latest_readings import LatestReadings
+from chamberd.daemon.instruments.roles import BY_ROLE
 from chamberd_simulators.contract.common import Contract, Make, settle
 from chamberd_simulators.contract.runs import leave_settings
 from chamberd_simulators.hookup import Hookup
@@ -19,10 +19,10 @@ from chamberd_simulators.hookup import Hookup
 
 @asynccontextmanager
 async def in_the_daemon(hookup: Hookup) -> AsyncIterator[Any]:
-    kind, settings = PORTS[hookup.settings.role], hookup.settings
-    board = Board(len(kind.rows(settings)) * settings.channels)
-    board.add("it", kind.rows(settings), settings.channels)
-    port = kind("it", settings, hookup.driver, board)
+    kind, settings = BY_ROLE[hookup.settings.role], hookup.settings
+    latest = LatestReadings(len(kind.rows(settings)) * settings.channels)
+    latest.add("it", kind.rows(settings), settings.channels)
+    port = kind("it", settings, hookup.driver, latest)
     try:
         yield port
     finally:
