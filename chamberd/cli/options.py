@@ -10,14 +10,20 @@ from chamberd.config.text import using_encoding
 
 SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
 PROFILE = typer.Argument(metavar="PROFILE", help="A profile file, or the name of a shipped profile.")
-LotFile = Annotated[Path, typer.Option("--lot", metavar="FILE", help="A table with the columns slot and serial.")]
-Chamber = Annotated[str | None, typer.Option(metavar="NAME", help="The chamber, if the site has several.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document; progress goes to standard error.")]
-Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter of the profile.")]
-LotNumber = Annotated[str | None, typer.Option(metavar="TEXT", help="The lot number, unless the table has it.")]
-WorkOrder = Annotated[str | None, typer.Option(metavar="TEXT", help="The work order, unless the table has it.")]
+LotFile = Annotated[
+    Path, typer.Option("--lot", metavar="FILE", help="The lot: a table with the columns slot and serial.")
+]
+Chamber = Annotated[str | None, typer.Option(metavar="NAME", help="Name the chamber, if the site has several.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON document.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter of the profile. You can repeat this option."),
+]
+LotNumber = Annotated[str | None, typer.Option(metavar="TEXT", help="Record this lot number, if the table has none.")]
+WorkOrder = Annotated[str | None, typer.Option(metavar="TEXT", help="Record this work order, if the table has none.")]
 Repaired = Annotated[
-    list[str] | None, typer.Option(metavar="SERIAL", help="Take this unit although it has failed before; recorded.")
+    list[str] | None,
+    typer.Option(metavar="SERIAL", help="Accept this unit although it has failed before. You can repeat this option."),
 ]
 
 
@@ -30,10 +36,10 @@ def _use_encoding(context: typer.Context, name: str | None) -> str | None:
 Encoding = Annotated[
     str | None,
     typer.Option(
-        metavar="NAME", callback=_use_encoding, help="The code page of files that are not Unicode, as in big5."
+        metavar="NAME", callback=_use_encoding, help="Read files that are not Unicode in this code page, such as big5."
     ),
 ]
-"""It holds for every file that the command reads, so the command has nothing to pass on."""
+"""It applies to every file that the command reads, so the command has nothing to pass on."""
 
 
 def parameter_values(written: list[str] | None) -> dict[str, str]:

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from chamberd.cli.operating.start_time import start_time
+from chamberd.cli.operating.start import start_time
 from chamberd.config.lot.papers import Papers
 from chamberd.config.problems import InputError
 from chamberd.engine.events import NotNowError

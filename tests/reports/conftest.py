@@ -1,10 +1,9 @@
 import asyncio
 
 import pytest
-import typer
 from typer.testing import CliRunner
 
-from chamberd.cli.records.reports import COMMANDS
+from chamberd.cli.app import app
 from chamberd_simulators.bench import Bench
 from chamberd_simulators.clock import SimulatedLoop
 from tests import sites
@@ -54,9 +53,6 @@ def played(tmp_path_factory):
 @pytest.fixture
 def command(played, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    app = typer.Typer()
-    for each in COMMANDS:
-        app.command()(each)
 
     def run(*words, status=0, db=played[0].site.database):
         done = CliRunner().invoke(app, [*map(str, words), "--db", str(db)], catch_exceptions=False)

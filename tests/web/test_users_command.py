@@ -1,14 +1,10 @@
 import json
 
-import typer
 from typer.testing import CliRunner
 
-from chamberd.cli.administration import users
+from chamberd.cli.app import app
 from chamberd.web.access.users import password_fits, read_accounts
 from tests import sites
-
-app = typer.Typer()
-users.register(app)
 
 
 def test_users_and_tokens_are_kept_beside_the_database(tmp_path):

@@ -16,7 +16,9 @@ from chamberd.config.problems import quoted, refusal, suggest
 if TYPE_CHECKING:
     from chamberd.web.access.users import Accounts, Role
 
-users = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Say who may use the panel, and in what role.")
+users = typer.Typer(
+    no_args_is_help=True, rich_markup_mode=None, help="Manage the people who may use the panel, and their roles."
+)
 tokens = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Make and revoke API tokens for scripts.")
 
 
@@ -32,10 +34,14 @@ class RoleName(StrEnum):
         return Role(self)
 
 
-Name = Annotated[str, typer.Argument(metavar="NAME", help="As it will stand in the audit trail.")]
-Granted = Annotated[RoleName, typer.Option("--role", help="A viewer reads, an operator runs, an engineer also judges.")]
-SiteOption = Annotated[Path | None, typer.Option("--site", metavar="FILE", help="The site file.")]
-UsersOption = Annotated[Path | None, typer.Option("--users", metavar="FILE", help="Or the users file itself.")]
+Name = Annotated[str, typer.Argument(metavar="NAME", help="The name that the audit trail shows.")]
+Granted = Annotated[
+    RoleName, typer.Option("--role", help="Give this role. Each role may do all that the one before it may do.")
+]
+SiteOption = Annotated[Path | None, typer.Option("--site", metavar="FILE", help="Use the users file of this site.")]
+UsersOption = Annotated[
+    Path | None, typer.Option("--users", metavar="FILE", help="Use this users file, instead of --site.")
+]
 
 
 def _path(site_path: Path | None, file: Path | None) -> Path:
@@ -85,7 +91,10 @@ def _show(key: str, rows: list[dict[str, str]], as_json: bool) -> None:
 
 @users.command("add")
 def add_user(name: Name, role: Granted, site: SiteOption = None, file: UsersOption = None) -> None:
-    """Add a user. The password is asked for, or read from standard input."""
+    """Add a user.
+
+    The command asks for the password, or reads it from standard input.
+    """
     with refusing():
         _read(site, file).new_name(name)
     password = _ask_password()
@@ -118,7 +127,10 @@ def change_role(name: Name, role: Granted, site: SiteOption = None, file: UsersO
 
 @users.command("remove")
 def remove_user(name: Name, site: SiteOption = None, file: UsersOption = None) -> None:
-    """Remove a user. What they did stays in the record."""
+    """Remove a user.
+
+    The user's actions stay in the record.
+    """
     with _changing(site, file) as accounts:
         accounts.user(name)
         del accounts.users[name.lower()]
@@ -134,7 +146,10 @@ def list_users(site: SiteOption = None, file: UsersOption = None, as_json: Json 
 
 @tokens.command("add")
 def add_token(name: Name, role: Granted, site: SiteOption = None, file: UsersOption = None) -> None:
-    """Make a token and print it. It cannot be shown again."""
+    """Make a token and print it.
+
+    The token cannot be shown again.
+    """
     with _changing(site, file) as accounts:
         first = not accounts
         secret = accounts.add_token(name, role.role)
@@ -162,8 +177,3 @@ def list_tokens(site: SiteOption = None, file: UsersOption = None, as_json: Json
             [{"name": name, "role": each.role, "created_at": each.created_at} for name, each in found],
             as_json,
         )
-
-
-def register(app: typer.Typer) -> None:
-    app.add_typer(users, name="users")
-    app.add_typer(tokens, name="tokens")

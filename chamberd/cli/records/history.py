@@ -5,38 +5,42 @@ from typing import Annotated, Any
 
 import typer
 
-from chamberd.cli.operating.remote import DEFAULT_URL, Document, Token, Url, connected
+from chamberd.cli.operating.connection import DEFAULT_URL, Document, Token, Url, connected
 from chamberd.cli.options import Json
 from chamberd.cli.output import console, print_json, table
-from chamberd.cli.records.reports import Db, SiteOption, named_database
+from chamberd.cli.records.options import Db, SiteOption, named_database
 
-Whole = Annotated[str | None, typer.Option(metavar="TEXT", help="Only runs with this one, in any case.")]
-Day = Annotated[str | None, typer.Option(metavar="DAY", help="Of the run's start, in UTC, and included: 2026-01-31.")]
+
+def _filter(metavar: str, runs: str) -> Any:
+    return typer.Option(metavar=metavar, help=f"List only the runs {runs}.")
 
 
 def history(
     db: Db = None,
     site: SiteOption = None,
-    chamber: Whole = None,
-    product: Whole = None,
-    profile: Whole = None,
-    state: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Such as completed; may be repeated.")] = None,
-    since: Day = None,
-    until: Day = None,
-    lot_number: Whole = None,
-    work_order: Whole = None,
-    serial: Whole = None,
-    search: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="A part of a lot number, a work order or a serial.")
+    chamber: Annotated[str | None, _filter("NAME", "in this chamber")] = None,
+    product: Annotated[str | None, _filter("NAME", "with this product name")] = None,
+    profile: Annotated[str | None, _filter("NAME", "with this profile")] = None,
+    state: Annotated[list[str] | None, _filter("NAME", "in this state. You can repeat this option")] = None,
+    since: Annotated[str | None, _filter("DAY", "that started on this day (UTC) or later, such as 2026-01-31")] = None,
+    until: Annotated[str | None, _filter("DAY", "that started on this day (UTC) or earlier")] = None,
+    lot_number: Annotated[str | None, _filter("TEXT", "with this lot number")] = None,
+    work_order: Annotated[str | None, _filter("TEXT", "with this work order")] = None,
+    serial: Annotated[str | None, _filter("TEXT", "that had this unit")] = None,
+    search: Annotated[str | None, _filter("TEXT", "whose lot number, work order or serials contain this text")] = None,
+    simulated: Annotated[
+        bool | None, typer.Option("--simulated/--real", help="List only simulated runs, or only real runs.")
     ] = None,
-    simulated: Annotated[bool | None, typer.Option("--simulated/--real", help="Only runs of that kind.")] = None,
-    limit: Annotated[int, typer.Option(metavar="N", min=1, max=1000, help="How many runs to list.")] = 100,
-    offset: Annotated[int, typer.Option(metavar="N", min=0, max=2**53, help="How many to pass over.")] = 0,
+    limit: Annotated[int, typer.Option(metavar="N", min=1, max=1000, help="List at most N runs.")] = 100,
+    offset: Annotated[int, typer.Option(metavar="N", min=0, max=2**53, help="Leave out the N newest runs.")] = 0,
     url: Url = DEFAULT_URL,
     token: Token = None,
     as_json: Json = False,
 ) -> None:
-    """List runs with their yield, newest first. Without --site or --db, it asks the running daemon."""
+    """List runs with their yield, newest first.
+
+    Without --site or --db, it asks the running daemon. Upper and lower case do not matter in the filters.
+    """
     filters: dict[str, Any] = {"chamber": chamber, "product": product, "profile": profile, "state": state}
     filters |= {"since": since, "until": until, "lot_number": lot_number, "work_order": work_order}
     filters |= {"serial": serial, "search": search, "simulated": simulated}

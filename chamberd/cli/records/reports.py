@@ -1,4 +1,4 @@
-"""`chamberd report`, `export` and `verify`. They only read, so they also work beside a running daemon."""
+"""`chamberd report` and `chamberd export`. They only read, so they also work beside a running daemon."""
 
 import os
 import sys
@@ -9,38 +9,23 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 import typer
 
-from chamberd.cli.output import Exit, print_json, refusing
+from chamberd.cli.records.options import Db, SiteOption, named_database
 from chamberd.config.problems import refusal
 from chamberd.reports.choices import Content, Format
 
 if TYPE_CHECKING:
     from chamberd.store.database import Database
 
-Run = Annotated[str, typer.Argument(metavar="RUN", help="A run's id, the start of one, or latest.")]
-Db = Annotated[Path | None, typer.Option("--db", metavar="FILE", help="The database.")]
-SiteOption = Annotated[Path | None, typer.Option("--site", metavar="FILE", help="Or the site file that names it.")]
-Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Where to; - is standard output.")]
-Hours = Annotated[float | None, typer.Option(metavar="N", min=0, help="Narrow the samples, in hours from the start.")]
-Turn = Annotated[
-    int | None, typer.Option(metavar="N", min=1, help="With --slot: the slot's Nth unit in a rolling run.")
+
+Run = Annotated[
+    str, typer.Argument(metavar="RUN", help="A run's id, the first characters of its id, or the word latest.")
 ]
-
-
-@contextmanager
-def named_database(db: Path | None, site: Path | None, as_json: bool = False) -> Iterator["Database"]:
-    from chamberd.store.database import Database, StoreError
-
-    with refusing(as_json):
-        if site and not db:
-            from chamberd.cli.inputs import load_inputs
-
-            db = load_inputs(site, None, None, None).site.database
-        elif site or not db:
-            raise refusal("--db", "name the database, or else the site file with --site")
-        try:
-            yield Database(db, busy_timeout_s=10.0, read_only=True)
-        except StoreError as error:
-            raise refusal("", f"{error}; name a sound chamberd database, or its backup") from None
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file. A - means standard output.")
+]
+Turn = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="With --slot, choose the slot's Nth unit in a rolling run.")
+]
 
 
 @contextmanager
@@ -75,11 +60,13 @@ def report(
     site: SiteOption = None,
     output: Output = None,
     serial: Annotated[str | None, typer.Option(metavar="TEXT", help="Write this unit's certificate instead.")] = None,
-    certificates: Annotated[bool, typer.Option("--certificates", help="Write every unit's, a page each.")] = False,
-    slot: Annotated[str | None, typer.Option(metavar="NAME", help="Write that of this slot's latest unit.")] = None,
+    certificates: Annotated[bool, typer.Option("--certificates", help="Write a certificate for every unit.")] = False,
+    slot: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Write the certificate of this slot's latest unit.")
+    ] = None,
     turn: Turn = None,
 ) -> None:
-    """Write a run's report, or certificates, as one printable HTML file."""
+    """Write a run's report or certificates as an HTML file."""
     from chamberd.reports.documents import certificates_html, report_html
 
     with _stored(run, db, site) as (database, run_id):
@@ -102,18 +89,27 @@ def export(
     run: Run,
     db: Db = None,
     site: SiteOption = None,
-    what: Annotated[Content, typer.Option(help="The table.")] = Content.UNITS,
-    form: Annotated[Format | None, typer.Option("--format", help="By default the output's ending, or csv.")] = None,
+    what: Annotated[Content, typer.Option(help="Choose the table.")] = Content.UNITS,
+    form: Annotated[
+        Format | None,
+        typer.Option("--format", help="Choose the format. The default is the ending of the output file, or else csv."),
+    ] = None,
     output: Output = None,
     slot: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Only this slot's samples and the chamber's.")
+        str | None, typer.Option(metavar="NAME", help="Write only the samples of this slot and of the chamber.")
     ] = None,
-    from_hours: Hours = None,
-    to_hours: Hours = None,
-    serial: Annotated[str | None, typer.Option(metavar="TEXT", help="Only the samples of this unit's stay.")] = None,
+    from_hours: Annotated[
+        float | None, typer.Option(metavar="N", min=0, help="Leave out the samples before hour N of the run.")
+    ] = None,
+    to_hours: Annotated[
+        float | None, typer.Option(metavar="N", min=0, help="Leave out the samples after hour N of the run.")
+    ] = None,
+    serial: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Write only the samples from this unit's time in its slot.")
+    ] = None,
     turn: Turn = None,
 ) -> None:
-    """Stream a run's units, events or samples as CSV, XLSX, JSON, SQLite or Parquet."""
+    """Write a run's units, log entries or samples as a table."""
     from chamberd.reports.export import write_table
     from chamberd.reports.tables import read_table
 
@@ -127,27 +123,3 @@ def export(
         as_text = form in (Format.CSV, Format.JSON)
         with _opened(output or Path("-" if as_text else f"{what}-{run_id[:8]}.{form}"), database) as file:
             write_table(table, form, file)
-
-
-def verify(
-    db: Db = None,
-    site: SiteOption = None,
-    head: Annotated[
-        str | None, typer.Option(metavar="HASH", help="A head that was printed earlier. The chain must still hold it.")
-    ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
-) -> None:
-    """Check that the record is as chamberd wrote it. Exit status 1: it is not."""
-    from chamberd.cli.records.verification import describe, read_head
-    from chamberd.store.verification import verify_record
-
-    with named_database(db, site, as_json) as database:
-        result = verify_record(database, None if head is None else read_head(head))
-    if as_json:
-        print_json(result)
-    else:
-        print("\n".join(describe(result)))
-    raise typer.Exit(Exit.SUCCESS if result.intact else Exit.NOT_ALL_PASSED)
-
-
-COMMANDS = (report, export, verify)

@@ -1,4 +1,4 @@
-"""The commands that help to write a site and a profile."""
+"""`chamberd init` and `chamberd schema`: files to start from, and their schemas for an editor."""
 
 import json
 import shlex
@@ -9,8 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from chamberd.cli.options import Json
-from chamberd.cli.output import console, print_json, refusing, table
+from chamberd.cli.output import print_json, refusing
 from chamberd.config.problems import refusal
 
 TEMPLATES = Path(__file__).with_name("templates")
@@ -46,10 +45,10 @@ def _schema(kind: FileKind) -> dict[str, Any]:
 
 
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Where to write them.")] = Path(),
-    like: Annotated[Example | None, typer.Option(help="Start from this kind of rig, not from a plain oven.")] = None,
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="The folder for the new files.")] = Path(),
+    like: Annotated[Example | None, typer.Option(help="Start from this kind of rig instead of an oven.")] = None,
 ) -> None:
-    """Write a commented site, profile and lot to start from."""
+    """Write a site, a profile and a lot to start from."""
     files = {path.name: path.read_text("utf-8") for path in sorted(TEMPLATES.iterdir(), reverse=True)}
     files = _example_files(like) if like else files
     files |= {f"{kind}.schema.json": json.dumps(_schema(kind), indent=1) + "\n" for kind in FileKind}
@@ -73,42 +72,9 @@ def init(
     print("  chamberd run site.toml profile.toml --lot lot.csv --simulate --speed max")
 
 
-def profiles(
-    name: Annotated[str | None, typer.Argument(metavar="NAME", help="Print this one, to copy and change.")] = None,
-    as_json: Json = False,
-) -> None:
-    """List the shipped profiles."""
-    from chamberd.config.profile import find_profile, load_profile, shipped_profiles
-    from chamberd.config.quantities import format_duration
-    from chamberd.engine.credit.forecast import foresee
-
-    with refusing(as_json):
-        paths = shipped_profiles() if name is None else {name: find_profile(name)}
-        loaded = {key: load_profile(path) for key, path in paths.items()}
-    if as_json:
-        listed = [
-            {
-                "name": key,
-                "title": each.name,
-                "description": each.description,
-                "duration_hours": round(foresee(each, 25.0).duration_s / 3600, 4),
-                "parameters": each.values,
-            }
-            for key, each in loaded.items()
-        ]
-        print_json({"profiles": listed})
-    elif name is not None:
-        print(loaded[name].text, end="")
-    else:
-        rows = table("Name", "Test", ">Lasts")
-        for key, each in loaded.items():
-            rows.add_row(key, each.name, format_duration(foresee(each, 25.0).duration_s))
-        console().print(rows, "\n`chamberd profiles NAME` prints one, with the parameters that --set can change.")
-
-
 def schema(kind: Annotated[FileKind, typer.Argument(metavar="site|profile", help="The kind of file.")]) -> None:
-    """Print the JSON Schema of a site or a profile, for an editor."""
+    """Print the JSON Schema of a site or a profile.
+
+    An editor can use the schema to check the file while you type.
+    """
     print_json(_schema(kind))
-
-
-COMMANDS = (init, profiles, schema)
