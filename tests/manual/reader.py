@@ -18,7 +18,11 @@ from pathlib import Path
 from tests.analysis.commands import invoke
 from tests.processes import PATIENCE_S, chamberd, on_free_ports, running
 
-_QUICK_IN_THIS_PROCESS = ("init", "check", "plan", "analyze", "predict", "coverage", "review", "outliers")
+_QUICK_IN_THIS_PROCESS = (
+    *("init", "check", "plan", "analyze", "predict", "coverage", "review", "outliers"),
+    *("status", "start", "hold", "resume", "abort", "clear", "load", "take-out", "finish"),
+    *("manual", "end-manual", "start-now", "cancel-start", "lock-out", "lock-outs", "release"),
+)
 _WITH_A_SITE = ("run", "serve", "sim", "commission")
 _DEFAULT_URL = "http://127.0.0.1:8080"
 
@@ -58,6 +62,7 @@ class Reader(ExitStack):
         deadline = time.monotonic() + PATIENCE_S
         while self._last_line.startswith("chamberd status") and _missing(lines, self._printed):
             assert time.monotonic() < deadline, self._printed
+            time.sleep(0.2)
             self._printed = self._run(self._last_line)
         assert _missing(lines, self._printed) == [], self._printed
 
