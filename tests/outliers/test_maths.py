@@ -44,14 +44,29 @@ def test_static_limits_never_lie_outside_the_specification():
     assert units(found) == []
 
 
-@pytest.mark.parametrize(("size", "ppm"), [(10, 2200), (20, 200), (30, 60)])
-def test_the_share_of_a_normal_lot_that_is_marked(size, ppm):
-    lots = np.random.default_rng(size).normal(size=(3_000_000 // size, size))
-    q1, median, q3 = np.quantile(lots, (0.25, 0.5, 0.75), axis=1, keepdims=True)
-    marked = abs(lots - median) > 6 * (q3 - q1) / 1.35
-    assert marked.mean() * 1e6 == pytest.approx(ppm, rel=0.2)
-    for row in [*np.flatnonzero(marked.any(axis=1))[:100], *range(100)]:
-        assert compare_values(lots[row], Rule()).unlike.tolist() == marked[row].tolist()
+def marked_in_normal_lots(size, random):
+    """Of 3 million units. A quick screen with narrower limits picks the lots that the product's code then judges."""
+    lots = np.sort(random.standard_normal((3_000_000 // size, size)))
+    q1, median, q3 = (lots @ np.maximum(1 - abs(np.arange(size) - q * (size - 1)), 0) for q in (0.25, 0.5, 0.75))
+    doubtful = np.maximum(lots[:, -1] - median, median - lots[:, 0]) > 5.8 * (q3 - q1) / 1.35
+    assert not any(compare_values(lot, Rule()).unlike.any() for lot in lots[~doubtful][:100])
+    return sum(compare_values(lot, Rule()).unlike.sum() for lot in lots[doubtful])
+
+
+@pytest.mark.parametrize(
+    ("size", "rounds", "printed", "within", "precise"),
+    [(10, 1, 2200, 0.05, 2273), (20, 4, 200, 0.12, 216.3), (30, 10, 60, 0.15, 53.4)],
+)
+def test_the_share_of_a_normal_lot_that_is_marked(size, rounds, printed, within, precise):
+    """A simulated figure agrees only within its sampling error, never within 0.1%.
+
+    The printed ppm are rough: they are 3, 8 and 12% from `precise`, which is from 180 million units and numpy alone.
+    Marks come in clusters, so the variance of their count is about 1.4 times the count.
+    """
+    random = np.random.default_rng(size)
+    marks, millions = sum(marked_in_normal_lots(size, random) for _ in range(rounds)), 3 * rounds
+    assert marks / millions == pytest.approx(printed, rel=within)
+    assert marks == pytest.approx(precise * millions, abs=2.5 * math.sqrt(1.4 * precise * millions))
 
 
 def test_drift_is_projected_by_a_power_of_time():

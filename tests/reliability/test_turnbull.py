@@ -71,15 +71,43 @@ def test_each_bound_lies_where_the_likelihood_has_fallen_by_half_of_chi_square(s
                 assert best - best_by_a_general_optimiser(data, time, value) == pytest.approx(fall, abs=2e-3)
 
 
-def test_the_bounds_hold_the_truth_about_as_often_as_they_claim():
-    random, held = np.random.default_rng(0), []
-    for _ in range(200):
-        early, late, survived = random.multinomial(20, [0.15, 0.15, 0.7])
-        unread = random.binomial(780, 0.3)
-        curve = kaplan_meier(two_readpoints(early, late, unread, survived + 780 - unread))
-        if curve.time[0] == 24:
-            held.append(curve.lower[0] <= 0.85 <= curve.upper[0])
-    assert np.mean(held) == pytest.approx(0.9, abs=0.06)
+def test_the_standard_errors_of_the_example():
+    """The full observed information is the curvature of the likelihood, taken here by differences."""
+    spans = Spans.of(two_readpoints(3, 3, 234, 560))
+    best, steps = spans.best_curve()[0], 1e-4 * np.eye(4)[1:3]
+
+    def curvature(one, other):
+        return sum(a * b * spans.log_likelihood(best + a * one + b * other) for a in (1, -1) for b in (1, -1)) / 4e-8
+
+    information = -np.array([[curvature(one, other) for other in steps] for one in steps])
+    assert np.sqrt(np.linalg.inv(information)[0, 0]) == pytest.approx(0.06177, rel=1e-3)
+    honest, narrow = kaplan_meier(two_readpoints(3, 3, 234, 560)), as_if_seen(two_readpoints(3, 3, 234, 560))
+    on_log_log = np.log(np.log(narrow.lower[0]) / np.log(0.85)) / stats.norm.ppf(0.95)
+    assert on_log_log * 0.85 * -np.log(0.85) == pytest.approx(0.01262, rel=1e-3)
+    assert round((honest.upper[0] - honest.lower[0]) / (narrow.upper[0] - narrow.lower[0]), 1) == 4.4
+
+
+def as_if_seen(data):
+    """Greenwood's bounds on the failures as Turnbull's method shares them out."""
+    spans = Spans.of(data)
+    failures = dict(zip(spans.times, spans.failures(spans.best_curve()[0]), strict=True))
+    return kaplan_meier(two_readpoints(failures.get(24, 0), failures[168], 0, data.units - data.failures))
+
+
+@pytest.mark.parametrize(("curve_of", "tests", "printed"), [(kaplan_meier, 256, 0.87), (as_if_seen, 1024, 0.22)])
+def test_how_often_each_kind_of_bound_contains_the_truth(curve_of, tests, printed):
+    """The printed shares are rounded from 2,000 simulated tests, so they agree only within three standard errors.
+
+    Greenwood's is near that limit: its closed formula gives 24.7% in 65,536 tests. Sobol's sequence spreads our own
+    tests evenly, which keeps their error small. A test with no failure by 24 h has no bound there, and misses.
+    """
+    contained = 0
+    for draw in stats.qmc.Sobol(3, seed=0).random(tests):
+        early = stats.binom.ppf(draw[0], 20, 0.15)
+        late, unread = stats.binom.ppf(draw[1:], [20 - early, 780], [0.15 / 0.85, 0.3])
+        curve = curve_of(two_readpoints(early, late, unread, 800 - early - late - unread))
+        contained += curve.time[0] == 24 and curve.lower[0] <= 0.85 <= curve.upper[0]
+    assert contained / tests == pytest.approx(printed, abs=0.005 + 3 * np.sqrt(printed * (1 - printed) / 2000))
 
 
 def test_many_times_get_some_bounds_and_the_last_is_one_of_them():
