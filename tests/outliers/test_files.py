@@ -72,6 +72,29 @@ def test_each_layout_gives_the_worked_example(header, row):
     assert (found["units"], found["units_marked"], found["notes"]) == (20, 2, [])
 
 
+@pytest.mark.parametrize(
+    "heading", ["S/N", "Serial numbers", "DUT S/N", "PCBA serial", "QR code", "序列号", "Unit ID", "DUT", "Sample"]
+)
+def test_the_serials_have_the_headings_that_a_lot_has_and_some_vaguer_ones(heading):
+    found = answer(write(f"{heading},before,after", "{0},{1},{2}"))
+    assert (marks(found), found["notes"]) == (MARKS, [])
+
+
+@pytest.mark.parametrize(
+    ("other", "serial"), [("Barcode", "Serial"), ("Board ID", "Barcode"), ("DUT", "DUT S/N"), ("Sample", "SN")]
+)
+def test_a_second_column_of_unit_numbers_is_neither_the_serial_nor_a_measurement(other, serial):
+    found = answer(write(f"{other},{serial},before,after", "4711,{0},{1},{2}"))
+    assert (marks(found), limits(found)) == (MARKS, pytest.approx(LIMITS, rel=1e-3))
+    assert found["notes"] == [f"These columns were not used: '{other}'."]
+
+
+def test_a_unit_that_has_not_passed_is_left_out():
+    found = answer(write("serial,passed,before,after", "{0},yes,{1},{2}", more="SN-21,no,10,49"))
+    assert marks(found) == MARKS
+    assert "have failed, and were left out: 'SN-21'" in found["notes"][0]
+
+
 def test_a_heading_that_only_looks_like_a_readpoint_is_a_channel():
     found = answer(write("serial,Start-up time,Front end gain,T1,T2", "{0},{1},{2},{1},{2}"))
     assert [each["channel"] for each in found["limits"]] == ["Start-up time", "Front end gain", "T1", "T2"]

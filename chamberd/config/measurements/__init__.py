@@ -12,14 +12,11 @@ from chamberd.config.quantities import Dimension, find_unit, tidy
 from chamberd.config.ranges import listed
 from chamberd.config.table import Column, Header, Row, Sheet, find_header, heading_key, load_sheet, make_table
 from chamberd.config.table.header import no_header
+from chamberd.config.table.serials import SERIAL, VAGUE_SERIAL
 
 MOST_VALUES = 1_000_000
 MOST_NAMED = 20
 
-_SERIALS = (
-    Column("serial", ("serial number", "serial no", "serial nr", "sn", "barcode", "seriennummer")),
-    Column("serial", ("unit", "unit id", "unit no", "dut", "dut id", "device", "device id", "sample", "part", "id")),
-)
 _HOURS = ("hours", "hour", "hrs", "h", "timeh", "timehours", "readpointh", "stresshours")
 _ROLES = {
     "lot": ("lot", "lotid", "lotno", "lotnumber", "batch"),
@@ -30,7 +27,7 @@ _ROLES = {
     "temperature": ("temperature", "temperaturec", "temp", "tempc"),
     "result": ("result", "verdict", "status", "outcome", "passfail", "passed"),
 }
-_FAILED = ("fail", "failed", "ng", "nok", "false", "f")
+_FAILED = ("fail", "failed", "ng", "nok", "false", "f", "no")
 _SUMMARY = re.compile(
     r"mean|average|avg|median|stdd?ev\w?|sd|sigma|min(imum)?|max(imum)?|[lu]sl|(lower|upper)limit|cpk?"
 )
@@ -73,11 +70,9 @@ def _contents(sheet: Sheet, header: Header) -> list[_Contents]:
 
 def _roles(header: Header, contents: Sequence[_Contents]) -> dict[str, int]:
     """The columns that say what a row is. A readpoint or a channel does so only where a serial has several rows."""
-    roles = {"serial": header.names.index("serial")}
-    keys = [
-        heading_key(heading) if name is None else ""
-        for heading, name in zip(header.headings, header.names, strict=True)
-    ]
+    rivals = [index for index, name in enumerate(header.names) if name]  # a Board ID may stand for many barcodes
+    roles = {"serial": max(rivals, key=lambda index: len(set(contents[index].texts)))}
+    keys = ["" if index == roles["serial"] else heading_key(heading) for index, heading in enumerate(header.headings)]
     for role, aliases in _ROLES.items():
         if present := [keys.index(alias) for alias in aliases if alias in keys]:
             roles[role] = present[0]
@@ -98,10 +93,10 @@ def _column(name: str, contents: _Contents) -> Column:
 
 def _open(path: Path) -> tuple[Sheet, Header]:
     """A heading such as "unit" names the serials only where no plainer one does."""
-    for serial in _SERIALS:
+    for serial in (SERIAL, VAGUE_SERIAL):
         if header := find_header(sheet := load_sheet(path, [serial]), [serial]):
             return sheet, header
-    raise no_header(sheet, _SERIALS[:1])
+    raise no_header(sheet, [SERIAL])
 
 
 def load_measurements(path: Path, wanted: Sequence[str] = ()) -> tuple[list[Measurement], list[str]]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from chamberd.config.problems import quoted
 from chamberd.config.quantities import Dimension, find_unit, tidy
 from chamberd.config.table import heading_key
+from chamberd.config.table.serials import SERIAL, VAGUE_SERIAL
 
 Numbers = TypeVar("Numbers", float, NDArray[np.float64])
 
@@ -22,6 +23,7 @@ _TIME_UNITS = "h|hrs?|hours?|(?-i:d)|days?|min|cyc|cycles?"
 _AMOUNT = r"[1-9]\d{0,2}(?:,\d{3})+|\d+(?:[.,]\d+)?"
 _TIME = re.compile(rf"(?<![\d.,])(?:(?<!{_LETTER})t ?=? ?)?({_AMOUNT})[ _-]?({_TIME_UNITS})(?!{_LETTER})", re.I)
 _NUMBERED = re.compile(r"(?<![^\W_])(?:t|rp|readpoint) ?(\d+)(?![^\W_])", re.I)
+_SERIALS = set(map(heading_key, (*SERIAL.aliases, *SERIAL.fallbacks, *VAGUE_SERIAL.aliases)))
 _NOT_MEASURED = re.compile(
     r"(slot|position|pos|socket|index|idx|row|item|line|site|bin|board|station|fixture|turn|step|seq|serial|sn|unit|id"
     r"|channel|chamber|oven|operator|order|part|lot|batch|run|rev)?(no|nr|number|id)?|unnamed\d*|date.*|time(stamp)?|hours?"
@@ -43,8 +45,8 @@ class Heading(NamedTuple):
 
 
 def is_measured(name: str) -> bool:
-    """A slot's number, or a date, is a number too."""
-    return not _NOT_MEASURED.fullmatch(heading_key(name))
+    """A slot's number, a barcode or a date is a number too."""
+    return heading_key(name) not in _SERIALS and not _NOT_MEASURED.fullmatch(heading_key(name))
 
 
 @lru_cache(maxsize=1024)

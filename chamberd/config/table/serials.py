@@ -1,4 +1,4 @@
-"""The column of serials, which lots, pasted lists, readings and results share."""
+"""The column of serials, which lots, pasted lists, readings, results and files of measurements share."""
 
 import re
 
@@ -22,6 +22,8 @@ _OTHERS = (
     *("序列号", "序列號", "条码", "條碼", "シリアル", "シリアル番号", "製造番号", "일련번호"),
 )
 SERIAL = Column("serial", _NAMES, fallbacks=_OTHERS)
+VAGUE_SERIAL = Column("serial", ("unit", "unit no", "dut", "device", "sample", "part", "id"))
+"""Enough to tell units apart in a comparison, but too vague to put a serial on record."""
 
 _NO_UNIT = re.compile(
     r"[\W_]*(?:(?:slot )?(?:empty|free|unused|vacant|blank|spare|open|skip)(?: slot)?|none|null|nil|nan|n[/.]?a"
