@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from chamberd.analysis.sensors import measure_rises
+from chamberd.analysis.self_heating import measure_rises
 from chamberd.engine.outcomes import Failure, FailureKind
 from chamberd.integrations.collector import exposition
 from chamberd.reports.documents import certificates_html, report_html

@@ -9,7 +9,7 @@ import pytest
 
 from chamberd.analysis import stored
 from chamberd.analysis.review import review_product
-from chamberd.analysis.sensors import measure_rises
+from chamberd.analysis.self_heating import measure_rises
 from chamberd.store import history
 from chamberd.store.database import Database
 from chamberd_simulators.bench import Bench

@@ -7,7 +7,7 @@ import numpy as np
 
 from chamberd.analysis.figures.canvas import BLUE, GREY, ORANGE, panels, plain
 from chamberd.analysis.figures.time_axis import label_time
-from chamberd.analysis.log_coverage import GAP, Covered, Rules
+from chamberd.analysis.log.coverage import GAP, Covered, Rules
 from chamberd.analysis.wording import number
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from chamberd.reliability.planning import BurnInPlan, plan_burn_in
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from chamberd.analysis.prediction import Forecast
+    from chamberd.analysis.prediction.forecast import Forecast
 
 _MOST_BARS = 12
 

@@ -82,7 +82,7 @@ def read_rises(
         return {}
     if not (run and sensors):
         raise refusal("--run", "temperatures from a stored run need both --run ID and --sensor REF=SENSOR")
-    from chamberd.analysis.sensors import measure_rises
+    from chamberd.analysis.self_heating import measure_rises
     from chamberd.analysis.stored import check_runs
 
     placed = _pairs("--sensor", sensors, "D55=A1")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from chamberd.analysis.figures.log import log_figure
-from chamberd.analysis.log_coverage import Covered, Rules, cover
+from chamberd.analysis.log.coverage import Covered, Rules, cover
 from chamberd.analysis.wording import number, percent
 from chamberd.cli.reliability import values
 from chamberd.cli.reliability.answer import check_plot, give

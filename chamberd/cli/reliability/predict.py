@@ -8,8 +8,8 @@ from pathlib import Path
 from rich.table import Table
 
 from chamberd.analysis.figures.plans import prediction_figure
-from chamberd.analysis.predicted_parts import as_parts
-from chamberd.analysis.prediction import Forecast, Line, Request, predict_file
+from chamberd.analysis.prediction.forecast import Forecast, Line, Request, predict_file
+from chamberd.analysis.prediction.parts_list import as_parts
 from chamberd.analysis.wording import number, percent
 from chamberd.cli.reliability import values
 from chamberd.cli.reliability.answer import check_plot, give, rows, write_new

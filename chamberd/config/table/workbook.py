@@ -18,8 +18,8 @@ from chamberd.config.ranges import listed
 from chamberd.config.table.cells import Cell, Formatted, Unreadable, clean
 from chamberd.config.table.formats import is_percentage, text_as_shown
 from chamberd.config.table.sheet import Line, Sheet
-from chamberd.config.table.survey import Survey, survey_sheets
 from chamberd.config.table.workbook_size import check_size
+from chamberd.config.table.workbook_survey import Survey, survey_sheets
 
 _UNCALCULATED = "is a formula with no stored result; open the workbook in a spreadsheet, and save it"
 _MERGED = Unreadable("", "is merged with the cell to its left; unmerge the cells, and fill in each")

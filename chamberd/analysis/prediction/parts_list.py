@@ -1,6 +1,6 @@
 """A prediction in the form of a parts list, for planning a burn-in."""
 
-from chamberd.analysis.prediction import Forecast, Line, Request
+from chamberd.analysis.prediction.forecast import Forecast, Line, Request
 from chamberd.config.problems import Problems, quoted
 from chamberd.reliability.assembly import Part
 from chamberd.reliability.prediction.environment import COUNT_AMBIENT_C, Setting

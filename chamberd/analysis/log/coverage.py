@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from chamberd.analysis.log_cycles import count_cycles
+from chamberd.analysis.log.cycles import count_cycles
 from chamberd.analysis.wording import counted
 from chamberd.config.log import Log
 from chamberd.config.problems import quoted, refusal

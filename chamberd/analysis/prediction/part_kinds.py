@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from chamberd.analysis.guesses import NO_COMPONENT, describes, guess
+from chamberd.analysis.prediction.guesses import NO_COMPONENT, describes, guess
 from chamberd.config.parts.bill import Item
 from chamberd.config.parts.components import component_of
 from chamberd.config.problems import quoted

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from chamberd.analysis.guesses import describes
-from chamberd.analysis.part_kinds import UnknownKindError, identify
+from chamberd.analysis.prediction.guesses import describes
+from chamberd.analysis.prediction.part_kinds import UnknownKindError, identify
 from chamberd.analysis.wording import counted
 from chamberd.config.parts.bill import Item, LeftOut, load_bill
 from chamberd.config.parts.components import COLUMNS, FACTORS, STRESSES

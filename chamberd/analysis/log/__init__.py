@@ -1,0 +1,1 @@
+"""`chamberd coverage`: from the readings of a data logger to equivalent hours."""
