@@ -155,3 +155,12 @@ async def test_an_unplugged_instrument_refuses_connections_and_keeps_its_port(ma
         other.bind(place)
     await bench.advance(10)
     socket.create_connection(place).close()
+
+
+async def test_an_adapter_that_always_echoes_still_does_after_the_fault(make_bench):
+    spare = "\n[instruments.spare]\n" + entry("modbus-relays", "rtu-tcp://127.0.0.1:9999?echo=true", "channels = 1")
+    bench = await make_bench(site() + spare)
+    bench.inject("echo", "spare", for_s=1)
+    bench.inject("echo", "air", for_s=1)
+    await bench.advance(2)
+    assert [bench.twin.line_of[name].echo for name in ("spare", "air")] == [True, False]
