@@ -3,6 +3,8 @@
 import math
 from typing import ClassVar
 
+from pydantic import Field
+
 from chamberd.config.quantities import CELSIUS
 from chamberd.hardware import Links, Quality
 from chamberd_drivers.climate import Degrees
@@ -20,11 +22,13 @@ def _float(address: int) -> Register:
 
 
 class Mb1Settings(RegisterChamberSettings):
-    """An event output has the number of its bit."""
-
     event_numbers = range(8)
 
-    unit: Degrees = CELSIUS
+    unit: Degrees = Field(
+        default=CELSIUS,
+        description="The unit of measure in which the controller sends temperatures. chamberd cannot ask the "
+        "controller, so compare a reading with the controller's front panel.",
+    )
 
 
 class Mb2Settings(Mb1Settings):

@@ -4,12 +4,12 @@ from typing import Literal
 
 from pydantic import Field
 
-from chamberd.config.quantities import Delay
 from chamberd_drivers.layout import bits
 from chamberd_drivers.links.lines import Command
 from chamberd_drivers.scpi import Steps
 from chamberd_drivers.scpi_load import LoadCommands, LoadSettings, ScpiLoad
 from chamberd_drivers.scpi_presets import Preset
+from chamberd_drivers.scpi_source import TripDelay
 
 
 class Bk8600Commands(LoadCommands):
@@ -27,7 +27,7 @@ class Bk8600Commands(LoadCommands):
 class Bk8600Settings(LoadSettings):
     channels: Literal[1] = 1
     trip_mask: int = Field(default=bits(0, 1, 3, 4, 9, 11, 12, 13), ge=1)
-    trip_delay_s: Delay = Field(default=1.0, alias="trip_delay", le=60)
+    trip_delay_s: TripDelay = Field(default=1.0, le=60)
     commands: Bk8600Commands = Bk8600Commands()
 
 

@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, PlainValidator
 
+from chamberd.config.document import Written
 from chamberd.config.quantities import Dimension, Unit, parse_quantity
 from chamberd.hardware import InstrumentSettings, Report, Role
 
@@ -31,11 +32,22 @@ def _silent_after(written: object) -> float:
     return seconds
 
 
+SilentAfter = Annotated[
+    float | None,
+    PlainValidator(_silent_after, json_schema_input_type=str),
+    Written(kind='duration or `"never"`', default="see its meaning"),
+]
+
+
 class ReportSettings(InstrumentSettings):
     role = Role.REPORTS
 
-    silent_after_s: Annotated[float | None, PlainValidator(_silent_after, json_schema_input_type=str)] = Field(
-        default=None, alias="silent_after"
+    silent_after_s: SilentAfter = Field(
+        default=None,
+        alias="silent_after",
+        description="A powered unit fails if one of its values does not arrive for this long. Without this key, the "
+        "time is 5 s or three of the value's usual intervals, whichever is longer. A console without `query` learns "
+        "the interval from the unit.",
     )
 
     @property

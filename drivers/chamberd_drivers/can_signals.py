@@ -28,9 +28,23 @@ class CanSettings(ReportSettings):
 
     transports = (Transport.CAN,)
 
-    database: str = Field(min_length=1)
-    messages: list[str] = Field(default_factory=list)
-    id_step: int | None = Field(default=None, ge=1, le=_HIGHEST_ID[True])
+    database: str = Field(
+        min_length=1,
+        description="The DBC file that describes the messages. The path starts at the folder of the site file. The "
+        "file can have up to 2 MiB.",
+    )
+    messages: list[str] = Field(
+        default_factory=list,
+        description="The names of the messages to use. Without this key, chamberd uses all messages. All channels "
+        "together can have up to 50,000 signals.",
+    )
+    id_step: int | None = Field(
+        default=None,
+        ge=1,
+        le=_HIGHEST_ID[True],
+        description="The difference between the CAN ids of two neighbouring channels. It is required for more than "
+        "one channel. With 16, channel 1 sends a message at 0x100 and channel 2 sends it at 0x110.",
+    )
 
     @field_validator("database")
     @classmethod

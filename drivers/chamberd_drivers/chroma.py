@@ -3,22 +3,18 @@
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from chamberd.config.quantities import Delay, Dimension, parse_quantity
+from chamberd.config.quantities import Dimension, written_in
 from chamberd_drivers.links.lines import Command
 from chamberd_drivers.scpi import Steps
 from chamberd_drivers.scpi_load import LoadCommands, LoadSettings, ScpiLoad
 from chamberd_drivers.scpi_presets import Need, Preset
 from chamberd_drivers.scpi_programming import Setting
+from chamberd_drivers.scpi_source import TripDelay
 from chamberd_drivers.scpi_supply import ScpiSupply, SupplyCommands, SupplySettings
 
 LOW_RANGE_V, HIGHEST_AC_V = 150.0, 300.0
-
-Frequency = Annotated[
-    float,
-    BeforeValidator(lambda written: parse_quantity(written, Dimension.FREQUENCY).value, json_schema_input_type=str),
-]
 
 
 class Chroma61600Commands(SupplyCommands):
@@ -30,8 +26,10 @@ class Chroma61600Commands(SupplyCommands):
     get_voltage: Command = "VOLT:AC?"
     set_current: Command = "CURR:LIM {value}"
     get_current: Command = "CURR:LIM?"
-    set_frequency: Command = "FREQ {value}"
-    get_frequency: Command = "FREQ?"
+    set_frequency: Command = Field(
+        default="FREQ {value}", description="The command that sets the frequency to `{value}` hertz."
+    )
+    get_frequency: Command = Field(default="FREQ?", description="The query for the frequency that is set.")
     measure_voltage: Command = "FETC:VOLT:ACDC?"
     measure_current: Command = "FETC:CURR:AC?"
     set_over_voltage: Steps = ("VOLT:LIM:AC {value}",)
@@ -41,8 +39,10 @@ class Chroma61600Commands(SupplyCommands):
 
 class Chroma61600Settings(SupplySettings):
     channels: Literal[1] = 1
-    frequency_hz: Frequency = Field(alias="frequency", gt=0)
-    trip_delay_s: Delay = Field(default=0.5, alias="trip_delay", le=5, multiple_of=0.5)
+    frequency_hz: Annotated[float, written_in(Dimension.FREQUENCY)] = Field(
+        alias="frequency", gt=0, description='The frequency of the AC output, such as `"50 Hz"`.'
+    )
+    trip_delay_s: TripDelay = Field(default=0.5, le=5, multiple_of=0.5)
     commands: Chroma61600Commands = Chroma61600Commands()
 
     def setting_range(self, dimension: Dimension) -> tuple[float, float]:
@@ -104,11 +104,15 @@ class Chroma63600Commands(LoadCommands):
 
 
 class Chroma63600Settings(LoadSettings):
-    """Each slot has two channel numbers, and a module with one channel takes the odd one."""
-
     channels: int = Field(default=1, ge=1, le=10)
-    channel_numbers: list[Annotated[int, Field(ge=1, le=10)]] = Field(default_factory=list)
-    range: Literal["low", "middle", "high"] = "high"
+    channel_numbers: list[Annotated[int, Field(ge=1, le=10)]] = Field(
+        default_factory=list,
+        description="The mainframe's own number for each channel. Each slot of the mainframe has two numbers, and a "
+        "module with one channel uses the odd number. For three such modules, write `[1, 3, 5]`.",
+    )
+    range: Literal["low", "middle", "high"] = Field(
+        default="high", description="The range in which all channels of the load work."
+    )
     commands: Chroma63600Commands = Chroma63600Commands()
 
     @model_validator(mode="after")

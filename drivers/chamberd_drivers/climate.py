@@ -4,6 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from chamberd.config.document import Written
 from chamberd.config.quantities import AnyUnit, Difference, Dimension, Unit
 from chamberd.hardware import InstrumentSettings, Role
 
@@ -23,13 +24,47 @@ def _is_a_temperature(unit: Unit) -> Unit:
 
 Degrees = Annotated[AnyUnit, AfterValidator(_is_a_temperature)]
 RampStep = Annotated[Difference, Field(le=10)]
+AutoStart = Annotated[
+    bool,
+    Field(
+        description="If true, chamberd starts a stopped chamber when a run starts or resumes. It stops that chamber "
+        "again after the run, when the chamber has cooled. The safe state never starts a chamber."
+    ),
+]
+HasHumidity = Annotated[
+    bool,
+    Field(
+        description="Set this to true if the chamber controls humidity. If it is false, chamberd never changes the "
+        "humidity settings, not even in the safe state."
+    ),
+]
+VolatileSetpoint = Annotated[
+    bool,
+    Field(
+        description="If true, chamberd writes setpoints to the controller's working memory, which does not wear out. "
+        "After a power cut the controller uses its stored setpoint until chamberd writes again."
+    ),
+]
+WireDegrees = Annotated[
+    Degrees | None,
+    Field(
+        description='The unit of measure in which the controller sends temperatures, `"°C"` or `"°F"`. Without this '
+        "key, chamberd asks the controller. If the controller sends another unit than this one, no run can start."
+    ),
+]
 
 
 class LoopSettings(InstrumentSettings):
     role = Role.CONTROLLER
 
     channels: Literal[1] = 1
-    ramp_step_k: RampStep | None = Field(default=None, alias="ramp_step")
+    ramp_step_k: Annotated[RampStep | None, Written(default="see its meaning")] = Field(
+        default=None,
+        alias="ramp_step",
+        description="During a ramp, chamberd writes a new setpoint only after the setpoint has moved this far. This "
+        "protects the controller's memory from wear. The default is 1 K for a stored setpoint. It is 0 K for a "
+        "volatile setpoint and for `modbus-controller`.",
+    )
 
     def ramp_step(self, *, volatile: bool) -> float:
         """A setpoint that may be kept in EEPROM follows a ramp in coarse steps."""
@@ -42,13 +77,15 @@ class LoopSettings(InstrumentSettings):
 
 
 class ChamberSettings(LoopSettings):
-    """`events` lists the device's own output numbers. The first is chamberd's event 1; the rest are left alone."""
-
     event_numbers: ClassVar[range]
 
-    auto_start: bool = False
-    humidity: bool = False
-    events: list[int] = Field(default_factory=list)
+    auto_start: AutoStart = False
+    humidity: HasHumidity = False
+    events: list[int] = Field(
+        default_factory=list,
+        description="The controller's own numbers of the chamber outputs that chamberd may switch. With `[3, 5]`, the "
+        "site's channel 1 is output 3 and its channel 2 is output 5. chamberd does not change the other outputs.",
+    )
 
     @property
     def reserved_events(self) -> list[int]:

@@ -29,11 +29,12 @@ _SERVICE = range(8, 14)
 
 
 class EztSettings(RegisterChamberSettings):
-    """No register gives the unit."""
-
     event_numbers = range(1, 16)
 
-    unit: Degrees
+    unit: Degrees = Field(
+        description='The unit of measure that the controller is set to, `"°C"` or `"°F"`. Read it from the '
+        "controller's front panel, because chamberd cannot ask for it."
+    )
     pause_s: Annotated[Pause, Field(ge=0.203)] = 0.25
 
 

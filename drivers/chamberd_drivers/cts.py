@@ -34,12 +34,19 @@ def _is_paused(running: str, channels: str) -> bool:
 
 
 class CtsSettings(ChamberSettings, FrameSettings):
-    """The digital channels count from 1, and differ between chambers. The first one pauses the chamber."""
-
     event_numbers = range(2, 7)
 
-    device_id: int = Field(default=1, ge=1, le=127)
-    humidity_channel: int | None = None
+    device_id: int = Field(
+        default=1,
+        ge=1,
+        le=127,
+        description="The chamber's address on a serial line. Over Ethernet, leave this key out.",
+    )
+    humidity_channel: int | None = Field(
+        default=None,
+        description="The digital channel that switches humidity on, which is often 2. Without this key, chamberd "
+        "turns humidity off with a setpoint of 0 %, and the chamber may continue to dry the air.",
+    )
 
     @property
     def reserved_events(self) -> list[int]:

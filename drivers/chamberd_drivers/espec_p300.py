@@ -31,7 +31,12 @@ class P300Settings(ChamberSettings, LineSettings):
 
     line_ending: LineEnding = "CRLF"
     pause_s: Pause = 0.2
-    device_id: int | None = Field(default=None, ge=1, le=16)
+    device_id: int | None = Field(
+        default=None,
+        ge=1,
+        le=16,
+        description="The controller's address on an RS-485 line. On any other link, leave this key out.",
+    )
 
 
 class _Status(NamedTuple):

@@ -12,6 +12,7 @@ from pydantic import Field
 
 from chamberd.config.quantities import CELSIUS, FAHRENHEIT, KELVIN, Duration
 from chamberd.hardware import ControllerReading, InstrumentError, Links, RefusedError
+from chamberd_drivers.climate import VolatileSetpoint
 from chamberd_drivers.layout import FLOAT32, INT16, Choice, Flag, Located, Register, Words, bits, named_bits
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.register_controller import RegisterController, StartSettings, decimals_at
@@ -94,8 +95,14 @@ class Eurotherm2400(_Eurotherm):
 
 
 class Eurotherm3200Settings(StartSettings):
-    volatile_setpoint: bool = True
-    refresh_s: Duration = Field(default=2.0, alias="refresh", ge=0.2)
+    volatile_setpoint: VolatileSetpoint = True
+    refresh_s: Duration = Field(
+        default=2.0,
+        alias="refresh",
+        ge=0.2,
+        description="How often chamberd writes the volatile setpoint again. If the writes stop, the controller may "
+        "return to its stored setpoint.",
+    )
 
 
 class Eurotherm3200(_Eurotherm):

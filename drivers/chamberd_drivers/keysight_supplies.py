@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from chamberd.config.quantities import Delay
 from chamberd.hardware import Links, SupplyReading
 from chamberd_drivers.layout import bits
 from chamberd_drivers.links.lines import Command
 from chamberd_drivers.scpi import DEVICE, Steps
 from chamberd_drivers.scpi_presets import Need, Preset
 from chamberd_drivers.scpi_programming import Setting
+from chamberd_drivers.scpi_source import TripDelay
 from chamberd_drivers.scpi_supply import ScpiSupply, SupplyCommands, SupplySettings
 from chamberd_drivers.scpi_watchdog import KeysightWatchdog, Watchdog
 
@@ -35,7 +35,7 @@ class N6700Settings(SupplySettings):
     channels: int = Field(default=1, ge=1, le=4)
     channel_list: bool = True
     trip_mask: int = Field(default=bits(0, 1, 2, 4, 6, 9, 11, 12), ge=1)
-    trip_delay_s: Delay = Field(default=0.1, alias="trip_delay", le=0.255)
+    trip_delay_s: TripDelay = Field(default=0.1, le=0.255)
     watchdog_s: Watchdog = 120.0
     commands: N6700Commands = N6700Commands()
 

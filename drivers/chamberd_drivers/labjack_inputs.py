@@ -34,12 +34,29 @@ _ON_THE_DEVICE, _ON_A_MUX80 = range(14), range(16, 128)
 
 
 class T7InputsSettings(ScanSettings, T7Settings):
-    """Inputs count from 0, as AIN0 does. `differential` lists even inputs that are measured against the next one."""
-
-    scan: dict[str, ThermocoupleType | Literal["volts"]] = Field(min_length=1)
-    range_v: Voltage = Field(default=10.0, alias="range")
-    differential: list[int] = Field(default_factory=list)
-    resolution_index: int = Field(default=0, ge=0, le=12)
+    scan: dict[str, ThermocoupleType | Literal["volts"]] = Field(
+        min_length=1,
+        description='The channel list. It gives each input a thermocouple type or `"volts"`, as in `{ 0 = "K", 4-7 = '
+        '"volts" }`. The inputs are 0 to 13, or 16 to 127 on a Mux80. The lowest input is channel 1.',
+    )
+    range_v: Voltage = Field(
+        default=10.0,
+        alias="range",
+        description='The range of the voltage inputs: `"10 V"`, `"1 V"`, `"100 mV"` or `"10 mV"`. A reading at the '
+        "end of the range is an overload.",
+    )
+    differential: list[int] = Field(
+        default_factory=list,
+        description="The even inputs that are measured against the next odd input. With `[0]`, input 0 is measured "
+        "against input 1.",
+    )
+    resolution_index: int = Field(
+        default=0,
+        ge=0,
+        le=12,
+        description="A higher number gives less noise and a slower reading. With 0, the device chooses. Only a T7-Pro "
+        "has 9 to 12.",
+    )
 
     @classmethod
     def numbers(cls, written: str) -> range:

@@ -25,13 +25,20 @@ _ALL_LINES = bits(*range(LAST_LINE + 1))
 
 
 class T7RelaysSettings(T7Settings):
-    """`lines` has each channel's digital line. Boards differ in the level that closes a relay, so it has no default."""
-
     role = Role.SWITCHES
 
-    lines: list[Annotated[int, Field(ge=0, le=LAST_LINE)]] = Field(min_length=1)
-    closed_level: Literal["high", "low"]
-    watchdog_s: Watchdog = 120.0
+    lines: list[Annotated[int, Field(ge=0, le=LAST_LINE)]] = Field(
+        min_length=1, description="The digital line of each relay. The first line in the list is channel 1."
+    )
+    closed_level: Literal["high", "low"] = Field(
+        description="The level of a line that closes its relay. With the wrong level, every command to switch off "
+        "switches on."
+    )
+    watchdog_s: Watchdog = Field(
+        default=120.0,
+        description="The T7 opens the relays if chamberd is silent for this long. With `false`, the relays stay "
+        "closed when the computer fails.",
+    )
 
     @model_validator(mode="before")
     @classmethod

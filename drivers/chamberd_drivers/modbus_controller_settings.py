@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from chamberd.config.document import Section
 from chamberd.config.quantities import Dimension
-from chamberd_drivers.climate import Degrees, LoopSettings
+from chamberd_drivers.climate import AutoStart, Degrees, LoopSettings
 from chamberd_drivers.layout import Flag
 from chamberd_drivers.links.modbus import Table
 from chamberd_drivers.registers import Codec, NumberSettings, RegisterAddress
@@ -16,13 +16,23 @@ AlarmName = Annotated[str, Field(min_length=1, max_length=60)]
 
 
 class Condition(Section):
-    """It holds when the masked word is among `when`; without `when`, whenever that is not among `unless`."""
-
-    address: RegisterAddress
-    table: Table = "holding"
-    mask: int = Field(default=0xFFFF, ge=1, le=0xFFFF)
-    when: list[Word] = Field(default_factory=list)
-    unless: list[Word] = Field(default_factory=list)
+    address: RegisterAddress = Field(description="The address of the register or the bit that shows the condition.")
+    table: Table = Field(default="holding", description="The Modbus table that contains this address.")
+    mask: int = Field(
+        default=0xFFFF,
+        ge=1,
+        le=0xFFFF,
+        description="The bits of the register that count. chamberd sets all other bits to 0 before it compares the "
+        "value.",
+    )
+    when: list[Word] = Field(
+        default_factory=list,
+        description="The condition is true if the value is in this list. Without `when` and `unless`, the condition "
+        "is true if the value is not 0.",
+    )
+    unless: list[Word] = Field(
+        default_factory=list, description="The condition is true if the value is not in this list."
+    )
 
     @model_validator(mode="after")
     def _can_hold(self) -> Self:
@@ -38,29 +48,75 @@ class Condition(Section):
 
 
 class Write(Section):
-    address: RegisterAddress
-    value: Word
+    address: RegisterAddress = Field(description="The address of the holding register to write to.")
+    value: Word = Field(
+        description="The value to write. chamberd may send the write twice, so do not use a value that toggles "
+        "something."
+    )
 
 
 class ControllerSettings(LoopSettings, NumberSettings):
-    process_value: RegisterAddress
-    table: Literal["holding", "input"] = "holding"
-    setpoint: RegisterAddress
+    process_value: RegisterAddress = Field(description="The address of the measured temperature.")
+    table: Literal["holding", "input"] = Field(
+        default="holding",
+        description="The Modbus table that contains the measured values and the working setpoint. Setpoints are "
+        "always holding registers.",
+    )
+    setpoint: RegisterAddress = Field(description="The address of the temperature setpoint.")
     unit: Degrees = Field()
-    humidity_value: RegisterAddress | None = None
-    humidity_setpoint: RegisterAddress | None = None
-    events: list[RegisterAddress] = Field(default_factory=list, max_length=64)
-    max_read: int = Field(default=32, ge=1, le=125)
-    working_setpoint: RegisterAddress | None = None
-    own_ramp: bool = False
-    standby: Condition | None = None
-    manual: Condition | None = None
-    program: Condition | None = None
-    alarms: dict[AlarmName, Condition] = Field(default_factory=dict, max_length=64)
-    end_program: Write | None = None
-    auto_start: bool = False
-    start: Write | None = None
-    stop: Write | None = None
+    humidity_value: RegisterAddress | None = Field(
+        default=None,
+        description="The address of the measured humidity in percent. It has the same `type` and `scale` as the "
+        "temperature.",
+    )
+    humidity_setpoint: RegisterAddress | None = Field(
+        default=None, description="The address of the humidity setpoint. chamberd writes 0 to turn humidity off."
+    )
+    events: list[RegisterAddress] = Field(
+        default_factory=list,
+        max_length=64,
+        description="The addresses of the chamber outputs. Each is a holding register that accepts 0 and 1. The first "
+        "address is channel 1.",
+    )
+    max_read: int = Field(
+        default=32, ge=1, le=125, description="The largest number of registers that chamberd reads in one request."
+    )
+    working_setpoint: RegisterAddress | None = Field(
+        default=None,
+        description="The address of the setpoint that the controller is really following. Without this key, chamberd "
+        "cannot notice that a program overrides its setpoint.",
+    )
+    own_ramp: bool = Field(
+        default=False,
+        description="Set this to true if the controller moves its working setpoint slowly towards a new setpoint. "
+        "chamberd then accepts the new setpoint while the working setpoint is moving towards it.",
+    )
+    standby: Condition | None = Field(
+        default=None,
+        description="The condition in which the chamber is stopped and heats nothing. chamberd counts this condition "
+        "as safe, so check it at the chamber.",
+    )
+    manual: Condition | None = Field(
+        default=None, description="The condition in which the controller gives a fixed output and follows no setpoint."
+    )
+    program: Condition | None = Field(
+        default=None, description="The condition in which the controller runs one of its stored programs."
+    )
+    alarms: dict[AlarmName, Condition] = Field(
+        default_factory=dict,
+        max_length=64,
+        description="The controller's own alarms. The name of each condition is the text that the operator sees.",
+    )
+    end_program: Write | None = Field(
+        default=None,
+        description="The write that ends a stored program. chamberd sends it only while the `program` condition is "
+        "true.",
+    )
+    auto_start: AutoStart = False
+    start: Write | None = Field(
+        default=None, description="The write that starts the chamber. `auto_start` needs `standby`, `start` and `stop`."
+    )
+    stop: Write | None = Field(default=None, description="The write that stops the chamber.")
 
     @model_validator(mode="after")
     def _has_a_whole_humidity_loop(self) -> Self:

@@ -19,25 +19,43 @@ _ANALOG_KEYS = {"type", "scale", "offset", "unit", "invalid", "thermocouple"}
 
 
 class ColdJunctionSensor(Section):
-    """An int16 register in the same table as the channels."""
-
-    address: RegisterAddress
-    scale: float = Field(gt=0)
-    unit: Degrees
+    address: RegisterAddress = Field(
+        description="The address of the sensor. It must be an `int16` register in the same table as the channels."
+    )
+    scale: float = Field(gt=0, description="The temperature that one count of the register stands for, such as `0.01`.")
+    unit: Degrees = Field(description='The unit of measure of that temperature, `"°C"` or `"°F"`.')
 
 
 class InputsSettings(NumberSettings):
     role = Role.INPUTS
 
     channels: int = Field(ge=1, le=MOST_IN_RANGE)
-    table: Table = "input"
-    start: int = Field(default=0, ge=0)
-    max_read: int = Field(default=125, ge=1, le=125)
-    thermocouple: ThermocoupleType | None = None
-    cold_junction_c: Temperature | None = Field(
-        default=None, alias="cold_junction", ge=COLD_JUNCTION_RANGE_C[0], le=COLD_JUNCTION_RANGE_C[1]
+    table: Table = Field(
+        default="input",
+        description='The Modbus table that contains the channels. Channels in `"coil"` or `"discrete"` are contacts, '
+        "which read 0 or 1.",
     )
-    cold_junction_sensor: ColdJunctionSensor | None = None
+    start: int = Field(
+        default=0, ge=0, description="The address of channel 1. The other channels follow it without a gap."
+    )
+    max_read: int = Field(
+        default=125, ge=1, le=125, description="The largest number of registers that chamberd reads in one request."
+    )
+    thermocouple: ThermocoupleType | None = Field(
+        default=None,
+        description="The thermocouple type, if the module gives raw voltages. chamberd converts them to temperatures "
+        "by ITS-90. Also give `cold_junction` or `cold_junction_sensor`.",
+    )
+    cold_junction_c: Temperature | None = Field(
+        default=None,
+        alias="cold_junction",
+        ge=COLD_JUNCTION_RANGE_C[0],
+        le=COLD_JUNCTION_RANGE_C[1],
+        description="The fixed temperature of the terminals to which the thermocouples are connected.",
+    )
+    cold_junction_sensor: ColdJunctionSensor | None = Field(
+        default=None, description="The register that measures the temperature of those terminals."
+    )
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

@@ -17,8 +17,16 @@ class RelaysSettings(DescribedSettings):
     role = Role.SWITCHES
 
     channels: int = Field(ge=1, le=MOST_IN_RANGE)
-    start: int = Field(default=0, ge=0)
-    max_write: int = Field(default=MOST_COILS_WRITTEN, ge=1, le=MOST_COILS_WRITTEN)
+    start: int = Field(
+        default=0, ge=0, description="The address of the coil of channel 1. The other channels follow it without a gap."
+    )
+    max_write: int = Field(
+        default=MOST_COILS_WRITTEN,
+        ge=1,
+        le=MOST_COILS_WRITTEN,
+        description="The largest number of coils that chamberd writes in one request. With 1, it uses only Modbus "
+        "function 5.",
+    )
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

@@ -7,6 +7,7 @@ from typing import ClassVar
 from chamberd.config.quantities import CELSIUS, FAHRENHEIT
 from chamberd.hardware import Links, RefusedError
 from chamberd_drivers.approach import Approach
+from chamberd_drivers.climate import VolatileSetpoint
 from chamberd_drivers.layout import INT16, Choice, Flag, Register, bits, named_bits
 from chamberd_drivers.links.bus import Pause
 from chamberd_drivers.links.turns import Priority
@@ -20,7 +21,7 @@ _RAMP_MOVES_WITHIN_S = 600.0  # it may count whole degrees
 
 class E5ccSettings(StartSettings):
     pause_s: Pause = 0.002
-    volatile_setpoint: bool = True
+    volatile_setpoint: VolatileSetpoint = True
 
 
 class OmronE5cc(RegisterController):

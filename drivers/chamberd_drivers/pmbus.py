@@ -54,9 +54,9 @@ def _pec(*transfer: int) -> int:
 class Direct(Section):
     """The coefficients in the unit's data sheet."""
 
-    m: float
-    b: float = 0.0
-    r: int = Field(default=0, alias="R", ge=-16, le=16)
+    m: float = Field(description="The slope m from the unit's data sheet.")
+    b: float = Field(default=0.0, description="The offset b from the unit's data sheet.")
+    r: int = Field(default=0, alias="R", ge=-16, le=16, description="The exponent R from the unit's data sheet.")
 
     def value(self, word: int) -> float:
         return float(f"{(_signed(word, 16) * 10.0**-self.r - self.b) / self.m:.14g}")
@@ -65,15 +65,56 @@ class Direct(Section):
 class PmbusSettings(ReportSettings):
     transports = (Transport.I2C,)
 
-    device_ids: list[DeviceId] = Field(min_length=1)
-    multiplexers: list[Annotated[int, Field(ge=0x70, le=0x77)]] = Field(default_factory=list)
-    values: list[str] = Field(min_length=1)
-    page: int | None = Field(default=None, ge=0, le=31)
-    pec: bool = False
-    vout_format: Literal["vout_mode", "linear11"] = "vout_mode"
-    direct: dict[str, Direct] = Field(default_factory=dict)
-    status_mask: int = Field(default=0xFFFF, ge=1, le=0xFFFF)
-    clear_after_s: Delay = Field(default=1.0, alias="clear_after", le=4)
+    device_ids: list[DeviceId] = Field(
+        min_length=1,
+        description="The 7-bit address of each channel, such as `[0x58, 0x59]`. With multiplexers, list the addresses "
+        "that are used on every branch.",
+    )
+    multiplexers: list[Annotated[int, Field(ge=0x70, le=0x77)]] = Field(
+        default_factory=list,
+        description="The addresses of the TCA9548A multiplexers. The channels count through the eight branches of the "
+        "first multiplexer, and then through those of the next.",
+    )
+    values: list[str] = Field(
+        min_length=1,
+        description="The values to read. Choose from `vin`, `iin`, `vout`, `iout`, `pin`, `pout`, `temperature1` to "
+        "`temperature3`, and `status`. List only values that the unit has.",
+    )
+    page: int | None = Field(
+        default=None,
+        ge=0,
+        le=31,
+        description="The PMBus page to read, on a unit with several outputs. For a second page, add a second "
+        "instrument with the same address.",
+    )
+    pec: bool = Field(
+        default=False,
+        description="If true, chamberd sends and checks packet error codes. If false, it treats the reply 0xFFFF as "
+        "no reply.",
+    )
+    vout_format: Literal["vout_mode", "linear11"] = Field(
+        default="vout_mode",
+        description='The number format of `vout`. `"vout_mode"` is LINEAR16 with the exponent that the unit gives in '
+        "VOUT_MODE. The VID format is not supported.",
+    )
+    direct: dict[str, Direct] = Field(
+        default_factory=dict,
+        description="The coefficients of each value that uses the direct format, as in `direct.iout = { m = 807, b = "
+        "20475, R = -1 }`.",
+    )
+    status_mask: int = Field(
+        default=0xFFFF,
+        ge=1,
+        le=0xFFFF,
+        description="The bits of STATUS_WORD that the value `status` shows. Give `status` the pass limit `max = 0`.",
+    )
+    clear_after_s: Delay = Field(
+        default=1.0,
+        alias="clear_after",
+        le=4,
+        description="Switching a unit on can set some of its status bits. This long after each switch-on, chamberd "
+        "notes those bits and clears them. It does not clear later faults.",
+    )
 
     @model_validator(mode="after")
     def _reaches_each_unit(self, info: ValidationInfo) -> Self:

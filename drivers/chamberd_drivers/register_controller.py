@@ -9,6 +9,7 @@ from typing import ClassVar
 
 from chamberd.hardware import ControllerReading, Links, Quality
 from chamberd_drivers.approach import OWN_RAMP_REMARK, Approach
+from chamberd_drivers.climate import AutoStart
 from chamberd_drivers.layout import Choice, Flag, Located, Register, Words, any_raised
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.register_format import RegisterFormat, RegisterSettings
@@ -21,7 +22,7 @@ def decimals_at(address: int) -> Choice[int]:
 class StartSettings(RegisterSettings):
     """For a family that can be started and stopped. The others do not take the key."""
 
-    auto_start: bool = False
+    auto_start: AutoStart = False
 
 
 class RegisterController(RegisterFormat):

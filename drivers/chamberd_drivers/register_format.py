@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from chamberd.config.quantities import CELSIUS, FAHRENHEIT, KELVIN, Unit
 from chamberd.hardware import InstrumentError, Links, RefusedError, Resolution, TemperatureController
-from chamberd_drivers.climate import Degrees, LoopSettings
+from chamberd_drivers.climate import LoopSettings, WireDegrees
 from chamberd_drivers.layout import FLOAT32, Choice, Located, Register, WordOrder, Words, blocks
 from chamberd_drivers.links.modbus import BUSY, ExceptionReplyError, naming_the_write
 from chamberd_drivers.links.turns import Priority
@@ -19,9 +19,7 @@ _ORDERS: tuple[WordOrder, ...] = ("high_first", "low_first")
 
 
 class RegisterSettings(LoopSettings, ModbusSettings):
-    """A declared `unit` is checked against the device's."""
-
-    unit: Degrees | None = None
+    unit: WireDegrees = None
 
 
 class RegisterFormat(TemperatureController):

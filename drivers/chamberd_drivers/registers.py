@@ -34,7 +34,13 @@ RegisterAddress = Annotated[int, Field(ge=0, lt=LAST_ADDRESS)]
 class ModbusSettings(InstrumentSettings):
     transports: ClassVar[tuple[Transport, ...]] = (Transport.TCP, Transport.RTU_TCP, Transport.RTU)
 
-    device_id: int = Field(default=1, ge=0, le=255)
+    device_id: int = Field(
+        default=1,
+        ge=0,
+        le=255,
+        description="The device's Modbus address, which manuals also call the slave or unit id. Only a `tcp://` link "
+        "allows 0.",
+    )
     pause_s: Pause = 0.0
 
     @model_validator(mode="after")
@@ -50,9 +56,13 @@ class ModbusSettings(InstrumentSettings):
 
 
 class DescribedSettings(ModbusSettings):
-    """A model that the site file describes. `expect` gives holding registers that identify it and its set-up."""
+    """A model that the site file describes."""
 
-    expect: dict[str, Annotated[int, Field(ge=0, le=0xFFFF)]] = Field(default_factory=dict)
+    expect: dict[str, Annotated[int, Field(ge=0, le=0xFFFF)]] = Field(
+        default_factory=dict,
+        description="Holding registers and the values that they must contain, as in `{ 901 = 1 }`. chamberd refuses "
+        "the device if a value differs. Use this to check the model and the unit of measure.",
+    )
 
     @field_validator("expect")
     @classmethod
@@ -71,14 +81,23 @@ class DescribedSettings(ModbusSettings):
 
 
 class NumberSettings(DescribedSettings):
-    """A value is `raw * scale + offset`, in `unit`."""
-
-    type: Literal["int16", "uint16", "int32", "uint32", "float32"] = "int16"
-    word_order: WordOrder = "high_first"
-    scale: float = 1.0
-    offset: float = 0.0
-    unit: AnyUnit = Unit(Dimension.NUMBER)
-    invalid: list[float] = Field(default_factory=list)
+    type: Literal["int16", "uint16", "int32", "uint32", "float32"] = Field(
+        default="int16",
+        description="The number format of the registers. The 32-bit formats use two registers for each value.",
+    )
+    word_order: WordOrder = Field(default="high_first", description="Which half of a 32-bit value comes first.")
+    scale: float = Field(
+        default=1.0, description="What one count of the register is worth. With `0.1`, the raw value 653 means 65.3."
+    )
+    offset: float = Field(default=0.0, description="The number that chamberd adds after it has applied `scale`.")
+    unit: AnyUnit = Field(
+        default=Unit(Dimension.NUMBER),
+        description="The unit of measure of the scaled value. Give the unit that the registers use, because the front "
+        "panel may show another.",
+    )
+    invalid: list[float] = Field(
+        default_factory=list, description="The raw values that mean that there is no reading, such as `[0x7FFF]`."
+    )
 
     @model_validator(mode="after")
     def _has_a_scale(self) -> Self:

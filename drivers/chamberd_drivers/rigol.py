@@ -32,7 +32,11 @@ class Dp800Commands(SupplyCommands):
     get_voltage: Command = ":SOUR{channel}:VOLT?"
     set_current: Command = ":SOUR{channel}:CURR {value}"
     get_current: Command = ":SOUR{channel}:CURR?"
-    measure_all: Command = Field(default=":MEAS:ALL? CH{channel}", min_length=1)
+    measure_all: Command = Field(
+        default=":MEAS:ALL? CH{channel}",
+        min_length=1,
+        description="The query that measures the voltage, the current and the power of one channel together.",
+    )
     set_over_voltage: Steps = (":OUTP:OVP:VAL CH{channel},{value}", ":OUTP:OVP CH{channel},ON")
     get_over_voltage: Command = ":OUTP:OVP:VAL? CH{channel}"
     current_trip_on: Steps = (":OUTP:OCP:VAL CH{channel},{value}", ":OUTP:OCP CH{channel},ON")

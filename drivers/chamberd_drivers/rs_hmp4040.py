@@ -2,12 +2,12 @@
 
 from pydantic import Field
 
-from chamberd.config.quantities import Delay
 from chamberd_drivers.layout import bits
 from chamberd_drivers.links.bus import Pause
 from chamberd_drivers.links.lines import Command
 from chamberd_drivers.scpi import Steps
 from chamberd_drivers.scpi_presets import Need, Preset
+from chamberd_drivers.scpi_source import TripDelay
 from chamberd_drivers.scpi_supply import ScpiSupply, SupplyCommands, SupplySettings
 
 
@@ -27,7 +27,7 @@ class Hmp4040Settings(SupplySettings):
     channels: int = Field(default=4, ge=1, le=4)
     pause_s: Pause = 0.03
     trip_mask: int = Field(default=bits(4), ge=1)
-    trip_delay_s: Delay = Field(default=0.1, alias="trip_delay", le=0.25)
+    trip_delay_s: TripDelay = Field(default=0.1, le=0.25)
     commands: Hmp4040Commands = Hmp4040Commands()
 
 

@@ -21,11 +21,25 @@ _POLL_EVERY_S = 0.05
 
 
 class ScannerSettings(ScpiSettings, ScanSettings):
-    """`scan` maps the instrument's inputs to what they measure."""
-
-    scan: dict[str, Kind] = Field(min_length=1)
-    timeout_s: Duration = Field(default=10.0, alias="timeout", le=60)
-    nplc: float = Field(default=1.0, gt=0, le=200)
+    scan: dict[str, Kind] = Field(
+        min_length=1,
+        description='The channel list. It gives each input a thermocouple type or `"volts"`, as in `{ 101-110 = "K", '
+        '201-220 = "volts" }`. The lowest input is channel 1.',
+    )
+    timeout_s: Duration = Field(
+        default=10.0,
+        alias="timeout",
+        le=60,
+        description="The longest time that chamberd waits for the scanner. It must be long enough to measure the "
+        "whole channel list.",
+    )
+    nplc: float = Field(
+        default=1.0,
+        gt=0,
+        le=200,
+        description="How long the scanner measures each input, in cycles of the mains. A higher number gives less "
+        "noise and a slower reading.",
+    )
 
     @classmethod
     def numbers(cls, written: str) -> range:
@@ -86,7 +100,14 @@ def _error(reply: str) -> tuple[int, str]:
 
 
 class Daq970Settings(ScannerSettings):
-    cold_junction_c: Temperature | None = Field(default=None, alias="cold_junction", ge=-20, le=80)
+    cold_junction_c: Temperature | None = Field(
+        default=None,
+        alias="cold_junction",
+        ge=-20,
+        le=80,
+        description="The fixed temperature of an external cold junction. Without this key, the scanner uses its "
+        "internal sensor.",
+    )
 
 
 class Keysight34970a(_Scanner):

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache, partial
 from typing import Annotated, ClassVar, TypeVar
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
-from chamberd.config.document import Section
+from chamberd.config.document import Section, Written
 from chamberd.config.quantities import Dimension, find_unit
 from chamberd.hardware import InstrumentError, Links, RefusedError
 from chamberd.hardware.roles import Driver
@@ -39,23 +39,40 @@ def _as_tuple(written: object) -> tuple[object, ...]:
     return tuple(filter(lambda step: step != "", written if isinstance(written, list | tuple) else [written]))
 
 
-Steps = Annotated[tuple[Command, ...], BeforeValidator(_as_tuple, json_schema_input_type=str | list[str])]
-"""One command or a list of them."""
+Steps = Annotated[
+    tuple[Command, ...],
+    BeforeValidator(_as_tuple, json_schema_input_type=str | list[str]),
+    Written(kind="text, or a list of texts"),
+]
 
 
 class Commands(Section):
     """`{channel}` and `{value}` are filled in. An empty command is not sent."""
 
-    identify: Command = "*IDN?"
-    select: Command = "INST:NSEL {channel}"
+    identify: Command = Field(default="*IDN?", description="The query for the device's identity.")
+    select: Command = Field(
+        default="INST:NSEL {channel}",
+        description="The command that selects a channel. chamberd sends it before each command that has no "
+        "`{channel}`, unless `channel_list` is true.",
+    )
 
 
 class ScpiSettings(LineSettings):
-    """`identity` is text that the reply to `*IDN?` must contain, such as a serial number."""
-
-    identity: Command = ""
-    channel_list: bool = False
-    commands: Commands = Commands()
+    identity: Command = Field(
+        default="",
+        description="Text that the device's identity must contain, such as its serial number. chamberd refuses any "
+        "other device at this address.",
+    )
+    channel_list: bool = Field(
+        default=False,
+        description="If true, a command names its channels in a list such as `(@1,2)`. If false, chamberd selects "
+        "each channel first.",
+    )
+    commands: Commands = Field(
+        default=Commands(),
+        description="Commands that replace the driver's own. chamberd fills in `{channel}` and `{value}`, and does "
+        "not send an empty command.",
+    )
 
 
 def number(reply: str, dimension: Dimension | None = None) -> float:

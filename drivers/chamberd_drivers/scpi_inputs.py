@@ -10,16 +10,19 @@ from chamberd_drivers.scpi import DEVICE, NO_READING, Commands, ScpiInstrument, 
 
 
 class InputsCommands(Commands):
-    """`read` gives one number for each channel, unless it has `{channel}` in it."""
-
-    setup: Steps = ()
-    read: Command = Field(default="READ?", min_length=1)
+    setup: Steps = Field(default=(), description="The commands that chamberd sends each time that it connects.")
+    read: Command = Field(
+        default="READ?",
+        min_length=1,
+        description="The query for the readings. Its reply must have one number for each channel. If the query "
+        "contains `{channel}`, chamberd asks for each channel separately.",
+    )
 
 
 class InputsSettings(ScpiSettings):
     role = Role.INPUTS
 
-    unit: AnyUnit
+    unit: AnyUnit = Field(description='The unit of measure of the numbers that the meter sends, such as `"V"`.')
     commands: InputsCommands = InputsCommands()
 
     def dimension(self, channel: int) -> Dimension:

@@ -28,32 +28,57 @@ OTHER_MODE = Quantity(0.0, Dimension.NUMBER)
 
 
 class LoadCommands(SourceCommands):
-    """`{mode}` becomes CURR, POW or RES, and `{code}` CC, CP or CR."""
-
     on: Command = "INP ON"
     off: Command = "INP OFF"
     get_output: Command = "INP?"
     clear_trip: Steps = ("PROT:CLE",)
-    measure_voltage: Command = "MEAS:VOLT?"
-    set_mode: Command = "FUNC {mode}"
-    get_mode: Command = "FUNC?"
-    set_current_range: Command = ""
-    set_resistance_range: Command = ""
-    set_level: Command = "{mode} {value}"
-    get_level: Command = "{mode}?"
-    set_over_current: Steps = ()
-    get_over_current: Command = ""
-    set_over_power: Steps = ()
-    get_over_power: Command = ""
+    measure_voltage: Command = Field(
+        default="MEAS:VOLT?",
+        description="The query that measures the voltage at the input. Make it empty if the load has no voltmeter.",
+    )
+    set_mode: Command = Field(
+        default="FUNC {mode}",
+        description="The command that chooses the mode. chamberd replaces `{mode}` with CURR, POW or RES, and "
+        "`{code}` with CC, CP or CR.",
+    )
+    get_mode: Command = Field(default="FUNC?", description="The query for the mode.")
+    set_current_range: Command = Field(
+        default="", description="The command that chooses a range for a current of `{value}` amperes."
+    )
+    set_resistance_range: Command = Field(
+        default="", description="The command that chooses a range for a resistance of `{value}` ohms."
+    )
+    set_level: Command = Field(
+        default="{mode} {value}", description="The command that sets the level to `{value}`, in amperes, watts or ohms."
+    )
+    get_level: Command = Field(default="{mode}?", description="The query for the level that is set.")
+    set_over_current: Steps = Field(
+        default=(),
+        description="The commands that set the over-current protection. `{value}` is a number of amperes, or MAX.",
+    )
+    get_over_current: Command = Field(default="", description="The query for the level of the over-current protection.")
+    set_over_power: Steps = Field(
+        default=(),
+        description="The commands that set the over-power protection. `{value}` is a number of watts, or MAX.",
+    )
+    get_over_power: Command = Field(default="", description="The query for the level of the over-power protection.")
 
 
 class LoadSettings(SourceSettings):
-    """Without `over_current` or `over_power`, the one that the profile sets trips a fifth above its level."""
-
     role = Role.LOAD
 
-    over_current_a: Current | None = Field(default=None, alias="over_current")
-    over_power_w: Power | None = Field(default=None, alias="over_power")
+    over_current_a: Current | None = Field(
+        default=None,
+        alias="over_current",
+        description="The current above which the load is switched off. Without this key, the load's own protection is "
+        "set 20 % above the current of a constant-current step, and to its maximum in other steps.",
+    )
+    over_power_w: Power | None = Field(
+        default=None,
+        alias="over_power",
+        description="The power above which the load is switched off. Without this key, the load's own protection is "
+        "set 20 % above the power of a constant-power step, and to its maximum in other steps.",
+    )
     commands: LoadCommands = LoadCommands()
 
     @property

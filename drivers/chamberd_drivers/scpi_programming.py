@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import ClassVar, NamedTuple
 
+from pydantic import Field
+
 from chamberd.config.quantities import Dimension
 from chamberd.hardware import Links, RefusedError
 from chamberd_drivers.links.lines import Command
@@ -23,8 +25,12 @@ log = logging.getLogger(__name__)
 
 
 class ErrorCommands(Commands):
-    clear_errors: Command = "*CLS"
-    get_error: Command = "SYST:ERR?"
+    clear_errors: Command = Field(default="*CLS", description="The command that empties the error queue.")
+    get_error: Command = Field(
+        default="SYST:ERR?",
+        description="The query for the next error. If the device answers an unknown command with a text, make this "
+        "key and `clear_errors` empty.",
+    )
 
 
 class Setting(NamedTuple):

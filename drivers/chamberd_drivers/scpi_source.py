@@ -3,11 +3,11 @@
 import logging
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from chamberd.config.quantities import Dimension
+from chamberd.config.quantities import Delay, Dimension
 from chamberd.hardware import Links, RefusedError
 from chamberd.hardware.roles import Source
 from chamberd_drivers.links.lines import Command
@@ -18,26 +18,55 @@ from chamberd_drivers.scpi_presets import Need, Preset
 from chamberd_drivers.scpi_programming import ErrorCommands, Programmer
 from chamberd_drivers.scpi_watchdog import WatchdogCommands, WatchdogSettings
 
+TripDelay = Annotated[
+    Delay,
+    Field(
+        alias="trip_delay",
+        description="How long an overload may last before the device's protection switches the output off.",
+    ),
+]
+
 log = logging.getLogger(__name__)
 
 
 class SourceCommands(WatchdogCommands, ErrorCommands):
-    """`get_trip` gives a status word for `trip_mask`, and each of `get_trip_flags` a yes or no."""
-
-    remote: Command = ""
-    local: Command = ""
-    setup: Steps = ()
-    on: Command
-    off: Command
-    get_output: Command
-    measure_current: Command = "MEAS:CURR?"
-    get_trip: Command = ""
-    get_trip_flags: Steps = ()
-    clear_trip: Steps
+    remote: Command = Field(
+        default="",
+        description="The command that starts remote control. chamberd sends it before each setting and before each "
+        "switch-off.",
+    )
+    local: Command = Field(
+        default="",
+        description="The command that gives control back to the front panel. chamberd sends it when it exits, if all "
+        "outputs are off.",
+    )
+    setup: Steps = Field(
+        default=(),
+        description="Your own commands, which chamberd sends before each setting. It does not repeat them while the "
+        "output is on.",
+    )
+    on: Command = Field(description="The command that switches a channel on.")
+    off: Command = Field(description="The command that switches a channel off.")
+    get_output: Command = Field(description="The query that tells whether a channel is on.")
+    measure_current: Command = Field(default="MEAS:CURR?", description="The query that measures the current.")
+    get_trip: Command = Field(
+        default="",
+        description="The query for a status word. The protection has acted if a bit of `trip_mask` is set in the "
+        "reply.",
+    )
+    get_trip_flags: Steps = Field(default=(), description="The queries that answer yes if the protection has acted.")
+    clear_trip: Steps = Field(
+        description="The commands that reset the protection. chamberd sends them only while the channel is off."
+    )
 
 
 class SourceSettings(WatchdogSettings):
-    trip_mask: int = Field(default=0xFFFF, ge=1)
+    trip_mask: int = Field(
+        default=0xFFFF,
+        ge=1,
+        description="The bits in the reply to `commands.get_trip` that mean that the protection has switched the "
+        "channel off.",
+    )
     commands: SourceCommands
 
 

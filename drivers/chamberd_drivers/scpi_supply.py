@@ -22,14 +22,28 @@ SMALLEST_MARGIN_V = 0.5
 
 
 class SupplyLimits(InstrumentSettings):
-    """Without `over_voltage`, the supply's own protection is set a little above the profile's voltage."""
-
     role = Role.SUPPLY
 
-    max_voltage_v: Voltage | None = Field(default=None, alias="max_voltage")
-    max_current_a: Current | None = Field(default=None, alias="max_current")
-    over_voltage_v: Voltage | None = Field(default=None, alias="over_voltage")
-    trip_on_current_limit: bool = True
+    max_voltage_v: Voltage | None = Field(
+        default=None, alias="max_voltage", description="The highest voltage that a profile may ask from this supply."
+    )
+    max_current_a: Current | None = Field(
+        default=None,
+        alias="max_current",
+        description="The highest current limit that a profile may ask from this supply.",
+    )
+    over_voltage_v: Voltage | None = Field(
+        default=None,
+        alias="over_voltage",
+        description="The voltage above which the supply is switched off. Without this key, the supply's own "
+        "protection is set 10 % above the profile's voltage, and at least 0.5 V above it.",
+    )
+    trip_on_current_limit: bool = Field(
+        default=True,
+        description="If true, a channel is switched off when it reaches its current limit. If false, it stays on at a "
+        "lower voltage. On a supply that has no such protection of its own, write the key in the site file, because "
+        "the default has no effect there.",
+    )
 
     def setting_range(self, dimension: Dimension) -> tuple[float, float]:
         tops = (self.max_voltage_v, self.over_voltage_v) if dimension is Dimension.VOLTAGE else (self.max_current_a,)
@@ -54,16 +68,28 @@ class SupplyCommands(SourceCommands):
     off: Command = "OUTP OFF"
     get_output: Command = "OUTP?"
     clear_trip: Steps = ("OUTP:PROT:CLE",)
-    set_voltage: Command = "VOLT {value}"
-    get_voltage: Command = "VOLT?"
-    set_current: Command = "CURR {value}"
-    get_current: Command = "CURR?"
-    measure_voltage: Command = "MEAS:VOLT?"
-    set_over_voltage: Steps = ()
-    get_over_voltage: Command = ""
-    current_trip_on: Steps = ()
-    current_trip_off: Steps = ()
-    get_current_trip: Command = ""
+    set_voltage: Command = Field(
+        default="VOLT {value}", description="The command that sets the voltage to `{value}` volts."
+    )
+    get_voltage: Command = Field(default="VOLT?", description="The query for the voltage that is set.")
+    set_current: Command = Field(
+        default="CURR {value}", description="The command that sets the current limit to `{value}` amperes."
+    )
+    get_current: Command = Field(default="CURR?", description="The query for the current limit that is set.")
+    measure_voltage: Command = Field(default="MEAS:VOLT?", description="The query that measures the output voltage.")
+    set_over_voltage: Steps = Field(
+        default=(), description="The commands that set the over-voltage protection to `{value}` volts."
+    )
+    get_over_voltage: Command = Field(default="", description="The query for the level of the over-voltage protection.")
+    current_trip_on: Steps = Field(
+        default=(),
+        description="The commands that chamberd sends if `trip_on_current_limit` is true. `{value}` is the level of "
+        "the protection in amperes.",
+    )
+    current_trip_off: Steps = Field(
+        default=(), description="The commands that chamberd sends if `trip_on_current_limit` is false."
+    )
+    get_current_trip: Command = Field(default="", description="The query for the level of the over-current protection.")
 
 
 class SupplySettings(SupplyLimits, SourceSettings):

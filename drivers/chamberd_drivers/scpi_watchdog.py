@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from chamberd.config.document import Written
 from chamberd.config.quantities import Duration
 from chamberd_drivers.links.lines import Command
 from chamberd_drivers.scpi import Commands, ScpiSettings
@@ -15,16 +16,19 @@ Watchdog = Annotated[
     Annotated[Duration, Field(ge=1, le=3600)] | None,
     BeforeValidator(lambda written: None if written is False else written, json_schema_input_type=str | Literal[False]),
     Field(alias="watchdog"),
+    Written(kind="`false` or duration"),
 ]
 
 
 class WatchdogCommands(Commands):
     """They are empty for a family that has no watchdog."""
 
-    watchdog_time: Command = ""
-    get_watchdog_time: Command = ""
-    watchdog_on: Command = ""
-    get_watchdog: Command = ""
+    watchdog_time: Command = Field(
+        default="", description="The command that sets the watchdog's time to `{value}` seconds."
+    )
+    get_watchdog_time: Command = Field(default="", description="The query for the watchdog's time.")
+    watchdog_on: Command = Field(default="", description="The command that switches the watchdog on.")
+    get_watchdog: Command = Field(default="", description="The query that tells whether the watchdog is on.")
 
 
 class KeysightWatchdog(Commands):
@@ -38,7 +42,11 @@ class WatchdogSettings(ScpiSettings):
     unasked_watchdog: ClassVar[Need] = Need.ANSWERED
     """What the family's default watchdog needs. One that the site states must always read back."""
 
-    watchdog_s: Watchdog = None
+    watchdog_s: Watchdog = Field(
+        default=None,
+        description="The device switches all its channels off if it gets no request for this long. Only some models "
+        "have a watchdog. With `false`, chamberd does not change the device's watchdog.",
+    )
     commands: WatchdogCommands
 
     @property

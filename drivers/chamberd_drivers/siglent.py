@@ -5,13 +5,13 @@ from typing import Literal
 
 from pydantic import Field
 
-from chamberd.config.quantities import Delay
 from chamberd_drivers.links.bus import Pause
 from chamberd_drivers.links.lines import Command
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.scpi import Steps
 from chamberd_drivers.scpi_load import LoadCommands, LoadSettings, ScpiLoad
 from chamberd_drivers.scpi_presets import Preset
+from chamberd_drivers.scpi_source import TripDelay
 from chamberd_drivers.scpi_supply import ScpiSupply, SupplyCommands, UnprotectedSettings
 
 
@@ -76,7 +76,7 @@ class Sdl1000xCommands(LoadCommands):
 
 class Sdl1000xSettings(LoadSettings):
     channels: Literal[1] = 1
-    trip_delay_s: Delay = Field(default=1.0, alias="trip_delay", le=60)
+    trip_delay_s: TripDelay = Field(default=1.0, le=60)
     commands: Sdl1000xCommands = Sdl1000xCommands()
 
 

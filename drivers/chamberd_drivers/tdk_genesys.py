@@ -32,9 +32,20 @@ _STATUS = re.compile(r"MV\((.+)\),PV\((.+)\),MC\((.+)\),PC\((.+)\),SR\(\w\w\),FR
 class GenesysSettings(SupplyLimits, LineSettings):
     channels: Literal[1] = 1
     line_ending: LineEnding = "CR"
-    device_id: int = Field(ge=0, le=30)
-    address_pause_s: Delay = Field(default=0.1, alias="address_pause", le=10)
-    trip_delay_s: Delay = Field(default=0.0, alias="trip_delay", le=25.5)
+    device_id: int = Field(ge=0, le=30, description="The supply's address on its serial line.")
+    address_pause_s: Delay = Field(
+        default=0.1,
+        alias="address_pause",
+        le=10,
+        description="How long chamberd waits before it addresses another supply on the same line.",
+    )
+    trip_delay_s: Delay = Field(
+        default=0.0,
+        alias="trip_delay",
+        le=25.5,
+        description="The time that is added to the supply's own delay of 0.25 s, before its foldback protection "
+        "switches the output off.",
+    )
 
 
 class _Status(NamedTuple):

@@ -4,10 +4,10 @@ from typing import Literal
 
 from pydantic import Field
 
-from chamberd.config.quantities import Delay
 from chamberd_drivers.links.lines import Command
 from chamberd_drivers.scpi import Steps
 from chamberd_drivers.scpi_presets import Need, Preset
+from chamberd_drivers.scpi_source import TripDelay
 from chamberd_drivers.scpi_supply import ScpiSupply, SupplyCommands, SupplySettings
 from chamberd_drivers.scpi_watchdog import Watchdog
 
@@ -28,14 +28,17 @@ class GenesysPlusCommands(SupplyCommands):
 
 
 class GenesysPlusSettings(SupplySettings):
-    """`device_id` is the unit's address on a chain."""
-
     unasked_watchdog = Need.ACCEPTED  # its queries are inferred
 
     channels: Literal[1] = 1
-    device_id: int | None = Field(default=None, ge=0, le=31)
+    device_id: int | None = Field(
+        default=None,
+        ge=0,
+        le=31,
+        description="The supply's address on a chain of supplies. For a single supply, leave this key out.",
+    )
     trip_mask: int = Field(default=0xFFBE, ge=1)  # every fault but "off from the panel"
-    trip_delay_s: Delay = Field(default=0.1, alias="trip_delay", ge=0.1, le=25.5)
+    trip_delay_s: TripDelay = Field(default=0.1, ge=0.1, le=25.5)
     watchdog_s: Watchdog = 60.0
     commands: GenesysPlusCommands = GenesysPlusCommands()
 

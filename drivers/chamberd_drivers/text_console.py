@@ -46,11 +46,25 @@ _HEXADECIMAL = re.compile(r"[+-]?0[xX][0-9a-fA-F]{1,32}")
 
 
 class ConsoleValue(Section):
-    pattern: Annotated[str, AfterValidator(quick_pattern)]
-    unit: AnyUnit = Unit(Dimension.NUMBER)
-    scale: float = 1.0
-    keep: Keep = "last"
-    example: str = Field(default="", max_length=MOST_LINE_SHOWN)
+    pattern: Annotated[str, AfterValidator(quick_pattern)] = Field(
+        description="A Python regular expression for one line. Put brackets around the number. A pattern without "
+        "brackets counts the lines that have matched since the unit was switched on."
+    )
+    unit: AnyUnit = Field(
+        default=Unit(Dimension.NUMBER), description="The unit of measure of the number, after `scale` has been applied."
+    )
+    scale: float = Field(default=1.0, description="The factor by which chamberd multiplies the number.")
+    keep: Keep = Field(
+        default="last",
+        description='Which number counts if several arrive between two readings. With `"highest"` or `"lowest"`, a '
+        "good line cannot hide a bad line.",
+    )
+    example: str = Field(
+        default="",
+        max_length=MOST_LINE_SHOWN,
+        description="A line that the unit really prints. The simulator needs it only if it cannot invent a line that "
+        "fits the pattern.",
+    )
 
     @cached_property
     def compiled(self) -> re.Pattern[str]:
@@ -81,8 +95,16 @@ class ConsoleSettings(ReportSettings):
     transports = (Transport.TCP, Transport.SERIAL)
 
     channels: Literal[1] = 1
-    values: dict[str, ConsoleValue] = Field(min_length=1, max_length=MOST_VALUES)
-    query: Command = ""
+    values: dict[str, ConsoleValue] = Field(
+        min_length=1,
+        max_length=MOST_VALUES,
+        description="The values that chamberd finds in the unit's lines, each under its own name.",
+    )
+    query: Command = Field(
+        default="",
+        description="A command that chamberd sends before each reading, for a unit that prints only when it is asked. "
+        "Use `period` to ask less often.",
+    )
     line_ending: LineEnding = "LF"
 
     @field_validator("values")

@@ -43,8 +43,14 @@ class _Module(Inputs):
 
 
 class Adam4118Settings(ModuleSettings):
-    max_read: int = Field(default=1, ge=1, le=8)
-    open_flags: RegisterAddress = 200
+    max_read: int = Field(
+        default=1, ge=1, le=8, description="The largest number of registers that chamberd reads in one request."
+    )
+    open_flags: RegisterAddress = Field(
+        default=200,
+        description="The address of the first coil that reports an open thermocouple. If the module refuses 200, try "
+        "0.",
+    )
 
 
 class Adam4118(_Module):

@@ -15,7 +15,7 @@ from chamberd_drivers.climate import (
     PRODUCT_CONTROL_STAYS,
     UNUSED_HUMIDITY_REMARK,
     ChamberSettings,
-    Degrees,
+    WireDegrees,
 )
 from chamberd_drivers.command_chamber import CommandChamber, agreed_unit, quality_of
 from chamberd_drivers.links.frames import FrameDevice, FrameSettings, Lines
@@ -50,8 +50,13 @@ class ThermotronSettings(ChamberSettings, FrameSettings):
     event_numbers = range(1, 17)
 
     line_ending: LineEnding = "CR"
-    device_id: int | None = Field(default=None, ge=1, le=127)
-    unit: Degrees | None = None
+    device_id: int | None = Field(
+        default=None,
+        ge=1,
+        le=127,
+        description="The controller's address on an RS-485 line. On any other link, leave this key out.",
+    )
+    unit: WireDegrees = None
 
 
 class Thermotron8200(CommandChamber):

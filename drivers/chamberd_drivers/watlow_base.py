@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Annotated, ClassVar
+
+from pydantic import Field
 
 from chamberd.config.quantities import CELSIUS, FAHRENHEIT
 from chamberd.hardware import ControllerReading, Links, RefusedError
 from chamberd_drivers.climate import ChamberSettings
-from chamberd_drivers.layout import Choice, Flag, Located, Register, Words
+from chamberd_drivers.layout import Choice, Flag, Located, Register, WordOrder, Words
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.register_controller import RegisterController
 from chamberd_drivers.register_format import RegisterSettings
@@ -16,6 +18,14 @@ AUTO, MANUAL, NO, NONE, OFF, ON, OPEN = 10, 54, 59, 61, 62, 63, 65
 ERROR = 28
 PAUSED, TERMINATE, RUNNING, TIMED_START = 146, 148, 149, 1783
 UNITS = {15: CELSIUS, 30: FAHRENHEIT}
+
+StatedWordOrder = Annotated[
+    WordOrder | None,
+    Field(
+        description="Which half of a 32-bit number the controller sends first. Without this key, chamberd finds the "
+        "order from the controller's setpoint limits."
+    ),
+]
 
 
 @dataclass(frozen=True)
@@ -31,12 +41,15 @@ class HumidityLoop:
 
 
 class WatlowChamberSettings(ChamberSettings, RegisterSettings):
-    """Chamber makers wire event outputs to the chamber's power and to its humidity system."""
-
     event_numbers = range(1, 9)
 
-    run_event: int | None = None
-    humidity_event: int | None = None
+    run_event: int | None = Field(
+        default=None,
+        description="The chamber output that powers the chamber. chamberd switches it only if `auto_start` is true.",
+    )
+    humidity_event: int | None = Field(
+        default=None, description="The chamber output that switches the humidity system on."
+    )
 
     @property
     def reserved_events(self) -> list[int]:

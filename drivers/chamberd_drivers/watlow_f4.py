@@ -12,7 +12,13 @@ from chamberd_drivers.watlow_base import HumidityLoop, WatlowChamberSettings, Wa
 
 
 class F4Settings(WatlowChamberSettings):
-    limit_input: int | None = Field(default=None, ge=1, le=4)
+    limit_input: int | None = Field(
+        default=None,
+        ge=1,
+        le=4,
+        description="The digital input to which the chamber's temperature limiter is wired. chamberd shows an alarm "
+        "when the limiter acts.",
+    )
 
     @model_validator(mode="after")
     def _can_be_started(self) -> Self:

@@ -4,23 +4,54 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from chamberd_drivers.layout import WordOrder
 from chamberd_drivers.registers import RegisterAddress
-from chamberd_drivers.watlow_base import WatlowChamberSettings
+from chamberd_drivers.watlow_base import StatedWordOrder, WatlowChamberSettings
 
 OneToSix = Annotated[int, Field(ge=1, le=6)]
 
 
 class F4tSettings(WatlowChamberSettings):
-    word_order: WordOrder | None = None
-    cascade: bool = False
-    loop: int = Field(default=1, ge=1, le=4)
-    humidity_loop: int | None = Field(default=None, ge=1, le=4)
-    input_error: RegisterAddress | None = None
-    running_output: list[OneToSix] | None = Field(default=None, min_length=2, max_length=2)
-    start_key: int | None = Field(default=None, ge=1, le=4)
-    alarm_count: int = Field(default=8, ge=0, le=14)
-    limit_slots: list[OneToSix] = Field(default=[5], max_length=6)
+    word_order: StatedWordOrder = None
+    cascade: bool = Field(
+        default=False,
+        description="Set this to true if a cascade loop controls the temperature. Otherwise chamberd sets the wrong "
+        "loop, and it confirms the safe state while the chamber stays hot.",
+    )
+    loop: int = Field(
+        default=1,
+        ge=1,
+        le=4,
+        description="The number of the control loop for temperature. With `cascade`, it is the number of the cascade "
+        "loop.",
+    )
+    humidity_loop: int | None = Field(
+        default=None,
+        ge=1,
+        le=4,
+        description="The number of the control loop for humidity. Without this key it is 2, or 1 with `cascade`.",
+    )
+    input_error: RegisterAddress | None = Field(
+        default=None,
+        description="The address of the register that reports a broken temperature sensor. It is probably 27588.",
+    )
+    running_output: list[OneToSix] | None = Field(
+        default=None,
+        min_length=2,
+        max_length=2,
+        description="The module and the point of the output that is on while the chamber runs. Espec chambers use "
+        "`[1, 1]`.",
+    )
+    start_key: int | None = Field(
+        default=None,
+        ge=1,
+        le=4,
+        description="The soft key that starts and stops the chamber. Espec chambers use 1. This key needs "
+        "`running_output`.",
+    )
+    alarm_count: int = Field(default=8, ge=0, le=14, description="How many of the controller's alarms chamberd reads.")
+    limit_slots: list[OneToSix] = Field(
+        default=[5], max_length=6, description="The slots of the controller that contain limit modules."
+    )
 
     @property
     def humidity_loop_number(self) -> int:

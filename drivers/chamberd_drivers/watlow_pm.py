@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from chamberd.hardware import Links
 from chamberd_drivers.approach import Approach
+from chamberd_drivers.climate import HasHumidity, VolatileSetpoint
 from chamberd_drivers.layout import FLOAT32, Choice, Flag, Register, WordOrder
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.register_controller import StartSettings
@@ -22,6 +23,7 @@ from chamberd_drivers.watlow_base import (
     TERMINATE,
     UNITS,
     HumidityLoop,
+    StatedWordOrder,
     WatlowController,
 )
 
@@ -30,12 +32,20 @@ _RAMP_MOVES_WITHIN_S = 30.0
 
 
 class PmSettings(StartSettings):
-    map: Literal[1, 2] = 1
-    port: Literal[1, 2] = 1
-    address_offset: int = Field(default=0, ge=0, le=60000)
-    word_order: WordOrder | None = None
-    volatile_setpoint: bool = True
-    humidity: bool = False
+    map: Literal[1, 2] = Field(
+        default=1,
+        description="The Modbus register map that the controller is set to. Map 2 needs `unit`, and it has no "
+        "humidity and no volatile setpoint.",
+    )
+    port: Literal[1, 2] = Field(
+        default=1, description="The number of the controller's serial port that chamberd is connected to."
+    )
+    address_offset: int = Field(
+        default=0, ge=0, le=60000, description="The number that a gateway adds to each register address."
+    )
+    word_order: StatedWordOrder = None
+    volatile_setpoint: VolatileSetpoint = True
+    humidity: HasHumidity = False
 
     @model_validator(mode="after")
     def _suits_the_map(self) -> Self:

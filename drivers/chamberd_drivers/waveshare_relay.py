@@ -16,12 +16,23 @@ _FLASH_STEP_S, _LONGEST_FLASH = 0.1, 0x7FFF
 
 
 class WaveshareSettings(ModbusSettings):
-    """`channels` is the board's size. With `hold`, a relay closes only for that long, and each poll renews it."""
-
     role = Role.SWITCHES
 
-    channels: int = Field(default=8, ge=4, le=32)
-    hold_s: Duration | None = Field(default=None, alias="hold", ge=1, le=_LONGEST_FLASH * _FLASH_STEP_S)
+    channels: int = Field(
+        default=8,
+        ge=4,
+        le=32,
+        description="The number of relays on the board. Give the real number, because the command for all relays "
+        "opens every one of them.",
+    )
+    hold_s: Duration | None = Field(
+        default=None,
+        alias="hold",
+        ge=1,
+        le=_LONGEST_FLASH * _FLASH_STEP_S,
+        description="With this key, a relay closes only for this long, and each reading renews the time. The relays "
+        "then open if the computer fails. The time must be at least three measuring cycles.",
+    )
 
     @property
     def fed_within_s(self) -> float:

@@ -32,16 +32,24 @@ _GRADIENT_MOVES_WITHIN_S = 60.0
 
 
 class Ascii2Settings(ChamberSettings, LineSettings):
-    """Digital channels count from 0 at the left, and differ between chambers."""
-
     event_numbers = range(1, 32)
 
     line_ending: LineEnding = "CR"
     pause_s: Pause = 0.2
-    device_id: int = Field(default=1, ge=0, le=31)
-    start_channel: int = 1
-    humidity_channel: int = 2
-    set_values: int | None = Field(default=None, ge=3, le=32)
+    device_id: int = Field(default=1, ge=0, le=31, description="The chamber's bus address. Some chambers use 0.")
+    start_channel: int = Field(
+        default=1,
+        description="The digital channel that starts the chamber. The digital channels count from 0, and they differ "
+        "between chambers.",
+    )
+    humidity_channel: int = Field(default=2, description="The digital channel that switches humidity on.")
+    set_values: int | None = Field(
+        default=None,
+        ge=3,
+        le=32,
+        description="The number of values in one write. Without this key, chamberd writes as many values as the "
+        "chamber shows. The command `$01?` lists the chamber's values.",
+    )
 
     @property
     def reserved_events(self) -> list[int]:

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from chamberd.config.site.address import Transport
 from chamberd.hardware import ControllerReading, InstrumentError, Links
-from chamberd_drivers.climate import ChamberSettings, Degrees
+from chamberd_drivers.climate import ChamberSettings, WireDegrees
 from chamberd_drivers.command_chamber import CommandChamber, agreed_unit, quality_of
 from chamberd_drivers.degrees import degrees_in
 from chamberd_drivers.links.frames import FrameSettings
@@ -30,14 +30,21 @@ _MOST_NUMBER = 99
 
 
 class SimServSettings(ChamberSettings, FrameSettings):
-    """Outputs are numbered as they are switched, so that 1 starts the chamber. Humidity is found by its names."""
-
     transports = (Transport.TCP,)
     event_numbers = range(START + 1, _MOST_NUMBER + 1)
 
-    unit: Degrees | None = None
-    humidity_loop: int | None = Field(default=None, gt=TEMPERATURE, le=_MOST_NUMBER)
-    humidity_output: int | None = None
+    unit: WireDegrees = None
+    humidity_loop: int | None = Field(
+        default=None,
+        gt=TEMPERATURE,
+        le=_MOST_NUMBER,
+        description="The number of the humidity loop. Without this key, chamberd looks for its English or German name.",
+    )
+    humidity_output: int | None = Field(
+        default=None,
+        description="The number of the output that switches humidity on. Without this key, chamberd looks for its "
+        "English or German name.",
+    )
 
     @property
     def reserved_events(self) -> list[int]:

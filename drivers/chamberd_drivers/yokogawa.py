@@ -40,13 +40,22 @@ def _name(number: int) -> str:
 
 
 class Gm10Settings(ScanSettings, FrameSettings):
-    """`scan` gives each of the recorder's channels a unit, which says what it measures."""
-
     transports = (Transport.TCP,)
 
-    scan: dict[str, AnyUnit] = Field(min_length=1)
+    scan: dict[str, AnyUnit] = Field(
+        min_length=1,
+        description="The channel list. It gives each of the recorder's channels a unit of measure, as in `{ 0001-0010 "
+        '= "°C", A015 = "V" }`. The lowest input is channel 1, and the A and C channels come last. The recorder may '
+        "send another unit of the same kind, such as mV.",
+    )
     timeout_s: Duration = Field(default=3.0, alias="timeout", le=60)
-    stale_after_s: Duration = Field(default=10.0, alias="stale_after", le=600)
+    stale_after_s: Duration = Field(
+        default=10.0,
+        alias="stale_after",
+        le=600,
+        description="If the time on the recorder's data does not change for this long, chamberd uses none of its "
+        "readings.",
+    )
 
     @classmethod
     def numbers(cls, written: str) -> range:

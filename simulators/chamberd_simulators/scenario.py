@@ -16,12 +16,22 @@ from chamberd_simulators.faults.kinds import Aim, Kind, Target
 from chamberd_simulators.world import World
 
 
-class _Entry(Section):
-    kind: str
-    target: str = ""
-    value: str | float | None = None
-    at_s: Delay = Field(default=0.0, alias="at")
-    lasts_s: Duration | None = Field(default=None, alias="for")
+class FaultEntry(Section):
+    kind: str = Field(description="The name of the fault, from the tables below.")
+    target: str = Field(default="", description="Where the fault happens. Each table says what its faults need.")
+    value: str | float | None = Field(
+        default=None,
+        description="The size of the fault, with its unit of measure. Give it only if the fault's row shows a value.",
+    )
+    at_s: Delay = Field(
+        default=0.0,
+        alias="at",
+        description="When the fault begins. The time counts from the start of the first run. Under `chamberd sim`, it "
+        "counts from the start of that command.",
+    )
+    lasts_s: Duration | None = Field(
+        default=None, alias="for", description="How long the fault lasts. Without this key, the fault never ends."
+    )
 
 
 class _Scenario(Section):
@@ -63,7 +73,7 @@ def parse_faults(tables: list[Any], place: str, world: World, problems: Problems
 
 
 def parse_fault(table: object, place: str, world: World, problems: Problems) -> Fault | None:
-    if (entry := valid_part(_Entry, table, place, problems)) is None:
+    if (entry := valid_part(FaultEntry, table, place, problems)) is None:
         return None
     key = "kind"
     try:
@@ -89,7 +99,7 @@ def parse_fault(table: object, place: str, world: World, problems: Problems) -> 
     return Fault(kind, target, entry.at_s, entry.lasts_s)
 
 
-def _aim(entry: _Entry, written: str, kind: Kind, world: World) -> tuple[str, list[int]]:
+def _aim(entry: FaultEntry, written: str, kind: Kind, world: World) -> tuple[str, list[int]]:
     site, at_slots = world.site, kind.aim in (Aim.SLOTS, Aim.RAIL, Aim.VALUE)
     if kind.aim is Aim.SITE and not written:
         return "", []

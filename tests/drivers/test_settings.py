@@ -1,6 +1,5 @@
-"""Mistakes in an instrument's entry, and the manual's account of the settings."""
+"""Mistakes in an instrument's entry."""
 
-import re
 import tomllib
 
 import pytest
@@ -10,11 +9,6 @@ from chamberd.config.problems import Problems
 from chamberd.config.site.address import parse_address
 from chamberd.hardware.registry import DRIVERS
 from tests.drivers.entries import CONTROLLER, RTU, SERIAL, SOCKET, TCP, entry
-from tests.sites import ROOT
-
-MANUAL = "".join(
-    (ROOT / f"docs/reference/{page}.md").read_text("utf-8") for page in ("drivers", "controllers", "supplies")
-)
 
 
 def problems_of(table):
@@ -75,23 +69,3 @@ def test_a_mistake_is_named_with_its_fix(keys, complaint):
 def test_a_raw_socket_goes_through_visa_only_when_asked(text, resource, backend):
     address = parse_address(text)
     assert (address.resource, address.backend) == (resource, backend)
-
-
-def keys_of(model):
-    for name, field in model.model_fields.items():
-        yield field.alias or name
-        if name == "commands":
-            yield from keys_of(field.annotation)
-
-
-def test_the_manual_names_every_driver_and_every_setting():
-    ours = [name for name in DRIVERS if DRIVERS.driver_type(name).__module__.startswith("chamberd_drivers")]
-    named = set(re.findall(r"`([\w-]+)`", MANUAL))
-    assert {*ours, *(key for name in ours for key in keys_of(DRIVERS.settings_model(name)))} - named == set()
-
-
-def test_the_manual_s_entries_are_valid():
-    documents = map(tomllib.loads, re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL))
-    entries = [table for document in documents for table in document["instruments"].values()]
-    assert len(entries) >= 6
-    assert [problems_of(table) for table in entries] == [""] * len(entries)

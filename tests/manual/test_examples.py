@@ -16,7 +16,6 @@ from chamberd.config.profile import parse_profile
 from chamberd.config.site import load_site, parse_site
 from chamberd.engine.protect.rules import RULES
 from chamberd.hardware.registry import DRIVERS
-from chamberd_simulators.faults import KINDS
 from chamberd_simulators.twin import Twin
 from tests.manual.pages import PAGES, blocks
 from tests.manual.reader import Reader
@@ -84,9 +83,8 @@ def test_the_python_and_sql_examples_run(tmp_path):
         assert database.execute(query.text).fetchall() == []
 
 
-def test_the_manual_lists_every_alarm_and_every_simulated_fault():
+def test_the_manual_lists_every_alarm():
     assert [kind for kind in RULES if f"`{kind}`" not in PAGES["docs/explanation/safety.md"]] == []
-    assert [kind for kind in KINDS if f"`{kind}`" not in PAGES["docs/reference/simulation.md"]] == []
 
 
 def test_the_library_example_runs(capsys):

@@ -3,10 +3,13 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import get_args, get_origin
 
 from pydantic import BaseModel
+from pydantic.fields import FieldInfo
 
 from chamberd.cli.output import console, print_json, table
+from chamberd.config.document import description_of
 from chamberd.config.problems import InputError, quoted, refusal, suggest
 from chamberd.config.quantities import Unit, format_duration
 from chamberd.config.site.address import Transport
@@ -32,6 +35,7 @@ class Setting:
     required: bool
     default: str | None
     """As a site file would have it."""
+    description: str
 
 
 def _listing(name: str) -> Listing:
@@ -46,17 +50,29 @@ def _listing(name: str) -> Listing:
     return replace(listing, role=driver.Settings.role, description=description, addresses=forms)
 
 
+def _default(name: str, field: FieldInfo) -> str | None:
+    default = field.default
+    if field.is_required() or field.default_factory or default in (None, "", ()) or isinstance(default, Unit):
+        return None
+    return json.dumps(format_duration(default) if name.endswith("_s") else default, default=str)
+
+
+def _inner_tables(kind: object, key: str) -> Iterator[tuple[type[BaseModel], str]]:
+    """The table that a key contains, if any, and how that table's own keys start. Lists of tables are left out."""
+    if isinstance(kind, type) and issubclass(kind, BaseModel):
+        yield kind, f"{key}."
+    elif get_origin(kind) is not list:
+        for inner in get_args(kind):
+            yield from _inner_tables(inner, f"{key}.NAME" if get_origin(kind) is dict else key)
+
+
 def _settings(model: type[BaseModel], prefix: str = "") -> Iterator[Setting]:
     for name, field in model.model_fields.items():
-        key, default = prefix + (field.alias or name), field.default
-        if isinstance(default, BaseModel):
-            yield from _settings(type(default), f"{key}.")
-        elif field.is_required() or field.default_factory or default in (None, "", ()) or isinstance(default, Unit):
-            yield Setting(key, field.is_required(), None)
-        else:
-            yield Setting(
-                key, False, json.dumps(format_duration(default) if name.endswith("_s") else default, default=str)
-            )
+        key = prefix + (field.alias or name)
+        if not isinstance(field.default, BaseModel):
+            yield Setting(key, field.is_required(), _default(name, field), description_of(model, name))
+        for inner, inner_prefix in _inner_tables(field.annotation, key):
+            yield from _settings(inner, inner_prefix)
 
 
 def list_drivers(as_json: bool) -> None:
@@ -80,8 +96,8 @@ def show_driver(name: str, as_json: bool) -> None:
     if as_json:
         print_json(vars(listing) | {"settings": settings})
         return
-    rows = table("Key", "Default")
+    rows = table("Key", "Default", "Meaning")
     for each in settings:
-        rows.add_row(each.key, "(required)" if each.required else each.default)
+        rows.add_row(each.key, "(required)" if each.required else each.default, each.description)
     heading = f"{name}: {listing.description}\nRole: {listing.role}\nAddresses: {' '.join(listing.addresses)}\n"
     console().print(heading, rows, sep="\n")

@@ -21,8 +21,15 @@ LULL_WITHIN_TIMEOUTS = 2
 CLOSES_WITHIN_S = 0.05
 """A close that comes this soon after a reply or a request was on its way already."""
 
-Pause = Annotated[Delay, Field(alias="pause", le=10)]
-"""The setting for how long the line stays quiet after each request to a device."""
+Pause = Annotated[
+    Delay,
+    Field(
+        alias="pause",
+        le=10,
+        description="How long chamberd keeps the line quiet after each request. Raise it if the device misses "
+        "commands that follow each other closely.",
+    ),
+]
 
 
 @dataclass(slots=True)

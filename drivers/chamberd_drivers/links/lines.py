@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar, cast
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
 from chamberd.config.site.address import Address, Transport
 from chamberd.hardware import InstrumentError, InstrumentSettings, Links
@@ -22,7 +22,9 @@ MOST_IGNORED_LINES = 32
 ENDINGS = {"LF": "\n", "CRLF": "\r\n", "CR": "\r"}
 
 T = TypeVar("T")
-LineEnding = Literal["LF", "CRLF", "CR"]
+LineEnding = Annotated[
+    Literal["LF", "CRLF", "CR"], Field(description="The characters that end each line that chamberd sends.")
+]
 
 
 def one_line(text: str) -> str:

@@ -1,4 +1,7 @@
-"""Mistakes in the wiring. Without a time, they are there from the start."""
+"""Wrong wiring.
+
+Without `at`, these faults exist before the first run, so that `chamberd commission` can find them.
+"""
 
 from collections.abc import AsyncIterator
 from contextlib import ExitStack
@@ -30,6 +33,7 @@ def _cross(target: Target) -> None:
 
 @fault(Aim.CHANNELS, (Role.INPUTS, Role.REPORTS, *OUTPUTS), check=_two_channels, is_miswiring=True)
 async def channels_crossed(target: Target) -> AsyncIterator[None]:
+    """The wires of two channels are swapped. Name exactly two channels, as in `"adc:1,2"`."""
     with ExitStack() as stack:
         _cross(target)
         stack.callback(_cross, target)
@@ -38,18 +42,24 @@ async def channels_crossed(target: Target) -> AsyncIterator[None]:
 
 @fault(Aim.CHANNELS, (Role.INPUTS, Role.REPORTS), is_miswiring=True)
 async def channel_dead(target: Target) -> AsyncIterator[None]:
+    """The input always reads 0.
+
+    On a bus of units that report on themselves, the unit on this channel is never heard.
+    """
     with temporary_entries(target.core.forced, target.indices, None if isinstance(target.core, ReportsCore) else 0.0):
         yield
 
 
 @fault(Aim.CHANNELS, (Role.INPUTS,), Dimension.NUMBER, is_miswiring=True)
 async def channel_stuck(target: Target) -> AsyncIterator[None]:
+    """The input always reads `value`."""
     with temporary_entries(target.core.forced, target.indices, target.value):
         yield
 
 
 @fault(Aim.SLOTS, check=_two_slots, is_miswiring=True)
 async def feeds_back(target: Target) -> AsyncIterator[None]:
+    """The second unit gets power whenever the first unit has power. Name exactly two slots, as in `"A1,A2"`."""
     with ExitStack() as stack:
         back_feeds, pair = target.plant.wiring.back_feeds, tuple(target.indices)
         back_feeds.append(pair)

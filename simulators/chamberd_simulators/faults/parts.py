@@ -1,4 +1,7 @@
-"""Faults of one part of a unit: a rail, an output, its converter or its firmware."""
+"""One part of a unit.
+
+These faults act on one rail, one output, the power converter or the firmware of a unit.
+"""
 
 import math
 from collections.abc import AsyncIterator
@@ -72,41 +75,51 @@ def _reports(target: Target) -> Objection:
 
 @fault(Aim.RAIL, check=_has_the_rail)
 async def rail_shorts(target: Target) -> AsyncIterator[None]:
+    """The unit makes a short circuit on this rail, and stops."""
     with target.plant.ailments.given(Ailment.SHORT, target.indices, 1.0, target.part):
         yield
 
 
 @fault(Aim.RAIL, value=Dimension.CURRENT, within=(0, math.inf), check=_has_the_rail)
 async def rail_draws_more(target: Target) -> AsyncIterator[None]:
+    """The unit draws the extra current in `value` from this rail."""
     with target.plant.ailments.given(Ailment.EXTRA_A, target.indices, target.value, target.part):
         yield
 
 
 @fault(Aim.SLOTS, value=Dimension.PERCENT, within=(0, 99), check=_has_loads)
 async def efficiency_falls(target: Target) -> AsyncIterator[None]:
+    """The unit needs more input power for the same load.
+
+    With `"10 %"`, an efficiency of 80 % falls to 72 %. The slot must have both a supply and an electronic load.
+    """
     with target.plant.ailments.given(Ailment.LOSS_PCT, target.indices, target.value):
         yield
 
 
 @fault(Aim.VALUE, value=Dimension.NUMBER, check=_has_the_value)
 async def unit_gives(target: Target) -> AsyncIterator[None]:
+    """While the unit is powered, this measurement has the given `value`, such as `"4.2 V"` or `3`."""
     with target.plant.ailments.given(Ailment.GIVES, target.indices, target.value, target.part):
         yield
 
 
 @fault(Aim.VALUE, check=_has_the_value)
 async def output_dies(target: Target) -> AsyncIterator[None]:
+    """This measurement, or the output under this electronic load, is 0. The unit's other outputs still work."""
     async with unit_gives(target):
         yield
 
 
 @fault(Aim.SLOTS, check=_has_a_counter)
 async def counter_stops(target: Target) -> AsyncIterator[None]:
+    """The unit's counters, such as a heartbeat, stop changing. Everything else still works."""
     with target.plant.ailments.given(Ailment.COUNTER_STOPPED, target.indices, 1.0):
         yield
 
 
 @fault(Aim.SLOTS, check=_reports)
 async def unit_falls_silent(target: Target) -> AsyncIterator[None]:
+    """The unit works, but it sends no reports."""
     with target.plant.ailments.given(Ailment.SILENT, target.indices, 1.0):
         yield

@@ -1,4 +1,4 @@
-"""Faults of the whole site: its mains, its clock and its files."""
+"""The whole site."""
 
 import sqlite3
 from collections.abc import AsyncIterator, Iterator
@@ -14,6 +14,7 @@ from chamberd_simulators.faults.links import power_off
 
 @fault(Aim.SITE)
 async def power_cut(target: Target) -> AsyncIterator[None]:
+    """All instruments and all chambers lose their power. chamberd itself keeps running."""
     world = target.world
     async with AsyncExitStack() as stack:
         for name in world.devices:
@@ -25,12 +26,14 @@ async def power_cut(target: Target) -> AsyncIterator[None]:
 
 @fault(Aim.SITE, value=Dimension.DURATION)
 async def clock_jump(target: Target) -> AsyncIterator[None]:
+    """The computer's date and time jump by `value`, such as `"-1 h"`. This fault has no effect under `chamberd sim`."""
     target.world.clock.start_utc_s += target.value
     yield
 
 
 @fault(Aim.SITE)
 async def database_locked(target: Target) -> AsyncIterator[None]:
+    """Another program locks the database against writing."""
     with closing(sqlite3.connect(target.world.site.database, timeout=10, isolation_level=None)) as connection:
         connection.execute("BEGIN IMMEDIATE")
         yield
@@ -56,12 +59,20 @@ def _refusing_writes(target: Target, error: sqlite3.Error) -> Iterator[None]:
 
 @fault(Aim.SITE)
 async def database_full(target: Target) -> AsyncIterator[None]:
+    """Every write to the database fails because the disk is full.
+
+    The file is not harmed. This fault has no effect under `chamberd sim`.
+    """
     with _refusing_writes(target, sqlite3.OperationalError("database or disk is full")):
         yield
 
 
 @fault(Aim.SITE)
 async def database_damaged(target: Target) -> AsyncIterator[None]:
+    """Every write fails with the error of a damaged database.
+
+    The file is not harmed. This fault has no effect under `chamberd sim`.
+    """
     with _refusing_writes(target, sqlite3.DatabaseError("database disk image is malformed")):
         yield
 
@@ -73,17 +84,20 @@ def _delete(target: Target, suffix: str) -> None:
 
 @fault(Aim.SITE)
 async def lock_deleted(target: Target) -> AsyncIterator[None]:
+    """The `.lock` file beside the database is really deleted."""
     _delete(target, ".lock")
     yield
 
 
 @fault(Aim.SITE)
 async def wal_deleted(target: Target) -> AsyncIterator[None]:
+    """The `-wal` file beside the database is really deleted. Use only a database that you do not need."""
     _delete(target, "-wal")
     yield
 
 
 @fault(Aim.SITE)
 async def database_deleted(target: Target) -> AsyncIterator[None]:
+    """The database file is really deleted. Use only a database that you do not need."""
     _delete(target, "")
     yield
