@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
+from chamberd.reliability.acceleration import Floats
 
 SIGMAS = 6.0
 QUARTILES_APART = 1.35

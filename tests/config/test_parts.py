@@ -1,6 +1,6 @@
 import pytest
 
-from chamberd.config.parts import format_parts, load_parts
+from chamberd.config.parts import format_parts, read_parts
 from chamberd.config.problems import InputError
 from chamberd.reliability import Part
 
@@ -11,7 +11,7 @@ HEADER = "ref,temperature_c,ea_ev,failure_rate\n"
 def load(tmp_path):
     def read(text, measured_c=None):
         (tmp_path / "parts.csv").write_text(text, encoding="utf-8")
-        return load_parts(tmp_path / "parts.csv", measured_c)
+        return read_parts(tmp_path / "parts.csv", measured_c)[0]
 
     return read
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from chamberd.analysis.outliers.lots import MeasuredLot, Member, Point, Track
 from chamberd.analysis.wording import counted
+from chamberd.config.measurements import MOST_NAMED
 from chamberd.config.measurements.headings import converted
 from chamberd.config.ranges import listed
 from chamberd.config.table import heading_key
@@ -24,8 +25,6 @@ from chamberd.reliability.outliers import (
     compare_with_past,
     fit_drift,
 )
-
-MOST_NAMED = 20
 
 
 @dataclass(frozen=True)

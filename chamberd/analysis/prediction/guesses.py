@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from chamberd.config.parts.designators import letters
 from chamberd.config.table import heading_key
+from chamberd.reliability.prediction.words import by_name
 
 _DESCRIBING = re.compile(
     r"value|val|comment|description|desc|designation|footprint|pcbfootprint|package|pattern|device|libref|libpart"
@@ -104,7 +105,7 @@ _BY_LETTERS: dict[str, Rules] = {
     "TP FID FD MH LOGO NT FRAME": (("", NO_COMPONENT),),
     "H MK": (_BARE,),
 }
-_RULES = {each: rules for names, rules in _BY_LETTERS.items() for each in names.split()}
+_RULES = by_name(_BY_LETTERS)
 
 
 def describes(heading: str) -> bool:

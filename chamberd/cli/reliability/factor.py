@@ -84,11 +84,8 @@ class _Term:
 
 
 def _thermal(model: str, options: _Options) -> _Term:
-    energy, (use_c, test_c), (use_k, test_k) = (
-        options.energy(),
-        options.pair("", Dimension.TEMPERATURE),
-        options.rises_k(),
-    )
+    energy, (use_c, test_c) = options.energy(), options.pair("", Dimension.TEMPERATURE)
+    use_k, test_k = options.rises_k()
     basis = f"{energy.lowest_ev:g} eV, the part at {use_c + use_k:.4g} °C in use and {test_c + test_k:.4g} °C in test"
     if model == "peck":
         use_pct, test_pct = options.pair("-humidity", Dimension.PERCENT, (1, 100))
@@ -168,14 +165,12 @@ def show_factor(models: Sequence[str], given: Mapping[str, str], plot: Path | No
         document["factor_at_highest_ea"] = highest
         lines.append(f"That takes the lowest published Ea for {given['ea']}; the highest gives {number(highest, 5)}.")
     if unit == "cycle" and "--use-cycle" in options:
-        document["use_hours_per_test_cycle"] = per_cycle_h = total * values.hours(
-            "--use-cycle", options.text("--use-cycle")
-        )
+        per_cycle_h = total * values.hours("--use-cycle", options.text("--use-cycle"))
+        document["use_hours_per_test_cycle"] = per_cycle_h
         lines.append(f"One cycle of test stands for {number(per_cycle_h)} h of use.")
         if "--test-cycle" in options:
-            document["hours_factor"] = per_hour = per_cycle_h / values.hours(
-                "--test-cycle", options.text("--test-cycle")
-            )
+            per_hour = per_cycle_h / values.hours("--test-cycle", options.text("--test-cycle"))
+            document["hours_factor"] = per_hour
             lines.append(f"One hour of test stands for {number(per_hour)} h of use.")
     if total < 1:
         lines.append("Warning: the test is milder than use.")

@@ -78,10 +78,8 @@ def _stored(source: Source) -> tuple[list[MeasuredLot], list[MeasuredLot], list[
         past = []
         for run_id in dict.fromkeys(pick_run(database, each) for each in source.past):
             other = stored_run(database, run_id).header
-            if run_id == header.id or (other.simulated, other.profile.product) != (
-                header.simulated,
-                header.profile.product,
-            ):
+            alike = other.simulated == header.simulated and other.profile.product == header.profile.product
+            if run_id == header.id or not alike:
                 raise refusal("--past", f"{run_id} must be another run of the same product, and real if this one is")
             past += lots_of_run(database, run_id)[0]
         lots, notes = lots_of_run(database, header.id)

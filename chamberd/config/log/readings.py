@@ -164,10 +164,7 @@ def load_log(path: Path, choices: Choices) -> Log:
     used, seconds = in_order(found, lines, sheet, notes)
     for skipped in (rows.titles, rows.empty, rows.timeless, rows.worded, rows.overlong):
         notes += skipped.notes()
-    taken += [
-        *(each.index for each in sensors),
-    ]
-    taken += layout.units
+    taken += [*(each.index for each in sensors), *layout.units]
     return Log(
         sheet=sheet,
         lines=lines[used],

@@ -15,29 +15,31 @@ from chamberd.reliability.assembly import Part
 HIGHEST_EA_EV = 3.0
 
 
-def _number(name: str, aliases: str, within: tuple[float, float], *units: str, required: bool = False) -> Column:
-    return Column(name, tuple(aliases.split(", ")), numeric=True, required=required, units=units, within=within)
+def number(name: str, lowest: float, highest: float, *aliases: str, units: tuple[str, ...] = ()) -> Column:
+    return Column(name, aliases, numeric=True, required=False, units=units, within=(lowest, highest))
+
+
+def measure(dimension: Dimension, name: str, lowest: float, highest: float, *aliases: str) -> Column:
+    return replace(number(name, lowest, highest, *aliases), measures=dimension)
 
 
 _LIMITS = "max temperature, maximum temperature, max temp, tmax, temperature max, temp max, temperature limit, limit"
 
-TEMPERATURE = replace(_number("temperature_c", "temperature, temp", (-100, 400)), measures=Dimension.TEMPERATURE)
-ENERGY = _number("ea_ev", "ea, activation energy", (0, HIGHEST_EA_EV), "eV")
-LIMIT = replace(
-    _number("max_temperature_c", ", ".join((_LIMITS, *RATINGS)), (-100, 1000)), measures=Dimension.TEMPERATURE
-)
+TEMPERATURE = measure(Dimension.TEMPERATURE, "temperature_c", -100, 400, "temperature", "temp")
+ENERGY = number("ea_ev", 0, HIGHEST_EA_EV, "ea", "activation energy", units=("eV",))
+LIMIT = measure(Dimension.TEMPERATURE, "max_temperature_c", -100, 1000, *_LIMITS.split(", "), *RATINGS)
 COLUMNS = (
     REF,
     replace(TEMPERATURE, required=True),
     replace(ENERGY, required=True),
-    _number("failure_rate", "rate, lambda, λ, fit", (0, 1e12), "FIT", required=True),
+    replace(number("failure_rate", 0, 1e12, "rate", "lambda", "λ", "fit", units=("FIT",)), required=True),
     QUANTITY,
     LIMIT,
 )
 
 
-def load_parts(path: Path, measured_c: Mapping[str, float] | None = None) -> tuple[Part, ...]:
-    return read_parts(path, measured_c)[0]
+def load_parts(path: Path) -> tuple[Part, ...]:
+    return read_parts(path)[0]
 
 
 def read_parts(path: Path, measured_c: Mapping[str, float] | None = None) -> tuple[tuple[Part, ...], tuple[str, ...]]:

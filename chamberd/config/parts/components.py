@@ -4,21 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from chamberd.config.parts import ENERGY, LIMIT, TEMPERATURE
+from chamberd.config.parts import ENERGY, LIMIT, TEMPERATURE, measure, number
 from chamberd.config.parts.bill import QUANTITY, REF
 from chamberd.config.problems import Problems, quoted
 from chamberd.config.quantities import Dimension
 from chamberd.config.table import Column, Row, load_table
 from chamberd.reliability.prediction.iec62380 import Phase
 from chamberd.reliability.prediction.worksheet import Component
-
-
-def _number(name: str, lowest: float, highest: float, *aliases: str, units: tuple[str, ...] = ()) -> Column:
-    return Column(name, aliases, numeric=True, required=False, units=units, within=(lowest, highest))
-
-
-def _measure(dimension: Dimension, name: str, lowest: float, highest: float, *aliases: str) -> Column:
-    return replace(_number(name, lowest, highest, *aliases), measures=dimension)
 
 
 def _words(names: str) -> tuple[Column, ...]:
@@ -28,45 +20,45 @@ def _words(names: str) -> tuple[Column, ...]:
 _INPUTS = (
     *_words("style technology quality application"),
     TEMPERATURE,
-    _measure(Dimension.DIFFERENCE, "rise_k", 0, 400, "rise", "temperature rise", "temp rise"),
-    _number("size", 1, 1e12, "gates", "transistors", "bits"),
-    _number("pins", 1, 1e4),
-    _number("poles", 1, 100),
-    _number("years", 0, 100, "years in production"),
-    _number("screening_points", 1, 1000),
+    measure(Dimension.DIFFERENCE, "rise_k", 0, 400, "rise", "temperature rise", "temp rise"),
+    number("size", 1, 1e12, "gates", "transistors", "bits"),
+    number("pins", 1, 1e4),
+    number("poles", 1, 100),
+    number("years", 0, 100, "years in production"),
+    number("screening_points", 1, 1000),
 )
 STRESSES = (
     *_words("package contact ecc construction load_type lead substrate"),
-    _number("write_cycles", 0, 1e12),
-    _number("junctions", 1, 1e4),
-    _measure(Dimension.TEMPERATURE, "case_c", -100, 400, "case temperature"),
-    _measure(Dimension.TEMPERATURE, "rated_c", 0, 400),
-    _measure(Dimension.DIFFERENCE, "swing_k", 0, 500),
-    _number("theta_jc", 0, 1000),
-    _measure(Dimension.POWER, "power_w", 0, 1e6, "power"),
-    _measure(Dimension.POWER, "rated_w", 0, 1e6, "rated power"),
-    _measure(Dimension.VOLTAGE, "voltage_v", 0, 1e6, "voltage"),
-    _measure(Dimension.VOLTAGE, "ac_rms_v", 0, 1e6, "ac rms"),
-    _measure(Dimension.VOLTAGE, "rated_v", 0, 1e6, "rated voltage"),
-    _measure(Dimension.CURRENT, "current_a", 0, 1e6),
-    _measure(Dimension.CURRENT, "rated_a", 0, 1e6),
-    _number("stress_ratio", 0, 1),
-    _number("capacitance_uf", 1e-9, 1e9),
-    _number("ohms_per_volt", 0, 1e9),
-    _number("service_hours", 0, 1e9),
-    _number("year_made", 1950, 2200),
-    _number("substrate_ppm", 0, 1000),
-    _number("package_ppm", 0, 1000),
-    _number("cycles_per_hour", 0, 1e9),
-    _number("contacts", 1, 1e4),
-    _number("gauge", 1, 100),
-    _number("matings_per_1000h", 0, 1e9),
-    _number("planes", 1, 100),
-    _number("holes", 0, 1e7),
-    _number("hand_holes", 0, 1e7),
-    _number("joint_distance_mm", 1e-3, 1e4, units=("mm",)),
-    _number("joint_height_mm", 1e-3, 1e4, units=("mm",)),
-    _number("frequency_mhz", 1e-6, 1e5, units=("MHz",)),
+    number("write_cycles", 0, 1e12),
+    number("junctions", 1, 1e4),
+    measure(Dimension.TEMPERATURE, "case_c", -100, 400, "case temperature"),
+    measure(Dimension.TEMPERATURE, "rated_c", 0, 400),
+    measure(Dimension.DIFFERENCE, "swing_k", 0, 500),
+    number("theta_jc", 0, 1000),
+    measure(Dimension.POWER, "power_w", 0, 1e6, "power"),
+    measure(Dimension.POWER, "rated_w", 0, 1e6, "rated power"),
+    measure(Dimension.VOLTAGE, "voltage_v", 0, 1e6, "voltage"),
+    measure(Dimension.VOLTAGE, "ac_rms_v", 0, 1e6, "ac rms"),
+    measure(Dimension.VOLTAGE, "rated_v", 0, 1e6, "rated voltage"),
+    measure(Dimension.CURRENT, "current_a", 0, 1e6),
+    measure(Dimension.CURRENT, "rated_a", 0, 1e6),
+    number("stress_ratio", 0, 1),
+    number("capacitance_uf", 1e-9, 1e9),
+    number("ohms_per_volt", 0, 1e9),
+    number("service_hours", 0, 1e9),
+    number("year_made", 1950, 2200),
+    number("substrate_ppm", 0, 1000),
+    number("package_ppm", 0, 1000),
+    number("cycles_per_hour", 0, 1e9),
+    number("contacts", 1, 1e4),
+    number("gauge", 1, 100),
+    number("matings_per_1000h", 0, 1e9),
+    number("planes", 1, 100),
+    number("holes", 0, 1e7),
+    number("hand_holes", 0, 1e7),
+    number("joint_distance_mm", 1e-3, 1e4, units=("mm",)),
+    number("joint_height_mm", 1e-3, 1e4, units=("mm",)),
+    number("frequency_mhz", 1e-6, 1e5, units=("MHz",)),
 )
 """The inputs that parts count has no use for."""
 FACTORS = (
@@ -79,24 +71,24 @@ COLUMNS = (
     REF,
     Column("part", ("type", "part type"), required=False),
     QUANTITY,
-    _number("fit", 0, 1e12, "failure rate fit", "rate fit", "fit rate", units=("FIT",)),
-    _number("failure_rate", 0, 1e12, "rate"),
-    _number("reliability", 1e-9, 1),
-    _number("weibull_shape", 0.05, 100),
-    _number("weibull_scale_h", 1e-3, 1e15),
-    _number("l10_h", 1e-3, 1e15, "l10", "l10 life", units=("h", "hours")),
+    number("fit", 0, 1e12, "failure rate fit", "rate fit", "fit rate", units=("FIT",)),
+    number("failure_rate", 0, 1e12, "rate"),
+    number("reliability", 1e-9, 1),
+    number("weibull_shape", 0.05, 100),
+    number("weibull_scale_h", 1e-3, 1e15),
+    number("l10_h", 1e-3, 1e15, "l10", "l10 life", units=("h", "hours")),
     ENERGY,
     LIMIT,
     *_words("group branch"),
     *_INPUTS,
-    *(_number(name, 0, 1e12, name.replace("pi_", "π").replace("lambda_", "λ")) for name in FACTORS),
+    *(number(name, 0, 1e12, name.replace("pi_", "π").replace("lambda_", "λ")) for name in FACTORS),
 )
 
 _MISSION = (
-    replace(_number("working_pct", 0, 100, "working", units=("%",)), required=True),
-    _measure(Dimension.TEMPERATURE, "ambient_c", -100, 400, "ambient"),
-    _number("cycles_per_year", 0, 1e9),
-    _measure(Dimension.DIFFERENCE, "swing_k", 0, 500, "swing"),
+    replace(number("working_pct", 0, 100, "working", units=("%",)), required=True),
+    measure(Dimension.TEMPERATURE, "ambient_c", -100, 400, "ambient"),
+    number("cycles_per_year", 0, 1e9),
+    measure(Dimension.DIFFERENCE, "swing_k", 0, 500, "swing"),
     Column("on_off", required=False),
 )
 _ON_OFF = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}

@@ -7,7 +7,6 @@ real ambiguity is refused. A file becomes a `Sheet` of cells, in which a `Header
 from chamberd.config.table.cells import Cell as Cell
 from chamberd.config.table.cells import Unreadable as Unreadable
 from chamberd.config.table.cells import form_of as form_of
-from chamberd.config.table.cells import read_text as read_text
 from chamberd.config.table.columns import Column as Column
 from chamberd.config.table.columns import Row as Row
 from chamberd.config.table.columns import Table as Table

@@ -4,7 +4,7 @@ from chamberd.reliability.prediction import interconnections, microcircuits, pas
 from chamberd.reliability.prediction.default_stresses import DEFAULTS, Model, at_default_stresses
 from chamberd.reliability.prediction.environment import COUNT_AMBIENT_C, COUNT_JUNCTION_C, Setting
 from chamberd.reliability.prediction.generic_rates import GENERIC_RATES
-from chamberd.reliability.prediction.passives import by_name
+from chamberd.reliability.prediction.words import by_name
 from chamberd.reliability.prediction.worksheet import Component, Prediction, Worksheet
 
 _MODELS: dict[str, Model] = {

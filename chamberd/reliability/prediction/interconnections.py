@@ -3,7 +3,8 @@
 import math
 
 from chamberd.reliability.prediction.environment import Row, Setting, pi_t
-from chamberd.reliability.prediction.passives import by_name, worn
+from chamberd.reliability.prediction.passives import worn
+from chamberd.reliability.prediction.words import by_name
 from chamberd.reliability.prediction.worksheet import ComponentError, Prediction, Worksheet
 
 _CONNECTOR_PI_E: Row = (1, 1, 8, 5, 13, 3, 5, 8, 12, 19, 0.5, 10, 27, 490)

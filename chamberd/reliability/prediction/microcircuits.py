@@ -3,6 +3,7 @@
 import math
 
 from chamberd.reliability.prediction.environment import Row, Setting, pi_t, thermal
+from chamberd.reliability.prediction.words import by_name
 from chamberd.reliability.prediction.worksheet import ComponentError, Prediction, Worksheet
 
 _PI_E: Row = (0.5, 2, 4, 4, 6, 4, 5, 5, 8, 8, 0.5, 5, 12, 220)
@@ -33,17 +34,15 @@ C1: dict[str, dict[str, tuple[Row, Row]]] = {
 
 _MEMORIES = ("rom", "prom", "eeprom", "dram", "sram")
 _MOS = ("mos", "cmos", "nmos", "pmos", "bicmos")
-_LOGIC_EA_EV = {
-    name: ea_ev
-    for names, ea_ev in (
-        ("mos cmos nmos pmos", 0.35),
-        ("ttl asttl cml httl fttl dtl ecl alsttl", 0.4),
-        ("f lttl sttl", 0.45),
-        ("bicmos lsttl", 0.5),
-        ("iii i3l isl", 0.6),
-    )
-    for name in names.split()
-}
+_LOGIC_EA_EV = by_name(
+    {
+        "mos cmos nmos pmos": 0.35,
+        "ttl asttl cml httl fttl dtl ecl alsttl": 0.4,
+        "f lttl sttl": 0.45,
+        "bicmos lsttl": 0.5,
+        "iii i3l isl": 0.6,
+    }
+)
 _PACKAGES = {
     "hermetic": (2.8e-4, 1.08),
     "glass-dip": (9.0e-5, 1.51),

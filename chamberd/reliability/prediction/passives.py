@@ -2,23 +2,17 @@
 
 import math
 from bisect import bisect_left
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from chamberd.reliability.prediction.environment import Row, Setting, pi_t
 from chamberd.reliability.prediction.semiconductors import voltage_stress
+from chamberd.reliability.prediction.words import by_name
 from chamberd.reliability.prediction.worksheet import ComponentError, Prediction, Worksheet
-
-T = TypeVar("T")
 
 _RESISTOR_PI_E: Row = (1, 4, 16, 12, 42, 18, 23, 31, 43, 63, 0.5, 37, 87, 1728)
 _CAPACITOR_PI_E: Row = (1, 10, 20, 7, 15, 12, 15, 25, 30, 40, 0.5, 20, 50, 570)
 _WINDING_PI_E: Row = (1, 6, 12, 5, 16, 6, 8, 7, 9, 24, 0.5, 13, 34, 610)
 _FUSE_PI_E: Row = (1, 2, 8, 5, 11, 9, 12, 15, 18, 16, 0.9, 10, 21, 230)
-
-
-def by_name(table: dict[str, T]) -> dict[str, T]:
-    """One entry for each word of each key."""
-    return {name: value for names, value in table.items() for name in names.split()}
 
 
 class Resistor(NamedTuple):

@@ -3,7 +3,7 @@
 import math
 
 from chamberd.reliability.prediction.environment import Row, Setting, pi_t
-from chamberd.reliability.prediction.passives import by_name
+from chamberd.reliability.prediction.words import by_name
 from chamberd.reliability.prediction.worksheet import ComponentError, Prediction, Worksheet
 
 _MECHANICAL_PI_E: Row = (1, 2, 15, 8, 27, 7, 9, 11, 12, 46, 0.5, 25, 66, math.nan)
@@ -72,10 +72,8 @@ def _mechanical_relay(sheet: Worksheet, setting: Setting) -> Prediction:
 
     def cycling() -> tuple[float, str]:
         cycles = sheet.number("cycles_per_hour")
-        if sheet.word("quality", (*_RELAY_QUALITY, "mil-spec", "commercial", "lower"), "lower") in (
-            "commercial",
-            "lower",
-        ):
+        quality = sheet.word("quality", (*_RELAY_QUALITY, "mil-spec", "commercial", "lower"), "lower")
+        if quality in ("commercial", "lower"):
             value = max(cycles / 10, 1.0) if cycles <= 1000 else (cycles / 100) ** 2
         else:
             value = max(cycles / 10, 0.1)

@@ -1,5 +1,9 @@
 """The everyday words for parts, and how each is read in the handbook's terms."""
 
+from typing import TypeVar
+
+T = TypeVar("T")
+
 FANS = ("fan", "blower")
 
 _STYLED = {
@@ -36,6 +40,11 @@ _AMBIGUOUS = {
     "memory": "rom, prom, eeprom, dram or sram",
     **dict.fromkeys(("ic", "integratedcircuit"), _CIRCUITS),
 }
+
+
+def by_name(table: dict[str, T]) -> dict[str, T]:
+    """One entry for each word of each key."""
+    return {name: value for names, value in table.items() for name in names.split()}
 
 
 def spelled(name: str) -> str:
