@@ -28,10 +28,10 @@ _NOTES = {
     "not relevant": ("failure", "classed as not relevant: each unit counts as a survivor up to its last good reading."),
     "dead on arrival": (
         "unit",
-        "left out as dead on arrival, or failed before earning any hours: {dead} of all units.",
+        "left out as dead on arrival, or failed before they had any hours: {dead} of all units.",
     ),
     "outlier": ("unit", "failed as unlike the lot while still working: a survivor in a fit, a failure in a review."),
-    "no hours": ("unit", "left out for having earned no hours."),
+    "no hours": ("unit", "left out for having no equivalent hours."),
     "untested": ("unit", "not tested after the stress: each counts as a survivor until a failed result is imported."),
     "unfinished": ("run", "not ended yet: the units count with their hours so far."),
     "repeated": ("serial", "burnt in more than once: each counts once, with its hours added up to its first failure."),

@@ -27,7 +27,7 @@ def log_figure(covered: Covered, rules: Rules) -> "Figure":
         color=BLUE,
         label=plain(sensors[0][0][:40]) if len(sensors) == 1 else f"the coldest of {len(sensors)} sensors",
     )
-    label = f"{number(total_h)} h earned in {number(covered.hours(covered.counts))} h"
+    label = f"{number(total_h)} equivalent hours in {number(covered.hours(covered.counts))} h"
     earned.plot(hours, np.append(0.0, np.cumsum(covered.earned_h)), color=BLUE, label=label)
     if target_h := rules.mechanism.target_hours:
         earned.axhline(target_h, color=GREY, linestyle="--", label=f"target of {number(target_h)} h")

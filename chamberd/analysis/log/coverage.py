@@ -135,7 +135,7 @@ def _impossible(log: Log, sensors_c: Floats, rules: Rules) -> Iterator[str]:
         if len(rows := np.flatnonzero(np.isnan(believed_c) & ~np.isnan(read_c))):
             yield (
                 f"{quoted(name)} has {counted(len(rows), 'reading')} outside {LOWEST_PLAUSIBLE_C:g} to "
-                f"{rules.hottest_c:g} °C (--max-temperature), which cannot be true and earned nothing. "
+                f"{rules.hottest_c:g} °C (--max-temperature), which cannot be true and did not count. "
                 f"The first is {read_c[rows[0]]:g} °C in {log.sheet.place(log.lines[rows[0]])}."
             )
         stood_in = int(np.sum(np.isnan(believed_c) & ~np.isnan(sensors_c).all(axis=0)))

@@ -11,7 +11,7 @@ from chamberd.cli.reliability.options import Confidence, Db, Factor, Json, Plot,
 
 
 def analyze(
-    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="Life data; or use stored runs.")] = None,
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A table of life data.")] = None,
     model: Annotated[str, option("NAME", "exponential, weibull, lognormal, weibull-lfp or lognormal-lfp.")] = "weibull",
     stress: Annotated[
         list[str] | None,
@@ -19,34 +19,34 @@ def analyze(
             "NAME", "arrhenius, eyring, power, exponential-voltage, peck, humidity or reciprocal-humidity. Repeatable."
         ),
     ] = None,
-    use: Annotated[list[str] | None, option("VALUE", "A stress in use: 55C, 12V or 40%. Repeatable.")] = None,
+    use: Annotated[list[str] | None, option("VALUE", "A stress in normal use: 55C, 12V or 40%. Repeatable.")] = None,
     factor: Factor = "1",
-    at: Annotated[list[str] | None, option("TIME", "Give reliability at this time, in the data's unit.")] = None,
+    at: Annotated[list[str] | None, option("TIME", "Give the reliability at this time. Repeatable.")] = None,
     shape: Annotated[str | None, option("N", "Assume this Weibull shape instead of fitting it.")] = None,
     confidence: Confidence = "90%",
-    time_column: Annotated[str | None, option("COLUMN", "The times. Give a heading, or a number from 1.")] = None,
-    status_column: Annotated[str | None, option("COLUMN", "The codes that say who failed.")] = None,
-    count_column: Annotated[str | None, option("COLUMN", "The number of units in each row.")] = None,
-    lower_column: Annotated[str | None, option("COLUMN", "The starts of the intervals of the failures.")] = None,
-    upper_column: Annotated[str | None, option("COLUMN", "Their ends, instead of --time-column.")] = None,
-    mode_column: Annotated[str | None, option("COLUMN", "The failure modes.")] = None,
-    temperature_column: Annotated[str | None, option("COLUMN", "The temperatures of the test.")] = None,
-    voltage_column: Annotated[str | None, option("COLUMN", "The voltages of the test.")] = None,
-    humidity_column: Annotated[str | None, option("COLUMN", "The humidities of the test.")] = None,
+    time_column: Annotated[str | None, option("COLUMN", "The column of times: its heading or number.")] = None,
+    status_column: Annotated[str | None, option("COLUMN", "The column that says which units failed.")] = None,
+    count_column: Annotated[str | None, option("COLUMN", "The column with each row's number of units.")] = None,
+    lower_column: Annotated[str | None, option("COLUMN", "The column with the start of each interval.")] = None,
+    upper_column: Annotated[str | None, option("COLUMN", "The column with the end of each interval.")] = None,
+    mode_column: Annotated[str | None, option("COLUMN", "The column of failure modes.")] = None,
+    temperature_column: Annotated[str | None, option("COLUMN", "The column of test temperatures.")] = None,
+    voltage_column: Annotated[str | None, option("COLUMN", "The column of test voltages.")] = None,
+    humidity_column: Annotated[str | None, option("COLUMN", "The column of test humidities.")] = None,
     ignore_column: Annotated[list[str] | None, option("COLUMN", "Do not use this column. Repeatable.")] = None,
-    failure_code: Annotated[list[str] | None, option("CODE", "This status is a failure. Repeatable.")] = None,
-    survivor_code: Annotated[list[str] | None, option("CODE", "This status is a survivor. Repeatable.")] = None,
+    failure_code: Annotated[list[str] | None, option("CODE", "This status means failed. Repeatable.")] = None,
+    survivor_code: Annotated[list[str] | None, option("CODE", "This status means survived. Repeatable.")] = None,
     encoding: Encoding = None,
     db: Db = None,
     site: Site = None,
-    product: Annotated[str | None, option("NAME", "Use this product's runs.")] = None,
-    run: Annotated[list[str] | None, option("ID", "Use this run. Repeatable.")] = None,
-    modes_by: Annotated[str | None, option("mode|mechanism", "What tells the classed failures apart.")] = None,
+    product: Annotated[str | None, option("NAME", "Use the stored runs with this product name.")] = None,
+    run: Annotated[list[str] | None, option("ID", "Use this stored run. Repeatable.")] = None,
+    modes_by: Annotated[str | None, option("mode|mechanism", "Group stored failures by this field.")] = None,
     simulated: Simulated = False,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """Fit a life distribution to a file of failure times, or to stored runs."""
+    """Fit a life distribution to failure times or to stored runs."""
     from chamberd.cli.reliability.analyze import Source, analyze_life, read_question
     from chamberd.config.life import Choices
 

@@ -125,9 +125,8 @@ def _describe_modes(modes: Modes) -> Iterator[str | Table]:
     for mode in modes.each:
         lines = [f"Mode {mode.name}: {counted(mode.data.failures, 'failure')}."]
         if mode.share is not None:
-            lines.append(
-                f"It takes {percent(mode.share)} of the units, and {percent(mode.share_alone)} if it were alone."
-            )
+            share, alone = percent(mode.share), percent(mode.share_alone)
+            lines.append(f"{share} of the units fail by this mode, and {alone} would without the other modes.")
         if mode.fit:
             lines.append(f"Model: {mode.fit.model}. Log-likelihood {mode.fit.log_likelihood:.4f}.")
         yield " ".join(lines)

@@ -201,7 +201,7 @@ def _describe(plan: BurnInPlan, wish: Wish, schedule: Schedule) -> Iterator[str 
     )
     cycled = wish.power.cycles
     needed = f"With {wish.power}, that takes {number(schedule.needed_hours)} h at temperature."
-    yield needed + " OFF time earns nothing; the last figure shows what counting it would claim." * cycled
+    yield needed + " OFF time does not count. The last column shows the result if it did." * cycled
     yield rows(
         (">Soak h", ">Shifts", ">Powered h", ">Covers h", *[">If OFF counted"] * cycled, ""),
         (

@@ -14,26 +14,26 @@ _EACH = "[NAME=]VALUE"
 
 def outliers(
     files: Annotated[
-        list[Path] | None, typer.Argument(metavar="[FILE]...", help="Serials with values; or use a stored run.")
+        list[Path] | None, typer.Argument(metavar="[FILE]...", help="Tables of serials with measured values.")
     ] = None,
     db: Db = None,
     site: Site = None,
     run: Annotated[
-        str | None, option("ID", "The stored run: its id, the start of it, or latest (the default).")
+        str | None, option("ID", "The id of a stored run, or its first characters. The default is the latest run.")
     ] = None,
-    past: Annotated[list[str] | None, option("FILE|ID", "Past lots, for static limits. Repeatable.")] = None,
-    channel: Annotated[list[str] | None, option("NAME", "Compare only this channel. Repeatable.")] = None,
-    low: Annotated[list[str] | None, option(_EACH, "The specification's lower end.", "--min")] = None,
-    high: Annotated[list[str] | None, option(_EACH, "The specification's upper end.", "--max")] = None,
-    resolution: Annotated[list[str] | None, option(_EACH, "One count of the instrument.")] = None,
-    drift_limit: Annotated[list[str] | None, option(_EACH, "Project when each unit drifts this far: 30%.")] = None,
-    sigmas: Annotated[str | None, option("N", "How many robust sigmas from the median a unit may lie: 6.")] = None,
-    log: Annotated[bool, typer.Option("--log", help="Compare logarithms, as for a leakage.")] = False,
+    past: Annotated[list[str] | None, option("FILE|ID", "A past lot, for static limits. Repeatable.")] = None,
+    channel: Annotated[list[str] | None, option("NAME", "Compare only this measurement. Repeatable.")] = None,
+    low: Annotated[list[str] | None, option(_EACH, "The lower limit of the specification.", "--min")] = None,
+    high: Annotated[list[str] | None, option(_EACH, "The upper limit of the specification.", "--max")] = None,
+    resolution: Annotated[list[str] | None, option(_EACH, "The smallest step of the instrument.")] = None,
+    drift_limit: Annotated[list[str] | None, option(_EACH, "Estimate when each unit has drifted this far.")] = None,
+    sigmas: Annotated[str | None, option("N", "The width of the limits in robust sigmas. The default is 6.")] = None,
+    log: Annotated[bool, typer.Option("--log", help="Compare the logarithms of the values.")] = False,
     encoding: Encoding = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """Find the units that are within their limits, but unlike their lot in a value or in its drift."""
+    """Find units that are within their limits but unlike their lot."""
     from chamberd.cli.reliability.outliers import Choices, Source, find_outliers
 
     with refusing(as_json):

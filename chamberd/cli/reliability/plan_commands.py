@@ -9,46 +9,51 @@ from chamberd.cli.options import Encoding
 from chamberd.cli.output import refusing
 from chamberd.cli.reliability.options import Db, Factor, Json, Plot, Simulated, Site, option
 
-plan = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Plan a burn-in or a qualification test.")
+plan = typer.Typer(
+    name="plan", no_args_is_help=True, rich_markup_mode=None, help="Plan a burn-in or a qualification test."
+)
 
-Shape = Annotated[str | None, option("N", "The Weibull shape.")]
-Scale = Annotated[str | None, option("TIME", "The Weibull scale, in use.")]
-Sigma = Annotated[str | None, option("N", "The sigma of a lognormal life, instead.")]
-Median = Annotated[str | None, option("TIME", "The median of a lognormal life, in use.")]
-WeakShare = Annotated[str, option("PCT", "The share of the units that has this life. The rest do not fail.")]
-Warranty = Annotated[str, option("TIME", "The time in use that matters.")]
-Units = Annotated[int, typer.Option(metavar="N", min=1, max=10**12, help="Count the fallout among so many units.")]
+Shape = Annotated[str | None, option("N", "The shape of a Weibull life.")]
+Scale = Annotated[str | None, option("TIME", "The scale of a Weibull life, in normal use.")]
+Sigma = Annotated[str | None, option("N", "The sigma of a lognormal life.")]
+Median = Annotated[str | None, option("TIME", "The median of a lognormal life, in normal use.")]
+WeakShare = Annotated[str, option("PCT", "The share of the units that has this life. The other units do not fail.")]
+Warranty = Annotated[str, option("TIME", "The length of the warranty, as time in use.")]
+Units = Annotated[int, typer.Option(metavar="N", min=1, max=10**12, help="Count the failures among this many units.")]
 Failures = Annotated[int, typer.Option(metavar="N", min=0, max=10**9, help="The number of failures.")]
 
 
 @plan.command("burn-in")
 def burn_in(
     parts: Annotated[Path, typer.Argument(metavar="PARTS", help="The parts list.")],
-    measured_at: Annotated[str, option("TEMP", "The ambient at which the list's temperatures hold.")],
-    use: Annotated[str, option("TEMP", "The ambient in use.")],
-    cover: Annotated[str | None, option("TIME", "The life in use to cover.")] = None,
-    design_life: Annotated[str | None, option("TIME", "Cover 0.5% of this, instead.")] = None,
-    test: Annotated[str | None, option("TEMP", "The chamber's temperature. By default the hottest safe one.")] = None,
-    on: Annotated[str | None, option("TIME", "The ON time of each power cycle. By default always on.")] = None,
+    measured_at: Annotated[str, option("TEMP", "The air temperature at which the parts were measured.")],
+    use: Annotated[str, option("TEMP", "The air temperature in normal use.")],
+    cover: Annotated[str | None, option("TIME", "The time in use that the burn-in must be worth.")] = None,
+    design_life: Annotated[str | None, option("TIME", "Instead of --cover: cover 0.5% of this life.")] = None,
+    test: Annotated[str | None, option("TEMP", "The chamber temperature. The default is the highest safe one.")] = None,
+    on: Annotated[str | None, option("TIME", "The ON time of a power cycle. The default is always on.")] = None,
     off: Annotated[str | None, option("TIME", "The OFF time of each power cycle.")] = None,
     shift: Annotated[str, option("TIME", "Fit the soak to whole shifts of this length.")] = "8h",
-    soak: Annotated[str | None, option("TIME", "Choose this soak instead.")] = None,
-    top: Annotated[int, typer.Option(metavar="N", min=1, help="Show so many contributors.")] = 5,
-    run: Annotated[str | None, option("ID", "Take temperatures from this stored run.")] = None,
+    soak: Annotated[str | None, option("TIME", "Use this soak time instead of whole shifts.")] = None,
+    top: Annotated[int, typer.Option(metavar="N", min=1, help="Show this many of the parts that fail most.")] = 5,
+    run: Annotated[str | None, option("ID", "Read temperatures of parts from this stored run.")] = None,
     sensor: Annotated[list[str] | None, option("REF=SENSOR", "The run's thermocouple on a part. Repeatable.")] = None,
     db: Db = None,
     site: Site = None,
     simulated: Simulated = False,
     write_profile: Annotated[Path | None, option("FILE", "Write a profile, and its parts list beside it.")] = None,
-    like: Annotated[str | None, option("PROFILE", "Power and judge the units as this profile does.")] = None,
-    supply: Annotated[str | None, option("VOLTS", "The profile's supply voltage.")] = None,
-    current_limit: Annotated[str | None, option("AMPS", "The profile's current limit.")] = None,
-    limit: Annotated[list[str] | None, option("NAME=MIN..MAX", "A limit, as v5=4.75V..5.25V. Repeatable.")] = None,
+    like: Annotated[str | None, option("PROFILE", "Copy the power settings and limits of this profile.")] = None,
+    supply: Annotated[str | None, option("VOLTS", "The supply voltage for the written profile.")] = None,
+    current_limit: Annotated[str | None, option("AMPS", "The current limit for the written profile.")] = None,
+    limit: Annotated[
+        list[str] | None,
+        option("NAME=MIN..MAX", "A pass range for the written profile, such as v5=4.75V..5.25V. Repeatable."),
+    ] = None,
     encoding: Encoding = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """From a parts list: how hot, and for how long."""
+    """Plan the temperature and length of a burn-in from its parts."""
     from chamberd.cli.reliability import burn_in as job
 
     with refusing(as_json):
@@ -69,32 +74,32 @@ def factor(
         ),
     ] = None,
     ea: Annotated[str | None, option("EV|NAME", "The activation energy: 0.7eV, or a name from plan energies.")] = None,
-    use: Annotated[str | None, option("TEMP", "The ambient in use; for solder, the peak.")] = None,
-    test: Annotated[str | None, option("TEMP", "The ambient in test; for solder, the peak.")] = None,
-    use_rise: Annotated[str | None, option("K", "Self-heating in use.")] = None,
-    test_rise: Annotated[str | None, option("K", "Self-heating in test.")] = None,
-    theta: Annotated[str | None, option("K/W", "Junction to ambient, to work out self-heating.")] = None,
-    use_power: Annotated[str | None, option("WATTS", "Dissipated in use.")] = None,
-    test_power: Annotated[str | None, option("WATTS", "Dissipated in test.")] = None,
-    use_voltage: Annotated[str | None, option("VOLTS", "For power and exponential-voltage.")] = None,
-    test_voltage: Annotated[str | None, option("VOLTS", "For power and exponential-voltage.")] = None,
-    exponent: Annotated[str | None, option("N", "Of voltage, for power.")] = None,
-    gamma: Annotated[str | None, option("N/V", "For exponential-voltage, such as 5.5/V.")] = None,
-    use_humidity: Annotated[str | None, option("PCT", "Of the air, for peck.")] = None,
-    test_humidity: Annotated[str | None, option("PCT", "Of the air, for peck.")] = None,
-    humidity_exponent: Annotated[str | None, option("N", "For peck; 2.66 by default.")] = None,
+    use: Annotated[str | None, option("TEMP", "The air temperature in use. For solder, give the peak.")] = None,
+    test: Annotated[str | None, option("TEMP", "The air temperature in test. For solder, give the peak.")] = None,
+    use_rise: Annotated[str | None, option("K", "The self-heating in use.")] = None,
+    test_rise: Annotated[str | None, option("K", "The self-heating in test.")] = None,
+    theta: Annotated[str | None, option("K/W", "The thermal resistance from junction to air.")] = None,
+    use_power: Annotated[str | None, option("WATTS", "The power loss in use, for --theta.")] = None,
+    test_power: Annotated[str | None, option("WATTS", "The power loss in test, for --theta.")] = None,
+    use_voltage: Annotated[str | None, option("VOLTS", "The voltage in use, for a voltage model.")] = None,
+    test_voltage: Annotated[str | None, option("VOLTS", "The voltage in test, for a voltage model.")] = None,
+    exponent: Annotated[str | None, option("N", "The exponent of the voltage, for the power model.")] = None,
+    gamma: Annotated[str | None, option("N/V", "The constant of exponential-voltage, such as 5.5/V.")] = None,
+    use_humidity: Annotated[str | None, option("PCT", "The relative humidity in use, for peck.")] = None,
+    test_humidity: Annotated[str | None, option("PCT", "The relative humidity in test, for peck.")] = None,
+    humidity_exponent: Annotated[str | None, option("N", "The exponent for peck. The default is 2.66.")] = None,
     use_swing: Annotated[str | None, option("K", "The temperature swing of a cycle in use.")] = None,
     test_swing: Annotated[str | None, option("K", "The temperature swing of a cycle in test.")] = None,
-    swing_exponent: Annotated[str | None, option("N", "For coffin-manson; 2 by default.")] = None,
+    swing_exponent: Annotated[str | None, option("N", "The exponent for coffin-manson. The default is 2.")] = None,
     use_cycle: Annotated[str | None, option("TIME", "How long a cycle lasts in use.")] = None,
     test_cycle: Annotated[str | None, option("TIME", "How long a cycle lasts in test.")] = None,
-    solder: Annotated[str | None, option("snpb|sac", "For norris-landzberg.")] = None,
+    solder: Annotated[str | None, option("snpb|sac", "The kind of solder, for norris-landzberg.")] = None,
     plot: Plot = None,
     as_json: Json = False,
     *,
     context: typer.Context,
 ) -> None:
-    """The acceleration factor of a test over use."""
+    """Calculate the acceleration factor of a test."""
     from chamberd.cli.reliability.factor import show_factor
 
     given = {name: value for name, value in context.params.items() if isinstance(value, str) and name != "plot"}
@@ -124,7 +129,7 @@ def reliability(
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """The shortest burn-in that reaches a reliability target."""
+    """Find the shortest burn-in that reaches a reliability target."""
     from chamberd.cli.reliability.length import plan_for_target, read_case
 
     with refusing(as_json):
@@ -135,9 +140,9 @@ def reliability(
 @plan.command()
 def cost(
     warranty: Warranty,
-    burn_in_cost: Annotated[str, option("N/TIME", "Of keeping one unit in the chamber, such as 80/d.")],
-    failure_cost: Annotated[str, option("N", "Of a failure in burn-in.")],
-    field_cost: Annotated[str, option("N", "Of a failure in warranty.")],
+    burn_in_cost: Annotated[str, option("N/TIME", "The cost of one unit's time in the chamber, such as 80/d.")],
+    failure_cost: Annotated[str, option("N", "The cost of a failure during the burn-in.")],
+    field_cost: Annotated[str, option("N", "The cost of a failure during the warranty.")],
     shape: Shape = None,
     scale: Scale = None,
     sigma: Sigma = None,
@@ -148,7 +153,7 @@ def cost(
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """The burn-in with the least total cost."""
+    """Find the burn-in with the lowest total cost."""
     from chamberd.cli.reliability.length import plan_for_cost, read_case
 
     with refusing(as_json):
@@ -166,7 +171,7 @@ def samples(
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """How many units a test needs to prove a failure rate."""
+    """Calculate how many units can prove a failure rate."""
     from chamberd.cli.reliability.qualification import plan_samples
 
     with refusing(as_json):
@@ -175,17 +180,21 @@ def samples(
 
 @plan.command()
 def fit(
-    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="Several tests, one in each row.")] = None,
-    units: Annotated[int | None, typer.Option(metavar="N", min=1, max=10**12, help="The units of one test.")] = None,
-    hours: Annotated[str | None, option("TIME", "Its length.")] = None,
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A table with one test in each row.")] = None,
+    units: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=10**12, help="The number of units in the test.")
+    ] = None,
+    hours: Annotated[str | None, option("TIME", "The length of the test.")] = None,
     factor: Factor = "1",
     failures: Failures = 0,
-    confidence: Annotated[list[str] | None, option("PCT", "Repeatable; 50%, 60% and 90% by default.")] = None,
+    confidence: Annotated[
+        list[str] | None, option("PCT", "The confidence. Repeatable. The defaults are 50%, 60% and 90%.")
+    ] = None,
     encoding: Encoding = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """The failure rate in FIT that tests have proved."""
+    """Calculate the failure rate in FIT that tests have proved."""
     from chamberd.cli.reliability.qualification import read_tests, show_bounds
 
     with refusing(as_json):
@@ -195,18 +204,18 @@ def fit(
 
 @plan.command("early-life")
 def early_life(
-    units: Annotated[int, typer.Option(metavar="N", min=1, max=10**12, help="The units of the test.")],
-    hours: Annotated[str, option("TIME", "Its length.")],
+    units: Annotated[int, typer.Option(metavar="N", min=1, max=10**12, help="The number of units in the test.")],
+    hours: Annotated[str, option("TIME", "The length of the test.")],
     factor: Factor = "1",
     failures: Failures = 0,
     period: Annotated[str, option("TIME", "The early life in use, for the rate in ppm.")] = "8760h",
     confidence: Annotated[str, option("PCT", "The one-sided confidence.")] = "60%",
     shape: Annotated[str | None, option("N", "The Weibull shape, if the rate falls.")] = None,
-    burn_in: Annotated[str | None, option("TIME", "A burn-in at the test's stress. Needs --shape.")] = None,
+    burn_in: Annotated[str | None, option("TIME", "A burn-in at the stress of the test. It needs --shape.")] = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """The early-life failure rate that a test has proved, in FIT and ppm."""
+    """Calculate the early-life failure rate that a test has proved."""
     from chamberd.cli.reliability.early_life import show_early_life
     from chamberd.cli.reliability.qualification import read_tests
 

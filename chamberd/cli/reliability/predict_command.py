@@ -11,19 +11,21 @@ from chamberd.cli.reliability.options import Json, Plot, option
 
 
 def predict(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The components.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The parts list, or a bill of materials.")],
     method: Annotated[str, option("stress|count", "The method of MIL-HDBK-217F.")] = "stress",
     environment: Annotated[str | None, option("CODE", "The handbook's environment, such as GB, GF or GM.")] = None,
-    ambient: Annotated[str | None, option("TEMP", "The air around the parts in use.")] = None,
+    ambient: Annotated[str | None, option("TEMP", "The air temperature around the parts in use.")] = None,
     time: Annotated[str | None, option("TIME", "Give the reliability after this long, such as 5y.")] = None,
     mission: Annotated[Path | None, option("FILE", "The mission profile for IEC 62380.")] = None,
-    rate_unit: Annotated[str | None, option("UNIT", "Of the failure_rate column: fit or per-million-hours.")] = None,
+    rate_unit: Annotated[
+        str | None, option("UNIT", "The unit of the failure_rate column: fit or per-million-hours.")
+    ] = None,
     write_parts: Annotated[Path | None, option("FILE", "Write a parts list for plan burn-in.")] = None,
     encoding: Encoding = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """Predict a failure rate from given rates, MIL-HDBK-217F or IEC 62380."""
+    """Predict the failure rate of a product from its parts list."""
     from chamberd.cli.reliability.predict import predict_rates, read_request
 
     with refusing(as_json):

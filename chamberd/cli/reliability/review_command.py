@@ -9,17 +9,19 @@ from chamberd.cli.reliability.options import Confidence, Db, Json, Plot, Simulat
 
 
 def review(
-    product: Annotated[str | None, typer.Argument(metavar="[PRODUCT]", help="Needed if there are several.")] = None,
+    product: Annotated[
+        str | None, typer.Argument(metavar="[PRODUCT]", help="The product name, if the database has several.")
+    ] = None,
     db: Db = None,
     site: Site = None,
     simulated: Simulated = False,
-    goal: Annotated[str, option("PPM", "The most weak units that may escape.")] = "1000ppm",
+    goal: Annotated[str, option("PPM", "The highest share of weak units that may be shipped.")] = "1000ppm",
     confidence: Confidence = "90%",
     period: Annotated[str, option("TIME", "The time in use for the early-life failure rate in ppm.")] = "8760h",
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """Advise from a product's lots: shorten, keep or lengthen its burn-in."""
+    """Advise whether to shorten, keep or lengthen a burn-in."""
     from chamberd.cli.reliability.review import review_lots
 
     with refusing(as_json):
