@@ -143,19 +143,20 @@ def valid_part(model: type[S], table: object, place: str, problems: Problems, fo
     """Like `validate`, but an unknown key does not keep the known ones from further checks."""
     found = validate(model, table, place, problems, folder)
     if found is None and isinstance(table, dict):
-        known = {key: value for key, value in table.items() if key in _keys(model)}
+        known = {key: value for key, value in table.items() if key in keys_of(model)}
         return validate(model, known, place, Problems(), folder)
     return found
 
 
-def _keys(model: type[BaseModel]) -> Mapping[str, Any]:
+def keys_of(model: type[BaseModel]) -> Mapping[str, Any]:
+    """Each key as a file writes it, with its type."""
     return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
 
 
-def _model_in(annotation: Any) -> type[BaseModel] | None:
+def model_in(annotation: Any) -> type[BaseModel] | None:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
-    return next(filter(None, map(_model_in, get_args(annotation))), None)
+    return next(filter(None, map(model_in, get_args(annotation))), None)
 
 
 _KINDS = {
@@ -173,8 +174,8 @@ def _explain(model: type[BaseModel], detail: ErrorDetails) -> str:
     kind = detail["type"]
     if kind == "extra_forbidden":
         for key in detail["loc"][:-1]:
-            model = _model_in(_keys(model).get(str(key))) or model
-        return f"unknown key; {suggest(str(detail['loc'][-1]), _keys(model))}"
+            model = model_in(keys_of(model).get(str(key))) or model
+        return f"unknown key; {suggest(str(detail['loc'][-1]), keys_of(model))}"
     if kind == "missing":
         return "is missing; add it"
     if kind == "value_error":

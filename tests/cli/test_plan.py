@@ -102,7 +102,8 @@ def test_the_written_profile_fits_the_bench_and_earns_what_was_planned(tmp_path,
     answer(CYCLED + " --write-profile {} " + how, *paths)
     profile = load_profile(target)
     assert answer("check {} {}", BENCH / "site.toml", target)["profile"]["equivalent_hours"] == close(30 * 8.072)
-    assert (profile.target_hours, profile.supply.voltage_v, profile.limits["v5"].low) == (220, 24, 4.75)
+    supply = profile.setup.rails["supply"]
+    assert (profile.target_hours, supply.voltage_v, profile.limits["v5"].low) == (220, 24, 4.75)
     assert "already exists" in refused(CYCLED + " --write-profile {} " + how, *paths)
 
 

@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterable
 from chamberd.config.document import join
 from chamberd.config.electrical import SUPPLY, load_key, rail_key
 from chamberd.config.problems import Problems, quoted, suggest
-from chamberd.config.profile import MAIN_MECHANISM, Profile
+from chamberd.config.profile import Profile
+from chamberd.config.profile.mechanisms import MAIN_MECHANISM
 from chamberd.config.profile.rolling import check_rolling_bank
 from chamberd.config.profile.steps import (
     Probe,

@@ -31,6 +31,7 @@ Model = Literal[
     "arrhenius", "eyring", "inverse-power", "exponential-voltage", "peck", "coffin-manson", "norris-landzberg"
 ]
 
+MAIN_MECHANISM = "coverage"
 VOLTAGE_MODELS = ("inverse-power", "exponential-voltage")
 HIGHEST_GAMMA_PER_V = 100.0
 MOST_VOLTAGE_FACTOR = 1e9

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import product
 from typing import Any
 
-from chamberd.config.document import join, valid_part
+from chamberd.config.document import join, keys_of, valid_part
 from chamberd.config.electrical import LOAD
 from chamberd.config.problems import Problems, suggest
 from chamberd.config.profile import step_tables as tables
@@ -34,7 +34,7 @@ USUAL_BAND = Band(2.0, 2.0)
 MACHINE_WAIT_S, PERSON_WAIT_S = 2 * 3600.0, 24 * 3600.0
 
 _OF_THE_SETUP = {"voltage", "rails", "load", "loads", "limits"}
-_INHERITED = {field.alias or name for name, field in tables.Conditions.model_fields.items()} - _OF_THE_SETUP
+_INHERITED = keys_of(tables.Conditions).keys() - _OF_THE_SETUP
 
 
 class StepReader:

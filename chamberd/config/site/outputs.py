@@ -3,15 +3,15 @@
 import math
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import TypeAdapter, ValidationError
 
-from chamberd.config.document import Table, check_depth, join, read_document
+from chamberd.config.document import Table, check_depth, join, keys_of, read_document
 from chamberd.config.problems import InputError, quoted
 from chamberd.config.quantities import Temperature
 from chamberd.config.ranges import Channel, listed, parse_channels, parse_slots
@@ -63,7 +63,7 @@ def load_outputs(path: Path, catalog: Catalog) -> SiteOutputs:
     except (InputError, ValueError, RecursionError):
         return SiteOutputs([], None)
     database = None
-    written = _respelt(table.get("site"), _keys(Heading)).get("database", Heading().database)
+    written = _respelt(table.get("site"), keys_of(Heading)).get("database", Heading().database)
     with suppress(InputError):
         database = database_path(path, written) if written and isinstance(written, str) else None
     return SiteOutputs(read_outputs(_table(table.get("instruments")), _table(table.get("chambers")), catalog), database)
@@ -113,11 +113,7 @@ def _table(written: object) -> Table:
     return written if isinstance(written, dict) else {}
 
 
-def _keys(model: type[BaseModel]) -> list[str]:
-    return [each.alias or name for name, each in model.model_fields.items()]
-
-
-def _respelt(written: object, known: list[str]) -> Table:
+def _respelt(written: object, known: Collection[str]) -> Table:
     """A misspelt key counts as the one that was meant. To skip `devise_id` would be to write to another device."""
     table: Table = {}
     for key, value in sorted(_table(written).items(), key=lambda item: item[0] not in known):
@@ -145,7 +141,7 @@ def _settings(entry: Table, catalog: Catalog) -> InstrumentSettings | None:
         return None
     with suppress(InputError):
         model = catalog.settings_model(driver)
-        table = {key: value for key, value in _respelt(entry, _keys(model)).items() if key in _keys(model)}
+        table = {key: value for key, value in _respelt(entry, keys_of(model)).items() if key in keys_of(model)}
         while True:
             try:
                 return model.model_validate(table)
@@ -170,12 +166,12 @@ def _texts(written: object) -> Iterator[str]:
 
 class _ChamberReader:
     def __init__(self, written: object, instruments: Mapping[str, InstrumentSettings | None]) -> None:
-        self._table = table = _respelt(written, _keys(Chamber))
+        self._table = table = _respelt(written, keys_of(Chamber))
         self._instruments = instruments
         self.outputs: list[Output] = []
         self.gaps: list[str] = []
         controller = table.get("controller")
-        self.is_a_room = controller is None and "air" in table and table.keys() <= set(_keys(Chamber))
+        self.is_a_room = controller is None and "air" in table and table.keys() <= keys_of(Chamber).keys()
         if isinstance(controller, str):
             self._claim("controller", Channel(controller, SETPOINT), Role.CONTROLLER)
         elif not self.is_a_room:
@@ -189,7 +185,7 @@ class _ChamberReader:
                 self._claim(place, channel, Role.CONTROLLER if channel.instrument == controller else Role.SWITCHES)
         banks = table.get("banks")
         for index, bank in enumerate(banks if banks and isinstance(banks, list) else [banks]):
-            self._read_bank(join("banks", index), _respelt(bank, _keys(Bank)))
+            self._read_bank(join("banks", index), _respelt(bank, keys_of(Bank)))
 
     def _read_bank(self, place: str, bank: Table) -> None:
         slots = 0

@@ -14,7 +14,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from chamberd.config.document import Written, description_of
+from chamberd.config.document import Written, description_of, keys_of, model_in
 from chamberd.config.quantities import CELSIUS, FAHRENHEIT, Dimension, NotNegative, Positive, Quantity, Unit
 from chamberd.config.ranges import Channel
 from chamberd.config.site.address import Address
@@ -77,7 +77,7 @@ def table_of(some_keys):
 
 def inner_models(model):
     """The models of the tables that this model's own keys contain, by key."""
-    found = {field.alias or name: _model_in(field.annotation) for name, field in model.model_fields.items()}
+    found = {key: model_in(kind) for key, kind in keys_of(model).items()}
     return {key: inner for key, inner in found.items() if inner}
 
 
@@ -85,14 +85,6 @@ def undescribed(model):
     """The keys whose description is missing or is no sentence, also in inner tables."""
     own = [f"{model.__name__}.{key.name}" for key in keys(model).values() if not key.description.endswith(".")]
     return own + [key for inner in inner_models(model).values() for key in undescribed(inner)]
-
-
-def _is_model(kind):
-    return isinstance(kind, type) and issubclass(kind, BaseModel)
-
-
-def _model_in(kind):
-    return kind if _is_model(kind) else next(filter(None, map(_model_in, get_args(kind))), None)
 
 
 def _key(model, name, field):
@@ -139,7 +131,7 @@ class _Value:
             return _QUANTITIES.get(self._dimension, self._dimension.name.lower())
         if kind in _KINDS:
             return _KINDS[kind]
-        if _is_model(kind):
+        if model_in(kind) is kind:
             return "table"
         if all(get_origin(each) is Literal for each in _choices(kind)):
             return _either([f"`{json.dumps(word)}`" for each in _choices(kind) for word in get_args(each)])
