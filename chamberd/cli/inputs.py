@@ -37,7 +37,7 @@ class Inputs:
     """What was guessed or left unused in the files. It has been printed."""
     papers: Papers = NO_PAPERS
     only_resumes: InputError | None = None
-    """Why no new run may start with this lot, although its interrupted run may go on."""
+    """Why no new run may start with this lot or this profile, although the interrupted run may go on."""
     literal_lot: Lot | None = None
     """With --resume, the lot file as the first release read it."""
 
@@ -56,19 +56,35 @@ def _in_any_code_page(load: Callable[[], T], path: Path, has_runs: Callable[[T],
 
 
 def read_profile(name_or_path: str, values: Mapping[str, Scalar] | None = None, *, resuming: bool = False) -> Profile:
-    """A run that has begun must be able to go on, so for it an ambiguous duration is only noted."""
+    """A run that has begun must be able to go on, so neither its parts list nor an ambiguous duration is checked."""
     path = find_profile(name_or_path)
     if path.suffix == ".py":
         from chamberd.script.loader import script_to_toml
 
-        profile = parse_profile(script_to_toml(path), path, values=values)
+        profile = parse_profile(script_to_toml(path), path, values=values, read_parts=not resuming)
     else:
-        profile = _in_any_code_page(partial(load_profile, path, values), path, lambda _: resuming)
-    if resuming:
-        note("", map(str, ambiguities_of(profile).found))
-    else:
+        profile = _in_any_code_page(
+            partial(load_profile, path, values, read_parts=not resuming), path, lambda _: resuming
+        )
+    if not resuming:
         ambiguities_of(profile).raise_any()
     return profile
+
+
+def _for_a_new_run(
+    profile: Profile, values: Mapping[str, str] | None, site: Site, chamber: str, lot: Lot | None
+) -> tuple[Profile, InputError | None]:
+    """--resume starts a new run if there is none to go on with, and that run needs every check."""
+    try:
+        ambiguities_of(profile).raise_any()
+        if profile.coverage and profile.coverage.parts:
+            whole = parse_profile(profile.text, Path(profile.source), values=values)
+            check_fit(site, chamber, whole, lot)
+            return whole, None
+    except InputError as error:
+        note("", (f"A new run would be refused: {problem}" for problem in error.problems))
+        return profile, error
+    return profile, None
 
 
 def _read_lot(
@@ -116,6 +132,9 @@ def load_inputs(
             if lot_path:
                 literal = literal_lot(lot_path, slots) if resuming else None
                 lot, papers, only_resumes = _read_lot(lot_path, slots, papers, literal, resuming=resuming)
+        if resuming and site and chambers and profile:
+            profile, of_the_profile = _for_a_new_run(profile, values, site, chambers[0], lot)
+            only_resumes = only_resumes or of_the_profile
     for name in chambers:
         with problems.gathering():
             if site and profile:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 
-from chamberd.config.document import parse_document, read_document, valid_part
+from chamberd.config.document import join, parse_document, read_document, valid_part
 from chamberd.config.parts import load_parts
 from chamberd.config.problems import Problems, refusal, suggest
 from chamberd.config.profile.consistency import check_consistency
@@ -35,15 +35,23 @@ def find_profile(name_or_path: str) -> Path:
     return shipped[name_or_path]
 
 
-def load_profile(path: Path, values: Mapping[str, Scalar] | None = None) -> Profile:
+def load_profile(path: Path, values: Mapping[str, Scalar] | None = None, *, read_parts: bool = True) -> Profile:
     """Reads TOML only. A script is run by `chamberd.script`, and only for a command on this machine."""
-    return parse_profile(read_document(path), path, values=values)
+    return parse_profile(read_document(path), path, values=values, read_parts=read_parts)
 
 
 def parse_profile(
-    text: str, path: Path, parts: tuple[Part, ...] = (), values: Mapping[str, Scalar] | None = None
+    text: str,
+    path: Path,
+    parts: tuple[Part, ...] = (),
+    values: Mapping[str, Scalar] | None = None,
+    *,
+    read_parts: bool = True,
 ) -> Profile:
-    """A run's stored copy brings its own `parts`, so that no file is read for it."""
+    """A run's stored copy brings its own `parts`, so that no file is read for it.
+
+    Without `read_parts`, the profile can be checked and compared with a run's own, but must start no run.
+    """
     table = parse_document(text, path)
     problems = Problems(path)
     parameters = read_parameters(table, problems)
@@ -56,18 +64,13 @@ def parse_profile(
     reader = StepReader(problems, setup)
     steps = reader.read(table["steps"] if isinstance(table.get("steps"), list) else [], "steps")
     coverage = document.coverage if document else None
-    if coverage and coverage.parts and not parts:
+    if coverage and coverage.parts and read_parts and not parts:
         with problems.gathering():
             parts = load_parts(path.parent / coverage.parts.replace("\\", "/"))
     if document is None or len(problems.found) > before:
         problems.raise_any()
     assert document is not None
     assert setup is not None
-    mechanisms = [Mechanism(name, each) for name, each in document.mechanisms.items()]
-    if coverage:
-        measured_c = coverage.measured_at_c
-        assembly = None if measured_c is None else Assembly.of_parts(parts, measured_c, coverage.use_temperature_c)
-        mechanisms.insert(0, Mechanism(MAIN_MECHANISM, coverage, assembly))
     profile = Profile(
         source=str(path),
         text=text,
@@ -84,7 +87,7 @@ def parse_profile(
         protection=document.protection,
         humidity=document.humidity,
         interruptions=document.interruptions,
-        mechanisms=tuple(mechanisms),
+        mechanisms=_mechanisms(document, parts, problems),
         parts=parts,
         steps=steps,
         serial_pattern=document.serial_pattern,
@@ -92,3 +95,15 @@ def parse_profile(
     check_consistency(profile, problems)
     problems.raise_any()
     return profile
+
+
+def _mechanisms(document: ProfileDocument, parts: tuple[Part, ...], problems: Problems) -> tuple[Mechanism, ...]:
+    for name in (name for name, table in document.mechanisms.items() if table.parts):
+        problems.add(join("mechanisms", name, "parts"), "a parts list belongs in [coverage]; move this table there")
+    others = tuple(Mechanism(name, table) for name, table in document.mechanisms.items())
+    if (coverage := document.coverage) is None:
+        return others
+    assembly = None
+    if parts and coverage.measured_at_c is not None:
+        assembly = Assembly.of_parts(parts, coverage.measured_at_c, coverage.use_temperature_c)
+    return Mechanism(MAIN_MECHANISM, coverage, assembly), *others

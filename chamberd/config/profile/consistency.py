@@ -34,8 +34,6 @@ def _check_mechanisms(profile: Profile, problems: Problems) -> None:
         place, table = MAIN_MECHANISM if main else join("mechanisms", mechanism.name), mechanism.table
         if index and mechanism.name == MAIN_MECHANISM:
             problems.add(place, "has the name of the [coverage] table; rename it")
-        if table.parts and not mechanism.assembly:
-            problems.add(f"{place}.parts", "a parts list belongs in [coverage]; move this table there")
         if table.use_voltage_v and not profile.setup.rails:
             problems.add(f"{place}.use_voltage", "there is no supply whose voltage could be measured; add [supply]")
         elif table.use_voltage_v and profile.rail_of(mechanism) not in profile.setup.rails:
