@@ -17,7 +17,8 @@ from chamberd.reports.wording import outcome_of
 from chamberd.store import history, queries
 from chamberd.store.database import Database, StoreError
 from chamberd.store.records import RunRecord, RunSummary, StoredEvent, count_passed
-from chamberd.web.access import VIEWER, Gate, guarded_app
+from chamberd.web.access.application import guarded_app
+from chamberd.web.access.gate import VIEWER, Gate
 from chamberd.web.access.prefix import root_of
 
 PAGES = Path(__file__).with_name("pages")

@@ -19,7 +19,9 @@ from chamberd.hub.intake import Intake
 from chamberd.integrations.broker import Connector
 from chamberd.store import schema
 from chamberd.store.database import Database, StoreError
-from chamberd.web.access import Gate, Listener, users_path
+from chamberd.web.access.gate import Gate
+from chamberd.web.access.listener import Listener
+from chamberd.web.access.users import users_path
 
 BUSY_TIMEOUT_S = 10.0
 STOP_WITHIN_S = 2.0

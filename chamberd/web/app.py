@@ -9,8 +9,8 @@ from chamberd.daemon.actions import Daemon
 from chamberd.engine.events import NotNowError
 from chamberd.integrations import metrics
 from chamberd.store.database import StoreError
-from chamberd.web.access import VIEWER, Gate, guarded_app
-from chamberd.web.access.application import static_page
+from chamberd.web.access.application import guarded_app, static_page
+from chamberd.web.access.gate import VIEWER, Gate
 from chamberd.web.jobs import Jobs
 from chamberd.web.live_status import Live
 from chamberd.web.routes import chambers, charts, history, loading, operating, reports, runs, tasks, units

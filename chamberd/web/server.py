@@ -6,7 +6,9 @@ from chamberd.config.problems import refusal
 from chamberd.config.site import Site
 from chamberd.config.site.http import Http, parse_listen
 from chamberd.daemon.actions import Daemon
-from chamberd.web.access import Gate, Listener, users_path
+from chamberd.web.access.gate import Gate
+from chamberd.web.access.listener import Listener
+from chamberd.web.access.users import users_path
 from chamberd.web.app import create_app
 from chamberd.web.live_status import Live
 

@@ -12,8 +12,10 @@ from chamberd.config.site.http import Http
 from chamberd.hub import fleet
 from chamberd.hub.app import Hub, create_app
 from chamberd.hub.service import serve_hub
-from chamberd.web.access import Gate, Listener
-from chamberd.web.access.users import Role, editing
+from chamberd.web.access.gate import Gate
+from chamberd.web.access.listener import Listener
+from chamberd.web.access.roles import Role
+from chamberd.web.access.users import editing
 from tests import sites
 from tests.hub.plant import collecting, rows
 from tests.integrations.benches import FRAIL, brief_run, integrated, really, site

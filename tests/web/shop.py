@@ -9,7 +9,8 @@ from functools import cache
 
 import httpx
 
-from chamberd.web.access.users import Role, User, editing, hash_password
+from chamberd.web.access.roles import Role
+from chamberd.web.access.users import User, editing, hash_password
 from chamberd.web.server import open_server
 from chamberd_simulators.bench import Bench
 from chamberd_simulators.clock import SimulatedLoop

@@ -10,9 +10,12 @@ import trustme
 
 from chamberd.config.problems import InputError
 from chamberd.config.site.http import Http, Listen, parse_listen
-from chamberd.web.access import Gate, Listener, attempts, sessions
+from chamberd.web.access import attempts, sessions
+from chamberd.web.access.gate import Gate
 from chamberd.web.access.guard import MOST_BODY_BYTES
-from chamberd.web.access.users import Role, editing, hash_password
+from chamberd.web.access.listener import Listener
+from chamberd.web.access.roles import Role
+from chamberd.web.access.users import editing, hash_password
 from tests import sites
 from tests.processes import eventually
 from tests.web.shop import LOT, PASSWORD, add_people

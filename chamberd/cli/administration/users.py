@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,31 +11,25 @@ import typer
 from chamberd.cli.options import Json
 from chamberd.cli.output import console, print_json, refusing, table
 from chamberd.config.problems import quoted, refusal, suggest
+from chamberd.web.access.roles import Role
 
 if TYPE_CHECKING:
-    from chamberd.web.access.users import Accounts, Role
+    from chamberd.web.access.users import Accounts
 
 users = typer.Typer(
-    no_args_is_help=True, rich_markup_mode=None, help="Manage the people who may use the panel, and their roles."
+    name="users",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="Manage the people who may use the panel, and their roles.",
 )
-tokens = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Make and revoke API tokens for scripts.")
-
-
-class RoleName(StrEnum):
-    VIEWER = "viewer"
-    OPERATOR = "operator"
-    ENGINEER = "engineer"
-
-    @property
-    def role(self) -> "Role":
-        from chamberd.web.access.users import Role
-
-        return Role(self)
+tokens = typer.Typer(
+    name="tokens", no_args_is_help=True, rich_markup_mode=None, help="Make and revoke API tokens for scripts."
+)
 
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The name that the audit trail shows.")]
 Granted = Annotated[
-    RoleName, typer.Option("--role", help="Give this role. Each role may do all that the one before it may do.")
+    Role, typer.Option("--role", help="Give this role. Each role may do all that the one before it may do.")
 ]
 SiteOption = Annotated[Path | None, typer.Option("--site", metavar="FILE", help="Use the users file of this site.")]
 UsersOption = Annotated[
@@ -100,7 +93,7 @@ def add_user(name: Name, role: Granted, site: SiteOption = None, file: UsersOpti
     password = _ask_password()
     with _changing(site, file) as accounts:
         first = not accounts
-        accounts.add_user(name, role.role, password)
+        accounts.add_user(name, role, password)
     print(f"Added {name.lower()} as {role}." + " From now on, everyone needs to log in." * first)
 
 
@@ -121,7 +114,7 @@ def set_password(name: Name, site: SiteOption = None, file: UsersOption = None) 
 def change_role(name: Name, role: Granted, site: SiteOption = None, file: UsersOption = None) -> None:
     """Give a user another role."""
     with _changing(site, file) as accounts:
-        accounts.user(name).role = role.role
+        accounts.user(name).role = role
     print(f"{name.lower()} is now {role}.")
 
 
@@ -152,7 +145,7 @@ def add_token(name: Name, role: Granted, site: SiteOption = None, file: UsersOpt
     """
     with _changing(site, file) as accounts:
         first = not accounts
-        secret = accounts.add_token(name, role.role)
+        secret = accounts.add_token(name, role)
     print(secret)
     if first:
         print("From now on, everyone needs a token or a log-in; add people with `chamberd users add`.", file=sys.stderr)

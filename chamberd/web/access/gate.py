@@ -15,8 +15,9 @@ from chamberd.config.problems import InputError
 from chamberd.config.site.http import Http
 from chamberd.web.access.attempts import Attempts
 from chamberd.web.access.preconditions import starting_accounts
+from chamberd.web.access.roles import Role
 from chamberd.web.access.sessions import Sessions
-from chamberd.web.access.users import LOCAL_ACTOR, Accounts, Role, digest, read_accounts
+from chamberd.web.access.users import LOCAL_ACTOR, Accounts, digest, read_accounts
 
 AUDIT_WAIT_S = 2.0
 

@@ -9,8 +9,9 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from chamberd.web.access.gate import Person, cookie_name, gate_of
 from chamberd.web.access.prefix import prefix_of
+from chamberd.web.access.roles import Role
 from chamberd.web.access.sessions import COOKIE_S
-from chamberd.web.access.users import LONGEST_PASSWORD, Role, password_fits
+from chamberd.web.access.users import LONGEST_PASSWORD, password_fits
 
 router = APIRouter(prefix="/api/v1/session", tags=["session"])
 

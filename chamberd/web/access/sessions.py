@@ -9,7 +9,8 @@ from pathlib import Path
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from chamberd.web.access.users import Accounts, Role, User, digest, write_private
+from chamberd.web.access.roles import Role
+from chamberd.web.access.users import Accounts, User, digest, write_private
 
 SHIFT_S = 12 * 3600
 VIEWING_S = 90 * 86400

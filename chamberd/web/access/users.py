@@ -10,7 +10,6 @@ import time
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from enum import StrEnum
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,6 +19,7 @@ from pydantic import BaseModel, Field, ValidationError
 from chamberd.config.document import join
 from chamberd.config.problems import quoted, refusal, suggest
 from chamberd.config.site.http import Http
+from chamberd.web.access.roles import Role
 
 if TYPE_CHECKING:
     from argon2 import PasswordHasher
@@ -28,16 +28,6 @@ SHORTEST_PASSWORD = 10
 LONGEST_PASSWORD = 200
 LOCAL_ACTOR = "api"
 """Who acts while there are no users. Nobody may take the name."""
-
-
-class Role(StrEnum):
-    VIEWER = "viewer"
-    OPERATOR = "operator"
-    ENGINEER = "engineer"
-
-    def includes(self, other: "Role") -> bool:
-        order = list(Role)
-        return order.index(self) >= order.index(other)
 
 
 class User(BaseModel):

@@ -11,8 +11,7 @@ from chamberd.daemon.actions import Daemon
 from chamberd.daemon.status import ChamberStatus
 from chamberd.store import queries
 from chamberd.store.records import AlarmRecord
-from chamberd.web.access import OPERATOR
-from chamberd.web.access.gate import gate_of, never_lapses
+from chamberd.web.access.gate import OPERATOR, gate_of, never_lapses
 from chamberd.web.live_status import MOST_STREAMS, SiteStatus, Slots
 from chamberd.web.routes.context import Call, Limit, Offset
 

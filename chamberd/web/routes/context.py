@@ -17,9 +17,8 @@ from chamberd.store.database import StoreError
 from chamberd.store.history import unpacking
 from chamberd.store.records import RunRecord
 from chamberd.store.snapshot import Snapshot
-from chamberd.web.access import Caller
-from chamberd.web.access.gate import gate_of
-from chamberd.web.access.users import Role
+from chamberd.web.access.gate import Caller, gate_of
+from chamberd.web.access.roles import Role
 from chamberd.web.jobs import Jobs
 from chamberd.web.live_status import Live
 

@@ -14,7 +14,7 @@ from chamberd.engine.state import RunState
 from chamberd.store import history
 from chamberd.store.records import RunRecord, UnitRecord
 from chamberd.store.snapshot import Snapshot
-from chamberd.web.access import ENGINEER, OPERATOR
+from chamberd.web.access.gate import ENGINEER, OPERATOR
 from chamberd.web.routes.context import Body, Call, Limit, Turn
 from chamberd.web.routes.runs import Events
 from chamberd.web.routes.units import find_unit

@@ -20,7 +20,7 @@ from chamberd.engine.credit.forecast import Forecast, foresee
 from chamberd.reports.conditions import Condition, conditions_of
 from chamberd.reports.plan import Line, sketch, timeline
 from chamberd.store import history
-from chamberd.web.access import OPERATOR
+from chamberd.web.access.gate import OPERATOR
 from chamberd.web.allowed_files import ProfileChoice, list_profiles, profile_path
 from chamberd.web.channel_limits import channel_limits
 from chamberd.web.pasted_lots import Entries, Entry, read_list

@@ -17,7 +17,7 @@ from chamberd.daemon.status.trend import KEPT_HOURS, TrendPoints
 from chamberd.store.latest import latest_events
 from chamberd.store.records import RunRecord
 from chamberd.store.slot_history import recent_fates
-from chamberd.web.access import OPERATOR
+from chamberd.web.access.gate import OPERATOR
 from chamberd.web.routes.context import Body, Call
 from chamberd.web.routes.runs import StartRequest, check_start
 

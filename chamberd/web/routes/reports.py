@@ -8,7 +8,7 @@ from fastapi.responses import HTMLResponse
 from chamberd.analysis.fallout import RunFallout, run_fallout
 from chamberd.reports.choices import Content, Format
 from chamberd.web.jobs import JobResponse
-from chamberd.web.routes.context import Call, Hours
+from chamberd.web.routes.context import Call, Hours, Turn
 
 router = APIRouter(prefix="/api/v1/runs/{run_id}", tags=["documents"])
 
@@ -21,7 +21,6 @@ _MEDIA_TYPES = {
 }
 
 Text = Annotated[str | None, Query(max_length=200)]
-Turn = Annotated[int | None, Query(ge=1, lt=2**31)]
 
 
 def _job(call: Call, run_id: str, media_type: str, how: str, name: str, **order: Any) -> JobResponse:

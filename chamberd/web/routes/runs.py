@@ -20,7 +20,7 @@ from chamberd.engine.outcomes import Status
 from chamberd.store import queries
 from chamberd.store.records import RunRecord, StoredEvent
 from chamberd.store.run_list import RunFilter, Runs, find_runs
-from chamberd.web.access import ENGINEER, OPERATOR
+from chamberd.web.access.gate import ENGINEER, OPERATOR
 from chamberd.web.allowed_files import lot_path
 from chamberd.web.routes.context import Body, Call, Limit, Offset
 from chamberd.web.routes.loading import Parameters, chosen_profile

@@ -13,7 +13,7 @@ from chamberd.config.ranges import MOST_IN_RANGE
 from chamberd.engine.judge.results import Result, When
 from chamberd.store import history, queries
 from chamberd.store.records import ObservationRecord, RunRecord
-from chamberd.web.access import ENGINEER, OPERATOR
+from chamberd.web.access.gate import ENGINEER, OPERATOR
 from chamberd.web.routes.context import Body, Call, Limit, Offset, Turn
 
 router = APIRouter(prefix="/api/v1/runs/{run_id}", tags=["runs"])

@@ -13,7 +13,7 @@ from chamberd.config.ranges import slot_key
 from chamberd.config.table import Row
 from chamberd.store.records import RunRecord, UnitRecord
 from chamberd.store.snapshot import Snapshot
-from chamberd.web.access import OPERATOR
+from chamberd.web.access.gate import OPERATOR
 from chamberd.web.routes.context import Body, Call, Limit, Offset, Turn
 
 router = APIRouter(prefix="/api/v1/runs/{run_id}", tags=["runs"])
