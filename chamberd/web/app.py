@@ -13,7 +13,7 @@ from chamberd.web.access.application import guarded_app, static_page
 from chamberd.web.access.gate import VIEWER, Gate
 from chamberd.web.jobs import Jobs
 from chamberd.web.live_status import Live
-from chamberd.web.routes import chambers, charts, history, loading, operating, reports, runs, tasks, units
+from chamberd.web.routes import between_runs, chambers, charts, history, loading, reports, results, runs, units
 
 PART_BYTES = 2**16
 
@@ -47,7 +47,7 @@ def _chart_script() -> StreamingResponse:
 def create_app(daemon: Daemon, gate: Gate) -> FastAPI:
     app = guarded_app(gate)
     app.state.daemon, app.state.live, app.state.jobs = daemon, Live(daemon), Jobs()
-    for module in (chambers, loading, runs, operating, units, tasks, charts, history, reports):
+    for module in (chambers, loading, runs, between_runs, units, results, charts, history, reports):
         app.include_router(module.router, dependencies=[VIEWER])
     app.add_api_route("/metrics", metrics.metrics, response_class=Response, dependencies=[VIEWER], tags=["monitoring"])
     app.add_api_route("/healthz", metrics.health, tags=["monitoring"])

@@ -34,7 +34,7 @@ def demo(
 ) -> None:
     """Play a whole burn-in on simulators, with the panel."""
     from chamberd.cli.running.daemon_process import Simulation
-    from chamberd.cli.running.run import run_demo
+    from chamberd.cli.running.demo import run_demo
 
     with refusing(as_json):
         raise typer.Exit(run_demo(Simulation(read_speed(speed), seed or 0, None), db, listen, as_json))

@@ -23,6 +23,7 @@ from chamberd.integrations.services import Services
 
 T = TypeVar("T")
 
+ACTOR = "command line"
 PAUSE_IGNORED = "Ctrl-Z is ignored, because a paused chamberd would watch nothing. To stop safely, press Ctrl-C."
 
 

@@ -1,29 +1,22 @@
-"""`chamberd run` and `chamberd demo`: one run in the foreground."""
+"""`chamberd run`: one run in the foreground."""
 
 import asyncio
-import os
 import sys
-import tempfile
-import threading
-import time
-from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from chamberd.cli.inputs import Inputs, load_inputs
+from chamberd.cli.inputs import Inputs
 from chamberd.cli.output import Exit, exit_status, print_json
-from chamberd.cli.running.daemon_process import Host, Simulation, host, report_doubts
+from chamberd.cli.running.daemon_process import ACTOR, Host, Simulation, host, report_doubts
 from chamberd.cli.running.junit import junit_xml
+from chamberd.cli.running.prompts import answer_prompts, check_attendance
 from chamberd.cli.running.summary import print_summary
 from chamberd.config.problems import Problem, refusal
-from chamberd.config.profile import Profile
-from chamberd.config.profile.steps import Prompt
 from chamberd.daemon.actions import Daemon
 from chamberd.daemon.runs.admission import admit
 from chamberd.daemon.scan_loop import ScanLoop
-from chamberd.daemon.simulation import twin_type
 from chamberd.engine.credit.coverage import shortfalls
 from chamberd.engine.events import NotNowError
 from chamberd.engine.outcomes import Status
@@ -31,8 +24,6 @@ from chamberd.store.database import StoreError
 from chamberd.store.queries import list_observations
 from chamberd.store.snapshot import Snapshot
 
-ACTOR = "command line"
-DEMO_PROFILE = "psu-burn-in"
 MOST_SUMMARISED = 1_000_000
 
 
@@ -109,7 +100,7 @@ def _describe(pending: Snapshot) -> str:
     )
 
 
-async def _play(context: Host, inputs: Inputs, start: Start) -> ScanLoop | None:
+async def play_run(context: Host, inputs: Inputs, start: Start) -> ScanLoop | None:
     """None if a signal came before the run could begin."""
     if context.signalled.done():
         return None
@@ -127,7 +118,7 @@ async def _play(context: Host, inputs: Inputs, start: Start) -> ScanLoop | None:
         raise refusal(inputs.site.path, f"{error}{hint}", scan_loop.name) from None
     scan_loop.listeners.append(watch)
     watch()
-    prompter = asyncio.create_task(_answer_prompts(context, scan_loop, start.yes))
+    prompter = asyncio.create_task(answer_prompts(context, scan_loop, start.yes))
     await asyncio.wait([ended, context.signalled], return_when=asyncio.FIRST_COMPLETED)  # type: ignore[type-var]
     prompter.cancel()
     await _let_cool(context, scan_loop)
@@ -145,48 +136,7 @@ async def _let_cool(context: Host, scan_loop: ScanLoop) -> None:
         await asyncio.wait([context.signalled], timeout=chamber.scan_s)
 
 
-async def _answer_prompts(context: Host, scan_loop: ScanLoop, yes: bool) -> None:
-    assert scan_loop.snapshot is not None
-    header, loop, wake = scan_loop.snapshot.header, asyncio.get_running_loop(), asyncio.Event()
-    if not _prompts(header.profile):
-        return
-    if yes:
-        scan_loop.listeners.append(lambda event: wake.set() if event.kind == "prompt" else None)
-        wake.set()
-    elif _at_terminal():
-        context.progress.say("At a prompt, press Enter when you have done what it asks.", "bold")
-        entered = partial(loop.call_soon_threadsafe, wake.set)
-        threading.Thread(target=_read_terminal, args=[entered], name="chamberd-keys", daemon=True).start()
-    while await wake.wait():
-        wake.clear()
-        with suppress(NotNowError, StoreError):
-            await context.daemon.answer(header.id, ACTOR, "Answered by --yes." if yes else None)
-
-
-def _read_terminal(entered: Callable[[], object]) -> None:
-    """On a thread, because a read blocks if another program at the same terminal takes the line first."""
-    with suppress(RuntimeError):  # the loop has ended
-        while True:
-            try:
-                if not os.read(0, 1024):
-                    return
-                entered()
-            except OSError:  # we are in the background for now
-                time.sleep(0.5)
-
-
-def _prompts(profile: Profile) -> bool:
-    return any(isinstance(stage.task, Prompt) for stage in profile.stages)
-
-
-def _at_terminal() -> bool:
-    try:
-        return os.tcgetpgrp(0) == os.getpgrp()
-    except OSError:
-        return False
-
-
-def _report(scan_loop: ScanLoop, daemon: Daemon, as_json: bool, notes: tuple[str, ...] = ()) -> Exit:
+def report_run(scan_loop: ScanLoop, daemon: Daemon, as_json: bool, notes: tuple[str, ...] = ()) -> Exit:
     saved = scan_loop.snapshot
     assert saved is not None
     record, profile, observations = saved.record(), saved.header.profile, []
@@ -203,14 +153,6 @@ def _report(scan_loop: ScanLoop, daemon: Daemon, as_json: bool, notes: tuple[str
     return exit_status(record.state, record.units_passed, record.units_total)
 
 
-def _check_attendance(inputs: Inputs, start: Start, listening: bool) -> None:
-    profile = inputs.profile
-    assert profile is not None
-    if not listening and (profile.entered or (_prompts(profile) and not (start.yes or _at_terminal()))):
-        fix = "add --listen, for the panel and `chamberd answer`" + ("" if profile.entered else ", or --yes")
-        raise refusal(profile.source, f"waits for an operator, who would have no way to answer; {fix}")
-
-
 def _write(path: Path, text: str) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -222,16 +164,16 @@ def _write(path: Path, text: str) -> None:
 def run_one(
     inputs: Inputs, simulation: Simulation | None, start: Start, listen: str | None, junit: Path | None, as_json: bool
 ) -> Exit:
-    _check_attendance(inputs, start, bool(listen or inputs.site.http))
+    check_attendance(inputs, yes=start.yes, listening=bool(listen or inputs.site.http))
     if inputs.profile and not (simulation or start.resume):
         inputs.profile.check_confirmed()
     if junit:
         _write(junit, "")  # a bad path shows now, and an old result cannot pass for this run's
-    play = partial(_play, inputs=inputs, start=start)
+    play = partial(play_run, inputs=inputs, start=start)
     scan_loop, daemon = host(inputs.site, inputs.chambers, simulation, listen, play, always_listen=False)
     if scan_loop is None:
-        return _not_begun(daemon, as_json)
-    status = _report(scan_loop, daemon, as_json, inputs.notes)
+        return not_begun(daemon, as_json)
+    status = report_run(scan_loop, daemon, as_json, inputs.notes)
     if junit and scan_loop.snapshot:
         _write(junit, junit_xml(scan_loop.snapshot.record()))
     if scan_loop.snapshot and scan_loop.snapshot.state.status is Status.INTERRUPTED:
@@ -241,47 +183,10 @@ def run_one(
     return Exit.NOT_COMPLETED if report_doubts(daemon) or fault else status
 
 
-def _not_begun(daemon: Daemon, as_json: bool) -> Exit:
+def not_begun(daemon: Daemon, as_json: bool) -> Exit:
     message = "stopped by a signal before the run began"
     print(f"error: {message}", file=sys.stderr)
     if as_json:
         print_json({"errors": [Problem("", "", message)]})
     report_doubts(daemon)
     return Exit.NOT_COMPLETED
-
-
-def run_demo(simulation: Simulation, database: Path | None, listen: str | None, as_json: bool) -> Exit:
-    folder = twin_type().demo_folder
-    inputs = load_inputs(folder / "site.toml", DEMO_PROFILE, folder / "lot.csv", None)
-
-    def conclude(scan_loop: ScanLoop, daemon: Daemon) -> None:
-        from chamberd.reports import write_report
-
-        _report(scan_loop, daemon, as_json)
-        if scan_loop.snapshot and not as_json:
-            folder = database.parent if database else Path(tempfile.mkdtemp(prefix="chamberd-demo-"))
-            path = folder.absolute() / f"report-{scan_loop.snapshot.header.id[:8]}.html"
-            write_report(daemon.database, scan_loop.snapshot.header.id, path)
-            print(f"\nThe report is in {path}")
-
-    async def play(context: Host) -> tuple[ScanLoop | None, bool]:
-        scan_loop = await _play(context, inputs, Start(abort_pending=True, clear=True))
-        if not scan_loop or as_json or not sys.stdout.isatty() or context.signalled.done() or not context.twin:
-            return scan_loop, False
-        await scan_loop.safe()
-        context.twin.set_speed(1.0)
-        await asyncio.to_thread(context.progress.finish)
-        await asyncio.to_thread(conclude, scan_loop, context.daemon)
-        print(f"The panel stays at {context.url} until you press Ctrl-C.")
-        await context.signalled
-        return scan_loop, True
-
-    with tempfile.TemporaryDirectory(prefix="chamberd-") as scratch:
-        inputs = replace(inputs, site=replace(inputs.site, database=database or Path(scratch, "demo.db")))
-        (scan_loop, reported), daemon = host(inputs.site, inputs.chambers, simulation, listen, play, always_listen=True)
-        if scan_loop is None:
-            return _not_begun(daemon, as_json)
-        if not reported:
-            conclude(scan_loop, daemon)
-    completed = scan_loop.snapshot is not None and scan_loop.snapshot.state.status is Status.COMPLETED
-    return Exit.NOT_COMPLETED if report_doubts(daemon) or not completed else Exit.SUCCESS

@@ -150,6 +150,13 @@ def hold(call: Call, run_id: str) -> RunRecord:
     return call.run(run_id)
 
 
+@router.post("/{run_id}/cool", dependencies=[OPERATOR])
+def cool(call: Call, run_id: str) -> RunRecord:
+    """Switch the units off, stop the clocks, and send the chamber to its safe temperature, until the run is resumed."""
+    call.perform(call.daemon.hold(call.known(run_id), call.actor, cool=True))
+    return call.run(run_id)
+
+
 @router.post("/{run_id}/resume", dependencies=[OPERATOR])
 def resume(call: Call, run_id: str) -> RunRecord:
     call.perform(call.daemon.resume(call.known(run_id), call.actor))

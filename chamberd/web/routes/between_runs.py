@@ -1,4 +1,4 @@
-"""Routes for a chamber between runs: manual mode, a delayed start, lock-outs and its trend. Also a pause that cools."""
+"""Routes for a chamber between runs: manual mode, a delayed start, lock-outs and its trend."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -157,10 +157,3 @@ def release(call: Call, name: str, slot: str, request: ReleaseRequest | None = N
 def trend(call: Call, name: str, hours: Annotated[float, Query(gt=0, le=KEPT_HOURS)] = 6) -> TrendPoints:
     """The chamber's climate lately, with or without a run. It begins anew when the daemon restarts."""
     return call.perform(call.daemon.trend(call.view(name).name, hours))
-
-
-@router.post("/runs/{run_id}/cool", dependencies=[OPERATOR])
-def cool(call: Call, run_id: str) -> RunRecord:
-    """Switch the units off, stop the clocks, and send the chamber to its safe temperature, until the run is resumed."""
-    call.perform(call.daemon.hold(call.known(run_id), call.actor, cool=True))
-    return call.run(run_id)
