@@ -2,18 +2,28 @@
 
 from functools import cache
 
-from fastapi import FastAPI, Request, Response
+from fastapi import FastAPI, Request
 from fastapi.responses import HTMLResponse, JSONResponse, StreamingResponse
 
 from chamberd.daemon.actions import Daemon
 from chamberd.engine.events import NotNowError
-from chamberd.integrations import metrics
 from chamberd.store.database import StoreError
 from chamberd.web.access.application import guarded_app, static_page
 from chamberd.web.access.gate import VIEWER, Gate
 from chamberd.web.jobs import Jobs
 from chamberd.web.live_status import Live
-from chamberd.web.routes import between_runs, chambers, charts, history, loading, reports, results, runs, units
+from chamberd.web.routes import (
+    between_runs,
+    chambers,
+    charts,
+    history,
+    loading,
+    monitoring,
+    reports,
+    results,
+    runs,
+    units,
+)
 
 PART_BYTES = 2**16
 
@@ -49,8 +59,7 @@ def create_app(daemon: Daemon, gate: Gate) -> FastAPI:
     app.state.daemon, app.state.live, app.state.jobs = daemon, Live(daemon), Jobs()
     for module in (chambers, loading, runs, between_runs, units, results, charts, history, reports):
         app.include_router(module.router, dependencies=[VIEWER])
-    app.add_api_route("/metrics", metrics.metrics, response_class=Response, dependencies=[VIEWER], tags=["monitoring"])
-    app.add_api_route("/healthz", metrics.health, tags=["monitoring"])
+    app.include_router(monitoring.router)
     app.add_api_route("/", _page, include_in_schema=False)
     app.add_api_route("/plotly.js", _chart_script, include_in_schema=False)
     for kind in (NotNowError, StoreError):

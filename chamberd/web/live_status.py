@@ -94,9 +94,10 @@ class Live:
             self._chambers = {name: self._chambers.get(name) or _Chamber() for name in scan_loops}
         return scan_loops
 
-    def _stale(self, scan_loops: Mapping[str, ScanLoop]) -> list[str]:
+    def stale(self) -> list[str]:
+        """The chambers whose scans have stopped. Real time counts too, since a simulated clock stops with its loop."""
         now_s, stale = time.monotonic(), []
-        for name, scan_loop in scan_loops.items():
+        for name, scan_loop in self._scan_loops().items():
             seen = self._chambers[name]
             if scan_loop.scans != seen.scans:
                 seen.scans, seen.scanned_s = scan_loop.scans, now_s
@@ -106,10 +107,8 @@ class Live:
         return stale
 
     def status(self) -> bytes:
-        daemon, scan_loops = self._daemon, self._scan_loops()
-        empty = _SITE.dump_json(
-            SiteStatus(daemon.site.name, __version__, daemon.simulated, self._stale(scan_loops), [])
-        )
+        daemon, stale, scan_loops = self._daemon, self.stale(), self._scan_loops()
+        empty = _SITE.dump_json(SiteStatus(daemon.site.name, __version__, daemon.simulated, stale, []))
         chambers = (self._chambers[name].status.of(scan_loop.view) for name, scan_loop in scan_loops.items())
         return b"%s%s]}" % (empty.removesuffix(b"]}"), b",".join(chambers))
 

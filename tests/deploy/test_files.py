@@ -11,7 +11,7 @@ import pytest
 import trustme
 
 from chamberd.integrations import feeder, publisher
-from chamberd.integrations.collector import HELP
+from chamberd.integrations.metrics import HELP
 from tests import sites
 from tests.integrations.benches import brief_run, integrated, really, site
 from tests.integrations.servers import Mosquitto, Subscriber, free_port, program

@@ -8,19 +8,21 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from chamberd.config.problems import InputError
-from chamberd.integrations import collector, logs, metrics
+from chamberd.integrations import logs, metrics
 from chamberd.store.database import StoreError
+from chamberd.web.live_status import Live
+from chamberd.web.routes import monitoring
 from tests import sites
 from tests.integrations.benches import FRAIL, brief_run, site, trip
 from tests.integrations.servers import program
 
 
 def request(bench):
-    return SimpleNamespace(app=SimpleNamespace(state=SimpleNamespace(daemon=bench.daemon)))
+    return SimpleNamespace(app=SimpleNamespace(state=SimpleNamespace(daemon=bench.daemon, live=Live(bench.daemon))))
 
 
 def scrape(bench):
-    families = text_string_to_metric_families(metrics.metrics(request(bench)).body.decode())
+    families = text_string_to_metric_families(monitoring.metrics(request(bench)).body.decode())
     return {
         (sample.name.removeprefix("chamberd_"), *(value for _, value in sorted(sample.labels.items()))): sample.value
         for family in families
@@ -55,32 +57,48 @@ async def test_promtool_accepts_the_exposition(make_bench):
     bench = await make_bench(site())
     await brief_run(bench)
     command = [program("promtool"), "check", "metrics"]
-    done = subprocess.run(command, input=collector.exposition(bench.daemon), capture_output=True)
+    done = subprocess.run(command, input=metrics.exposition(bench.daemon), capture_output=True)
     # Hours are the unit of the whole field, and of the API.
     assert done.stderr.decode().splitlines() == ['chamberd_equivalent_hours use base unit "seconds" instead of "hours"']
 
 
 def test_the_manual_lists_every_metric():
     manual = (sites.ROOT / "docs/reference/integrations.md").read_text()
-    assert set(collector.HELP) <= set(re.findall(r"`(\w+)`", manual))
+    assert set(metrics.HELP) <= set(re.findall(r"`(\w+)`", manual))
 
 
 async def test_health_fails_when_scans_or_the_record_do(make_bench):
-    def health():
-        response = metrics.health(request(bench))
+    async def health():
+        response = await monitoring.health(request(bench))
         return response.status_code, [name for name, well in json.loads(response.body).items() if not well]
 
     bench = await make_bench(site())
     await bench.daemon.stop_to_safe("oven", "test")
-    assert health() == (200, [])
+    assert await health() == (200, [])
     await bench.crash()
     await bench.advance(120)
-    assert health() == (503, ["healthy", "scanning"])
+    assert await health() == (503, ["healthy", "scanning"])
     await bench.restart()
     bench.site.database.unlink()
     with pytest.raises(StoreError):
         await bench.daemon.audit("login", "Logged in.", None)
-    assert health() == (503, ["healthy", "recording"])
+    assert await health() == (503, ["healthy", "recording"])
+
+
+async def test_the_status_and_health_call_a_chamber_stalled_at_the_same_moment(make_bench):
+    async def stalled():
+        status, health = Live(bench.daemon).status(), await monitoring.health(request(bench))
+        return json.loads(status)["stale"], health.status_code
+
+    bench = await make_bench(site())
+    grace_s = 3 * bench.site.chambers["oven"].scan_s + 5
+    await bench.advance(3600)
+    await bench.crash()
+    age_s = bench.daemon.loop.time() - bench.daemon.scan_loops["oven"].engine.log.now.clock_s
+    await bench.advance(grace_s - age_s - 1)
+    assert await stalled() == ([], 200)
+    await bench.advance(2)
+    assert await stalled() == (["oven"], 503)
 
 
 async def test_each_log_line_is_one_json_object(make_bench, capfd):

@@ -1,7 +1,7 @@
 """What other programs and people are told of a rolling run."""
 
 from chamberd.engine.judge.results import Result
-from chamberd.integrations.collector import exposition
+from chamberd.integrations.metrics import exposition
 from tests.daemon.test_rolling import done, load, results, rolling, take_out
 from tests.integrations.benches import integrated, really, site
 from tests.integrations.servers import Subscriber

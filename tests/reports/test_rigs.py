@@ -7,7 +7,7 @@ import pytest
 
 from chamberd.analysis.self_heating import measure_rises
 from chamberd.engine.outcomes import Failure, FailureKind
-from chamberd.integrations.collector import exposition
+from chamberd.integrations.metrics import exposition
 from chamberd.reports.documents import certificates_html, report_html
 from tests import sites
 from tests.reports.test_report import words
