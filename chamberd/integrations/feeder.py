@@ -10,7 +10,7 @@ import secrets
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import count
 from typing import Annotated, Any
 
@@ -63,7 +63,9 @@ class Source:
     database: Database
     revision: Callable[[], object]
     """Differs whenever the database may hold something new."""
-    minutes: Backlog = field(default_factory=Backlog)
+    minutes: Backlog
+    stopping: asyncio.Event
+    """Set once the daemon has stopped and closed its database."""
 
 
 class Feeder:
@@ -138,11 +140,11 @@ class _Link:
                     await self._agree()
                     await self._follow()
                 except (_RefusedError, StoreError) as error:
-                    if str(error) == self._problem:  # a new one is tried again at once: the daemon may be stopping
-                        await asyncio.sleep(RETRY_S)
-                    else:
+                    if str(error) != self._problem:
                         self._problem = str(error)
                         log.warning("the hub's copy is not up to date: %s", error)
+                    # A read fails while a stopping daemon closes its database, and a stop is over within RETRY_S.
+                    await pause(self._source.stopping, RETRY_S)
 
     async def _exchange(self, **message: Any) -> Receipt:
         self._number += 1

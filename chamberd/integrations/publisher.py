@@ -99,7 +99,8 @@ class Publisher:
         return encode({"online": online, "daemon": self._id, "version": __version__, "simulated": simulated})
 
     async def _session(self, client: aiomqtt.Client) -> None:
-        feeder = Feeder(client, Source(self._site.name, self._id, self._database, self._watch.revision, self._minutes))
+        source = Source(self._site.name, self._id, self._database, self._watch.revision, self._minutes, self._stopping)
+        feeder = Feeder(client, source)
         with self._connected.track_inprogress():
             await feeder.subscribe()
             async with asyncio.TaskGroup() as tasks:

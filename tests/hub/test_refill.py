@@ -1,5 +1,6 @@
 """What the hub holds when databases are restored, replaced or confused."""
 
+import time
 from contextlib import closing
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from chamberd.analysis.stored import read_life
 from chamberd.hub import fleet
 from chamberd.integrations import feeder
 from chamberd.store import feed, queries, schema
-from chamberd.store.database import Database
+from chamberd.store.database import Database, StoreError
 from chamberd.store.restore import restore
 from tests.hub.plant import COMPARED, collecting, count, rows
 from tests.integrations.benches import BRIEF, FRAIL, brief_run, integrated, really, site, trip
@@ -49,6 +50,28 @@ async def test_after_an_outage_only_what_the_hub_lacks_is_sent(make_bench, broke
                 await bench.advance(1)
                 await equal(hub, bench)
         assert REGISTRY.get_sample_value("chamberd_hub_events_total") - before == count(hub, "events")
+
+
+async def test_a_stopping_daemon_sends_its_last_events_although_its_reads_have_just_failed(
+    make_bench, broker, tmp_path, monkeypatch
+):
+    def closing_database(*_):
+        failed_s.append(time.monotonic())
+        raise StoreError("its -wal file was deleted or replaced while in use")
+
+    monkeypatch.setattr(feeder, "RETRY_S", 600)
+    bench, failed_s = await line(make_bench, broker), []
+    with collecting(broker, tmp_path / "hub.db") as hub:
+        with integrated(bench):
+            await trip(bench)
+            await equal(hub, bench)
+            with monkeypatch.context() as meanwhile:
+                for read in ("head", "id_at"):
+                    meanwhile.setattr(feed, read, closing_database)
+                await bench.stop()
+                await really(lambda: failed_s and time.monotonic() > failed_s[0] + 0.5)
+            assert rows(hub) != rows(bench.daemon.database)
+        await equal(hub, bench)
 
 
 async def test_hours_that_change_without_an_event_arrive_too(make_bench, broker, tmp_path, monkeypatch):
