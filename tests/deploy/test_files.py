@@ -92,6 +92,16 @@ def guarded(tmp_path):
         yield broker
 
 
+def test_a_production_system_may_read_every_topic_that_is_meant_for_it(guarded):
+    subjects = ["@daemon/online", *(f"oven/{each}" for each in ("status", "events", "alarms", "units", "results"))]
+    topics = [f"chamberd/A/{subject}" for subject in subjects]
+    with Subscriber(guarded.port, ("reader", "s3cr3t")) as reader, Subscriber(guarded.port, ("A", "s3cr3t")) as daemon:
+        for topic in topics:
+            daemon.publish(topic, "{}")
+        eventually(lambda: topics[-1] in [each.topic for each in reader.messages])
+        assert [each.topic for each in reader.messages] == topics
+
+
 def test_the_access_list_keeps_each_user_to_its_part(guarded):
     topics = ["A/oven/events", "B/oven/events", "hub/oven/events", "reader/oven/events", "A/@daemon/receipts"]
     with ExitStack() as stack:
