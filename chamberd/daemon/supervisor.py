@@ -48,7 +48,7 @@ class Supervisor:
         database: Database | None = None,
     ) -> None:
         """Unless `attended`, a trip ends its run, and an interrupted run waits to be resumed explicitly."""
-        self._attended, self.loop = attended, asyncio.get_running_loop()
+        self._attended, self.speed, self.loop = attended, speed, asyncio.get_running_loop()
         self.database = database or Database(site.database)
         # A crash costs real seconds, so a fast simulation commits as often in real time as a real run does.
         self.recorder = Recorder(self.database, min(FLUSH_S * max(speed, 1.0), LONGEST_SIMULATED_FLUSH_S))

@@ -101,7 +101,8 @@ class Live:
             seen = self._chambers[name]
             if scan_loop.scans != seen.scans:
                 seen.scans, seen.scanned_s = scan_loop.scans, now_s
-            age_s = max(now_s - seen.scanned_s, self._daemon.loop.time() - scan_loop.engine.log.now.clock_s)
+            unchanged_s = (now_s - seen.scanned_s) * min(self._daemon.speed, 1.0)
+            age_s = max(unchanged_s, self._daemon.loop.time() - scan_loop.engine.log.now.clock_s)
             if age_s > STALE_AFTER_SCANS * scan_loop.wiring.chamber.scan_s + STALE_AFTER_S:
                 stale.append(name)
         return stale

@@ -10,6 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from chamberd.config.problems import InputError
 from chamberd.integrations import logs, metrics
 from chamberd.store.database import StoreError
+from chamberd.web import live_status
 from chamberd.web.live_status import Live
 from chamberd.web.routes import monitoring
 from tests import sites
@@ -99,6 +100,18 @@ async def test_the_status_and_health_call_a_chamber_stalled_at_the_same_moment(m
     assert await stalled() == ([], 200)
     await bench.advance(2)
     assert await stalled() == (["oven"], 503)
+
+
+async def test_a_simulation_in_slow_motion_is_not_stalled(make_bench, monkeypatch):
+    bench = await make_bench(site())
+    live, real = Live(bench.daemon), SimpleNamespace(monotonic=lambda: 0.0)
+    monkeypatch.setattr(live_status, "time", real)
+    bench.daemon.speed = 0.01
+    assert live.stale() == []
+    real.monotonic = lambda: 100 * bench.site.chambers["oven"].scan_s
+    assert live.stale() == []
+    real.monotonic = lambda: 1e6
+    assert live.stale() == ["oven"]
 
 
 async def test_each_log_line_is_one_json_object(make_bench, capfd):

@@ -20,7 +20,7 @@ users = typer.Typer(
     name="users",
     no_args_is_help=True,
     rich_markup_mode=None,
-    help="Manage the people who may use the panel, and their roles.",
+    help="Manage the users of the panel, and their roles.",
 )
 tokens = typer.Typer(
     name="tokens", no_args_is_help=True, rich_markup_mode=None, help="Make and revoke API tokens for scripts."
