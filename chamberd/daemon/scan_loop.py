@@ -38,6 +38,9 @@ from chamberd.store.records import AlarmRecord, EventRecord, hours
 from chamberd.store.roster import Departure
 from chamberd.store.snapshot import RunHeader, Snapshot
 
+SAFE_TOLD_FOR_S = 5.0
+"""A confirmation of the safe state that directly follows another within this time is no news."""
+
 log = logging.getLogger(__name__)
 
 
@@ -83,6 +86,7 @@ class ScanLoop:
         self._safe = False
         self._overdue = False
         """Whether the time to confirm the safe state has passed without that."""
+        self._told_safe_s = -math.inf
         self._identities: dict[str, str | None] = {}
         self._ticket = 0
         self._departures: list[Departure] = []
@@ -222,7 +226,7 @@ class ScanLoop:
         if problems:
             message = f"The safe state is NOT confirmed. {'; '.join(problems)}."
             self.engine.log.add("safe_state_unconfirmed", message, problems=problems)
-        else:
+        elif self.engine.log.now.clock_s > self._told_safe_s + SAFE_TOLD_FOR_S:
             message = f"The safe state is confirmed by read-back. {self.rig.safe_remark()}"
             self.engine.log.add("safe_state", message.strip())
 
@@ -257,6 +261,8 @@ class ScanLoop:
             self.header = header = with_finishes(header, state, engine.log.now.utc_s)
             origin = Origin.of_run(header, state.elapsed_s, actor)
         records, observations = self._log_entries.transcribe(engine.log, origin)
+        if records:
+            self._told_safe_s = engine.log.now.clock_s if records[-1].kind == "safe_state" else -math.inf
         alarms = [
             AlarmRecord.of_alarm(a, self.name, self.simulated, origin.run_id) for a in engine.alarms.drain_changed()
         ]

@@ -119,7 +119,7 @@ class Engine:
         self._preheat_c = manual.kept_for(profile)
         now_c = self.sensed.climate.chamber_c if self.sensed else math.nan
         found_c, reads = (None, "") if math.isnan(now_c) else (round(now_c, 2), f", and read {now_c:.1f} °C")
-        reason = f"The run starts from it: the chamber was set to {manual}{reads}. That time earns nothing."
+        reason = f"The run starts from it: the chamber was set to {manual}{reads}. That time does not count."
         self.end_manual(reason, setpoint_c=manual.setpoint_c, temperature_c=found_c)
 
     def check_ready(self) -> None:
@@ -159,7 +159,7 @@ class Engine:
         state = self._state_if(Status.HELD, Status.INTERRUPTED)
         self.check_untripped()
         if state.status is Status.HELD and (stop := self.alarms.stop):
-            raise NotNowError(f"an alarm holds the chamber ({stop.message})")
+            raise NotNowError(f"an alarm keeps the chamber in the safe state ({stop.message})")
         assert self._run is not None
         self._run.resume()
 
@@ -185,7 +185,7 @@ class Engine:
         if not (unit & findings.units.loaded).any():
             raise NotNowError(f"the run has no unit in {slot}")
         if (self.wiring.switched_with(unit) & ~unit & self._drive.wanted.on).any():
-            raise NotNowError(f"{slot} has no switch of its own, and its bank is powered; hold the run first")
+            raise NotNowError(f"{slot} has no switch of its own, and its bank is powered; pause the run first")
         message = f"Taken out by an operator. {note or ''}".strip()
         self.log.add("unit_taken_out", message, slot, note=note)
         findings.take_out(unit, message, suspect=self.under_way().state.is_suspect(int(unit.argmax())))

@@ -48,7 +48,8 @@ class Run:
     def note_time(self, sensed: Sensed) -> None:
         self.state.elapsed_s += (seconds := sensed.evidence.elapsed_s)
         if seconds != sensed.evidence.interval_s:
-            self._log.add("scan_gap", f"No scan for {format_duration(seconds)}; not credited.", seconds=seconds)
+            message = f"No measuring cycle ran for {format_duration(seconds)}. That time does not count."
+            self._log.add("scan_gap", message, seconds=seconds)
             self.sequence.note_gap(seconds, outage=False)
 
     def note_outage(self, outage_s: float | None, *, door_opened: bool) -> None:

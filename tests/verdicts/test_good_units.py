@@ -166,7 +166,7 @@ async def test_an_operator_takes_one_unit_out(make_bench):
 
 async def test_a_unit_without_its_own_switch_is_taken_out_only_while_its_bank_is_off(make_bench):
     bench = await powered(make_bench, bench_site(bank='supply = "psu:1"'))
-    with pytest.raises(NotNowError, match="hold the run first"):
+    with pytest.raises(NotNowError, match="pause the run first"):
         await bench.daemon.take_out(bench.run_id, "someone", "A3")
     await bench.daemon.hold(bench.run_id, "someone")
     await bench.daemon.take_out(bench.run_id, "someone", "A3")

@@ -165,7 +165,7 @@ class Blame:
         self._doubts.open(excursion.slot, Case(Doubt.TOGETHER, excursion.failure, excursion.from_the_start))
         self.excursions.drop(unit)
         if self._doubts.relapse_s(unit):
-            reason = "It went out of limits twice after the same time under power, and a power cycle cured it."
+            reason = "It went out of limits twice after the same time under power, and was good after a restart."
             self._findings.excuse(unit, f"{reason} Check the unit when it is warm, and its fixture.", suspect=True)
         self._note_shared(excursion)
 
@@ -210,7 +210,7 @@ class Blame:
         may_have_moved = self._proof.state.handled[slot] and not wiring.has_seat_contact[slot]
         high = failure.detail == OVERLOAD or abs(failure.value) > self._limits.size(row, slot)
         if may_have_moved and self._limits.is_nothing(row, slot, failure.value):
-            reason = f"{self._reading(failure)} from the first reading after the units could be handled."
+            reason = f"{self._reading(failure)} directly after a time in which a person could reach the units."
             reason += " Check whether the unit is in its socket. If it is, test it and import the result."
             self._findings.excuse(wiring.only(slot), reason, suspect=True)
         elif high and wiring.has_own_switch[slot] and scene.evidence.channels.follows_power[row, slot]:
@@ -243,7 +243,7 @@ class Blame:
         elif in_company:
             self._note_shared(excursion)
         else:
-            reason = f"{reading} and recovered, while no neighbour could be compared with it."
+            reason = f"{reading} and recovered, while no other unit could be compared with it."
             reason += " Check the fixture and the scanner, then test the unit again."
             self._findings.excuse(self._wiring.only(slot), reason, suspect=True)
 

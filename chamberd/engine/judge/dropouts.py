@@ -40,8 +40,8 @@ class Dropouts:
     def count_shared(self, slot: int) -> None:
         self._state.shared[slot] += 1
         if self._state.shared[slot] > max(MOST_SHARED, self._most):
-            reason = "It dropped out again and again together with other units."
-            reason += " Check the fixture, the connector, the supply's current limit and settle."
+            reason = "It had too many short dropouts together with other units."
+            reason += " Check the fixture, the connector, the supply's current limit and the profile's settle time."
             self._findings.excuse(self._wiring.only(slot), reason, suspect=True)
 
     def count_own(self, excursion: Excursion, reading: str) -> None:

@@ -24,7 +24,7 @@ def judge_heat(scene: Scene, wiring: Wiring, sightings: Sightings, doubts: Doubt
         failure = findings.failure(slot, scene.at, kind, "unit temperature", temperatures.hottest_c[slot], good)
         doubts.open(slot, Case(Doubt.HOT, failure))
     hot = doubts.where(Doubt.HOT)
-    reason = "A unit in its bank overheated, and the bank has no switches that could part them."
+    reason = "Another unit overheated. The whole bank was switched off, because its slots have no switches."
     findings.excuse(wiring.switched_with(overheated) & ~hot, reason)
     if protection.stop and protection.stop.action is Action.TRIP:
         findings.excuse(hot & protection.hot, reason_for(Doubt.HOT), suspect=True, alarm=False)

@@ -38,6 +38,6 @@ def watch_dew(before: Dew, wiring: Wiring, profile: Profile, climate: Climate, u
     ceiling_pct = max(math.floor(humidity_at(climate.controller_c, surface_c - margin_k)), 1.0)
     if dew_c <= ROOM_DEW_POINT_C:
         return Dew(ceiling_pct=ceiling_pct)
-    message = f"The dew point is {dew_c:.1f} °C and the units are at {surface_c:.1f} °C. They stay off until dry."
+    message = f"The dew point is {dew_c:.1f} °C and the units are at {surface_c:.1f} °C. They are off until it falls."
     wet = Condition("dew", "condensation", message, wiring.names(units), cuts_power=True)
     return Dew(dew_c + margin_k, ceiling_pct, wet if dew_c >= surface_c else None)

@@ -49,7 +49,7 @@ class HotUnits:
             yield from self._too_hot(read_s, limit_c)
         floor_c = profile.protection.min_unit_temperature_c if profile else None
         if floor_c is not None and (cold := watched & (temperatures.coldest_c < floor_c)).any():
-            message = f"{listed(wiring.names(cold))}: below the limit of {floor_c:g} °C."
+            message = f"The temperature of {listed(wiring.names(cold))} is below the limit of {floor_c:g} °C."
             yield Condition(COLD, "unit_under_temperature", message, read_s=_newest(read_s[cold]))
 
     def _follow(self, own_c: Floats, new: Flags, sensed: Sensed, recap: Recap | None) -> None:
@@ -72,5 +72,5 @@ class HotUnits:
             at_s = _newest(read_s[[slot]])
             yield Condition(cause_of(name), "unit_too_hot", message, slots, cuts_power=True, read_s=at_s)
         if (rest := self.hot & ~self._self_heated).any():
-            message = f"{listed(wiring.names(rest))}: above the limit of {limit_c:g} °C."
+            message = f"The temperature of {listed(wiring.names(rest))} is above the limit of {limit_c:g} °C."
             yield Condition(HEAT, "unit_over_temperature", message, read_s=_newest(read_s[rest]))

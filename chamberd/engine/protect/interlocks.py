@@ -21,8 +21,8 @@ HEAT, COLD = "heat", "cold"
 
 _GUARDS = {
     "door": ("door_open", "The door is open. The run goes on when it is shut."),
-    "smoke": ("smoke", "The smoke input is active. Inspect the chamber before clearing."),
-    "emergency_stop": ("emergency_stop", "The emergency stop was pressed. Release it, then clear."),
+    "smoke": ("smoke", "The smoke input is active. Inspect the chamber before you clear the alarm."),
+    "emergency_stop": ("emergency_stop", "The emergency stop was pressed. Release it, then clear the alarm."),
 }
 
 
@@ -66,8 +66,8 @@ class Interlocks:
         ]
         if hot:
             value_c, points = sensors_c[hot[0]], [self._sensors[index] for index in hot]
-            reads = "fell silent" if math.isnan(value_c) else f"reads {value_c:.1f} °C"
-            message = f"{self._wiring.label(points[:1])} {reads}, above the limit of {limits_c[hot[0]]:g} °C."
+            reads = "stopped giving readings while it was" if math.isnan(value_c) else f"reads {value_c:.1f} °C,"
+            message = f"{self._wiring.label(points[:1])} {reads} above the limit of {limits_c[hot[0]]:g} °C."
             yield Condition(HEAT, "over_temperature", message, read_s=newest(readings, points))
         self._was_hot = [value_c > limit_c for value_c, limit_c in zip(sensors_c, limits_c, strict=True)]
 

@@ -52,8 +52,8 @@ class OutputFaults:
             yield Condition(f"own {text}", "chamber_alarm", f"{name} shows an alarm of its own: {text}.")
         if readings.values[wiring.setpoint_outcome] != Outcome.OBEYED:
             found = f" (its setpoint is {readings.values[wiring.setpoint]:g} °C)" * bool(readings.good[wiring.setpoint])
-            message = f"{name} does not take its settings{found}."
-            message += readings.refusal(name) or " Check its panel lock, and that it runs no program of its own."
+            message = f"{name} does not accept its settings{found}."
+            message += readings.refusal(name) or " Check that its front panel is unlocked, and that it runs no program."
             yield Condition("setpoint", "setpoint_refused", message, action=None if in_use else Action.ALARM)
         elif in_use and not readings.values[wiring.running]:
             advice = " Find out why before you start it again." if readings.own_alarms else " Set it to run."
@@ -104,9 +104,9 @@ class OutputFaults:
                     f"{role}_tripped",
                     disobeyed & should_be_on,
                     units,
-                    "tripped or went off. Find the cause, then clear.",
+                    "tripped or went off. Its own protection may have acted. Find the cause, then clear the alarm.",
                 ),
-                ("setting_refused", misset, units, "did not take its settings and was left off."),
+                ("setting_refused", misset, units, "did not accept its settings and was left off."),
                 (f"{role}_stuck_on", disobeyed & ~states.off & ~should_be_on, None, "does not switch off."),
             ):
                 yield from self._by_instrument(kind, outputs, channels, slots, text, sensed.readings)

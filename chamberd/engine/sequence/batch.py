@@ -113,7 +113,7 @@ class Batch(Sequencer):
         if place.phase is not Phase.STEPS or place.index + 1 != number:
             raise NotNowError(f"the run is not in step {number}; only the present step can be skipped")
         if setpoint.now_c is None or setpoint.left_c is not None:
-            raise NotNowError("the chamber has not taken the step up again; resume the run first")
+            raise NotNowError("the chamber is not back in the step yet; resume the run first")
         self._compare_units()
         self.course.skip(self._dew.floor_c)
         self._wait_for_a_scan()

@@ -20,7 +20,7 @@ def take_back(scan: Scan, clocks: UnitClocks, findings: Findings, slack_s: float
     assert seconds is not None
     clocks.take_back(seconds)
     lost_s = seconds if on_a_ramp else clocks.entered_s - scan.credited.hours.powered_s
-    reason = "A channel was frozen, so stress that cannot be repeated went unwatched."
+    reason = "A measurement was frozen during a part of the test that cannot be repeated."
     reason += " Check the channel and the slot's relay."
     findings.excuse(scan.judged.frozen & (lost_s > slack_s), reason, suspect=True)
 

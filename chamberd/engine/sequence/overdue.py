@@ -57,11 +57,11 @@ class Overdue:
 
     def _hindrance(self, scan: Scan, shortfall: Shortfall | None, late: Flags) -> str:
         if not scan.running:
-            return "the run was on hold"
+            return "an alarm kept the run stopped"
         if scan.protection.dew.floor_c > self._state.setpoint.goal_c:
             return "the air is too wet to be cooled"
         if shortfall or self._state.tasks.asked:
-            return shortfall.text if shortfall else "nobody answered"
+            return shortfall.text if shortfall else "nobody answered the question"
         doubts = [MEANINGS[case.doubt].finding for slot, case in scan.judged.cases.items() if late[slot]]
         return f"no unit could be stressed ({doubts[0]})" if doubts else "no unit could be stressed"
 
@@ -77,10 +77,10 @@ def excuse_late(wiring: Wiring, findings: Findings, units: Flags, waited: str, s
     """Each gets the reason that says best what to check."""
     cases = scan.judged.cases
     for alarm in scan.protection.blocking:
-        reason = f"It held the step up for {waited}. {alarm.message}"
+        reason = f"The step waited {waited} for this unit. {alarm.message}"
         suspect = alarm.kind in ("slot_empty", "supply_tripped")
         findings.excuse(units & wiring.among(alarm.slots), reason, suspect=suspect)
     for doubt in dict.fromkeys(case.doubt for case in cases.values()):
         slots = wiring.among_indices(slot for slot, case in cases.items() if case.doubt is doubt)
         findings.excuse(units & slots, reason_for(doubt), suspect=MEANINGS[doubt].suspect)
-    findings.excuse(units, f"It held the step up for {waited}. Check its slot, and the alarms of that time.")
+    findings.excuse(units, f"The step waited {waited} for this unit. Check its slot, and the alarms of that time.")

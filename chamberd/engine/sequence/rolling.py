@@ -112,7 +112,7 @@ class Rolling(Sequencer):
         if deadlines.stalled_s < self._max_wait_s:
             return None
         deadlines.start_anew()
-        why = shortfall.text if shortfall and scan.running else "the run was on hold"
+        why = shortfall.text if shortfall and scan.running else "an alarm kept the run stopped"
         return Condition("overdue", "step_overdue", f"No progress for {format_duration(self._max_wait_s)}: {why}.")
 
     def _lose_units(self, disturbed: Flags) -> None:
