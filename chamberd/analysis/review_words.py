@@ -10,7 +10,7 @@ from chamberd.config.ranges import listed
 from chamberd.reliability import counts, early_life
 from chamberd.reliability.lot_advice import RECENT_LOTS, LotAdvice, Objection
 from chamberd.reliability.lot_chart import FEWEST_LOTS, Signal
-from chamberd.reliability.screening import ASSUMED_CAUGHT, Advice, Evidence, Finding
+from chamberd.reliability.screening import ASSUMED_CAUGHT, UNEXPLAINED_TAIL, Advice, Evidence, Finding
 from chamberd.reliability.weak_fit import FEWEST_FAILURES
 
 NOTHING_YET = "Keep the burn-in as it is: no completed run with survivors and equivalent hours can be reviewed yet."
@@ -25,10 +25,11 @@ def recommend(review: Review, advice: LotAdvice, evidence: Evidence) -> str:
     )
     change = f"from {now} to {number(advised)} ({advised / hours - 1:+.0%})"
     if cut := advice.cut:
-        return (
+        first = (
             f"Shorten the burn-in {change}. In the hours to be cut, {cut.failures:,} of {cut.units:,} units failed. "
             f"At most {ppm(then.upper)} would then escape, within {goal}."
         )
+        return " ".join([first, *_before_the_cut(evidence)])
     if review.advice is Advice.LENGTHEN:
         outlook = "The failures have not levelled off, so the length that meets it is not known yet"
         if then.value is not None:
@@ -44,6 +45,16 @@ def recommend(review: Review, advice: LotAdvice, evidence: Evidence) -> str:
     if review.finding is not Finding.RATE_NOT_FALLING:
         sentences += _against_a_cut(review, evidence)
     return " ".join(sentences)
+
+
+def _before_the_cut(evidence: Evidence) -> Iterator[str]:
+    """The counts cannot tell a few stray failures from the start of a mechanism, but a look at the units can."""
+    late = counts.failures_surely_after(evidence.data, evidence.burn_in / 2)
+    if evidence.misfit and late:
+        yield (
+            f"First find out why {counted(late, 'unit')} failed in the second half of the burn-in. If the cause "
+            "grows with time, more units escape than this bound says, and the burn-in must not become shorter."
+        )
 
 
 def _out_of_control(review: Review, advice: LotAdvice) -> Iterator[str]:
@@ -150,7 +161,10 @@ def assumptions(evidence: Evidence, stored: StoredLife, confidence: float) -> tu
             f"the burn-in catches at least {percent(ASSUMED_CAUGHT)} of the weak units."
         )
     elif evidence.misfit:
-        model = "The late failures go on at their rate for at most the length of another burn-in."
+        model = (
+            f"For each unit that failed in the second half of the burn-in, at most {UNEXPLAINED_TAIL:g} weak units "
+            "are shipped."
+        )
     return (
         model,
         "Future lots are like these. A weakness that this stress does not bring out in this time is not counted.",

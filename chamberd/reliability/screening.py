@@ -15,6 +15,12 @@ GOAL_PPM = 1000.0
 ASSUMED_CAUGHT = 0.5
 SHORTER = (0.75, 0.5)
 LONGER = (1.25, 1.5, 2.0)
+UNEXPLAINED_TAIL = 2.5
+"""The escapes that stand behind each unexplained failure in the second half of the burn-in.
+
+At a steady rate for one more burn-in it would be 2, and a new mechanism's rate may rise. From 2.8 on, two late
+failures among 12,000 units would forbid a cut against 1,000 ppm, and a sound product has those by chance.
+"""
 
 
 class Advice(StrEnum):
@@ -97,10 +103,10 @@ class Evidence:
 
     @cached_property
     def _most_beyond(self) -> float:
-        """Late failures that the curve does not explain are taken to go on, at their rate, for another burn-in."""
+        """Late failures that the curve does not explain are taken to go on after the end."""
         going_on = counts.tail_share(self.data, self.burn_in, self._one_sided) if self.fit else 0.0
         if self.misfit:
-            going_on = 2 * counts.share_seen_after(self.data, self.burn_in / 2)
+            going_on = UNEXPLAINED_TAIL * counts.share_seen_after(self.data, self.burn_in / 2)
         return max(self._modelled.upper or 0.0, going_on, counts.share_seen_after(self.data, self.burn_in))
 
     @cached_property

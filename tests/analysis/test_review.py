@@ -50,7 +50,17 @@ def test_a_steady_history_is_shortened(steady):
     fit = 1e9 * stats.chi2.ppf(0.6, 242) / (2 * (11_880 * 100 + 24 * sum(EARLY)))
     assert (found["early_life"]["fit"], found["early_life"]["ppm"]) == pytest.approx((fit, fit * 4.38))
     assert "0 of 11,880 units failed" in found["recommendation"]
+    assert "First find out" not in found["recommendation"]
     assert "has no unit" in refused("review --db {} --goal 5", steady.path)
+
+
+def test_two_stray_failures_allow_a_cut_once_their_cause_is_known_and_a_third_does_not(steady):
+    steady.lot(500, (*EARLY, 80, 95))
+    found = review(steady)
+    assert found["advice"] == "shorten"
+    assert "First find out why 2 units failed in the second half" in found["recommendation"]
+    steady.lot(500, (*EARLY, 60))
+    assert review(steady)["advice"] == "keep"
 
 
 def test_a_second_later_mechanism_is_seen_and_stops_the_shortening(new):
@@ -76,7 +86,7 @@ def test_no_length_is_advised_that_is_shorter_than_failures_that_were_seen(new):
 
 def test_the_first_refusal_ends_the_search_for_a_length(steady):
     steady.lot(500, (55, 57, 60, 62, 65, 70))
-    found = review(steady, "--goal 1400ppm")
+    found = review(steady, "--goal 1650ppm")
     assert (found["advised_hours"], [cut["within_goal"] for cut in found["cuts"]]) == (75, [True, False])
 
 

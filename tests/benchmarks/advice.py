@@ -13,12 +13,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
+from chamberd.reliability.counts import failures_after
 from chamberd.reliability.life_data import LifeData
 from chamberd.reliability.lot_advice import advise
 from chamberd.reliability.production import Lot
 
 HOURS, GOAL_PPM, CONFIDENCE = 100.0, 1000.0, 0.9
 MOST_BROKEN, LEAST_ADVISED = 0.05, 0.8
+STRAY = 2
+"""So many late failures among 12,000 units must not forbid a cut, since a sound product has them by chance."""
 
 
 def weibull(shape, scale):
@@ -35,8 +38,8 @@ class Kind:
     mechanisms: tuple
     spread: float = 0.0
     readpoints: tuple = ()
-    in_sight: bool = True
-    """False if most escapes come from a mechanism that hardly shows within the burn-in. No target applies then."""
+    hidden: bool = False
+    """A mechanism is so rare that it often shows no more than STRAY failures. The target is for the other histories."""
 
     def escape_ppm(self, hours):
         """Of production in the long run."""
@@ -92,7 +95,7 @@ KINDS = (
     Kind("Few small lots", 3, 20, ((0.08, weibull(2, 4)), (0.005, weibull(3, 150)))),
     Kind("Readpoints, early", 24, 500, (EARLY,), readpoints=(4, 12, 24, 48, 72, 100)),
     Kind("Readpoints, near the goal", 24, 500, ((0.02, weibull(1, 17.1)),), readpoints=(4, 12, 24, 48, 72, 100)),
-    Kind("Two, one rare and mostly after the end", 24, 500, (MANY_EARLY, (0.0015, weibull(3, 150))), in_sight=False),
+    Kind("Two, one rare and mostly after the end", 24, 500, (MANY_EARLY, (0.0015, weibull(3, 150))), hidden=True),
 )
 
 
@@ -104,7 +107,11 @@ def study(kind, histories, seed):
         advice = advise(lots, GOAL_PPM, CONFIDENCE)
         shortened = advice.cut is not None
         found["shortened"] += shortened
-        found["broken"] += shortened and kind.escape_ppm(advice.cut.hours) > GOAL_PPM
+        broken = shortened and kind.escape_ppm(advice.cut.hours) > GOAL_PPM
+        seen = not kind.hidden or failures_after(advice.evidence.data, HOURS / 2) > STRAY
+        found["broken"] += broken
+        found["seen"] += seen
+        found["seen and broken"] += seen and broken
         found["plain"] += plain
         found["advised"] += plain and shortened
         found["misfit"] += advice.evidence.misfit is not None
@@ -114,7 +121,7 @@ def study(kind, histories, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--histories", type=int, default=200, help="of each kind")
-    parser.add_argument("--seed", type=int, default=3)
+    parser.add_argument("--seed", type=int, default=4)
     parser.add_argument("words", nargs="*")
     options = parser.parse_args()
     print("| Kind | Lots | True ppm at 50, 75, 100 h | Shortens | Breaks the goal | When plainly right | Misfit |")
@@ -128,7 +135,10 @@ def main():
         plain = f"{advised:.1%} of {found['plain']}" if found["plain"] else ""
         cells = kind.name, f"{kind.lots} of {kind.units:,}", truth, f"{shortened:.1%}", f"{broken:.1%}", plain
         print(f"| {' | '.join(cells)} | {misfit:.1%} |", flush=True)
-        missed += [kind.name] * (kind.in_sight and (broken > MOST_BROKEN or advised < LEAST_ADVISED))
+        avoidable = found["seen and broken"] / max(found["seen"], 1)
+        if kind.hidden:
+            print(f"| The same, in the {found['seen']} with over {STRAY} late failures | | | | {avoidable:.1%} | | |")
+        missed += [kind.name] * (avoidable > MOST_BROKEN or advised < LEAST_ADVISED)
     sys.exit(f"The targets are missed by: {'; '.join(missed)}" if missed else 0)
 
 

@@ -42,6 +42,8 @@ def lot(units, failed, hours=100.0):
         (120, (), 11_880, 252.1, "shorten", 0),
         (120, (60, 90), 11_882, 529.8, "shorten", 0),
         (120, (91, 99), 11_882, 529.8, "shorten", 0),
+        (120, (60, 70, 90), 11_883, 652.4, "keep", None),
+        (120, (55, 60, 65, 70), 11_884, 770.1, "keep", None),
     ],
 )
 def test_the_exact_bound_on_the_hours_to_be_cut(early, late, units, bound_ppm, advice, needed):
@@ -147,9 +149,9 @@ def test_no_upper_bound_is_below_what_was_seen_to_fail_later():
             assert escapes.lower <= (escapes.value or escapes.lower) <= escapes.upper
 
 
-@pytest.mark.parametrize("kind", [kind for kind in study.KINDS if kind.in_sight], ids=lambda kind: kind.name)
+@pytest.mark.parametrize("kind", study.KINDS, ids=lambda kind: kind.name)
 def test_a_slice_of_the_study(kind):
     """Five histories cannot show a rate of 5%, but they do show advice that is mostly wrong."""
     found = study.study(kind, 5, seed=0)
-    assert found["broken"] <= 1
+    assert found["seen and broken"] <= 1
     assert found["advised"] >= found["plain"] - 1
