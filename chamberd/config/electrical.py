@@ -21,13 +21,25 @@ def load_key(name: str) -> str:
 
 
 class Supply(Section):
-    voltage_v: Voltage = Field(alias="voltage")
-    current_limit_a: Current = Field(alias="current_limit")
+    voltage_v: Voltage = Field(alias="voltage", description="The voltage that chamberd sets on the supply.")
+    current_limit_a: Current = Field(
+        alias="current_limit",
+        description="The current limit that chamberd sets on each channel of the supply. If several units share a "
+        "channel, the limit must be enough for all of them.",
+    )
 
 
 class _Order(Section):
-    after: str | None = None
-    delay_s: Delay = Field(default=0.0, alias="delay", le=600)
+    after: str | None = Field(
+        default=None,
+        description="The name of the rail that must be on before this rail. The rails go off in the reverse order.",
+    )
+    delay_s: Delay = Field(
+        default=0.0,
+        alias="delay",
+        le=600,
+        description="How long the rail in `after` must be on before chamberd switches this rail on.",
+    )
 
 
 class Rail(Supply, _Order):
@@ -39,14 +51,26 @@ class Rail(Supply, _Order):
 class RailKeys(_Order):
     """What a step changes of a rail."""
 
-    voltage_v: Voltage | None = Field(default=None, alias="voltage")
-    current_limit_a: Current | None = Field(default=None, alias="current_limit")
+    voltage_v: Voltage | None = Field(
+        default=None, alias="voltage", description="The voltage of the rail during this step."
+    )
+    current_limit_a: Current | None = Field(
+        default=None, alias="current_limit", description="The current limit of the rail during this step."
+    )
 
 
 class Load(Section):
-    current_a: Current | None = Field(default=None, alias="current")
-    power_w: Power | None = Field(default=None, alias="power")
-    resistance_ohm: Resistance | None = Field(default=None, alias="resistance")
+    current_a: Current | None = Field(
+        default=None,
+        alias="current",
+        description="The constant current that the electronic load draws. Give exactly one of the three keys.",
+    )
+    power_w: Power | None = Field(
+        default=None, alias="power", description="The constant power that the electronic load draws."
+    )
+    resistance_ohm: Resistance | None = Field(
+        default=None, alias="resistance", description="The constant resistance that the electronic load presents."
+    )
 
     @model_validator(mode="after")
     def _one_mode(self) -> Self:

@@ -18,14 +18,27 @@ KEEP_MINUTES_S = 90 * 86400.0
 DEFAULTS: Table = {"mqtt": {"broker": "mqtt://127.0.0.1:1883"}, "http": {"listen": "127.0.0.1:8090"}, "hub": {}}
 
 
-class _Heading(Section):
-    database: SecretValue | None = None
-    sites: list[Name] = Field(default_factory=list, max_length=1000)
-    keep_minutes_s: Annotated[Duration, at_least(86400.0)] = Field(default=KEEP_MINUTES_S, alias="keep_summaries")
+class HubHeading(Section):
+    database: SecretValue | None = Field(
+        default=None,
+        description='The hub\'s SQLite file, or a URL such as `"postgresql://user@host/name"`. Without this key, the '
+        "hub uses the file `hub.db`.",
+    )
+    sites: list[Name] = Field(
+        default_factory=list,
+        max_length=1000,
+        description="The names of the sites whose records the hub collects. Without this key, the hub collects all "
+        "sites.",
+    )
+    keep_minutes_s: Annotated[Duration, at_least(86400.0)] = Field(
+        default=KEEP_MINUTES_S,
+        alias="keep_summaries",
+        description="How long the hub keeps the summary of each minute, from which it draws its charts.",
+    )
 
 
 class _Document(Section):
-    hub: _Heading
+    hub: HubHeading
     mqtt: Mqtt
     http: Http
 

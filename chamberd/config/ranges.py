@@ -7,6 +7,7 @@ from typing import Annotated, NamedTuple, TypeVar
 
 from pydantic import PlainValidator
 
+from chamberd.config.document import Written
 from chamberd.config.problems import quoted
 from chamberd.config.quantities import tidy
 
@@ -104,4 +105,6 @@ def listed(names: Iterable[object], most: int = 6) -> str:
 
 Channels = Annotated[tuple[Channel, ...], PlainValidator(parse_channels, json_schema_input_type=str | list[str])]
 OneChannel = Annotated[Channel, PlainValidator(parse_channel, json_schema_input_type=str | list[str])]
-Slots = Annotated[tuple[str, ...], PlainValidator(parse_slots, json_schema_input_type=str | list[str])]
+Slots = Annotated[
+    tuple[str, ...], PlainValidator(parse_slots, json_schema_input_type=str | list[str]), Written("slots")
+]

@@ -6,12 +6,13 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from chamberd.config.document import description_of
+from chamberd.config.profile.parameters import ParameterTable
 from chamberd.config.profile.step_tables import TABLES
 from chamberd.config.profile.tables import ProfileDocument
-from chamberd.config.site import Heading
+from chamberd.config.site import Heading, SiteDocument
 from chamberd.config.site.chamber import Chamber
 from chamberd.config.site.http import Http
-from chamberd.config.site.instrument import Catalog
+from chamberd.config.site.instrument import Catalog, InstrumentSettings
 from chamberd.config.site.integrations import Mqtt, Notify, Retention
 
 Schema = dict[str, Any]
@@ -54,15 +55,17 @@ def _define(*models: type[BaseModel]) -> tuple[list[Schema], Schema]:
 
 
 def profile_schema() -> Schema:
-    (_, *steps), definitions = _define(ProfileDocument, *TABLES.values())
-    for definition in definitions.values():
+    (_, parameter, *steps), definitions = _define(ProfileDocument, ParameterTable, *TABLES.values())
+    for definition in (each for name, each in definitions.items() if name != ParameterTable.__name__):
         fields = definition.get("properties", {})
         for key, field in fields.items():
             if key == "steps":
                 field["items"] = {"anyOf": steps}
             elif field.get("type") not in ("string", "object") or "enum" in field:
-                fields[key] = {"anyOf": [field, _PARAMETER]}
+                fields[key] = {"description": field.pop("description", ""), "anyOf": [field, _PARAMETER]}
     document: Schema = definitions.pop(ProfileDocument.__name__)
+    bare = {"type": ["string", "number", "boolean"]}
+    document["properties"]["parameters"]["additionalProperties"] = {"anyOf": [parameter, bare]}
     return {"$schema": _DIALECT, **document, "title": "chamberd profile", "$defs": definitions}
 
 
@@ -74,11 +77,21 @@ def site_schema(catalog: Catalog) -> Schema:
     instrument = {
         "type": "object",
         "required": ["driver"],
-        "properties": {"driver": {"enum": drivers}},
+        "properties": {"driver": {"enum": drivers, "description": description_of(InstrumentSettings, "driver")}},
         "allOf": [
             {"if": {"required": ["driver"], "properties": {"driver": {"const": name}}}, "then": reference}
             for name, reference in zip(drivers, settings, strict=True)
         ],
+    }
+    tables = {
+        "site": heading,
+        "http": http,
+        "mqtt": mqtt,
+        "notify": {"type": "object", "additionalProperties": notify},
+        "retention": retention,
+        "instruments": {"type": "object", "additionalProperties": instrument},
+        "chambers": {"type": "object", "additionalProperties": chamber},
+        "simulation": {"type": "object"},
     }
     return {
         "$schema": _DIALECT,
@@ -86,14 +99,7 @@ def site_schema(catalog: Catalog) -> Schema:
         "type": "object",
         "required": ["instruments", "chambers"],
         "properties": {
-            "site": heading,
-            "http": http,
-            "mqtt": mqtt,
-            "notify": {"type": "object", "additionalProperties": notify},
-            "retention": retention,
-            "instruments": {"type": "object", "additionalProperties": instrument},
-            "chambers": {"type": "object", "additionalProperties": chamber},
-            "simulation": {"type": "object"},
+            key: table | {"description": description_of(SiteDocument, key)} for key, table in tables.items()
         },
         "$defs": definitions,
     }

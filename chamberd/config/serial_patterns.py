@@ -10,6 +10,7 @@ from typing import Annotated
 from pydantic import AfterValidator, ConfigDict, StringConstraints, TypeAdapter, ValidationError
 from pydantic_core import SchemaError
 
+from chamberd.config.document import Written
 from chamberd.config.problems import quoted
 
 LONGEST_PATTERN = 200
@@ -37,7 +38,9 @@ def _check_pattern(pattern: str) -> str:
     return pattern
 
 
-SerialPattern = Annotated[str, AfterValidator(_check_pattern)]
+SerialPattern = Annotated[
+    str, AfterValidator(_check_pattern), Written(f"regular expression, at most {LONGEST_PATTERN} characters")
+]
 
 
 def mismatches(serials: Mapping[str, str], pattern: str | None) -> dict[str, str]:

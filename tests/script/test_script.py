@@ -25,7 +25,7 @@ def test_a_script_builds_the_same_model_as_toml():
         ],
     )
     ours, theirs = parse_profile(built.to_toml(), Path("a.toml")), load_profile(BENCH / "profile.toml")
-    for part in ("steps", "limits", "supply", "coverage"):
+    for part in ("steps", "limits", "setup", "coverage"):
         assert getattr(ours, part) == getattr(theirs, part)
 
 

@@ -11,9 +11,9 @@ from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import PlainValidator
+from pydantic import Field, PlainValidator
 
-from chamberd.config.document import Section, join
+from chamberd.config.document import Section, Written, join
 from chamberd.config.problems import Problems, quoted
 from chamberd.config.quantities import LARGEST, Dimension, Unit, find_unit, tidy
 
@@ -103,8 +103,19 @@ def _result_unit(written: object) -> Unit:
 
 
 class Derived(Section):
-    formula: Annotated[Formula, PlainValidator(parse_formula, json_schema_input_type=str)]
-    unit: Annotated[Unit, PlainValidator(_result_unit, json_schema_input_type=str)] = Unit(Dimension.NUMBER)
+    formula: Annotated[
+        Formula,
+        PlainValidator(parse_formula, json_schema_input_type=str),
+        Written(f"text, at most {MOST_CHARACTERS} characters"),
+    ] = Field(
+        description='The calculation, such as `"vout * iout"`. It can contain numbers, the names of other values, `+ '
+        "- * / ^`, brackets, `abs`, `min` and `max`."
+    )
+    unit: Annotated[Unit, PlainValidator(_result_unit, json_schema_input_type=str), Written(default="none")] = Field(
+        default=Unit(Dimension.NUMBER),
+        description='The unit of measure of the result, such as `"W"`. Write `"K"` for a temperature difference. '
+        "Without this key, the result is a plain number.",
+    )
 
     def evaluate(self, values: Values) -> NDArray[np.float64]:
         return (self.formula.evaluate(values) - self.unit.zero) * self.unit.scale

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from chamberd.config.document import Section
+from chamberd.config.document import Section, Written
 from chamberd.config.quantities import AnyQuantity, Dimension, Duration, Quantity, parse_quantity
 from chamberd.reliability.outliers import ENOUGH_UNITS, FEWEST_UNITS, SIGMAS
 
@@ -24,10 +24,13 @@ _NEED_POWER = {
 
 
 class Drift(Section):
-    """Each side is a share of the first reading, or an amount in the channel's unit."""
-
-    below: AnyQuantity | None = None
-    above: AnyQuantity | None = None
+    below: AnyQuantity | None = Field(
+        default=None,
+        description='How far the value may fall below the unit\'s first reading, such as `"30 %"` or `"0.1 V"`.',
+    )
+    above: AnyQuantity | None = Field(
+        default=None, description="How far the value may rise above the unit's first reading."
+    )
 
     @model_validator(mode="after")
     def _has_a_size(self) -> Self:
@@ -70,12 +73,38 @@ End = Annotated[Quantity, PlainValidator(_end, json_schema_input_type=str | floa
 class Outliers(Section):
     """How a unit is compared with its lot, and what becomes of one that is unlike it."""
 
-    action: Literal["mark", "fail", "ignore"] = "mark"
-    compare: Literal["both", "value", "drift"] = "both"
-    sigmas: float = Field(default=SIGMAS, ge=3, le=1000)
-    log: bool = False
-    resolution: End | None = None
-    min_units: int = Field(default=ENOUGH_UNITS, ge=FEWEST_UNITS)
+    action: Literal["mark", "fail", "ignore"] = Field(
+        default="mark",
+        description='What happens to an outlier. `"mark"` names the unit in the report, and `"fail"` fails the unit '
+        'at the readpoint. With `"ignore"`, chamberd does not compare this measurement.',
+    )
+    compare: Literal["both", "value", "drift"] = Field(
+        default="both",
+        description="Whether chamberd compares the units' values, their drift, or both. A comparison of drift is not "
+        "affected by a constant offset in the channel of one slot.",
+    )
+    sigmas: float = Field(
+        default=SIGMAS,
+        ge=3,
+        le=1000,
+        description="A unit is an outlier if it is more than this many robust standard deviations from the median of "
+        "its lot.",
+    )
+    log: bool = Field(
+        default=False,
+        description="If this is true, chamberd compares the logarithms of the values. This suits a value such as a "
+        "leakage current.",
+    )
+    resolution: End | None = Field(
+        default=None,
+        description="The smallest change that the instrument can show. Without this key, chamberd uses what the "
+        "driver knows. A derived value needs this key before it can fail a unit.",
+    )
+    min_units: int = Field(
+        default=ENOUGH_UNITS,
+        ge=FEWEST_UNITS,
+        description='The smallest lot in which a unit can fail as an outlier. This key needs `action = "fail"`.',
+    )
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
@@ -92,21 +121,54 @@ def _action_alone(written: object) -> object:
     return written if isinstance(written, dict) else {"action": written}
 
 
+WrittenDrift = Annotated[
+    Drift,
+    BeforeValidator(both_sides, json_schema_input_type=str | Drift),
+    Written("percentage, amount or table"),
+]
+
+
 class LimitKeys(Section):
     """What a step changes of a limit."""
 
-    min: End | None = None
-    max: End | None = None
-    changes_within_s: Duration | None = Field(default=None, alias="changes_within")
-    drift: Annotated[Drift, BeforeValidator(both_sides, json_schema_input_type=str | Drift)] | None = None
-    entered: bool = False
-    follows_power: bool | None = None
+    min: End | None = Field(
+        default=None, description="The lowest good value. A reading that is exactly on the limit is good."
+    )
+    max: End | None = Field(default=None, description="The highest good value.")
+    changes_within_s: Duration | None = Field(
+        default=None,
+        alias="changes_within",
+        description="The value is a heartbeat or a counter, and must change at least once in this time while the unit "
+        "is powered.",
+    )
+    drift: WrittenDrift | None = Field(
+        default=None,
+        description='How far the value may move from the unit\'s own first reading, such as `"3 %"` or `"0.1 V"`. '
+        "Always set `min` as well, because a unit that is dead from the start does not drift.",
+    )
+    entered: bool = Field(
+        default=False,
+        description="If this is true, no instrument measures the value. An operator enters the value at each "
+        "readpoint.",
+    )
+    follows_power: Annotated[bool | None, Written(default="automatic")] = Field(
+        default=None,
+        description="Whether the value must fall when its unit is switched off, which proves that the measurement "
+        "works. chamberd expects this of an electrical value, a speed, light or a plain number whose limits exclude "
+        "zero. Write `false` for a value that stays, such as a battery's voltage.",
+    )
 
 
 class Limit(LimitKeys):
     outliers: Annotated[
-        Outliers, BeforeValidator(_action_alone, json_schema_input_type=Literal["mark", "fail", "ignore"] | Outliers)
-    ] = Outliers()
+        Outliers,
+        BeforeValidator(_action_alone, json_schema_input_type=Literal["mark", "fail", "ignore"] | Outliers),
+        Written("an action, or a table", '`"mark"`'),
+    ] = Field(
+        default=Outliers(),
+        description="How chamberd compares each unit with the rest of its lot. Write only the action, as in `outliers "
+        '= "fail"`, or a table. A step cannot change this key.',
+    )
 
     @model_validator(mode="after")
     def _is_a_range(self) -> Self:

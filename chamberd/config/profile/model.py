@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
+from chamberd.config.document import parse_document
 from chamberd.config.electrical import Load
 from chamberd.config.problems import refusal
 from chamberd.config.profile.formulas import Derived
@@ -158,6 +159,11 @@ class Profile:
     @property
     def target_hours(self) -> float | None:
         return self.mechanisms[0].target_hours if self.mechanisms else None
+
+    def is_the_same_test(self, other: "Profile") -> bool:
+        """Comments and the description may differ, as they do between releases for a shipped profile."""
+        ours, theirs = (parse_document(each.text, each.source) | {"description": ""} for each in (self, other))
+        return (ours, self.values) == (theirs, other.values)
 
     def check_confirmed(self) -> None:
         if self.unconfirmed:

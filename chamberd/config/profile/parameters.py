@@ -3,15 +3,44 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Annotated, Any
 
-from chamberd.config.document import Table, join, walk
+from pydantic import ConfigDict, Field
+
+from chamberd.config.document import Section, Table, Written, join, validate, walk
 from chamberd.config.problems import Problems, quoted, suggest
 from chamberd.config.profile.parameter_bounds import Bounds, are_equal, is_difference
 from chamberd.config.profile.parameter_bounds import Scalar as Scalar
 
 _REFERENCE = re.compile(r"\{([A-Za-z_][\w.]*)\}")
 _PROSE = ("name", "product", "description", "prompt", "readpoint", "test")
+
+
+Value = Annotated[Scalar, Written("text, number, `true` or `false`")]
+End = Annotated[Any, Written("number, or number with its unit of measure")]
+
+
+class ParameterTable(Section):
+    model_config = ConfigDict(allow_inf_nan=True)
+
+    default: Value = Field(description="The value that a run gets if nobody sets another value.")
+    min: End = Field(
+        default=None, description="The lowest value that may be set. Write it in the same way as the default."
+    )
+    max: End = Field(
+        default=None, description="The highest value that may be set. Write it in the same way as the default."
+    )
+    locked: bool = Field(default=False, description="If this is true, nobody can set a value other than the default.")
+    required: bool = Field(
+        default=False,
+        description="If this is true, the parameter must be set for a run on real hardware. The default then serves "
+        "only for checks and simulations.",
+    )
+    choices: Annotated[dict[str, dict[str, Scalar]], Written("tables by name")] = Field(
+        default_factory=dict,
+        description="The only values that may be set. Each choice is a table of further values, which the profile "
+        'uses as `"{parameter.key}"`.',
+    )
 
 
 @dataclass(frozen=True)
@@ -55,19 +84,10 @@ def read_parameters(profile: Table, problems: Problems) -> dict[str, Parameter]:
     found, written = {}, profile.get("parameters")
     keys = _keys_by_parameter(profile) if written else {}
     for name, entry in written.items() if isinstance(written, dict) else ():
-        table = dict(entry) if isinstance(entry, dict) else {"default": entry}
-        default, choices, required = table.pop("default", None), table.pop("choices", {}), table.pop("required", False)
-        locked, least, most = table.pop("locked", False), table.pop("min", None), table.pop("max", None)
-        flags = isinstance(required, bool) and isinstance(locked, bool)
-        listed = (
-            isinstance(choices, dict)
-            and all(map(_is_flat, choices.values()))
-            and str(default) in (choices or str(default))
-        )
-        if isinstance(default, Scalar) and flags and listed and name.isidentifier() and not table:
-            found[name] = Parameter(
-                default, choices, required, locked, Bounds(least, most, is_difference(keys.get(name, ())))
-            )
+        table = validate(ParameterTable, entry if isinstance(entry, dict) else {"default": entry}, "", Problems())
+        if table and name.isidentifier() and (not table.choices or str(table.default) in table.choices):
+            bounds = Bounds(table.min, table.max, is_difference(keys.get(name, ())))
+            found[name] = Parameter(table.default, table.choices, table.required, table.locked, bounds)
             try:
                 _check_protection(found[name])
             except ValueError as error:
@@ -96,10 +116,6 @@ def _check_protection(parameter: Parameter) -> None:
         if parameter.choices:
             raise ValueError("has choices, which already limit it; remove min and max")
         parameter.bounds.check(parameter.default)
-
-
-def _is_flat(choice: object) -> bool:
-    return isinstance(choice, dict) and all(isinstance(value, Scalar) for value in choice.values())
 
 
 def choose(parameters: Mapping[str, Parameter], given: Mapping[str, Scalar], problems: Problems) -> dict[str, Scalar]:

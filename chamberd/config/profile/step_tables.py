@@ -12,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from chamberd.config.document import Name, Section
+from chamberd.config.document import Name, Section, Written
 from chamberd.config.electrical import MOST_NAMES, Load, RailKeys
 from chamberd.config.problems import quoted
 from chamberd.config.profile.limits import LimitKeys, both_sides
@@ -46,12 +46,20 @@ def _target(written: object) -> float | Side:
     return parse_quantity(written, Dimension.TEMPERATURE).value
 
 
-Target = Annotated[float | Side, PlainValidator(_target, json_schema_input_type=str)]
+Target = Annotated[
+    float | Side,
+    PlainValidator(_target, json_schema_input_type=str),
+    Written('temperature, `"cold_limit"` or `"hot_limit"`'),
+]
 
 
 class Tolerance(Section):
-    below_k: Difference = Field(alias="below")
-    above_k: Difference = Field(alias="above")
+    below_k: Difference = Field(
+        alias="below", description="How much colder than the step's temperature the sensors may read."
+    )
+    above_k: Difference = Field(
+        alias="above", description="How much hotter than the step's temperature the sensors may read."
+    )
 
     @model_validator(mode="after")
     def _has_a_width(self) -> Self:
@@ -60,27 +68,89 @@ class Tolerance(Section):
         return self
 
 
-class Conditions(Section):
-    """What every step can have. On a repeat, these are the defaults of the steps inside."""
+WrittenTolerance = Annotated[
+    Tolerance,
+    BeforeValidator(both_sides, json_schema_input_type=str | Tolerance),
+    Written("temperature difference, or a table", '`"2 K"`'),
+]
+WrittenPower = Annotated[
+    Power,
+    WrapValidator(_power, json_schema_input_type=Literal["on", "off"] | Power),
+    Written('`"on"`, `"off"` or a table', '`"off"`'),
+]
 
-    tolerance: Annotated[Tolerance, BeforeValidator(both_sides, json_schema_input_type=str | Tolerance)] | None = None
-    judge: Literal["air", "product"] = "air"
-    power: Annotated[Power, WrapValidator(_power, json_schema_input_type=Literal["on", "off"] | Power)] | None = None
-    humidity_pct: Percent | None = Field(default=None, alias="humidity", ge=1, le=100)
-    humidity_band_pct: Annotated[Percent, Positive] = Field(default=5.0, alias="humidity_tolerance")
-    voltage_v: Voltage | None = Field(default=None, alias="voltage")
-    rails: dict[Name, RailKeys] = Field(default_factory=dict, max_length=MOST_NAMES)
-    load: Load | None = None
-    loads: dict[Name, Load] = Field(default_factory=dict, max_length=MOST_NAMES)
-    limits: dict[Name, LimitKeys] = Field(default_factory=dict)
-    events: list[str] = Field(default_factory=list)
-    max_wait_s: Duration | None = Field(default=None, alias="max_wait")
+
+class Conditions(Section):
+    """What every step can have."""
+
+    tolerance: WrittenTolerance | None = Field(
+        default=None,
+        description="How far the sensors may be from the step's temperature. Soak time counts only within this band. "
+        "A ramp has no tolerance unless you give one, and then it waits until the sensors are within the band.",
+    )
+    judge: Literal["air", "product"] = Field(
+        default="air",
+        description='The sensors that must be within the tolerance. `"product"` means the chamber\'s product '
+        "sensors. If the chamber has none, it means the units' own sensors.",
+    )
+    power: WrittenPower | None = Field(
+        default=None,
+        description='Whether the units are powered. A table such as `{ on = "45 min", off = "15 min" }` gives a power '
+        "cycle.",
+    )
+    humidity_pct: Percent | None = Field(
+        default=None,
+        alias="humidity",
+        ge=1,
+        le=100,
+        description="The relative humidity during the step. Without this key, the humidity control is off.",
+    )
+    humidity_band_pct: Annotated[Percent, Positive] = Field(
+        default=5.0,
+        alias="humidity_tolerance",
+        description="How far the relative humidity may be from `humidity`. Soak time counts only within this band.",
+    )
+    voltage_v: Voltage | None = Field(
+        default=None, alias="voltage", description="The voltage of the profile's `supply` during this step."
+    )
+    rails: dict[Name, RailKeys] = Field(
+        default_factory=dict,
+        max_length=MOST_NAMES,
+        description="Changes to the profile's rails for this step. Keys that you do not give keep their values.",
+    )
+    load: Load | None = Field(default=None, description="The setting of the bank's `load` during this step.")
+    loads: dict[Name, Load] = Field(
+        default_factory=dict,
+        max_length=MOST_NAMES,
+        description="The settings of the bank's `loads` during this step. Each replaces the whole setting of that "
+        "electronic load.",
+    )
+    limits: dict[Name, LimitKeys] = Field(
+        default_factory=dict,
+        description="Changes to the profile's limits for this step. Keys that you do not give keep their values.",
+    )
+    events: list[str] = Field(
+        default_factory=list,
+        description='The chamber outputs that are on during this step, such as `["basket"]`. The names come from the '
+        "chamber's `events`.",
+    )
+    max_wait_s: Annotated[Duration | None, Written(default='`"2 h"`')] = Field(
+        default=None,
+        alias="max_wait",
+        description="The longest time that the step may stay blocked. If only some units block the step, they end "
+        "`incomplete` and the others continue. Otherwise the chamber trips. For a step that waits for a person, the "
+        "default is 24 h.",
+    )
 
 
 class RampTable(Conditions):
-    ramp: Target
-    rate_k_s: Rate | None = Field(default=None, alias="rate")
-    over_s: Duration | None = Field(default=None, alias="over")
+    ramp: Target = Field(description="The temperature to which chamberd moves the setpoint.")
+    rate_k_s: Rate | None = Field(
+        default=None,
+        alias="rate",
+        description='How fast the setpoint moves, such as `"2 K/min"`. Give either `rate` or `over`.',
+    )
+    over_s: Duration | None = Field(default=None, alias="over", description="The time that the whole ramp lasts.")
 
     @model_validator(mode="after")
     def _one_pace(self) -> Self:
@@ -90,30 +160,70 @@ class RampTable(Conditions):
 
 
 class Staying(Conditions):
-    at: Target | None = None
+    at: Target | None = Field(
+        default=None,
+        description="The temperature of the step. Without this key, the step keeps the temperature of the step before.",
+    )
 
 
 class SoakTable(Staying):
-    duration_s: Duration = Field(alias="soak")
-    zone: Literal["first", "second"] = "first"
-    until: Literal["coverage"] | None = None
+    duration_s: Duration = Field(
+        alias="soak",
+        description="How long the units stay at the temperature. Only the time within the tolerance counts.",
+    )
+    zone: Literal["first", "second"] = Field(
+        default="first",
+        description='With `"second"`, the step\'s `events` move the units into the second zone of a two-zone '
+        "chamber. chamberd does not control the temperature of that zone.",
+    )
+    until: Literal["coverage"] | None = Field(
+        default=None,
+        description='With `"coverage"`, the soak ends as soon as every unit that is still in the test has reached its '
+        "targets. The time in `soak` is then the longest time that the soak may last.",
+    )
 
 
 class PromptTable(Staying):
-    prompt: str = Field(min_length=1, max_length=1000)
+    prompt: str = Field(
+        min_length=1,
+        max_length=1000,
+        description="The text that the operator sees. The run waits until the operator has answered.",
+    )
 
 
 class ReadpointTable(Staying):
-    readpoint: Name
+    readpoint: Name = Field(
+        description='The label under which chamberd records the values of each unit, such as `"168 h"`.'
+    )
 
 
 class FunctionalTestTable(Staying):
-    test: Name
-    command: list[str] = Field(default_factory=list, max_length=100)
-    function: str | None = None
-    timeout_s: Duration = Field(default=60.0, alias="timeout", le=3600)
-    on_timeout: Literal["retry", "fail"] = "retry"
-    parallel: int = Field(default=1, ge=1, le=64)
+    test: Name = Field(
+        description="The name under which chamberd records the result of your test program for each unit."
+    )
+    command: list[str] = Field(
+        default_factory=list,
+        max_length=100,
+        description='The program and its arguments, such as `["./selftest", "{slot}"]`. Give either `command` or '
+        "`function`.",
+    )
+    function: str | None = Field(
+        default=None, description='A Python file and a function in it, such as `"checks.py:self_test"`.'
+    )
+    timeout_s: Duration = Field(
+        default=60.0,
+        alias="timeout",
+        le=3600,
+        description="chamberd ends the program if the test of one unit lasts longer than this time.",
+    )
+    on_timeout: Literal["retry", "fail"] = Field(
+        default="retry",
+        description='What a timeout means. With `"retry"`, chamberd warns and tests the unit again. With `"fail"`, '
+        "the unit fails.",
+    )
+    parallel: int = Field(
+        default=1, ge=1, le=64, description="The number of units that chamberd tests at the same time."
+    )
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -123,15 +233,36 @@ class FunctionalTestTable(Staying):
 
 
 class Probing(Conditions):
-    dwell_s: Duration = Field(default=900.0, alias="dwell")
-    rate_k_s: Rate | None = Field(default=None, alias="rate")
+    dwell_s: Duration = Field(
+        default=900.0,
+        alias="dwell",
+        description="How long the units stay at each point. At the end of this time, chamberd records which units "
+        "work.",
+    )
+    rate_k_s: Rate | None = Field(
+        default=None,
+        alias="rate",
+        description="How fast the setpoint moves from one point to the next. Without this key, the setpoint jumps.",
+    )
 
 
 class StepStressTable(Probing):
-    step_stress: Temperature
-    from_c: Temperature = Field(default=25.0, alias="from")
-    by_k: Annotated[Difference, Positive] = Field(default=10.0, alias="by")
-    margin_k: Difference = Field(default=0.0, alias="margin")
+    step_stress: Temperature = Field(
+        description="The temperature at which the search for the units' operating limit ends."
+    )
+    from_c: Temperature = Field(
+        default=25.0,
+        alias="from",
+        description="The first temperature of the search. The units also recover at this temperature afterwards.",
+    )
+    by_k: Annotated[Difference, Positive] = Field(
+        default=10.0, alias="by", description="The difference between one temperature and the next."
+    )
+    margin_k: Difference = Field(
+        default=0.0,
+        alias="margin",
+        description='How far `"cold_limit"` or `"hot_limit"` stays inside the operating limit that the search finds.',
+    )
 
     @model_validator(mode="after")
     def _has_steps(self) -> Self:
@@ -141,15 +272,30 @@ class StepStressTable(Probing):
 
 
 class SweepTable(Probing):
-    sweep: list[Temperature] = Field(min_length=1, max_length=MOST_PROBES // 20)
-    voltages: list[Voltage] = Field(default_factory=list, max_length=20)
-    recover_at_c: Temperature = Field(default=25.0, alias="recover_at")
+    sweep: list[Temperature] = Field(
+        min_length=1, max_length=MOST_PROBES // 20, description="The temperatures at which chamberd tries the units."
+    )
+    voltages: list[Voltage] = Field(
+        default_factory=list,
+        max_length=20,
+        description="The supply voltages that chamberd tries at each temperature. Without this key, the voltage does "
+        "not change.",
+    )
+    recover_at_c: Temperature = Field(
+        default=25.0,
+        alias="recover_at",
+        description="The temperature at which each unit must work again after the sweep.",
+    )
 
 
 class RepeatTable(Conditions):
-    repeat: int = Field(ge=1, le=MOST_STEPS)
-    until: Literal["coverage"] | None = None
-    steps: list[Any] = Field(min_length=1)
+    repeat: int = Field(ge=1, le=MOST_STEPS, description="How many times the steps inside run.")
+    until: Literal["coverage"] | None = Field(
+        default=None,
+        description='With `"coverage"`, the block ends after the first repetition in which every unit that is still '
+        "in the test has reached its targets. The number in `repeat` is then the largest number of repetitions.",
+    )
+    steps: Annotated[list[Any], Written("list of steps")] = Field(min_length=1, description="The steps to repeat.")
 
 
 TABLES: dict[str, type[Conditions]] = {

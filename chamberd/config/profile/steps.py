@@ -23,8 +23,10 @@ Seconds = TypeVar("Seconds", float, NDArray[np.float64])
 class Power(Section):
     """A pattern of ON then OFF. Always on has no OFF time, and always off no ON time."""
 
-    on_s: Duration = Field(alias="on")
-    off_s: Duration = Field(alias="off")
+    on_s: Duration = Field(
+        alias="on", description="How long the units are on in each power cycle. A power cycle begins with this time."
+    )
+    off_s: Duration = Field(alias="off", description="How long the units are off in each power cycle.")
 
     @property
     def cycles(self) -> bool:

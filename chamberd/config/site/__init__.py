@@ -24,23 +24,60 @@ MOST_RELEASED = 200
 
 
 class Heading(Section):
-    name: Name = "Site"
-    database: str = Field(default="chamberd.db", min_length=1)
-    resume_within_s: Delay = Field(default=3600.0, alias="resume_within")
-    released_profiles: list[Name] | None = Field(default=None, max_length=MOST_RELEASED)
-    serial_pattern: SerialPattern | None = None
-    refuse_failed_serials: bool = False
+    name: Name = Field(
+        default="Site",
+        description="The name of the site. The panel shows it, each run stores it, and the MQTT topics contain it.",
+    )
+    database: str = Field(
+        default="chamberd.db",
+        min_length=1,
+        description="The file in which chamberd keeps its record. Keep this file on a local disk.",
+    )
+    resume_within_s: Delay = Field(
+        default=3600.0,
+        alias="resume_within",
+        description="After a restart, `chamberd serve` continues an interrupted run by itself only if the outage was "
+        "not longer than this time. After a longer outage, a person must resume or abort the run.",
+    )
+    released_profiles: list[Name] | None = Field(
+        default=None,
+        max_length=MOST_RELEASED,
+        description="The profiles that operators may start. Each entry is the name of a shipped profile, or the path "
+        "of a TOML file in the site file's folder. Without this key, operators may start every profile.",
+    )
+    serial_pattern: SerialPattern | None = Field(
+        default=None, description="The pattern that the whole of each serial must match, such as `'SN-\\d{6}'`."
+    )
+    refuse_failed_serials: bool = Field(
+        default=False,
+        description="If this is true, chamberd refuses a serial that has failed before at this site, unless the "
+        "person who loads the unit states that it was repaired.",
+    )
 
 
-class _Document(Section):
-    site: Any = None
-    http: Any = None
-    mqtt: Any = None
-    notify: Any = None
-    retention: Any = None
-    instruments: Table = Field(min_length=1)
-    chambers: Table = Field(min_length=1)
-    simulation: Table = Field(default_factory=dict)
+class SiteDocument(Section):
+    site: Any = Field(default=None, description="The name of the site, its database, and its rules for starting runs.")
+    http: Any = Field(default=None, description="The web server for the panel and the API.")
+    mqtt: Any = Field(
+        default=None, description="The MQTT broker to which chamberd publishes its status and its log entries."
+    )
+    notify: Any = Field(
+        default=None,
+        description="The receivers of notifications. Each receiver has a table with a name that you choose.",
+    )
+    retention: Any = Field(
+        default=None, description="How long chamberd keeps samples, and when it warns of a full disk."
+    )
+    instruments: Table = Field(
+        min_length=1, description="The instruments. Each instrument has a table with a name that you choose."
+    )
+    chambers: Table = Field(
+        min_length=1, description="The chambers. Each chamber has a table with a name that you choose."
+    )
+    simulation: Table = Field(
+        default_factory=dict,
+        description="How the simulated chamber and the simulated units behave. Real runs do not use this table.",
+    )
 
 
 @dataclass(frozen=True)
@@ -84,7 +121,7 @@ def load_site(path: Path, catalog: Catalog) -> Site:
 def parse_site(text: str, path: Path, catalog: Catalog) -> Site:
     table = parse_discreetly(text, path)
     problems = Problems(path)
-    document = valid_part(_Document, table, "", problems)
+    document = valid_part(SiteDocument, table, "", problems)
     heading = valid_part(Heading, table.get("site", {}), "site", problems)
     http = valid_part(Http, table["http"], "http", problems) if "http" in table else None
     mqtt = validate_discreetly(Mqtt, table["mqtt"], "mqtt", problems) if "mqtt" in table else None

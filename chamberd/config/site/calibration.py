@@ -22,7 +22,7 @@ def _date(written: object) -> object:
 
 
 class Calibration(Section):
-    """A corrected value is `reading * gain + offset`. Without `channels`, the entry is for all of them."""
+    """A corrected value is `reading * gain + offset`."""
 
     channels: Annotated[str, BeforeValidator(str, json_schema_input_type=str | int)] | None = Field(
         default=None,

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
-from chamberd.config.document import Section, join
+from chamberd.config.document import Section, Written, join
 from chamberd.config.electrical import LOAD, MOST_NAMES, SUPPLY, load_key, rail_key
 from chamberd.config.quantities import Delay, Difference, Dimension, Duration, Percent, Positive, Temperature
 from chamberd.config.ranges import Channel, Channels, OneChannel, Slots
@@ -16,23 +16,64 @@ from chamberd.config.site.rack import Rack
 
 
 class Stagger(Section):
-    """At most `units` of a bank switch on together, and at most one such group in a scan."""
-
-    units: int = Field(default=16, ge=1)
-    every_s: Delay = Field(default=0.0, alias="every")
+    units: int = Field(default=16, ge=1, description="The largest number of units that chamberd switches on together.")
+    every_s: Delay = Field(
+        default=0.0,
+        alias="every",
+        description="The shortest time between two groups of units. chamberd never switches on more than one group in "
+        "a measuring cycle.",
+    )
 
 
 class Bank(Section):
-    slots: Slots
-    supply: Channels = ()
-    rails: dict[str, Channels] = Field(default_factory=dict, max_length=MOST_NAMES)
-    switch: Channels = ()
-    load: Channels = ()
-    loads: dict[str, Channels] = Field(default_factory=dict, max_length=MOST_NAMES)
-    temperature: Channels = ()
-    present: Channels = ()
-    measure: dict[str, Channels] = Field(default_factory=dict)
-    stagger: Stagger = Stagger()
+    slots: Slots = Field(description='The names of the slots in this bank, such as `"A1-A28"`.')
+    supply: Channels = Field(
+        default=(),
+        description="The supply that powers the units. Give one channel for the whole bank, or one channel for each "
+        "slot.",
+    )
+    rails: dict[str, Channels] = Field(
+        default_factory=dict,
+        max_length=MOST_NAMES,
+        description='Several supplies by name, such as `{ core = "psu:1", io = "psu:2" }`. For each name, give one '
+        "channel for the whole bank, or one channel for each slot.",
+    )
+    switch: Channels = Field(
+        default=(),
+        description="The relays that connect the units to their power. Give one channel for the whole bank, or one "
+        "channel for each slot. A failed unit that has no relay and no supply of its own stays powered with the "
+        "other units.",
+    )
+    load: Channels = Field(
+        default=(),
+        description="The electronic load on the units' output. Give one channel for the whole bank, or one channel "
+        "for each slot.",
+    )
+    loads: dict[str, Channels] = Field(
+        default_factory=dict,
+        max_length=MOST_NAMES,
+        description="Several electronic loads by name. For each name, give one channel for the whole bank, or one "
+        "channel for each slot.",
+    )
+    temperature: Channels = Field(
+        default=(),
+        description="The temperature sensor on each unit, with one channel for each slot. chamberd calculates the "
+        "unit's equivalent hours from this sensor and not from the air.",
+    )
+    present: Channels = Field(
+        default=(), description="A contact for each slot, which reads 1 while a unit is seated in the slot."
+    )
+    measure: dict[str, Channels] = Field(
+        default_factory=dict,
+        description='The measurements by name, such as `{ v5 = "adc:1-28" }`, with one channel for each slot. A '
+        "profile uses these names in its limits. A value of a shared supply or electronic load needs only one "
+        "channel.",
+    )
+    stagger: Stagger = Field(
+        default=Stagger(),
+        description="How many units of the bank are switched on at the same time. Small groups keep the inrush "
+        "current low.",
+    )
 
     @cached_property
     def all_rails(self) -> dict[str, tuple[Channel, ...]]:
@@ -57,27 +98,74 @@ class Bank(Section):
 
 
 class Contact(Section):
-    input: OneChannel
-    active: Literal["high", "low"] = "high"
+    input: OneChannel = Field(description="The input channel that the contact is wired to.")
+    active: Literal["high", "low"] = Field(
+        default="high", description='The level that means danger. With `"low"`, a cut wire also counts as danger.'
+    )
 
 
 def _contact(written: object) -> object:
     return {"input": written} if isinstance(written, str) else written
 
 
-Guard = Annotated[Contact, BeforeValidator(_contact, json_schema_input_type=str | Contact)]
+Guard = Annotated[
+    Contact, BeforeValidator(_contact, json_schema_input_type=str | Contact), Written("one channel, or a table")
+]
 
 
 class Interlocks(Section):
-    follow_band_k: Annotated[Difference, Positive] = Field(default=10.0, alias="follow_band")
-    follow_time_s: Duration = Field(default=600.0, alias="follow_time")
-    disagree_band_k: Annotated[Difference, Positive] = Field(default=10.0, alias="disagree_band")
-    disagree_time_s: Duration = Field(default=300.0, alias="disagree_time")
-    blind_time_s: Duration = Field(default=300.0, alias="blind_time")
-    supply_band_pct: Annotated[Percent, Positive] = Field(default=10.0, alias="supply_band", le=50)
-    start_wait_s: Duration = Field(default=20.0, alias="start_wait")
-    clear_trips: bool = False
-    load_under_power: bool = False
+    follow_band_k: Annotated[Difference, Positive] = Field(
+        default=10.0,
+        alias="follow_band",
+        description="The largest accepted difference between the controller's reading and its setpoint. See "
+        "`follow_time`.",
+    )
+    follow_time_s: Duration = Field(
+        default=600.0,
+        alias="follow_time",
+        description="The chamber trips if it is outside `follow_band` for this time, and comes less than 1 K nearer "
+        "to its setpoint meanwhile.",
+    )
+    disagree_band_k: Annotated[Difference, Positive] = Field(
+        default=10.0,
+        alias="disagree_band",
+        description="The largest accepted difference between any two of the air sensors and the controller's sensor. "
+        "chamberd accepts a larger difference while the temperature moves.",
+    )
+    disagree_time_s: Duration = Field(
+        default=300.0,
+        alias="disagree_time",
+        description="The chamber trips if its sensors differ by more than `disagree_band` for this time.",
+    )
+    blind_time_s: Duration = Field(
+        default=300.0,
+        alias="blind_time",
+        description="If a reading that protects the chamber is lost, chamberd makes an automatic stop. The chamber "
+        "trips if the reading is still missing after this time.",
+    )
+    supply_band_pct: Annotated[Percent, Positive] = Field(
+        default=10.0,
+        alias="supply_band",
+        le=50,
+        description="The chamber trips if a supply measures this much more than its voltage setting or its current "
+        "limit. A supply that measures this much less than its voltage setting counts as too low.",
+    )
+    start_wait_s: Duration = Field(
+        default=20.0,
+        alias="start_wait",
+        description="How long a new run waits for its instruments to answer. The run always waits for at least five "
+        "measuring cycles.",
+    )
+    clear_trips: bool = Field(
+        default=False,
+        description="If this is true, chamberd may reset a supply whose own protection has switched it off, in order "
+        "to find a shorted unit. Otherwise chamberd waits until a person has cleared the alarm.",
+    )
+    load_under_power: bool = Field(
+        default=False,
+        description="If this is true, the units of a rolling run stay powered while the door is open. This key has no "
+        "effect on a batch run.",
+    )
 
 
 class Use(NamedTuple):
@@ -90,24 +178,95 @@ class Use(NamedTuple):
 
 
 class Chamber(Section):
-    controller: str | None = None
-    heater: OneChannel | None = None
-    air: Channels = ()
-    product: Channels = ()
-    max_temperature_c: Temperature = Field(alias="max_temperature")
-    min_temperature_c: Temperature | None = Field(default=None, alias="min_temperature")
-    max_unit_temperature_c: Temperature | None = Field(default=None, alias="max_unit_temperature")
-    safe_temperature_c: Temperature = Field(default=25.0, alias="safe_temperature")
-    scan_s: Duration = Field(default=1.0, alias="scan", ge=0.02, le=60)
-    door: Guard | None = None
-    smoke: Guard | None = None
-    emergency_stop: Guard | None = None
-    heartbeat: OneChannel | None = None
-    events: dict[str, OneChannel] = Field(default_factory=dict)
-    interlocks: Interlocks = Interlocks()
-    rack: Rack | None = None
-    serial_pattern: SerialPattern | None = None
-    banks: list[Bank] = Field(min_length=1)
+    controller: str | None = Field(
+        default=None,
+        description="The name of the instrument that controls the temperature. A room has no controller, and must "
+        "have `air`.",
+    )
+    heater: OneChannel | None = Field(
+        default=None,
+        description="A relay that permits heating. The relay is closed while a run needs heat, and open in the safe "
+        "state.",
+    )
+    air: Channels = Field(
+        default=(),
+        description="The sensors that measure the air in the chamber. The soak timer runs only while every working "
+        "sensor is within the step's tolerance. chamberd calculates equivalent hours from the coldest sensor, except "
+        "for a unit that has its own sensor. Without this key, chamberd uses the controller's sensor.",
+    )
+    product: Channels = Field(
+        default=(),
+        description='The product sensors, which are fixed to sample units. A step with `judge = "product"` and the '
+        "dew-point guard use these sensors. chamberd also counts thermal cycles on them, except for a unit that has "
+        "its own sensor.",
+    )
+    max_temperature_c: Temperature = Field(
+        alias="max_temperature",
+        description="The chamber trips if the controller or an air sensor reads more than this temperature. Every "
+        "temperature in a profile must be lower.",
+    )
+    min_temperature_c: Temperature | None = Field(
+        default=None,
+        alias="min_temperature",
+        description="The chamber trips if it is colder than this temperature during a run. Without this key, the "
+        "limit is 15 K below the coldest of these: the profile's temperatures, the safe temperature, and the "
+        "chamber's temperature at the start.",
+    )
+    max_unit_temperature_c: Temperature | None = Field(
+        default=None,
+        alias="max_unit_temperature",
+        description="The highest temperature that a product sensor or a unit's own sensor may read. Without this key, "
+        "`max_temperature` applies to these sensors too.",
+    )
+    safe_temperature_c: Temperature = Field(
+        default=25.0, alias="safe_temperature", description="The setpoint that the controller gets in the safe state."
+    )
+    scan_s: Duration = Field(
+        default=1.0,
+        alias="scan",
+        ge=0.02,
+        le=60,
+        description="The length of one measuring cycle. With a shorter cycle, failure times are more exact and "
+        "interlocks act sooner.",
+    )
+    door: Guard | None = Field(
+        default=None,
+        description="The contact that shows an open door. An open door causes an automatic stop, and the run "
+        "continues when the door is shut.",
+    )
+    smoke: Guard | None = Field(
+        default=None, description="The contact of a smoke detector. The chamber trips when this contact is active."
+    )
+    emergency_stop: Guard | None = Field(
+        default=None,
+        description="The contact of an emergency stop button. The chamber trips when this contact is active.",
+    )
+    heartbeat: OneChannel | None = Field(
+        default=None,
+        description="A relay that chamberd switches over in every measuring cycle. An external watchdog can use this "
+        "relay to see that chamberd is running.",
+    )
+    events: dict[str, OneChannel] = Field(
+        default_factory=dict,
+        description='The chamber outputs that a step can switch, by name, such as `{ basket = "oven:1", purge = '
+        '"relays:5" }`. Each is a relay or an event output of the controller.',
+    )
+    interlocks: Interlocks = Field(
+        default=Interlocks(),
+        description="The settings of the interlocks. You can adjust an interlock, but you cannot switch it off.",
+    )
+    rack: Rack | None = Field(
+        default=None,
+        description="How the panel draws the slots, so that its map looks like the real rack. Without this table, "
+        "each bank is one row.",
+    )
+    serial_pattern: SerialPattern | None = Field(
+        default=None,
+        description="The pattern that each serial in this chamber must match. It replaces the pattern of the site.",
+    )
+    banks: list[Bank] = Field(
+        min_length=1, description="The banks of the chamber. A bank is a group of slots that are wired in the same way."
+    )
 
     @cached_property
     def slots(self) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
-from chamberd.config.document import Section
+from chamberd.config.document import Section, Written
 from chamberd.config.problems import quoted
 
 _HOST = r"[A-Za-z0-9_.-]{1,253}|\[[0-9A-Fa-f:.]{2,45}\]"
@@ -41,13 +41,32 @@ FileName = Annotated[str, Field(min_length=1, max_length=1000, pattern=r"^[^\x00
 
 
 class Http(Section):
-    """Paths are relative to the file that holds the table."""
-
-    listen: Annotated[Listen, PlainValidator(parse_listen, json_schema_input_type=str | int)] = Listen()
-    hosts: list[Annotated[str, AfterValidator(_host_name)]] = Field(default_factory=list, max_length=100)
-    users: FileName | None = None
-    tls_certificate: FileName | None = None
-    tls_key: FileName | None = None
+    listen: Annotated[
+        Listen, PlainValidator(parse_listen, json_schema_input_type=str | int), Written("address and port")
+    ] = Field(
+        default=Listen(),
+        description="The address and the port on which the web server listens. Any address other than loopback "
+        "requires users.",
+    )
+    hosts: list[Annotated[str, AfterValidator(_host_name)]] = Field(
+        default_factory=list,
+        max_length=100,
+        description='Further host names that browsers use for this server, such as `["oven1.example"]`. This key '
+        "requires users.",
+    )
+    users: FileName | None = Field(
+        default=None,
+        description="The file that contains the users. Without this key, the file has the name of the database with "
+        "`.users` added.",
+    )
+    tls_certificate: FileName | None = Field(
+        default=None,
+        description="A PEM file with the server's certificate. Without a certificate, passwords cross the network "
+        "unencrypted.",
+    )
+    tls_key: FileName | None = Field(
+        default=None, description="A PEM file with the private key of the certificate. The key must have no passphrase."
+    )
 
     @model_validator(mode="after")
     def _key_has_its_certificate(self) -> Self:

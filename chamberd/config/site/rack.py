@@ -25,11 +25,27 @@ class RackSide:
 class Rack(Section):
     """The slots fill one side after the other, in the order of the banks."""
 
-    rows: int | None = Field(default=None, ge=1, le=MOST_ACROSS)
-    columns: int | None = Field(default=None, ge=1, le=MOST_ACROSS)
-    sides: list[Name] = Field(default_factory=list, max_length=MOST_SIDES)
-    start: Literal["top left", "top right", "bottom left", "bottom right"] = "top left"
-    along: Literal["rows", "columns"] = "rows"
+    rows: int | None = Field(
+        default=None,
+        ge=1,
+        le=MOST_ACROSS,
+        description="The number of rows on one side of the rack. Give `rows`, `columns` or both.",
+    )
+    columns: int | None = Field(
+        default=None, ge=1, le=MOST_ACROSS, description="The number of columns on one side of the rack."
+    )
+    sides: list[Name] = Field(
+        default_factory=list,
+        max_length=MOST_SIDES,
+        description="The names of the rack's sides, doors or trolleys. The slots fill one side after the other. "
+        "Without this key, the rack has one side.",
+    )
+    start: Literal["top left", "top right", "bottom left", "bottom right"] = Field(
+        default="top left", description="The corner in which the first slot of each side is."
+    )
+    along: Literal["rows", "columns"] = Field(
+        default="rows", description="The direction in which the slots follow each other."
+    )
 
     def _size(self, slots: int) -> tuple[int, int]:
         """The rows and columns of one side."""

@@ -119,7 +119,8 @@ class _Value:
         told = [mark for mark in self._marks if isinstance(mark, Written)]
         self.written = Written(*(next(filter(None, reversed(texts)), "") for texts in zip(*told, strict=True)))
         readers = [getattr(getattr(mark, "func", None), "keywords", {}) for mark in self._marks]
-        self._dimension = next((each["dimension"] for each in readers if "dimension" in each), None)
+        told_to_readers = {name: value for each in readers for name, value in each.items()}
+        self._dimension, self._least_s = told_to_readers.get("dimension"), told_to_readers.get("least_s")
 
     @property
     def kind(self):
@@ -151,6 +152,8 @@ class _Value:
 
     def _range(self):
         bounds = {name: bound for name in _BOUNDS if (bound := self._mark(name)) is not None}
+        if self._least_s:
+            bounds = {"ge": self._least_s} | bounds
         if not bounds.keys() & {"gt", "ge"} and (Positive in self._marks or NotNegative in self._marks):
             bounds = {"gt" if Positive in self._marks else "ge": 0} | bounds
         if "lt" in bounds and self._type is int:

@@ -1,13 +1,15 @@
-"""A run goes on with the parts that it stored, however its parts list is read for a new run."""
+"""A run goes on with the parts that it stored, and only a new run needs files that pass today's checks."""
 
 import json
 import re
 import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
+from chamberd.config.profile import parse_profile
 from tests.contract.old_runs import PLAIN, SITE
 from tests.contract.test_old_runs import old_database
 from tests.processes import chamberd
@@ -58,3 +60,13 @@ def test_with_nothing_to_resume_an_ambiguous_duration_starts_no_run(tmp_path):
     command = files(tmp_path, "")
     command[2].write_text('steps = [{ soak = "1.000 s", at = "25 °C" }]')
     assert "'1.000 s' is ambiguous" in chamberd(*command, status=2).stderr.partition("error: ")[2]
+
+
+def test_a_new_description_or_comment_makes_no_other_test_of_a_profile():
+    def read(start, **values):
+        return parse_profile(f'{start}\nparameters.hours = "2 h"\n{PLAIN}', Path("profile.toml"), values=values)
+
+    stored = read('description = "Powered throughout."')
+    assert stored.is_the_same_test(read('description = "The units are powered all the time."  # reworded'))
+    assert not stored.is_the_same_test(read('product = "Other"'))
+    assert not stored.is_the_same_test(read("", hours="3 h"))
