@@ -145,3 +145,7 @@ def load_inputs(
     problems.raise_any()
     assert site is not None
     return Inputs(site, chambers, profile, lot, tuple(dict.fromkeys(notes)), papers or NO_PAPERS, only_resumes, literal)
+
+
+def read_site(path: Path) -> Site:
+    return load_inputs(path, None, None, None).site

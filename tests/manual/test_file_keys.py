@@ -82,6 +82,7 @@ def test_the_schemas_give_editors_the_same_sentences():
         told = {name: each["description"] for name, each in tables[model.__name__]["properties"].items()}
         assert told == {name: key.description for name, key in keys(model).items()}
     assert all(each["description"] for each in site["properties"].values())
-    channels = [each["properties"]["channels"] for each in site["$defs"].values() if "driver" in each["properties"]]
+    properties = [each.get("properties", {}) for each in site["$defs"].values()]
+    channels = [each["channels"] for each in properties if "driver" in each]
     assert len(channels) > 20
     assert all(each["description"] for each in channels)  # many drivers declare it again, with other limits
