@@ -8,7 +8,7 @@ from enum import Enum, auto
 import numpy as np
 
 from chamberd.config.profile import Profile
-from chamberd.config.profile.limits import Kind
+from chamberd.config.profile.checks import Kind
 from chamberd.config.quantities import Dimension
 from chamberd.config.ranges import listed
 from chamberd.config.site.chamber import Bank

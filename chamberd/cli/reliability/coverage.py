@@ -18,7 +18,8 @@ from chamberd.config.log import Choices, load_log
 from chamberd.config.log.stamps import ORDERS
 from chamberd.config.parts import read_parts
 from chamberd.config.problems import InputError, Problem, Problems, quoted, refusal
-from chamberd.config.profile.mechanisms import Coverage, Mechanism
+from chamberd.config.profile.coverage_table import Coverage
+from chamberd.config.profile.mechanisms import Mechanism
 from chamberd.config.quantities import Dimension, Unit, find_unit, format_duration
 from chamberd.reliability.assembly import Assembly
 

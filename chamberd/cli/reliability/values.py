@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from chamberd.config.problems import quoted, refusal, suggest
-from chamberd.config.profile.mechanisms import HIGHEST_GAMMA_PER_V, per_volt
+from chamberd.config.profile.coverage_table import HIGHEST_GAMMA_PER_V, per_volt
 from chamberd.config.quantities import Dimension, check_duration, parse_quantity
 
 T = TypeVar("T")

@@ -8,9 +8,11 @@ from typing import TypeVar
 from chamberd.config.document import parse_document
 from chamberd.config.electrical import Load
 from chamberd.config.problems import refusal
+from chamberd.config.profile.checks import Check, checks_of
+from chamberd.config.profile.coverage_table import Coverage
 from chamberd.config.profile.formulas import Derived
-from chamberd.config.profile.limits import Check, Limit, checks_of
-from chamberd.config.profile.mechanisms import Coverage, Mechanism
+from chamberd.config.profile.limits import Limit
+from chamberd.config.profile.mechanisms import Mechanism
 from chamberd.config.profile.parameters import (
     ChangedParameter,
     Parameter,

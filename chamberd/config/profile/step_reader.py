@@ -11,6 +11,7 @@ from chamberd.config.electrical import LOAD
 from chamberd.config.problems import Problems, suggest
 from chamberd.config.profile import step_tables as tables
 from chamberd.config.profile.setup import Setup
+from chamberd.config.profile.step_conditions import Conditions
 from chamberd.config.profile.steps import (
     ALWAYS_OFF,
     ALWAYS_ON,
@@ -34,7 +35,7 @@ USUAL_BAND = Band(2.0, 2.0)
 MACHINE_WAIT_S, PERSON_WAIT_S = 2 * 3600.0, 24 * 3600.0
 
 _OF_THE_SETUP = {"voltage", "rails", "load", "loads", "limits"}
-_INHERITED = keys_of(tables.Conditions).keys() - _OF_THE_SETUP
+_INHERITED = keys_of(Conditions).keys() - _OF_THE_SETUP
 
 
 class StepReader:
@@ -71,12 +72,12 @@ class StepReader:
                 steps.append(Repeat(table.repeat, inner, bool(table.until), place=at))
         return tuple(steps)
 
-    def _changed(self, setup: Setup, table: tables.Conditions, place: str) -> Setup:
+    def _changed(self, setup: Setup, table: Conditions, place: str) -> Setup:
         loads, problems = ({LOAD: table.load} if table.load else {}) | table.loads, self._setup_problems
         setup = setup.with_voltage(table.voltage_v, place, problems)
         return setup.changed(table.rails, loads, table.limits, place, problems)
 
-    def _step(self, table: tables.Conditions, place: str) -> Step:
+    def _step(self, table: Conditions, place: str) -> Step:
         if isinstance(table, tables.RampTable):
             fields = self._fields(table, place, table.ramp, ANY_TEMPERATURE)
             return Ramp(rate_k_s=table.rate_k_s, over_s=table.over_s, **fields)
@@ -113,7 +114,7 @@ class StepReader:
         wait_s = table.max_wait_s or (PERSON_WAIT_S if isinstance(task, Prompt) or self._entered else MACHINE_WAIT_S)
         return replace(soak, task=task, power=ALWAYS_ON if on else ALWAYS_OFF, max_wait_s=wait_s)
 
-    def _fields(self, table: tables.Conditions, place: str, target: float | Side | None, band: Band) -> dict[str, Any]:
+    def _fields(self, table: Conditions, place: str, target: float | Side | None, band: Band) -> dict[str, Any]:
         found = target if isinstance(target, Side) else None
         if found and found not in self._furthest_c:
             self._problems.add(place, f"no step before it finds the {found} limit; add a step_stress")

@@ -7,9 +7,9 @@ from pydantic import BeforeValidator, Field, model_validator
 from chamberd.config.document import Name, Section, Table, Written, join
 from chamberd.config.electrical import LOAD, MOST_NAMES, SUPPLY, Load, Rail, Supply
 from chamberd.config.problems import Problems
+from chamberd.config.profile.coverage_table import Coverage
 from chamberd.config.profile.formulas import MOST_DERIVED, Derived
 from chamberd.config.profile.limits import Limit
-from chamberd.config.profile.mechanisms import Coverage
 from chamberd.config.profile.setup import Setup
 from chamberd.config.quantities import Delay, Difference, Duration, Percent, Temperature
 from chamberd.config.serial_patterns import SerialPattern

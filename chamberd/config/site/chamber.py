@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Annotated, Literal, NamedTuple
+from typing import NamedTuple
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
-from chamberd.config.document import Section, Written, join
+from chamberd.config.document import Section, join
 from chamberd.config.electrical import LOAD, MOST_NAMES, SUPPLY, load_key, rail_key
-from chamberd.config.quantities import Delay, Difference, Dimension, Duration, Percent, Positive, Temperature
+from chamberd.config.quantities import Delay, Dimension, Duration, Temperature
 from chamberd.config.ranges import Channel, Channels, OneChannel, Slots
 from chamberd.config.serial_patterns import SerialPattern
 from chamberd.config.site.instrument import Role
+from chamberd.config.site.interlocks import Contact, Guard, Interlocks
 from chamberd.config.site.rack import Rack
 
 
@@ -95,77 +96,6 @@ class Bank(Section):
     def is_ganged(self) -> bool:
         """Whether its units can only be switched together."""
         return not self.has_slot_switches and (self.shares_a_rail or not self.all_rails)
-
-
-class Contact(Section):
-    input: OneChannel = Field(description="The input channel that the contact is wired to.")
-    active: Literal["high", "low"] = Field(
-        default="high", description='The level that means danger. With `"low"`, a cut wire also counts as danger.'
-    )
-
-
-def _contact(written: object) -> object:
-    return {"input": written} if isinstance(written, str) else written
-
-
-Guard = Annotated[
-    Contact, BeforeValidator(_contact, json_schema_input_type=str | Contact), Written("one channel, or a table")
-]
-
-
-class Interlocks(Section):
-    follow_band_k: Annotated[Difference, Positive] = Field(
-        default=10.0,
-        alias="follow_band",
-        description="The largest accepted difference between the controller's reading and its setpoint. See "
-        "`follow_time`.",
-    )
-    follow_time_s: Duration = Field(
-        default=600.0,
-        alias="follow_time",
-        description="The chamber trips if it is outside `follow_band` for this time, and comes less than 1 K nearer "
-        "to its setpoint meanwhile.",
-    )
-    disagree_band_k: Annotated[Difference, Positive] = Field(
-        default=10.0,
-        alias="disagree_band",
-        description="The largest accepted difference between any two of the air sensors and the controller's sensor. "
-        "chamberd accepts a larger difference while the temperature moves.",
-    )
-    disagree_time_s: Duration = Field(
-        default=300.0,
-        alias="disagree_time",
-        description="The chamber trips if its sensors differ by more than `disagree_band` for this time.",
-    )
-    blind_time_s: Duration = Field(
-        default=300.0,
-        alias="blind_time",
-        description="If a reading that protects the chamber is lost, chamberd makes an automatic stop. The chamber "
-        "trips if the reading is still missing after this time.",
-    )
-    supply_band_pct: Annotated[Percent, Positive] = Field(
-        default=10.0,
-        alias="supply_band",
-        le=50,
-        description="The chamber trips if a supply measures this much more than its voltage setting or its current "
-        "limit. A supply that measures this much less than its voltage setting counts as too low.",
-    )
-    start_wait_s: Duration = Field(
-        default=20.0,
-        alias="start_wait",
-        description="How long a new run waits for its instruments to answer. The run always waits for at least five "
-        "measuring cycles.",
-    )
-    clear_trips: bool = Field(
-        default=False,
-        description="If this is true, chamberd may reset a supply whose own protection has switched it off, in order "
-        "to find a shorted unit. Otherwise chamberd waits until a person has cleared the alarm.",
-    )
-    load_under_power: bool = Field(
-        default=False,
-        description="If this is true, the units of a rolling run stay powered while the door is open. This key has no "
-        "effect on a batch run.",
-    )
 
 
 class Use(NamedTuple):

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chamberd.config.profile.limits import Check, Drift, Kind
+from chamberd.config.profile.checks import Check, Kind
+from chamberd.config.profile.limits import Drift
 from chamberd.engine.feedback import Demand, Settings
 from chamberd.engine.sense.channels import Channels
 from chamberd.hardware.readings import Flags, Floats

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from chamberd.config.profile import Profile
-from chamberd.config.profile.limits import Check
+from chamberd.config.profile.checks import Check
 from chamberd.config.quantities import Dimension
 from chamberd.engine.feedback import Settings
 from chamberd.engine.sense.heartbeats import Heartbeats

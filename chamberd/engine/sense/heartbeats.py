@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chamberd.config.profile import Profile
-from chamberd.config.profile.limits import Kind
+from chamberd.config.profile.checks import Kind
 from chamberd.engine.feedback import Settings
 from chamberd.engine.sense.values import Values
 from chamberd.engine.signals import EPSILON_S

@@ -4,19 +4,21 @@ import textwrap
 
 from chamberd.config.electrical import Load, Rail, RailKeys, Supply
 from chamberd.config.hub import DEFAULTS, HubHeading
+from chamberd.config.profile.coverage_table import MODEL_KEYS, Coverage
 from chamberd.config.profile.formulas import Derived
 from chamberd.config.profile.limits import Drift, Limit, Outliers
-from chamberd.config.profile.mechanisms import MODEL_KEYS, Coverage
 from chamberd.config.profile.parameters import ParameterTable
-from chamberd.config.profile.step_tables import TABLES, Conditions, Tolerance
+from chamberd.config.profile.step_conditions import Conditions, Tolerance
+from chamberd.config.profile.step_tables import TABLES
 from chamberd.config.profile.steps import Power
 from chamberd.config.profile.tables import Detection, Humidity, Interruptions, ProfileDocument, Protection
 from chamberd.config.site import Heading, SiteDocument
 from chamberd.config.site.calibration import Calibration
-from chamberd.config.site.chamber import Bank, Chamber, Contact, Interlocks, Stagger
+from chamberd.config.site.chamber import Bank, Chamber, Stagger
 from chamberd.config.site.http import Http
 from chamberd.config.site.instrument import InstrumentSettings
 from chamberd.config.site.integrations import Mqtt, Notify, Retention
+from chamberd.config.site.interlocks import Contact, Interlocks
 from chamberd.config.site.rack import Rack
 from tests.manual.generated._models import keys, table, table_of
 
