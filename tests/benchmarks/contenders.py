@@ -2,29 +2,49 @@
 
 import asyncio
 import itertools
+import socket
+import struct
 import sys
 import time
 from pathlib import Path
 
-from pymodbus.client import AsyncModbusTcpClient
+from pymodbus.client import AsyncModbusTcpClient, ModbusTcpClient
 
-from tests.benchmarks.factory import ADC, AIR, CONTROLLER, PORT, Factory
+from tests.benchmarks.factory import ADC, AIR, CONTROLLER, Factory
 
 SCANNED_TOGETHER = 5  # as in chamberd, which is not imported so that it weighs nothing here
 _CALLS = {1: "read_coils", 3: "read_holding_registers", 4: "read_input_registers"}
 
 
-async def scan_forever(factory, consume=None):
+def _phase(factory, chamber):
+    return chamber // SCANNED_TOGETHER * SCANNED_TOGETHER / factory.chambers
+
+
+def loop_forever(factory, connect, read):
+    """With no event loop: one request after another."""
+    plan = factory.requests()
+    links = [{each: connect(factory.host(number, each)) for each in plan} for number in range(factory.chambers)]
+    first_s = time.monotonic() + 1
+    print("ready", flush=True)
+    for scan in itertools.count():
+        for number, own in enumerate(links):
+            if (wait_s := first_s + (scan + _phase(factory, number)) * factory.period_s - time.monotonic()) > 0:
+                time.sleep(wait_s)
+            for instrument, requests in plan.items():
+                for request in requests:
+                    read(own[instrument], *request)
+
+
+async def scan_forever(factory, port, consume=None):
     async def read(client, requests):
         return [await getattr(client, _CALLS[function])(start, count=count) for function, start, count in requests]
 
     async def chamber(number, first_s):
-        clients = [AsyncModbusTcpClient(factory.host(number, each), port=PORT, timeout=60) for each in range(4)]
+        clients = [AsyncModbusTcpClient(factory.host(number, each), port=port, timeout=60) for each in range(4)]
         for client in clients:
             await client.connect()
-        phase = number // SCANNED_TOGETHER * SCANNED_TOGETHER / factory.chambers
         for scan in itertools.count():
-            await asyncio.sleep(first_s + (scan + phase) * factory.period_s - time.monotonic())
+            await asyncio.sleep(first_s + (scan + _phase(factory, number)) * factory.period_s - time.monotonic())
             replies = await asyncio.gather(*map(read, clients, plan))
             if consume:
                 consume(number, replies)
@@ -47,11 +67,31 @@ def judge(factory):
     return values
 
 
-def floor(factory, folder):
-    asyncio.run(scan_forever(factory))
+def floor(factory, port, folder):
+    asyncio.run(scan_forever(factory, port))
 
 
-def pymeasure(factory, folder):
+def blocking(factory, port, folder):
+    def connect(host):
+        client = ModbusTcpClient(host, port=port, timeout=60)
+        assert client.connect()
+        return client
+
+    def read(client, function, start, count):
+        getattr(client, _CALLS[function])(start, count=count)
+
+    loop_forever(factory, connect, read)
+
+
+def sockets(factory, port, folder):
+    def read(link, function, start, count):
+        link.sendall(struct.pack(">HHHBBHH", 1, 0, 6, 1, function, start, count))
+        assert link.recv(512)
+
+    loop_forever(factory, lambda host: socket.create_connection((host, port)), read)
+
+
+def pymeasure(factory, port, folder):
     from pymeasure.experiment import Procedure, Results, Worker
 
     class BurnIn(Procedure):
@@ -63,7 +103,7 @@ def pymeasure(factory, folder):
                     "results", dict(zip(self.DATA_COLUMNS, [time.time(), chamber, *values(replies)], strict=True))
                 )
 
-            asyncio.run(scan_forever(factory, emit))
+            asyncio.run(scan_forever(factory, port, emit))
 
     values = judge(factory)
     worker = Worker(Results(BurnIn(), str(folder / "results.csv")))
@@ -71,7 +111,7 @@ def pymeasure(factory, folder):
     worker.join(10**6)
 
 
-def rows(factory, folder):
+def rows(factory, port, folder):
     import sqlalchemy as sa
 
     columns = [sa.Column(name, kind) for name, kind in (("channel", sa.Integer), ("at", sa.Float), ("value", sa.Float))]
@@ -88,10 +128,10 @@ def rows(factory, folder):
         if chamber == factory.chambers - 1:
             connection.commit()
 
-    asyncio.run(scan_forever(factory, insert))
+    asyncio.run(scan_forever(factory, port, insert))
 
 
 if __name__ == "__main__":
-    {"floor": floor, "pymeasure": pymeasure, "rows": rows}[sys.argv[1]](
-        Factory.of_arguments(sys.argv[3:]), Path(sys.argv[2])
-    )
+    name, port, folder, *arguments = sys.argv[1:]
+    contender = {each.__name__: each for each in (floor, blocking, sockets, pymeasure, rows)}[name]
+    contender(Factory.of_arguments(arguments), int(port), Path(folder))

@@ -7,9 +7,11 @@ import time
 
 import httpx
 
-from tests.benchmarks.measure import contending
+from tests.benchmarks.factory import Factory
+from tests.benchmarks.measure import daemon_at_work
 
 PANELS = 50
+WARM_UP_S = 6
 CHART_EVERY_S = 5
 CHART_POINTS = 700
 
@@ -66,16 +68,17 @@ async def _crowded(watch, seconds):
 
 
 def _measure(watch, seconds):
-    latencies_ms = []
-    figures = watch.over(seconds, lambda _: latencies_ms.extend(_latencies_ms(watch.url, seconds)))
-    return figures, statistics.median(latencies_ms), statistics.quantiles(latencies_ms, n=20)[-1]
+    watch.begin()
+    latencies_ms = _latencies_ms(watch.url, seconds)
+    return watch.figures(), statistics.median(latencies_ms), statistics.quantiles(latencies_ms, n=20)[-1]
 
 
 def crowd(factory, seconds):
     print(f"\n## {factory}, with panels and an export\n")
     print("| | 99 % of scans start within | Missed scans | Status, median | Status, 95th percentile | Cores |")
     print("|---|---:|---:|---:|---:|---:|")
-    with contending("chamberd", factory, pinned=False) as watch:
+    with daemon_at_work(factory, pinned=False) as watch:
+        time.sleep(WARM_UP_S)
         for name, (figures, median_ms, slow_ms) in (
             ("Idle", _measure(watch, seconds / 2)),
             (f"{PANELS} panels and an export", asyncio.run(_crowded(watch, seconds))),
@@ -84,3 +87,8 @@ def crowd(factory, seconds):
                 f"| {name} | {figures.late_99_ms:.0f} ms | {figures.missed} | {median_ms:.1f} ms | {slow_ms:.1f} ms | "
                 f"{figures.cores:.2f} |"
             )
+        watch.check_at_work()
+
+
+if __name__ == "__main__":
+    crowd(Factory(100), 40)

@@ -23,7 +23,7 @@ def _play(folder):
     """For each mark: the daemon's memory then, and the largest WAL so far."""
     wal, found, largest = folder / "chamberd.db-wal", {}, 0
     with running("serve", folder / "site.toml", *_SIMULATED, "--speed", "max") as daemon, Client(daemon.url) as client:
-        client.start("soak.toml", {str(slot): f"unit {slot}" for slot in range(1, FACTORY.units + 1)})
+        client.start("soak.toml", FACTORY.lot(0))
         for mark_h in MARKS_H:
             while client.status()["chambers"][0]["run"]["elapsed_hours"] < mark_h:
                 largest = max(largest, wal.stat().st_size)
@@ -69,3 +69,7 @@ def endurance():
             restart_s, chart_s = map(statistics.median, zip(*(_restart(copy) for _ in range(3)), strict=True))
             times = f"{restart_s:.2f} s | {chart_s:.2f} s"
             print(f"| {mark_h} h | {memory_mb:.0f} MB | {wal_mb:.1f} MB | {size:.2f} | {times} |")
+
+
+if __name__ == "__main__":
+    endurance()

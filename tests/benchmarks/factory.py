@@ -6,7 +6,6 @@ RAILS = {"v5": 5.0, "v12": 12.0, "vn12": -12.0, "v3": 3.3}
 AIR_SENSORS = 4
 CONTROLLER, AIR, ADC, RELAYS = range(4)
 PROCESS_VALUE, SETPOINT = 100, 300
-PORT = 25020
 
 
 @dataclass(frozen=True)
@@ -17,7 +16,7 @@ class Factory:
     period_s: float = 1.0
 
     def __str__(self):
-        return f"{self.chambers} × {self.units} units × {self.rails} channels at {1 / self.period_s:g} Hz"
+        return f"{self.chambers} × {self.units:,} units × {self.rails} channels at {1 / self.period_s:g} Hz"
 
     @property
     def arguments(self):
@@ -50,31 +49,31 @@ class Factory:
             RELAYS: [(1, start, min(2000, self.units - start)) for start in range(0, self.units, 2000)],
         }
 
-    def site(self):
+    def site(self, port=502):
         spans = (f'{rail} = "adcN:{row * self.units + 1}-{(row + 1) * self.units}"' for row, rail in enumerate(RAILS))
         chamber = f"""
             [instruments.ovenN]
             driver = "modbus-controller"
-            address = "tcp://HOST{CONTROLLER}:{PORT}"
+            address = "tcp://HOST{CONTROLLER}:{port}"
             process_value = {PROCESS_VALUE}
             setpoint = {SETPOINT}
             scale = 0.1
             unit = "°C"
             [instruments.airN]
             driver = "modbus-inputs"
-            address = "tcp://HOST{AIR}:{PORT}"
+            address = "tcp://HOST{AIR}:{port}"
             channels = {AIR_SENSORS}
             scale = 0.1
             unit = "°C"
             [instruments.adcN]
             driver = "modbus-inputs"
-            address = "tcp://HOST{ADC}:{PORT}"
+            address = "tcp://HOST{ADC}:{port}"
             channels = {self.units * self.rails}
             scale = 0.001
             unit = "V"
             [instruments.relaysN]
             driver = "modbus-relays"
-            address = "tcp://HOST{RELAYS}:{PORT}"
+            address = "tcp://HOST{RELAYS}:{port}"
             channels = {self.units}
             [chambers.cN]
             controller = "ovenN"
@@ -93,6 +92,9 @@ class Factory:
             for instrument in range(4):
                 texts[-1] = texts[-1].replace(f"HOST{instrument}", self.host(number, instrument))
         return "".join(texts)
+
+    def lot(self, chamber):
+        return {str(slot): f"{chamber}-{slot}" for slot in range(1, self.units + 1)}
 
     def profile(self, soak="1000 h"):
         limits = (

@@ -1,24 +1,30 @@
-"""Starts the rack and a contender, each in its own process, and measures the contender over a window of time."""
+"""Starts racks and contenders, each in its own process, and measures a contender over a window of time."""
 
+import ctypes
 import json
 import os
+import re
 import sqlite3
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import closing, contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
 
 from chamberd.client import Client
-from tests.processes import running
+from tests.benchmarks.factory import Factory
+from tests.processes import eventually
 
-WARM_UP_S = 6
-_PAGES = ("page_count", "freelist_count", "page_size")
 SCRATCH = Path(__file__).parents[2] / "build"  # on a real disk, where a commit costs what it does in use
+PEER_CORE, DAEMON_CORE = min(os.sched_getaffinity(0)), max(os.sched_getaffinity(0))
+"""A contender has its core to itself, except for the light rack of the other."""
+STARTED_TOGETHER = 8
+_PAGES = ("page_count", "freelist_count", "page_size")
 
 
 @dataclass(frozen=True)
@@ -32,15 +38,34 @@ class Figures:
     bytes_a_sample: float
 
 
+@dataclass(frozen=True)
+class Rack:
+    factory: Factory
+    process: subprocess.Popen
+    port: int
+
+    def report(self):
+        self.process.stdin.write("\n")
+        self.process.stdin.flush()
+        return json.loads(self.process.stdout.readline())
+
+
 @contextmanager
-def _module(name, *arguments):
+def _module(name, *arguments, **streams):
     command = [sys.executable, "-m", f"tests.benchmarks.{name}", *map(str, arguments)]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        command, text=True, **{"stdin": subprocess.PIPE, "stdout": subprocess.PIPE} | streams
+    ) as process:
         try:
-            assert process.stdout.readline() == "ready\n"
             yield process
         finally:
             process.kill()
+
+
+def _ready(process):
+    word, *more = process.stdout.readline().split() or [None]
+    assert word == "ready", f"{process.args} did not start"
+    return more
 
 
 @contextmanager
@@ -60,60 +85,98 @@ def stored_bytes(folder):
     return total
 
 
+def _cpu_s(pid):
+    """User and system time of all its threads. The times in /proc count only in steps of 10 ms."""
+    clock = ctypes.c_int()
+    assert ctypes.CDLL(None).clock_getcpuclockid(pid, ctypes.byref(clock)) == 0, "the contender has ended"
+    return time.clock_gettime(clock.value)
+
+
 class Watch:
-    def __init__(self, factory, rack, folder, pid, url=None):
-        self.factory, self.folder, self.url = factory, folder, url
-        self._rack, self._process = rack, psutil.Process(pid)
+    def __init__(self, rack, folder, pid, url=None):
+        self.factory, self.url = rack.factory, url
+        self._rack, self._folder, self._pid = rack, folder, pid
 
-    def _now(self):
-        self._rack.stdin.write("\n")
-        self._rack.stdin.flush()
-        times = self._process.cpu_times()
-        return json.loads(self._rack.stdout.readline()), times.user + times.system, time.monotonic()
+    def begin(self):
+        self._bytes = stored_bytes(self._folder)
+        self._rack.report()
+        self._cpu_s, self._began_s = _cpu_s(self._pid), time.monotonic()
 
-    def over(self, seconds, meanwhile=time.sleep):
-        before = stored_bytes(self.folder)
-        _, cpu_before_s, start_s = self._now()
-        meanwhile(seconds)
-        seen, cpu_s, end_s = self._now()
-        status = Path(f"/proc/{self._process.pid}/status").read_text()
-        due = (end_s - start_s) // self.factory.period_s * self.factory.chambers
-        return Figures(
-            cpu_ms_a_scan=(cpu_s - cpu_before_s) * 1000 / seen["scans"],
-            cores=(cpu_s - cpu_before_s) / (end_s - start_s),
+    def figures(self):
+        """Of the window since `begin`, or since the call before."""
+        seen, cpu_s, now_s = self._rack.report(), _cpu_s(self._pid), time.monotonic()
+        assert seen["scans"], "the contender does not scan"
+        status, size = Path(f"/proc/{self._pid}/status").read_text(), stored_bytes(self._folder)
+        due = (now_s - self._began_s) // self.factory.period_s * self.factory.chambers
+        found = Figures(
+            cpu_ms_a_scan=(cpu_s - self._cpu_s) * 1000 / seen["scans"],
+            cores=(cpu_s - self._cpu_s) / (now_s - self._began_s),
             peak_mb=int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6,
             requests_a_scan=seen["requests"] / seen["scans"],
             missed=max(seen["missed"], int(due - seen["scans"] - self.factory.chambers)),
             late_99_ms=seen["late_99_s"] * 1000,
-            bytes_a_sample=(stored_bytes(self.folder) - before) / seen["scans"] / self.factory.samples_a_scan,
+            bytes_a_sample=(size - self._bytes) / seen["scans"] / self.factory.samples_a_scan,
         )
+        self._cpu_s, self._began_s, self._bytes = cpu_s, now_s, size
+        return found
+
+    def check_at_work(self):
+        """A daemon that has switched its units off, or has stopped recording, would be quick for the wrong reason."""
+        with Client(self.url) as client:
+            for chamber in client.status()["chambers"]:
+                run, alarms = chamber["run"], [alarm["message"] for alarm in chamber["alarms"]]
+                assert not alarms, f"{chamber['name']}: {alarms}"
+                assert run["units_powered"] == self.factory.units, f"{chamber['name']}: {run}"
+                assert run["equivalent_hours"] > 0, f"{chamber['name']}: {run}"
 
 
-def _pin(pid):
-    """All of a contender's threads share one core."""
+def _pin(pid, core):
     for thread in psutil.Process(pid).threads():
-        os.sched_setaffinity(thread.id, {max(os.sched_getaffinity(0))})
+        with suppress(ProcessLookupError):
+            os.sched_setaffinity(thread.id, {core})
 
 
 @contextmanager
-def contending(name, factory, *, pinned=True):
-    with scratch() as folder, _module("rack", *factory.arguments) as rack:
-        if name != "chamberd":
-            with _module("contenders", name, folder, *factory.arguments) as process:
-                _pin(process.pid)
-                time.sleep(WARM_UP_S)
-                yield Watch(factory, rack, folder, process.pid)
-            return
-        (folder / "site.toml").write_text(factory.site())
+def rack_for(factory, core=None):
+    with _module("rack", *factory.arguments) as process:
+        (port,) = _ready(process)
+        if core is not None:
+            _pin(process.pid, core)
+        yield Rack(factory, process, int(port))
+
+
+@contextmanager
+def peer_at_work(name, rack):
+    """Its first scan is a second later."""
+    with scratch() as folder, _module("contenders", name, rack.port, folder, *rack.factory.arguments) as process:
+        _ready(process)
+        _pin(process.pid, PEER_CORE)
+        yield Watch(rack, folder, process.pid)
+
+
+def _panel_url(process, log):
+    assert process.poll() is None, log.read_text()[-3000:]
+    return (found := re.search(r"The panel is at (\S+)\s", log.read_text())) and found[1]
+
+
+@contextmanager
+def daemon_at_work(factory, *, window_s=3600, pinned=True):
+    """`chamberd serve` with a run in every chamber. It seals a block of samples at least once in `window_s`."""
+    with scratch() as folder, rack_for(factory, PEER_CORE if pinned else None) as rack:
+        site, log = folder / "site.toml", folder / "log"
+        site.write_text(factory.site(rack.port))
         (folder / "soak.toml").write_text(factory.profile())
-        with running("serve", folder / "site.toml", "--listen", "127.0.0.1:0") as daemon, Client(daemon.url) as client:
+        arguments = round(window_s / factory.period_s), "serve", site, "--listen", "127.0.0.1:0"
+        with log.open("w") as text, _module("sealing_daemon", *arguments, stdout=text, stderr=text) as process:
+            url = eventually(lambda: _panel_url(process, log), "the daemon")
+
+            def start(first):
+                with Client(url) as client:
+                    for number in range(first, factory.chambers, STARTED_TOGETHER):
+                        client.start("soak.toml", factory.lot(number), chamber=f"c{number}")
+
+            with ThreadPoolExecutor(STARTED_TOGETHER) as pool:
+                list(pool.map(start, range(min(STARTED_TOGETHER, factory.chambers))))
             if pinned:
-                _pin(daemon.popen.pid)
-            for number in range(factory.chambers):
-                lot = {str(slot): f"{number}-{slot}" for slot in range(1, factory.units + 1)}
-                client.start("soak.toml", lot, chamber=f"c{number}")
-            time.sleep(WARM_UP_S)
-            yield Watch(factory, rack, folder, daemon.popen.pid, daemon.url)
-            for chamber in client.status()["chambers"]:  # it was really at work
-                assert (chamber["run"]["units_powered"], chamber["alarms"]) == (factory.units, []), chamber
-                assert chamber["run"]["equivalent_hours"] > 0
+                _pin(process.pid, DAEMON_CORE)
+            yield Watch(rack, folder, process.pid, url)

@@ -13,7 +13,7 @@ import time
 
 import numpy as np
 
-from tests.benchmarks.factory import ADC, AIR, AIR_SENSORS, CONTROLLER, PORT, PROCESS_VALUE, Factory
+from tests.benchmarks.factory import ADC, AIR, AIR_SENSORS, CONTROLLER, PROCESS_VALUE, Factory
 
 NOISE_COUNTS = 3
 FRAMES = 997
@@ -69,26 +69,31 @@ class Rack:
         self.factory = factory
         self.frames = {AIR: noisy([650] * AIR_SENSORS, 1, 1), ADC: noisy([v * 1000 for v in factory.nominal_v], 2)}
         self.requests, self.scans = 0, [[] for _ in range(factory.chambers)]
+        self.last_s = [[] for _ in self.scans]
         self.switched_off = [False] * factory.chambers
 
     def report(self):
         period_s, late_s, missed = self.factory.period_s, [0.0], 0
-        for times_s in filter(None, self.scans):
+        for earlier_s, scans_s in zip(self.last_s, self.scans, strict=True):
+            if not (times_s := earlier_s + scans_s):
+                continue
             # A chamber's earliest scan, against a steady beat, is taken as on time.
             offsets_s = np.array(times_s) - period_s * np.arange(len(times_s))
             late_s += (offsets_s - offsets_s.min()).tolist()
             missed += max(round((times_s[-1] - times_s[0]) / period_s) + 1 - len(times_s), 0)
         found = {"requests": self.requests, "scans": sum(map(len, self.scans)), "missed": missed}
+        self.last_s = [times_s[-1:] for times_s in self.scans]  # so that a scan between two reports is missed too
         self.requests, self.scans = 0, [[] for _ in self.scans]
         return found | {"late_99_s": float(np.percentile(late_s, 99))}
 
     async def serve(self):
-        loop = asyncio.get_running_loop()
+        loop, port = asyncio.get_running_loop(), 0
         for chamber in range(self.factory.chambers):
             for instrument in range(4):
                 host = self.factory.host(chamber, instrument)
-                await loop.create_server(lambda at=(chamber, instrument): Device(self, *at), host, PORT)
-        print("ready", flush=True)
+                server = await loop.create_server(lambda at=(chamber, instrument): Device(self, *at), host, port)
+                port = server.sockets[0].getsockname()[1]
+        print("ready", port, flush=True)
         while await asyncio.to_thread(sys.stdin.readline):
             print(json.dumps(self.report()), flush=True)
 

@@ -1,0 +1,42 @@
+"""The rows of the table that `make bench` prints, and how much is measured for them."""
+
+from dataclasses import dataclass
+from statistics import median
+from typing import NamedTuple
+
+
+@dataclass(frozen=True)
+class Effort:
+    """A daemon refreshes its rows of units once a minute, so a shorter window would leave that work out."""
+
+    runs: int = 5
+    window_s: float = 60.0
+    smoke: bool = False
+
+
+SMOKE = Effort(1, 14.0, smoke=True)
+
+
+class Row(NamedTuple):
+    figure: str
+    chamberd: str
+    beside: str = ""
+    aim: str = ""
+
+    def __str__(self):
+        return f"| {' | '.join(self)} |"
+
+
+def spread(values, unit="", digits=2):
+    """The median, and the range."""
+    values = list(values)
+    return f"{median(values):,.{digits}f}{unit and ' '}{unit} ({min(values):,.{digits}f} to {max(values):,.{digits}f})"
+
+
+def ratios(ours, theirs):
+    """Run by run, so that a drift of the machine cancels."""
+    return [a / b for a, b in zip(ours, theirs, strict=True)]
+
+
+def aim(text, met):
+    return f"{text}: {'met' if met else 'NOT met'}"
