@@ -9,11 +9,10 @@ from chamberd.reports.meters import feed
 from chamberd.reports.periods import Period, UnitKey
 from chamberd.reports.plan import Stretch, rolling_stretch, stretches
 from chamberd.reports.readings import Reading, ReadingsMeter
-from chamberd.reports.stored import chamber_of
 from chamberd.store import history, schema
 from chamberd.store.database import Database
 from chamberd.store.records import ObservationRecord, StoredEvent, UnitRecord, stamp
-from chamberd.store.snapshot import Snapshot
+from chamberd.store.snapshot import Snapshot, chamber_of
 
 _TOLD = (
     "run_held",

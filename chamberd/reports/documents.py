@@ -28,13 +28,13 @@ from chamberd.reports.outliers import RunLots
 from chamberd.reports.periods import classes_of, latest_by_unit, periods_of, pick_units
 from chamberd.reports.plan import numbered, stretches, timeline
 from chamberd.reports.readings import OWN_SENSOR
-from chamberd.reports.stored import chamber_of, stored_run
+from chamberd.reports.stored import stored_run
 from chamberd.reports.wording import outcome_of
 from chamberd.store import history, schema
 from chamberd.store.database import Database
 from chamberd.store.records import AlarmRecord, ObservationRecord, RunRecord, StoredEvent, UnitRecord, stamp
-from chamberd.store.samples import read_trend
-from chamberd.store.snapshot import Snapshot
+from chamberd.store.snapshot import Snapshot, chamber_of
+from chamberd.store.trends import read_trend
 
 MOST_LISTED = 200
 """Of alarms, excursions and other things of the machine's making. What people did is never cut short."""

@@ -23,7 +23,7 @@ from chamberd.reports.periods import Period
 from chamberd.reports.plan import Stretch
 from chamberd.reports.wording import outcome_of
 from chamberd.store.records import RunRecord
-from chamberd.store.samples import Trace, Trend
+from chamberd.store.trends import Trace, Trend
 
 SLATE, GREY, PALE, RED = "#26425a", "#8fa0af", "#dfe7ee", "#b3261e"
 WIDTH_IN = 9.0

@@ -20,12 +20,12 @@ from chamberd.reports.periods import Period, periods_of
 from chamberd.reports.plan import Stretch, numbered, rolling_stretch, stretches
 from chamberd.reports.printed_values import values_in
 from chamberd.reports.soak_readings import READINGS, SoakMeter, SoakReadings, batch_soaks
-from chamberd.reports.stored import chamber_of, stored_run
+from chamberd.reports.stored import stored_run
 from chamberd.reports.wording import outcome_of
 from chamberd.store import history
 from chamberd.store.database import Database
 from chamberd.store.records import ObservationRecord, StoredEvent
-from chamberd.store.snapshot import Snapshot
+from chamberd.store.snapshot import Snapshot, chamber_of
 
 WEEK_HOURS = 168.0
 LEAST_SHARE = 0.8

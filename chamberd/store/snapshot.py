@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from chamberd.config.document import Table, parse_document
 from chamberd.config.profile import Profile
+from chamberd.config.site.chamber import Chamber
 from chamberd.engine.credit.coverage import MechanismCoverage, coverages
 from chamberd.engine.outcomes import Failure
 from chamberd.engine.state import RunState
@@ -46,6 +49,21 @@ class RunHeader:
     def units(self) -> Mapping[int, tuple[str, str]]:
         """Slot and serial of each unit that is in the chamber, by the slot's position."""
         return {position: (stay.slot, stay.serial) for position, stay in sorted(self.roster.present.items())}
+
+
+def chamber_of(header: RunHeader) -> Chamber:
+    """As the site file described it when the run began."""
+    return _chamber(header.site_toml, header.chamber)
+
+
+@lru_cache(128)
+def _chamber(site_toml: str, name: str) -> Chamber:
+    return Chamber.model_validate(_site(site_toml)["chambers"][name])
+
+
+@lru_cache(4)  # a large site's runs all hold the same text
+def _site(site_toml: str) -> Table:
+    return parse_document(site_toml, Path("site"))
 
 
 def unit_key(position: int, turn: int, slots: int) -> int:

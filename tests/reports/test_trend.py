@@ -1,6 +1,6 @@
 import pytest
 
-from chamberd.store import samples
+from chamberd.store import samples, trends
 from chamberd.store.blocks import Block
 from chamberd.store.database import Database
 from tests.reports.records import pad_samples
@@ -8,7 +8,7 @@ from tests.reports.records import pad_samples
 
 def test_an_outage_is_a_gap(played):
     database, run = played[0].daemon.database, played[1]
-    trend = samples.read_trend(database, run.id, samples.series_of(database, run.id), [0], (0, 1e4), 100, 15.0)
+    trend = trends.read_trend(database, run.id, samples.series_of(database, run.id), [0], (0, 1e4), 100, 15.0)
     [(from_h, to_h)] = trend.gaps_hours
     assert (to_h - from_h) * 60 == pytest.approx(10, abs=1)
     assert not [hours for hours in trend.elapsed_hours if from_h < hours < to_h]
@@ -26,13 +26,13 @@ def test_a_single_scan_shows_at_every_zoom_of_1000_hours_and_the_work_is_bounded
 
     spike_s = []
     pad_samples(database.path, run_id, blocks=4000, scans=60, scan_s=15, change=change)
-    monkeypatch.setattr(samples, "MOST_DECODED_SAMPLES", 200_000)
+    monkeypatch.setattr(trends, "MOST_DECODED_SAMPLES", 200_000)
     decoded, decode = [], Block.decode
     monkeypatch.setattr(Block, "decode", lambda data: decoded.append(1) or decode(data))
 
     def spike(from_s, to_s, picked=column):
         decoded.clear()
-        trend = samples.read_trend(database, run_id, series, [picked], (from_s, to_s), 600)
+        trend = trends.read_trend(database, run_id, series, [picked], (from_s, to_s), 600)
         assert len(trend.elapsed_hours) <= 600
         return [hours * 3600 for hours, high in zip(trend.elapsed_hours, trend.traces[0].high, strict=True) if high > 9]
 

@@ -11,9 +11,8 @@ from pydantic import TypeAdapter
 
 from chamberd.config.problems import quoted
 from chamberd.reports.plan import stretches
-from chamberd.reports.stored import chamber_of
-from chamberd.store import history, samples
-from chamberd.store.snapshot import Snapshot
+from chamberd.store import history, trends
+from chamberd.store.snapshot import Snapshot, chamber_of
 from chamberd.web.channel_limits import ChannelLimit, channel_limits
 from chamberd.web.routes.context import Call, Hours, Turn
 from chamberd.web.routes.units import find_unit
@@ -23,7 +22,7 @@ router = APIRouter(prefix="/api/v1/runs/{run_id}", tags=["charts"])
 MOST_BANDS = 1000
 
 _drawing = ThreadPoolExecutor(1, "chamberd-trend")  # however many ask, only one thread contends with the scans
-_TREND = TypeAdapter(samples.Trend)
+_TREND = TypeAdapter(trends.Trend)
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ def _stay_s(run: Snapshot, slot: str, turn: int) -> tuple[float, float]:
     return from_s, math.inf if unit.unloaded_hours is None else unit.unloaded_hours * 3600 + 1e-3
 
 
-@router.get("/trend", response_model=samples.Trend)
+@router.get("/trend", response_model=trends.Trend)
 async def trend(
     call: Call,
     run_id: str,
@@ -78,9 +77,7 @@ async def trend(
             from_s, to_s = _stay_s(run, slot, turn)
             span_s = max(span_s[0], from_s), min(span_s[1], to_s)
         scan_s = chamber_of(run.header).scan_s
-        return _TREND.dump_json(
-            samples.read_trend(call.daemon.database, run_id, series, picked, span_s, points, scan_s)
-        )
+        return _TREND.dump_json(trends.read_trend(call.daemon.database, run_id, series, picked, span_s, points, scan_s))
 
     return Response(await asyncio.wrap_future(_drawing.submit(read)), media_type="application/json")
 
