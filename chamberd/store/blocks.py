@@ -4,14 +4,17 @@ import struct
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from chamberd.hardware.readings import Floats, Qualities, Quality
+from chamberd.hardware.readings import Flags, Floats, Indices, Qualities, Quality
 
 FORMAT = 1
+UNREADABLE = zlib.error, struct.error, ValueError, TypeError, LookupError
+"""What the decoding of damaged data can raise."""
 _HEAD = struct.Struct("<BBII")
 _TIME_COLUMNS = 2
 _LARGEST_COUNT = 2.0**53
@@ -73,16 +76,23 @@ class Block:
         columns = [*range(_TIME_COLUMNS), *(index + _TIME_COLUMNS for index in series)]
         return Block(self.counts[:, columns], self.quality[:, list(series)])
 
-    def envelope(self) -> "Block":
-        """Two rows, the least and the greatest of each column: a long chart needs no more."""
+    def take(self, rows: Flags | Indices) -> "Block":
+        return Block(self.counts[rows], self.quality[rows])
+
+    def between(self, from_s: float, to_s: float) -> "Block":
+        inside = (self.elapsed_s >= from_s) & (self.elapsed_s <= to_s)
+        return self if inside.all() else self.take(inside)
+
+    def envelope(self, starts: Sequence[int] | Indices = (0,)) -> "Block":
+        """Two rows, the least and the greatest of each column, for each group of rows: a long chart needs no more."""
         good = np.hstack([np.ones((len(self.counts), _TIME_COLUMNS), dtype=np.bool_), self.quality == Quality.GOOD])
-        limits = np.iinfo(np.int64)
-        ends = [
-            self.counts.min(0, where=good, initial=limits.max),
-            self.counts.max(0, where=good, initial=limits.min),
-        ]
-        quality = self.quality.min(axis=0)
-        return Block(np.where(good.any(axis=0), ends, 0), np.array([quality, quality]))
+        limits, counts, quality = np.iinfo(np.int64), [], []
+        for start, end in pairwise([*starts, len(good)]):
+            own, known = self.counts[start:end], good[start:end]
+            ends = own.min(0, where=known, initial=limits.max), own.max(0, where=known, initial=limits.min)
+            counts.append(np.where(known.any(axis=0), ends, 0))
+            quality += [self.quality[start:end].min(axis=0)] * 2
+        return Block(np.vstack(counts), np.array(quality))
 
     def encode(self) -> bytes:
         scans, columns = self.counts.shape
@@ -101,18 +111,19 @@ class Block:
         return _HEAD.pack(FORMAT, width, scans, columns) + packer.compress(b"".join(parts)) + packer.flush()
 
     @classmethod
-    def decode(cls, data: bytes) -> Self:
+    def decode(cls, data: bytes, series: Sequence[int] | None = None) -> Self:
+        """With `series`, only those: the others are not worked out at all."""
         version, width, scans, columns = _HEAD.unpack_from(data)
         if version != FORMAT:
             raise ValueError(f"sample block format {version} needs a newer chamberd")
         raw = np.frombuffer(zlib.decompress(data[_HEAD.size :]), np.uint8)
-        first, divisors, zigzag, quality = np.split(
-            raw, np.cumsum([8 * columns, 8 * columns, width * columns * (scans - 1)])
-        )
-        steps = _numbers(zigzag, width).reshape(columns, scans - 1).T
-        deltas = ((steps >> 1) ^ -(steps & 1)) * _numbers(divisors, 8)
-        counts = np.vstack([_numbers(first, 8), deltas]).cumsum(axis=0)
-        return cls(counts, quality.reshape(columns - _TIME_COLUMNS, scans).T)
+        wanted = np.arange(columns - _TIME_COLUMNS) if series is None else np.array(series, dtype=np.intp)
+        with_times = np.concatenate([np.arange(_TIME_COLUMNS), wanted + _TIME_COLUMNS])
+        steps_at, quality_at = 16 * columns, 16 * columns + width * columns * (scans - 1)
+        first, divisors = map(_numbers, raw[:steps_at].reshape(2, 8, columns)[:, :, with_times])
+        steps = _numbers(raw[steps_at:quality_at].reshape(width, columns, scans - 1)[:, with_times]).T
+        counts = np.vstack([first, ((steps >> 1) ^ -(steps & 1)) * divisors]).cumsum(axis=0)
+        return cls(counts, raw[quality_at:].reshape(columns - _TIME_COLUMNS, scans)[wanted].T)
 
 
 def grid_of(series: Sequence[Series]) -> tuple[Floats, Floats]:
@@ -124,7 +135,9 @@ def _planes(numbers: NDArray[np.int64], width: int) -> bytes:
     return np.ascontiguousarray(numbers, dtype="<i8").view(np.uint8).reshape(-1, 8)[:, :width].T.tobytes()
 
 
-def _numbers(planes: NDArray[np.uint8], width: int) -> NDArray[np.int64]:
-    whole = np.zeros((len(planes) // width, 8), dtype=np.uint8)
-    whole[:, :width] = planes.reshape(width, len(whole)).T
-    return whole.view("<i8").ravel()
+def _numbers(planes: NDArray[np.uint8]) -> NDArray[np.int64]:
+    """The first axis is that of the planes."""
+    whole = np.zeros((*planes.shape[1:], 8), dtype=np.uint8)
+    for place, plane in enumerate(planes):
+        whole[..., place] = plane
+    return whole.view("<i8")[..., 0]

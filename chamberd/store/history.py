@@ -1,7 +1,5 @@
 """Reads across the record: runs by a part of their id, units by serial, and what people did."""
 
-import struct
-import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,6 +10,7 @@ from sqlalchemy import ColumnElement, RowMapping, Table, func, select, tuple_
 from chamberd.config.problems import quoted, refusal
 from chamberd.engine.outcomes import Status, Verdict
 from chamberd.store import schema
+from chamberd.store.blocks import UNREADABLE
 from chamberd.store.database import Database, StoreError
 from chamberd.store.records import EventRecord, FailureRecord, ObservationRecord, Record, StoredEvent, UnitRecord
 from chamberd.store.unit_rows import unit_rows
@@ -59,7 +58,7 @@ def unpacking(database: Database) -> Iterator[None]:
     """Around the decoding of a stored checkpoint or block."""
     try:
         yield
-    except (zlib.error, struct.error, ValueError, TypeError, KeyError) as error:
+    except UNREADABLE as error:
         raise StoreError(f"{database}: holds data that this version cannot read ({error})") from error
 
 

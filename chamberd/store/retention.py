@@ -4,7 +4,7 @@ from sqlalchemy import delete, exists, select
 
 from chamberd.store.database import Database
 from chamberd.store.records import EventRecord
-from chamberd.store.schema import runs, sample_blocks
+from chamberd.store.schema import runs, sample_blocks, sample_outlines
 from chamberd.store.writer import add_events
 
 # Each transaction is small, because the recorder waits for it.
@@ -22,13 +22,14 @@ def runs_with_old_samples(database: Database, ended_before: str) -> list[tuple[s
 
 def remove_some_samples(database: Database, notice: EventRecord) -> bool:
     """Of the run that `notice` is about, which is recorded when the last have gone. Returns whether any are left."""
-    blocks = select(sample_blocks.c.seq).where(sample_blocks.c.run_id == notice.run_id)
     with database.writing() as connection:
-        connection.execute(delete(sample_blocks).where(sample_blocks.c.seq.in_(blocks.limit(BLOCKS_AT_ONCE))))
-        left = connection.scalar(blocks.limit(1)) is not None
-        if not left:
-            add_events(connection, [notice])
-    return left
+        for table in (sample_outlines, sample_blocks):  # the blocks last, because they mark a run as not yet done
+            own = select(table.c.seq).where(table.c.run_id == notice.run_id)
+            connection.execute(delete(table).where(table.c.seq.in_(own.limit(BLOCKS_AT_ONCE))))
+            if connection.scalar(own.limit(1)) is not None:
+                return True
+        add_events(connection, [notice])
+    return False
 
 
 def release_some_space(database: Database) -> bool:

@@ -23,7 +23,7 @@ from sqlalchemy import (
 
 from chamberd.engine.outcomes import FailureKind, Status, Verdict
 
-REVISION = "0004"
+REVISION = "0005"
 
 metadata = MetaData()
 
@@ -228,6 +228,20 @@ sample_blocks = Table(
     Column("envelope", LargeBinary),
     Column("data", LargeBinary, nullable=False),
     Index("ix_sample_blocks_run", "run_id", "sealed", "first_s"),
+)
+
+# What `store.outlines` works out from the blocks for long charts.
+sample_outlines = Table(
+    "sample_outlines",
+    metadata,
+    Column("seq", _SEQ, primary_key=True),
+    Column("run_id", Text, ForeignKey("runs.id"), nullable=False),
+    Column("level", Integer, nullable=False),
+    Column("first_s", Float, nullable=False),
+    Column("last_s", Float, nullable=False),
+    Column("gaps_s", JSON, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+    Index("ix_sample_outlines_run", "run_id", "level", "first_s", "last_s"),
 )
 
 # How far each receiver has got through `events`, which is the outbox. A restored backup takes both back together.

@@ -1,27 +1,23 @@
 """A run's samples, thinned for a chart. Every spike is kept, and every gap."""
 
 import math
-import threading
-from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from heapq import nlargest
-from itertools import pairwise
-from statistics import median
+from itertools import islice
 
 import numpy as np
 
-from chamberd.engine.signals import longest_interval_s
 from chamberd.hardware.readings import Floats
 from chamberd.store.blocks import Block, Series, grid_of
 from chamberd.store.database import Database
-from chamberd.store.samples import _BLOCKS, POWERED, _entries, _Entry, _fetch
+from chamberd.store.outlines import Outline, OutlineReader, Span, gaps_in
+from chamberd.store.samples import POWERED, has_at_most, read_blocks
 
 MOST_DECODED_SAMPLES = 25_000_000
-MOST_ENVELOPES = 2000
-MOST_CUT_BLOCKS = 50
-ENVELOPES_MERGED = 16
-MOST_CACHED_BYTES = 24 * 2**20
+MOST_DECODED_BLOCKS = 2000
+ENVELOPES_A_POINT = 2
+"""At most. The next level has a quarter of that, so an envelope is never much wider than two points."""
+_OUTLINES_AT_ONCE = 64
 
 
 @dataclass(frozen=True)
@@ -45,74 +41,14 @@ class Trend:
     units_powered: Trace | None
 
 
-def _pieces(block: Block, longest_s: float) -> Iterator[_Entry]:
-    cuts = np.flatnonzero(np.diff(block.elapsed_s) > longest_s) + 1
-    for piece in map(Block, np.split(block.counts, cuts), np.split(block.quality, cuts)):
-        yield _Entry(0, float(piece.elapsed_s[0]), float(piece.elapsed_s[-1]), len(piece.counts), piece.encode())
-
-
-def _unbroken(database: Database, run_id: str, entries: Sequence[_Entry], scan_s: float) -> list[list[_Entry]]:
-    """The spans between gaps. A block that lasts too long for its scans holds a gap, and is cut there."""
-    longest_s = longest_interval_s(scan_s)
-    excess_s = {each: each.last_s - each.first_s - (each.scans - 2) * scan_s - longest_s for each in entries}
-    stretched = set(nlargest(MOST_CUT_BLOCKS, (each for each in entries if excess_s[each] > 0), excess_s.__getitem__))
-    spans: list[list[_Entry]] = []
-    for entry in entries:
-        blocks = _fetch(database, run_id, [entry], _BLOCKS.c.data) if entry in stretched else ()
-        for piece in [piece for block in blocks for piece in _pieces(block, longest_s)] or [entry]:
-            if not spans or piece.first_s - spans[-1][-1].last_s > longest_s:
-                spans.append([])
-            spans[-1].append(piece)
-    return spans
-
-
-def _pace_s(entries: Sequence[_Entry]) -> float:
-    paces_s = [(each.last_s - each.first_s) / (each.scans - 1) for each in entries if each.scans > 1]
-    return median(paces_s or [b.first_s - a.last_s for a, b in pairwise(entries)] or [0.0])
-
-
-class _MergedEnvelopes:
-    """The envelopes of many blocks as one, kept in memory. They hold every series, so all units' charts share them."""
-
-    def __init__(self) -> None:
-        self._kept: OrderedDict[tuple[str, int, int], bytes] = OrderedDict()
-        self._bytes = 0
-        self._lock = threading.Lock()
-
-    def read(self, database: Database, run_id: str, span: Sequence[_Entry]) -> Iterator[Block]:
-        # Groups are cut by time, so that they stay the same wherever a chart begins.
-        length_s = 2 ** round(math.log2(ENVELOPES_MERGED * max(median(each.last_s - each.first_s for each in span), 1)))
-        groups: dict[float, list[_Entry]] = {}
-        for entry in span:
-            groups.setdefault(entry.first_s // length_s, []).append(entry)
-        for group in groups.values():
-            key = run_id, group[0].seq, group[-1].seq
-            if data := self._kept.get(key):
-                yield Block.decode(data)
-            elif envelopes := list(_fetch(database, run_id, group, _BLOCKS.c.envelope)):
-                yield (merged := Block.joined(envelopes).envelope())
-                self._keep(key, merged.encode())
-
-    def _keep(self, key: tuple[str, int, int], data: bytes) -> None:
-        with self._lock:
-            self._bytes += len(data) - len(self._kept.pop(key, b""))
-            self._kept[key] = data
-            while self._bytes > MOST_CACHED_BYTES:
-                self._bytes -= len(self._kept.popitem(last=False)[1])
-
-
-_merged = _MergedEnvelopes()
-
-
-def _outline(database: Database, run_id: str, spans: list[list[_Entry]]) -> Iterator[Block]:
-    """Envelopes only, and never many more than MOST_ENVELOPES of them once the merged ones are in memory."""
-    many = sum(map(len, spans)) > MOST_ENVELOPES
-    for span in spans:
-        if sealed := [entry for entry in span if entry.data is None]:
-            yield from (
-                _merged.read(database, run_id, sealed) if many else _fetch(database, run_id, sealed, _BLOCKS.c.envelope)
-            )
-        yield from (Block.decode(entry.data).envelope() for entry in span if entry.data)
+def _as_scans(outlines: Iterator[Outline], scan_s: float) -> Iterator[tuple[Block, list[Span]]]:
+    """Either extreme may lie anywhere in its envelope, so both stand at each of its ends."""
+    while some := list(islice(outlines, _OUTLINES_AT_ONCE)):
+        outline = Outline.joined(some, scan_s)
+        rows = np.arange(len(outline.rows.counts))
+        scans = outline.rows.take(np.tile(rows.reshape(-1, 2), 2).ravel())
+        scans.counts[:, 0] = outline.rows.counts[:, 0].repeat(2)
+        yield scans, outline.gaps_s
 
 
 def read_trend(
@@ -120,38 +56,33 @@ def read_trend(
     run_id: str,
     series: Sequence[Series],
     picked: Sequence[int],
-    span_s: tuple[float, float],
+    span_s: Span,
     points: int,
-    scan_s: float | None = None,
+    scan_s: float,
 ) -> Trend:
     """The work is bounded: a span of too many samples is drawn from envelopes, which lose timing but no extreme.
 
-    Gaps are judged by `scan_s`, the chamber's scan period, or else by the blocks' usual pace.
+    Gaps are judged by `scan_s`, the chamber's scan period.
     """
-    from_s, to_s = span_s
-    bucket_s = max(to_s - from_s, 1e-3) / points
-    entries = _entries(database, run_id, from_s, to_s)
-    spans = _unbroken(database, run_id, entries, scan_s or _pace_s(entries))
-    whole = (
-        sum(entry.scans for entry in entries) * len(series) <= MOST_DECODED_SAMPLES and len(entries) <= MOST_ENVELOPES
-    )
+    from_s, to_s = span_s[0] - 1e-6, span_s[1]
     counted = [index for index, each in enumerate(series) if each.name == POWERED and series[picked[0]].slot is None]
     columns = [*picked, *counted]
-    grid = grid_of([series[index] for index in columns])
+    pieces: Iterator[tuple[Block, list[Span]]]
+    if has_at_most(database, run_id, span_s, blocks=MOST_DECODED_BLOCKS, scans=MOST_DECODED_SAMPLES // len(series)):
+        pieces = ((each, gaps_in(each.elapsed_s, scan_s)) for each in read_blocks(database, run_id, *span_s, columns))
+    else:
+        reader = OutlineReader(database, run_id, columns, scan_s)
+        pieces = _as_scans(reader.read(from_s, to_s, points * ENVELOPES_A_POINT), scan_s)
+
+    grid, bucket_s = grid_of([series[index] for index in columns]), max(to_s - span_s[0], 1e-3) / points
     low, high = np.full((2, points, len(picked) + 1), np.nan)
-    first_s = np.full(points, np.nan)
-    for block in _fetch(database, run_id, entries, _BLOCKS.c.data) if whole else _outline(database, run_id, spans):
-        block = block.select(columns)
+    first_s, last_s, gaps_s = np.full(points, np.nan), math.inf, list[Span]()
+    for block, own_gaps_s in pieces:
         times_s, read = block.elapsed_s, block.values(grid)
+        gaps_s += gaps_in(np.array([last_s, times_s[0]]), scan_s) + own_gaps_s
+        last_s = times_s[-1]
         values = np.column_stack([read[:, : len(picked)], read[:, len(picked) :].sum(axis=1)])
-        if whole:
-            inside = (times_s >= from_s - 1e-6) & (times_s <= to_s)
-            times_s, values = times_s[inside], values[inside]
-        else:  # either extreme may lie anywhere in the block, so both stand at each of its ends
-            if times_s[1] < from_s or times_s[0] > to_s:
-                continue
-            times_s, values = times_s.clip(from_s, to_s).repeat(2), np.vstack([values, values])
-        buckets = np.clip((times_s - from_s) // bucket_s, 0, points - 1).astype(np.intp)
+        buckets = np.clip((times_s - span_s[0]) // bucket_s, 0, points - 1).astype(np.intp)
         np.fmin.at(first_s, buckets, times_s)
         np.fmin.at(low, buckets, values)
         np.fmax.at(high, buckets, values)
@@ -163,10 +94,13 @@ def read_trend(
     return Trend(
         (first_s[filled] / 3600).round(7).tolist(),
         [trace(column, series[at].name, series[at].slot, series[at].unit) for column, at in enumerate(picked)],
-        [(round(a[-1].last_s / 3600, 7), round(b[0].first_s / 3600, 7)) for a, b in pairwise(spans)],
+        [(round(start_s / 3600, 7), round(end_s / 3600, 7)) for start_s, end_s in gaps_s],
         trace(len(picked), "units powered", None, "") if counted else None,
     )
 
 
 def _listed(values: Floats) -> list[float | None]:
-    return [None if math.isnan(value) else float(f"{value:.9g}") for value in values.tolist()]
+    """Rounded, because a count times its step has a long tail of digits. A trace has few different values."""
+    different, which = np.unique(values, return_inverse=True)
+    rounded = [None if math.isnan(value) else float(f"{value:.9g}") for value in different.tolist()]
+    return [rounded[index] for index in which.tolist()]

@@ -17,6 +17,7 @@ from chamberd.store.blocks import Block, Frame, grid_of
 from chamberd.store.checkpoint import pack_state
 from chamberd.store.database import Database
 from chamberd.store.linking import linking
+from chamberd.store.outlines import add_outlines
 from chamberd.store.records import AlarmRecord, EventRecord, ObservationRecord, UnitRecord
 from chamberd.store.roster import Departure
 from chamberd.store.snapshot import RunHeader, Snapshot
@@ -124,7 +125,7 @@ class Writer:
             full = seals > 0 and written.loose_scans >= min(SEAL_SCANS, SEAL_SAMPLES / len(run.header.series))
             if full or not state.status.active:
                 seals, written.loose_scans = seals - full, 0
-                _seal(connection, run.header.id)
+                _seal(connection, run.header)
             if state.status.ended:
                 del self._written[run.header.id]
 
@@ -170,13 +171,18 @@ def _block_row(run_id: str, block: Block, *, sealed: bool) -> dict[str, Any]:
     }
 
 
-def _seal(connection: Connection, run_id: str) -> None:
+def _seal(connection: Connection, header: RunHeader) -> None:
     """Small blocks bound what a crash can lose. Joined into one, they compress far better."""
     table = schema.sample_blocks
-    loose = (table.c.run_id == run_id) & (table.c.sealed == False)  # noqa: E712
+    loose = (table.c.run_id == header.id) & (table.c.sealed == False)  # noqa: E712
     blocks = [
         Block.decode(data) for data in connection.scalars(select(table.c.data).where(loose).order_by(table.c.seq))
     ]
     if blocks:
         connection.execute(delete(table).where(loose))
-        connection.execute(table.insert(), _block_row(run_id, Block.joined(blocks), sealed=True))
+        add_sealed(connection, header, Block.joined(blocks))
+
+
+def add_sealed(connection: Connection, header: RunHeader, block: Block) -> None:
+    connection.execute(schema.sample_blocks.insert(), _block_row(header.id, block, sealed=True))
+    add_outlines(connection, header)

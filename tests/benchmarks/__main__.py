@@ -10,7 +10,7 @@ import time
 import traceback
 from dataclasses import replace
 
-from tests.benchmarks import capacity, cpu
+from tests.benchmarks import capacity, cpu, record, safe
 from tests.benchmarks.measure import SCRATCH
 from tests.benchmarks.results import SMOKE, Effort, Row
 
@@ -19,6 +19,9 @@ PARTS = {
     "large": cpu.large,
     "units": capacity.units,
     "units-large": capacity.units_large,
+    "charts": record.charts,
+    "bytes": record.sizes,
+    "safe": safe.safe,
 }
 
 

@@ -62,7 +62,8 @@ def _rows(factory, found, aims):
     def remarks(name):
         runs = found[name]
         requests = median(each.requests_a_scan for each in runs)
-        return f"{requests:.0f} requests, {sum(each.missed for each in runs)} missed, {runs[-1].peak_mb:.0f} MB"
+        planned, missed = sum(map(len, factory.requests().values())), sum(each.missed for each in runs)
+        return f"{requests:.1f} of {planned} requests, {missed} missed, {runs[-1].peak_mb:.0f} MB"
 
     yield Row(f"CPU a scan, {factory}", spread(cpu_ms["chamberd"], "ms"), remarks("chamberd"))
     for name in (name for name in PEERS if name in found):

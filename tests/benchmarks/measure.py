@@ -16,14 +16,14 @@ from pathlib import Path
 
 import psutil
 
-from chamberd.client import Client
+from chamberd.client import Client, ClientError
 from tests.benchmarks.factory import Factory
 from tests.processes import eventually
 
 SCRATCH = Path(__file__).parents[2] / "build"  # on a real disk, where a commit costs what it does in use
 PEER_CORE, DAEMON_CORE = min(os.sched_getaffinity(0)), max(os.sched_getaffinity(0))
 """A contender has its core to itself, except for the light rack of the other."""
-STARTED_TOGETHER = 8
+STARTED_TOGETHER = 4
 _PAGES = ("page_count", "freelist_count", "page_size")
 
 
@@ -154,29 +154,49 @@ def peer_at_work(name, rack):
         yield Watch(rack, folder, process.pid)
 
 
-def _panel_url(process, log):
-    assert process.poll() is None, log.read_text()[-3000:]
-    return (found := re.search(r"The panel is at (\S+)\s", log.read_text())) and found[1]
+def panel_url(process, log):
+    def look():
+        assert process.poll() is None, log.read_text()[-3000:]
+        return re.search(r"The panel is at (\S+)\s", log.read_text())
+
+    return eventually(look, "the daemon")[1]
+
+
+@contextmanager
+def serving(folder, seal_scans=10**6):
+    """`chamberd serve` for the site in that folder: its process id and its URL."""
+    arguments, log = (seal_scans, "serve", folder / "site.toml", "--listen", "127.0.0.1:0"), folder / "log"
+    with log.open("w") as text, _module("sealing_daemon", *arguments, stdout=text, stderr=text) as process:
+        yield process.pid, panel_url(process, log)
+
+
+def start_runs(factory, url):
+    def start(first):
+        with Client(url) as client:
+            for number in range(first, factory.chambers, STARTED_TOGETHER):
+                try:
+                    client.start("soak.toml", factory.lot(number), chamber=f"c{number}")
+                except ClientError as error:
+                    if "has taken effect" not in str(error):  # so many starts at once can make a commit late
+                        raise
+                    eventually(lambda: not any(each["alarms"] for each in client.status()["chambers"]), "the commit")
+
+    with ThreadPoolExecutor(STARTED_TOGETHER) as pool:
+        list(pool.map(start, range(min(STARTED_TOGETHER, factory.chambers))))
+
+
+def write_files(rack, folder):
+    (folder / "site.toml").write_text(rack.factory.site(rack.port))
+    (folder / "soak.toml").write_text(rack.factory.profile("2000 h"))
 
 
 @contextmanager
 def daemon_at_work(factory, *, window_s=3600, pinned=True):
     """`chamberd serve` with a run in every chamber. It seals a block of samples at least once in `window_s`."""
     with scratch() as folder, rack_for(factory, PEER_CORE if pinned else None) as rack:
-        site, log = folder / "site.toml", folder / "log"
-        site.write_text(factory.site(rack.port))
-        (folder / "soak.toml").write_text(factory.profile())
-        arguments = round(window_s / factory.period_s), "serve", site, "--listen", "127.0.0.1:0"
-        with log.open("w") as text, _module("sealing_daemon", *arguments, stdout=text, stderr=text) as process:
-            url = eventually(lambda: _panel_url(process, log), "the daemon")
-
-            def start(first):
-                with Client(url) as client:
-                    for number in range(first, factory.chambers, STARTED_TOGETHER):
-                        client.start("soak.toml", factory.lot(number), chamber=f"c{number}")
-
-            with ThreadPoolExecutor(STARTED_TOGETHER) as pool:
-                list(pool.map(start, range(min(STARTED_TOGETHER, factory.chambers))))
+        write_files(rack, folder)
+        with serving(folder, round(window_s / factory.period_s)) as (pid, url):
+            start_runs(factory, url)
             if pinned:
-                _pin(process.pid, DAEMON_CORE)
-            yield Watch(rack, folder, process.pid, url)
+                _pin(pid, DAEMON_CORE)
+            yield Watch(rack, folder, pid, url)

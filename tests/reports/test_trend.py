@@ -28,11 +28,11 @@ def test_a_single_scan_shows_at_every_zoom_of_1000_hours_and_the_work_is_bounded
     pad_samples(database.path, run_id, blocks=4000, scans=60, scan_s=15, change=change)
     monkeypatch.setattr(trends, "MOST_DECODED_SAMPLES", 200_000)
     decoded, decode = [], Block.decode
-    monkeypatch.setattr(Block, "decode", lambda data: decoded.append(1) or decode(data))
+    monkeypatch.setattr(Block, "decode", lambda *given: decoded.append(1) or decode(*given))
 
     def spike(from_s, to_s, picked=column):
         decoded.clear()
-        trend = trends.read_trend(database, run_id, series, [picked], (from_s, to_s), 600)
+        trend = trends.read_trend(database, run_id, series, [picked], (from_s, to_s), 600, 15.0)
         assert len(trend.elapsed_hours) <= 600
         return [hours * 3600 for hours, high in zip(trend.elapsed_hours, trend.traces[0].high, strict=True) if high > 9]
 
@@ -40,7 +40,7 @@ def test_a_single_scan_shows_at_every_zoom_of_1000_hours_and_the_work_is_bounded
     assert found
     assert found == pytest.approx([spike_s[0]] * len(found), abs=6 * 3600)
     assert spike(0, 3.7e6, column + 1) == []
-    assert len(decoded) < 4000 / 10  # another unit's chart needs only the merged envelopes
+    assert len(decoded) < 4000 / 10  # another unit's chart needs only the outlines
     found = spike(spike_s[0] - 4e5, spike_s[0] + 4e5)
     assert found
     assert found == pytest.approx([spike_s[0]] * len(found), abs=2400)

@@ -85,7 +85,7 @@ def record(played, tmp_path):
 
 
 def test_every_table_is_covered_or_known_to_show_no_verdict():
-    others = {"sample_blocks", "deliveries", "chain", "chain_end", "backup_of"}
+    others = {"sample_blocks", "sample_outlines", "deliveries", "chain", "chain_end", "backup_of"}
     at_a_hub = {"fleet_sites", "fleet_chambers", "chamber_minutes"}
     assert set(schema.metadata.tables) - {table.name for table in chain.COVERED} == others | at_a_hub
 
@@ -294,9 +294,15 @@ async def test_aborting_the_run_of_a_renamed_chamber_verifies(make_bench, tmp_pa
         assert (floor.run(run).state, findings(floor.daemon.database.path)) == ("aborted", [])
 
 
-def test_the_chain_of_a_released_format_verifies_for_ever(tmp_path):
-    result = verify_record(Database(shutil.copy(ROOT / "tests/contract/format-0004.sqlite", tmp_path)))
+@pytest.mark.parametrize("number", ["0004", "0005"])
+def test_the_chain_of_a_released_format_verifies_for_ever_also_once_migrated(tmp_path, number):
+    database = Database(shutil.copy(ROOT / f"tests/contract/format-{number}.sqlite", tmp_path))
+    result = verify_record(database)
     assert (result.intact, result.links > 0) == (True, True)
+    with database.writing():
+        pass
+    database.close()
+    assert verify_record(database) == result
 
 
 async def test_what_a_killed_daemon_left_verifies_and_stays_as_it_is(make_bench, tmp_path):
