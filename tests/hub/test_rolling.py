@@ -61,7 +61,7 @@ async def test_a_hub_that_comes_late_gets_every_unit_and_shows_them(make_bench, 
     assert [(each.unit.slot, each.unit.turn) for each in fleet.find_serial(hub, "dead")] == [("B1", 2), ("A1", 4)]
     with serving(hub, tmp_path) as client:
         first, second, failed = (
-            words(client.get(f"/runs/{run.id}?{query}").text).split("Events Time")[0]
+            words(client.get(f"/runs/{run.id}?{query}").text).split("Log Time")[0]
             for query in ("", "offset=5", "failed=true")
         )
     assert "3 passed and 2 failed, of 8" in first

@@ -190,7 +190,7 @@ def test_stray_text_never_joins_a_serial_and_a_table_never_overwrites_a_lot_numb
     page.goto("/#/chambers/oven/load")
     page.get_by_label("Serial for slot A1").fill("x")
     user.wedge("SN-1\n")
-    user.sees("the box already held “x”")
+    user.sees("the box already contained “x”")
     user.wedge("SN-1\n")
     assert (listed(page), user.heard(BUZZ_HZ)) == (["SN-1"], 1)
 

@@ -122,7 +122,7 @@ def test_a_whole_shift(open_shop, visit):
     assert shop.audit() == [("operator", kind) for kind in done]
 
 
-def test_an_engineer_on_a_tablet_classes_a_failure_retests_stops_and_aborts(open_shop, visit):
+def test_an_engineer_on_a_tablet_classifies_a_failure_retests_stops_and_aborts(open_shop, visit):
     shop = open_shop(users=True)
     shop.soak()
     shop.inject("unit_dies", "B2")
@@ -133,7 +133,7 @@ def test_an_engineer_on_a_tablet_classes_a_failure_retests_stops_and_aborts(open
     user.sees("Completed")
     user.inspect()
     user.press("short")
-    user.sees("not classed")
+    user.sees("not classified")
     user.inspect()
     page.get_by_label("Table").select_option("events")
     with page.expect_download() as download:
@@ -150,7 +150,7 @@ def test_an_engineer_on_a_tablet_classes_a_failure_retests_stops_and_aborts(open
         user.press("Zoom in")
     user.inspect()
     for relevant in ("Relevant:", "Not relevant:"):
-        user.press("Class the failure…")
+        user.press("Classify the failure…")
         page.get_by_label("Mode").fill("No output")
         page.get_by_label("Mechanism").fill("Solder joint")
         page.get_by_role("radio", name=relevant).first.check()

@@ -54,7 +54,7 @@ function finishButton(name, { id, state, rolling }) {
   const ending = rolling?.units_in_test
     ? t("It completes when the last of its {units} in test is done.", { units: countUnits(rolling.units_in_test) })
     : t("No unit is in test, so it completes now.");
-  const content = () => h("p", t("The run takes no more units. {ending} This cannot be undone.", { ending }));
+  const content = () => h("p", t("The run accepts no more units. {ending} This cannot be undone.", { ending }));
   const finish = () =>
     ask(
       t("Finish the run in {name}?", { name }),
@@ -70,7 +70,7 @@ function finishButton(name, { id, state, rolling }) {
 function skipButton({ id, state, step, step_number: number }, unfinished) {
   const cost = unfinished
     ? t(
-        "Every unit that has not had the whole of this step's stress, readings or test will end incomplete. That is at most {units}. To skip a prompt, a cool-down or an unpowered ramp outside a cycle costs nothing.",
+        "Every unit that has not had the whole of this step's stress, readings or test will end incomplete. That is at most {units}. Skipping a prompt, a cool-down or an unpowered ramp that is not repeated changes no verdict.",
         { units: countUnits(unfinished) },
       )
     : t("Every unit has its verdict, and keeps it.");
@@ -137,7 +137,7 @@ export function classButton(runId, { slot, serial, turn }, latest = {}) {
   const choice = (value, text) =>
     h("label.row", h("input", { type: "radio", name: "relevant", value, required: true }), text);
   const content = () => [
-    h("p.quiet", t("This adds to the record. Earlier classes stay in it, and the verdict stays failed.")),
+    h("p.quiet", t("This adds to the record. Earlier classifications stay in the record, and the verdict stays failed.")),
     field(t("Mode: what was seen"), suggested("mode", MODES)),
     field(t("Mechanism: why it happened"), suggested("mechanism", MECHANISMS)),
     h(
@@ -152,8 +152,8 @@ export function classButton(runId, { slot, serial, turn }, latest = {}) {
     act(at`/runs/${runId}/classes`, { ...values, slot, turn, relevant: values.relevant === "yes" });
   return (
     may("engineer") &&
-    button(t("Class the failure…"), () =>
-      ask(t("Class the failure of {serial}", { serial }), content(), t("Add to the record"), submit),
+    button(t("Classify the failure…"), () =>
+      ask(t("Classify the failure of {serial}", { serial }), content(), t("Add to the record"), submit),
     )
   );
 }

@@ -92,7 +92,7 @@ function chamberRows(trend, { bands }) {
   const lines = [
     bands.length > 0 && band,
     drawn("air", t("air"), GREY, { width: 1 }),
-    drawn("product", t("product"), TEAL),
+    drawn("product", t("product sensor"), TEAL),
     drawn("temperature", named("setpoint").length ? t("controller") : t("mean of the air"), SLATE, { width: 2 }),
     drawn("setpoint", t("setpoint"), "#000", { width: 1, dash: "dash" }),
   ];

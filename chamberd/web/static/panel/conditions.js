@@ -25,7 +25,7 @@ export function conditionFacts(conditions) {
   const [rails, loads] = [lines("rail", "supply"), lines("load", "load")];
   return [
     [t("Supply"), rails.length ? rails : t("Not set by the profile")],
-    [t("Load"), loads.length ? loads : t("Not set by the profile")],
+    [t("Electronic load"), loads.length ? loads : t("Not set by the profile")],
   ];
 }
 

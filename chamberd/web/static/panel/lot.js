@@ -95,7 +95,7 @@ export class Lot {
         if (this.locked.has(slot)) throw new Error(lockedOut(slot));
         if (this.serials.has(slot))
           throw new Error(
-            t("{slot} already holds {serial}. Remove that first.", { slot, serial: this.serials.get(slot) }),
+            t("{slot} already contains {serial}. Remove that unit first.", { slot, serial: this.serials.get(slot) }),
           );
         this.serials.set(slot, serial);
         slotOf.set(serial.toLowerCase(), slot);

@@ -69,7 +69,7 @@ export function failureTable(runId, units, limits, classes = null) {
   const words = (found) =>
     found
       ? `${found.mode}; ${found.mechanism}${found.relevant ? "" : `; ${t("not relevant")}`}`
-      : h("span.quiet", t("not classed"));
+      : h("span.quiet", t("not classified"));
   const rows = failed.map(({ slot, serial, turn, failure }) => [
     slot,
     h("a", { href: links.unit(runId, slot, turn) }, serial),
@@ -80,7 +80,7 @@ export function failureTable(runId, units, limits, classes = null) {
   return rows.length
     ? table(
         t("Failures"),
-        [t("Slot"), t("Serial"), t("Failure"), `>${t("Powered (h)")}`, classes ? t("Class") : t("At")],
+        [t("Slot"), t("Serial"), t("Failure"), `>${t("Powered (h)")}`, classes ? t("Classification") : t("At")],
         rows,
         { tall: true },
       )
@@ -130,7 +130,7 @@ export function journalCard(page, run, slot = null, turn = null) {
     show(
       list,
       rows.length
-        ? table(t("Events"), [t("Time"), t("Event"), t("By")], rows, { tall: true })
+        ? table(t("Log"), [t("Time"), t("Log entry"), t("By")], rows, { tall: true })
         : h("p.quiet", t("Nothing yet.")),
       more &&
         h(
@@ -155,7 +155,7 @@ export function journalCard(page, run, slot = null, turn = null) {
     "section.card.stack",
     h(
       "div.row.spread",
-      h("h2", t("Events and notes")),
+      h("h2", t("Log and notes")),
       noteButton(() => run().id, slot, turn),
     ),
     list,

@@ -30,7 +30,7 @@ function readingsForm(run, serials) {
       "data-scans": true,
       inputmode: "decimal",
       pattern: NUMBER,
-      title: t("A number, with no unit"),
+      title: t("A number, with no unit of measure"),
       autocomplete: "off",
     });
   const rows = slots.map((slot) => ({ slot, boxes: channels.map((channel) => box(slot, channel)) }));

@@ -97,11 +97,11 @@ function finish(event) {
   keys.undo();
   ended = { at: event.timeStamp, target };
   const [held = "", from, to] = keys.before.get(box?.input) ?? [];
-  if (openDialog()) refuse(t("The scan {label} was not taken. Close this window, and scan it again.", { label }));
-  else if (!taker()) refuse(t("The scan {label} was not taken, because nothing here is waiting for one.", { label }));
+  if (openDialog()) refuse(t("The barcode {label} was not accepted. Close this window, and scan it again.", { label }));
+  else if (!taker()) refuse(t("The barcode {label} was not accepted, because nothing here is waiting for a barcode.", { label }));
   else if (held.trim() && to - from < held.length)
     // it may be a stray key, or the start of this label
-    refuse(t("The scan {label} was not taken, because the box already held “{held}”. Scan it again.", { label, held }));
+    refuse(t("The barcode {label} was not accepted, because the box already contained “{held}”. Scan it again.", { label, held }));
   else {
     document.querySelector("#message").replaceChildren();
     box.take(label, target);

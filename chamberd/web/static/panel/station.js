@@ -88,9 +88,9 @@ export function stationCard(page, run) {
     if (locked != null) refuse(lockedOut(slot));
     else if (unit)
       refuse(
-        t("{slot} still holds {serial}. Take that out first, or go to another slot.", { slot, serial: unit.serial }),
+        t("{slot} still contains {serial}. Take that unit out first, or go to another slot.", { slot, serial: unit.serial }),
       );
-    else say("", h("p", t("The next scan goes into {slot}.", { slot })));
+    else say("", h("p", t("The next serial goes into {slot}.", { slot })));
   }
 
   function pressed(each) {
@@ -112,7 +112,7 @@ export function stationCard(page, run) {
         }),
       );
     const slot = target();
-    if (run().rolling.finishing) return refuse(t("The run is finishing, and takes no more units."));
+    if (run().rolling.finishing) return refuse(t("The run is finishing, and accepts no more units."));
     if (!slot) return refuse(t("There is no free slot for {serial}. Take a unit out first.", { serial: text }));
     const { malformed, failed_before: failures } = await post("/serials/check", {
       serials: [text],

@@ -90,7 +90,7 @@ export function condition({ name, alarms, run, last_run: last, manual, delayed_s
     [run?.state === "interrupted", "warn", `▲ ${nameOf("state", "interrupted")}`],
     [run?.state === "held", "warn", `❚❚ ${nameOf("state", "held")}`],
     [run?.prompt, "warn", `▲ ${t("Needs you")}`],
-    [alarms.length, "warn", `▲ ${t("Alarm")}`],
+    [alarms.length, "warn", `▲ ${nameOf("severity", "warning")}`],
     [run?.rolling?.finishing, "", `▶ ${t("Finishing")}`],
     [run, "", `▶ ${nameOf("state", "running")}`],
     [start?.needs_person, "warn", `▲ ${t("Needs you")}`],

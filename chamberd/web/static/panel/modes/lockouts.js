@@ -16,7 +16,7 @@ function lockOut(name, chosen) {
   const open = (live.slots?.slots ?? []).filter((each) => !each.locked_out).map((each) => each.slot);
   const options = open.map((slot) => h("option", { value: slot, selected: slot === chosen }, slot));
   const content = [
-    h("p", t("The slot takes no new unit until it is released. A unit that is in a run there goes on.")),
+    h("p", t("The slot accepts no new unit until it is released. A unit that is in a run there goes on.")),
     field(t("Slot"), dropdown({ name: "slot", required: true }, h("option", { value: "" }, "–"), options)),
     field(t("Reason"), line("reason", { required: true })),
   ];

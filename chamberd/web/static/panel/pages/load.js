@@ -107,7 +107,7 @@ export async function loadPage(page, name) {
   function scan(text, target) {
     if (starting) return refuse(new Error(t("The run is starting, so {serial} was not added.", { serial: text })));
     if (lot.slotNamed(text)) {
-      say(t("The next scan goes into {slot}.", { slot: lot.slotNamed(text) }));
+      say(t("The next serial goes into {slot}.", { slot: lot.slotNamed(text) }));
       return goTo(lot.slotNamed(text));
     }
     const listed = [...lot.serials.values()].some((serial) => serial.toLowerCase() === text.toLowerCase());
@@ -211,7 +211,7 @@ export async function loadPage(page, name) {
     );
     const held = lot.serials.get(lot.current);
     const prompt = held
-      ? t("Serial for slot {slot}, which holds {serial}", { slot: lot.current, serial: held })
+      ? t("Serial for slot {slot}, which contains {serial}", { slot: lot.current, serial: held })
       : t("Serial for slot {slot}", { slot: lot.current });
     show(label, lot.current ? prompt : t("Every slot is filled"));
     const removal = (slot) =>

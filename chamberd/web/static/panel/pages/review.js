@@ -28,7 +28,7 @@ export async function reviewPage(page, id) {
     `>${t("Equivalent (h)")}`,
     `>${t("Units")}`,
     `>${t("Failed")}`,
-    `>${t("Limit")}`,
+    `>${t("Control limit")}`,
     t("Fallout"),
   ];
   const alt = t("The share failed against equivalent hours, and the fallout of each lot with its control limits");

@@ -114,7 +114,7 @@ export async function runPage(page, id) {
       about,
       facts([
         [t("Chamber"), here ? h("a", { href: links.chamber(run.chamber) }, run.chamber) : run.chamber],
-        [t("Product"), run.product],
+        [t("Product name"), run.product],
         ...papersOf(run),
         [t("Started by"), run.started_by],
         [t("Mode"), rolling && t("Rolling")],

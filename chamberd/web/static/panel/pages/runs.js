@@ -64,7 +64,7 @@ function filterForm(given, changed) {
     "form.card.fields.filters",
     { "aria-label": t("Filters"), oninput: changed, onsubmit: (event) => event.preventDefault() },
     field(t("Lot number, work order or serial"), text("search")),
-    field(t("Product"), text("product")),
+    field(t("Product name"), text("product")),
     field(t("Chamber"), choice("chamber", [...chambers], String)),
     field(
       t("State"),

@@ -55,7 +55,7 @@ function failureCard(id, unit, classes, limits) {
           bad: fixed(failure.first_bad_hours, 4),
         }),
       ],
-      [t("Class"), classed ?? t("not classed yet")],
+      [t("Classification"), classed ?? t("not classified yet")],
       [t("Reason"), latest && h("span.text", latest.data.reason)],
     ]),
     failure.last_lines.length > 0 && [
@@ -126,7 +126,7 @@ export async function unitPage(page, id, slot, turn = null) {
         ),
       tile(t("Powered"), figure(fixed(unit.powered_hours, 2), "h")),
       coverageTile({ mechanisms }),
-      tile(t("Short dropouts"), figure(unit.intermittents)),
+      tile(t("Intermittents"), figure(unit.intermittents)),
       tile(t("Interruptions"), figure(unit.interruptions)),
     );
     if (unit.failure && !marked) markFailure();
@@ -157,13 +157,13 @@ export async function unitPage(page, id, slot, turn = null) {
       ...(readings ? [reading(name)] : []),
     ]);
     const headings = [
-      t("Channel"),
-      t("Limits"),
+      t("Measurement"),
+      t("Pass limits"),
       ...(readings
         ? [`>${t("Now")} (${nameOf("slot", activity === "passed" ? outcome(record.unit) : activity)})`]
         : []),
     ];
-    show(limitList, rows.length ? table(t("Limits"), headings, rows) : h("p.quiet", t("The profile sets no limits.")));
+    show(limitList, rows.length ? table(t("Pass limits"), headings, rows) : h("p.quiet", t("The profile sets no pass limits.")));
   }
 
   const stay = () => ({ turn, from: record.unit.loaded_hours, to: record.unit.unloaded_hours });
@@ -180,7 +180,7 @@ export async function unitPage(page, id, slot, turn = null) {
   ]);
   const side = h(
     "div.stack",
-    card(t("Limits"), limitList),
+    card(t("Pass limits"), limitList),
     findings.length > 0 &&
       card(
         t("Readpoints and tests"),
