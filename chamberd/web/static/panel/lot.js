@@ -87,8 +87,8 @@ export class Lot {
     const slotOf = new Map([...serials].map(([slot, serial]) => [serial.toLowerCase(), slot]));
     try {
       for (const { slot: named, serial } of entries) {
-        const [slot, twin] = [named ?? this.current, slotOf.get(serial.toLowerCase())];
-        if (twin) throw new Error(t("{serial} is already in {slot}. Check the label.", { serial, slot: twin }));
+        const [slot, other] = [named ?? this.current, slotOf.get(serial.toLowerCase())];
+        if (other) throw new Error(t("{serial} is already in {slot}. Check the label.", { serial, slot: other }));
         if (serial.length > 100 || /\p{C}/u.test(serial))
           throw new Error(t("A serial is up to 100 printable characters. Scan it again."));
         if (!slot) throw new Error(t("There is no empty slot for {serial}.", { serial }));

@@ -1,6 +1,7 @@
 // The frame around the pages: who is logged in, which page is shown, and what needs attention elsewhere.
 
 import { at, get, may, remove, session, toLogin } from "./api.js";
+import { guardScans } from "./barcodes.js";
 import { button, complain, h, show } from "./dom.js";
 import { translatePage } from "./footer.js";
 import { nameOf, t } from "./language.js";
@@ -13,7 +14,6 @@ import { reviewPage } from "./pages/review.js";
 import { runPage } from "./pages/run.js";
 import { runsPage } from "./pages/runs.js";
 import { unitPage } from "./pages/unit.js";
-import { guardScans } from "./scanner.js";
 import { watchAlarms } from "./siren.js";
 import { condition, links } from "./words.js";
 

@@ -2,11 +2,11 @@
 
 import { certificateLink } from "./actions.js";
 import { at, get, may, post, remove } from "./api.js";
+import { scanBox } from "./barcodes.js";
 import { field, h, show, table } from "./dom.js";
 import { t } from "./language.js";
 import { act, live } from "./live.js";
 import { lockedOut, slotKey } from "./lot.js";
-import { scanBox } from "./scanner.js";
 import { shelfMap } from "./shelf.js";
 import { buzz } from "./sound.js";
 import { countUnits, duration, links, outcome, verdictTag, when } from "./words.js";
@@ -70,7 +70,7 @@ export function stationCard(page, run) {
     buzz();
   }
 
-  /** One at a time and in order, because a scanner is quicker than the daemon. */
+  /** One at a time and in order, because a barcode reader is quicker than the daemon. */
   function inTurn(work) {
     queue = queue
       .then(work)

@@ -9,13 +9,9 @@ import { lockOutCard } from "./lockouts.js";
 import { manualNotice } from "./manual.js";
 import { trendCard } from "./trend.js";
 
-export { startLater } from "./delayed.js";
-export { manualButton } from "./manual.js";
-
 /** A run that is paused at its temperature can still be told to cool. */
 export const coolButton = (run) =>
   may("operator") &&
-  run &&
   !run.cooling &&
   button(t("Pause and cool"), () => act(at`/runs/${run.id}/cool`).catch(complain));
 

@@ -1,9 +1,9 @@
 // The chamber's climate over the last hours, shown while it has no run.
 
 import { at, get } from "../api.js";
-import { loadPlotly } from "../chart.js";
 import { h, show } from "../dom.js";
 import { t } from "../language.js";
+import { followWidth, loadPlotly } from "../plot.js";
 
 const SPANS_H = [1, 6, 24];
 const FOLLOW_MS = 10_000;
@@ -56,13 +56,7 @@ export function trendCard(page, name) {
     if (page.signal.aborted || node.hidden) return;
     const first = !plot.on;
     await Plotly.react(plot, figureOf(trend, plot.clientWidth || undefined));
-    if (!first) return;
-    const resized = new ResizeObserver(() => plot.clientWidth && Plotly.relayout(plot, { width: plot.clientWidth }));
-    resized.observe(plot);
-    page.signal.addEventListener("abort", () => {
-      resized.disconnect();
-      Plotly.purge(plot);
-    });
+    if (first) followWidth(page, Plotly, plot);
   }
   const update = page.poll(load, FOLLOW_MS);
 

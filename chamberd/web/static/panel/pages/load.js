@@ -2,20 +2,20 @@
 
 import { stopButton } from "../actions.js";
 import { at, get, may, post } from "../api.js";
+import { scanBox } from "../barcodes.js";
 import { ask, button, card, field, h, show, table } from "../dom.js";
 import { Doubts } from "../doubts.js";
 import { t } from "../language.js";
-import { act, live } from "../live.js";
+import { live } from "../live.js";
 import { listTools } from "../lists.js";
 import { Lot, lockedOut } from "../lot.js";
-import { startLater } from "../modes/index.js";
 import { paperFields } from "../papers.js";
 import { profilePicker } from "../profiles.js";
-import { scanBox } from "../scanner.js";
 import { shelfMap } from "../shelf.js";
 import { buzz } from "../sound.js";
+import { startControls } from "../start.js";
 import { openingNotice } from "../unloading.js";
-import { countUnits, duration, links, simulatedTag } from "../words.js";
+import { countUnits, links, simulatedTag } from "../words.js";
 
 export async function loadPage(page, name) {
   page.title = t("Load {name}", { name });
@@ -33,27 +33,21 @@ export async function loadPage(page, name) {
     () => [...lot.serials.keys()],
     () => {
       if (picker.choice) check();
-      drawStart();
+      starter.draw();
     },
   );
-  const [head, door, label, feedback, list, warnings, lacks] = [
+  const [head, door, label, feedback, list, warnings] = [
     h("div.head.row.spread"),
     h("div.stack.live"),
     h("span"),
     h("div", { role: "status" }),
     h("div"),
     h("div.stack"),
-    h("p.quiet"),
   ];
   const listNotes = h("div.stack", { "aria-live": "polite" }); // they stay while more units are scanned
   const lists = listTools(addList, refuse);
   const { input: scanner, submit } = scanBox(page, scan, { onpaste: lists.pasted });
-  const accept = h("input", { type: "checkbox", onchange: drawStart });
-  const acceptance = h("label.row", accept, t("I have checked them, and they are to be tested again."));
-  const startButton = button(t("Start the run"), start, "primary");
-  const laterButton = button(t("Start later…"), () => startLater(name, request(), leave));
-  const startProblem = h("div", { role: "alert" });
-  let starting = false;
+  const starter = startControls(page, name, { lot, papers, doubts, picker });
 
   function say(text, level = "") {
     show(feedback, h(`p.notice.${level}`, text));
@@ -61,7 +55,6 @@ export async function loadPage(page, name) {
   }
 
   const doubtful = () => lot.entries.filter(({ slot, serial }) => doubts.any(serial) || lot.locked.has(slot));
-  const having = (doubt) => lot.entries.map((each) => each.serial).filter((serial) => doubts.of(serial)[doubt]);
 
   function refuse(error) {
     say(`✕ ${error.message}`, "bad");
@@ -86,7 +79,7 @@ export async function loadPage(page, name) {
     const news = await doubts.check([...lot.serials.values()]);
     if (news.length) {
       say(`▲ ${doubts.headline(news.at(-1))}`, "warn");
-      if (news.some((serial) => doubts.of(serial).failed)) accept.checked = false;
+      if (news.some((serial) => doubts.of(serial).failed)) starter.askAgain();
       buzz();
     }
     for (const { slot, serial } of lot.entries)
@@ -105,7 +98,7 @@ export async function loadPage(page, name) {
   }
 
   function scan(text, target) {
-    if (starting) return refuse(new Error(t("The run is starting, so {serial} was not added.", { serial: text })));
+    if (starter.isStarting()) return refuse(new Error(t("The run is starting, so {serial} was not added.", { serial: text })));
     if (lot.slotNamed(text)) {
       say(t("The next serial goes into {slot}.", { slot: lot.slotNamed(text) }));
       return goTo(lot.slotNamed(text));
@@ -149,43 +142,6 @@ export async function loadPage(page, name) {
       t("Remove all"),
       () => (lot.clear(), papers.clear(), show(listNotes), changed(t("The list is empty."))),
       "danger",
-    );
-  }
-
-  function obstacle() {
-    const { run, alarms, delayed_start: waiting } = page.statusOf(name);
-    return [
-      [run, t("The chamber already has a run.")],
-      [waiting, t("Another lot is waiting to start in this chamber.")],
-      [
-        alarms.some((alarm) => alarm.severity === "critical"),
-        t("The chamber has tripped. Clear it on its page first."),
-      ],
-      [!lot.serials.size && !picker.choice?.rolling, t("Scan at least one unit. Only a rolling run may start empty.")],
-      [lot.entries.some(({ serial }) => !doubts.known(serial)), t("Checking the serials…")],
-      [having("chamber").length, t("Remove the units that are in another run.")],
-      [having("malformed").length, t("Remove the labels that are not serials.")],
-      [lot.entries.some(({ slot }) => lot.locked.has(slot)), t("Remove the units in slots that are locked out.")],
-      [having("failed").length && !accept.checked, t("Remove the units that failed before, or confirm them.")],
-      [!picker.choice, t("Choose a profile that suits the chamber.")],
-    ].find(([holds]) => holds)?.[1];
-  }
-
-  function drawStart() {
-    const why = obstacle();
-    startButton.disabled = laterButton.disabled = Boolean(why) || starting;
-    if (why) return show(lacks, why);
-    const { name: title, voltages, hours, rolling } = picker.choice;
-    const profile = voltages ? h("span", `${title}, `, h("b", voltages)) : title;
-    const plan = { units: countUnits(lot.serials.size), profile, time: duration(hours) };
-    show(
-      lacks,
-      rolling
-        ? t(
-            "{units}, {profile}, about {time} for each unit. You can load more while it runs. Close the door first.",
-            plan,
-          )
-        : t("{units}, {profile}, about {time}. Close the door first.", plan),
     );
   }
 
@@ -234,35 +190,7 @@ export async function loadPage(page, name) {
         return h("div.notice.warn.row.alarm", h("p", h("b", `▲ ${slot}: ${serial} `), why), removal(slot));
       }),
     );
-    acceptance.hidden = !having("failed").length;
-    drawStart();
-  }
-
-  const request = () => ({
-    ...picker.choice.request,
-    ...lot.papers,
-    chamber: name,
-    lot: lot.entries,
-    repaired: having("failed"),
-  });
-
-  function leave() {
-    starting = true;
-    lot.clear();
-    papers.clear();
-    location.hash = links.chamber(name);
-  }
-
-  async function start() {
-    starting = startButton.disabled = laterButton.disabled = true;
-    try {
-      await act("/runs", request());
-      leave();
-    } catch (error) {
-      show(startProblem, h("p.notice.bad", error.message));
-      starting = false;
-      drawStart();
-    }
+    starter.draw();
   }
 
   const tools = h(
@@ -290,7 +218,7 @@ export async function loadPage(page, name) {
       card(t("2. Choose the profile"), picker.nodes),
       h(
         "div.stack",
-        card(t("3. Start"), warnings, acceptance, lacks, startProblem, startButton, laterButton),
+        card(t("3. Start"), warnings, starter.nodes),
         card(t("Loaded units"), list),
       ),
     ),
@@ -307,7 +235,7 @@ export async function loadPage(page, name) {
       stopButton(chamber),
     );
     show(door, live.slots?.opening.allowed === false && openingNotice(live.slots.opening));
-    drawStart();
+    starter.draw();
   });
   const layout = JSON.stringify([slots.map((each) => each.slot), rack]);
   page.on("slots", (now) => {
