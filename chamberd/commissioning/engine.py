@@ -14,15 +14,15 @@ from chamberd.engine.chamber import Engine
 from chamberd.engine.events import NotNowError
 from chamberd.engine.feedback import Hours, Recap, Units
 from chamberd.engine.judge import Experiments
-from chamberd.engine.judge.short_search import RISES_WITHIN_S
-from chamberd.engine.judge.shorts import LONGEST_INRUSH_S, SHORTEST_INRUSH_S, Searching
+from chamberd.engine.judge.sags import Sags
+from chamberd.engine.judge.shorts import Searching
 from chamberd.engine.protect import Protection
 from chamberd.engine.protect.rules import Condition
 from chamberd.engine.sense import Sensed
 from chamberd.engine.sense.channels import Liveness
 from chamberd.engine.sequence.manual import nothing_asked
 from chamberd.engine.sequence.sequencer import Sequenced
-from chamberd.engine.signals import Commands, Moment, Readings, Signal
+from chamberd.engine.signals import Commands, Moment, Readings
 from chamberd.engine.wiring import Instruments
 
 WARMEST_ABOVE_SAFE_K = 15.0
@@ -42,10 +42,7 @@ class Commissioning(Engine):
         self._began_s, self._begun = self.log.now.clock_s, False
         self._sense.watch(profile, Liveness.new(len(profile.checks), len(wiring.slots)), self._began_s)
         self.protect.watch(profile)
-        self._inrush_s = min(max(profile.detection.settle_s, SHORTEST_INRUSH_S), LONGEST_INRUSH_S)
-        self._rise_s = max(RISES_WITHIN_S, 1.5 * wiring.chamber.scan_s)
-        self._sagging_s = np.full(len(wiring.supplies.channels) + 1, np.inf)
-        self._was_at_limit = np.zeros(len(self._sagging_s), dtype=np.bool_)
+        self._sags = Sags(wiring, profile)
         self._overdrawn_scans, self._confirm = 0, profile.detection.confirm
         zeros = np.zeros(len(wiring.slots))
         demand = nothing_asked(wiring, plan.profile, plan.loaded)
@@ -109,14 +106,8 @@ class Commissioning(Engine):
 
     def _overload(self, sensed: Sensed) -> str | None:
         """A supply gets as long for the inrush as in a run. The units should be good, so no short is searched for."""
-        power, supplies = sensed.power, self.wiring.supplies
-        read_s = sensed.readings.at_s[supplies.points[Signal.CURRENT]]
-        self._sagging_s = np.where(power.sagging, np.minimum(self._sagging_s, read_s), np.inf)
-        self._was_at_limit = power.sagging & (self._was_at_limit | power.overloaded)
-        for faulty, text in (
-            (self._was_at_limit & (read_s >= self._sagging_s + self._inrush_s), "is overloaded. Look for a short."),
-            (power.sagging & (read_s >= self._sagging_s + self._rise_s), "does not reach its voltage."),
-        ):
+        (overloaded, low), supplies = self._sags.scan(sensed), self.wiring.supplies
+        for faulty, text in ((overloaded, "is overloaded. Look for a short."), (low, "does not reach its voltage.")):
             if faulty[:-1].any():
                 return f"{listed(supplies.channels[each] for each in np.flatnonzero(faulty[:-1]))} {text}"
         overdrawn = sensed.evidence.overdrawn

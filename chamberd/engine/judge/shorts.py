@@ -14,17 +14,16 @@ from chamberd.engine.judge.doubts import DANGERS, LONGEST_PAUSE_S, MEANINGS, Cas
 from chamberd.engine.judge.dropouts import Dropouts
 from chamberd.engine.judge.neighbours import is_shared
 from chamberd.engine.judge.proof import NEVER, Sightings
+from chamberd.engine.judge.sags import Sags
 from chamberd.engine.judge.scene import Scene
-from chamberd.engine.judge.short_search import RISES_WITHIN_S, Search
+from chamberd.engine.judge.short_search import Search
 from chamberd.engine.judge.verdicts import Findings
 from chamberd.engine.outcomes import Failure, FailureKind
 from chamberd.engine.protect.rules import Condition
-from chamberd.engine.signals import Outcome, Signal
+from chamberd.engine.signals import Outcome
 from chamberd.engine.wiring import Wiring, power_up_s
 from chamberd.hardware.readings import Flags
 
-SHORTEST_INRUSH_S, LONGEST_INRUSH_S = 0.5, 3.0
-"""A supply may stay at its limit for `settle`, within these bounds, while it charges the units."""
 LONGEST_TRIAL_S = 120.0
 FIRST_PAUSE_S = 5.0
 STARTS_WITHIN_SCANS = 4
@@ -55,11 +54,10 @@ class Shorts:
     ) -> None:
         self._wiring, self._rules, self._log, self._supplies = wiring, profile.detection, log, wiring.supplies
         self._sightings, self._doubts, self._dropouts, self._findings = sightings, doubts, dropouts, findings
-        self._inrush_s = min(max(profile.detection.settle_s, SHORTEST_INRUSH_S), LONGEST_INRUSH_S)
+        self._sags = Sags(wiring, profile)
         no_supplies = np.zeros(len(wiring.supplies.channels) + 1, dtype=np.bool_)
         self._nothing = Searching(wiring.nobody, wiring.nobody, wiring.nobody, wiring.nobody, no_supplies)
-        self._sagging_s, self._was_at_limit = np.full(len(no_supplies), np.inf), no_supplies
-        self._blinks = Blinks(wiring, self._inrush_s)
+        self._blinks = Blinks(wiring, self._sags.inrush_s)
         self._searches: dict[int, Search] = {}
         self._step, self._power_up_s = -1, power_up_s(wiring, profile)
         self._sharers = (
@@ -81,7 +79,7 @@ class Shorts:
         self._untried = self._untried & ~scene.wanted
         troubled = self._doubts.cases or self._blinks.under_way or protection.blocking
         if power.obeyed and not (troubled or np.count_nonzero(power.sagging)):
-            self._sagging_s[:], self._was_at_limit = np.inf, self._nothing.to_clear
+            self._sags.forget()
             return self._nothing
         tripped = self._suspect(scene)
         suspects = self._doubts.where(Doubt.SHORT, Doubt.SUPPLY) & self._findings.units.in_test
@@ -118,13 +116,10 @@ class Shorts:
     def _suspect(self, scene: Scene) -> Flags:
         """Returns the supplies that have tripped, and that the site lets chamberd clear."""
         power, chamber = scene.sensed.power, self._wiring.chamber
-        read_s = scene.sensed.readings.at_s[self._wiring.supplies.points[Signal.CURRENT]]
-        self._sagging_s = np.where(power.sagging, np.minimum(self._sagging_s, read_s), np.inf)
-        self._was_at_limit = power.sagging & (self._was_at_limit | power.overloaded)
         tripped = (power.supplies.outcome == Outcome.DISOBEYED) & chamber.interlocks.clear_trips
-        overloaded = (self._was_at_limit & (read_s >= self._sagging_s + self._inrush_s)) | tripped
+        overloaded, low = self._sags.scan(scene.sensed)
+        overloaded |= tripped
         overloaded[self._blinking(scene)] = True
-        low = power.sagging & (read_s >= self._sagging_s + max(RISES_WITHIN_S, 1.5 * chamber.scan_s))
         went_off = power.supplies.outcome == Outcome.DISOBEYED
         self._have_tripped.update(np.flatnonzero(went_off).tolist())
         for doubt, faulty, slots in (
@@ -165,7 +160,7 @@ class Shorts:
             message = f"{name} was overloaded, low or had tripped. {listed(names)}: switched off, and {how}."
             self._log.add("short_search_started", message, slots=list(names))
         holds_s = min(max(self._doubts.relapse_s(suspects), 2 * self._blinks.longest_pause_s(supply)), LONGEST_TRIAL_S)
-        search = Search(self._wiring, supply, suspects, self._inrush_s, holds_s, self._log.now.clock_s)
+        search = Search(self._wiring, supply, suspects, self._sags.inrush_s, holds_s, self._log.now.clock_s)
         search.tripped, search.follows_a_trip, search.power_up_s = (
             tripped,
             supply in self._have_tripped,
@@ -195,7 +190,7 @@ class Shorts:
         self._log.add("short_search_ended", f"{found} overloads {name} alone.")
 
     def _note_unexplained(self, suspects: Flags, supply: str) -> None:
-        starting_s = self._inrush_s + self._power_up_s + STARTS_WITHIN_SCANS * self._wiring.chamber.scan_s
+        starting_s = self._sags.inrush_s + self._power_up_s + STARTS_WITHIN_SCANS * self._wiring.chamber.scan_s
         if any(self._doubts.cases[slot].after_s <= starting_s for slot in np.flatnonzero(suspects).tolist()):
             self.gently = self.gently | suspects
         self._findings.note(
