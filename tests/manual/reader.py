@@ -11,6 +11,8 @@ import os
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -20,6 +22,7 @@ from tests.processes import PATIENCE_S, chamberd, on_free_ports, running
 
 _QUICK_IN_THIS_PROCESS = (
     *("init", "check", "plan", "analyze", "predict", "coverage", "review", "outliers"),
+    *("users", "tokens", "history", "verify", "backup"),
     *("status", "start", "hold", "resume", "abort", "clear", "load", "take-out", "finish"),
     *("manual", "end-manual", "start-now", "cancel-start", "lock-out", "lock-outs", "release"),
 )
@@ -31,6 +34,13 @@ def _missing(lines, printed):
     printed = " ".join(printed.split())
     patterns = {line: ".*?".join(map(re.escape, " ".join(line.split()).split("…"))) for line in lines}
     return [line for line, pattern in patterns.items() if not re.search(pattern, printed)]
+
+
+def _in_a_shell(line):
+    own = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "no_proxy": "127.0.0.1"}
+    done = subprocess.run(line, shell=True, capture_output=True, text=True, timeout=900, env=os.environ | own)
+    assert done.returncode == 0, f"{line}\n{done.stdout}{done.stderr}"
+    return done.stdout
 
 
 class Reader(ExitStack):
@@ -80,6 +90,13 @@ class Reader(ExitStack):
                     shutil.copy(source, target)
             case ["kill", job]:
                 self._jobs[int(job.removeprefix("%")) - 1].end()
+            case ["curl" | "python" | "pytest", *_]:
+                return _in_a_shell(line)
+            case ["export", setting, *_]:
+                name = setting.partition("=")[0]
+                self._monkeypatch.setenv(
+                    name, _in_a_shell(f"set -e\n{line.removeprefix('export ')}\nprintf %s ${name}")
+                )
             case ["chamberd", *words, "&"]:
                 return self._start(words)
             case ["chamberd", *words]:

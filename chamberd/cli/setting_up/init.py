@@ -71,7 +71,9 @@ def init(
     print("  chamberd commission site.toml profile.toml --lot lot.csv --simulate --speed max")
     print("  chamberd run site.toml profile.toml --lot lot.csv --simulate --speed max")
     if like:
-        print("\nThe last command simulates every second of the test. For a quick try, shorten the soaks in profile.toml.")
+        print(
+            "\nThe last command simulates every second of the test. For a quick try, shorten the soaks in profile.toml."
+        )
 
 
 def schema(kind: Annotated[FileKind, typer.Argument(metavar="site|profile", help="The kind of file.")]) -> None:

@@ -156,7 +156,7 @@ class Shorts:
         name, names = self._wiring.supplies.channels[supply], self._wiring.names(suspects)
         if supply not in self._paused:
             parted = self._wiring.has_own_switch[suspects].all()
-            how = "brought back one at a time, to find a short" if parted else "tried again; no switch can part them"
+            how = "brought back one at a time, to find a short" if parted else "tried again together"
             message = f"{name} was overloaded, low or had tripped. {listed(names)}: switched off, and {how}."
             self._log.add("short_search_started", message, slots=list(names))
         holds_s = min(max(self._doubts.relapse_s(suspects), 2 * self._blinks.longest_pause_s(supply)), LONGEST_TRIAL_S)
