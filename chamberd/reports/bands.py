@@ -31,10 +31,10 @@ class Excursion:
 
 @dataclass
 class Soaked:
-    """One soak of the profile, over all its passes. Each counts from its first scan inside the band."""
+    """One soak of the profile, over all its repetitions. Each counts from its first scan inside the band."""
 
     step: str
-    passes: int = 0
+    repetitions: int = 0
     approach_s: float = 0.0
     inside_s: float = 0.0
     outside_s: float = 0.0
@@ -61,13 +61,13 @@ def _beyond(least: Floats, greatest: Floats, low: float, high: float) -> Floats:
 
 
 class _Watch:
-    """Follows one pass of a soak through the blocks that hold it."""
+    """Follows one repetition of a soak through the blocks that hold it."""
 
     def __init__(self, stretch: Stretch, bands: Bands, longest_s: float) -> None:
         self._stretch, self._bands, self._longest_s = stretch, bands, longest_s
         step = stretch.label
         self._soak = bands.soaks.setdefault((stretch.stage.place, step), Soaked(step))
-        self._soak.passes += 1
+        self._soak.repetitions += 1
         self._last_s, self._reached = stretch.from_hours * 3600, False
         self._last_off = math.nan
         self._open: Excursion | None = None

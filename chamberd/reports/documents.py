@@ -82,7 +82,7 @@ def _render(template: str, **values: Any) -> str:
         "load": wording.describe_load,
         "change": wording.describe_change,
         "formula": wording.describe_formula,
-        "credit": wording.describe_credit,
+        "model": wording.describe_model,
         "reading": wording.describe_value,
         "duration": format_duration,
         "listed": listed,

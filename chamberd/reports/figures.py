@@ -49,7 +49,7 @@ _STYLE: dict[Any, Any] = {
 P = ParamSpec("P")
 
 
-def embedded(figure: Figure) -> str:
+def _embedded(figure: Figure) -> str:
     image = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has fonts of its own
@@ -61,7 +61,7 @@ def _drawn(draw: Callable[P, Figure]) -> Callable[P, str]:
     @wraps(draw)
     def image(*arguments: P.args, **options: P.kwargs) -> str:
         with matplotlib.rc_context(_STYLE):
-            return embedded(draw(*arguments, **options))
+            return _embedded(draw(*arguments, **options))
 
     return image
 
@@ -192,5 +192,10 @@ def readpoint_boxes(channel: str, limit: Limit | None, readpoints: Mapping[str, 
 
 
 def outliers(compared: Comparison) -> str:
+    return of_an_analysis(lambda: outlier_figure(compared, only_marked=True))
+
+
+def of_an_analysis(draw: Callable[[], Figure]) -> str:
+    """Such a figure has a style of its own."""
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "chamberd", "font.size": 11}):
-        return embedded(outlier_figure(compared, only_marked=True))
+        return _embedded(draw())

@@ -38,6 +38,20 @@ class Line:
 
 
 @dataclass(frozen=True)
+class Planned:
+    """One ramp or soak as it is expected to run. A soak starts once its setpoint has arrived."""
+
+    stage: Stage
+    start_s: float
+    after: Forecast
+
+    @property
+    def corners(self) -> list[tuple[float, float]]:
+        times_s = [self.after.duration_s] if isinstance(self.stage, Ramp) else [self.start_s, self.after.duration_s]
+        return [(time_s / 3600, self.after.temperature_c) for time_s in times_s]
+
+
+@dataclass(frozen=True)
 class Stretch:
     """One step as it was run."""
 
@@ -65,7 +79,7 @@ def numbered(labels: Mapping[float, str]) -> dict[float, str]:
 
 
 def timeline(profile: Profile, before: Forecast, steps: Sequence[Step], depth: int = 0) -> Iterator[Line]:
-    """A repeat's own line has its totals; the lines under it are its first pass."""
+    """A repeat's own line has its totals; the lines under it are its first repetition."""
     for step in steps:
         after = look_ahead(profile, before, [step])
         if isinstance(step, Repeat):
@@ -81,19 +95,22 @@ def timeline(profile: Profile, before: Forecast, steps: Sequence[Step], depth: i
         before = after
 
 
-def sketch(profile: Profile, from_c: float) -> list[tuple[float, float]]:
-    """The corners of the setpoint, as hours and °C, for the profile's first steps."""
-    now, end_s, corners = Forecast.start(profile, from_c), foresee(profile, from_c).duration_s, [(0.0, from_c)]
+def first_stages(profile: Profile, from_c: float) -> Iterator[Planned]:
+    """As many as a plot can show."""
+    now, end_s = Forecast.start(profile, from_c), foresee(profile, from_c).duration_s
     for index in range(min(profile.length, MOST_SKETCHED_STAGES)):
         stage = position_at(profile.steps, index).stage
         before, now = now, look_ahead(profile, now, [stage])
         if now.duration_s > end_s + 1e-3:
-            break
-        if not isinstance(stage, Ramp):
-            moving_s = abs(now.temperature_c - before.temperature_c) / stage.rate_k_s if stage.rate_k_s else 0.0
-            corners.append(((before.duration_s + moving_s) / 3600, now.temperature_c))
-        corners.append((now.duration_s / 3600, now.temperature_c))
-    return corners
+            return
+        rate_k_s = None if isinstance(stage, Ramp) else stage.rate_k_s
+        moving_s = abs(now.temperature_c - before.temperature_c) / rate_k_s if rate_k_s else 0.0
+        yield Planned(stage, before.duration_s + moving_s, now)
+
+
+def sketch(profile: Profile, from_c: float) -> list[tuple[float, float]]:
+    """The corners of the setpoint, as hours and °C, for the profile's first steps."""
+    return [(0.0, from_c), *(corner for each in first_stages(profile, from_c) for corner in each.corners)]
 
 
 def rolling_stretch(profile: Profile, from_hours: float, to_hours: float) -> Stretch:

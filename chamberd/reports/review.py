@@ -3,13 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import matplotlib
-
 from chamberd.analysis.review import review_figure, review_product
 from chamberd.analysis.review_result import Review
 from chamberd.analysis.wording import number, percent, ppm
 from chamberd.reliability.bounds import Estimate
-from chamberd.reports.figures import embedded
+from chamberd.reports.figures import of_an_analysis
 from chamberd.reports.stored import stored_run
 from chamberd.store.database import Database
 
@@ -50,5 +48,4 @@ def illustrated_review(database: Database, run_id: str) -> IllustratedReview:
             f"at most {number(early.fit)} FIT at {percent(early.confidence)} confidence, if it is constant: "
             f"{ppm(early.ppm)} in the first {number(early.period_hours)} h"
         )
-    with matplotlib.rc_context({"svg.fonttype": "none", "font.size": 11}):
-        return IllustratedReview(review, figures, embedded(review_figure(review)))
+    return IllustratedReview(review, figures, of_an_analysis(lambda: review_figure(review)))

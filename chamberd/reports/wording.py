@@ -102,7 +102,7 @@ def describe_changes(own: Setup, setups: Iterable[Setup]) -> str:
     return "; ".join(found)
 
 
-def describe_credit(mechanism: Mechanism, profile: Profile, *, own_sensor: bool) -> str:
+def describe_model(mechanism: Mechanism, profile: Profile, *, own_sensor: bool) -> str:
     """The model, the use that its hours stand for, and the values that earn them."""
     table, sources = mechanism.table, []
     if table.model not in VOLTAGE_MODELS:

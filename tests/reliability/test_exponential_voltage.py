@@ -7,7 +7,7 @@ import pytest
 
 from chamberd.config.problems import InputError
 from chamberd.config.profile import parse_profile
-from chamberd.reports.wording import describe_credit
+from chamberd.reports.wording import describe_model
 from tests.analysis.commands import answer, refused
 from tests.sites import MINUTE, SCAN, profile, site, soaking
 from tests.truth import one_part
@@ -57,7 +57,7 @@ def test_a_bad_profile_is_refused(keys, words):
 
 def test_the_report_names_the_model_and_what_earns_the_hours():
     found = parse_profile(profile(more=OXIDE), Path("profile.toml"))
-    assert describe_credit(found.mechanisms[1], found, own_sensor=False) == (
+    assert describe_model(found.mechanisms[1], found, own_sensor=False) == (
         "Exponential voltage, voltage gamma 0.5/V from 20 V; earned from the voltage of supply"
     )
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from chamberd.config.problems import refusal
 from chamberd.config.profile import Profile
-from chamberd.config.profile.steps import Ramp, Stage, position_at
+from chamberd.config.profile.steps import Stage
 from chamberd.config.quantities import format_duration
-from chamberd.engine.credit.forecast import Forecast, foresee, look_ahead
-from chamberd.reports.plan import MOST_SKETCHED_STAGES
+from chamberd.engine.credit.forecast import Forecast, foresee
+from chamberd.reports.plan import first_stages
 
 MOST_PLOTTED_PHASES = 200
 
@@ -33,16 +33,9 @@ def plot_timeline(profile: Profile, from_c: float, path: Path, *, controlled: bo
     corners, states, powered = [(0.0, from_c)], [now], []
     humidity: list[float] = []
     pattern, pattern_from_s = None, 0.0
-    for index in range(min(profile.length, MOST_SKETCHED_STAGES)):
-        stage = position_at(profile.steps, index).stage
-        before, now = now, look_ahead(profile, now, [stage])
-        if now.duration_s > total.duration_s + 1e-3:
-            break
-        start_s = before.duration_s
-        if not isinstance(stage, Ramp):
-            start_s += abs(now.temperature_c - before.temperature_c) / (stage.rate_k_s or float("inf"))
-            corners.append((start_s / 3600, now.temperature_c))
-        corners.append((now.duration_s / 3600, now.temperature_c))
+    for planned in first_stages(profile, from_c):
+        stage, start_s, now = planned.stage, planned.start_s, planned.after
+        corners += planned.corners
         humidity += [stage.humidity_pct or float("nan")] * (len(corners) - len(humidity))
         pattern, pattern_from_s = stage.power, pattern_from_s if stage.power == pattern else start_s
         phase_s = (start_s - pattern_from_s) % (pattern.on_s + pattern.off_s)

@@ -32,17 +32,13 @@ def check_unused(serials: Iterable[str], scan_loops: Iterable[ScanLoop]) -> None
                 raise NotNowError(f"{twice!r} is in a run in {scan_loop.name}, in {slot}; check the label")
 
 
-def check_honoured(scan_loop: ScanLoop) -> None:
-    if keys := unhonoured_keys(scan_loop.site, scan_loop.rig.instruments):
-        raise NotNowError("; ".join(f"{place} {why}" for place, why in keys.items()))
-
-
 def check_start(chambers: Chambers, scan_loop: ScanLoop, profile: Profile, lot: Lot) -> None:
     if not chambers.simulated:
         profile.check_confirmed()
     if not lot.keys() <= set(scan_loop.wiring.slots):
         raise NotNowError("the site file has just been reloaded, and the chamber has changed; check the lot again")
-    check_honoured(scan_loop)
+    if keys := unhonoured_keys(scan_loop.site, scan_loop.rig.instruments):
+        raise NotNowError("; ".join(f"{place} {why}" for place, why in keys.items()))
     check_fit(scan_loop.site, scan_loop.name, profile, lot)
     if not (lot or profile.rolling):
         raise NotNowError("a batch needs units; only a rolling run may start empty")
