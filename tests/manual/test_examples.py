@@ -25,7 +25,8 @@ from tests.sites import BENCH, ROOT
 
 @pytest.mark.parametrize("page", sorted({block.page for block in blocks("sh")}))
 def test_the_steps_of_a_page_work_and_print_what_it_shows(page, tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    for folder in ("examples", "profiles"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     with Reader(monkeypatch) as reader:
         for block in blocks(page=page):
