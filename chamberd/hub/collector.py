@@ -17,7 +17,7 @@ BATCH_BYTES = 2 * 2**20
 GATHER_S = 0.05
 RETRY_S = 5.0
 
-_dropped = Counter("chamberd_hub_dropped_messages", "Messages that found the queue full. Their senders try again.")
+_dropped = Counter("chamberd_hub_dropped_messages", "The messages lost to a full queue. Daemons send them again.")
 
 
 class Collector:

@@ -31,8 +31,8 @@ MOST_WARNINGS_A_MINUTE = 60
 
 log = logging.getLogger(__name__)
 
-_events = Counter("chamberd_hub_events", "Events received in pages that were stored, repeats included.")
-_refused = Counter("chamberd_hub_refused_messages", "Messages that could not be read or stored.")
+_events = Counter("chamberd_hub_events", "The log entries that were received and stored, with repeats.")
+_refused = Counter("chamberd_hub_refused_messages", "The messages that could not be read or stored.")
 
 
 class Delivery(NamedTuple):

@@ -40,8 +40,8 @@ _TONES = ("success", "warning", "failure")
 
 log = logging.getLogger(__name__)
 
-_sent = Counter("chamberd_notifications", "Messages that a receiver has accepted.", ["receiver"])
-_failed = Counter("chamberd_notification_errors", "Failed attempts to send a message.", ["receiver"])
+_sent = Counter("chamberd_notifications", "The messages that a receiver has accepted.", ["receiver"])
+_failed = Counter("chamberd_notification_errors", "The failed attempts to send a message.", ["receiver"])
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ STATUS_GAP_S = 1.0
 GREETED_WITHIN_S = 0.5
 
 _connected = Gauge("chamberd_mqtt_connected", "1 while the broker is connected.", ["broker"])
-_waiting = Gauge("chamberd_mqtt_waiting_events", "Events that the broker has not yet confirmed.", ["broker"])
+_waiting = Gauge("chamberd_mqtt_waiting_events", "The log entries that the broker has not confirmed yet.", ["broker"])
 
 
 def _daemon_id(site: Site) -> str:

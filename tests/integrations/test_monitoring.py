@@ -64,8 +64,8 @@ async def test_promtool_accepts_the_exposition(make_bench):
 
 
 def test_the_manual_lists_every_metric():
-    manual = (sites.ROOT / "docs/reference/integrations.md").read_text()
-    assert set(metrics.HELP) <= set(re.findall(r"`(\w+)`", manual))
+    manual = (sites.ROOT / "docs/reference/metrics.md").read_text()
+    assert set(metrics.HELP) <= set(re.findall(r"`chamberd_(\w+)`", manual))
 
 
 async def test_health_fails_when_scans_or_the_record_do(make_bench):

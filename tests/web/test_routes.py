@@ -9,7 +9,7 @@ from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi.checks import response_schema_conformance
 
 from chamberd.web.access import attempts
-from tests.sites import ROOT
+from tests.web.roles import LEAST_ROLE
 
 ROLES = ["anyone", "viewer", "operator", "engineer"]
 PAGES = {
@@ -22,21 +22,11 @@ PAGES = {
 IN_A_CHILD = ("report", "certificates", "export", "review", "outliers")
 
 
-def documented():
-    """The manual's table of routes is the specification: (method, path) -> least role."""
-    rows = re.findall(
-        r"^\| `(GET|POST|DELETE) (/\S*)` \| (\w+) \|", (ROOT / "docs/reference/api.md").read_text(), re.MULTILINE
-    )
-    return {
-        (method, path if path in ("/metrics", "/healthz") else f"/api/v1{path}"): role for method, path, role in rows
-    }
-
-
 def test_every_route_against_every_role(open_shop):
     shop = open_shop(users=True)
     clients = {role: shop.client(None if role == "anyone" else role) for role in ROLES}
     paths = clients["viewer"].get("/openapi.json").json()["paths"]
-    needs = documented()
+    needs = LEAST_ROLE
     assert set(needs) == {(method.upper(), path) for path in paths for method in paths[path]}
     assert {role for (method, path), role in needs.items() if method != "GET" and "session" not in path} == set(
         ROLES[2:]

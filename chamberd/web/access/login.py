@@ -35,7 +35,10 @@ class SessionStatus:
 
 @router.get("", response_model_exclude_defaults=True)
 async def session(request: Request, response: Response) -> SessionStatus:
-    """Who is asking. `user` is null if that is nobody known."""
+    """Says who is asking, and whether a log-in is required. `user` is null for a caller who is not known.
+
+    For an operator whose session has expired, `may_stop` lists the chambers that the operator can still stop.
+    """
     gate, secret = gate_of(request), request.cookies.get(cookie_name(request), "")
     if gate.sessions.name_of(secret, gate.accounts()):
         _set_cookie(request, response, secret)
@@ -58,6 +61,7 @@ def _cookie_path(request: Request) -> str:
 
 @router.post("", response_model_exclude_defaults=True)
 async def log_in(request: Request, response: Response, credentials: Credentials) -> SessionStatus:
+    """Logs in, and sets the session's cookie."""
     gate, name = gate_of(request), credentials.name.strip().lower()
     address = request.client.host if request.client else ""
     if wait_s := gate.attempts.admit(name, address):
@@ -77,6 +81,7 @@ async def log_in(request: Request, response: Response, credentials: Credentials)
 
 @router.delete("", status_code=204)
 async def log_out(request: Request, response: Response) -> None:
+    """Logs out."""
     gate, secret = gate_of(request), request.cookies.get(cookie_name(request), "")
     response.delete_cookie(cookie_name(request), _cookie_path(request), httponly=True, samesite="strict")
     if name := gate.sessions.name_of(secret, gate.accounts(), lapsed_too=True):

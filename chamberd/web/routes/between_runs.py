@@ -69,6 +69,7 @@ class LockOuts:
 
 @router.get("/chambers/{name}/manual")
 def manual_choices(call: Call, name: str) -> ManualChoices:
+    """Says what manual mode can set in this chamber."""
     chamber = call.view(name).wiring.chamber
     controller = call.daemon.scan_loops[name].rig.controller
     return ManualChoices(
@@ -84,21 +85,24 @@ def manual_choices(call: Call, name: str) -> ManualChoices:
 
 @router.post("/chambers/{name}/manual", dependencies=[OPERATOR])
 def set_manual(call: Call, name: str, request: ManualSetting) -> ChamberStatus:
-    """Hold a setpoint with no run, or change it. Unit power stays off, and every interlock is active."""
+    """Begins or changes manual mode, which keeps a setpoint with no run.
+
+    The units get no power, and every interlock is active.
+    """
     call.perform(call.daemon.set_manual(call.view(name).name, request, call.actor))
     return call.view(name).status()
 
 
 @router.delete("/chambers/{name}/manual", dependencies=[OPERATOR])
 def end_manual(call: Call, name: str) -> ChamberStatus:
-    """Go back to the safe state."""
+    """Ends manual mode, and puts the chamber into the safe state."""
     call.perform(call.daemon.end_manual(call.view(name).name, call.actor))
     return call.view(name).status()
 
 
 @router.post("/chambers/{name}/delayed-start", status_code=201, dependencies=[OPERATOR])
 def delay_start(call: Call, name: str, request: DelayedStartRequest) -> Booked:
-    """Check a run now, and start it later."""
+    """Checks a run now, and starts it later. The other keys are those of `POST /api/v1/runs`."""
     if request.chamber not in (None, call.view(name).name):
         raise refusal("delayed start", f"is not {quoted(name)}, which the address names; leave it out", "chamber")
     when = request.at or request.after
@@ -111,18 +115,20 @@ def delay_start(call: Call, name: str, request: DelayedStartRequest) -> Booked:
 
 @router.post("/chambers/{name}/delayed-start/now", status_code=201, dependencies=[OPERATOR])
 def start_now(call: Call, name: str) -> RunRecord:
-    """Start the run that is waiting."""
+    """Starts the delayed run now."""
     return call.run(call.perform(call.daemon.start_now(call.view(name).name, call.actor)))
 
 
 @router.delete("/chambers/{name}/delayed-start", dependencies=[OPERATOR])
 def cancel_start(call: Call, name: str) -> ChamberStatus:
+    """Cancels the delayed start."""
     call.perform(call.daemon.cancel_start(call.view(name).name, call.actor))
     return call.view(name).status()
 
 
 @router.get("/chambers/{name}/lock-outs")
 def lock_outs(call: Call, name: str) -> LockOuts:
+    """Gives the slots that are `locked_out`. `hints` names other slots whose units often fail."""
     view, database = call.view(name), call.daemon.database
     with database.reading() as connection:
         releases = latest_events(connection, view.simulated, [RELEASED]).get(name, [])
@@ -142,18 +148,22 @@ def _slot(view: ChamberView, written: str) -> str:
 
 @router.post("/chambers/{name}/lock-outs/{slot}", dependencies=[OPERATOR])
 def lock_out(call: Call, name: str, slot: str, request: LockOutRequest) -> ChamberStatus:
-    """The slot takes no new unit until it is released. A unit that is in a run there goes on."""
+    """Blocks the slot for new units until it is released. A unit that is in test there continues."""
     call.perform(call.daemon.lock_out(name, _slot(call.view(name), slot), call.actor, request.reason))
     return call.view(name).status()
 
 
 @router.delete("/chambers/{name}/lock-outs/{slot}", dependencies=[OPERATOR])
 def release(call: Call, name: str, slot: str, request: ReleaseRequest | None = None) -> ChamberStatus:
+    """Lets the slot accept units again."""
     call.perform(call.daemon.release(name, _slot(call.view(name), slot), call.actor, request.note if request else None))
     return call.view(name).status()
 
 
 @router.get("/chambers/{name}/trend")
 def trend(call: Call, name: str, hours: Annotated[float, Query(gt=0, le=KEPT_HOURS)] = 6) -> TrendPoints:
-    """The chamber's climate lately, with or without a run. It begins anew when the daemon restarts."""
+    """Gives the chamber's temperature, setpoint and humidity of the last `hours`, with or without a run.
+
+    These values are lost when the daemon restarts.
+    """
     return call.perform(call.daemon.trend(call.view(name).name, hours))

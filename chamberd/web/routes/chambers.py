@@ -55,12 +55,19 @@ class EventStream(StreamingResponse):
 
 @router.get("/status", response_model=SiteStatus)
 async def status(call: Call) -> Response:
+    """Gives each chamber with its alarms, its `run` and its `last_run`.
+
+    `stale` names the chambers that are not being measured any more. A room is not `controlled`, and has no setpoint.
+    """
     return Response(call.live.status(), media_type="application/json")
 
 
 @router.get("/stream", response_class=EventStream)
 async def stream(call: Call, chamber: str | None = None) -> EventStream:
-    """Server-sent events: `status` every second and, with `chamber`, its `slots` when they change."""
+    """Sends server-sent events: `status` every second and, with `chamber`, its `slots` when they change.
+
+    A slow client misses states. To miss nothing, read the `events` of a run instead.
+    """
     name, gate = None if chamber is None else call.view(chamber).name, gate_of(call.request)
     events = call.live.stream(name, lambda: gate.identify(call.request) is not None)
     return EventStream(events, headers={"X-Accel-Buffering": "no"})
@@ -68,7 +75,10 @@ async def stream(call: Call, chamber: str | None = None) -> EventStream:
 
 @router.get("/chambers/{name}/slots", response_model=Slots)
 async def slots(call: Call, name: str) -> Response:
-    """Every slot, with its latest readings and the unit of the present or last run, and whether to open the door."""
+    """Gives each slot with its latest readings and its unit, and says whether that unit is `done`.
+
+    `opening` says whether a person may open the door. `rack` says where the slots are, if the site file says so.
+    """
     return Response(call.live.slots(call.view(name).name), media_type="application/json")
 
 
@@ -81,7 +91,11 @@ async def _safe_state(daemon: Daemon, name: str) -> SafeState:
 @router.post("/chambers/{name}/stop", dependencies=[OPERATOR])
 @never_lapses
 async def stop(call: Call, name: str) -> ChamberAfterAction:
-    """Go to the safe state, and stay there until cleared."""
+    """Puts the chamber into the safe state until its alarm is cleared.
+
+    It works even if the database fails, and answers within about 3 s. `unconfirmed` lists what has not confirmed the
+    safe state yet. The chamber is safe only when that list is empty.
+    """
     # On no worker thread: all of them may be waiting for a database that hangs.
     await asyncio.wrap_future(call.submit(call.daemon.stop_to_safe(call.view(name).name, call.actor)))
     state = await safe_state(call, name)
@@ -91,13 +105,13 @@ async def stop(call: Call, name: str) -> ChamberAfterAction:
 @router.get("/chambers/{name}/safe-state", dependencies=[OPERATOR])
 @never_lapses
 async def safe_state(call: Call, name: str) -> SafeState:
-    """Whether a stop has been confirmed by now."""
+    """Says whether the chamber is `stopped`, and what is still `unconfirmed`. Ask until that list is empty."""
     return await asyncio.wrap_future(call.submit(_safe_state(call.daemon, call.view(name).name)))
 
 
 @router.post("/chambers/{name}/clear", dependencies=[OPERATOR])
 def clear(call: Call, name: str) -> ChamberAfterAction:
-    """Clear the latched alarms. A held run then still needs to be resumed."""
+    """Clears the latched alarms whose cause has gone. A run that they stopped must still be resumed."""
     call.perform(call.daemon.clear(call.view(name).name, call.actor))
     state = call.perform(_safe_state(call.daemon, name))
     return ChamberAfterAction(**vars(call.view(name).status()), unconfirmed=state.unconfirmed)
@@ -105,10 +119,11 @@ def clear(call: Call, name: str) -> ChamberAfterAction:
 
 @router.get("/alarms")
 def alarms(call: Call, run_id: str | None = None, limit: Limit = 100, offset: Offset = 0) -> Alarms:
-    """The history, newest first."""
+    """Gives past and present alarms, newest first."""
     return Alarms(queries.list_alarms(call.daemon.database, limit, offset, run_id))
 
 
 @router.post("/alarms/{alarm_id}/acknowledge", status_code=204, dependencies=[OPERATOR])
 def acknowledge(call: Call, alarm_id: str) -> None:
+    """Records that a person has seen the alarm. It does not clear the alarm."""
     call.perform(call.daemon.acknowledge(alarm_id, call.actor))

@@ -62,9 +62,9 @@ async def trend(
     to_hours: Hours = None,
     points: Annotated[int, Query(ge=2, le=5000)] = 600,
 ) -> Response:
-    """The chamber's traces, or one slot's, as the least and greatest value in each of `points` buckets.
+    """Gives the chamber's samples, or one slot's, for a chart.
 
-    With `turn`, only while that unit was in the slot.
+    The time is divided into `points` parts, and the answer has the least and the greatest value of each part.
     """
 
     def read() -> bytes:
@@ -95,7 +95,11 @@ def _first_readings(run: Snapshot, slot: str | None, turn: int | None) -> dict[s
 
 @router.get("/limits")
 def limits(call: Call, run_id: str, slot: str | None = None, turn: Turn = None) -> Limits:
-    """The limits on each channel and, without `slot`, the temperature band of the latest 1000 soaks."""
+    """Gives the pass limits of each measurement. With `slot`, it also gives that unit's drift limits.
+
+    Without `slot`, it gives the bands of the latest 1000 soaks. A limit that changes from step to step is null, and
+    `text` explains it.
+    """
     run, bands = call.snapshot(run_id), []
     if slot is None:
         events = history.events_of(call.daemon.database, run.header.id, "step_started")

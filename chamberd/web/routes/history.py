@@ -42,7 +42,7 @@ class Note(Body):
 
 
 class Classing(Body):
-    """One that is not `relevant` is left out of the product's life data. The unit's verdict stays."""
+    """A failure that is not `relevant` is left out of the product's life data. The unit's verdict stays."""
 
     slot: Name
     mode: Name
@@ -68,13 +68,13 @@ def _unit(run: Snapshot, slot: str, turn: int | None) -> tuple[UnitRecord, dict[
 
 @router.get("/units")
 def search(call: Call, serial: Annotated[str, Query(min_length=1, max_length=100)], limit: Limit = 100) -> Sightings:
-    """The units of any run whose serial holds this text. Whole matches come first, then the newest."""
+    """Finds the units of any run whose serial contains this text. Exact matches come first, then the newest."""
     return Sightings(history.search_serials(call.daemon.database, serial.strip(), limit))
 
 
 @router.get("/audit", dependencies=[ENGINEER])
 def audit(call: Call, before: Before = None, limit: Limit = 100) -> Events:
-    """What people did anywhere in the site, newest first."""
+    """Gives what people did anywhere in the site, newest first. For the next page, send the last `seq` as `before`."""
     return Events(history.audit_trail(call.daemon.database, before, limit))
 
 
@@ -82,13 +82,13 @@ def audit(call: Call, before: Before = None, limit: Limit = 100) -> Events:
 def journal(
     call: Call, run_id: str, slot: str | None = None, turn: Turn = None, before: Before = None, limit: Limit = 100
 ) -> Events:
-    """A run's events, or one slot's, or with `turn` one unit's, newest first."""
+    """Gives a run's log entries, newest first. For the next page, send the last `seq` as `before`."""
     return Events(history.journal(call.daemon.database, call.known(run_id), slot, before, limit, turn=turn))
 
 
 @router.post("/runs/{run_id}/notes", dependencies=[OPERATOR])
 def add_note(call: Call, run_id: str, request: Note) -> RunRecord:
-    """About the run, or about a unit of `slot`: the latest, unless `turn` is given. Also after the run has ended."""
+    """Adds a note about the run, or about the unit in `slot`. It also works after the run has ended."""
     run = call.snapshot(run_id)
     unit, data = (None, {}) if request.slot is None else _unit(run, request.slot, request.turn)
     slot = unit.slot if unit else None
@@ -98,13 +98,13 @@ def add_note(call: Call, run_id: str, request: Note) -> RunRecord:
 
 @router.get("/runs/{run_id}/classes")
 def classes(call: Call, run_id: str) -> Events:
-    """Every classing of this run's failures, oldest first. A unit's latest counts."""
+    """Gives every classification of this run's failures, oldest first. The latest for each unit counts."""
     return Events(history.events_of(call.daemon.database, call.known(run_id), history.FAILURE_CLASSED))
 
 
 @router.post("/runs/{run_id}/classes", dependencies=[ENGINEER])
 def class_failure(call: Call, run_id: str, request: Classing) -> RunRecord:
-    """Adds to the record. An earlier class of the same failure stays in it."""
+    """Classifies a failure. An earlier classification of the same failure stays in the record."""
     unit, turn = _unit(call.snapshot(run_id), request.slot, request.turn)
     if not unit.failure:
         raise NotNowError(f"the unit in {unit.slot} has not failed; add a note instead")

@@ -40,7 +40,7 @@ class PreviewRequest(Body):
 
 
 class Serials(Body):
-    """The chamber and the profile may each have a pattern for serials, so name them where they are known."""
+    """The chamber and the profile may each have a pattern for serials, so name them if you know them."""
 
     serials: list[Name] = Field(max_length=MOST_IN_RANGE)
     chamber: Name | None = None
@@ -92,7 +92,7 @@ class Doubts:
 
 @router.get("/profiles")
 def profiles(call: Call) -> Profiles:
-    """Those that the caller may start."""
+    """Lists the profiles that the caller may start, with their parameters."""
     return Profiles(list_profiles(call.daemon.site, unreleased_too=call.proven_engineer))
 
 
@@ -102,7 +102,12 @@ def chosen_profile(call: Call, name: str, parameters: Mapping[str, Scalar]) -> P
 
 @router.post("/chambers/{name}/preview")
 def preview(call: Call, name: str, request: PreviewRequest) -> Preview:
-    """What a profile would do in this chamber, or why it cannot run there."""
+    """Shows what a profile would do in this chamber, or says why it cannot run there.
+
+    `conditions` has an entry for each rail and each electronic load, and another for each setting that a step changes.
+    An entry's `step` is the first step with that setting, or null for the profile's own setting. `changed_parameters`
+    has the `name`, the `value` and the `profile_value` of each parameter that you changed.
+    """
     site, from_c = call.daemon.site, call.view(name).wiring.chamber.safe_temperature_c
     profile = chosen_profile(call, request.profile, request.parameters)
     ambiguities_of(profile).raise_any()
@@ -137,9 +142,10 @@ _UPLOAD = {"content": {"application/octet-stream": {"schema": {"type": "string",
 async def read_lot(
     call: Call, name: str, data: Annotated[bytes, Depends(_body)], encoding: Name | None = None
 ) -> Entries:
-    """Read a table with the columns slot and serial, or a bare list of serials, whose slots are then null.
+    """Reads the body as a lot, and starts nothing. The body is a CSV, TSV or XLSX table, or a list of serials.
 
-    `encoding` names the code page of a text that is not Unicode.
+    For a list of serials, the slots in the answer are null. `notes` say what was not used or was guessed. `encoding`
+    names the code page of a text that is not Unicode.
     """
     slots = call.view(name).wiring.slots
     if not data.startswith(b"PK") and len(data) < 2**16:
@@ -151,7 +157,10 @@ async def read_lot(
 
 @router.post("/serials/check")
 def check_serials(call: Call, request: Serials) -> Doubts:
-    """Which of these serials have failed before, are in a chamber now, or do not match the pattern."""
+    """Says which serials have `failed_before`, are `in_runs` now, or are `malformed`.
+
+    `refuses_failed` says whether the site refuses a serial that has failed before.
+    """
     daemon, wanted = call.daemon, {serial.casefold(): serial for serial in request.serials}
     runs = [
         run for scan_loop in daemon.scan_loops.values() if (run := scan_loop.view.run) and not run.state.status.ended

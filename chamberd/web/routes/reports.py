@@ -33,13 +33,13 @@ def _job(call: Call, run_id: str, media_type: str, how: str, name: str, **order:
 
 @router.get("/report", response_class=HTMLResponse)
 def report(call: Call, run_id: str) -> Response:
-    """One self-contained, printable file."""
+    """Gives the run's report as one printable HTML file."""
     return _job(call, run_id, "text/html", "inline", "report.html", job="report")
 
 
 @router.get("/certificates", response_class=HTMLResponse)
 def certificates(call: Call, run_id: str, serial: Text = None, slot: Text = None, turn: Turn = None) -> Response:
-    """A page for each unit, or for the one that `serial`, or `slot` and `turn`, name. A slot alone means its latest."""
+    """Gives a certificate for each unit, or only for the unit that `serial` or `slot` names."""
     unit = {"serial": serial, "slot": slot, "turn": turn}
     return _job(call, run_id, "text/html", "inline", "certificates.html", job="certificates", **unit)
 
@@ -58,7 +58,7 @@ def export(
     serial: Text = None,
     turn: Turn = None,
 ) -> Response:
-    """`slot` and the hours narrow the samples. `serial`, or `slot` and `turn`, narrow them to one unit's."""
+    """Gives a table of the run. The parameters are the options of `chamberd export`."""
     order = {
         "job": "export",
         "what": what,
@@ -74,17 +74,17 @@ def export(
 
 @router.get("/review", response_model=dict[str, Any])
 def review(call: Call, run_id: str) -> Response:
-    """The review of this run's product over all its lots, with its `figures` in words and an `image`."""
+    """Gives the review of this run's product over all its lots, with its `figures` in words and an `image`."""
     return _job(call, run_id, "application/json", "inline", "review.json", job="review")
 
 
 @router.get("/outliers", response_model=dict[str, Any])
 def outliers(call: Call, run_id: str) -> Response:
-    """The units that are within their limits but unlike their lot, with the limits of the lot."""
+    """Gives the units that are within their pass limits but unlike their lot, and the limits of the lot."""
     return _job(call, run_id, "application/json", "inline", "outliers.json", job="outliers")
 
 
 @router.get("/fallout")
 def fallout(call: Call, run_id: str) -> RunFallout:
-    """The fallout of this run and of its product's runs before it, with the control limits."""
+    """Gives the fallout of this run and of its product's earlier runs, with the control limits."""
     return run_fallout(call.daemon.database, call.known(run_id))

@@ -50,14 +50,17 @@ class Observations:
 
 @router.post("/answer", dependencies=[OPERATOR])
 def answer(call: Call, run_id: str, request: Answer | None = None) -> RunRecord:
-    """Say that what the prompt asks for has been done."""
+    """Tells the run that the operator has done what its prompt asks for."""
     call.perform(call.daemon.answer(call.known(run_id), call.actor, request.note if request else None))
     return call.run(run_id)
 
 
 @router.post("/readings", dependencies=[OPERATOR])
 def readings(call: Call, run_id: str, request: Readings) -> RunRecord:
-    """Enter values at a readpoint, in each limit's base unit. Units may come in several requests."""
+    """Enters values at a readpoint. `units` is a list of `{serial, values}`, and may come in several requests.
+
+    Give each value in its base unit of measure, such as V and not mV.
+    """
     header, problems = call.snapshot(run_id).header, Problems("readings")
     for unit in request.units:
         if unit.values.keys() != header.profile.entered.keys():
@@ -70,7 +73,10 @@ def readings(call: Call, run_id: str, request: Readings) -> RunRecord:
 
 @router.post("/results", dependencies=[ENGINEER])
 def results(call: Call, run_id: str, request: Results) -> RunRecord:
-    """Import the results of a functional test that was done before or after the run."""
+    """Imports the results of a functional test. `when` is `before` or `after` the run.
+
+    `units` is a list of `{serial, passed, note}`. Each result goes to the latest unit with that serial.
+    """
     saved = call.snapshot(run_id)
     entries = (
         (unit.serial, Result(unit.passed, "".join(filter(str.isprintable, unit.note)))) for unit in request.units
@@ -87,7 +93,7 @@ def results(call: Call, run_id: str, request: Results) -> RunRecord:
 def observations(
     call: Call, run_id: str, slot: str | None = None, turn: Turn = None, limit: Limit = 1000, offset: Offset = 0
 ) -> Observations:
-    """Readpoint values, test outcomes and the points of a step stress or a sweep, oldest first."""
+    """Gives readpoint values, test outcomes and the points of a step stress or a sweep, oldest first."""
     database, run_id = call.daemon.database, call.known(run_id)
     if slot is not None:
         return Observations(history.observations_of(database, run_id, slot, turn=turn)[offset : offset + limit])

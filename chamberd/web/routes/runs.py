@@ -30,9 +30,10 @@ router = APIRouter(prefix="/api/v1/runs", tags=["runs"])
 
 
 class StartRequest(Body):
-    """`profile`, and `lot` if it is text, name files in the site file's folder. A shipped profile's name works too.
+    """`profile` names a profile that comes with chamberd, or a TOML file in the folder of the site file.
 
-    `repaired` has the serials that are loaded although they have failed before.
+    `lot` is a list of `{slot, serial}`, or the name of a table in that folder. For a rolling run, the list may be
+    empty. `repaired` lists the serials to accept although they have failed before.
     """
 
     profile: Name
@@ -49,7 +50,7 @@ class AbortRequest(Body):
 
 
 class SkipRequest(Body):
-    """`step` is the present `step_number`, so that a request that comes late or twice skips no other step."""
+    """`step` must be the present `step_number`, so that a late or repeated request cannot skip another step."""
 
     step: int = Field(strict=True, ge=1)
 
@@ -99,6 +100,7 @@ def check_start(call: Call, request: StartRequest) -> CheckedStart:
 
 @router.post("", status_code=201, dependencies=[OPERATOR])
 def start(call: Call, request: StartRequest) -> Started:
+    """Starts a run, and gives its record. `notes` say what was not used in the files, or was guessed."""
     checked = check_start(call, request)
     starting = call.daemon.start_run(checked.chamber, checked.profile, checked.lot, call.actor, checked.papers)
     return Started(**vars(call.run(call.perform(starting))), notes=checked.notes)
@@ -121,10 +123,11 @@ def runs(
     limit: Limit = 100,
     offset: Offset = 0,
 ) -> Runs:
-    """Newest first, with the yield of each run and of all that match.
+    """Lists runs with their yield, newest first, and gives the `totals` of all runs that match.
 
-    A text must be the whole value, in any case. `search` may be a part of a lot number, a work order or a serial.
-    `since` and `until` are about a run's start. Each is a day in UTC, which is included, or a time with its zone.
+    A filter must be the whole value, but upper and lower case do not matter. Only `search` may be a part of a lot
+    number, a work order or a serial. `since` and `until` refer to the start of a run. Each is a day in UTC, which is
+    included, or a time with its zone.
     """
     wanted = RunFilter(
         chamber, product, profile, state, since, until, lot_number, work_order, serial, search, simulated
@@ -134,43 +137,46 @@ def runs(
 
 @router.get("/{run_id}")
 def run(call: Call, run_id: str) -> RunRecord:
+    """Gives the run's record, with the verdict, the hours and the failure of each unit."""
     return call.run(run_id)
 
 
 @router.get("/{run_id}/events")
 def events(call: Call, run_id: str, after: Offset = 0, limit: Limit = 1000) -> Events:
-    """Oldest first. Pass the last `seq` as `after` for the next page."""
+    """Gives a run's log entries, oldest first. For the next page, send the last `seq` as `after`."""
     return Events(queries.list_events(call.daemon.database, call.known(run_id), after, limit))
 
 
 @router.post("/{run_id}/hold", dependencies=[OPERATOR])
 def hold(call: Call, run_id: str) -> RunRecord:
-    """Switch the units off and stop the clocks. The chamber keeps its temperature."""
+    """Pauses the run: switches the units off and stops the clocks. The chamber keeps its temperature."""
     call.perform(call.daemon.hold(call.known(run_id), call.actor))
     return call.run(run_id)
 
 
 @router.post("/{run_id}/cool", dependencies=[OPERATOR])
 def cool(call: Call, run_id: str) -> RunRecord:
-    """Switch the units off, stop the clocks, and send the chamber to its safe temperature, until the run is resumed."""
+    """Pauses the run, and also sends the chamber to its safe temperature."""
     call.perform(call.daemon.hold(call.known(run_id), call.actor, cool=True))
     return call.run(run_id)
 
 
 @router.post("/{run_id}/resume", dependencies=[OPERATOR])
 def resume(call: Call, run_id: str) -> RunRecord:
+    """Continues a paused, stopped or interrupted run."""
     call.perform(call.daemon.resume(call.known(run_id), call.actor))
     return call.run(run_id)
 
 
 @router.post("/{run_id}/skip", dependencies=[ENGINEER])
 def skip(call: Call, run_id: str, request: SkipRequest) -> RunRecord:
-    """Skip the rest of the present step. Units that lose part of their test by it cannot pass."""
+    """Skips the rest of the present step. A unit that misses a part of its test in this way cannot pass."""
     call.perform(call.daemon.skip_step(call.known(run_id), call.actor, request.step))
     return call.run(run_id)
 
 
 @router.post("/{run_id}/abort", dependencies=[OPERATOR])
 def abort(call: Call, run_id: str, request: AbortRequest | None = None) -> RunRecord:
+    """Ends the run. A unit that has a verdict keeps it, and the other units become `incomplete`."""
     call.perform(call.daemon.abort(call.known(run_id), call.actor, request.reason if request else None))
     return call.run(run_id)

@@ -25,13 +25,13 @@ class LotEntry(Body):
 
 
 class LoadRequest(LotEntry):
-    """With `repaired`, the unit is loaded although it has failed before."""
+    """With `repaired`, the unit is accepted although it has failed before."""
 
     repaired: bool = Field(default=False, strict=True)
 
 
 class TakeOutRequest(Body):
-    """With `serial`, a request that comes late or twice cannot take out the slot's next unit."""
+    """With `serial`, a late or repeated request cannot take out the slot's next unit."""
 
     note: Name | None = None
     serial: Name | None = None
@@ -68,7 +68,7 @@ def units(
     limit: Limit | None = None,
     offset: Offset = 0,
 ) -> Units:
-    """Every unit that has been in the run, in the order of loading."""
+    """Lists the units that have been in the run, in the order of loading, and gives their `total`."""
     found = call.run(run_id, whole=True).units
     if slot is not None:
         names = {name for name in {unit.slot for unit in found} if slot_key(name) == slot_key(slot)}
@@ -82,7 +82,7 @@ def units(
 
 @router.post("/units", status_code=201, dependencies=[OPERATOR])
 def load(call: Call, run_id: str, request: LoadRequest) -> RunRecord:
-    """Put a unit into an empty slot of a rolling run."""
+    """Puts a unit into an empty slot of a rolling run."""
     run_id = call.known(run_id)
     slots = call.daemon.scan_loop_of(run_id).wiring.slots
     if not request.serial.strip():
@@ -94,7 +94,10 @@ def load(call: Call, run_id: str, request: LoadRequest) -> RunRecord:
 
 @router.delete("/units/{slot}", dependencies=[OPERATOR])
 def take_out(call: Call, run_id: str, slot: str, request: TakeOutRequest | None = None) -> RunRecord:
-    """Switch one unit off for good. Unless it has its verdict, it ends incomplete. A rolling run frees its slot."""
+    """Switches one unit off and takes it out of the run. A unit with no verdict yet becomes `incomplete`.
+
+    If the unit has no switch of its own, pause the run first.
+    """
     request = request or TakeOutRequest()
     try:
         unit = find_unit(call.snapshot(run_id), slot, None)
@@ -108,6 +111,6 @@ def take_out(call: Call, run_id: str, slot: str, request: TakeOutRequest | None 
 
 @router.post("/finish", dependencies=[OPERATOR])
 def finish(call: Call, run_id: str) -> RunRecord:
-    """A rolling run takes no more units, and completes when the last is done."""
+    """Closes a rolling run to new units. The run completes when its last unit is done."""
     call.perform(call.daemon.finish(call.known(run_id), call.actor))
     return call.run(run_id)
