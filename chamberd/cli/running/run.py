@@ -63,7 +63,7 @@ async def _begin(context: Host, inputs: Inputs, start: Start) -> None:
     if booking:
         await daemon.cancel_start(chamber, ACTOR)
     if last and start.resume and same_lot:
-        if (last.header.profile.text, last.header.profile.values) != (profile.text, profile.values):
+        if not last.header.profile.is_the_same_test(profile):
             if not pending:
                 raise NotNowError("this lot's last run has ended, and had another profile; leave out --resume")
             context.progress.say("The profile or its parameters have changed. The run keeps its own.", "yellow")
