@@ -66,11 +66,9 @@ def chamberd(
     """Run burn-in chambers unattended, and record what each unit really received."""
 
 
-_WITH_COMMANDS_OF_THEIR_OWN = {plan: "plan", users: "users", tokens: "tokens"}
-
 for heading, commands in COMMANDS.items():
     for command in commands:
         if isinstance(command, typer.Typer):
-            app.add_typer(command, name=_WITH_COMMANDS_OF_THEIR_OWN[command], cls=CommandList, rich_help_panel=heading)
+            app.add_typer(command, cls=CommandList, rich_help_panel=heading)
         else:
             app.command(rich_help_panel=heading)(command)

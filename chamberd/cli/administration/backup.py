@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from chamberd.cli.inputs import load_inputs
+from chamberd.cli.inputs import read_site
 from chamberd.config.problems import refusal
 from chamberd.daemon.lock import SiteLock
 from chamberd.daemon.record.log_entries import LogEntries, Origin
@@ -18,7 +18,7 @@ from chamberd.store.restore import restore
 
 
 def back_up(site_path: Path, target: Path) -> None:
-    site = load_inputs(site_path, None, None, None).site
+    site = read_site(site_path)
     if target.exists():
         raise refusal(target, "already exists; name a new file")
     if not target.parent.is_dir():
@@ -43,7 +43,7 @@ def _tell(failures: Sequence[LaterFailure], unknown: str | None) -> None:
 
 
 def restore_backup(site_path: Path, backup: Path, *, same_site: bool) -> None:
-    site, log = load_inputs(site_path, None, None, None).site, EventLog()
+    site, log = read_site(site_path), EventLog()
     path, log.now = site.database.resolve(), Moment(0.0, time.time())
     log.add("database_restored", f"The database was restored from {backup.name!r}.")
     (notice,), _ = LogEntries().transcribe(log, Origin("", False, None, None, "command line"))

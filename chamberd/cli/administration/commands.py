@@ -55,10 +55,10 @@ def notify(site: SiteFile) -> None:
 
     The exit status is 3 if a receiver did not accept the message.
     """
-    from chamberd.cli.inputs import load_inputs
+    from chamberd.cli.inputs import read_site
 
     with refusing():
-        loaded = load_inputs(site, None, None, None).site
+        loaded = read_site(site)
         if not loaded.notify:
             raise refusal(site, "has no receiver; add a table such as [notify.shift] with a url")
         from chamberd.integrations.notifier import Notifier

@@ -5,7 +5,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from chamberd.cli.inputs import load_inputs
+from chamberd.cli.inputs import read_site
 from chamberd.cli.output import Exit, print_json
 from chamberd.config.problems import InputError, Problem, refusal
 from chamberd.daemon.lock import is_held, lock_path
@@ -52,7 +52,7 @@ def _ask(place: Path, site_path: Path) -> Answer:
 
 
 def reload_site(site_path: Path, as_json: bool) -> Exit:
-    site = load_inputs(site_path, None, None, None).site
+    site = read_site(site_path)
     answer = _ask(_daemon_s_file(site_path, site.database), site_path)
     if errors := answer.get("errors"):
         raise InputError([Problem("", "", each) for each in errors])

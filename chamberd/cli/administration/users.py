@@ -38,14 +38,14 @@ UsersOption = Annotated[
 
 
 def _path(site_path: Path | None, file: Path | None) -> Path:
-    from chamberd.cli.inputs import load_inputs
+    from chamberd.cli.inputs import read_site
     from chamberd.web.access.users import users_path
 
     if file and not site_path:
         return file
     if file or not site_path:
         raise refusal("--site", "name the site file, or else the users file with --users")
-    site = load_inputs(site_path, None, None, None).site
+    site = read_site(site_path)
     return users_path(site.http, site.path.parent, site.database)
 
 

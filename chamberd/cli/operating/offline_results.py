@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from chamberd.cli.inputs import load_inputs
+from chamberd.cli.inputs import read_site
 from chamberd.config.measurements.entries import by_position
 from chamberd.config.problems import quoted, refusal
 from chamberd.daemon.lock import SiteLock
@@ -23,7 +23,7 @@ from chamberd.store.writer import Batch, Writer
 def import_offline(
     site_path: Path, run_id: str, when: When, rows: list[tuple[str, bool, str]], source: Path
 ) -> dict[str, Any]:
-    path = load_inputs(site_path, None, None, None).site.database
+    path = read_site(site_path).database
     with closing(SiteLock(path, simulated=True)), closing(Database(path, busy_timeout_s=10.0)) as database:
         try:
             if (saved := find_snapshot(database, run_id)) is None:

@@ -26,9 +26,9 @@ def named_database(db: Path | None, site: Path | None, as_json: bool = False) ->
 
     with refusing(as_json):
         if site and not db:
-            from chamberd.cli.inputs import load_inputs
+            from chamberd.cli.inputs import read_site
 
-            db = load_inputs(site, None, None, None).site.database
+            db = read_site(site).database
         elif site or not db:
             raise refusal("--db", "name the database, or else the site file with --site")
         try:

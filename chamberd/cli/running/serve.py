@@ -4,14 +4,14 @@ import asyncio
 from contextlib import AsyncExitStack
 from pathlib import Path
 
-from chamberd.cli.inputs import load_inputs, read_profile
+from chamberd.cli.inputs import read_profile, read_site
 from chamberd.cli.output import Exit
 from chamberd.cli.running.daemon_process import Host, Simulation, catch_signals, host, report_doubts
 from chamberd.daemon.simulation import twin_type
 
 
 def serve_site(site_path: Path, simulation: Simulation | None, listen: str | None) -> Exit:
-    site = load_inputs(site_path, None, None, None).site
+    site = read_site(site_path)
 
     async def serve(context: Host) -> None:
         await context.signalled
@@ -21,7 +21,7 @@ def serve_site(site_path: Path, simulation: Simulation | None, listen: str | Non
 
 
 def serve_simulators(site_path: Path, profile_name: str | None, seed: int, scenario: Path | None) -> None:
-    site = load_inputs(site_path, None, None, None).site
+    site = read_site(site_path)
     profile = read_profile(profile_name) if profile_name else None
     twin = twin_type()(site, seed, scenario)
 
