@@ -12,7 +12,7 @@ from chamberd.cli.app import app
 INTRODUCTION = """\
 # Commands
 
-This page lists every command with all its options. `chamberd COMMAND --help` prints the same text.
+This page lists every command with all its options. Add `--help` to a command to see the same text.
 
 With `--json`, standard output is one JSON document, and all progress goes to standard error. The exit status is 0 for
 success and 2 for bad input. A command that has other exit statuses says so.
