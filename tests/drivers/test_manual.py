@@ -1,16 +1,13 @@
 """The Python examples of docs/how-to/write-a-driver.md run as they are printed."""
 
-import re
-
 from chamberd.hardware import Links
 from tests.drivers.entries import TCP, entry
+from tests.manual.pages import blocks
 from tests.sites import ROOT
 
 EXAMPLES = {}
-for source in re.findall(
-    r"```python\n(.*?)```", (ROOT / "docs/how-to/write-a-driver.md").read_text("utf-8"), re.DOTALL
-):
-    exec(source, EXAMPLES)
+for block in blocks("python", "docs/how-to/write-a-driver.md"):
+    exec(block.text, EXAMPLES)
 
 
 async def test_the_declared_controller_drives_a_device_with_those_registers(make_instrument):
@@ -25,6 +22,6 @@ async def test_the_contract_example_passes(make_instrument):
     await EXAMPLES["TestWatlowF4"]().test_it_reads_the_truth_and_changes_nothing(make_instrument)
 
 
-async def test_the_bench_example_passes(make_bench, monkeypatch):
+async def test_the_recording_example_passes(make_instrument, monkeypatch):
     monkeypatch.chdir(ROOT)
-    await EXAMPLES["test_an_open_air_sensor_fails_no_unit"](make_bench)
+    await EXAMPLES["TestOurOven"]().test_the_drivers_find_what_was_recorded(make_instrument)
