@@ -1,4 +1,4 @@
-"""What the manuals of supplies, loads and scanners ask for beyond setting and switching, family by family."""
+"""How supplies and loads alike get their settings: replies, errors, read-back and remote control."""
 
 import asyncio
 import random
@@ -6,37 +6,14 @@ import re
 
 import pytest
 
-from chamberd.config.quantities import Dimension, Quantity
+from chamberd.config.quantities import Quantity
 from chamberd.hardware import InstrumentError, RefusedError
 from chamberd.hardware.roles import ask_again
 from chamberd_drivers.scpi import number
-from chamberd_simulators.scpi import ignore, short_form
-from tests.drivers.entries import SCAN, SERIAL, SOCKET, connected
-from tests.drivers.test_sources import AC, AMPS, VOLTS, WATTS, drawing, powered, trips_at
-
-OHMS = Dimension.RESISTANCE
-GENESYS = ("tdk-genesys", SERIAL, "device_id = 6")
-
-
-def forget(device, *headers):
-    for header in headers:
-        del device.handlers[short_form(header)]
-
-
-async def set_up(source):
-    levels = (24.0, 2.0) if source.settings.role == "supply" else (Quantity(2.0, AMPS),)
-    await source.driver.configure([1], *levels)
-
-
-async def left_over(make_instrument, *keys):
-    source = await connected(make_instrument, *keys)
-    source.device.leave_settings()
-    await set_up(source)
-    return source
-
-
-def held(source, *names):
-    return [source.device.memory[name][0] for name in names]
+from chamberd_simulators.scpi import ignore
+from tests.drivers.entries import SERIAL, SOCKET, connected
+from tests.drivers.sources import OHMS, forget, held, left_over, set_up
+from tests.drivers.test_sources import AC, AMPS, VOLTS, WATTS, drawing, powered
 
 
 @pytest.mark.parametrize(
@@ -202,148 +179,6 @@ async def test_a_documented_query_must_be_answered(make_instrument):
         await set_up(supply)
 
 
-@pytest.mark.parametrize(("command", "query"), [("FLD ON", "FLD?"), ("OVP 27.06", "OVP?"), ("FBD 0", "FBD?")])
-async def test_a_genesys_s_protection_is_read_back(make_instrument, command, query):
-    supply = await connected(make_instrument, *GENESYS, added_delay=9)
-    perform = supply.device.perform
-    supply.device.perform = lambda line: "OK" if line == command else perform(line)
-    with pytest.raises(RefusedError, match=re.escape(f"'{query}' gives")):
-        await set_up(supply)
-
-
-async def test_a_new_setting_does_not_release_a_genesys_s_foldback(make_instrument):
-    supply = await powered(make_instrument, *GENESYS)
-    assert await trips_at(supply, supply.core.forced_a, 2.0)
-    await supply.driver.configure([1], 12.0, 1.0)
-    supply.device.foldback = False
-    with pytest.raises(RefusedError, match="has tripped"):
-        await supply.driver.configure([1], 12.0, 1.0)
-    assert supply.core.tripped[0]
-
-
-@pytest.mark.parametrize(
-    "keys", [GENESYS, AC, ("tdk-genesys-plus", SOCKET), ("keysight-n6700", SOCKET), ("rs-hmp4040", SOCKET)], ids=str
-)
-async def test_an_earlier_user_s_delay_neither_trips_on_inrush_nor_hides_a_short(make_instrument, keys):
-    supply = await left_over(make_instrument, *keys)
-    supply.core.inrush_s[:] = 0.04
-    await supply.driver.set_output([1], True)
-    assert [await trips_at(supply, supply.core.forced_a, amps) for amps in (1.0, 2.0)] == [False, True]
-
-
-@pytest.mark.parametrize("driver", ["bk-8600", "siglent-sdl1000x"])
-async def test_a_load_s_protection_delays_are_written(make_instrument, driver):
-    assert held(await left_over(make_instrument, driver, SOCKET, "trip_delay = '2 s'"), "ocp_delay", "opp_delay") == [
-        2,
-        2,
-    ]
-
-
-@pytest.mark.parametrize("driver", ["keysight-n6700", "rs-hmp4040"])
-async def test_a_trip_stays_on_its_own_channel(make_instrument, driver):
-    supply = await connected(make_instrument, driver, SOCKET, "channels = 2")
-    supply.device.leave_settings()
-    await supply.driver.configure([1, 2], 5.0, 1.0)
-    await supply.driver.set_output([1, 2], True)
-    supply.core.forced_a[0] = 1.0
-    assert [each.on for each in await supply.driver.read()] == [False, True]
-
-
-async def test_a_probe_tells_of_a_missing_watchdog_and_writes_nothing(make_instrument):
-    watched = await connected(make_instrument, "keysight-n6700", SOCKET)
-    unwatched = await connected(make_instrument, "rigol-dp800", SERIAL, "watchdog = '1 min'")
-    assert await watched.driver.remarks() == []
-    stays_on, key = await unwatched.driver.remarks()
-    assert ("stays on" in stays_on, "watchdog has no effect" in key) == (True, True)
-    assert [*watched.device.requests, *unwatched.device.requests] == ["*IDN?"] * 2
-
-
-async def test_an_n6700_with_early_firmware_still_gets_its_delay(make_instrument):
-    supply = await connected(make_instrument, "keysight-n6700", SOCKET, "trip_delay = '0.2 s'")
-    forget(supply.device, "CURR:PROT:DEL:STAR", "CURR:PROT:DEL:STAR?")
-    await set_up(supply)
-    assert held(supply, "ocp_delay", "ocp_on") == [0.2, 1]
-
-
-async def test_the_site_s_setup_has_the_last_word(make_instrument):
-    supply = await powered(make_instrument, "keysight-n6700", SOCKET, "commands.setup = 'OUTP:PROT:DEL 0.25'")
-    assert held(supply, "ocp_delay") == [0.25]
-
-
-async def test_an_n6700_s_range_is_chosen_once_while_the_output_is_off(make_instrument):
-    supply = await left_over(make_instrument, "keysight-n6700", SOCKET)
-    await supply.driver.set_output([1], True)
-    await supply.driver.configure([1], 24.0, 9.0)
-    assert (supply.core.levels[AMPS][0], supply.power_ons[0]) == (9, 1)
-
-
-async def test_an_n6700_that_merely_limits_its_power_has_not_tripped(make_instrument):
-    supply = await powered(make_instrument, "keysight-n6700", SOCKET)
-    supply.device.power_limited = (0,)
-    assert [(each.on, each.tripped) for each in await supply.driver.read()] == [(True, False)]
-    supply.device.causes[0] = "opp"
-    supply.core.trip([0])
-    assert [(each.on, each.tripped) for each in await supply.driver.read()] == [(False, True)]
-
-
-async def test_an_n678xa_module_gets_its_own_over_voltage_command(make_instrument):
-    supply = await connected(make_instrument, "keysight-n6700", SOCKET, "channels = 2", n678x=(1,))
-    await supply.driver.configure([1, 2], 10.0, 1.0)
-    assert supply.device.memory["ovp"].tolist() == [11, 11]
-
-
-async def test_an_e36312a_s_trip_level_stays_within_each_channel_s_range(make_instrument):
-    supply = await connected(make_instrument, "keysight-e36300", SOCKET, highest_trip_v=(6.6, 27.5, 27.5))
-    for channel, volts in ((1, 6.1), (2, 25.5), (3, 12.0)):
-        await supply.driver.configure([channel], volts, 1.0)
-    assert supply.device.memory["ovp"].tolist() == pytest.approx([6.6, 27.5, 13.2])
-
-
-async def test_a_dp800_is_not_polled_faster_than_it_measures(make_instrument):
-    supply = await powered(make_instrument, "rigol-dp800", SOCKET)
-    supply.core.forced_a[0] = 1.25
-    await asyncio.sleep(supply.settings.period_s)
-    assert (await supply.driver.read())[0].current_a == 1.25
-
-
-@pytest.mark.parametrize("driver", ["bk-8600", "rigol-dl3000", "siglent-sdl1000x", "ea-load"])
-async def test_no_limit_of_an_earlier_user_or_step_trips_a_load(make_instrument, driver):
-    load = await left_over(make_instrument, driver, SOCKET)
-    core, rewire = load.core, load.core.changed
-
-    def draw_from_5_v():
-        level = core.levels[core.mode[0]][0]
-        core.forced_a[0] = {AMPS: level, WATTS: level / 5, OHMS: 5 / max(level, 1e-3)}[core.mode[0]]
-        rewire()
-
-    core.forced_v[0], core.changed = 5.0, draw_from_5_v
-    await load.driver.set_output([1], True)
-    for value, mode, amps in ((1, AMPS, 1), (20, WATTS, 4), (8, AMPS, 8), (5, WATTS, 1), (50, OHMS, 0.1), (3, AMPS, 3)):
-        await load.driver.configure([1], Quantity(value, mode))
-        await asyncio.sleep(5)
-        assert [(each.on, each.current_a) for each in await load.driver.read()] == [(True, amps)]
-        assert await load.driver.read_settings([1]) == [Quantity(value, mode)]
-
-
-async def test_a_dl3000_gets_the_limits_of_the_mode_that_it_is_in(make_instrument):
-    load = await left_over(make_instrument, "rigol-dl3000", SOCKET, "over_current = '6 A'")
-    await load.driver.configure([1], Quantity(20.0, WATTS))
-    await load.driver.configure([1], Quantity(900.0, OHMS))
-    assert held(load, "ocp CC", "ocp CP", "ocp CR", "von") == [6, 6, 6, 0]
-    assert min(held(load, "ovp CC", "ovp CP", "ovp CR", "ohm_range")) >= 900
-
-
-@pytest.mark.parametrize(("steps_v", "word"), [((230, 100), "HIGH"), ((120, 230), "HIGH"), ((150, 90), "LOW")])
-async def test_an_ac_source_keeps_one_range_for_the_whole_profile(make_instrument, steps_v, word):
-    source = await connected(make_instrument, *AC)
-    source.device.perform("VOLT:RANG LOW" if word == "HIGH" else "VOLT:RANG HIGH;VOLT:AC 230")
-    source.driver.expect_voltage([1], max(steps_v))
-    for volts in steps_v:
-        await source.driver.configure([1], volts, 2.0)
-        await source.driver.set_output([1], True)
-    assert (source.device.perform("VOLT:RANG?"), source.power_ons[0]) == (word, 1)
-
-
 @pytest.mark.parametrize(
     ("keys", "first", "last"),
     [
@@ -408,23 +243,6 @@ async def test_an_ea_without_a_watchdog_runs_unless_the_site_asks_for_one(make_i
         await set_up(asked)
 
 
-async def test_an_ea_load_reads_back_its_power_only_to_the_watt(make_instrument):
-    load = await connected(make_instrument, "ea-load", SOCKET, "over_current = '9 A'")
-    await load.driver.configure([1], Quantity(24.4, WATTS))
-    assert await load.driver.read_settings([1]) == [Quantity(24.4, WATTS)]
-    assert load.core.levels[AMPS][0] == 9
-    load.device.perform("CURR 1")
-    assert await load.driver.read_settings([1]) == [Quantity(1.0, AMPS)]
-
-
-async def test_units_on_a_genesys_plus_chain_get_only_their_own_commands(make_instrument):
-    units = [await connected(make_instrument, "tdk-genesys-plus", SERIAL, f"device_id = {each}") for each in (0, 7)]
-    await asyncio.gather(*(unit.driver.configure([1], volts, 1.0) for unit, volts in zip(units, (5, 48), strict=True)))
-    await units[1].driver.set_output([1], True)
-    assert [(await unit.driver.read())[0].voltage_v for unit in units] == [0, 48]
-    assert [unit.core.watchdog_s for unit in units] == [60, 60]
-
-
 @pytest.mark.parametrize(
     ("driver", "query", "reply", "tripped"),
     [
@@ -441,21 +259,3 @@ async def test_the_published_status_bits_are_understood(make_instrument, driver,
     source = await connected(make_instrument, driver, SOCKET)
     source.device.knows({query: lambda *_: reply})
     assert (await source.driver.read())[0].tripped == tripped
-
-
-async def test_a_6310_s_empty_slot_takes_no_command_meant_for_it(make_instrument):
-    load = await connected(make_instrument, "chroma-6310", SERIAL, "channels = 2", fitted=[1])
-    await load.driver.configure([1], Quantity(20.0, OHMS))
-    await load.driver.set_output([1], True)
-    await load.driver.set_output([2], False)
-    assert [each.on for each in await load.driver.read()] == [True, False]
-    assert {"MODE CRH", "RES:L1 20"} <= set(load.device.requests)
-    with pytest.raises(RefusedError, match="no module at channel 2"):
-        await load.driver.configure([2], Quantity(1.0, AMPS))
-    assert "no module at channel 2" in (await load.driver.remarks())[-1]
-
-
-@pytest.mark.parametrize("driver", ["keysight-34970a", "keysight-daq970a", "keithley-daq6510"])
-async def test_a_scan_that_was_left_running_is_ended_and_nplc_reaches_every_input(make_instrument, driver):
-    scanner = await connected(make_instrument, driver, SOCKET, SCAN, "nplc = 10", scanning=True)
-    assert [setup.nplc for setup in scanner.device.setups.values()] == [10] * 4
