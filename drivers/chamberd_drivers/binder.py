@@ -8,7 +8,7 @@ from pydantic import Field
 from chamberd.config.quantities import CELSIUS
 from chamberd.hardware import Links, Quality
 from chamberd_drivers.climate import Degrees
-from chamberd_drivers.command_chamber import quality_of
+from chamberd_drivers.degrees import quality_of
 from chamberd_drivers.layout import FLOAT32, Flag, Register, Words, named_bits
 from chamberd_drivers.links.frames import readable
 from chamberd_drivers.links.turns import Priority

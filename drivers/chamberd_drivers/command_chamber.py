@@ -3,29 +3,13 @@
 from abc import abstractmethod
 from contextlib import suppress
 
-from chamberd.config.quantities import CELSIUS, Unit
-from chamberd.hardware import InstrumentError, Quality, RefusedError, Resolution, TemperatureController
+from chamberd.config.quantities import CELSIUS
+from chamberd.hardware import RefusedError, Resolution, TemperatureController
 from chamberd_drivers.climate import ChamberSettings
+from chamberd_drivers.degrees import COLDEST_C, HOTTEST_C
 from chamberd_drivers.links.turns import Priority
-from chamberd_drivers.register_format import UNIT_NAMES
 
-COLDEST_C, HOTTEST_C = -200.0, 500.0
 RAMP_REMARK = "Its own ramp is set to {}. chamberd turns that off when it writes a setpoint."
-
-
-def quality_of(temperature_c: float) -> Quality:
-    """No source says what these chambers read with an open sensor."""
-    return Quality.GOOD if COLDEST_C < temperature_c < HOTTEST_C else Quality.INVALID
-
-
-def agreed_unit(shown: Unit | None, declared: Unit | None) -> Unit:
-    if shown and declared and shown != declared:
-        raise InstrumentError(
-            f"it sends {UNIT_NAMES[shown]}, but the site says {UNIT_NAMES[declared]}; change one of them"
-        )
-    if unit := shown or declared:
-        return unit
-    raise InstrumentError('it does not say which unit it sends; look at its panel, and add unit = "°C" or "°F"')
 
 
 class CommandChamber(TemperatureController):

@@ -78,9 +78,6 @@ class T7InputsSettings(ScanSettings, T7Settings):
                 raise ValueError(f"input {number + 1} is the negative side of input {number}; remove it from scan")
         return self
 
-    def dimension(self, channel: int) -> Dimension:
-        return Dimension.VOLTAGE if self.inputs[channel - 1][1] == "volts" else Dimension.TEMPERATURE
-
 
 class LabJackT7(Inputs):
     """LabJack T7, its analog inputs.

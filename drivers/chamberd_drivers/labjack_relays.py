@@ -3,14 +3,16 @@
 import asyncio
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from chamberd.hardware import Links, RefusedError, Role, SwitchBank
+from chamberd.hardware import Links, Role, SwitchBank
 from chamberd_drivers.labjack import T7Device, T7Settings, Value
 from chamberd_drivers.layout import bits
 from chamberd_drivers.links.turns import Priority
+from chamberd_drivers.relays import try_each
 from chamberd_drivers.scpi_watchdog import Watchdog
 
 LINE, LAST_LINE = Value(2000, "H"), 22  # never read it: that makes the line an input, which drops its relay
@@ -91,14 +93,7 @@ class LabJackT7Relays(SwitchBank):
         return closed
 
     async def switch(self, closed: Mapping[int, bool]) -> None:
-        refusal = None
-        for channel in (channel for channel, close in closed.items() if not close):
-            try:
-                await self._drive(channel, close=False)
-            except RefusedError as error:  # the other relays must still be tried
-                refusal = error
-        if refusal:
-            raise refusal
+        await try_each(partial(self._drive, close=False), (channel for channel, close in closed.items() if not close))
         if closing := [channel for channel, close in closed.items() if close]:
             await self._keep_watch(0.0)
         for channel in closing:

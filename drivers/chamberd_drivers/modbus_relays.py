@@ -6,10 +6,11 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from chamberd.config.ranges import MOST_IN_RANGE
-from chamberd.hardware import Links, RefusedError, Role, SwitchBank
+from chamberd.hardware import Links, Role, SwitchBank
 from chamberd_drivers.links.modbus import MOST_BITS_READ, MOST_COILS_WRITTEN
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.registers import LAST_ADDRESS, DescribedSettings
+from chamberd_drivers.relays import try_each
 from chamberd_drivers.spans import spans
 
 
@@ -51,13 +52,9 @@ class ModbusRelays(SwitchBank):
         return list(map(bool, coils))
 
     async def switch(self, closed: Mapping[int, bool]) -> None:
-        refusal = None
-        for span in spans(closed, self._settings.max_write):
+        async def write(span: range) -> None:
             states = [closed[channel] for channel in span]
             priority = Priority.WRITE if any(states) else Priority.OFF
-            try:
-                await self._device.write_coils(self._settings.start + span.start - 1, states, priority)
-            except RefusedError as error:  # the other relays must still be tried
-                refusal = error
-        if refusal:
-            raise refusal
+            await self._device.write_coils(self._settings.start + span.start - 1, states, priority)
+
+        await try_each(write, spans(closed, self._settings.max_write))

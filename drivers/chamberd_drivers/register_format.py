@@ -5,16 +5,16 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import ClassVar
 
-from chamberd.config.quantities import CELSIUS, FAHRENHEIT, KELVIN, Unit
+from chamberd.config.quantities import CELSIUS, Unit
 from chamberd.hardware import InstrumentError, Links, RefusedError, Resolution, TemperatureController
 from chamberd_drivers.climate import LoopSettings, WireDegrees
+from chamberd_drivers.degrees import agreed_unit
 from chamberd_drivers.layout import FLOAT32, Choice, Located, Register, WordOrder, Words, blocks
 from chamberd_drivers.links.modbus import BUSY, ExceptionReplyError, naming_the_write
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.registers import ModbusSettings
 
 FORMAT_TRUSTED_S = 10.0
-UNIT_NAMES = {CELSIUS: "°C", FAHRENHEIT: "°F", KELVIN: "K"}
 _ORDERS: tuple[WordOrder, ...] = ("high_first", "low_first")
 
 
@@ -86,13 +86,7 @@ class RegisterFormat(TemperatureController):
         self._learnt_s = -math.inf
         self._absent.clear()  # a feature can be switched on at the panel
         words = await self.fetch([self.unit, self.decimals, self.word_order, *(self.limits or ())], priority)
-        declared = self._settings.unit
-        unit = self.unit.decode(words) if self.unit else declared
-        assert unit is not None
-        if declared and unit != declared:
-            raise InstrumentError(
-                f"it sends {UNIT_NAMES[unit]}, but the site says {UNIT_NAMES[declared]}; change one of them"
-            )
+        unit = agreed_unit(self.unit.decode(words) if self.unit else None, self._settings.unit)
         self._unit, self._order = unit, self._word_order(words)
         self._decimals = self.decimals.decode(words) if self.decimals else self.fixed_decimals
         self._learnt_s = asyncio.get_running_loop().time()

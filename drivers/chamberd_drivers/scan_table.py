@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import model_validator
 
-from chamberd.hardware import InstrumentSettings, Role
+from chamberd.hardware import Dimension, InstrumentSettings, Role
 
 
 class ScanSettings(InstrumentSettings):
@@ -32,6 +32,10 @@ class ScanSettings(InstrumentSettings):
         if table.get("channels", len(inputs)) != len(inputs):
             raise ValueError(f"scan has {len(inputs)} inputs; remove channels")
         return table | {"channels": len(inputs)}
+
+    def dimension(self, channel: int) -> Dimension:
+        """For a table of thermocouple types and "volts"."""
+        return Dimension.VOLTAGE if self.inputs[channel - 1][1] == "volts" else Dimension.TEMPERATURE
 
     @cached_property
     def inputs(self) -> list[tuple[int, Any]]:

@@ -49,9 +49,6 @@ class ScannerSettings(ScpiSettings, ScanSettings):
             raise ValueError(f'cannot read {quoted(written)} in scan; write inputs of one slot, as in "101-110"')
         return numbers
 
-    def dimension(self, channel: int) -> Dimension:
-        return Dimension.VOLTAGE if self.inputs[channel - 1][1] == "volts" else Dimension.TEMPERATURE
-
 
 class _Scanner(ScpiInstrument, Inputs):
     """Every reading comes with its input's number, so none can land on the wrong channel."""

@@ -17,7 +17,8 @@ from chamberd_drivers.climate import (
     ChamberSettings,
     WireDegrees,
 )
-from chamberd_drivers.command_chamber import CommandChamber, agreed_unit, quality_of
+from chamberd_drivers.command_chamber import CommandChamber
+from chamberd_drivers.degrees import agreed_unit, quality_of
 from chamberd_drivers.links.frames import FrameDevice, FrameSettings, Lines
 from chamberd_drivers.links.lines import ENDINGS, LineEnding, Marker
 from chamberd_drivers.links.turns import Priority

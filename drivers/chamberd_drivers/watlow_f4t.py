@@ -8,10 +8,10 @@ from dataclasses import replace
 from chamberd.config.quantities import Unit
 from chamberd.config.site.address import Transport
 from chamberd.hardware import ControllerReading, InstrumentError, Links, RefusedError
+from chamberd_drivers.degrees import UNIT_NAMES
 from chamberd_drivers.layout import FLOAT32, Choice, Flag, Located, Register, Words
 from chamberd_drivers.links.modbus import naming_the_write
 from chamberd_drivers.links.turns import Priority
-from chamberd_drivers.register_format import UNIT_NAMES
 from chamberd_drivers.watlow_base import (
     AUTO,
     ERROR,

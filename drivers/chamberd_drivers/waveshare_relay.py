@@ -6,10 +6,11 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from chamberd.config.quantities import Duration
-from chamberd.hardware import Links, RefusedError, Role, SwitchBank
+from chamberd.hardware import Links, Role, SwitchBank
 from chamberd_drivers.links.modbus import COIL_OFF, COIL_ON
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.registers import ModbusSettings
+from chamberd_drivers.relays import try_each
 
 _ALL, _FLASH_ON, _FIRMWARE = 0x00FF, 0x0200, 0x8000
 _FLASH_STEP_S, _LONGEST_FLASH = 0.1, 0x7FFF
@@ -79,14 +80,7 @@ class WaveshareRelay(SwitchBank):
         if len(closed) == self._settings.channels and not any(closed.values()):
             await self._device.write_coil(_ALL, COIL_OFF, Priority.OFF)
             return
-        refusal = None
-        for channel in sorted(closed, key=closed.__getitem__):
-            try:
-                await self._switch(channel, closed[channel])
-            except RefusedError as error:  # the other relays must still be tried
-                refusal = error
-        if refusal:
-            raise refusal
+        await try_each(lambda channel: self._switch(channel, closed[channel]), sorted(closed, key=closed.__getitem__))
 
     async def _switch(self, channel: int, close: bool) -> None:
         if not close:

@@ -12,7 +12,6 @@ from chamberd.hardware import (
     ControllerReading,
     InstrumentError,
     Links,
-    Quality,
     RefusedError,
     Resolution,
     TemperatureController,
@@ -20,6 +19,7 @@ from chamberd.hardware import (
 from chamberd.hardware.roles import SilenceError
 from chamberd_drivers.approach import Approach
 from chamberd_drivers.climate import ChamberSettings
+from chamberd_drivers.degrees import quality_of
 from chamberd_drivers.links.bus import Pause
 from chamberd_drivers.links.lines import LineDevice, LineEnding, LineSettings
 from chamberd_drivers.links.turns import Priority, without_repeats
@@ -132,7 +132,7 @@ class WeissAscii2(TemperatureController):
         return ControllerReading(
             temperature_c,
             self._setpoints[TEMPERATURE] if self._nearing else shown_c,
-            Quality.GOOD if -200 < temperature_c < 500 else Quality.INVALID,
+            quality_of(temperature_c),
             self._runs(state),
             state.value(HUMIDITY) if settings.humidity else math.nan,
             state.setpoint(HUMIDITY) if humidifying else None,

@@ -10,8 +10,8 @@ from pydantic import Field, model_validator
 from chamberd.config.site.address import Transport
 from chamberd.hardware import ControllerReading, InstrumentError, Links
 from chamberd_drivers.climate import ChamberSettings, WireDegrees
-from chamberd_drivers.command_chamber import CommandChamber, agreed_unit, quality_of
-from chamberd_drivers.degrees import degrees_in
+from chamberd_drivers.command_chamber import CommandChamber
+from chamberd_drivers.degrees import agreed_unit, degrees_in, quality_of
 from chamberd_drivers.links.frames import FrameSettings
 from chamberd_drivers.links.simserv import Messages, NotFittedError, SimServDevice, whole
 from chamberd_drivers.links.turns import Priority

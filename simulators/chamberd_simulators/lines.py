@@ -32,6 +32,7 @@ class Device(ABC):
 
     def __init__(self, core: Any, table: Table) -> None:
         self.core: Core = core
+        self.entry = table
         self.silent = False
         self.delay_s = 0.0
         self.busy_s = 0.0

@@ -15,10 +15,6 @@ class _Chamber(Chamber, LineDevice):
     ends = "\r"
     core: ControllerCore
 
-    def __init__(self, core: ControllerCore, table: Table) -> None:
-        super().__init__(core, table)
-        self.entry = table
-
 
 class EspecP300(_Chamber):
     ending = "\r\n"

@@ -15,10 +15,6 @@ HUMIDITY_OFF, IDLING = 1, 2
 
 
 class _Binder(Chamber, Controller):
-    def __init__(self, core: ControllerCore, table: Table) -> None:
-        super().__init__(core, table)
-        self.entry = table
-
     def write(self, table: str, start: int, values: Sequence[int]) -> None:
         if self.core.locked:
             raise ModbusError(WRITE_ACCESS_DENIED)

@@ -11,7 +11,6 @@ class Chamber(Panel):
 
     has_alarms = True
     entry: Table
-    """Its table in the site file, which says what is fitted and wired."""
     outputs: frozenset[int] = frozenset()
     """The numbers of the outputs that are on."""
     humidity_setpoint_pct = 50.0

@@ -60,5 +60,5 @@ class Chroma62000p(Source):
         return within_limits if header in self.rated else handler
 
     def _status(self, channels: list[int], argument: str) -> str:
-        alarms, limiting = self.status(ovp=0, ocp=1, opp=2), 0 < self.core.current_a[0] >= self.core.levels[AMPS][0]
+        alarms, limiting = self.status(ovp=0, ocp=1, opp=2), self.limiting(0)
         return f"{alarms(channels, argument)},{self.words[int(self.core.on[0])]},{'CC' if limiting else 'CV'}"

@@ -34,7 +34,6 @@ class Ezt570(Chamber, Controller):
 
     def __init__(self, core: ControllerCore, table: Table) -> None:
         super().__init__(core, table)
-        self.entry = table
         self._frozen: dict[int, int] = {}
 
     def leave_settings(self) -> None:

@@ -64,7 +64,7 @@ class Cts(Chamber, LineDevice):
 
     def __init__(self, core: ControllerCore, table: Table) -> None:
         super().__init__(core, table)
-        self.entry, self.outputs = table, frozenset({NOT_PAUSED})
+        self.outputs = frozenset({NOT_PAUSED})
         self._humidity_channel: int | None = table.get("humidity_channel")
 
     def leave_settings(self) -> None:

@@ -2,9 +2,7 @@
 
 from collections.abc import Sequence
 
-from chamberd.config.document import Table
 from chamberd.config.quantities import FAHRENHEIT
-from chamberd_simulators.cores import ControllerCore
 from chamberd_simulators.devices.chamber import Chamber
 from chamberd_simulators.devices.panel import Controller
 from chamberd_simulators.modbus import ILLEGAL_ADDRESS, ILLEGAL_VALUE, ModbusError, counts, float_words, signed
@@ -25,10 +23,6 @@ class Protocol3(Chamber, Controller):
     holds_after_abort = True
     """Each profile has its own abort action."""
     high_limit_status = 0
-
-    def __init__(self, core: ControllerCore, table: Table) -> None:
-        super().__init__(core, table)
-        self.entry = table
 
     def leave_settings(self) -> None:
         """A profile that has ended goes on holding. Leaving it stops the oven, so the site must allow a start."""

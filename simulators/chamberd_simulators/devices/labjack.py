@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from chamberd.config.document import Table
 from chamberd_simulators.cores import OutputCore, Sensing
-from chamberd_simulators.devices.thermocouple import TERMINALS_C, emf_v, shown_c
+from chamberd_simulators.devices.thermocouple import TERMINALS_C, emf_v, shown_c, wired_inputs
 from chamberd_simulators.modbus import ILLEGAL_ADDRESS, NOT_NOW, ModbusDevice, ModbusError
 
 NOT_SET_UP = 2583
@@ -81,11 +81,7 @@ class T7Inputs(_T7):
 
     def __init__(self, core: Sensing, table: Table) -> None:
         super().__init__(core, table)
-        wired: dict[int, str] = {}
-        for span, kind in table["scan"].items():
-            first, _, last = span.partition("-")
-            wired |= dict.fromkeys(range(int(first), int(last or first) + 1), kind)
-        self._wired = {number: (channel, wired[number]) for channel, number in enumerate(sorted(wired))}
+        self._wired = wired_inputs(table["scan"])
         self._pairs = table.get("differential", [])
         self._seen: Any = None
         self.restart()

@@ -104,7 +104,7 @@ class Controller(Panel, _Described):
             (measured, table["process_value"]): _Point(degrees, lambda: core.read()[0]),
             ("holding", table["setpoint"]): _Point(degrees, lambda: self.target_c, self.set_setpoint),
         }
-        self._entry, self.has_programs, self.has_alarms = table, "program" in table, bool(table.get("alarms"))
+        self.has_programs, self.has_alarms = "program" in table, bool(table.get("alarms"))
         if "working_setpoint" in table:
             self._points[measured, table["working_setpoint"]] = _Point(degrees, lambda: core.thermal.setpoint_c)
         for condition, _ in self._conditions():
@@ -130,8 +130,8 @@ class Controller(Panel, _Described):
     def _conditions(self) -> list[tuple[Table, bool]]:
         states = {"manual": self.manual, "program": self.program_c is not None}
         states["standby"] = not (self.core.thermal.running or self.manual)
-        alarms = enumerate(self._entry.get("alarms", {}).values())
-        found = [(self._entry[key], holds) for key, holds in states.items() if key in self._entry]
+        alarms = enumerate(self.entry.get("alarms", {}).values())
+        found = [(self.entry[key], holds) for key, holds in states.items() if key in self.entry]
         return found + [(condition, self.core.alarm and not place) for place, condition in alarms]
 
     def _status(self, table: str, address: int) -> int:
@@ -162,7 +162,7 @@ class Controller(Panel, _Described):
     def write(self, table: str, start: int, values: Sequence[int]) -> None:
         commands = {"start": partial(self.set_running, True), "stop": partial(self.set_running, False)}
         for key, command in (commands | {"end_program": self.end_program}).items():
-            if self._entry.get(key) == {"address": start, "value": values[0]}:
+            if self.entry.get(key) == {"address": start, "value": values[0]}:
                 if not self.core.locked:
                     command()
                 return

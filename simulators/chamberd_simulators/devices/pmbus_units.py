@@ -52,13 +52,12 @@ class PmbusUnits(LineDevice):
 
     def __init__(self, core: ReportsCore, table: Table) -> None:
         super().__init__(core, table)
-        self._table = table
         self.branches = dict.fromkeys(table.get("multiplexers", ()), 0)
         self.pages: dict[int, int] = {}
         self.cleared: set[int] = set()
 
     def _reached(self, address: int) -> list[int]:
-        ids = self._table["device_ids"]
+        ids = self.entry["device_ids"]
         if address not in ids:
             return []
         bytes_set = enumerate(self.branches.values())
@@ -103,7 +102,7 @@ class PmbusUnits(LineDevice):
         return b""
 
     def _is_on_its_page(self, channel: int) -> bool:
-        return self._table.get("page") in (None, self.pages.get(channel, 0))
+        return self.entry.get("page") in (None, self.pages.get(channel, 0))
 
     def _register(self, channel: int, code: int, said: Mapping[str, float]) -> bytes | None:
         if code == 0x00:
@@ -111,17 +110,17 @@ class PmbusUnits(LineDevice):
         if not self._is_on_its_page(channel):
             return None
         if code == 0x20:
-            return bytes([0x40 if "vout" in self._table.get("direct", {}) else _VOUT_EXPONENT % 32])
-        if (name := _NAMES.get(code, "")) not in self._table["values"] or not math.isfinite(said.get(name, 0.0)):
+            return bytes([0x40 if "vout" in self.entry.get("direct", {}) else _VOUT_EXPONENT % 32])
+        if (name := _NAMES.get(code, "")) not in self.entry["values"] or not math.isfinite(said.get(name, 0.0)):
             return None
         return self._word(channel, name, said.get(name, 0.0)).to_bytes(2, "little")
 
     def _word(self, channel: int, name: str, value: float) -> int:
         if name == "status":
             return round(value) % 2**16 | (0 if channel in self.cleared else _INPUT_FAULTS)
-        if direct := self._table.get("direct", {}).get(name):
+        if direct := self.entry.get("direct", {}).get(name):
             number: int = round((direct["m"] * value + direct.get("b", 0)) * 10 ** direct.get("R", 0))
             return min(max(number, -(2**15)), 2**15 - 1) % 2**16
-        if name == "vout" and self._table.get("vout_format") != "linear11":
+        if name == "vout" and self.entry.get("vout_format") != "linear11":
             return min(max(round(math.ldexp(value, -_VOUT_EXPONENT)), 0), 2**16 - 2)
         return _linear11(value)

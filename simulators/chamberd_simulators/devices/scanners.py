@@ -8,7 +8,7 @@ from typing import Any
 from chamberd.config.document import Table
 from chamberd.config.quantities import parse_quantity
 from chamberd_simulators.cores import OVERLOAD, Sensing
-from chamberd_simulators.devices.thermocouple import TERMINALS_C, emf_v, shown_c
+from chamberd_simulators.devices.thermocouple import TERMINALS_C, emf_v, shown_c, wired_inputs
 from chamberd_simulators.scpi import SWITCH, Handler, RefusalError, ScpiDevice, ignore
 
 INPUT_TAKES_S = 0.025
@@ -30,12 +30,8 @@ class _Scanner(ScpiDevice):
 
     def __init__(self, core: Sensing, table: Table) -> None:
         super().__init__(core, table)
-        wiring: dict[int, str] = {}
-        for key, kind in table["scan"].items():
-            first, _, last = key.partition("-")
-            wiring |= dict.fromkeys(range(int(first), int(last or first) + 1), kind)
-        self._wiring = {number: (channel, wiring[number]) for channel, number in enumerate(sorted(wiring))}
-        self.fitted = {*range(101, 121), *wiring}
+        self._wiring = wired_inputs(table["scan"])
+        self.fitted = {*range(101, 121), *self._wiring}
         written = table.get("cold_junction")
         self._terminals_c = TERMINALS_C if written is None else parse_quantity(written).value
         self._reset()

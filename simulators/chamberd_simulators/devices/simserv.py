@@ -41,7 +41,7 @@ class SimServ(Chamber, LineDevice):
 
     def __init__(self, core: ControllerCore, table: Table) -> None:
         super().__init__(core, table)
-        self.entry, self.degrees = table, table.get("unit", self.degrees)
+        self.degrees = table.get("unit", self.degrees)
         self.unit = find_unit(self.degrees) or CELSIUS
         self.humidity_output: int = table.get("humidity_output", 2)
         self.humidity_loop: int = table.get("humidity_loop", 2)

@@ -24,6 +24,9 @@ class Source(Protected):
     def numbers(self, values: Iterable[float]) -> str:
         return ",".join([format(value, self.number_format) for value in values])
 
+    def limiting(self, channel: int) -> bool:
+        return bool(0 < self.core.current_a[channel] >= self.core.levels[AMPS][channel])
+
     def output(self, header: str) -> Handlers:
         def switch(channels: list[int], argument: str) -> None:
             if SWITCH[argument] and self.on_clears_trip:

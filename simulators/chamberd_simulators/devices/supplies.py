@@ -28,9 +28,6 @@ class _Supply(Source):
             return command[: found.start()] + command[found.end() :], found[1]
         return super().locate(command)
 
-    def limiting(self, channel: int) -> bool:
-        return bool(0 < self.core.current_a[channel] >= self.core.levels[AMPS][channel])
-
     def regulation(self, channels: list[int], _: str) -> str:
         """Bit 0 is constant current, bit 1 constant voltage."""
         return str((1 if self.limiting(channels[0]) else 2) * int(self.core.delivering[channels[0]]))

@@ -54,7 +54,7 @@ class Thermotron8200(Chamber, LineDevice):
 
     def __init__(self, core: ControllerCore, table: Table) -> None:
         super().__init__(core, table)
-        self.entry, self.ending = table, "\r" if self.on_serial_port else "\r\n"
+        self.ending = "\r" if self.on_serial_port else "\r\n"
         self.unit = find_unit(table.get("unit", "°C")) or CELSIUS
 
     def leave_settings(self) -> None:

@@ -106,15 +106,14 @@ class F4t(Watlow):
         super().__init__(core, table)
         self.on_ethernet = table["address"].strip().startswith("tcp")
         self.cascade: bool = table.get("cascade", False)
-        self._entry = table
 
     @property
     def _shift(self) -> int:
-        return int((200 if self.cascade else 160) * (self._entry.get("loop", 1) - 1))
+        return int((200 if self.cascade else 160) * (self.entry.get("loop", 1) - 1))
 
     @property
     def _humidity_shift(self) -> int:
-        return int(160 * (self._entry.get("humidity_loop", 1 if self.cascade else 2) - 1))
+        return int(160 * (self.entry.get("humidity_loop", 1 if self.cascade else 2) - 1))
 
     def _loop(self, value_c: float) -> dict[int, int]:
         (low_c, high_c), active_c = self.limits_c, self.active_c
@@ -134,7 +133,7 @@ class F4t(Watlow):
     def registers(self) -> dict[int, int]:
         value_c, broken = self.sense()
         own, other = unit_code(self.unit), unit_code(self.other_port_unit or self.unit)
-        module, point = self._entry.get("running_output", (1, 1))
+        module, point = self.entry.get("running_output", (1, 1))
         return {
             **{address + self._humidity_shift: word for address, word in self._humidity_loop().items()},
             **{address + self._shift: word for address, word in self._loop(value_c).items()},
@@ -149,7 +148,7 @@ class F4t(Watlow):
             11528: NONE,
             16568: RUNNING if self.program_c is not None else TIMED_START if self.timed_start else OFF,
             33718 + 240 * (module - 1) + 40 * (point - 1): ON if self.powered else OFF,
-            self._entry.get("input_error", 27588): OPEN if broken else NONE,
+            self.entry.get("input_error", 27588): OPEN if broken else NONE,
         }
 
     def write(self, table: str, start: int, values: Sequence[int]) -> None:
@@ -165,7 +164,7 @@ class F4t(Watlow):
             one_of(values, TERMINATE)
             self.timed_start &= self.core.locked
             self.end_program()
-        elif start == 6830 + 20 * self._entry.get("start_key", 1):
+        elif start == 6830 + 20 * self.entry.get("start_key", 1):
             one_of(values, 1457)
             self.presses += 1
             asyncio.get_running_loop().call_later(self.key_acts_after_s, self._toggle)
