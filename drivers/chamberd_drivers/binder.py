@@ -7,7 +7,7 @@ from pydantic import Field
 
 from chamberd.config.quantities import CELSIUS
 from chamberd.hardware import Links, Quality
-from chamberd_drivers.climate import Degrees
+from chamberd_drivers.controller_settings import Degrees
 from chamberd_drivers.degrees import quality_of
 from chamberd_drivers.layout import FLOAT32, Flag, Register, Words, named_bits
 from chamberd_drivers.links.frames import readable

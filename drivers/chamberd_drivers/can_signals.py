@@ -10,9 +10,9 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from chamberd.config.problems import quoted, suggest
 from chamberd.config.site.address import Transport
 from chamberd.hardware import Dimension, Links, Report, Reports
-from chamberd_drivers.book import Book, Key, ReportSettings, in_base_unit
 from chamberd_drivers.dbc import MISSING_EXTRA, Value, name_values, read_messages
 from chamberd_drivers.links.can_bus import CanLink
+from chamberd_drivers.reports import Book, Key, ReportSettings, in_base_unit
 
 if TYPE_CHECKING:
     from can import Message as Frame

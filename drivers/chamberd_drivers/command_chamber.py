@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from chamberd.config.quantities import CELSIUS
 from chamberd.hardware import RefusedError, Resolution, TemperatureController
-from chamberd_drivers.climate import ChamberSettings
+from chamberd_drivers.controller_settings import ChamberSettings
 from chamberd_drivers.degrees import COLDEST_C, HOTTEST_C
 from chamberd_drivers.links.turns import Priority
 

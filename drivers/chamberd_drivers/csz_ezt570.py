@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import Field
 
 from chamberd.hardware import ControllerReading, InstrumentError, Quality, RefusedError
-from chamberd_drivers.climate import PRODUCT_CONTROL_REMARK, PRODUCT_CONTROL_STAYS, Degrees
+from chamberd_drivers.controller_settings import PRODUCT_CONTROL_REMARK, PRODUCT_CONTROL_STAYS, Degrees
 from chamberd_drivers.layout import INT16, Flag, Located, Register, Words, bits, named_bits
 from chamberd_drivers.links.bus import Pause
 from chamberd_drivers.links.turns import Priority

@@ -8,8 +8,8 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from chamberd.hardware import ControllerReading, InstrumentError, Links, RefusedError, SilenceError
-from chamberd_drivers.climate import ChamberSettings
 from chamberd_drivers.command_chamber import CommandChamber
+from chamberd_drivers.controller_settings import ChamberSettings
 from chamberd_drivers.degrees import quality_of
 from chamberd_drivers.links.frames import FrameDevice, FrameSettings, readable
 from chamberd_drivers.links.itc import Framed, Unframed

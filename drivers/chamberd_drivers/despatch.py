@@ -7,7 +7,7 @@ from pydantic import field_validator
 
 from chamberd.config.quantities import CELSIUS, FAHRENHEIT
 from chamberd.hardware import ControllerReading, Quality
-from chamberd_drivers.climate import ChamberSettings
+from chamberd_drivers.controller_settings import ChamberSettings
 from chamberd_drivers.layout import INT16, Choice, Flag, Located, Register, Words, any_raised, bits, named_bits
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.register_controller import RegisterController

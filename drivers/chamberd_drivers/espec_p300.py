@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 from pydantic import Field
 
 from chamberd.hardware import ControllerReading, Links, Quality, RefusedError, Resolution, TemperatureController
-from chamberd_drivers.climate import ChamberSettings
+from chamberd_drivers.controller_settings import ChamberSettings
 from chamberd_drivers.links.bus import Pause
 from chamberd_drivers.links.lines import LineDevice, LineEnding, LineSettings
 

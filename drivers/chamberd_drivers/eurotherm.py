@@ -12,7 +12,7 @@ from pydantic import Field
 
 from chamberd.config.quantities import CELSIUS, FAHRENHEIT, KELVIN, Duration
 from chamberd.hardware import ControllerReading, InstrumentError, Links, RefusedError
-from chamberd_drivers.climate import VolatileSetpoint
+from chamberd_drivers.controller_settings import VolatileSetpoint
 from chamberd_drivers.layout import FLOAT32, INT16, Choice, Flag, Located, Register, Words, bits, named_bits
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.register_controller import RegisterController, StartSettings, decimals_at

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 
 from chamberd.config.quantities import Dimension, Unit
 from chamberd.hardware import ControllerReading, Links, Quality, Resolution, TemperatureController
-from chamberd_drivers.approach import Approach
 from chamberd_drivers.layout import Words, blocks
 from chamberd_drivers.links.modbus import Table, naming_the_write
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.modbus_controller_settings import Condition, ControllerSettings, Write
+from chamberd_drivers.own_ramp import Approach
 from chamberd_drivers.registers import Codec
 
 _RAMP_MOVES_WITHIN_S = 60.0

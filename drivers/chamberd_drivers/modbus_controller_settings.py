@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from chamberd.config.document import Section
 from chamberd.config.quantities import Dimension
-from chamberd_drivers.climate import AutoStart, Degrees, LoopSettings
+from chamberd_drivers.controller_settings import AutoStart, Degrees, LoopSettings
 from chamberd_drivers.layout import Flag
 from chamberd_drivers.links.modbus import Table
 from chamberd_drivers.registers import Codec, NumberSettings, RegisterAddress

@@ -9,7 +9,7 @@ from chamberd.config.document import Section
 from chamberd.config.quantities import Dimension, Temperature
 from chamberd.config.ranges import MOST_IN_RANGE
 from chamberd.hardware import InputReadings, Inputs, Links, Resolution, Role
-from chamberd_drivers.climate import Degrees
+from chamberd_drivers.controller_settings import Degrees
 from chamberd_drivers.layout import INT16, Register
 from chamberd_drivers.links.modbus import MOST_BITS_READ, Table
 from chamberd_drivers.registers import LAST_ADDRESS, Codec, NumberSettings, RegisterAddress

@@ -6,11 +6,11 @@ from typing import ClassVar
 
 from chamberd.config.quantities import CELSIUS, FAHRENHEIT
 from chamberd.hardware import Links, RefusedError
-from chamberd_drivers.approach import Approach
-from chamberd_drivers.climate import VolatileSetpoint
+from chamberd_drivers.controller_settings import VolatileSetpoint
 from chamberd_drivers.layout import INT16, Choice, Flag, Register, bits, named_bits
 from chamberd_drivers.links.bus import Pause
 from chamberd_drivers.links.turns import Priority
+from chamberd_drivers.own_ramp import Approach
 from chamberd_drivers.register_controller import RegisterController, StartSettings, decimals_at
 
 ENABLE_WRITES, RUN, STOP, FIRST_SETPOINT = 0x0001, 0x0100, 0x0101, 0x0200

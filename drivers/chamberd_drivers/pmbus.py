@@ -13,8 +13,8 @@ from chamberd.config.problems import quoted, suggest
 from chamberd.config.quantities import Delay
 from chamberd.config.site.address import Transport
 from chamberd.hardware import Dimension, InstrumentError, Links, Report, Reports
-from chamberd_drivers.book import Book, Key, Polls, ReportSettings
 from chamberd_drivers.links.i2c import I2cLink
+from chamberd_drivers.reports import Book, Key, Polls, ReportSettings
 
 PAGE, CLEAR_FAULTS, VOUT_MODE = 0x00, 0x03, 0x20
 COMMANDS = {

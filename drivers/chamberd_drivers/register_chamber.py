@@ -7,7 +7,7 @@ from functools import partial
 from typing import ClassVar
 
 from chamberd.hardware import ControllerReading, Links
-from chamberd_drivers.climate import UNUSED_HUMIDITY_REMARK, ChamberSettings
+from chamberd_drivers.controller_settings import UNUSED_HUMIDITY_REMARK, ChamberSettings
 from chamberd_drivers.layout import Flag, Located, Register, Words, bits
 from chamberd_drivers.links.turns import Priority, without_repeats
 from chamberd_drivers.register_controller import RegisterController

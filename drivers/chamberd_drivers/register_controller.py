@@ -8,10 +8,10 @@ from types import MappingProxyType
 from typing import ClassVar
 
 from chamberd.hardware import ControllerReading, Links, Quality
-from chamberd_drivers.approach import OWN_RAMP_REMARK, Approach
-from chamberd_drivers.climate import AutoStart
+from chamberd_drivers.controller_settings import AutoStart
 from chamberd_drivers.layout import Choice, Flag, Located, Register, Words, any_raised
 from chamberd_drivers.links.turns import Priority
+from chamberd_drivers.own_ramp import OWN_RAMP_REMARK, Approach
 from chamberd_drivers.register_format import RegisterFormat, RegisterSettings
 
 

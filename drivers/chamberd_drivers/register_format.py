@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from chamberd.config.quantities import CELSIUS, Unit
 from chamberd.hardware import InstrumentError, Links, RefusedError, Resolution, TemperatureController
-from chamberd_drivers.climate import LoopSettings, WireDegrees
+from chamberd_drivers.controller_settings import LoopSettings, WireDegrees
 from chamberd_drivers.degrees import agreed_unit
 from chamberd_drivers.layout import FLOAT32, Choice, Located, Register, WordOrder, Words, blocks
 from chamberd_drivers.links.modbus import BUSY, ExceptionReplyError, naming_the_write

@@ -18,7 +18,10 @@ from chamberd.config.quantities import AnyUnit, Unit
 from chamberd.config.ranges import VALUE_NAME
 from chamberd.config.site.address import Transport
 from chamberd.hardware import Dimension, Links, Report, Reports
-from chamberd_drivers.book import (
+from chamberd_drivers.links.console import ConsoleLink
+from chamberd_drivers.links.lines import ENDINGS, Command, LineEnding
+from chamberd_drivers.patterns import quick_pattern
+from chamberd_drivers.reports import (
     LEAST_PATIENCE_S,
     MOST_LINE_SHOWN,
     MOST_LINES,
@@ -29,9 +32,6 @@ from chamberd_drivers.book import (
     ReportSettings,
     in_base_unit,
 )
-from chamberd_drivers.links.console import ConsoleLink
-from chamberd_drivers.links.lines import ENDINGS, Command, LineEnding
-from chamberd_drivers.patterns import quick_pattern
 
 MOST_VALUES = 32
 REGULAR_AFTER = MISSED_GAPS = 5

@@ -10,14 +10,14 @@ from pydantic import Field
 
 from chamberd.config.quantities import CELSIUS, FAHRENHEIT
 from chamberd.hardware import ControllerReading, InstrumentError, Links, Quality, RefusedError
-from chamberd_drivers.climate import (
+from chamberd_drivers.command_chamber import CommandChamber
+from chamberd_drivers.controller_settings import (
     PRODUCT_CONTROL_REMARK,
     PRODUCT_CONTROL_STAYS,
     UNUSED_HUMIDITY_REMARK,
     ChamberSettings,
     WireDegrees,
 )
-from chamberd_drivers.command_chamber import CommandChamber
 from chamberd_drivers.degrees import agreed_unit, quality_of
 from chamberd_drivers.links.frames import FrameDevice, FrameSettings, Lines
 from chamberd_drivers.links.lines import ENDINGS, LineEnding, Marker

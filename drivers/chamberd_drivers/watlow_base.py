@@ -8,7 +8,7 @@ from pydantic import Field
 
 from chamberd.config.quantities import CELSIUS, FAHRENHEIT
 from chamberd.hardware import ControllerReading, Links, RefusedError
-from chamberd_drivers.climate import ChamberSettings
+from chamberd_drivers.controller_settings import ChamberSettings
 from chamberd_drivers.layout import Choice, Flag, Located, Register, WordOrder, Words
 from chamberd_drivers.links.turns import Priority
 from chamberd_drivers.register_controller import RegisterController

@@ -5,10 +5,10 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from chamberd.hardware import Links
-from chamberd_drivers.approach import Approach
-from chamberd_drivers.climate import HasHumidity, VolatileSetpoint
+from chamberd_drivers.controller_settings import HasHumidity, VolatileSetpoint
 from chamberd_drivers.layout import FLOAT32, Choice, Flag, Register, WordOrder
 from chamberd_drivers.links.turns import Priority
+from chamberd_drivers.own_ramp import Approach
 from chamberd_drivers.register_controller import StartSettings
 from chamberd_drivers.watlow_base import (
     AUTO,

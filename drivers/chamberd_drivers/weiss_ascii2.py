@@ -17,12 +17,12 @@ from chamberd.hardware import (
     TemperatureController,
 )
 from chamberd.hardware.roles import SilenceError
-from chamberd_drivers.approach import Approach
-from chamberd_drivers.climate import ChamberSettings
+from chamberd_drivers.controller_settings import ChamberSettings
 from chamberd_drivers.degrees import quality_of
 from chamberd_drivers.links.bus import Pause
 from chamberd_drivers.links.lines import LineDevice, LineEnding, LineSettings
 from chamberd_drivers.links.turns import Priority, without_repeats
+from chamberd_drivers.own_ramp import Approach
 from chamberd_drivers.weiss_ascii2_state import HUMIDITY, TEMPERATURE, State
 
 _FAULT_TRUSTED_S = 30.0

@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 
 from chamberd.config.site.address import Transport
 from chamberd.hardware import ControllerReading, InstrumentError, Links
-from chamberd_drivers.climate import ChamberSettings, WireDegrees
 from chamberd_drivers.command_chamber import CommandChamber
+from chamberd_drivers.controller_settings import ChamberSettings, WireDegrees
 from chamberd_drivers.degrees import agreed_unit, degrees_in, quality_of
 from chamberd_drivers.links.frames import FrameSettings
 from chamberd_drivers.links.simserv import Messages, NotFittedError, SimServDevice, whole

@@ -15,8 +15,8 @@ from typing import Any, ClassVar, cast
 
 from chamberd.config.document import Table
 from chamberd.config.site.address import Address, Transport, parse_address
+from chamberd_simulators.command_faults import Lapses
 from chamberd_simulators.cores import Core
-from chamberd_simulators.lapses import Lapses
 
 __all__ = ["Device", "Line", "Protocol"]
 

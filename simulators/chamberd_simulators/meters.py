@@ -8,8 +8,8 @@ from chamberd.config.site.instrument import Role
 from chamberd.hardware.readings import Floats, Indices
 from chamberd_simulators.cores import Core, SourceCore
 from chamberd_simulators.loads import Load
+from chamberd_simulators.measurements import Tap
 from chamberd_simulators.routes import named_routes
-from chamberd_simulators.taps import Tap
 
 ByName = Callable[[str], Floats]
 """Gives each slot's value for the name of a load or of a measurement."""

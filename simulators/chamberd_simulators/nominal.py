@@ -7,7 +7,7 @@ from enum import Enum, auto
 
 from chamberd.config.profile.limits import Limit
 from chamberd.config.quantities import Dimension
-from chamberd_simulators.taps import Tap
+from chamberd_simulators.measurements import Tap
 
 NOISE_SHARE = 1 / 150  # of the margin
 _USUAL = {

@@ -14,14 +14,14 @@ from chamberd_simulators.ailments import Ailment, Ailments
 from chamberd_simulators.cores import Core
 from chamberd_simulators.excursions import Excursions
 from chamberd_simulators.fitting import with_derived
+from chamberd_simulators.measurements import taps_of
 from chamberd_simulators.meters import Meters
 from chamberd_simulators.oven import Oven
 from chamberd_simulators.population import Population
 from chamberd_simulators.product import Product
 from chamberd_simulators.rail_log import RailLog
+from chamberd_simulators.rolling import Turns, UnitTruth
 from chamberd_simulators.settings import Simulation
-from chamberd_simulators.taps import taps_of
-from chamberd_simulators.turns import Turns, UnitTruth
 from chamberd_simulators.values import Values
 from chamberd_simulators.wiring import Wiring
 

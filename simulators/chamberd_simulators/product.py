@@ -15,9 +15,9 @@ from chamberd.config.site.chamber import Chamber
 from chamberd.hardware.readings import Floats
 from chamberd_simulators.duties import Duty, duties_of
 from chamberd_simulators.fitting import fitted, with_derived
+from chamberd_simulators.measurements import Tap
 from chamberd_simulators.nominal import Output, Sort, guess_output, normal_of, output_at, sort_of
 from chamberd_simulators.settings import Simulation
-from chamberd_simulators.taps import Tap
 
 UNKNOWN_OUTPUT_V = 12.0
 IDLE_SHARE = 0.4  # of the current limit, drawn by a full bank that has no load

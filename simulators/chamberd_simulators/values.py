@@ -8,9 +8,9 @@ from chamberd.config.quantities import Dimension
 from chamberd.hardware.readings import Flags, Floats, Indices
 from chamberd_simulators.ailments import Ailment, Ailments
 from chamberd_simulators.cores import QUICKEST_PACE_S
+from chamberd_simulators.measurements import Tap
 from chamberd_simulators.nominal import Output, Sort
 from chamberd_simulators.product import Product
-from chamberd_simulators.taps import Tap
 
 SELF_HEATING_K = 2.0
 COUNTER_STATES = 13  # it fits four bits, and is a prime, so that no steady polling always sees the same one

@@ -12,7 +12,7 @@ from chamberd.config.site.chamber_checks import describe
 from chamberd.config.site.instrument import Role
 from chamberd_simulators.ailments import Ailment
 from chamberd_simulators.faults.kinds import Aim, Objection, Target, fault
-from chamberd_simulators.taps import Tap, taps_of
+from chamberd_simulators.measurements import Tap, taps_of
 
 
 def _taps(target: Target) -> dict[str, Tap]:

@@ -5,9 +5,9 @@ from dataclasses import replace
 from chamberd.config.site.instrument import InstrumentSettings, Role
 from chamberd.hardware.registry import DRIVERS
 from chamberd_drivers import LineSettings, ModbusSettings
-from chamberd_drivers.book import ReportSettings
 from chamberd_drivers.register_chamber import RegisterChamberSettings
 from chamberd_drivers.registers import NumberSettings
+from chamberd_drivers.reports import ReportSettings
 from chamberd_drivers.scpi import ScpiSettings
 from chamberd_drivers.scpi_load import LoadSettings
 from chamberd_drivers.scpi_source import SourceSettings
