@@ -3,15 +3,18 @@
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from chamberd.config.profile import Profile
 from chamberd.config.quantities import Dimension
 from chamberd.config.ranges import Channel, listed
 from chamberd.config.site.chamber import Bank, Chamber
 from chamberd.engine.signals import ABSENT, ABSENT_SINCE, ABSENT_ZERO, Commands, Point, Readings, Signal
 from chamberd.hardware.readings import Flags, Indices
+
+if TYPE_CHECKING:  # `chamberd safe` needs the wiring, and must not wait for the profile's imports
+    from chamberd.config.profile import Profile
 
 _OF_SOURCES = Signal.TRIPPED, Signal.AS_SET, Signal.CURRENT
 _TIMES_OF_A_REPORT = Signal.HEARD, Signal.CHANGED, Signal.DUE
@@ -208,7 +211,7 @@ class Wiring:
         return listed(Channel(name, number, value) for name, _, number, value in (self.points[at] for at in points))
 
 
-def power_up_s(wiring: Wiring, profile: Profile) -> float:
+def power_up_s(wiring: Wiring, profile: "Profile") -> float:
     """How much longer a unit takes to start, because its rails wait for each other."""
     later_rails = max((len(each.rails_before(name)) for each in profile.setups for name in each.rails), default=0)
     return max(setup.power_up_s for setup in profile.setups) + 2 * later_rails * wiring.chamber.scan_s

@@ -66,7 +66,7 @@ class Tap:
 
 class TappedBench:
     def __init__(self, stack, python):
-        self.folder, self._python, self.taps = stack.enter_context(scratch()), options, {}
+        self.folder, self._python, self.taps = stack.enter_context(scratch()), python, {}
         simulated = copy_example(ROOT / "examples/bench", self.folder / "simulated")
         text = simulated.read_text()
         stack.enter_context(running("sim", simulated)).says("The simulators are ready")
@@ -117,6 +117,7 @@ def safe(effort):
     took_ms = defaultdict(list)
     with ExitStack() as stack:
         benches = {"now": TappedBench(stack, sys.executable)}
+        alone = TappedBench(stack, sys.executable)  # the supply accepts no second connection beside a daemon
         if EARLIER:
             benches["earlier"] = TappedBench(stack, EARLIER)
         for case, measure in (("no daemon", TappedBench.safe), ("a daemon", TappedBench.safe_during_a_run)):
@@ -126,8 +127,8 @@ def safe(effort):
                     stack.enter_context(bench.daemon())
             for _ in range(effort.runs):
                 for name, script in SCRIPTS.items():
-                    benches["now"].script(script)
-                    took_ms[case, name].append(benches["now"].script(script))
+                    alone.script(script)
+                    took_ms[case, name].append(alone.script(script))
                 for name, bench in benches.items():
                     took_ms[case, name].append(measure(bench))
             yield from _rows(case, {name: each for (own, name), each in took_ms.items() if own == case})

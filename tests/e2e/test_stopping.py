@@ -4,6 +4,8 @@ import os
 import select
 import signal
 import socket
+import subprocess
+import sys
 import threading
 import time
 from contextlib import ExitStack, contextmanager, suppress
@@ -60,6 +62,23 @@ def test_a_running_daemon_is_tripped_whatever_the_file_says(pair):
         assert "another chamberd" in chamberd("serve", pair.site, status=2).stderr
         assert daemon.end() == 0
     assert list(pair.folder.glob("*stop*")) == []
+
+
+def safe_without(pair, *modules):
+    code = f"import sys; sys.modules.update(dict.fromkeys({modules})); from chamberd.cli import main; main()"
+    return subprocess.run([sys.executable, "-c", code, "safe", pair.site], capture_output=True, check=False).returncode
+
+
+def test_a_daemon_is_asked_before_any_slow_import(pair):
+    with pair.serving_two_runs():
+        assert safe_without(pair, "typer", "pydantic", "numpy", "asyncio") == 3
+        eventually(lambda: (pair.both(), pair.states()) == ((SAFE, SAFE), ["held", "held"]))
+
+
+def test_safe_imports_no_profile_no_database_and_no_other_command(pair):
+    pair.switch_on_by_hand()
+    assert safe_without(pair, "chamberd.config.profile", "chamberd.store", "chamberd.cli.app") == 0
+    assert pair.both() == (SAFE, SAFE)
 
 
 @pytest.mark.parametrize("writable", [True, False])

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from chamberd.daemon.lock import flag_stop, is_held
+from chamberd.daemon.stopping.copy_places import existing_copies
 from chamberd.daemon.stopping.requests import Answer, Sent
 
 HEARD_WITHIN_S = 3.0
@@ -74,6 +75,14 @@ class Asking:
             else:
                 sent.withdraw()
             sent.close()
+
+
+def ask_at_once(site_path: Path) -> Asking:
+    """For every chamber. A living daemon can switch off while the command still loads what it needs for the rest."""
+    asking = Asking(None)
+    with suppress(OSError, ValueError):  # the command asks again, and then explains
+        asking.send([path for path in existing_copies(site_path) if is_held(path)][:1])
+    return asking
 
 
 def _held(place: Path) -> bool:

@@ -9,7 +9,7 @@ from chamberd.cli.options import Json, SiteFile
 from chamberd.cli.output import refusing
 
 
-def safe(site: SiteFile, as_json: Json = False) -> None:
+def safe(context: typer.Context, site: SiteFile, as_json: Json = False) -> None:
     """Put every chamber of a site into the safe state.
 
     It works with or without a running daemon. The exit status is 3 if an instrument did not confirm the safe state.
@@ -17,7 +17,7 @@ def safe(site: SiteFile, as_json: Json = False) -> None:
     from chamberd.cli.stopping.safe import make_site_safe
 
     with refusing(as_json):
-        raise typer.Exit(make_site_safe(site, None, as_json))
+        raise typer.Exit(make_site_safe(site, None, as_json, context.obj))
 
 
 def stop(

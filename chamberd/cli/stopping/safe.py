@@ -73,9 +73,9 @@ def _make_safe(known: _Known, chamber: str | None, answer: Answer) -> dict[str, 
     return found
 
 
-def _stop(site_path: Path, known: _Known, chamber: str | None) -> tuple[dict[str, list[str]], bool]:
+def _stop(site_path: Path, known: _Known, chamber: str | None, asking: Asking) -> tuple[dict[str, list[str]], bool]:
     """Returns each chamber's problems, and whether a daemon has tripped."""
-    asking, answer = Asking(chamber), Answer()
+    answer = Answer()
     try:
         asking.send(_places(known.written, known.copies))
         retaken_s = time.monotonic() + RETAKEN_WITHIN_S
@@ -106,16 +106,18 @@ def _mistakes(site_path: Path) -> list[Problem]:
     return []
 
 
-def make_site_safe(site_path: Path, chamber: str | None, as_json: bool) -> Exit:
-    """Without `chamber`, every chamber."""
+def make_site_safe(site_path: Path, chamber: str | None, as_json: bool, asking: Asking | None = None) -> Exit:
+    """Without `chamber`, every chamber. `asking` has the request that was sent before, if there is one."""
+    asking = asking or Asking(chamber)
     known = _Known(load_outputs(site_path, DRIVERS), find_copies(site_path))
     names = known.safe_temperatures_c
     if not names:
+        asking.close(tripped=False)
         raise InputError(_mistakes(site_path))
     if chamber is not None and chamber not in names:
         unknown = Problem(str(site_path), "", f"has no chamber {quoted(chamber)}; {suggest(chamber, names)}")
         raise InputError([unknown, *_mistakes(site_path)])
-    found, tripped = _stop(site_path, known, chamber)
+    found, tripped = _stop(site_path, known, chamber, asking)
     mistakes = _mistakes(site_path)
     notes = [f"warning: {line}" for line in str(InputError(mistakes)).splitlines()]
     if tripped:

@@ -4,14 +4,12 @@ The daemon holds a lock on the copy, so it also shows that a daemon is alive, wh
 """
 
 import fcntl
-import hashlib
 import json
 import logging
 import os
-import pwd
 import stat
 import tempfile
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -23,10 +21,8 @@ from chamberd.config.document import Table
 from chamberd.config.site import Site
 from chamberd.config.site.outputs import ChamberOutputs, read_outputs
 from chamberd.daemon.lock import HeldFile, in_use, is_held, lock_path, open_locked
+from chamberd.daemon.stopping.copy_places import existing_copies, is_trusted, names_of, own_homes, places_for
 from chamberd.hardware.registry import DRIVERS
-
-SERVICE_HOME = Path("/var/lib/chamberd")
-"""The home folder that deploy/chamberd.service gives the daemon."""
 
 log = logging.getLogger(__name__)
 
@@ -66,33 +62,6 @@ class Copy:
                     os.close(_replace(self.path, Contents(database=self.contents.database, entries=entries)))
 
 
-def _names(site_path: Path) -> list[Path]:
-    """A site file that is a link can be named by either end."""
-    own = Path(os.path.realpath(site_path.parent), site_path.name)
-    return list(dict.fromkeys([own, Path(os.path.realpath(site_path))]))
-
-
-def _places(site_path: Path, homes: list[Path]) -> Iterator[Path]:
-    """Beside the site file or, for a daemon that cannot write there, under its home folder."""
-    yield site_path.parent / f".{site_path.name}.last"
-    for home in homes:
-        yield home / ".local/state/chamberd" / f"{hashlib.sha256(os.fsencode(site_path)).hexdigest()[:24]}.last"
-
-
-def _own_homes() -> list[Path]:
-    homes = [Path(os.environ.get("HOME", ""))]
-    with suppress(KeyError):
-        homes.append(Path(pwd.getpwuid(os.geteuid()).pw_dir))
-    return [home for home in homes if home.is_absolute()]
-
-
-def is_trusted(path: Path, *owners: int) -> bool:
-    """Whether it is a plain file that no stranger can have put there, as anybody can in /tmp."""
-    found = path.lstat()
-    private = not path.parent.stat().st_mode & stat.S_IWOTH
-    return stat.S_ISREG(found.st_mode) and (private or found.st_uid in (0, os.geteuid(), *owners))
-
-
 def _read(path: Path) -> Contents | None:
     try:
         return Contents.model_validate(json.loads(path.read_bytes()))
@@ -100,26 +69,10 @@ def _read(path: Path) -> Contents | None:
         return None
 
 
-def _existing(site_path: Path) -> list[Path]:
-    """Newest first. Under a home folder, only the copies of users who have a say over the site count."""
-    homes, owners = [*_own_homes(), SERVICE_HOME], [0, os.geteuid()]
-    for owned in (site_path, SERVICE_HOME):
-        with suppress(OSError, KeyError):
-            owners.append(owned.stat().st_uid)
-            homes.append(Path(pwd.getpwuid(owners[-1]).pw_dir))
-    found: dict[Path, int] = {}
-    for name in _names(site_path):
-        for at_home, path in enumerate(_places(name, homes)):
-            with suppress(OSError):
-                if is_trusted(path, *owners) and (not at_home or path.stat().st_uid in owners):
-                    found[path] = path.stat().st_mtime_ns
-    return sorted(found, key=lambda path: -found[path])
-
-
 def find_copies(site_path: Path) -> list[Copy]:
     """A living daemon's comes first, and then the newest."""
     copies: list[tuple[bool, Copy]] = []
-    for path in _existing(site_path):
+    for path in existing_copies(site_path):
         with suppress(OSError):
             copies.append((is_held(path), Copy(path, _read(path) or Contents(database="", entries=[]))))
     return [copy for _, copy in sorted(copies, key=lambda each: not each[0])]
@@ -179,8 +132,8 @@ class KeptCopy:
         with suppress(OSError):
             self._mode = site.path.stat().st_mode & 0o644 | 0o600
         self.held: list[HeldFile] = []
-        for name in _names(site.path):
-            for index, path in enumerate(_places(name, _own_homes())):
+        for name in names_of(site.path):
+            for index, path in enumerate(places_for(name, own_homes())):
                 try:
                     if index:
                         path.parent.mkdir(0o700, parents=True, exist_ok=True)

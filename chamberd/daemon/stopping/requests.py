@@ -15,7 +15,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from chamberd.daemon.stopping.last_site import is_trusted
+from chamberd.daemon.stopping.copy_places import is_trusted
 
 Answer = dict[str, list[str]]
 """For each chamber that the daemon has tripped, what has not confirmed the safe state."""
