@@ -52,7 +52,7 @@ class Engine:
         run, wanted, found = self.run, self._drive.wanted, self._conditions
         recap, manual = run.recap() if run else None, self.manual.demand if self.manual else None
         if recap and self._preheat_c is not None:
-            recap = replace(recap, demand=self._kept_warm(recap.demand))
+            recap = recap._replace(demand=self._kept_warm(recap.demand))
         self.sensed = sensed = self._sense.scan(readings, now.clock_s, recap, wanted, manual)
         protection = self.protect.scan(sensed, recap, wanted, [*external, *(found if run else ())], manual)
         self.door_opened = run is None and (self.door_opened or "door" in sensed.contacts)

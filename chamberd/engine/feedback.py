@@ -19,8 +19,7 @@ class Units:
     unfinished: Flags  # has no verdict yet
 
 
-@dataclass(frozen=True)
-class Hours:
+class Hours(NamedTuple):
     """From `credit`."""
 
     powered_s: Floats
@@ -80,8 +79,7 @@ class Demand:
     cycles: Callable[[], Floats]
 
 
-@dataclass(frozen=True)
-class Wanted:
+class Wanted(NamedTuple):
     """From `drive`: what the outputs have been told."""
 
     on: Flags
@@ -92,8 +90,7 @@ class Wanted:
     events: frozenset[str]
 
 
-@dataclass(frozen=True)
-class Recap:
+class Recap(NamedTuple):
     """The run as the last scan or action left it."""
 
     running: bool

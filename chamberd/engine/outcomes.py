@@ -14,11 +14,14 @@ class Status(StrEnum):
 
     @property
     def ended(self) -> bool:
-        return self in (Status.COMPLETED, Status.ABORTED, Status.FAULTED)
+        return self in _ENDED
 
     @property
     def active(self) -> bool:
-        return self in (Status.RUNNING, Status.HELD)
+        return self in _ACTIVE
+
+
+_ENDED, _ACTIVE = (Status.COMPLETED, Status.ABORTED, Status.FAULTED), (Status.RUNNING, Status.HELD)
 
 
 class Phase(StrEnum):

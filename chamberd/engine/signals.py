@@ -1,7 +1,6 @@
 """What passes between the engine and the hardware in one scan."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 from typing import NamedTuple
 
@@ -75,8 +74,7 @@ class Change(NamedTuple):
     found: float | None
 
 
-@dataclass(frozen=True)
-class Readings:
+class Readings(NamedTuple):
     """One entry for each of the wiring's points. `at_s` is when its request began."""
 
     values: Floats
@@ -102,8 +100,7 @@ class Readings:
         return f" It says: {self.refusals[instrument]}." if instrument in self.refusals else ""
 
 
-@dataclass(frozen=True)
-class Commands:
+class Commands(NamedTuple):
     """The whole wanted state, in the order of the wiring's channels."""
 
     setpoint_c: float

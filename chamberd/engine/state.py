@@ -88,8 +88,7 @@ def _copied(part: Any) -> Any:
     kind: type = type(part)
     twin: object = object.__new__(kind)
     nested, containers = _changing(kind)
-    values = vars(twin)
-    values.update(vars(part))
+    twin.__dict__ = values = part.__dict__.copy()
     for name in nested:
         values[name] = _copied(values[name])
     for name in containers:

@@ -2,6 +2,7 @@
 
 import json
 import zlib
+from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from functools import cache
 from typing import Any
@@ -15,9 +16,13 @@ from chamberd.store.migrations.checkpoints import Surroundings, upgraded
 FORMAT = 3
 
 
+_is_part: Callable[[type], bool] = cache(is_dataclass)
+"""Of a type. A checkpoint asks it for each of its fields, in every commit."""
+
+
 def _flat(part: Any, prefix: str, found: dict[str, Any]) -> dict[str, Any]:
     for name, value in vars(part).items():
-        if is_dataclass(value):
+        if _is_part(type(value)):
             _flat(value, f"{prefix}{name}.", found)
         else:
             found[prefix + name] = value

@@ -237,7 +237,7 @@ def empty_slots_judged(patch):
     def seated(wiring, readings, *rest):
         values = readings.values.copy()
         values[wiring.present] = 1
-        return read(wiring, replace(readings, values=values), *rest)
+        return read(wiring, readings._replace(values=values), *rest)
 
     patch(power, "read_power", seated)
     patch(judge.blame.Excursions, "_with_power", lambda self, *_: [replace(e, power_confirmed=True) for e in self.open])

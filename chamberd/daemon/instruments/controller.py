@@ -123,7 +123,9 @@ class ControllerInstrument(Instrument[TemperatureController]):
         self._remind()
 
     def _has_moved(self, setpoint_c: float, *, ramping: bool) -> bool:
-        grid, written_c = self.driver.resolution(1), self._wanted.get(SETPOINT, math.inf)
+        if (written_c := self._wanted.get(SETPOINT, math.inf)) == setpoint_c:
+            return False
+        grid = self.driver.resolution(1)
         step_k = max(grid.step, 0.01)
         moved = round((setpoint_c - grid.offset) / step_k) != round((min(written_c, 1e6) - grid.offset) / step_k)
         return moved and not (ramping and abs(setpoint_c - written_c) < self.driver.ramp_step_k)

@@ -73,6 +73,6 @@ class Sampler:
             quality[0] = Quality.MISSING if np.isnan(values[0]) else Quality.GOOD
         derived = [each[self._loaded] for each in sensed.evidence.derived.values()]
         missing = [np.isnan(each) * np.uint8(Quality.MISSING) for each in derived]
-        least_h = np.minimum.reduce(state.credit.equivalent_h[state.units.surviving], initial=np.inf)
+        least_h = np.minimum.reduce(state.credit.equivalent_h[state.judge.verdicts.surviving], initial=np.inf)
         values = np.concatenate([values, *derived, sensed.power.powered[self._loaded], [least_h]])
         return Frame(state.elapsed_s, now.utc_s, values, np.concatenate([quality, *missing, self._all_good]))

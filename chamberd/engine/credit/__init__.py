@@ -1,6 +1,6 @@
 """Stage 4: what stress did each unit receive? Powered time, equivalent hours and cycles."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from chamberd.engine.credit.cycles import Cycles
 from chamberd.engine.credit.pace import Pace
 from chamberd.engine.credit.state import Received
 from chamberd.engine.feedback import Hours, Recap
+from chamberd.engine.flags import some
 from chamberd.engine.judge import Judgement
 from chamberd.engine.judge.verdicts import Verdicts
 from chamberd.engine.sense import Sensed
@@ -17,8 +18,7 @@ from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags, Floats
 
 
-@dataclass(frozen=True)
-class Credited:
+class Credited(NamedTuple):
     """Each slot's seconds since the scan before, and its totals."""
 
     powered_s: Floats
@@ -45,7 +45,7 @@ class Credit:
         powered_s, resting_s = units.on_s * (judged.counts & surviving), units.off_s * surviving
         for _, _, pace in self._timed:
             pace.note_stress(sensed)
-        self._earn(powered_s, resting_s * (recap.demand.resting & recap.running))
+        self._earn(powered_s, resting_s, recap)
         for cycles in self._cycles:
             cycles.count(sensed, judged.units.in_test, powered_s, recap.demand.floor_c)
         taken_back_s = self._take_back(sensed, judged, wanted)
@@ -64,15 +64,15 @@ class Credit:
         self._when_sound[:, slot] = 0.0
         self._failed.discard(slot)
 
-    def _earn(self, powered_s: Floats, rested_s: Floats) -> None:
-        """`rested_s` is unpowered time that the profile asked for. It earns where an `off_time` says so."""
+    def _earn(self, powered_s: Floats, resting_s: Floats, recap: Recap) -> None:
+        """Unpowered time earns only if the profile asked for it, and only where an `off_time` says so."""
         state = self._state
         state.totals[0] += powered_s
         for row, mechanism, pace in self._timed:
             under_power = pace.of(powered=True)
             state.covered_h[row] += powered_s * under_power
             if mechanism.table.off_time != "none":
-                state.covered_h[row] += rested_s * pace.of(powered=False)
+                state.covered_h[row] += resting_s * (recap.demand.resting & recap.running) * pace.of(powered=False)
             if row == 0:
                 self.hours = Hours(state.powered_s, state.equivalent_h, under_power)
 
@@ -80,7 +80,7 @@ class Credit:
         """Returns the powered seconds that have turned out to have no evidence."""
         state, before = self._state, self._before
         changed = before is not None and sensed.power is not before.power
-        if not (changed or np.count_nonzero(judged.void | judged.frozen)):
+        if not (changed or some(judged.void) or some(judged.frozen)):
             return None
         before_s = state.powered_s.copy()
         if before and changed:

@@ -1,10 +1,9 @@
 """Stage 6: what should each output be now? Protection comes first, then experiments, then the profile."""
 
-import numpy as np
-
 from chamberd.engine.drive.rails import Rails
 from chamberd.engine.drive.stagger import Stagger
 from chamberd.engine.feedback import Demand, Settings, Wanted
+from chamberd.engine.flags import either, some, without
 from chamberd.engine.judge import Experiments
 from chamberd.engine.protect import Protection
 from chamberd.engine.sense import Sensed
@@ -32,13 +31,13 @@ class Drive:
 
     def scan(self, sensed: Sensed, protection: Protection, experiments: Experiments, sequenced: Sequenced) -> None:
         search = experiments.search
-        on = ((sequenced.demand.on | experiments.on) & ~experiments.off) | search.tried
+        on = either(without(either(sequenced.demand.on, experiments.on), experiments.off), search.tried)
         if self._wiring.ganged:
             on = self._in_gangs(on, experiments, sequenced)
-        self._sensed, allowed = sensed, ~protection.cut
-        self._urgent = protection.tripped | protection.overheated | search.held
-        self._stagger.step(on & allowed, search.fed & allowed, experiments.gently, sensed.power, sensed.now_s)
-        self._clear_supplies = search.to_clear[:-1] if np.count_nonzero(search.to_clear) else None
+        self._sensed, on, fed = sensed, without(on, protection.cut), without(search.fed, protection.cut)
+        self._urgent = either(protection.tripped, protection.overheated, search.held)
+        self._stagger.step(on, fed, experiments.gently, sensed.power, sensed.now_s)
+        self._clear_supplies = search.to_clear[:-1] if some(search.to_clear) else None
 
     def _in_gangs(self, on: Flags, experiments: Experiments, sequenced: Sequenced) -> Flags:
         """Units without their own switch wait for each other, both to switch off and to switch on."""
@@ -86,7 +85,7 @@ class Drive:
     def _wanted_outputs(self, settings: Settings) -> tuple[Flags, Flags, Flags]:
         """A unit's switch stays closed while its rails go down. The arrays are new only if they may have changed."""
         wiring, stagger, rails, known = self._wiring, self._stagger, self._rails, self._outputs
-        if known and known[0] is stagger.wanted and known[1] is stagger.fed and not (settings.order or rails.up.any()):
+        if known and known[0] is stagger.wanted and known[1] is stagger.fed and not (settings.order or some(rails.up)):
             return known[2]
         rails.step(stagger.wanted, stagger.fed, self._urgent, settings, self._sensed)
         self._loads = wiring.loads.named(settings.load_names).serving(stagger.wanted)

@@ -43,7 +43,6 @@ class Rails:
         self._note_down(on | (self.on & ~desired), sensed, now_s)
         hurried = supplies.serving(urgent & supplies.any_of(self.on & ~desired))
         on |= self.on & ~(desired | hurried) & self._awaits_a_later_one(desired, now_s)
-        self._note_down(on, sensed, now_s)
         unread = ~sensed.readings.good[supplies.points[Signal.ON]]
         stranded = supplies.any_of(unread & np.isposinf(self._down_s))
         self.on, self.up = on, wanted | (self.up & ~(urgent | stranded) & supplies.any_of(on & ~desired))
@@ -61,7 +60,9 @@ class Rails:
         return np.where(self.on, lost, unready)
 
     def _among(self, channels: Indices) -> Flags:
-        return np.isin(np.arange(len(self.on)), channels)
+        found = np.zeros(len(self.on), dtype=np.bool_)
+        found[channels] = True
+        return found
 
     def _awaits_a_later_one(self, desired: Flags, now_s: float) -> Flags:
         waits = ~desired[self._later] & (now_s - self._down_s[self._later] < self._delay_s - EPSILON_S)

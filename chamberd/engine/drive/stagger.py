@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from chamberd.engine.flags import either
 from chamberd.engine.sense.power import Power
 from chamberd.engine.signals import EPSILON_S, Outcome
 from chamberd.engine.wiring import Wiring
@@ -37,7 +38,7 @@ class Stagger:
 
     def step(self, desired: Flags, fed: Flags, gently: Flags, power: Power, now_s: float) -> None:
         """`fed` are slots whose supply must be on even while they are not. Those in `gently` start one at a time."""
-        same = desired.tobytes() == self.wanted.tobytes() and (desired | fed).tobytes() == self.fed.tobytes()
+        same = desired.tobytes() == self.wanted.tobytes() and either(desired, fed).tobytes() == self.fed.tobytes()
         if same and power.obeyed and not self._troubled:
             return
         wiring = self._wiring

@@ -1,14 +1,16 @@
 """Stage 3: is each unit good, bad or in doubt, and which experiment would settle the doubt?"""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Self
+from functools import partial
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from chamberd.config.profile import Profile
 from chamberd.engine.events import EventLog
 from chamberd.engine.feedback import Recap, Units
+from chamberd.engine.flags import either, some, without
 from chamberd.engine.judge.blame import Blame
 from chamberd.engine.judge.doubts import DANGERS, RETRIED, Case, Cases, Doubt, Doubts
 from chamberd.engine.judge.dropouts import Counts, Dropouts
@@ -50,8 +52,7 @@ class JudgeState:
         return cls(Verdicts.new(loaded), sightings, OpenExcursions(), Counts.new(size), Cases(), Relapses.new(size))
 
 
-@dataclass(frozen=True)
-class Experiments:
+class Experiments(NamedTuple):
     """What must be on or off to settle a doubt, whatever the profile asks."""
 
     off: Flags
@@ -61,8 +62,7 @@ class Experiments:
     search: Searching
 
 
-@dataclass(frozen=True)
-class Judgement:
+class Judgement(NamedTuple):
     units: Units
     survey: Survey
     fair: bool  # the chamber is at a temperature at which the units should work
@@ -72,7 +72,7 @@ class Judgement:
     void: Flags  # its stress since it was last sound is not
     frozen: Flags  # its stress since its channels last changed is not
     unverified: Flags
-    unseen_s: Floats  # powered time since it was last seen good
+    unseen_s: Callable[[], Floats]  # powered time since it was last seen good
     proven: Flags  # would pass, if its stress were over
     in_doubt: Flags
     cases: Mapping[int, Case]
@@ -119,31 +119,30 @@ class Judge:
     def scan(self, sensed: Sensed, protection: Protection, recap: Recap, wanted: Flags) -> Judgement:
         scene = self._look(sensed, protection, recap, wanted)
         self.findings.last_lines = sensed.last_lines
-        counts = scene.working & ~self._doubts.where()
+        counts = without(scene.working, self._doubts.where())
         self._note_stress(scene)
-        self._proof.note_handling(handled := self._handled_now(scene))
+        self._proof.note_handling(self._handled_now(scene))
         judge_heat(scene, self._wiring, self._proof.state, self._doubts, self.findings)
         frozen = self._note_frozen(scene)
         void = self._blame.scan(scene)
         if sensed.unit_temperatures:
             self._silent_sensors.scan(scene, scene.survey.bad)
         search = self._shorts.scan(scene).plus(*self._solo_trials.scan(scene))
-        void = void | self._stopped_clocks.scan(scene, search.held)
+        void = either(void, self._stopped_clocks.scan(scene, search.held))
         restart = self._settle_doubts(scene)
         sound = self._proof.note_readings(scene.survey, scene.evidence.loaded, counts, scene.at, sensed.now_s)
-        self._proof.note_handling(handled)  # a good reading clears nothing while a hand can still follow it
         in_doubt = self._doubts.where()
         return Judgement(
             units=self.findings.units,
             survey=scene.survey,
             fair=scene.fair,
-            watched=scene.watched & ~in_doubt,
+            watched=without(scene.watched, in_doubt),
             counts=counts,
             sound=sound,
             void=void,
             frozen=frozen,
             unverified=self._proof.state.unverified,
-            unseen_s=self._proof.unseen_s(scene.at),
+            unseen_s=partial(self._proof.unseen_s, scene.at),
             proven=self._proven(scene, in_doubt),
             in_doubt=in_doubt,
             cases=self._doubts.cases,
@@ -165,7 +164,7 @@ class Judge:
         in_test = self.findings.units.in_test
         survey = self._limits.survey(evidence.channels, in_test, demand, demand.judged and fair, sensed.now_s)
         watched = evidence.powered & evidence.channels.monitored & self._was_monitored & in_test
-        working = watched & ~(survey.bad | self._was_bad | evidence.load_idle)
+        working = without(watched, survey.bad, self._was_bad, evidence.load_idle)
         self._was_monitored, self._was_bad = evidence.channels.monitored, survey.bad
         on_s = evidence.on_s * watched
         by_now = hours.powered_s + on_s, hours.equivalent_h + on_s * hours.pace
@@ -174,9 +173,9 @@ class Judge:
 
     def _note_stress(self, scene: Scene) -> None:
         demand, now_s = scene.demand, scene.sensed.now_s
-        stressed = demand.baking | (demand.stressed & scene.watched)
+        stressed = either(demand.stressed & scene.watched, demand.baking)
         self._proof.note_stress(stressed, now_s, baking=demand.baking)
-        self._proof.ask_again(scene.evidence.channels.fell_late | self._probation.advance(scene), now_s)
+        self._proof.ask_again(either(scene.evidence.channels.fell_late, self._probation.advance(scene)), now_s)
         self.findings.note_tested(stressed, False)
 
     def _handled_now(self, scene: Scene) -> Flags:
@@ -189,7 +188,7 @@ class Judge:
     def _note_frozen(self, scene: Scene) -> Flags:
         """Returns the units that have just been found so."""
         frozen = scene.evidence.channels.frozen
-        if not (self._doubts.cases or np.count_nonzero(frozen)):
+        if not (self._doubts.cases or some(frozen)):
             return self._wiring.nobody
         new = frozen & self.findings.units.unfinished & ~self._doubts.where()
         for slot in np.flatnonzero(new).tolist():
@@ -218,10 +217,10 @@ class Judge:
         verified = ~self._proof.state.unverified
         if self._proof.watched:
             self.findings.note_tested(verified, True)
-        return np.asarray(verified & ~(scene.evidence.channels.unproven | scene.sensed.empty | in_doubt))
+        return without(verified, scene.evidence.channels.unproven, scene.sensed.empty, in_doubt)
 
     def _experiments(self, scene: Scene, restart: Flags, search: Searching) -> Experiments:
         channels = scene.evidence.channels
-        bank_off = restart | channels.unmoved | search.held
-        off = self._doubts.resting() | channels.frozen | bank_off
+        bank_off = either(restart, channels.unmoved, search.held)
+        off = either(self._doubts.resting(), channels.frozen, bank_off)
         return Experiments(off, bank_off, self._blame.witnesses, self._shorts.gently, search)

@@ -1,13 +1,14 @@
 """Compares each reading with its window: fixed, or set around the unit's own first reading."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from chamberd.config.profile.checks import Check, Kind
 from chamberd.config.profile.limits import Drift
 from chamberd.engine.feedback import Demand, Settings
+from chamberd.engine.flags import either, in_any_row, in_every_row, some, without
 from chamberd.engine.sense.channels import Channels
 from chamberd.hardware.readings import Flags, Floats
 
@@ -17,8 +18,7 @@ NOTHING = 0.1
 """A reading below this share of its limits is that of a unit without power."""
 
 
-@dataclass(frozen=True)
-class Survey:
+class Survey(NamedTuple):
     """One scan's readings. Two-dimensional arrays have a row for each check and a column for each slot."""
 
     values: Floats
@@ -80,10 +80,11 @@ class Limits:
         settled[rows:] = False
         if self._fixed < len(self._checks):
             self._find_baselines(values, settled & channels.news & ~channels.silent)
-        beyond_any = np.isinf(values) | channels.silent | channels.stopped
-        inside = settled & (values >= self._low) & (values <= self._high) & ~beyond_any
-        outside = settled & ((values < self._low) | (values > self._high) | beyond_any)
-        bad = np.logical_or.reduce(outside)
+        beyond_any = either(np.isinf(values), channels.silent, channels.stopped)
+        inside = without(settled & (values >= self._low) & (values <= self._high), beyond_any)
+        if some(outside := settled & ~inside):
+            outside &= (values < self._low) | (values > self._high) | beyond_any
+        bad = in_any_row(outside)
         return Survey(
             values=values,
             age_s=now_s - np.minimum(channels.at_s, now_s),
@@ -92,8 +93,8 @@ class Limits:
             passed=inside & channels.fresh,
             broke=outside & channels.news,
             bad=bad,
-            any_bad=bool(np.count_nonzero(bad)),
-            sound=np.logical_and.reduce(inside[:rows]),
+            any_bad=some(bad),
+            sound=in_every_row(inside[:rows]),
             judged=judged,
             at_readpoint=demand.at_readpoint,
         )

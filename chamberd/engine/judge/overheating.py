@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from chamberd.engine.flags import some
 from chamberd.engine.judge.doubts import Case, Doubt, Doubts, reason_for
 from chamberd.engine.judge.proof import Sightings
 from chamberd.engine.judge.scene import Scene
@@ -16,7 +17,7 @@ BROKEN_SENSOR_C = 800.0
 
 def judge_heat(scene: Scene, wiring: Wiring, sightings: Sightings, doubts: Doubts, findings: Findings) -> None:
     protection, temperatures = scene.protection, scene.sensed.unit_temperatures
-    if temperatures is None or not (doubts.cases or np.count_nonzero(protection.overheated)):
+    if temperatures is None or not (doubts.cases or some(protection.overheated)):
         return
     overheated = protection.overheated & protection.hot & ~(temperatures.hottest_c >= BROKEN_SENSOR_C)
     for slot in np.flatnonzero(overheated & findings.units.in_test & ~doubts.where(Doubt.HOT)).tolist():

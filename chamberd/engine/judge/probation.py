@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from chamberd.engine.flags import some
 from chamberd.engine.judge.scene import Scene
 from chamberd.hardware.readings import Flags, Floats
 
@@ -33,7 +34,7 @@ class Probation:
         """Returns the units that are on probation."""
         state = self._state
         self.on_for_s = (self.on_for_s + scene.evidence.elapsed_s * ~scene.sensed.power.starting) * scene.wanted
-        if np.count_nonzero(state.owed):
+        if some(state.owed):
             longest_s = np.minimum(scene.demand.doubt_wait_s / 2, scene.demand.longest_on_s)
             needed_s = np.minimum(self.outlasting_s(state.after_s), longest_s)
             state.owed &= ~(scene.healthy & (self.on_for_s >= needed_s))

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from chamberd.config.profile import Profile
+from chamberd.engine.flags import in_every_row, some
 from chamberd.engine.judge.limits import Survey
 from chamberd.engine.judge.verdicts import Circumstances
 from chamberd.engine.signals import EPSILON_S
@@ -50,6 +51,7 @@ class Proof:
         state.unverified &= self.watched
         self._due_s = np.where(state.unverified, now_s, -np.inf)
         self._good_s = np.full((self._rows, len(self._due_s)), -np.inf)
+        self._within_reach: Flags = np.zeros_like(state.handled)
 
     def note_stress(self, units: Flags, now_s: float, *, baking: Flags) -> None:
         np.copyto(self._due_s, now_s, where=units)
@@ -59,6 +61,8 @@ class Proof:
         self._due_s[slot], self._good_s[:, slot] = now_s, -np.inf
 
     def note_handling(self, units: Flags) -> None:
+        """A person can reach these units now. A good reading clears nothing while a hand can still follow it."""
+        self._within_reach = units
         self.state.handled |= units
 
     def ask_again(self, units: Flags | int, now_s: float) -> None:
@@ -74,9 +78,10 @@ class Proof:
             return loaded | ~counts
         np.copyto(self._good_s, now_s - survey.age_s[:rows], where=survey.inside[:rows] & loaded)
         state.unverified = np.minimum.reduce(self._good_s) < self._due_s - EPSILON_S
-        works = np.logical_and.reduce(survey.passed[:rows])
-        state.handled &= ~works
-        state.baked &= ~works
+        works = in_every_row(survey.passed[:rows])
+        if some(state.handled) or some(state.baked):
+            state.handled &= ~works | self._within_reach
+            state.baked &= ~works
         return np.asarray((works & loaded) | ~state.unverified)
 
     def unseen_s(self, at: Circumstances) -> Floats:

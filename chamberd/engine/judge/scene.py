@@ -1,6 +1,6 @@
 """What `judge` knows in one scan."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from chamberd.engine.feedback import Demand
 from chamberd.engine.judge.limits import Survey
@@ -10,8 +10,7 @@ from chamberd.engine.sense import Evidence, Sensed
 from chamberd.hardware.readings import Flags
 
 
-@dataclass(frozen=True)
-class Scene:
+class Scene(NamedTuple):
     sensed: Sensed
     protection: Protection
     demand: Demand

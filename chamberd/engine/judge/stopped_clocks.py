@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from chamberd.engine.flags import either, some
 from chamberd.engine.judge.doubts import Doubt, Doubts
 from chamberd.engine.judge.scene import Scene
 from chamberd.engine.judge.verdicts import Findings
@@ -26,11 +27,13 @@ class StoppedClocks:
     def scan(self, scene: Scene, searched: Flags) -> Flags:
         """Returns the units whose load has just been found idle."""
         # Bad readings lead to a verdict or a doubt by themselves, and in a probe they are the result.
-        decided = scene.survey.bad & (scene.survey.judged or not scene.demand.judged)
-        explained = scene.working | scene.protection.blocked | searched | decided
+        decided = scene.survey.bad if scene.survey.judged or not scene.demand.judged else self._wiring.nobody
+        explained = either(scene.working, scene.protection.blocked, searched, decided)
         stopped = scene.wanted & self._findings.units.unfinished & ~explained
+        if not (some(stopped) or np.count_nonzero(self._stopped_s)):
+            return self._wiring.nobody
         self._stopped_s = (self._stopped_s + stopped * scene.evidence.interval_s) * ~scene.healthy
-        if not np.count_nonzero(self._stopped_s >= self._known_s):
+        if not some(self._stopped_s >= self._known_s):
             return self._wiring.nobody
         idle = scene.evidence.load_idle & scene.survey.sound
         due = stopped & (self._stopped_s >= np.where(idle, self._known_s, self._any_s))

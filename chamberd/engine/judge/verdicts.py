@@ -10,6 +10,7 @@ import numpy as np
 from chamberd.config.ranges import listed
 from chamberd.engine.events import EventLog, Observation
 from chamberd.engine.feedback import Units
+from chamberd.engine.flags import without
 from chamberd.engine.outcomes import Failure, FailureKind, Verdict
 from chamberd.engine.protect.rules import Condition
 from chamberd.hardware.readings import Flags, Floats
@@ -39,10 +40,14 @@ class Verdicts:
         vouched = np.zeros((2, len(loaded)))
         return cls(loaded.copy(), failed, excused, out, released, passed, suspect, cut_short, tested, vouched)
 
+    @property
+    def surviving(self) -> Flags:
+        return without(self.loaded, self.failed, self.taken_out)
+
     def units(self) -> Units:
-        surviving = self.loaded & ~(self.failed | self.taken_out)
-        in_test = surviving & ~(self.excused | self.released)
-        return Units(self.loaded.copy(), surviving, in_test, in_test & ~self.passed)
+        surviving = self.surviving
+        in_test = without(surviving, self.excused, self.released)
+        return Units(self.loaded.copy(), surviving, in_test, without(in_test, self.passed))
 
     def verdict(self, slot: int) -> Verdict:
         if self.failed[slot]:

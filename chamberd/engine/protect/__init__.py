@@ -1,8 +1,9 @@
 """Stage 2: is anything in danger? The interlocks, and the alarms with their latches."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import groupby
+from typing import NamedTuple
 
 from chamberd.config.profile import Profile
 from chamberd.engine.events import EventLog
@@ -21,8 +22,7 @@ from chamberd.hardware.readings import Flags
 MOST_TOLD_APART = 3
 
 
-@dataclass(frozen=True)
-class Protection:
+class Protection(NamedTuple):
     stop: Alarm | None
     blocking: tuple[Alarm, ...]
     blocked: Flags  # the equipment cannot stress these slots

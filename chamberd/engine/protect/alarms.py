@@ -102,13 +102,17 @@ class Alarms:
             elif rule.recurs and key not in self._seen:
                 self._note_return(condition, now_s)
         self._seen = seen
+        if self.open or self._returns or self._absent:
+            self._close_what_has_gone(now_s)
+
+    def _close_what_has_gone(self, now_s: float) -> None:
         for cause in sorted(self._inherited):
-            if self.open[cause].hinders and (cause, self.open[cause].kind) not in seen:
+            if self.open[cause].hinders and (cause, self.open[cause].kind) not in self._seen:
                 self._close(self.open[cause])
         self._inherited = set()
         self._returns = {key: times for key, times in self._returns.items() if now_s - times[-1] <= self._window_s}
         recurring = [key for key, times in self._returns.items() if self._keeps_coming(times, now_s)]
-        present = {cause for cause, _ in [*seen, *recurring]}
+        present = {cause for cause, _ in [*self._seen, *recurring]}
         self._absent = {cause: self._absent.get(cause, 0) + 1 for cause in self.open if cause not in present}
         for cause, scans in self._absent.items():
             if scans >= CLEAR_AFTER_SCANS and not self.open[cause].latched:

@@ -8,6 +8,7 @@ import numpy as np
 from chamberd.config.profile import Profile
 from chamberd.config.ranges import listed
 from chamberd.engine.feedback import Units
+from chamberd.engine.flags import some
 from chamberd.engine.protect.rules import Action, Condition
 from chamberd.engine.sense import Sensed
 from chamberd.engine.signals import Signal
@@ -40,8 +41,8 @@ class LostReadings:
         readings, vital = sensed.readings, self._vital(sensed, in_run=units is not None)
         self._blind_since_s = min(self._blind_since_s, sensed.now_s) if vital and units else math.inf
         needs, lacking = self._lacking(sensed, units)
-        lost = vital | self._lost_sensors(sensed, units) | set(needs[lacking].tolist())
-        for cause, names in self._causes(lost, sensed).items():
+        lost = vital | self._lost_sensors(sensed, units) | set(needs[lacking].tolist() if some(lacking) else ())
+        for cause, names in self._causes(lost, sensed).items() if lost or readings.silent else ():
             if units is None and set(names) <= set(readings.new):
                 continue
             ours = np.isin(self._wiring.instrument_of, names)
@@ -94,7 +95,8 @@ class LostReadings:
     def _lacking(self, sensed: Sensed, units: Units | None) -> tuple[Indices, Flags]:
         """The points that the slots need, and which of them each lacks."""
         wiring, own_c = self._wiring, sensed.climate.own_c
-        lacking = ~sensed.usable[self._needs] & (units.in_test if units else wiring.nobody)
+        if some(lacking := ~sensed.usable[self._needs]):
+            lacking &= units.in_test if units else wiring.nobody
         if not (units and self._own_sensor_protects and own_c is not None):
             return self._needs, lacking
         sensors, lost = wiring.unit_temperature.copy(), self._without_own_sensor(sensed) & units.loaded
@@ -106,7 +108,7 @@ class LostReadings:
     def _causes(self, lost: set[int], sensed: Sensed) -> dict[str, list[str]]:
         silent = sensed.readings.silent
         causes: dict[str, list[str]] = {}
-        for name in dict.fromkeys([*silent, *(str(self._wiring.instrument_of[point]) for point in sorted(lost))]):
+        for name in dict.fromkeys([*silent, *self._wiring.instrument_of[sorted(lost)].tolist()]):
             causes.setdefault(f"link {self._lines[name]}" if name in silent else f"sensor {name}", []).append(name)
         return causes
 

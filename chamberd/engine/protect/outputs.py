@@ -6,6 +6,7 @@ import numpy as np
 
 from chamberd.config.ranges import listed
 from chamberd.engine.feedback import Recap, Settings, Wanted
+from chamberd.engine.flags import some, without
 from chamberd.engine.protect.interlocks import newest
 from chamberd.engine.protect.rules import Action, Condition
 from chamberd.engine.sense import Sensed
@@ -32,15 +33,15 @@ class OutputFaults:
                 f"{name} keeps losing its outputs or settings. Check its power, and that nothing else commands it."
             )
             yield Condition(f"unsteady {name}", "settings_unsteady", message)
-        if readings.good[wiring.heater] and readings.values[wiring.heater] != Outcome.OBEYED:
+        if readings.good[wiring.heater] and float(readings.values[wiring.heater]) != Outcome.OBEYED:
             message = f"The heater's relay ({wiring.chamber.heater}) does not follow its command. Check the relay."
             yield Condition("heater", "heater_stuck", message, action=None if in_use else Action.ALARM)
         if recap and wiring.supplies.channels:
             yield from self._too_high(readings, recap.demand.settings, sensed.now_s)
-        if not sensed.power.obeyed or np.count_nonzero(wanted.stuck_open):
+        if not sensed.power.obeyed or some(wanted.stuck_open):
             yield from self._sources(sensed, wanted, units)
             yield from self._switches(sensed, wanted, units)
-        if recap and np.count_nonzero(empty := recap.units.unfinished & sensed.empty & ~recap.demand.waiting):
+        if recap and some(empty := without(sensed.empty & recap.units.unfinished, recap.demand.waiting)):
             slots = wiring.names(empty)
             yield Condition("empty", "slot_empty", f"No unit is seated in {listed(slots)}.", slots, cuts_power=True)
 
@@ -50,7 +51,7 @@ class OutputFaults:
             return
         for text in readings.own_alarms:
             yield Condition(f"own {text}", "chamber_alarm", f"{name} shows an alarm of its own: {text}.")
-        if readings.values[wiring.setpoint_outcome] != Outcome.OBEYED:
+        if float(readings.values[wiring.setpoint_outcome]) != Outcome.OBEYED:
             found = f" (its setpoint is {readings.values[wiring.setpoint]:g} °C)" * bool(readings.good[wiring.setpoint])
             message = f"{name} does not accept its settings{found}."
             message += readings.refusal(name) or " Check that its front panel is unlocked, and that it runs no program."
@@ -85,7 +86,7 @@ class OutputFaults:
         ):
             points = self._wiring.supplies.points[signal]
             over = readings.good[points] & (readings.values[points] > setting * margin)
-            if np.count_nonzero(over):
+            if some(over):
                 first = points.start + int(over.argmax())
                 message = f"{self._wiring.label([first])} gives {readings.values[first]:g} {unit}"
                 message += f", but is set to {setting[over.argmax()]:g} {unit}."

@@ -1,27 +1,27 @@
 """Stage 1: what do we know? Which readings are evidence, and whether each unit is really powered and loaded."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from chamberd.config.profile import Profile
 from chamberd.engine.feedback import Demand, Recap, Wanted
+from chamberd.engine.flags import some, without
 from chamberd.engine.sense.channels import ChannelReader, Channels, Liveness
 from chamberd.engine.sense.loads import LoadReader
 from chamberd.engine.sense.power import Power, PowerReader, PowerTimes
 from chamberd.engine.sense.reports import ReportReader, Reports
 from chamberd.engine.sense.temperatures import Climate, Temperatures
 from chamberd.engine.sense.unit_temperatures import UnitTemperatures, read_unit_temperatures
-from chamberd.engine.sense.values import ValueReader, Values
+from chamberd.engine.sense.values import OVERLOAD, ValueReader, Values
 from chamberd.engine.signals import Readings, longest_interval_s
 from chamberd.engine.wiring import Instruments, Wiring
 from chamberd.hardware.readings import Flags, Floats
 
 
-@dataclass(frozen=True)
-class Evidence:
+class Evidence(NamedTuple):
     """What is known about the units of a run."""
 
     elapsed_s: float  # since the scan before
@@ -37,8 +37,7 @@ class Evidence:
     overdrawn: Flags  # a load takes far more than it is set to
 
 
-@dataclass(frozen=True)
-class Sensed:
+class Sensed(NamedTuple):
     now_s: float
     readings: Readings
     usable: Flags
@@ -80,7 +79,7 @@ class _UnitReader:
         interval_s = elapsed_s if elapsed_s <= longest_interval_s(self._wiring.chamber.scan_s) else 0.0
         on_s, off_s = self._times.advance(power, wanted, now_s, interval_s)
         powered, since_s, settings = power.powered & wanted, self._times.on_since_s, recap.demand.settings
-        off = power.unpowered & ~wanted & recap.units.loaded
+        off = without(power.unpowered & recap.units.loaded, wanted)
         channels = self.channels.read(values, powered, off, since_s, settings, now_s)
         derived = {name: values.values[self.values.row_of[name]] for name in self.profile.derived}
         loads = self.loads.read(readings, settings, powered, since_s)
@@ -93,6 +92,7 @@ class Sense:
         self._temperatures, self._power = Temperatures(wiring, instruments.air_steps_k), PowerReader(wiring)
         self._reports = ReportReader(wiring, instruments.reporting)
         self._units: _UnitReader | None = None
+        self._active_high = {name: contact.active == "high" for name, contact in wiring.chamber.guards.items()}
 
     def watch(self, profile: Profile, state: Liveness, now_s: float) -> None:
         self._units = _UnitReader(self._wiring, profile, state, self._instruments)
@@ -125,7 +125,7 @@ class Sense:
             climate=climate,
             unit_temperatures=read_unit_temperatures(wiring, readings, reports, climate, values, rows),
             power=power,
-            empty=readings.good[wiring.present] & (readings.values[wiring.present] == 0),
+            empty=self._empty(readings),
             contacts=self._contacts(readings),
             last_lines=partial(self._reports.last_lines, readings),
             of_a_run=evidence,
@@ -133,15 +133,20 @@ class Sense:
 
     def _usable(self, readings: Readings, reports: Reports | None, units: _UnitReader | None) -> Flags:
         usable = readings.good | reports.absent if reports else readings.good
-        if units and not np.logical_and.reduce(usable):
+        if units and some(readings.quality == OVERLOAD):
             usable = usable.copy()
             usable[units.values.points[units.values.overloads(readings)]] = True
         return usable
 
+    def _empty(self, readings: Readings) -> Flags:
+        wiring = self._wiring
+        if not some(wiring.has_seat_contact):
+            return wiring.nobody
+        return np.asarray(readings.good[wiring.present] & (readings.values[wiring.present] == 0))
+
     def _contacts(self, readings: Readings) -> frozenset[str]:
-        guards = self._wiring.chamber.guards
         return frozenset(
             name
             for name, point in self._wiring.guards.items()
-            if readings.good[point] and bool(readings.values[point]) == (guards[name].active == "high")
+            if readings.good[point] and bool(readings.values[point]) == self._active_high[name]
         )

@@ -1,7 +1,7 @@
 """The measured channels, and the proof that each is alive: it falls when its unit is switched off."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from chamberd.config.profile import Profile
 from chamberd.config.profile.checks import Check
 from chamberd.config.quantities import Dimension
 from chamberd.engine.feedback import Settings
+from chamberd.engine.flags import either, every, in_any_row, in_every_row, note_since, some
 from chamberd.engine.sense.heartbeats import Heartbeats
 from chamberd.engine.sense.values import ValueReader, Values
 from chamberd.engine.signals import EPSILON_S
@@ -37,8 +38,7 @@ class Liveness:
         return cls(np.full(shape, np.nan), np.zeros(shape, np.bool_), np.zeros(shape, np.bool_), np.zeros(shape))
 
 
-@dataclass(frozen=True)
-class Channels:
+class Channels(NamedTuple):
     """Two-dimensional arrays have a row for each check. An overload is an infinite value, and silence is 0."""
 
     values: Floats
@@ -58,11 +58,6 @@ class Channels:
     alive: Flags  # in this scan, the last of its channels has changed
 
 
-def _any(rows: Flags) -> Flags:
-    some: Flags = np.logical_or.reduce(rows)
-    return some
-
-
 def _follows_power(check: Check, profile: Profile, measures: Dimension) -> bool:
     """A derived ratio says nothing without power."""
     is_ratio = check.channel in profile.derived and measures not in _FALLS_WITH_ITS_INPUTS
@@ -79,6 +74,7 @@ class ChannelReader:
             inputs = wiring.points_of(profile.inputs_of(check.channel))
             own = (np.bincount(inputs.ravel())[inputs] == 1).any(axis=0)  # a bank's supply stays on for the others
             self._follows[row] = own & _follows_power(check, profile, measures)
+        self._need_not_change = ~self._follows
         self._least = np.array([min(limit.least_size for limit in check.limits) for check in checks]).reshape(-1, 1)
         self._heartbeats = Heartbeats(profile, shape[1])
         self._read_s, self._true_s = np.full((2, *shape), -np.inf)
@@ -99,7 +95,7 @@ class ChannelReader:
         silent, stopped, lacking = found.silent[rows], self._no_cells, np.isnan(values)
         from_s = on_since_s + (self._rules.settle_s - EPSILON_S)
         settled = good & powered & (true_s >= from_s)
-        if np.count_nonzero(lacking):  # without power, a value that is absent has fallen
+        if some(lacking):  # without power, a value that is absent has fallen
             good = good & ~(settled & found.undefined[rows])
             values, settled = np.where(lacking, 0.0, values), settled & (silent | ~lacking)
         if beat_rows := self._heartbeats.rows:
@@ -113,11 +109,11 @@ class ChannelReader:
                 beats.stopped,
                 np.where(silent[beat_rows], read_s[beat_rows], beats.true_s),
             )
-            values = np.where(stopped, 0.0, values)
+            values, silent = np.where(stopped, 0.0, values), silent | (stopped & lacking)
         fresh, news, self._read_s, self._true_s = read_s > self._read_s, true_s != self._true_s, read_s, true_s
-        self._off_since_s = np.where(off, np.minimum(self._off_since_s, now_s), np.inf)
+        note_since(self._off_since_s, off, now_s)
         unmoved = fell_late = self._nobody
-        if np.count_nonzero(~powered) or np.count_nonzero(state.frozen):
+        if not every(powered) or some(state.frozen):
             unmoved, fell_late = self._watch_fall(values, good & fresh, read_s - self._off_since_s, powered)
             good, settled = good & ~state.frozen, settled & ~state.frozen
         proving = settled & fresh & self._follows
@@ -128,15 +124,15 @@ class ChannelReader:
             at_s=true_s,
             fresh=fresh,
             news=news,
-            silent=silent | (stopped & lacking),
+            silent=silent,
             stopped=stopped,
             settled=settled,
             off_values=self._off_values,
             follows_power=self._follows,
-            monitored=~_any(~good),
-            unproven=_any(state.unproven),
+            monitored=in_every_row(good),
+            unproven=in_any_row(state.unproven),
             unmoved=unmoved,
-            frozen=_any(state.frozen),
+            frozen=in_any_row(state.frozen),
             fell_late=fell_late,
             alive=self._note_changes(values, good),
         )
@@ -159,11 +155,11 @@ class ChannelReader:
         state.frozen = state.unproven & (state.frozen | waited)
         np.copyto(self._stood_s, off_s, where=read_off & ~moved)
         self._stood_s[~state.unproven | powered | (read_off & moved)] = 0.0
-        return _any((self._stood_s > state.fall_s + UNMOVED_AFTER_S) & ~state.frozen), _any(late)
+        return in_any_row((self._stood_s > state.fall_s + UNMOVED_AFTER_S) & ~state.frozen), in_any_row(late)
 
     def _note_changes(self, values: Floats, good: Flags) -> Flags:
-        self._changed |= (good & (values != self._values)) | ~self._follows
+        self._changed |= either(good & (values != self._values), self._need_not_change)
         np.copyto(self._values, values, where=good)
-        alive = ~_any(~self._changed)
+        alive = in_every_row(self._changed)
         self._changed &= ~alive
         return alive

@@ -7,6 +7,7 @@ import numpy as np
 from chamberd.config.profile import Profile
 from chamberd.config.profile.checks import Kind
 from chamberd.engine.feedback import Settings
+from chamberd.engine.flags import note_since
 from chamberd.engine.sense.values import Values
 from chamberd.engine.signals import EPSILON_S
 from chamberd.hardware.readings import Flags, Floats
@@ -42,7 +43,7 @@ class Heartbeats:
         if settings is not self._settings:
             self._follow(settings)
         values, read_s, watched = found.values[self.rows], found.read_s[self.rows], found.usable[self.rows] & powered
-        self._watched_s = np.where(watched & np.isfinite(self._within_s), np.minimum(self._watched_s, now_s), np.inf)
+        note_since(self._watched_s, watched & np.isfinite(self._within_s), now_s)
         changed = (values != self._values) & ~np.isnan(values) & ~np.isnan(self._values)
         np.copyto(self._earliest_s, self._read_s, where=changed)
         np.copyto(self._latest_s, read_s, where=changed)

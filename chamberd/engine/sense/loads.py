@@ -8,6 +8,7 @@ from chamberd.config.electrical import Load
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import Dimension
 from chamberd.engine.feedback import Settings
+from chamberd.engine.flags import in_any_row, in_every_row, without
 from chamberd.engine.signals import EPSILON_S, Readings, Signal
 from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags, Floats
@@ -68,4 +69,4 @@ class LoadReader:
             self._first_a, amps, where=settled & measured & ~idle & np.isnan(self._first_a) & np.isnan(self._set_a)
         )
         overdrawn = measured & (amps > EXCESS * self._set_a + EXCESS_A)
-        return Drawing((settled & ~idle).all(axis=0), idle.any(axis=0), overdrawn.any(axis=0))
+        return Drawing(in_every_row(without(settled, idle)), in_any_row(idle), in_any_row(overdrawn))

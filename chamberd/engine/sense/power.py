@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from chamberd.engine.feedback import Settings
+from chamberd.engine.flags import some
 from chamberd.engine.signals import Outcome, Readings, Signal
 from chamberd.engine.wiring import Outputs, Wiring
 from chamberd.hardware.readings import Flags, Floats, Indices
@@ -89,7 +90,7 @@ class PowerReader:
             at_limit = low & (amps >= settings.current_limit_a * AT_LIMIT)
         arrays = readings.values[self._states], readings.good[self._states], low, high, at_limit
         names = settings.load_names if settings else ()
-        key = names, *(array.tobytes() for array in arrays)
+        key = names, *map(np.ndarray.tobytes, arrays)
         if self._known is None or self._known[0] != key:
             self._known = key, read_power(self._wiring, readings, low, high, at_limit, self._wiring.loads.named(names))
         return self._known[1]
@@ -140,7 +141,9 @@ class PowerTimes:
         if not (power is self._power and interval_s > 0 and self._steady):
             self._follow(power, now_s, interval_s)
         on_s = np.minimum(np.maximum(now_s - self._seen_since_s, 0.0), interval_s) * (power.powered & wanted)
-        off_s = (power.unpowered & (self._was_unpowered | ~wanted)) * np.float64(interval_s)
+        off_s = np.zeros(len(wanted))
+        if some(power.unpowered):
+            off_s[power.unpowered & (self._was_unpowered | ~wanted)] = interval_s
         self._was_unpowered = power.unpowered
         return on_s, off_s
 

@@ -1,10 +1,11 @@
 """What units say about themselves. It is absent while they are off or starting, and that is no fault."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from chamberd.engine.flags import note_since
 from chamberd.engine.sense.power import Power
 from chamberd.engine.signals import EPSILON_S, Readings
 from chamberd.engine.wiring import Wiring
@@ -15,8 +16,7 @@ FIRST_REPORT_WITHIN_S = 30.0
 MOST_LINES = 20
 
 
-@dataclass(frozen=True)
-class Reports:
+class Reports(NamedTuple):
     """Each array is by point."""
 
     absent: Flags  # on a link that works
@@ -54,7 +54,7 @@ class ReportReader:
         absent = link_works & (outdated | settling) & ~self._missed
         self._off_s[power.unpowered & ~wanted] = now_s
         listening = link_works & (power.powered & wanted)[self._slots]
-        self._listening_s = np.where(listening, np.minimum(self._listening_s, now_s), np.inf)
+        note_since(self._listening_s, listening, now_s)
         patience_s = np.where(repeats, due_s - heard_s, self._first_within_s)
 
         size = len(readings.values)
@@ -66,7 +66,7 @@ class ReportReader:
         reports.true_s[points] = np.where(repeats & ~absent, heard_s, read_s)
         quality, good, gone = readings.quality.copy(), readings.good.copy(), points[link_works & (outdated | settling)]
         quality[gone], good[gone] = Quality.MISSING, False
-        return replace(readings, quality=quality, good=good), reports
+        return readings._replace(quality=quality, good=good), reports
 
     def note_loading(self, slots: Flags, now_s: float) -> None:
         self._loaded_s[slots] = now_s

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from chamberd.engine.feedback import Demand
+from chamberd.engine.flags import either, note_since, some, without
 from chamberd.engine.signals import Readings
 from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags, Floats, Indices
@@ -22,8 +23,7 @@ PRODUCT_STUCK_BEHIND_K, PRODUCT_STUCK_FOR_S = 15.0, 600.0
 STUCK_FOR_GOOD_S = 5.0
 
 
-@dataclass(frozen=True)
-class Climate:
+class Climate(NamedTuple):
     """NaN stands for no evidence, and so fails every comparison."""
 
     controller_c: float
@@ -60,12 +60,12 @@ class Jumps:
 
     def find(self, values_c: Floats, at_s: Floats, expected_c: float, now_s: float) -> Flags:
         far_below = values_c < expected_c - JUMP_K
-        if np.count_nonzero(far_below):
+        if some(far_below):
             far_below &= self._believed_c - values_c > JUMP_K + FASTEST_K_S * (at_s - self._believed_s)
             far_below |= np.isfinite(self._since_s) & (values_c < expected_c - JUMP_K)
-        self._since_s = np.where(far_below, np.minimum(self._since_s, now_s), np.inf)
-        doubted = far_below & (now_s - self._since_s < JUMP_DOUBTED_S)
-        believed = ~(doubted | np.isnan(values_c))
+        note_since(self._since_s, far_below, now_s)
+        doubted = far_below & (now_s - self._since_s < JUMP_DOUBTED_S) if some(far_below) else far_below
+        believed = ~either(np.isnan(values_c), doubted)
         np.copyto(self._believed_c, values_c, where=believed)
         np.copyto(self._believed_s, at_s, where=believed)
         return doubted
@@ -81,11 +81,14 @@ class StuckSensors:
         self._for_good: Flags = np.zeros(len(behind_k), dtype=np.bool_)
 
     def find(self, values_c: Floats, at_s: Floats, others_c: Floats, now_s: float) -> Flags:
-        moved = (values_c != self._last_c) & ~np.isnan(values_c)
+        moved = without(values_c != self._last_c, np.isnan(values_c))
         np.copyto(self._last_c, values_c, where=moved)
         np.copyto(self._others_then_c, others_c, where=moved | np.isnan(self._others_then_c))
-        behind = np.minimum(abs(others_c - self._others_then_c), abs(others_c - values_c)) >= self._behind_k
-        self._since_s = np.where(behind, np.minimum(self._since_s, now_s), np.inf)
+        if some(behind := abs(others_c - values_c) >= self._behind_k):
+            behind &= abs(others_c - self._others_then_c) >= self._behind_k
+        note_since(self._since_s, behind, now_s)
+        if not (some(behind) or some(self._for_good)):
+            return behind
         stuck_s = at_s - self._since_s - self._for_s
         self._for_good = (self._for_good & ~moved) | (stuck_s >= STUCK_FOR_GOOD_S)
         return np.asarray(self._for_good | (stuck_s >= 0))
@@ -110,11 +113,12 @@ class Temperatures:
         if wiring.chamber.controller is None:
             values_c[0], at_s[0] = np.nan, now_s
         expected_c = np.fmax.reduce(values_c[: self._air.stop], initial=math.nan if setpoint_c is None else setpoint_c)
-        values_c[self._jumps.find(values_c, at_s, expected_c, now_s)] = np.nan
+        if some(doubted := self._jumps.find(values_c, at_s, expected_c, now_s)):
+            values_c[doubted] = np.nan
         stuck = self._stuck.find(values_c, at_s, self._others(values_c, readings), now_s)
-        if np.count_nonzero(stuck):  # beyond a limit, a reading trips the chamber whether it is true or not
+        if some(stuck):  # beyond a limit, a reading trips the chamber whether it is true or not
             stuck &= (values_c <= wiring.chamber.max_temperature_c) & (floor_c is None or values_c >= floor_c)
-        values_c[stuck] = np.nan
+            values_c[stuck] = np.nan
 
         controller_c, *others_c = values_c[: self._fixed].tolist()
         air_c, product_c = others_c[: self._air.stop - 1], others_c[self._air.stop - 1 :]
@@ -136,7 +140,8 @@ class Temperatures:
         """What each sensor should follow. A controller that sits at its setpoint is only doing its job."""
         controller_c, air_c = float(values_c[0]), values_c[self._air].tolist()
         believable = controller_c <= self._wiring.chamber.max_temperature_c
-        others_c = np.full(len(values_c), controller_c if believable else math.nan)
+        others_c = np.empty(len(values_c))
+        others_c.fill(controller_c if believable else math.nan)
         off_setpoint = abs(controller_c - readings.values[self._wiring.setpoint]) > STUCK_BEHIND_K
         others_c[0] = min(air_c, key=lambda each_c: abs(each_c - controller_c)) if air_c and off_setpoint else math.nan
         return others_c

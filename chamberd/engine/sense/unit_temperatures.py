@@ -1,7 +1,7 @@
 """The temperatures that the units' own limits apply to: their sensors, and the values that earn their credit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from chamberd.engine.wiring import Wiring
 from chamberd.hardware.readings import Flags, Floats
 
 
-@dataclass(frozen=True)
-class UnitTemperatures:
+class UnitTemperatures(NamedTuple):
     """Each array is by slot, with NaN for no evidence."""
 
     named_c: Mapping[str, Floats]

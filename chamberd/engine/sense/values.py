@@ -1,21 +1,21 @@
 """The values that a profile names: measured, reported by the unit, or derived from those."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from chamberd.config.profile import Profile
 from chamberd.config.quantities import Dimension
+from chamberd.engine.flags import every
 from chamberd.engine.sense.reports import Reports
 from chamberd.engine.signals import Readings
 from chamberd.engine.wiring import Instruments, Wiring
 from chamberd.hardware.readings import Flags, Floats, Quality
 
-_OVERLOAD = int(Quality.OVERLOAD)
+OVERLOAD = int(Quality.OVERLOAD)
 
 
-@dataclass(frozen=True)
-class Values:
+class Values(NamedTuple):
     """A row for each of the profile's checks, then one for each further value; and a column for each slot."""
 
     values: Floats  # NaN where there is none, and infinite for an overload
@@ -54,12 +54,12 @@ class ValueReader:
         self._nothing = np.zeros(self.points.shape, dtype=np.bool_)
 
     def overloads(self, readings: Readings) -> Flags:
-        return np.asarray((readings.quality[self.points] == _OVERLOAD) & self._may_overload)
+        return np.asarray((readings.quality[self.points] == OVERLOAD) & self._may_overload)
 
     def read(self, readings: Readings, reports: Reports | None) -> Values:
         points = self.points
         values, usable, read_s = readings.values[points], readings.good[points], readings.at_s[points]
-        if not usable.all():
+        if not every(usable):
             overloads = self.overloads(readings)
             values, usable = np.where(usable, values, np.where(overloads, np.inf, np.nan)), usable | overloads
         if reports is None:

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Mapping
 
-import numpy as np
-
 from chamberd.config.profile import Profile
 from chamberd.engine.credit.state import Received
 from chamberd.engine.events import EventLog, NotNowError
+from chamberd.engine.flags import either, some, without
 from chamberd.engine.judge.verdicts import Findings
 from chamberd.engine.outcomes import Phase, Status
 from chamberd.engine.sequence.counting import Counting
@@ -44,19 +43,19 @@ class Batch(Sequencer):
         course, judged, overdue = self.course, scan.judged, None
         self._dew, self._unit_c = scan.protection.dew, scan.sensed.unit_c
         shortfall = course.shortfall(scan.sensed)
-        troubled = scan.protection.blocked | judged.in_doubt | course.tests.in_doubt
+        troubled = either(scan.protection.blocked, judged.in_doubt, course.tests.in_doubt)
         self._counting.count(scan, self._owing.needs, shortfall, self._circumstances())
         self._resolutions, tasks = scan.resolutions, self._state.tasks
         if course.outliers.asked and not (course.units & (tasks.pending | tasks.awaited)).any():
             self._compare_units()
         owing = self._demands.owing(scan, troubled)
-        if np.count_nonzero(done := owing.finishing & judged.proven & ~scan.rails_up):
+        if some(done := without(owing.finishing & judged.proven, scan.rails_up)):
             self._findings.pass_units(done)
             owing = self._demands.owing(scan, troubled)
         if self._state.place.phase is Phase.CONNECTING:
             end = self._connect(scan)
         elif end := self._lose_units(scan, owing, troubled):
-            end = None if np.count_nonzero(scan.rails_up) else end
+            end = None if some(scan.rails_up) else end
         else:
             self._move_on(scan, owing, troubled)
             overdue = None if course.completed else self._overdue.check(scan, shortfall, owing.anything, troubled)
@@ -76,19 +75,20 @@ class Batch(Sequencer):
     def _lose_units(self, scan: Scan, owing: Owing, troubled: Flags) -> End | None:
         """Take out the units that were interrupted too often. The run ends when none is left."""
         findings = self._findings
-        self._count_interruptions(troubled if scan.running else findings.units.loaded, ~owing.finishing)
+        self._count_interruptions(troubled if scan.running else findings.units.loaded, owing.finishing)
         if over := self.course.interruptions.over_the_cap(findings.units.unfinished):
             findings.excuse(over[0], f"It {over[1]}.")
-        if np.count_nonzero(findings.units.in_test | (findings.state.passed & ~findings.state.failed)):
+        if some(findings.units.in_test) or some(findings.state.passed & ~findings.state.failed):
             return None
         if over:
             return Status.FAULTED, f"Every unit {over[1]}. The test must start over."
         return Status.COMPLETED, "No unit is left to test."
 
-    def _count_interruptions(self, disturbed: Flags, stressed: Flags | bool = True) -> None:
+    def _count_interruptions(self, disturbed: Flags, finishing: Flags) -> None:
         """Opening the door for a prompt is part of the test."""
         counted = self.course.steps.begun and not (self._state.tasks.asked or self.course.stress_is_over)
-        self.course.interruptions.count(disturbed, self._findings.units.unfinished & stressed & counted)
+        units = without(self._findings.units.unfinished, finishing) if counted else self._wiring.nobody
+        self.course.interruptions.count(disturbed, units)
 
     def _move_on(self, scan: Scan, owing: Owing, troubled: Flags) -> None:
         course, setpoint, measured_c = self.course, self._state.setpoint, scan.sensed.climate.chamber_c
@@ -100,12 +100,12 @@ class Batch(Sequencer):
                 course.begin_steps(measured_c, self._dew.floor_c)
         elif setpoint.now_c is None:
             course.take_up(measured_c)
-        elif setpoint.left_c is None and not np.count_nonzero(owing.anything):
+        elif setpoint.left_c is None and not some(owing.anything):
             course.next_step(self._dew.floor_c)
 
     def note_gap(self, seconds: float | None, *, outage: bool) -> None:
         if outage:
-            self._count_interruptions(self._findings.units.loaded)
+            self._count_interruptions(self._findings.units.loaded, self._wiring.nobody)
         self._counting.note_loss(math.inf if seconds is None else seconds)
 
     def skip_step(self, number: int) -> End | None:

@@ -1,7 +1,5 @@
 """Books the time since the last scan: to the step, to its task, and to the wait for its deadline."""
 
-import numpy as np
-
 from chamberd.config.electrical import SUPPLY
 from chamberd.config.profile.steps import FunctionalTest, Ramp
 from chamberd.engine.judge.verdicts import Circumstances, Findings
@@ -36,8 +34,7 @@ class Counting:
         if scan.credited.taken_back_s is not None:
             on_a_ramp = isinstance(course.steps.stage, Ramp)
             take_back(scan, self._state.clocks, self._findings, self._slack_s, on_a_ramp=on_a_ramp)
-        really_on = scan.wanted & ~(scan.sensed.power.unpowered | scan.sensed.power.starting) & needs.on
-        course.progress.keep_pattern(really_on * np.float64(interval_s), scan.sensed.evidence.off_s > 0, shortfall)
+        course.progress.keep_pattern(scan, needs, shortfall)
         if self._state.place.phase is Phase.STEPS and course.steps.stage.task:
             progress |= self._work_on_task(scan, at)
         if not scan.held_by_a_person:

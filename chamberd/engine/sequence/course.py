@@ -9,6 +9,7 @@ from chamberd.config.ranges import listed
 from chamberd.engine.credit.coverage import shortfalls
 from chamberd.engine.credit.state import Received
 from chamberd.engine.events import EventLog
+from chamberd.engine.flags import without
 from chamberd.engine.judge.verdicts import Findings
 from chamberd.engine.outcomes import Phase
 from chamberd.engine.sense import Sensed
@@ -77,7 +78,7 @@ class Course:
     def units(self) -> Flags:
         """Those that take part in the present step. After the stress, that is all that wait in the chamber."""
         units = self._findings.units
-        return (units.in_test if self.is_cooling_down else units.unfinished) & ~self._state.tasks.parked
+        return without(units.in_test if self.is_cooling_down else units.unfinished, self._state.tasks.parked)
 
     def needs(self) -> Needs:
         return self.progress.needs(self.units, self._received.covered_h)

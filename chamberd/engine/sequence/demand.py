@@ -1,12 +1,12 @@
 """What the profile asks of the chamber and of each unit now."""
 
-from dataclasses import dataclass
-from typing import TypedDict
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
 from chamberd.config.profile.steps import Probe, Readpoint, Recovery
 from chamberd.engine.feedback import Demand
+from chamberd.engine.flags import either, some, without
 from chamberd.engine.judge import Judgement
 from chamberd.engine.outcomes import Phase
 from chamberd.engine.protect.dew import DRYING_PCT, Dew
@@ -20,8 +20,7 @@ from chamberd.hardware.readings import Flags, Floats
 MOST_UNSEEN_PHASES = 5
 
 
-@dataclass(frozen=True)
-class Owing:
+class Owing(NamedTuple):
     """What the units owe the present step."""
 
     units: Flags
@@ -75,15 +74,16 @@ class Demands:
         unverified, wanted = scan.judged.unverified, scan.wanted
         steps, units, needs = course.steps, course.units, course.needs()
         power, final = steps.stage.power, steps.place.phase is Phase.FINAL_CHECK
-        time_or_task = needs.on | needs.off | (units & (tasks.pending | tasks.awaited))
+        time_or_task = either(needs.on, needs.off, units & either(tasks.pending, tasks.awaited))
         reading = finishing = nobody
-        if power.on_s and not isinstance(steps.stage.task, Probe):
-            overdue = power.cycles and scan.judged.unseen_s > MOST_UNSEEN_PHASES * power.on_s
+        if power.on_s and some(unverified) and not isinstance(steps.stage.task, Probe):
+            overdue = power.cycles and scan.judged.unseen_s() > MOST_UNSEEN_PHASES * power.on_s
             reading = units & unverified & wanted & (~needs.more_on | overdue)
-        if final or (steps.place.phase is Phase.STEPS and steps.place.index == steps.ending.check_after):
-            finishing = units & ~time_or_task & ~course.lacking_coverage() & ~course.outliers.waiting
+        last = final or (steps.place.index == steps.ending.check_after and steps.place.phase is Phase.STEPS)
+        if last and some(done := units & ~time_or_task):
+            finishing = without(done, course.lacking_coverage(), course.outliers.waiting)
             finishing &= final or bool(power.on_s) or ~unverified
-        return Owing(units, needs, reading, finishing, time_or_task | (reading & ~troubled) | finishing)
+        return Owing(units, needs, reading, finishing, either(time_or_task, without(reading, troubled), finishing))
 
     def _on(self, owing: Owing, judged: Judgement, wanted: Flags) -> Flags:
         course, stage, phase = self._course, self._course.steps.stage, self._course.steps.place.phase
@@ -94,10 +94,13 @@ class Demands:
             return np.asarray(unverified & (wanted | course.progress.in_band))
         if phase is Phase.CONNECTING or (self._state.tasks.asked and isinstance(stage.task, Readpoint)):
             return owing.reading  # the rest are about to be handled
-        on = owing.reading | (owing.finishing & unverified & (wanted | judged.fair))
+        on = owing.reading
+        if some(owing.finishing):
+            on = on | (owing.finishing & unverified & (wanted | judged.fair))
         if course.progress.reached:
             # Switching off a unit that needs nothing more would be a power cycle that nobody asked for.
-            return np.asarray(on | owing.needs.on | (owing.units & ~owing.finishing & (stage.power.duty == 1)))
+            staying_on = without(owing.units, owing.finishing) if stage.power.duty == 1 else self._nobody
+            return either(staying_on, on, owing.needs.on)
         if stage.power.on_s and self._state.setpoint.now_c is not None and not isinstance(stage.task, Recovery):
             on = on | (owing.units & wanted & ~(owing.needs.off | owing.finishing))  # from the step before
         return np.asarray(on)
@@ -115,7 +118,7 @@ class Demands:
         stepping = steps.begun and setpoint.now_c is not None
         task = stage.task if steps.begun else None
         in_stress = steps.place.phase is Phase.STEPS and steps.place.index <= steps.ending.last_stress
-        baking = in_stress and not (stage.power.on_s or task) and np.count_nonzero(owing.needs.off)
+        baking = in_stress and not (stage.power.on_s or task) and some(owing.needs.off)
         probing = isinstance(task, Probe)
         return Demand(
             **chamber_demand(self._wiring, state, course, dew),

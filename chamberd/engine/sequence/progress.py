@@ -7,7 +7,9 @@ import numpy as np
 from chamberd.config.profile.steps import ANY_TEMPERATURE, Probe, Ramp
 from chamberd.engine.credit import Credited
 from chamberd.engine.events import EventLog
+from chamberd.engine.flags import some
 from chamberd.engine.sequence.band import Shortfall
+from chamberd.engine.sequence.scan import Scan
 from chamberd.engine.sequence.setpoint import Setpoint
 from chamberd.engine.sequence.steps import Steps
 from chamberd.engine.sequence.unit_clocks import Needs, UnitClocks
@@ -74,9 +76,9 @@ class Progress:
         # Time that a shared fault keeps taking back is no progress.
         done_s, furthest_s = self._clocks.done_s(self._owed_s), self._furthest_s
         self._furthest_s = np.maximum(done_s, furthest_s)
-        return moved or bool(np.count_nonzero(done_s > furthest_s))
+        return moved or some(done_s > furthest_s)
 
-    def keep_pattern(self, on_s: Floats, rested: Flags, shortfall: Shortfall | None) -> None:
+    def keep_pattern(self, scan: Scan, needs: Needs, shortfall: Shortfall | None) -> None:
         if (power := self._steps.stage.power).cycles:
             spare_s = None if shortfall and shortfall.too_hot else self._wiring.chamber.scan_s
-            self._clocks.end_long_phases(power, on_s, rested, spare_s)
+            self._clocks.end_long_phases(power, scan.really_on_s(needs.on), scan.sensed.evidence.off_s > 0, spare_s)

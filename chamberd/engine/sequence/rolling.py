@@ -10,6 +10,7 @@ from chamberd.config.quantities import format_duration
 from chamberd.engine.credit.state import Received
 from chamberd.engine.events import EventLog, NotNowError
 from chamberd.engine.feedback import Demand
+from chamberd.engine.flags import some
 from chamberd.engine.judge.verdicts import Findings
 from chamberd.engine.outcomes import Phase, Status
 from chamberd.engine.protect.rules import Condition
@@ -73,9 +74,7 @@ class Rolling(Sequencer):
         """Book the time since the last scan. Returns how the chamber falls short of the steps that units are in."""
         state, sensed, needs, credited = self._state, scan.sensed, self._needs, scan.credited
         interval_s, ran = sensed.evidence.interval_s, scan.ran and state.setpoint.now_c is not None
-        really_on_s = (scan.wanted & ~(sensed.power.unpowered | sensed.power.starting) & needs.on) * np.float64(
-            interval_s
-        )
+        really_on_s = scan.really_on_s(needs.on)
         shortfalls, in_band = {}, self._wiring.nobody.copy()
         for stage, slots in self._steps.groups:
             shortfall, inside = band.for_each_unit(self._wiring, stage, state.setpoint.target_c, sensed)
@@ -126,18 +125,18 @@ class Rolling(Sequencer):
         findings, steps = self._findings, self._steps
         if "door" not in scan.sensed.contacts:
             self._turns.begun |= findings.units.unfinished & scan.sensed.power.unpowered & ~scan.rails_up
-        if np.count_nonzero(done := self._playing & steps.finishing & scan.judged.proven & ~scan.rails_up):
+        if some(done := self._playing & steps.finishing & scan.judged.proven & ~scan.rails_up):
             findings.pass_units(done)
             findings.release(done)
         needs = steps.needs(self._playing)
         owing = needs.on | needs.off | (self._reading(scan, needs) & ~troubled) | steps.finishing
-        if scan.running and np.count_nonzero(leaving := self._playing & self._reached & ~owing):
+        if scan.running and some(leaving := self._playing & self._reached & ~owing):
             findings.excuse(steps.leave(leaving), "It did not reach the coverage target by the step's deadline.")
             self.course.interruptions.enter(leaving)
 
     def _reading(self, scan: Scan, needs: Needs) -> Flags:
         """The units that stay on until they have been seen good."""
-        unseen = scan.judged.unseen_s > MOST_UNSEEN_PHASES * self._steps.longest_on_s
+        unseen = scan.judged.unseen_s() > MOST_UNSEEN_PHASES * self._steps.longest_on_s
         return self._playing & self._steps.powered & scan.judged.unverified & scan.wanted & (~needs.more_on | unseen)
 
     def _on(self, scan: Scan) -> Flags:

@@ -1,17 +1,19 @@
 """What `sequence` knows in one scan."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from chamberd.engine.credit import Credited
+from chamberd.engine.flags import without
 from chamberd.engine.judge import Judgement
 from chamberd.engine.protect import Protection
 from chamberd.engine.sense import Sensed
-from chamberd.hardware.readings import Flags
+from chamberd.hardware.readings import Flags, Floats
 
 
-@dataclass(frozen=True)
-class Scan:
+class Scan(NamedTuple):
     sensed: Sensed
     protection: Protection
     judged: Judgement
@@ -22,3 +24,9 @@ class Scan:
     ran: bool  # since the scan before
     running: bool
     held_by_a_person: bool
+
+    def really_on_s(self, units: Flags) -> Floats:
+        """How long these units may have had power since the scan before, whether or not that time counts."""
+        power = self.sensed.power
+        on = without(self.wanted & units, power.unpowered, power.starting)
+        return on * np.float64(self.sensed.evidence.interval_s)

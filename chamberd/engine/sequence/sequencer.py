@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from chamberd.config.profile import Profile
 from chamberd.engine.credit.state import Received
@@ -25,8 +25,7 @@ UNWATCHED_SCANS = 3
 End = tuple[Status, str | None]
 
 
-@dataclass(frozen=True)
-class Sequenced:
+class Sequenced(NamedTuple):
     demand: Demand
     troubled: Flags
     conditions: list[Condition]

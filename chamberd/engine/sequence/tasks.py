@@ -10,6 +10,7 @@ import numpy as np
 from chamberd.config.profile import Profile
 from chamberd.config.profile.steps import Probe, Prompt, Readpoint, Recovery, Side, Stage
 from chamberd.engine.events import EventLog, NotNowError
+from chamberd.engine.flags import note_since
 from chamberd.engine.judge.limits import Survey
 from chamberd.engine.judge.verdicts import Circumstances, Findings
 from chamberd.engine.outcomes import FailureKind
@@ -74,7 +75,7 @@ class Tasks:
     def work(self, stage: Stage, ready: Flags, survey: Survey, at: Circumstances, voltage_v: float | None) -> None:
         """`ready` are the units that have done the step's time, while the chamber is in its band."""
         state, task, now_s, units = self.state, stage.task, self._log.now.clock_s, self._findings.units
-        self._ready_since_s = np.where(ready, np.minimum(self._ready_since_s, now_s), np.inf)
+        note_since(self._ready_since_s, ready, now_s)
         current = (now_s - survey.age_s >= self._ready_since_s - EPSILON_S).all(axis=0) & state.pending
         gone = state.pending & ~units.surviving
         if isinstance(task, Readpoint):

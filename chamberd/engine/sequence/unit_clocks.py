@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from chamberd.config.profile.steps import Power, Soak, Stage
+from chamberd.engine.flags import some
 from chamberd.engine.signals import EPSILON_S
 from chamberd.hardware.readings import Flags, Floats
 
@@ -15,8 +16,7 @@ STRETCH = 0.2
 ALL = slice(None)
 
 
-@dataclass(frozen=True)
-class Needs:
+class Needs(NamedTuple):
     """What each unit still needs of the present step's time."""
 
     on: Flags
@@ -63,7 +63,8 @@ class UnitClocks:
     def needs(self, power: Power, owed_s: tuple[Floats | float, Floats | float], units: Flags) -> Needs:
         more_on = units & (self.on_s < owed_s[0])
         on = more_on & (self._left_of_phase_s(power) > EPSILON_S) if power.cycles else more_on
-        return Needs(on, units & ~on & (more_on | (self.off_s < owed_s[1])) & bool(power.off_s), more_on)
+        off = units & ~on & (more_on | (self.off_s < owed_s[1])) if power.off_s else np.zeros(len(units), np.bool_)
+        return Needs(on, off, more_on)
 
     def count(self, on_s: Floats, off_s: Floats) -> None:
         self.on_s += on_s
@@ -85,7 +86,7 @@ class UnitClocks:
         """
         np.copyto(self.phase_s, (self.phase_s + on_s) * ~rested, where=units)
         longest_s = power.on_s if spare_s is None else power.on_s * (1 + STRETCH) + spare_s
-        if np.count_nonzero(over := (self.phase_s >= longest_s - EPSILON_S) & units):
+        if some(over := (self.phase_s >= longest_s - EPSILON_S) & units):
             self.missed_s += np.maximum(self._left_of_phase_s(power), 0.0) * (over & (on_s > 0))
 
     def done_s(self, owed_s: tuple[Floats | float, Floats | float]) -> Floats:
