@@ -38,13 +38,14 @@ def take(page, name, first, last=None):
 
 
 def card(text):
-    return f"section.card:has(h2:has-text('{text}'))"
+    return f"section.card:visible:has(h2:has-text('{text}'))"
 
 
 def the_demo(browser):
     with visiting(browser, DEMO / "site.toml", ROOT / "profiles/psu-burn-in.toml", WIDE) as (shop, user):
         shop.leap(shop.bench.start("psu-burn-in", DEMO / "lot.csv"))
-        shop.advance(5.8 * HOUR)
+        for _ in range(7):  # each leap has its own deadline
+            shop.advance(50 * 60)
         user.page.goto("/#/chambers/room")
         user.page.locator(CHART).first.wait_for(state="attached")
         user.page.locator("h1").click()  # a browser allows sound only after a press
@@ -82,7 +83,7 @@ def the_first_lot(browser):
         take(page, "failed-unit", "body > header", card("Readings"))
         page.set_viewport_size(WIDE | {"width": 900})
         page.goto(f"/api/v1/runs/{shop.bench.run_id}/certificates?slot=A4")
-        page.screenshot(path=IMAGES / "test-record.png", clip={"x": 0, "y": 0, "width": 900, "height": 620})
+        page.screenshot(path=IMAGES / "test-record.png", clip={"x": 0, "y": 0, "width": 900, "height": 478})
 
 
 if __name__ == "__main__":

@@ -20,11 +20,11 @@ STYLE = """
     h1 + p { display: none; }  /* it only leads to this sheet */
     body > p { margin: 3mm 0; padding: 2mm 3mm; border: 0.6mm solid #b3261e; }
     ol { margin: 0; padding-left: 7mm; }
-    li { padding: 2.5mm 98mm 2.5mm 0; border-top: 0.2mm solid #888; }
+    li { padding: 2.5mm 82mm 2.5mm 0; border-top: 0.2mm solid #888; }
     li::marker { font-weight: bold; }
     li::after { display: block; clear: both; content: ""; }
     li p { margin: 0 0 2mm; }
-    li img { float: right; width: 94mm; margin-right: -98mm; }
+    li img { float: right; width: 78mm; margin-right: -82mm; }
 """
 
 

@@ -76,7 +76,7 @@ def check_files(site_path: Path, load: Callable[[], Inputs], plot: Path | None, 
     out.print(f"Site: {site.name}", style="bold")
     for name, each in chambers.items():
         out.print(
-            f"  {name}: {len(each.slots)} slots, scanned every {format_duration(each.scan_s)}, "
+            f"  {name}: {len(each.slots)} slots, measured every {format_duration(each.scan_s)}, "
             f"trips above {each.max_temperature_c:g} °C; uses {', '.join(each.instruments)}"
         )
         for line in (*heat_lines(each), *bank_lines(each)):

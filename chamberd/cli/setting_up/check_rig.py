@@ -18,7 +18,7 @@ def heat_lines(chamber: Chamber) -> Iterator[str]:
     if chamber.controller is None:
         yield f"It has no controller. Time counts while the air ({listed(chamber.air)}) is in a soak's band."
     if chamber.heater:
-        yield f"The heater's permit ({chamber.heater}) is closed while a run needs heat, and open in the safe state."
+        yield f"The heater relay ({chamber.heater}) is closed while a run needs heat, and open in the safe state."
 
 
 def bank_lines(chamber: Chamber) -> Iterator[str]:
@@ -99,7 +99,7 @@ def setup_plan(profile: Profile) -> dict[str, object]:
 
 def coverage_caveats(profile: Profile) -> Iterator[str]:
     for name in profile.unit_temperatures:
-        yield f"That is only estimated from the air. A run credits each unit at its own {name}, which can be far off."
+        yield f"That is only estimated from the air. A run uses each unit's own {name}, which can be very different."
 
 
 def warn_of(profile: Profile, chambers: Mapping[str, Chamber], lot: Lot | None) -> list[Problem]:

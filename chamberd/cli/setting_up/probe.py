@@ -89,5 +89,5 @@ def probe_site(site_path: Path, names: Sequence[str], simulate: bool, as_json: b
             print("These are simulators. No real address was opened.\n")
         _show(findings)
         if record:
-            print(f"\nThe exchange is in {record}. It holds these instruments' addresses and identities.")
+            print(f"\nThe exchange is in {record}. It contains these instruments' addresses and identities.")
     return Exit.NOT_COMPLETED if any(finding.error for finding in findings) else Exit.SUCCESS
