@@ -127,6 +127,11 @@ def test_an_everyday_word_gives_the_rate_of_the_handbooks_and_says_how_it_was_re
             assert found.read_as == f"{word} is read as {part}" + (f", style {style}" if style else "")
 
 
+@pytest.mark.parametrize("word", ["Crystal.", "\uff43\uff52\uff59\uff53\uff54\uff41\uff4c"])
+def test_a_final_full_stop_or_full_width_letters_do_not_hide_a_word(word):
+    assert parts_count(Component(word), "GB").fit == pytest.approx(31.97 * 2.1, rel=1e-3)
+
+
 def test_the_reading_is_in_the_text_and_in_json(tmp_path):
     path, line = saved(tmp_path, "ref,part\nD1,LED\nW1,Solder Joint\n"), "predict {} --method count --environment GB"
     assert answer(line, path)["parts"][0]["read_as"] == "LED is read as opto, style led"

@@ -1,5 +1,6 @@
 import pytest
 
+from chamberd.config.notes import taking_notes
 from chamberd.config.parts import format_parts, read_parts
 from chamberd.config.problems import InputError
 from chamberd.reliability import Part
@@ -30,6 +31,17 @@ def test_a_written_list_reads_back_and_holds_no_formula(load):
     text = format_parts(parts)
     assert load(text) == parts
     assert '"=""+5V"""' in text
+
+
+@pytest.mark.parametrize("missing", ["", "n/a", "NaN"])
+def test_a_part_that_drops_out_of_the_factor_is_named_to_whatever_command_reads_the_list(load, missing):
+    with taking_notes() as notes:
+        load(f"{HEADER}C1,30,0.6,1\nV1,30,,")
+        assert notes == []
+        load(f"{HEADER}C1,30,0.6,1\nC2,30,{missing},48")
+    assert [note.split(": ", 1)[1] for note in notes] == [
+        "These parts have a failure_rate but no ea_ev, so they are not in the factor: C2."
+    ]
 
 
 def test_measured_temperatures_replace_those_of_the_list(load):

@@ -138,8 +138,6 @@ def plan_assembly(
     warnings = [*remarks, *_warnings(plan, schedule)]
     if cold := [part.ref for part in parts if part.temperature_c < wish.measured_at_c - 1]:
         warnings.append(f"Colder than the ambient of --measured-at, so check that: {', '.join(cold[:10])}.")
-    if idle := [part.ref for part in parts if part.ea_ev is None and part.failure_rate]:
-        warnings.append(f"With a failure_rate but no ea_ev, and so not in the factor: {', '.join(idle[:10])}.")
     if target:
         beside = target.with_name(f"{target.stem}-parts.csv")
         soak_h = schedule.chosen.hours

@@ -6,9 +6,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from chamberd.config.notes import note
 from chamberd.config.parts.bill import QUANTITY, RATINGS, REF, load_bill
 from chamberd.config.problems import Problems, quoted, suggest
 from chamberd.config.quantities import Dimension
+from chamberd.config.ranges import listed
 from chamberd.config.table import Column
 from chamberd.reliability.assembly import Part
 
@@ -73,7 +75,11 @@ def read_parts(path: Path, measured_c: Mapping[str, float] | None = None) -> tup
     if not problems.found and not any(part.weight for part in parts):
         problems.add("", "has no part with an ea_ev and a failure_rate above zero; add at least one")
     problems.raise_any()
-    return tuple(parts), bill.table.remarks
+    doubts = []
+    if idle := [part.ref for part in parts if part.ea_ev is None and part.failure_rate]:
+        doubts.append(f"These parts have a failure_rate but no ea_ev, so they are not in the factor: {listed(idle)}.")
+    note(path, doubts)
+    return tuple(parts), (*bill.table.remarks, *doubts)
 
 
 def format_parts(parts: Iterable[Part]) -> str:

@@ -1,5 +1,6 @@
 """The everyday words for parts, and how each is read in the handbook's terms."""
 
+import unicodedata
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -48,7 +49,8 @@ def by_name(table: dict[str, T]) -> dict[str, T]:
 
 
 def spelled(name: str) -> str:
-    return "-".join(name.lower().replace("_", " ").split())
+    """Without full-width letters, as an East Asian keyboard types them, and without a final full stop."""
+    return "-".join(unicodedata.normalize("NFKC", name).lower().replace("_", " ").rstrip(". ").split())
 
 
 def everyday(word: str) -> tuple[str, str | None] | None:
