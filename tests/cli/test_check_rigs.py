@@ -66,7 +66,7 @@ def test_the_schema_finds_a_typing_error_in_the_new_keys(example, old, new):
 @pytest.mark.parametrize(
     ("example", "texts"),
     [
-        ("room", ["no controller", "permit (relays:2)", "switched together", "8 h with the air in its band"]),
+        ("room", ["no controller", "heater relay (relays:2)", "switched together", "8 h with the air in its band"]),
         (
             "rails",
             [
