@@ -88,7 +88,7 @@ class Daemon(Supervisor):
             scan_loop.delayed.check_none()
             if scan_loop.unconfirmed:
                 raise NotNowError(
-                    f"the safe state is not confirmed ({'; '.join(scan_loop.unconfirmed)}); see to it first"
+                    f"the safe state is not confirmed ({'; '.join(scan_loop.unconfirmed)}); find the cause first"
                 )
             with scan_loop.acting(actor) as engine:
                 engine.set_manual(profile, actor)

@@ -103,7 +103,7 @@ def describe_changes(own: Setup, setups: Iterable[Setup]) -> str:
 
 
 def describe_model(mechanism: Mechanism, profile: Profile, *, own_sensor: bool) -> str:
-    """The model, the use that its hours stand for, and the values that earn them."""
+    """The model, the use that its hours stand for, and the values that they are calculated from."""
     table, sources = mechanism.table, []
     if table.model not in VOLTAGE_MODELS:
         rise = f" plus {table.self_heating_k:g} K" if table.self_heating_k else ""
@@ -113,7 +113,7 @@ def describe_model(mechanism: Mechanism, profile: Profile, *, own_sensor: bool) 
     if table.use_voltage_v:
         sources.append(f"the voltage of {profile.rail_of(mechanism)}")
     use = f"; use at {table.use_temperature_c:g}\u00a0°C" * ("use_temperature_c" in table.model_fields_set)
-    return f"{mechanism.description}{use}; earned from {' and '.join(sources)}"
+    return f"{mechanism.description}{use}; calculated from {' and '.join(sources)}"
 
 
 def figure(value: float | None, decimals: int = 1) -> str:

@@ -58,7 +58,7 @@ def test_a_bad_profile_is_refused(keys, words):
 def test_the_report_names_the_model_and_what_earns_the_hours():
     found = parse_profile(profile(more=OXIDE), Path("profile.toml"))
     assert describe_model(found.mechanisms[1], found, own_sensor=False) == (
-        "Exponential voltage, voltage gamma 0.5/V from 20 V; earned from the voltage of supply"
+        "Exponential voltage, voltage gamma 0.5/V from 20 V; calculated from the voltage of supply"
     )
 
 

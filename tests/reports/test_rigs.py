@@ -30,7 +30,7 @@ async def started(make_bench, tmp_path, name, scan="1 s"):
         (
             "rails",
             (
-                "use at 55 °C; earned from tj",
+                "use at 55 °C; calculated from tj",
                 "core 1.25 V In this step, icore: 0.5 to 3.6 A.",
                 "core: 1.1 V, limited to 4 A; io: 3.3 V, limited to 2 A, on 1 s after core.",
                 "tj = tcase + 12 * vcore * icore, in °C.",
@@ -40,7 +40,7 @@ async def started(make_bench, tmp_path, name, scan="1 s"):
         (
             "psu-rack",
             (
-                "earned from the coldest air plus 15 K",
+                "calculated from the coldest air plus 15 K",
                 "out5 0.4 A, out12 0.2 A In this step, efficiency: at least 60 %.",
                 "Supply. 48 V, limited to 2 A. Loads. out5: 4 A; out12: 2 A.",
                 "efficiency: at least 82 %.",

@@ -59,7 +59,7 @@ def test_a_certificate_is_final_at_the_verdict_and_has_only_that_units_time(roll
     assert calm.split("Printed by")[0] == words(rolled.at_once).split("Printed by")[0]
     assert not re.search("Provisional|still running|Alarm|held|failed", calm)
     assert re.search(r"40 ± 2 °C \d+ s 1\d min( \d+ s)? 0 s 0 s 100.0 %", calm)
-    assert "Alarms and events during its test" in hot
+    assert "Alarms and log entries during its test" in hot
     assert "100.0 %" not in hot
     assert hottest_c(hot) - hottest_c(calm) == pytest.approx(8, abs=2)
     assert re.search(r"v5: (5|4\.9|5\.0)\d* V; v12: 1[12]", calm)
@@ -68,7 +68,7 @@ def test_a_certificate_is_final_at_the_verdict_and_has_only_that_units_time(roll
 def test_each_failure_class_and_result_stays_with_its_own_unit(page):
     returned, dead = page("--serial", "returned"), page("--serial", "DEAD")
     assert "functional test: It hums" in returned
-    assert "Class: not classed" in returned
+    assert "Classification: not classified" in returned
     assert "functional test" not in page("--serial", "calm") + dead
     first, second = dead.split("Test certificate")
     assert "dead FAILED" in first

@@ -139,7 +139,7 @@ class DelayedStart:
     def note_begun(self) -> None:
         booking, self.booking = self.waiting(), None
         message = f"This is a delayed start, which {booking.actor} had set for {stamp(booking.due_utc_s)}."
-        self._log.add(BEGUN, f"{message} The wait earns nothing.", set_by=booking.actor)
+        self._log.add(BEGUN, f"{message} The wait does not count as test time.", set_by=booking.actor)
 
     def hold(self, reason: str) -> None:
         """From now on only a person starts it."""
@@ -157,7 +157,7 @@ class DelayedStart:
 
     def conditions(self) -> Iterator[Condition]:
         if self.booking and self._held:
-            message = f"The delayed start will not come by itself. {self._held} Start it, or cancel it."
+            message = f"The delayed start will not begin by itself. {self._held} Start it, or cancel it."
             yield Condition("delayed start", "start_held", message)
 
     def _left_s(self, booking: Booking) -> float:

@@ -124,7 +124,8 @@ def resume_run(scan_loop: ScanLoop, site: Site, clock: Clock, actor: str | None)
         state, profile = saved.state.copy(), saved.header.profile
         outage_s = clock.outage_s(saved.utc_s, saved.uptime)
         length = "of unknown length" if outage_s is None else f"of {format_duration(outage_s)}"
-        engine.log.add("outage", f"An outage {length}, since {stamp(saved.utc_s)}; not credited.", seconds=outage_s)
+        message = f"An outage {length}, since {stamp(saved.utc_s)}. That time does not count."
+        engine.log.add("outage", message, seconds=outage_s)
         if (site.text, __version__) != (saved.header.site_toml, saved.header.software_version):
             message = "The run goes on with a changed site file or version."
             engine.log.add("inputs_changed", message, site_toml=site.text, software_version=__version__)
