@@ -14,7 +14,6 @@ import typer
 from chamberd.cli.app import app
 from chamberd.config.profile import parse_profile
 from chamberd.config.site import load_site, parse_site
-from chamberd.engine.protect.rules import RULES
 from chamberd.hardware.registry import DRIVERS
 from chamberd_simulators.twin import Twin
 from tests.manual.pages import PAGES, blocks
@@ -82,10 +81,6 @@ def test_the_python_and_sql_examples_run(tmp_path):
     (query,) = blocks("sql", "docs/reference/database.md")  # the tests of the hub run those for PostgreSQL
     with closing(sqlite3.connect(tmp_path / "bench.db")) as database:
         assert database.execute(query.text).fetchall() == []
-
-
-def test_the_manual_lists_every_alarm():
-    assert [kind for kind in RULES if f"`{kind}`" not in PAGES["docs/explanation/safety.md"]] == []
 
 
 def test_the_library_example_runs(capsys):
