@@ -79,7 +79,7 @@ def test_a_quantity_counts_as_so_many_rows(tmp_path):
 def test_doubtful_rows_are_pointed_out(tmp_path):
     parts = saved(tmp_path, "ref,temperature_c,ea_ev,failure_rate,tmax\nQ1,12,1.0,5,125\nC1,30,,1,85")
     warnings = answer(BURN_IN + " --test 70C", parts)["warnings"]
-    assert [text.rpartition(": ")[2] for text in warnings] == ["Q1.", "C1."]
+    assert [text.rpartition(": ")[2] for text in warnings] == ["C1.", "Q1."]
 
 
 def test_off_time_earns_nothing_and_the_soak_is_whole_shifts():
