@@ -10,11 +10,11 @@ from chamberd.config.profile import Profile
 from chamberd.config.profile.manual_mode import ManualSetting, manual_profile
 from chamberd.daemon.chambers import SAFE_WAIT_S
 from chamberd.daemon.instruments.commands import SHOWS_WITHIN_S
-from chamberd.daemon.runs import rolling_units, start_checks
+from chamberd.daemon.runs import rolling_units, start
 from chamberd.daemon.runs.admission import admit
 from chamberd.daemon.runs.delayed_start import Booking
 from chamberd.daemon.runs.entered_results import import_results
-from chamberd.daemon.runs.start_and_resume import resume_run
+from chamberd.daemon.runs.resume import resume_run
 from chamberd.daemon.runs.stored_runs import Amendment, becoming
 from chamberd.daemon.scan_loop import ScanLoop
 from chamberd.daemon.status.trend import TrendPoints
@@ -50,7 +50,7 @@ class Daemon(Supervisor):
         await self._admit(chamber, profile, lot, papers)
         async with self._taking(chamber) as scan_loop:
             scan_loop.delayed.check_none()
-            return start_checks.start_run(self._chambers, scan_loop, profile, lot, actor, papers)
+            return start.start_run(self._chambers, scan_loop, profile, lot, actor, papers)
 
     async def _admit(self, chamber: str, profile: Profile, lot: Lot, papers: Papers) -> None:
         await admit(self.site, self.database, chamber, profile, lot, papers, simulated=self.simulated)
@@ -63,7 +63,7 @@ class Daemon(Supervisor):
         async with self._taking(chamber) as scan_loop:
             await self._let_a_run_end(scan_loop)
             scan_loop.delayed.check_none()
-            start_checks.check_start(self._chambers, scan_loop, profile, lot)
+            start.check_start(self._chambers, scan_loop, profile, lot)
             booking = Booking.of(profile, lot, papers, actor, when, self.clock)
             with scan_loop.acting(actor) as engine:
                 engine.end_manual("A delayed start keeps the chamber safe until its time.")
@@ -72,7 +72,7 @@ class Daemon(Supervisor):
     async def start_now(self, chamber: str, actor: str) -> str:
         """The run that is waiting for its delayed start."""
         async with self._taking(chamber) as scan_loop:
-            return start_checks.start_booked(self._chambers, scan_loop, actor)
+            return start.start_booked(self._chambers, scan_loop, actor)
 
     async def cancel_start(self, chamber: str, actor: str) -> None:
         self._check_open()
@@ -132,7 +132,7 @@ class Daemon(Supervisor):
         scan_loop = self.scan_loop_of(run_id)
         self._check_recording()
         scan_loop.lock_outs.check([slot])
-        start_checks.check_unused([serial], self.scan_loops.values())
+        start.check_unused([serial], self.scan_loops.values())
         rolling_units.put_in(scan_loop, actor, slot, serial, papers)
         if twin := self._chambers.twins.get(scan_loop.name):
             twin.put_in(scan_loop.name, slot)

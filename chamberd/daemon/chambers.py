@@ -18,7 +18,7 @@ from chamberd.daemon.instruments.standby import STARTED, STOPPED
 from chamberd.daemon.record.recorder import Recorder
 from chamberd.daemon.reload.site_changes import Changes, in_force, plan_changes
 from chamberd.daemon.runs import delayed_start, lock_outs
-from chamberd.daemon.runs.start_and_resume import recover_run
+from chamberd.daemon.runs.resume import recover_run
 from chamberd.daemon.scan_loop import ScanLoop
 from chamberd.daemon.simulation import Twin, twin_type
 from chamberd.daemon.status.trend import Trend

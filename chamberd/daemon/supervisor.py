@@ -16,8 +16,8 @@ from chamberd.daemon.record.log_entries import LogEntries, Origin
 from chamberd.daemon.record.recorder import FLUSH_S, RETRY_S, Recorder
 from chamberd.daemon.reload.site_changes import without_what_needs_a_restart
 from chamberd.daemon.runs.fallout_watch import FalloutWatch
-from chamberd.daemon.runs.start_and_resume import resume_run
-from chamberd.daemon.runs.start_checks import start_on_time
+from chamberd.daemon.runs.resume import resume_run
+from chamberd.daemon.runs.start import start_on_time
 from chamberd.daemon.runs.stored_runs import Amendment, amend_stored, becoming, describe_stranded
 from chamberd.daemon.scan_loop import ScanLoop
 from chamberd.daemon.simulation import Twin

@@ -7,7 +7,7 @@ import numpy as np
 
 from chamberd.daemon.instruments import commands, instrument, rig, supplies_and_loads
 from chamberd.daemon.record import recorder
-from chamberd.daemon.runs import start_and_resume
+from chamberd.daemon.runs import resume
 from chamberd.engine import credit, judge, run
 from chamberd.engine.drive import rails
 from chamberd.engine.judge import (
@@ -82,7 +82,7 @@ def told_before_the_commit(patch):
 def failures_forgotten_in_a_restart(patch):
     def forgetful(scan_loop, saved, clock):
         saved.state.judge.verdicts.failed[:] = False
-        return start_and_resume.recover_run(scan_loop, saved, clock)
+        return resume.recover_run(scan_loop, saved, clock)
 
     patch("chamberd.daemon.chambers.recover_run", forgetful)
 

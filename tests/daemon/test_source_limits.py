@@ -8,7 +8,7 @@ import pytest
 from chamberd.cli.inputs import load_inputs
 from chamberd.cli.setting_up.check import check_files
 from chamberd.config.problems import InputError
-from chamberd.daemon.runs import start_checks
+from chamberd.daemon.runs import start
 from chamberd.engine.events import NotNowError
 from chamberd_simulators.scpi import ignore
 from tests.sites import alarm_kinds, verdicts
@@ -244,7 +244,7 @@ def test_check_takes_a_watchdog_that_is_turned_off_or_described(tmp_path, capsys
 
 async def test_a_run_with_such_a_key_still_resumes_and_ends_safe_but_no_new_one_starts(make_bench, monkeypatch, caplog):
     with monkeypatch.context() as release:
-        release.setattr(start_checks, "unhonoured_keys", lambda *_: {})
+        release.setattr(start, "unhonoured_keys", lambda *_: {})
         bench = await running(make_bench, site("rigol-dp800, watchdog = '1 min'"))
     await bench.daemon.recorder.committed()
     await bench.crash()

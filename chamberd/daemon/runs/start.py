@@ -1,4 +1,4 @@
-"""What must be true before a run starts, whether a person starts it or its time has come."""
+"""Checks a run and starts it, whether a person starts it or its time has come."""
 
 import logging
 from collections.abc import Iterable, Iterator
@@ -9,7 +9,7 @@ from chamberd.config.problems import InputError
 from chamberd.config.profile import Profile
 from chamberd.config.profile.chamber_fit import check_fit, unhonoured_keys
 from chamberd.daemon.chambers import Chambers
-from chamberd.daemon.runs.start_and_resume import begin_run
+from chamberd.daemon.runs.new_run import begin_run
 from chamberd.daemon.scan_loop import ScanLoop
 from chamberd.engine.events import NotNowError
 
