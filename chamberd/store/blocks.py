@@ -117,10 +117,10 @@ class Block:
         if version != FORMAT:
             raise ValueError(f"sample block format {version} needs a newer chamberd")
         raw = np.frombuffer(zlib.decompress(data[_HEAD.size :]), np.uint8)
-        wanted = np.arange(columns - _TIME_COLUMNS) if series is None else np.array(series, dtype=np.intp)
-        with_times = np.concatenate([np.arange(_TIME_COLUMNS), wanted + _TIME_COLUMNS])
+        wanted: slice | Indices = slice(None) if series is None else np.array(series, dtype=np.intp)
+        with_times = wanted if isinstance(wanted, slice) else np.append(range(_TIME_COLUMNS), wanted + _TIME_COLUMNS)
         steps_at, quality_at = 16 * columns, 16 * columns + width * columns * (scans - 1)
-        first, divisors = map(_numbers, raw[:steps_at].reshape(2, 8, columns)[:, :, with_times])
+        first, divisors = raw[:steps_at].reshape(2, 8, columns).swapaxes(1, 2).copy().view("<i8")[:, with_times, 0]
         steps = _numbers(raw[steps_at:quality_at].reshape(width, columns, scans - 1)[:, with_times]).T
         counts = np.vstack([first, ((steps >> 1) ^ -(steps & 1)) * divisors]).cumsum(axis=0)
         return cls(counts, raw[quality_at:].reshape(columns - _TIME_COLUMNS, scans)[wanted].T)
@@ -137,7 +137,8 @@ def _planes(numbers: NDArray[np.int64], width: int) -> bytes:
 
 def _numbers(planes: NDArray[np.uint8]) -> NDArray[np.int64]:
     """The first axis is that of the planes."""
-    whole = np.zeros((*planes.shape[1:], 8), dtype=np.uint8)
-    for place, plane in enumerate(planes):
-        whole[..., place] = plane
-    return whole.view("<i8")[..., 0]
+    numbers = planes[-1].astype(np.int64)
+    for plane in planes[-2::-1]:
+        numbers <<= 8
+        numbers |= plane
+    return numbers

@@ -13,7 +13,7 @@ from itertools import count, groupby, pairwise
 from typing import Self
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, func, inspect, select
+from sqlalchemy import Connection, and_, bindparam, func, inspect, select
 
 from chamberd.engine.signals import longest_interval_s
 from chamberd.hardware.readings import Floats, Indices
@@ -33,6 +33,13 @@ MOST_OPENED_BLOCKS = 50
 _BETWEEN_SCANS_S = 0.0005  # times are stored in whole milliseconds
 
 _BLOCKS, _OUTLINES = schema.sample_blocks, schema.sample_outlines
+_OVERLAPPING = and_(
+    _OUTLINES.c.run_id == bindparam("run"),
+    _OUTLINES.c.level == bindparam("level"),
+    _OUTLINES.c.first_s <= bindparam("to_s"),
+    _OUTLINES.c.last_s >= bindparam("from_s"),
+)
+_READ = select(*_OUTLINES.c["data", "gaps_s"]).where(_OVERLAPPING).order_by(_OUTLINES.c.first_s)
 
 Span = tuple[float, float]
 
@@ -77,6 +84,8 @@ class Outline:
         """The envelopes that lie wholly inside. One that reaches out could show a spike of the slot's next unit."""
         starts_s, ends_s = self.rows.elapsed_s.reshape(-1, 2).T
         inside = (starts_s >= from_s) & (ends_s <= to_s)
+        if inside.all():
+            return self
         if not inside.any():
             return None
         first_s, last_s = starts_s[inside][0], ends_s[inside][-1]
@@ -151,31 +160,29 @@ class OutlineReader:
 
     def read(self, from_s: float, to_s: float, most_envelopes: float) -> Iterator[Outline]:
         """In order, from the finest level that has no more than about `most_envelopes` in the span."""
-        with self.database.reading() as connection:
-            query = select(func.count()).where(*self._overlapping(0, from_s, to_s))
-            found = inspect(connection).has_table(_OUTLINES.name) and connection.scalar(query)
-        level = max(math.ceil(math.log(found * ENVELOPES / most_envelopes, MERGED)), 0) if found else -1
-        return self._from_level(level, from_s, to_s)
+        with self.database.reading() as connection, unpacking(self.database):
+            query = select(func.count()).where(_OVERLAPPING)
+            wanted = {"run": self.run_id, "level": 0, "from_s": from_s, "to_s": to_s}
+            found = inspect(connection).has_table(_OUTLINES.name) and connection.scalar(query, wanted)
+            level = max(math.ceil(math.log(found * ENVELOPES / most_envelopes, MERGED)), 0) if found else -1
+            parts = list(self._from_level(connection, level, from_s, to_s))
+        for part in parts:
+            yield from [part] if isinstance(part, Outline) else self._from_blocks(*part)
 
-    def _overlapping(self, level: int, from_s: float, to_s: float) -> list[ColumnElement[bool]]:
-        own = _OUTLINES.c
-        return [own.run_id == self.run_id, own.level == level, own.first_s <= to_s, own.last_s >= from_s]
-
-    def _from_level(self, level: int, from_s: float, to_s: float) -> Iterator[Outline]:
-        """What this level leaves open at each end comes from the level below."""
-        if level < 0:
-            yield from self._from_blocks(from_s, to_s)
+    def _from_level(self, connection: Connection, level: int, from_s: float, to_s: float) -> Iterator[Outline | Span]:
+        """What this level leaves open at each end comes from the level below. What level 0 leaves open is a span."""
+        if from_s > to_s:
             return
-        query = select(*_OUTLINES.c["data", "gaps_s"]).where(*self._overlapping(level, from_s, to_s))
-        with self.database.reading() as connection:
-            rows = connection.execute(query.order_by(_OUTLINES.c.first_s)).all()
-        with unpacking(self.database):
-            parts = [_stored(data, gaps_s, self.series) for data, gaps_s in rows]
+        if level < 0:
+            yield from_s, to_s
+            return
+        rows = connection.execute(_READ, {"run": self.run_id, "level": level, "from_s": from_s, "to_s": to_s})
+        parts = [_stored(data, gaps_s, self.series) for data, gaps_s in rows]
         if middle := Outline.joined(parts, self.scan_s).within(from_s, to_s) if parts else None:
-            yield from self._from_level(level - 1, from_s, middle.span_s[0] - _BETWEEN_SCANS_S)
+            yield from self._from_level(connection, level - 1, from_s, middle.span_s[0] - _BETWEEN_SCANS_S)
             yield middle
             from_s = middle.span_s[1] + _BETWEEN_SCANS_S
-        yield from self._from_level(level - 1, from_s, to_s)
+        yield from self._from_level(connection, level - 1, from_s, to_s)
 
     def _from_blocks(self, from_s: float, to_s: float) -> Iterator[Outline]:
         """A block's own envelope serves, unless it has none, or an end of the span or a gap lies in the block."""

@@ -41,14 +41,10 @@ class Trend:
     units_powered: Trace | None
 
 
-def _as_scans(outlines: Iterator[Outline], scan_s: float) -> Iterator[tuple[Block, list[Span]]]:
-    """Either extreme may lie anywhere in its envelope, so both stand at each of its ends."""
+def _joined(outlines: Iterator[Outline], scan_s: float) -> Iterator[tuple[Block, list[Span]]]:
     while some := list(islice(outlines, _OUTLINES_AT_ONCE)):
         outline = Outline.joined(some, scan_s)
-        rows = np.arange(len(outline.rows.counts))
-        scans = outline.rows.take(np.tile(rows.reshape(-1, 2), 2).ravel())
-        scans.counts[:, 0] = outline.rows.counts[:, 0].repeat(2)
-        yield scans, outline.gaps_s
+        yield outline.rows, outline.gaps_s
 
 
 def read_trend(
@@ -68,11 +64,12 @@ def read_trend(
     counted = [index for index, each in enumerate(series) if each.name == POWERED and series[picked[0]].slot is None]
     columns = [*picked, *counted]
     pieces: Iterator[tuple[Block, list[Span]]]
-    if has_at_most(database, run_id, span_s, blocks=MOST_DECODED_BLOCKS, scans=MOST_DECODED_SAMPLES // len(series)):
+    most_scans = MOST_DECODED_SAMPLES // len(series)
+    if whole := has_at_most(database, run_id, span_s, blocks=MOST_DECODED_BLOCKS, scans=most_scans):
         pieces = ((each, gaps_in(each.elapsed_s, scan_s)) for each in read_blocks(database, run_id, *span_s, columns))
     else:
         reader = OutlineReader(database, run_id, columns, scan_s)
-        pieces = _as_scans(reader.read(from_s, to_s, points * ENVELOPES_A_POINT), scan_s)
+        pieces = _joined(reader.read(from_s, to_s, points * ENVELOPES_A_POINT), scan_s)
 
     grid, bucket_s = grid_of([series[index] for index in columns]), max(to_s - span_s[0], 1e-3) / points
     low, high = np.full((2, points, len(picked) + 1), np.nan)
@@ -84,8 +81,12 @@ def read_trend(
         values = np.column_stack([read[:, : len(picked)], read[:, len(picked) :].sum(axis=1)])
         buckets = np.clip((times_s - span_s[0]) // bucket_s, 0, points - 1).astype(np.intp)
         np.fmin.at(first_s, buckets, times_s)
-        np.fmin.at(low, buckets, values)
-        np.fmax.at(high, buckets, values)
+        if whole:
+            least = greatest = values
+        else:  # either extreme may lie anywhere in its envelope, so both stand at each of its ends
+            least, greatest = (each(values[::2], values[1::2]).repeat(2, axis=0) for each in (np.fmin, np.fmax))
+        np.fmin.at(low, buckets, least)
+        np.fmax.at(high, buckets, greatest)
     filled = ~np.isnan(first_s)
 
     def trace(column: int, name: str, slot: str | None, unit: str) -> Trace:

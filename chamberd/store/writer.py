@@ -1,5 +1,6 @@
 """Writes a batch in one transaction, so that a run's checkpoint and its events never disagree."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -25,7 +26,9 @@ from chamberd.store.snapshot import RunHeader, Snapshot
 SEAL_SCANS = 300
 SEAL_SAMPLES = 800_000
 UNIT_ROWS_EVERY_S = 60.0
-CHORES_WITHIN_COMMITS = 16
+REFRESHES_WITHIN_COMMITS = 16
+SEAL_PACE = 1.25
+"""A commit seals at most this many times the scans that it adds, so that sealing is an even load."""
 
 
 @dataclass
@@ -107,11 +110,12 @@ class Writer:
                 self._written[run_id].loose_scans += len(scans)
         if blocks:
             connection.execute(schema.sample_blocks.insert(), blocks)
-        self._tidy(connection, runs)
+        self._tidy(connection, runs, frames)
 
-    def _tidy(self, connection: Connection, runs: list[Snapshot]) -> None:
+    def _tidy(self, connection: Connection, runs: list[Snapshot], frames: dict[str, list[Frame]]) -> None:
         """Chores that fall due together are spread over several commits, so that each stays short."""
-        refreshes = seals = len(runs) // CHORES_WITHIN_COMMITS + 1
+        refreshes = len(runs) // REFRESHES_WITHIN_COMMITS + 1
+        seals = math.ceil(SEAL_PACE * sum(len(frames[run.header.id]) / _block_scans(run.header) for run in runs))
         for run in runs:
             state, written = run.state, self._written[run.header.id]
             counts = len(state.judge.verdicts.failures), np.count_nonzero(state.units.unfinished), run.units_untested
@@ -122,12 +126,16 @@ class Writer:
                 refreshes -= stale
                 written.units_mark, written.units_at_s = mark, state.elapsed_s
                 _write_units(connection, [(run.header.id, unit, vars(stays[at])) for at, unit in run.present().items()])
-            full = seals > 0 and written.loose_scans >= min(SEAL_SCANS, SEAL_SAMPLES / len(run.header.series))
+            full = seals > 0 and written.loose_scans >= _block_scans(run.header)
             if full or not state.status.active:
                 seals, written.loose_scans = seals - full, 0
                 _seal(connection, run.header)
             if state.status.ended:
                 del self._written[run.header.id]
+
+
+def _block_scans(header: RunHeader) -> float:
+    return min(SEAL_SCANS, SEAL_SAMPLES / len(header.series))
 
 
 def _inputs(header: RunHeader) -> dict[str, Any]:
