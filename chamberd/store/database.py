@@ -192,10 +192,9 @@ class Database:
 
     def _migrate(self, connection: Connection) -> None:
         tables = inspect(connection).get_table_names()
-        if "alembic_version" in tables:
-            if connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar() == REVISION:
-                return
-        elif tables:
+        if older.revision_of(connection) == REVISION:
+            return
+        if tables and "alembic_version" not in tables:
             raise StoreError(f"{self}: is another program's database; name a new one")
         from alembic import command, config, util
 

@@ -121,8 +121,7 @@ def _sightings(
     query = query.join(runs).where(*where)
     order = func.lower(units.c.serial) != func.lower(exact), *NEWEST_FIRST
     with database.reading() as connection:
-        rows = unit_rows(connection, query.order_by(*order).limit(limit))
-        return [Sighting.of_row(row, verdict=Verdict(row["verdict"]), state=Status(row["state"])) for row in rows]
+        return [Sighting.of_row(row) for row in unit_rows(connection, query.order_by(*order).limit(limit))]
 
 
 def search_serials(database: Database, text: str, limit: int) -> list[Sighting]:

@@ -21,20 +21,12 @@ from chamberd.store.records import (
     FailureRecord,
     ObservationRecord,
     RunRecord,
-    RunSummary,
     StoredEvent,
     UnitRecord,
 )
 from chamberd.store.roster import Departure, Roster, Stay
 from chamberd.store.snapshot import RunHeader, Snapshot, Uptime
 from chamberd.store.unit_rows import unit_rows
-
-
-def list_runs(database: Database, limit: int, offset: int = 0) -> list[RunSummary]:
-    """Newest first."""
-    query = select(schema.runs).order_by(schema.runs.c.seq.desc()).limit(limit).offset(offset)
-    with database.reading() as connection:
-        return [RunSummary.of_row(row) for row in connection.execute(query).mappings()]
 
 
 def has_run(database: Database, run_id: str) -> bool:

@@ -10,6 +10,7 @@ import pytest
 from chamberd.store import queries, samples
 from chamberd.store.blocks import Block, grid_of
 from chamberd.store.database import Database
+from chamberd.store.run_list import RunFilter, find_runs
 from chamberd.store.schema import REVISION
 from tests.sites import site, verdicts
 
@@ -19,7 +20,7 @@ HERE = Path(__file__).parent
 def contents(database):
     """All that a reader can get. A later version may add keys."""
     found = {"alarms": [asdict(alarm) for alarm in queries.list_alarms(database, 999)]}
-    for run in queries.list_runs(database, 9):
+    for run in find_runs(database, RunFilter(), 9).runs:
         series = samples.series_of(database, run.id)
         values = Block.joined(list(samples.read_blocks(database, run.id))).values(grid_of(series))
         found[run.id] = {
@@ -56,7 +57,7 @@ async def test_a_stored_database_opens_whole_and_its_interrupted_run_completes(m
     assert only(contents(bench.daemon.database), expected) == expected
 
     await bench.restart()
-    bench.run_id = queries.list_runs(bench.daemon.database, 1)[0].id
+    bench.run_id = find_runs(bench.daemon.database, RunFilter(), 1).runs[0].id
     await bench.daemon.resume(bench.run_id, "someone")
     assert verdicts(await bench.finish()) == "pf"
 

@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 from chamberd.client import Client
 from chamberd.store import queries
 from chamberd.store.database import Database
+from chamberd.store.run_list import RunFilter, find_runs
 from tests import sites
 from tests.daemon.test_rolling import ROLLING
 from tests.e2e import line
@@ -34,7 +35,7 @@ def test_500_units_pass_through_20_slots_across_a_sigkill(tmp_path):
     subprocess.run([*command, "500", "finish"], cwd=ROOT, check=True, timeout=5 * PATIENCE_S)
 
     database, facts = Database(tmp_path / "bench.db"), line.read_truth(tmp_path)
-    [summary] = queries.list_runs(database, 9)
+    [summary] = find_runs(database, RunFilter(), 9).runs
     run = queries.find_run(database, summary.id)
     assert [unit.serial for unit in run.units] == [str(number) for number in range(500)]
     weak = [unit.serial for unit in run.units if line.is_weak(unit.serial)]

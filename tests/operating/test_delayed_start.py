@@ -8,7 +8,7 @@ from chamberd.cli.operating.start import start_time
 from chamberd.config.lot.papers import Papers
 from chamberd.config.problems import InputError
 from chamberd.engine.events import NotNowError
-from chamberd.store import queries
+from chamberd.store.run_list import RunFilter, find_runs
 from tests.operating.rig import LOT, SHORT, idle, manual, open_alarms, restart, stored
 from tests.sites import HOUR, MINUTE, SCAN, follow, is_safe, quick, site, verdicts
 
@@ -34,7 +34,7 @@ async def started_after_s(bench):
 
 
 def runs(bench):
-    return queries.list_runs(bench.daemon.database, 10)
+    return find_runs(bench.daemon.database, RunFilter(), 10).runs
 
 
 async def test_the_chamber_is_safe_until_the_time_and_the_wait_earns_nothing(make_bench):

@@ -13,6 +13,7 @@ from sqlalchemy import MetaData, create_engine, select
 
 from chamberd.store import postgresql, queries, schema
 from chamberd.store.database import Database
+from chamberd.store.run_list import RunFilter, find_runs
 from tests.integrations import servers
 from tests.sites import ROOT
 
@@ -40,7 +41,7 @@ def fill(url, sample, revision):
 
 
 def records(database):
-    runs = [run.id for run in queries.list_runs(database, 9)]
+    runs = [run.id for run in find_runs(database, RunFilter(), 9).runs]
     return [(queries.find_run(database, run), queries.list_observations(database, run, 999)) for run in runs]
 
 

@@ -135,7 +135,7 @@ def test_only_a_changed_test_is_marked_and_a_skip_names_who_did_it(open_shop):
 def test_a_run_of_an_earlier_format_names_its_operator(tmp_path):
     shutil.copy(sites.ROOT / "tests/contract/format-0001.sqlite", tmp_path / "old.db")
     with closing(Database(tmp_path / "old.db")) as database:
-        run = queries.list_runs(database, 9)[-1]
+        run = find_runs(database, RunFilter(), 9).runs[-1]
         [started] = history.events_of(database, run.id, "run_started")
         page = words(certificates_html(database, run.id))
     assert f"Started by {started.actor} " in page
