@@ -1,5 +1,6 @@
 """The most units that one core scans at 1 Hz, with no missed scan and no alarm."""
 
+import math
 import sys
 import time
 from dataclasses import replace
@@ -10,29 +11,29 @@ from tests.benchmarks.results import Row, aim, spread
 
 SMALL_CHAMBERS, LARGE_CHAMBERS = Factory(511), Factory(80, 1250)
 AIM_UNITS = 100_000
-SETTLING_S = 10
-SEARCH_S = 330
+SETTLING_S, PART_S = 12, 8
+SEARCH_S = 200
 """No further try begins after this, so that the whole table has a bounded time."""
 STEP_DOWN = 0.9
 
 
 def _try(factory, effort):
-    """The figures of each part of the second window. Or else why it failed, and what share of it to try next."""
-    found, part_s = [], effort.window_s / effort.runs
+    """The figures of each part, once blocks are being sealed. Or else why it failed, and what share to try next."""
+    found, warming = [], math.ceil((effort.window_s - SETTLING_S) / PART_S)
     try:
         with daemon_at_work(factory, window_s=effort.window_s) as watch:
             time.sleep(SETTLING_S)
             watch.begin()
-            for _ in range(2 * effort.runs):
-                time.sleep(part_s)
+            for _ in range(warming + effort.runs):
+                time.sleep(PART_S)
                 found.append(last := watch.figures())
                 if last.missed:
                     one_core = 1000 / last.cpu_ms_a_scan / factory.chambers
-                    return None, f"{last.missed:,} scans missed in {part_s:g} s", min(one_core, 1) * STEP_DOWN
+                    return None, f"{last.missed:,} scans missed in {PART_S:g} s", min(one_core, 1) * STEP_DOWN
             watch.check_at_work()
     except Exception as error:  # an overloaded daemon can fail a start, or raise an alarm
         return None, " ".join(f"{type(error).__name__}: {error}".split())[:100], STEP_DOWN**2
-    return found[effort.runs :], None, 1
+    return found[warming:], None, 1
 
 
 def _search(factory, effort, search_s):
