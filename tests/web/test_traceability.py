@@ -24,6 +24,7 @@ from chamberd.reports.export import write_table
 from chamberd.reports.tables import read_table
 from chamberd.store import history, queries
 from chamberd.store.database import Database
+from chamberd.store.run_list import RunFilter, find_runs
 from tests import sites
 
 LOT_NUMBER, WORK_ORDER = "=L<b>1</b>%", "007"
