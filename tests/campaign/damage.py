@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from chamberd.daemon.instruments import commands, instrument, rig, supplies_and_loads
+from chamberd.daemon.instruments import commands, habits, instrument, rig, supplies_and_loads
 from chamberd.daemon.record import recorder
 from chamberd.daemon.runs import resume
 from chamberd.engine import credit, judge, run
@@ -182,8 +182,8 @@ def recurring_causes_ignored(patch):
 
 @breaks("silence", has("loses_replies"), subtle)
 def lossy_links_ignored(patch):
-    patch(instrument, "LOSSY_WITHIN_S", 0)
-    patch(instrument, "LOSSY_WITHIN_POLLS", 0)
+    patch(habits, "LOSSY_WITHIN_S", 0)
+    patch(habits, "LOSSY_WITHIN_POLLS", 0)
 
 
 @breaks("escape", has("sensor_frozen", on="adc"), subtle)

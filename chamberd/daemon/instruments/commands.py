@@ -20,14 +20,14 @@ _NOT_SENT = np.iinfo(np.int64).max
 
 
 class CommandTracker:
-    """The latest order for each channel. It is `open` until a reading agrees with it, and then it is `shown`."""
+    """The latest command for each channel. It is `open` until a reading agrees with it, and then it is `shown`."""
 
     def __init__(self, size: int) -> None:
         self.open, self.shown, self.unsent, self.refused, self.said_no = np.zeros((5, size), dtype=np.bool_)
         self.reason: str | None = None
         """What the instrument said when it last answered no."""
         self.count = 0
-        """Of the sendings so far. Note it before a read, so that an order is not judged on an older reading."""
+        """Of the sendings so far. Note it before a read, so that a command is not judged on an older reading."""
         self._time = asyncio.get_running_loop().time
         self._sent_as = np.full(size, _NOT_SENT)
         self._tries = np.zeros(size)
@@ -39,13 +39,13 @@ class CommandTracker:
         return bool(np.count_nonzero(self.open))
 
     def give(self, channels: Indices) -> None:
-        """A new order. While the one before may still be on its way, an old reading could pass for obedience."""
+        """A new command. While the one before may still be on its way, an old reading could pass for obedience."""
         overtaken = channels[self.open[channels]]
         self._doubt_until_s[overtaken] = self._sent_s[overtaken] + SHOWS_WITHIN_S
         self.repeat(channels)
 
     def repeat(self, channels: Indices) -> None:
-        """The same order again, with fresh patience."""
+        """The same command again, with fresh patience."""
         self.amend(channels)
         self.renew(channels)
 
@@ -58,7 +58,7 @@ class CommandTracker:
         self.refused[channels], self._tries[channels], self._first_s[channels] = False, 0, np.inf
 
     def verify(self, channels: Indices) -> None:
-        """Ask for a new reading, and send the order again only if that disagrees."""
+        """Ask for a new reading, and send the command again only if that disagrees."""
         self.renew(channels)
         closed = channels[~self.open[channels]]
         self.count += 1
@@ -79,7 +79,7 @@ class CommandTracker:
 
     @contextmanager
     def sending(self, channels: Indices) -> Iterator[None]:
-        """Send them within this. A no is kept, and the order is repeated like any other that does not read back.
+        """Send them within this. A no is kept, and the command is repeated like any other that does not read back.
 
         The no stands while the repeat is on its way, so a refusal has its reason whenever it is looked at.
         """
@@ -103,9 +103,9 @@ class CommandTracker:
                 self._next_s[channels] = now_s + np.clip((now_s - first_s) / 8, SOONEST_REPEAT_S, LATEST_REPEAT_S)
 
     def check(self, agrees: Flags, count: int, sparing: Flags | bool = False) -> None:
-        """Judge the open orders on a reading that began after `count` sendings.
+        """Judge the open commands on a reading that began after `count` sendings.
 
-        A `sparing` order could do harm each time, so it is sent only a few times, and not in haste.
+        A `sparing` command could do harm each time, so it is sent only a few times, and not in haste.
         """
         now_s, judged = self._time(), self.open & (self._sent_as <= count)
         self._doubt_until_s[judged & ~agrees] = -np.inf
@@ -117,7 +117,7 @@ class CommandTracker:
         self.give_up(self.refused & self.open & sparing)
 
     def look_again_in_s(self) -> float:
-        """When the instrument should next be read for the sake of these orders."""
+        """When the instrument should next be read for the sake of these commands."""
         if not self.any_open:
             return math.inf
         if (self.open & ~self.refused).any():

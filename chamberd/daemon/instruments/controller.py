@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from chamberd.daemon.instruments.commands import CommandTracker
 from chamberd.daemon.instruments.instrument import Instrument
+from chamberd.daemon.instruments.standby import OwnStart
 from chamberd.engine.signals import Change, Outcome, Signal
 from chamberd.hardware.readings import ControllerReading, Indices, Quality
 from chamberd.hardware.roles import RefusedError, TemperatureController
@@ -19,10 +20,8 @@ HUMIDITY_MATCH_PCT = 0.51
 LOOP_OFF = -100.0
 """Stands for the humidity of a loop that is off. One that is on at 0 % goes on drying."""
 MOST_ALARMS = 8
-STARTS_WITHIN_S = 60.0
-"""A chamber that is seen to run so soon after a start was started by it, also if the run is over by then."""
 PROGRAM, SETPOINT, HUMIDITY, START = range(4)
-"""What can be ordered, in the order in which it is sent. Event output n follows, as `START + n`.
+"""What can be commanded, in the order in which it is sent. Event output n follows, as `START + n`.
 
 A START of 0 is a stop, which is no part of the safe state.
 """
@@ -49,7 +48,7 @@ class ControllerInstrument(Instrument[TemperatureController]):
         self._size = START + 1 + self.settings.event_count
         self.keys = np.arange(self._size)
         self._asking = CommandTracker(self._size)
-        self._orders = (self._asking,)
+        self._trackers = (self._asking,)
         self._asked_c, self._safe = -math.inf, True
         self._on_their_way: dict[int, deque[float]] = {
             key: deque(maxlen=_MOST_ON_THEIR_WAY) for key in (SETPOINT, HUMIDITY)
@@ -58,11 +57,9 @@ class ControllerInstrument(Instrument[TemperatureController]):
         self._latest = ControllerReading(math.nan, math.nan)
         self.can_stop = type(self.driver).stop is not TemperatureController.stop
         self.can_stop &= getattr(self.settings, "auto_start", True)
-        self._starting_until_s = -math.inf
         self._may_resume = False
         """Once for each run, since the sign of a pause may mean something else on this chamber."""
-        self.started = False
-        """Whether the chamber is running because chamberd started it."""
+        self.own_start = OwnStart()
 
     @property
     def alarms(self) -> list[str]:
@@ -85,10 +82,6 @@ class ControllerInstrument(Instrument[TemperatureController]):
     def safe_by_standby(self) -> bool:
         """Whether the chamber is safe only because it is stopped, while it does not show the safe setpoint."""
         return self._latest.standby and not self._matches(SETPOINT, self._wanted.get(SETPOINT, math.nan))
-
-    def adopt(self) -> None:
-        """Take the chamber for one that chamberd has started. The next reading shows whether it still runs."""
-        self.started = True
 
     def want_stopped(self) -> None:
         """Once only, so that a person who starts the chamber afterwards is not overruled."""
@@ -182,7 +175,7 @@ class ControllerInstrument(Instrument[TemperatureController]):
         elif value:
             await self._start()
         else:
-            self._starting_until_s = -math.inf
+            self.own_start.note_stop()
             await self.driver.stop()
 
     async def _start(self) -> None:
@@ -190,7 +183,7 @@ class ControllerInstrument(Instrument[TemperatureController]):
             await self.driver.set_setpoint(self._wanted[SETPOINT])
         if self._may_start and not self._safe:
             if self.can_stop and not self._latest.paused:
-                self._starting_until_s = self._time() + STARTS_WITHIN_S
+                self.own_start.note_start(self._time())
             await self.driver.start()
             self._may_resume = False
 
@@ -217,24 +210,24 @@ class ControllerInstrument(Instrument[TemperatureController]):
             **dict(enumerate(reading.events, START + 1)),
         }
         self._latest = reading
-        self.started = reading.running and (self.started or self._time() < self._starting_until_s)
+        self.own_start.note_reading(self._time(), running=reading.running)
         if self._found != before or self._asking.any_open:
-            self._judge_orders(count, before)
+            self._judge_commands(count, before)
         self._note(reading)
 
-    def _judge_orders(self, count: int, before: Mapping[int, float]) -> None:
-        orders = self._asking
+    def _judge_commands(self, count: int, before: Mapping[int, float]) -> None:
+        tracker = self._asking
         agrees = np.array([self._matches(key, self._wanted.get(key, math.nan)) for key in range(self._size)])
-        agrees[SETPOINT] |= self._hides_setpoint and not orders.said_no[SETPOINT]
+        agrees[SETPOINT] |= self._hides_setpoint and not tracker.said_no[SETPOINT]
         for key, values in self._on_their_way.items():
             if self._found[key] != before.get(key) and self._arriving(key):
-                orders.renew(np.array([key]))
+                tracker.renew(np.array([key]))
             if agrees[key]:
                 values.clear()
-        changed = [key for key in np.flatnonzero(orders.shown & ~agrees).tolist() if key != START]
-        orders.check(agrees, count)
-        orders.give_up((self.keys == START) & orders.refused)
-        orders.repeat(np.array(changed, dtype=np.intp))
+        changed = [key for key in np.flatnonzero(tracker.shown & ~agrees).tolist() if key != START]
+        tracker.check(agrees, count)
+        tracker.give_up((self.keys == START) & tracker.refused)
+        tracker.repeat(np.array(changed, dtype=np.intp))
         for key in changed:
             found = float(self._found[key])
             known = math.isfinite(found) and (key, found) != (HUMIDITY, LOOP_OFF)
@@ -254,10 +247,10 @@ class ControllerInstrument(Instrument[TemperatureController]):
 
     def _note(self, reading: ControllerReading) -> None:
         self._accept()
-        orders = self._asking
+        tracker = self._asking
         bits = sum(on << index for index, on in enumerate(reading.events[:52]))
-        outcome = Outcome.DISOBEYED if orders.refused[SETPOINT] or orders.refused[HUMIDITY] else Outcome.OBEYED
-        running = reading.running or (orders.open[START] and not self._safe)
+        outcome = Outcome.DISOBEYED if tracker.refused[SETPOINT] or tracker.refused[HUMIDITY] else Outcome.OBEYED
+        running = reading.running or (tracker.open[START] and not self._safe)
         values = reading.temperature_c, reading.setpoint_c, running, outcome, reading.humidity_pct, bits
         self._latest_readings.values[self._block] = *values, reading.other_temperature_c
         finite = math.isfinite(reading.temperature_c)
@@ -267,26 +260,21 @@ class ControllerInstrument(Instrument[TemperatureController]):
         if not math.isfinite(reading.setpoint_c):
             self._quality[Signal.SETPOINT][0] = Quality.INVALID
 
-    async def insist(self, enough: Callable[[], bool]) -> None:
-        began_s = self._time()
-        await super().insist(enough)
-        while not (enough() or self._back_off_s):
-            poll_s = self._slowest_s if self._found else math.inf
-            if self._time() - began_s >= min(SAFE_WITHIN_POLLS * poll_s, LONGEST_SAFE_WAIT_S):
-                return
-            await super().insist(enough)
+    @property
+    def _slow_answers_s(self) -> float:
+        return min(SAFE_WITHIN_POLLS * self._slowest_s if self._found else math.inf, LONGEST_SAFE_WAIT_S)
 
     def confirm_again(self, channels: Indices) -> None:
         self._asking.verify(np.array([key for key in self._wanted if key != START]))
 
     def unsafe(self, channels: Indices) -> str | None:
-        if problem := self._open_order():
+        if problem := self._open_command():
             return f"{problem}; it shows: {', '.join(self.alarms)}" if self.alarms else problem
         if self.unreleased:
             return self.unreleased
         return "its loop is in manual mode, so its output follows no setpoint" if self._latest.manual else None
 
-    def _open_order(self) -> str | None:
+    def _open_command(self) -> str | None:
         """A stopped chamber heats nothing, so it is safe also with a setpoint that it does not take."""
         unconfirmed = self._asking.open & (self.keys != START)
         if self._latest.standby and not self.fault:

@@ -4,13 +4,13 @@ import asyncio
 import logging
 import math
 from abc import ABC, abstractmethod
-from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from typing import ClassVar, Generic, TypeVar
 
 from chamberd.config.site.instrument import InstrumentSettings
 from chamberd.daemon.instruments.commands import LOOK_AGAIN_S, CommandTracker
+from chamberd.daemon.instruments.habits import Changes, Losses
 from chamberd.daemon.instruments.latest_readings import GOOD, LatestReadings, Row
 from chamberd.engine.signals import Change, Signal
 from chamberd.hardware.readings import Indices, Quality
@@ -22,12 +22,6 @@ HUNG_AFTER_S = 120.0
 STALE_AFTER_PERIODS = 2.5
 PAUSES_A_POLL = 3
 """A poll may have to wait for a write, which reads first."""
-LOSSY_AFTER = 3
-"""So many separate losses within `LOSSY_WITHIN_S`, or within `LOSSY_WITHIN_POLLS`, make a link lossy."""
-LOSSY_WITHIN_S, LOSSY_WITHIN_POLLS = 30.0, 10
-SAME_CHANGE_EVERY_S = 60.0
-UNSTEADY_AFTER = 4
-"""So many polls that find a change within `SAME_CHANGE_EVERY_S` make an instrument unsteady."""
 SAFE_WITHIN_S = 15.0
 SAFE_WITHIN_EXCHANGES = 12
 """An instrument with a long `timeout` or `pause` gets time for so many requests, if that is more."""
@@ -53,11 +47,9 @@ class Instrument(ABC, Generic[D]):
         self.fault: str | None = "not connected yet"
         self.unreleased: str | None = None
         """Why it could not be given back to its own panel."""
-        self.lossy = False
         self.errors = 0
-        self.changes: dict[int, Change] = {}
-        """What was found changed and has not yet been recorded, by channel."""
-        self._orders: tuple[CommandTracker, ...] = ()
+        self.losses, self.changes = Losses(), Changes()
+        self._trackers: tuple[CommandTracker, ...] = ()
         self._latest_readings, self._block = latest, latest.blocks[name]
         self._values = {signal: latest.values[row] for signal, row in latest.rows[name].items()}
         self._quality = {signal: latest.quality[row] for signal, row in latest.rows[name].items()}
@@ -65,8 +57,10 @@ class Instrument(ABC, Generic[D]):
         """How long silent neighbours on a shared line can hold up a poll."""
         self._loop = asyncio.get_running_loop()
         self._time = self._loop.time
-        self._made_s = self._time()
         self._pause_s: float = getattr(settings, "pause_s", 0.0)
+        self._patience_s = max(SAFE_WITHIN_S, SAFE_WITHIN_EXCHANGES * (settings.timeout_s + self._pause_s))
+        """The time that it gets to confirm the safe state."""
+        self._new_until_s = self._time() + self._patience_s
         self._connected = False
         self._connecting = asyncio.Lock()
         self._back_off_s, self._retry_at_s = 0.0, -math.inf
@@ -76,15 +70,11 @@ class Instrument(ABC, Generic[D]):
         self._reminder: asyncio.TimerHandle | None = None
         self._read_back_due = self._closed = False
         self._begun_s: dict[asyncio.Task[None], float] = {}
-        self._losses_s: deque[float] = deque(maxlen=LOSSY_AFTER)
-        self._reopened_s, self._answered_since_loss = -math.inf, False
-        self._changed_s: deque[float] = deque(maxlen=UNSTEADY_AFTER)
-        self._pace_s = 1.0
-        self._told: dict[int, tuple[str, float]] = {}
+        self._reopened_s, self._pace_s = -math.inf, 1.0
 
     @abstractmethod
     async def _read(self) -> None:
-        """Read into the board, and judge the orders on what was read."""
+        """Update the latest readings, and judge the commands on what was read."""
 
     def _has_writes(self) -> bool:
         return False
@@ -94,44 +84,34 @@ class Instrument(ABC, Generic[D]):
 
     def _may_have_restarted(self) -> None:
         """The link was lost, as it is when the instrument loses power."""
-        for orders in self._orders:
-            orders.renew(orders.open.nonzero()[0])
+        for tracker in self._trackers:
+            tracker.renew(tracker.open.nonzero()[0])
 
     def unsafe(self, channels: Indices) -> str | None:
-        """Why these channels are not known to be in the safe state that was ordered."""
+        """Why these channels are not known to be in the safe state that was commanded."""
         return None
 
     def confirm_again(self, channels: Indices) -> None:
-        """Read these channels back once more, and repeat their orders only if they have changed."""
-
-    @property
-    def patience_s(self) -> float:
-        """The time that it gets to confirm the safe state."""
-        return max(SAFE_WITHIN_S, SAFE_WITHIN_EXCHANGES * (self.settings.timeout_s + self._pause_s))
+        """Read these channels back once more, and repeat their commands only if they have changed."""
 
     @property
     def is_new(self) -> bool:
         """Its first reading is on its way, and nothing has gone wrong so far. On a slow line that takes long."""
-        return self._read_at_s == -math.inf and not self.errors and self._time() - self._made_s < self.patience_s
+        return self._read_at_s == -math.inf and not self.errors and self._time() < self._new_until_s
 
     @property
     def refusal(self) -> str | None:
-        """The instrument's own reason for an order that it has refused."""
-        return next((each.reason for each in self._orders if each.reason and (each.refused & each.said_no).any()), None)
-
-    @property
-    def unsteady(self) -> bool:
-        return len(self._changed_s) == UNSTEADY_AFTER and self._time() - self._changed_s[0] <= SAME_CHANGE_EVERY_S
+        """The instrument's own reason for a command that it has refused."""
+        for each in self._trackers:
+            if each.reason and (each.refused & each.said_no).any():
+                return each.reason
+        return None
 
     def _accept(self) -> None:
         self._latest_readings.quality[self._block] = GOOD
 
     def _note_change(self, index: int, change: Change) -> None:
-        if not self._changed_s or self._changed_s[-1] < self._read_at_s:
-            self._changed_s.append(self._time())
-        message, told_s = self._told.get(index, ("", 0.0))
-        if change.message != message or self._time() - told_s >= SAME_CHANGE_EVERY_S:
-            self.changes[index], self._told[index] = change, (change.message, self._time())
+        self.changes.note(index, change, self._time(), self._read_at_s)
 
     def refresh(self, now_s: float, budget_s: float, *, hurry: bool) -> asyncio.Task[None] | None:
         """Start a poll if one is due. Returns it only if a scan should wait for it."""
@@ -153,19 +133,16 @@ class Instrument(ABC, Generic[D]):
         if self.fault is None and now_s - self._read_at_s > STALE_AFTER_PERIODS * self._pace_s + self.line_wait_s:
             self.fault = "its reading is stale"
             self._latest_readings.quality[self._block] = Quality.STALE
-        if losses_s := self._losses_s:
-            within_s = max(LOSSY_WITHIN_S, LOSSY_WITHIN_POLLS * self._pace_s)
-            often = len(losses_s) == LOSSY_AFTER and now_s - losses_s[0] <= within_s
-            self.lossy = often or (self.lossy and now_s - losses_s[-1] <= within_s)
+        self.losses.judge(now_s, self._pace_s)
 
     def _send_pending(self) -> None:
         if self._writing is None and self._has_writes() and self._time() >= self._retry_at_s and not self._closed:
             self._writing = asyncio.create_task(self._write_all())
 
-    async def settle(self, enough: Callable[[], bool]) -> None:
+    async def _settle(self, enough: Callable[[], bool]) -> None:
         """Send what is pending and read it back now, whatever the back-off.
 
-        Others may keep the instrument busy for ever, so it also ends once the orders are shown `enough`.
+        Others may keep the instrument busy for ever, so it also ends once the commands are shown `enough`.
         """
         self._retry_at_s = -math.inf
         self._follow_up()
@@ -173,13 +150,25 @@ class Instrument(ABC, Generic[D]):
             await asyncio.wait([task], timeout=LOOK_AGAIN_S)
 
     async def insist(self, enough: Callable[[], bool]) -> None:
-        """Settle again and again, until its patience has run out."""
-        with suppress(TimeoutError):
-            async with asyncio.timeout(self.patience_s):
-                await self.settle(enough)
-                while not enough():
-                    await asyncio.sleep(LOOK_AGAIN_S)
-                    await self.settle(enough)
+        """Settle again and again, until its patience has run out. One that is slow, but answers, gets it anew."""
+        began_s = self._time()
+        while True:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._patience_s):
+                    await self._settle(enough)
+                    while not enough():
+                        await asyncio.sleep(LOOK_AGAIN_S)
+                        await self._settle(enough)
+            if enough() or self._back_off_s or self._time() - began_s >= self._slow_answers_s:
+                return
+
+    @property
+    def _slow_answers_s(self) -> float:
+        """How long it can take to confirm a command, going by its latest polls."""
+        return 0.0
+
+    async def confirm_safe(self, channels: Indices) -> None:
+        await self.insist(lambda: not self.unsafe(channels))
 
     async def _poll(self) -> None:
         try:
@@ -203,7 +192,7 @@ class Instrument(ABC, Generic[D]):
         started_s = self._time()
         await self._read()
         self._latest_readings.at_s[self._block] = self._read_at_s = started_s
-        self._answered_since_loss = True
+        self.losses.note_answer()
 
     async def _write_all(self) -> None:
         try:
@@ -221,11 +210,11 @@ class Instrument(ABC, Generic[D]):
             self._polling = asyncio.create_task(self._poll())
 
     def _remind(self) -> None:
-        """An open order is followed up at its own pace, however rare the scans are."""
+        """An open command is followed up at its own pace, however rare the scans are."""
         if self._reminder:
             self._reminder.cancel()
             self._reminder = None
-        wait_s = min([orders.look_again_in_s() for orders in self._orders], default=math.inf)
+        wait_s = min([tracker.look_again_in_s() for tracker in self._trackers], default=math.inf)
         if wait_s < math.inf and not self._closed:
             self._reminder = self._loop.call_at(max(self._time() + wait_s, self._retry_at_s + 1e-3), self._follow_up)
 
@@ -272,25 +261,20 @@ class Instrument(ABC, Generic[D]):
 
     def _ask_again(self) -> bool:
         self.errors += 1
-        self._answered_since_loss = True
-        self._note_loss()
+        self.losses.note_answer()
+        self.losses.note_loss(self._time())
         return True
 
     def _stumble(self, error: InstrumentError) -> None:
         self._connected, now_s = False, self._time()
         if isinstance(error, SilenceError):
             self.errors += 1
-            self._note_loss()
+            self.losses.note_loss(self._time())
             return
         # A closed connection hints at a restart, unless this instrument closes every one that is idle.
         if now_s - self._reopened_s > STALE_AFTER_PERIODS * self._pace_s:
             self._may_have_restarted()
         self._reopened_s = now_s
-
-    def _note_loss(self) -> None:
-        if self._answered_since_loss:
-            self._losses_s.append(self._time())
-        self._answered_since_loss = False
 
     def _fail(self, error: Exception) -> None:
         expected = isinstance(error, InstrumentError)
@@ -299,7 +283,7 @@ class Instrument(ABC, Generic[D]):
             level = logging.INFO if expected else logging.ERROR
             log.log(level, "%s: %s", self.name, self.fault, exc_info=not expected)
         self.errors += 1
-        self._note_loss()
+        self.losses.note_loss(self._time())
         self._connected = False
         self._back_off_s = min(max(2 * self._back_off_s, FIRST_BACK_OFF_S), LONGEST_BACK_OFF_S)
         self._retry_at_s = self._time() + self._back_off_s
@@ -315,13 +299,13 @@ class Instrument(ABC, Generic[D]):
             await asyncio.wait(tasks)
 
     async def release(self) -> None:
-        """After `close`, so that no poll or order can follow."""
+        """After `close`, so that no poll or command can follow."""
         if type(self.driver).release is Driver.release or self.fault:
             return
         try:
-            async with asyncio.timeout(self.patience_s):
+            async with asyncio.timeout(self._patience_s):
                 await self._attempt(self.driver.release)
         except TimeoutError:
-            self.fault = f"it did not answer within {self.patience_s:g} s"
+            self.fault = f"it did not answer within {self._patience_s:g} s"
         if self.fault:
             self.unreleased = self.fault = f"it could not be given back to its own panel: {self.fault}"

@@ -19,9 +19,9 @@ class OutputInstrument(Instrument[D]):
         super().__init__(*arguments)
         self._owned, self._wanted, self._seen_on = np.zeros((3, self.settings.channels), dtype=np.bool_)
         self._switching = CommandTracker(self.settings.channels)
-        self._orders = (self._switching,)
+        self._trackers = (self._switching,)
         self._at_rest = b""
-        """The reading that found every order shown. Another like it has nothing to add."""
+        """The reading that found every command shown. Another like it has nothing to add."""
 
     def want(self, channels: Indices, on: Flags, *, resend: bool = False) -> None:
         """`channels` count from 0 here."""
@@ -29,12 +29,12 @@ class OutputInstrument(Instrument[D]):
         if np.count_nonzero(differs) or resend:
             self._owned[channels], self._wanted[channels], self._at_rest = True, on, b""
             self._values[Signal.OUTCOME][channels[differs]] = Outcome.OBEYED
-            self._order(channels[differs])
+            self._command(channels[differs])
             if resend:
                 self._switching.repeat(channels[~differs])
         self._send_pending()
 
-    def _order(self, channels: Indices) -> None:
+    def _command(self, channels: Indices) -> None:
         self._switching.give(channels)
 
     def unsafe(self, channels: Indices) -> str | None:
@@ -53,21 +53,21 @@ class OutputInstrument(Instrument[D]):
 
     def _note(self, on: Flags, should_be_on: Flags, count: int, sparing: Flags | bool = False) -> Flags:
         """Record what was read, and return the channels that disobey."""
-        orders = self._switching
+        tracker = self._switching
         self._values[Signal.ON][:] = on
         self._values[Signal.SINCE][on & ~self._seen_on] = self._time()
-        for index in np.flatnonzero(orders.shown & self._seen_on & should_be_on & ~on).tolist():
+        for index in np.flatnonzero(tracker.shown & self._seen_on & should_be_on & ~on).tolist():
             self._note_change(index, Change(f"{self.name}:{index + 1} was found off.", 0))
         self._seen_on[:] = on
-        switched_on = np.flatnonzero(orders.shown & on & ~should_be_on)
-        orders.check(on == should_be_on, count, sparing)
-        orders.repeat(switched_on)
+        switched_on = np.flatnonzero(tracker.shown & on & ~should_be_on)
+        tracker.check(on == should_be_on, count, sparing)
+        tracker.repeat(switched_on)
         for index in switched_on.tolist():
             self._note_change(index, Change(f"{self.name}:{index + 1} was found on, and is switched off again.", 1))
-        return np.asarray((on != should_be_on) & (orders.shown | orders.refused))
+        return np.asarray((on != should_be_on) & (tracker.shown | tracker.refused))
 
     def _rest(self, state: bytes) -> None:
-        settled = not any(orders.any_open for orders in self._orders)
+        settled = not any(tracker.any_open for tracker in self._trackers)
         self._at_rest = state if settled else b""
 
 

@@ -48,23 +48,23 @@ class Rig:
         self._event_relays = self._routes([chamber.events[name] for name in self._relay_events])
         self.applied: Commands | None = None
         self._owned: dict[Instrument[Any], Indices] = {self.controller: self.controller.keys} if self.controller else {}
-        for port, channels, _ in self._supplies + self._switches + self._loads + self._event_relays + self._heater:
-            self._owned[port] = np.concatenate([self._owned.get(port, channels[:0]), channels])
-        self._reporting = [port for port in self.instruments.values() if isinstance(port, ReportsInstrument)]
+        for each, channels, _ in self._supplies + self._switches + self._loads + self._event_relays + self._heater:
+            self._owned[each] = np.concatenate([self._owned.get(each, channels[:0]), channels])
+        self._reporting = [each for each in self.instruments.values() if isinstance(each, ReportsInstrument)]
         self._powered = wiring.nobody
         self._ask_for_named_values()
 
     def _ask_for_named_values(self) -> None:
         for point in (point for point in self.wiring.points if point.name):
-            port = self.instruments[point.instrument]
-            if isinstance(port, ReportsInstrument):
-                port.names.add(point.name)
-            elif isinstance(port, LoadInstrument) and point.name != "current":
-                port.voltmeters.add(point.channel)
+            instrument = self.instruments[point.instrument]
+            if isinstance(instrument, ReportsInstrument):
+                instrument.names.add(point.name)
+            elif isinstance(instrument, LoadInstrument) and point.name != "current":
+                instrument.voltmeters.add(point.channel)
 
     def resolution(self, channel: Channel) -> Resolution:
-        port = self.instruments[channel.instrument]
-        return port.resolution(channel.number) if isinstance(port, InputsInstrument) else Resolution()
+        instrument = self.instruments[channel.instrument]
+        return instrument.resolution(channel.number) if isinstance(instrument, InputsInstrument) else Resolution()
 
     def _routes(self, channels: Sequence[Channel]) -> Routes:
         routes: Routes = []
@@ -85,7 +85,7 @@ class Rig:
                 name: max(self.resolution(at).step for bank in chamber.banks for at in bank.measure.get(name, ()))
                 for name in measured
             },
-            reporting={port.name: port.settings.reports_within_s for port in self._reporting},
+            reporting={instrument.name: instrument.settings.reports_within_s for instrument in self._reporting},
         )
 
     async def read(self, now_s: float, *, hurry: bool, doubt_settings: bool) -> Readings:
@@ -95,8 +95,8 @@ class Rig:
         and load reads its settings back.
         """
         scan_s, latest = self.wiring.chamber.scan_s, self._latest_readings
-        for port, _, _ in self._supplies + self._loads if hurry or doubt_settings else ():
-            cast(SourceInstrument[Any], port).doubt_settings()
+        for instrument, _, _ in self._supplies + self._loads if hurry or doubt_settings else ():
+            cast(SourceInstrument[Any], instrument).doubt_settings()
         if polls := [
             poll for each in self.instruments.values() if (poll := each.refresh(now_s, scan_s / 2, hurry=hurry))
         ]:
@@ -106,11 +106,11 @@ class Rig:
         quality, at_s = latest.quality[self._cells], latest.at_s[self._cells]
         silent = {name: instrument.fault for name, instrument in self.instruments.items() if instrument.fault}
         finished_s = asyncio.get_running_loop().time()
-        lossy = [name for name, instrument in self.instruments.items() if instrument.lossy]
-        refusals = {port.name: reason for port in self._owned if (reason := port.refusal)}
+        lossy = [name for name, instrument in self.instruments.items() if instrument.losses.lossy]
+        refusals = {instrument.name: reason for instrument in self._owned if (reason := instrument.refusal)}
         values, changes = latest.values[self._cells], self._take_changes()
-        unsteady = [port.name for port in self._owned if port.unsteady]
-        lines = {source: said for port in self._reporting for source, said in port.lines.items()}
+        unsteady = [instrument.name for instrument in self._owned if instrument.changes.are_frequent(finished_s)]
+        lines = {source: said for instrument in self._reporting for source, said in instrument.lines.items()}
         good = quality == GOOD
         new = [name for name in silent if self.instruments[name].is_new]
         alarms = self.controller.alarms if self.controller else []
@@ -120,9 +120,9 @@ class Rig:
 
     def _take_changes(self) -> list[tuple[str, Change]]:
         return [
-            (port.name, port.changes.pop(index))
-            for port, channels in self._owned.items()
-            for index in list(port.changes)
+            (instrument.name, instrument.changes.unrecorded.pop(index))
+            for instrument, channels in self._owned.items()
+            for index in list(instrument.changes.unrecorded)
             if index in channels
         ]
 
@@ -132,16 +132,16 @@ class Rig:
         # The engine makes new arrays for all three kinds of output whenever any of them changes.
         changed = resend or commands.clear_trips or before is None or commands.switches is not before.switches
         if commands.clear_supplies is not None:
-            for port, channels, places in self._supplies:
-                cast(SourceInstrument[Any], port).clear_trips(channels[commands.clear_supplies[places]])
+            for instrument, channels, places in self._supplies:
+                cast(SourceInstrument[Any], instrument).clear_trips(channels[commands.clear_supplies[places]])
         if commands.depths and not (before and before.depths is commands.depths):
             self._tell_order(commands.depths)
         for routes, wanted, settings, old in (
             (self._supplies, commands.supplies, commands.supply_settings, before and before.supply_settings),
             (self._loads, commands.loads, commands.load_settings, before and before.load_settings),
         ):
-            for port, channels, places in routes:
-                source = cast(SourceInstrument[Any], port)
+            for instrument, channels, places in routes:
+                source = cast(SourceInstrument[Any], instrument)
                 if settings is not None and (settings is not old or commands.clear_trips):
                     ours = [settings[place] for place in places]
                     source.set(channels, ours)
@@ -167,15 +167,15 @@ class Rig:
         before, self._powered = self._powered, fed & wiring.switches.all_of(np.append(commands.switches, True))
         points = np.array([wiring.unit_temperature, *wiring.measure.values()])[:, self._powered & ~before]
         for name, channel in {(wiring.points[each].instrument, wiring.points[each].channel) for each in points.flat}:
-            if isinstance(port := self.instruments.get(name), ReportsInstrument):
-                port.driver.switched_on(channel)
+            if isinstance(instrument := self.instruments.get(name), ReportsInstrument):
+                instrument.driver.switched_on(channel)
 
     def _tell_order(self, depths: Sequence[int]) -> None:
         """The supplies keep it for the safe state, which comes without a profile."""
-        ports = {cast(SupplyInstrument, port): (channels, places) for port, channels, places in self._supplies}
-        for port, (channels, places) in ports.items():
-            port.depths[channels] = np.array(depths)[places]
-            port.peers |= ports.keys() - {port} if any(depths) else set()
+        instruments = {cast(SupplyInstrument, each): (channels, places) for each, channels, places in self._supplies}
+        for instrument, (channels, places) in instruments.items():
+            instrument.depths[channels] = np.array(depths)[places]
+            instrument.peers |= instruments.keys() - {instrument} if any(depths) else set()
 
     def beat(self, high: bool) -> None:
         if self._heartbeat:
@@ -184,19 +184,19 @@ class Rig:
     def make_safe(self) -> "asyncio.Task[list[str]]":
         """The one way to the safe state. The task gives what could not be confirmed in time by reading back.
 
-        The orders stay open after that, and are sent again for as long as the instruments are kept.
+        The commands stay open after that, and are sent again for as long as the instruments are kept.
         """
         self.apply(self.wiring.safe_commands(), resend=True)
         return asyncio.create_task(self._confirm_safe())
 
     def unconfirmed(self) -> dict[Instrument[Any], str]:
-        """The instruments that have not confirmed the safe state since it was last ordered."""
-        return {port: problem for port, channels in self._owned.items() if (problem := port.unsafe(channels))}
+        """The instruments that have not confirmed the safe state since it was last commanded."""
+        return {each: problem for each, channels in self._owned.items() if (problem := each.unsafe(channels))}
 
     def unsafe(self) -> list[str]:
         return [
-            f"{port.name}: {port.fault or problem}" + (f" ({port.refusal})" if port.refusal else "")
-            for port, problem in self.unconfirmed().items()
+            f"{each.name}: {each.fault or problem}" + (f" ({each.refusal})" if each.refusal else "")
+            for each, problem in self.unconfirmed().items()
         ]
 
     def safe_remark(self) -> str:
@@ -209,25 +209,21 @@ class Rig:
         """An instrument that confirmed long before the last may have restarted since, so then all are asked again."""
         time = asyncio.get_running_loop().time
         began_s = time()
-        await asyncio.gather(*(_insist(port, channels) for port, channels in self._owned.items()))
+        await asyncio.gather(*(instrument.confirm_safe(channels) for instrument, channels in self._owned.items()))
         if time() - began_s > CONFIRMED_FOR_S:
-            confirmed = {port: channels for port, channels in self._owned.items() if not port.unsafe(channels)}
-            for port, channels in confirmed.items():
-                port.confirm_again(channels)
-            await asyncio.gather(*(_insist(port, channels) for port, channels in confirmed.items()))
+            confirmed = {each: channels for each, channels in self._owned.items() if not each.unsafe(channels)}
+            for instrument, channels in confirmed.items():
+                instrument.confirm_again(channels)
+            await asyncio.gather(*(instrument.confirm_safe(channels) for instrument, channels in confirmed.items()))
         return self.unsafe()
 
 
 def releasable(rigs: Sequence[Rig]) -> set[Instrument[Any]]:
     """The instruments that may go back to their own panels: none that has not confirmed the safe state."""
-    used = {port for rig in rigs for port in rig.instruments.values()}
-    return used - {port for rig in rigs for port in rig.unconfirmed()}
-
-
-async def _insist(port: Instrument[Any], channels: Indices) -> None:
-    await port.insist(lambda: not port.unsafe(channels))
+    used = {instrument for rig in rigs for instrument in rig.instruments.values()}
+    return used - {instrument for rig in rigs for instrument in rig.unconfirmed()}
 
 
 def _want(routes: Routes, wanted: Flags, *, resend: bool) -> None:
-    for port, channels, places in routes:
-        port.want(channels, wanted[places], resend=resend)
+    for instrument, channels, places in routes:
+        instrument.want(channels, wanted[places], resend=resend)

@@ -48,26 +48,26 @@ class SiteInstruments:
             self._links[added[name]] = links
         self.instruments = {**self.instruments, **added}
         waits_s: dict[str, float] = {}
-        for each in (port.settings for port in self._links):
+        for each in (instrument.settings for instrument in self._links):
             waits_s[each.address.line] = waits_s.get(each.address.line, 0.0) + each.timeout_s
-        for port in self._links:
-            port.line_wait_s = waits_s[port.settings.address.line] - port.settings.timeout_s
+        for instrument in self._links:
+            instrument.line_wait_s = waits_s[instrument.settings.address.line] - instrument.settings.timeout_s
 
     async def drop(self, *, but: Collection[AnyInstrument], releasing: Collection[AnyInstrument]) -> None:
-        await self._close([port for port in self._links if port not in but], releasing)
-        self.instruments = {name: port for name, port in self.instruments.items() if port in but}
+        await self._close([instrument for instrument in self._links if instrument not in but], releasing)
+        self.instruments = {name: instrument for name, instrument in self.instruments.items() if instrument in but}
 
     async def close(self, releasing: Collection[AnyInstrument] = ()) -> None:
         await self._close(list(self._links), releasing)
 
-    async def _close(self, ports: list[AnyInstrument], releasing: Collection[AnyInstrument]) -> None:
+    async def _close(self, instruments: list[AnyInstrument], releasing: Collection[AnyInstrument]) -> None:
         """Those in `releasing` go back to their own panels first."""
-        for port in ports:
-            await port.close()
-        await asyncio.gather(*(port.release() for port in ports if port in releasing))
-        for port in ports:
-            await self._links[port].close()
-            del self._links[port]
+        for instrument in instruments:
+            await instrument.close()
+        await asyncio.gather(*(instrument.release() for instrument in instruments if instrument in releasing))
+        for instrument in instruments:
+            await self._links[instrument].close()
+            del self._links[instrument]
 
 
 def _instruments_of(site: Site, chambers: Iterable[str]) -> list[str]:

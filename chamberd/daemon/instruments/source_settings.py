@@ -39,7 +39,7 @@ class SourceInstrument(OutputInstrument[S], Generic[S]):
         size = self.settings.channels
         self._settings: list[Setting] = [None] * size
         self._setting, self._clearing = CommandTracker(size), CommandTracker(size)
-        self._orders = (self._switching, self._setting, self._clearing)
+        self._trackers = (self._switching, self._setting, self._clearing)
         self._misset, self._tripped, self._restarted = np.zeros((3, size), dtype=np.bool_)
         self._settings_read_s = -math.inf
         self._overloads = Overloads(self.settings)
@@ -72,8 +72,8 @@ class SourceInstrument(OutputInstrument[S], Generic[S]):
     def _should_be_on(self) -> Flags:
         return np.asarray(self._wanted & ~self._misset & ~self._overloads.tripped)
 
-    def _order(self, channels: Indices) -> None:
-        super()._order(channels)
+    def _command(self, channels: Indices) -> None:
+        super()._command(channels)
         self._misset[channels] = self._restarted[channels] = False
         self._setting.withdraw(channels)
         self._set_again(channels[self._wanted[channels]])
@@ -159,14 +159,14 @@ class SourceInstrument(OutputInstrument[S], Generic[S]):
         self._switching.give(np.flatnonzero(misset))
 
     async def _write_setting(self, channels: Indices, setting: Setting) -> None:
-        orders, channels = self._setting, channels[[self._settings[index] == setting for index in channels]]
-        with orders.sending(channels):
+        tracker, channels = self._setting, channels[[self._settings[index] == setting for index in channels]]
+        with tracker.sending(channels):
             await self._letting_offs_pass(self._configure_or_refuse(numbers(channels), setting))  # it reads back
-        if len(self._failures) >= LEAST_TRIES:  # each upsets the link, which would renew the order's patience for ever
-            self._leave_off(orders.open & orders.said_no)
+        if len(self._failures) >= LEAST_TRIES:  # each upsets the link, which would renew the patience for ever
+            self._leave_off(tracker.open & tracker.said_no)
             self._failures.clear()
-        done = channels[(orders.open & ~orders.unsent & ~orders.said_no)[channels]]
-        orders.confirm(done)
+        done = channels[(tracker.open & ~tracker.unsent & ~tracker.said_no)[channels]]
+        tracker.confirm(done)
         self._values[Signal.SINCE][done], self._values[Signal.AS_SET][done] = self._time(), True
 
     @abstractmethod
@@ -180,7 +180,7 @@ class SourceInstrument(OutputInstrument[S], Generic[S]):
         """Of these channels, counted from 0, those whose settings are not as they were made."""
 
     async def _read(self) -> None:
-        counts = [orders.count for orders in self._orders]
+        counts = [tracker.count for tracker in self._trackers]
         readings = await self._read_outputs()
         volts = await self._voltages(readings)
         on = np.array([reading.on for reading in readings], dtype=np.bool_)
@@ -192,7 +192,7 @@ class SourceInstrument(OutputInstrument[S], Generic[S]):
         if np.count_nonzero(self._restarted):
             await self._tell_restarts_from_trips(~on & self._seen_on & self._should_be_on)
         if not self._is_at_rest(state := on.tobytes() + tripped.tobytes()):
-            self._judge_orders(on, tripped, *counts)
+            self._judge_commands(on, tripped, *counts)
             self._rest(state)
         self._note_measured(amps, volts)
         if self._time() - self._settings_read_s >= READ_SETTINGS_EVERY_S:
@@ -215,7 +215,7 @@ class SourceInstrument(OutputInstrument[S], Generic[S]):
             lost = await self._differences(channels) if channels else {}
         self._restarted[[index for index in channels if index not in lost]] = False
 
-    def _judge_orders(self, on: Flags, tripped: Flags, switched: int, configured: int, cleared: int) -> None:
+    def _judge_commands(self, on: Flags, tripped: Flags, switched: int, configured: int, cleared: int) -> None:
         self._values[Signal.TRIPPED][:] = self._tripped[:] = tripped
         self._clearing.check(~(tripped | self._clearing.said_no), cleared)
         self._clearing.give_up(self._clearing.refused & self._clearing.open)
@@ -243,18 +243,18 @@ class SourceInstrument(OutputInstrument[S], Generic[S]):
         self._quality[signal][~np.isfinite(self._values[signal])] = Quality.INVALID
 
     async def _compare_settings(self) -> None:
-        orders, started_s = self._setting, self._time()
-        count, channels = orders.count, np.flatnonzero(orders.shown & self._seen_on).tolist()
+        tracker, started_s = self._setting, self._time()
+        count, channels = tracker.count, np.flatnonzero(tracker.shown & self._seen_on).tolist()
         try:
             found = await self._differences(channels) if channels else {}
         except RefusedError:  # it has stopped telling a setting, and setting it again raises the alarm for that
             found = {}
-            self._set_again(np.flatnonzero(orders.shown & self._seen_on))
-        if count != orders.count:  # something was set meanwhile
+            self._set_again(np.flatnonzero(tracker.shown & self._seen_on))
+        if count != tracker.count:  # something was set meanwhile
             return
         self._settings_read_s = started_s
         for index, (what, was, wanted) in found.items():
-            if orders.shown[index]:
+            if tracker.shown[index]:
                 message = f"{self.name}:{index + 1} was found with {what} of {was.value:g} {was.dimension}"
                 message += f", and is set to {wanted.value:g} {wanted.dimension} again."
                 self._note_change(index, Change(message, was.value))

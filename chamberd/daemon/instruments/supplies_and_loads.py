@@ -1,4 +1,4 @@
-"""What differs between the ports of supplies and of loads: their settings, their meters, and the order of rails."""
+"""What differs between supplies and loads: their settings, their meters, and the order of rails."""
 
 import asyncio
 import math
