@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-from chamberd.config.quantities import format_duration
 from chamberd.config.site import Site
 from chamberd.daemon.clock import Clock
 from chamberd.daemon.instruments.rig import Rig
@@ -34,7 +33,7 @@ from chamberd.engine.signals import Commands
 from chamberd.engine.state import RunState
 from chamberd.engine.wiring import Wiring
 from chamberd.store.blocks import Frame
-from chamberd.store.records import AlarmRecord, EventRecord, hours
+from chamberd.store.records import AlarmRecord, EventRecord
 from chamberd.store.roster import Departure
 from chamberd.store.snapshot import RunHeader, Snapshot
 
@@ -253,7 +252,7 @@ class ScanLoop:
 
     def _record(self, frame: Frame | None, actor: str | None) -> None:
         engine, recorder = self.engine, self._recorder
-        self._mark_gaps()
+        recorder.note_losses(engine.log, self.name, self.header.id if self.header else "")
         self.delayed.note_trip(engine.alarms.trip)
         state, header = (engine.state, self.header) if engine.state and self.header else (None, None)
         origin = Origin(self.name, self.simulated, None, None, actor)
@@ -300,17 +299,6 @@ class ScanLoop:
         assert self.header is not None
         self._departures += change(self.header, state, log)
         self.header = with_amended(self.header, self._departures)
-
-    def _mark_gaps(self) -> None:
-        recorder = self._recorder
-        if recorder.fault or not (recorder.gaps or recorder.dropped_events):
-            return
-        if gap := recorder.gaps.pop(self.header.id if self.header else "", None):
-            message = f"{format_duration(gap.to_s - gap.from_s)} of samples were lost while the database failed."
-            data = {"from_hours": hours(gap.from_s), "to_hours": hours(gap.to_s), "scans": gap.scans}
-            self.engine.log.add("record_gap", message, **data)
-        if dropped := recorder.dropped_events.pop(self.name, 0):
-            self.engine.log.add("record_gap", f"{dropped} events were lost while the database failed.", events=dropped)
 
     def _view(self) -> ChamberView:
         engine, sensed = self.engine, self.engine.sensed

@@ -9,9 +9,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
+from chamberd.config.quantities import format_duration
+from chamberd.engine.events import EventLog
 from chamberd.store.blocks import Frame
 from chamberd.store.database import Database, StoreError
-from chamberd.store.records import AlarmRecord, EventRecord, ObservationRecord
+from chamberd.store.records import AlarmRecord, EventRecord, ObservationRecord, hours
 from chamberd.store.roster import Departure
 from chamberd.store.snapshot import Snapshot
 from chamberd.store.writer import Batch, Writer
@@ -47,8 +49,8 @@ class Recorder:
         """Counts the additions that must be on disk before anyone is told of them."""
         self.saved = 0
         self.on_commit: list[Callable[[], None]] = []
-        self.gaps: dict[str, Gap] = {}
-        self.dropped_events: Counter[str] = Counter()
+        self._gaps: dict[str, Gap] = {}
+        self._dropped_events: Counter[str] = Counter()
         self._loop = asyncio.get_running_loop()
         self._writer = Writer(database)
         self._thread = ThreadPoolExecutor(1, "chamberd-store")
@@ -95,16 +97,26 @@ class Recorder:
         while self._samples > MOST_BUFFERED_SAMPLES:
             run_id, frame = batch.frames.popleft()
             self._samples -= _weight(frame)
-            gap = self.gaps.setdefault(run_id, Gap(frame.elapsed_s, frame.elapsed_s))
+            gap = self._gaps.setdefault(run_id, Gap(frame.elapsed_s, frame.elapsed_s))
             gap.from_s, gap.to_s = min(gap.from_s, frame.elapsed_s), max(gap.to_s, frame.elapsed_s)
             gap.scans += 1
         while len(batch.events) > MOST_BUFFERED_EVENTS:
-            self.dropped_events[batch.events.pop().chamber] += 1
+            self._dropped_events[batch.events.pop().chamber] += 1
         while len(batch.observations) > MOST_BUFFERED_OBSERVATIONS:
-            self.dropped_events[batch.runs[batch.observations.pop().run_id].header.chamber] += 1
+            self._dropped_events[batch.runs[batch.observations.pop().run_id].header.chamber] += 1
         if len(batch.alarms) > MOST_BUFFERED_EVENTS:
             for alarm in [alarm for alarm in batch.alarms.values() if alarm.cleared_at][MOST_BUFFERED_EVENTS // 2 :]:
-                self.dropped_events[batch.alarms.pop(alarm.id).chamber] += 1
+                self._dropped_events[batch.alarms.pop(alarm.id).chamber] += 1
+
+    def note_losses(self, events: EventLog, chamber: str, run_id: str) -> None:
+        """Once the database works again, tell a chamber's log what had to be dropped."""
+        if not (self._gaps or self._dropped_events) or self.fault:
+            return
+        if gap := self._gaps.pop(run_id, None):
+            message = f"{format_duration(gap.to_s - gap.from_s)} of samples were lost while the database failed."
+            events.add("record_gap", message, from_hours=hours(gap.from_s), to_hours=hours(gap.to_s), scans=gap.scans)
+        if dropped := self._dropped_events.pop(chamber, 0):
+            events.add("record_gap", f"{dropped} events were lost while the database failed.", events=dropped)
 
     async def call(self, function: Callable[[], T]) -> T:
         """Use the database on its thread. A failure counts as the recorder's fault until a call succeeds."""

@@ -141,8 +141,12 @@ class Bus(ABC, Generic[S, M, W]):
 
     async def _perform(self, station: S, message: M, query: bool) -> Any:
         try:
-            await self._keep_quiet()
-            await self._open(station)
+            if self._quiet_until_s:
+                await self._keep_quiet()
+            if self._wire is None:
+                await self._connect(station)
+            elif self._wire.lost:
+                await self._replace(station, self._wire)
             if station.losses_seen not in (None, self._losses):
                 raise _ReopenedError(self.address)
             reply = await self._exchange(station, message)
@@ -178,11 +182,6 @@ class Bus(ABC, Generic[S, M, W]):
         self._wire = None
         self._losses += lost and (self.doubts_new_sockets or not self.address.host)
 
-    async def _open(self, station: S) -> W:
-        if self._wire is None:
-            return await self._connect(station)
-        return await self._replace(station, self._wire) if self._wire.lost else self._wire
-
     async def _connect(self, station: S) -> W:
         self._wire = wire = self._new_wire()
         try:
@@ -206,17 +205,17 @@ class Bus(ABC, Generic[S, M, W]):
 
     async def _converse(self, station: S, talk: Callable[[W], Awaitable[T]], *, repeatable: bool) -> T:
         """Have one request answered, also by a device that closes its connections."""
-        wire, time = self._wire, asyncio.get_running_loop().time
+        wire = self._wire
         assert wire is not None
         if self._closes_after_reply and wire.replies == 1:
             await wire.until_lost(wire.replied_s + CLOSES_WITHIN_S)
             if wire.lost or not repeatable:
                 wire = await self._carry_on(station, wire)
-        sent_s = time()
+        sent_s = wire.time()
         try:
             return await talk(wire)
         except ClosedError:
-            reply_may_follow = station.outlasts_link and wire.replies > 1 and time() - sent_s > CLOSES_WITHIN_S
+            reply_may_follow = station.outlasts_link and wire.replies > 1 and wire.time() - sent_s > CLOSES_WITHIN_S
             if reply_may_follow or not (wire.replies and self.address.host):
                 raise
         again = repeatable or _heard_no_more(wire)
@@ -233,7 +232,7 @@ class Bus(ABC, Generic[S, M, W]):
         return wire
 
     def _count_reply(self, wire: W) -> None:
-        wire.replies, wire.replied_s = wire.replies + 1, asyncio.get_running_loop().time()
+        wire.replies, wire.replied_s = wire.replies + 1, wire.time()
         wire.unconfirmed.clear()
         self._closes_after_reply &= wire.replies == 1
 
@@ -242,15 +241,14 @@ class Bus(ABC, Generic[S, M, W]):
             self._quiet_until_s = max(self._quiet_until_s, asyncio.get_running_loop().time() + seconds)
 
     async def _keep_quiet(self) -> None:
-        if self._quiet_until_s:
-            if (left_s := self._quiet_until_s - asyncio.get_running_loop().time()) > 0:
-                await asyncio.sleep(left_s)
-            self._quiet_until_s = 0.0
+        if (left_s := self._quiet_until_s - asyncio.get_running_loop().time()) > 0:
+            await asyncio.sleep(left_s)
+        self._quiet_until_s = 0.0
 
 
 def _heard_no_more(closed: Wire) -> bool:
     """Whether the device closed the connection along with its one reply, and so before anything that was sent since."""
-    return closed.replies == 1 and asyncio.get_running_loop().time() - closed.replied_s <= CLOSES_WITHIN_S
+    return closed.replies == 1 and closed.time() - closed.replied_s <= CLOSES_WITHIN_S
 
 
 class _ReopenedError(InstrumentError):

@@ -1,6 +1,5 @@
 """Commands and replies as text in a framing of the device's own, where plain lines of ASCII will not do."""
 
-import asyncio
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -15,7 +14,7 @@ from chamberd_drivers.links.bus import Bus, Pause, Station
 from chamberd_drivers.links.causes import broken, echoing, silence
 from chamberd_drivers.links.lines import MOST_IGNORED_LINES, Marker, misunderstood
 from chamberd_drivers.links.turns import Priority
-from chamberd_drivers.links.wires import ByteWire, SerialWire, SocketWire
+from chamberd_drivers.links.wires import ByteWire, byte_wire
 
 MOST_REPLY_BYTES = 2**15
 
@@ -74,7 +73,7 @@ class FrameLink(Bus[_Station, _Message, ByteWire]):
     doubts_new_sockets = True
 
     def _new_wire(self) -> ByteWire:
-        return SocketWire(self.address) if self.address.host else SerialWire(self.address)
+        return byte_wire(self.address)
 
     async def _exchange(self, station: _Station, message: _Message) -> Any:
         reply = await self._converse(station, partial(self._talk, station, message), repeatable=message.query)
@@ -138,10 +137,9 @@ class FrameLink(Bus[_Station, _Message, ByteWire]):
 
 
 async def _until(wire: ByteWire, timeout_s: float, found: Callable[[], T | None]) -> T:
-    time = asyncio.get_running_loop().time
-    deadline_s = time() + timeout_s
+    deadline_s = wire.time() + timeout_s
     while (result := found()) is None:
-        if time() > deadline_s + timeout_s:  # bytes that never stop would keep the timer from its turn
+        if wire.time() > deadline_s + timeout_s:  # bytes that never stop would keep the timer from its turn
             raise TimeoutError
         await wire.more(deadline_s)
         if len(wire.received) > MOST_REPLY_BYTES:

@@ -16,7 +16,7 @@ from chamberd.hardware import InstrumentError, InstrumentSettings, Links
 from chamberd_drivers.links.bus import Bus, Pause, Station
 from chamberd_drivers.links.causes import broken, echoing, silence
 from chamberd_drivers.links.turns import Priority
-from chamberd_drivers.links.wires import ByteWire, ClosedError, SerialWire, SocketWire, VisaWire, Wire
+from chamberd_drivers.links.wires import ByteWire, ClosedError, VisaWire, Wire, byte_wire
 
 MOST_IGNORED_LINES = 32
 ENDINGS = {"LF": "\n", "CRLF": "\r\n", "CR": "\r"}
@@ -107,7 +107,7 @@ class LineLink(Bus[_Station, _Message, Wire]):
     def _new_wire(self) -> Wire:
         if self._thread:
             return VisaWire(self.address, self._thread)
-        return SocketWire(self.address) if self.address.host else SerialWire(self.address)
+        return byte_wire(self.address)
 
     async def _exchange(self, station: _Station, message: _Message) -> Any:
         if station.call and self._listener != (station.id, self._losses):

@@ -25,7 +25,7 @@ from chamberd_drivers.links.bus import Bus, Station
 from chamberd_drivers.links.causes import broken, echoing, silence
 from chamberd_drivers.links.modbus import COIL_OFF, COIL_ON, Table, explain_exception
 from chamberd_drivers.links.turns import Priority, without_repeats
-from chamberd_drivers.links.wires import ByteWire, SerialWire, SocketWire
+from chamberd_drivers.links.wires import ByteWire, byte_wire
 
 _READ_FUNCTIONS: dict[Table, int] = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
 _ANSWERED_IN_KIND = (5, 6)  # functions whose reply equals the request
@@ -78,7 +78,7 @@ class ModbusLink(Bus[Station, _Request, ByteWire]):
         """For each device, how the replies start that it may still send late."""
 
     def _new_wire(self) -> ByteWire:
-        return SocketWire(self.address) if self.address.host else SerialWire(self.address)
+        return byte_wire(self.address)
 
     async def _exchange(self, station: Station, message: _Request) -> bytes:
         """Every other write sets a state, so sending it twice does no harm."""
@@ -94,7 +94,7 @@ class ModbusLink(Bus[Station, _Request, ByteWire]):
         self._number = self._number % 0xFFFF + 1
         self._sent = sent = self._framer.encode(request.encode(), station.id, self._number)
         await wire.send(sent)
-        deadline_s = asyncio.get_running_loop().time() + station.timeout_s
+        deadline_s = wire.time() + station.timeout_s
         echo_due = self.address.echo
         used = len(sent) if echo_due else 0
         while len(wire.received) <= _MOST_RECEIVED_BYTES:
@@ -178,7 +178,8 @@ class ModbusDevice:
         self, table: Table, start: int, count: int, most: int = 125, priority: Priority = Priority.POLL
     ) -> list[int]:
         """Registers or bits, in as many requests as `most` at a time needs."""
-        return list((await self.read_array(table, start, count, most, priority)).tolist())
+        found: list[int] = (await self.read_array(table, start, count, most, priority)).tolist()
+        return found
 
     async def read_array(
         self, table: Table, start: int, count: int, most: int = 125, priority: Priority = Priority.POLL

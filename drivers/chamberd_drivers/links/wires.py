@@ -38,6 +38,8 @@ class Wire(ABC):
 
     def __init__(self, address: Address) -> None:
         self._address, self._tap = address, tap(address)
+        self._loop = asyncio.get_running_loop()
+        self.time = self._loop.time
         self.unconfirmed: deque[Callable[[Any], Awaitable[object]]] = deque(maxlen=MOST_UNCONFIRMED)
         """The commands without a reply since the latest reply, each as a way to send it on another wire."""
 
@@ -63,7 +65,6 @@ class ByteWire(Wire, asyncio.Protocol):
         super().__init__(address)
         self.received = bytearray()
         """What has come since the latest `send`. Whatever came before is no reply to it."""
-        self._loop = asyncio.get_running_loop()
         self._arrival: asyncio.Future[bool] | None = None
 
     def _wake(self, in_time: bool) -> None:
@@ -96,9 +97,9 @@ class ByteWire(Wire, asyncio.Protocol):
             timer.cancel()
 
     async def receive(self, timeout_s: float, ending: str) -> str:
-        deadline_s = self._loop.time() + timeout_s
+        deadline_s = self.time() + timeout_s
         while not (found := _LINE_END.search(self.received)):
-            if self._loop.time() > deadline_s + timeout_s:  # bytes that never stop would keep the timer from its turn
+            if self.time() > deadline_s + timeout_s:  # bytes that never stop would keep the timer from its turn
                 raise TimeoutError
             await self.more(deadline_s)
         line = self.received[: found.start()].decode("latin-1")
@@ -107,7 +108,7 @@ class ByteWire(Wire, asyncio.Protocol):
 
     async def until_lost(self, deadline_s: float) -> None:
         with suppress(TimeoutError):
-            while not self.lost and self._loop.time() < deadline_s:
+            while not self.lost and self.time() < deadline_s:
                 await self.more(deadline_s)
 
 
@@ -179,6 +180,10 @@ class SerialWire(ByteWire):
             port.close()
 
 
+def byte_wire(address: Address) -> ByteWire:
+    return SocketWire(address) if address.host else SerialWire(address)
+
+
 class VisaWire(Wire):
     """pyvisa is not thread-safe, so each resource has one thread that owns it. `clear()` can hang and is not used."""
 
@@ -192,7 +197,7 @@ class VisaWire(Wire):
         from pyvisa.constants import StatusCode
 
         try:
-            return await asyncio.get_running_loop().run_in_executor(self._thread, function, *arguments)
+            return await self._loop.run_in_executor(self._thread, function, *arguments)
         except VisaIOError as error:
             if error.error_code == StatusCode.error_timeout:
                 raise TimeoutError(str(error)) from error
@@ -202,7 +207,7 @@ class VisaWire(Wire):
 
     async def open(self, timeout_s: float) -> None:
         # Importing pyvisa takes long, so that too is left to the thread.
-        await asyncio.get_running_loop().run_in_executor(self._thread, self._open, round(timeout_s * 1000))
+        await self._loop.run_in_executor(self._thread, self._open, round(timeout_s * 1000))
 
     def _open(self, timeout_ms: int) -> None:
         import pyvisa
