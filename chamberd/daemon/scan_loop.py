@@ -21,9 +21,9 @@ from chamberd.daemon.runs.delayed_start import DelayedStart
 from chamberd.daemon.runs.functional_tests import Tester
 from chamberd.daemon.runs.lock_outs import LockOuts
 from chamberd.daemon.runs.stored_runs import Amendment, amend_stored, with_amended, with_finishes
-from chamberd.daemon.status import ChamberView
 from chamberd.daemon.status.manual_mode import manual_status
 from chamberd.daemon.status.trend import Trend
+from chamberd.daemon.status.view import ChamberView
 from chamberd.engine.chamber import Engine
 from chamberd.engine.events import EventLog
 from chamberd.engine.outcomes import Status

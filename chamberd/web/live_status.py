@@ -12,7 +12,8 @@ from chamberd import __version__
 from chamberd.config.site.rack import RackSide
 from chamberd.daemon.actions import Daemon
 from chamberd.daemon.scan_loop import ScanLoop
-from chamberd.daemon.status import ChamberStatus, ChamberView, SlotStatus
+from chamberd.daemon.status import ChamberStatus, SlotStatus
+from chamberd.daemon.status.view import ChamberView
 from chamberd.web.safe_to_open import Opening, judge_opening
 
 MOST_STREAMS = 100

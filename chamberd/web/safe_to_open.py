@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from chamberd.daemon.status import ChamberView
+from chamberd.daemon.status.view import ChamberView
 from chamberd.engine.outcomes import Status
 
 WARMEST_C = 45.0

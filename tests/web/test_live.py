@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 import httpx
 import numpy as np
 
-from chamberd.daemon.status import ChamberView
+from chamberd.daemon.status.view import ChamberView
 from chamberd.store import queries
 from chamberd.store.database import WAL_LIMIT_BYTES
 from chamberd.store.samples import read_blocks

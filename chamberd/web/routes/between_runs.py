@@ -12,8 +12,9 @@ from chamberd.config.problems import quoted, refusal, suggest
 from chamberd.config.profile.manual_mode import LONGEST_S, USUAL_S, ManualSetting, PlainDuration
 from chamberd.config.ranges import slot_key
 from chamberd.daemon.runs.lock_outs import RELEASED, LockOut
-from chamberd.daemon.status import ChamberStatus, ChamberView
+from chamberd.daemon.status import ChamberStatus
 from chamberd.daemon.status.trend import KEPT_HOURS, TrendPoints
+from chamberd.daemon.status.view import ChamberView
 from chamberd.store.latest import latest_events
 from chamberd.store.records import RunRecord
 from chamberd.store.slot_history import recent_fates

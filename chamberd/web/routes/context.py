@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict
 
 from chamberd.config.problems import quoted, suggest
 from chamberd.daemon.actions import Daemon
-from chamberd.daemon.status import ChamberView
+from chamberd.daemon.status.view import ChamberView
 from chamberd.store import queries
 from chamberd.store.database import StoreError
 from chamberd.store.history import unpacking
