@@ -50,6 +50,8 @@ def take_out(
     if not as_json:
         unit = _latest_in(found, slot)
         console().print(f"{unit['serial']} in {unit['slot']} is out of the run. {unit['reason']}")
+        untested = unit["verdict"] == "passed" and not unit["tested"]
+        console().print("It was stressed, but not tested." if untested else f"Its verdict is {unit['verdict']}.")
     show_run(found, as_json)
 
 
