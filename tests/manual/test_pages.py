@@ -29,3 +29,8 @@ def test_the_links_of_a_page_lead_somewhere(page):
 def test_the_generated_pages_agree_with_the_code():
     kept, made = {page: text for page, text in PAGES.items() if text.startswith(NOTICE)}, all_pages()
     assert [page for page in kept | made if kept.get(page) != made.get(page)] == [], "run `make manual`"
+
+
+def test_the_index_leads_to_every_page():
+    listed = {path for path, _ in links("docs/README.md")}
+    assert [page for page in PAGES if not page.endswith("README.md") and ROOT / page not in listed] == []
