@@ -1,16 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo install test lint manual campaign fuzz bench constraints
+.PHONY: demo install test test-all lint manual campaign fuzz bench bench-all constraints
 
 demo: .venv/.run  ## Play the reference burn-in on simulators
 	$(BIN)/chamberd demo
 
 install: .venv/.run  ## Put chamberd into .venv
 
-test: .venv/.test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+test: .venv/.test  ## The quick tests
+	$(PYTEST) -m "not long"
+
+test-all: test  ## The quick tests, and then the long ones
+	$(PYTEST) -m long
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -25,10 +29,14 @@ campaign: .venv/.test  ## 5,400 seeds of random faults and crashes
 	$(BIN)/python -m tests.campaign
 
 fuzz: .venv/.test  ## The parsers, on 200 times as many inputs as in `make test`
-	CHAMBERD_FUZZ=200 $(BIN)/pytest tests/fuzz --numprocesses auto --maxprocesses 4
+	CHAMBERD_FUZZ=200 $(PYTEST) tests/fuzz
 
-bench: .venv/.bench  ## The figures in the manual
-	$(BIN)/python -m tests.benchmarks
+bench: .venv/.bench  ## The table of figures in the manual; PARTS="charts bytes" picks parts
+	$(BIN)/python -m tests.benchmarks $(PARTS)
+
+bench-all: bench  ## Also the other benchmarks
+	$(BIN)/python -m tests.benchmarks.crowd
+	$(BIN)/python -m tests.benchmarks.endurance
 	$(BIN)/python -m tests.benchmarks.fit
 	$(BIN)/python -m tests.benchmarks.hub
 	$(BIN)/python -m tests.benchmarks.advice
