@@ -6,7 +6,7 @@ import textwrap
 import tomllib
 
 from chamberd.config.quantities import format_duration
-from chamberd.config.site.chamber import Interlocks
+from chamberd.config.site.interlocks import Interlocks
 from chamberd.engine.protect import alarms
 from chamberd.engine.protect.rules import RULES, SEVERITIES, Action
 from chamberd.engine.signals import PATIENCE_S
