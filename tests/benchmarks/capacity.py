@@ -12,7 +12,7 @@ from tests.benchmarks.results import Row, aim, spread
 SMALL_CHAMBERS, LARGE_CHAMBERS = Factory(511), Factory(80, 1250)
 AIM_UNITS = 100_000
 SETTLING_S, PART_S = 12, 8
-SEARCH_S = 200
+SEARCH_S = 240
 """No further try begins after this, so that the whole table has a bounded time."""
 STEP_DOWN = 0.9
 

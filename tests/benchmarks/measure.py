@@ -23,7 +23,7 @@ from tests.processes import eventually
 SCRATCH = Path(__file__).parents[2] / "build"  # on a real disk, where a commit costs what it does in use
 PEER_CORE, DAEMON_CORE = min(os.sched_getaffinity(0)), max(os.sched_getaffinity(0))
 """A contender has its core to itself, except for the light rack of the other."""
-STARTED_TOGETHER = 4
+STARTED_TOGETHER, STARTED_WITHIN_S = 4, 120
 _PAGES = ("page_count", "freelist_count", "page_size")
 
 
@@ -174,6 +174,7 @@ def start_runs(factory, url):
     def start(first):
         with Client(url) as client:
             for number in range(first, factory.chambers, STARTED_TOGETHER):
+                assert time.monotonic() < deadline_s, f"only {number} runs started in {STARTED_WITHIN_S} s"
                 try:
                     client.start("soak.toml", factory.lot(number), chamber=f"c{number}")
                 except ClientError as error:
@@ -181,6 +182,7 @@ def start_runs(factory, url):
                         raise
                     eventually(lambda: not any(each["alarms"] for each in client.status()["chambers"]), "the commit")
 
+    deadline_s = time.monotonic() + STARTED_WITHIN_S
     with ThreadPoolExecutor(STARTED_TOGETHER) as pool:
         list(pool.map(start, range(min(STARTED_TOGETHER, factory.chambers))))
 
