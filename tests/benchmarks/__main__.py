@@ -17,11 +17,11 @@ from tests.benchmarks.results import SMOKE, Effort, Row
 PARTS = {
     "many": cpu.many,
     "large": cpu.large,
-    "units": capacity.units,
     "units-large": capacity.units_large,
     "charts": record.charts,
     "bytes": record.sizes,
     "safe": safe.safe,
+    "units": capacity.units,  # the last, because its search uses the time that is left
 }
 
 

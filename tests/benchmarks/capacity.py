@@ -12,8 +12,8 @@ from tests.benchmarks.results import Row, aim, spread
 SMALL_CHAMBERS, LARGE_CHAMBERS = Factory(511), Factory(80, 1250)
 AIM_UNITS = 100_000
 SETTLING_S, PART_S = 12, 8
-SEARCH_S = 240
-"""No further try begins after this, so that the whole table has a bounded time."""
+A_TRY_S = 200
+"""No further try begins with less time left than this."""
 STEP_DOWN = 0.9
 
 
@@ -36,8 +36,7 @@ def _try(factory, effort):
     return found[warming:], None, 1
 
 
-def _search(factory, effort, search_s):
-    deadline_s = time.monotonic() + search_s
+def _search(factory, effort, deadline_s):
     while True:
         print(f"trying {factory}", file=sys.stderr)
         found, failure, share = _try(factory, effort)
@@ -49,12 +48,12 @@ def _search(factory, effort, search_s):
             return
         yield Row(title, f"{units:,} is too many", failure, aim(f"{AIM_UNITS:,}", met=False))
         factory = replace(factory, chambers=int(factory.chambers * share))
-        if time.monotonic() > deadline_s or not factory.chambers:
+        if time.monotonic() + A_TRY_S > deadline_s or not factory.chambers:
             return
 
 
 def units(effort):
-    yield from _search(Factory(20) if effort.smoke else SMALL_CHAMBERS, effort, SEARCH_S)
+    yield from _search(Factory(20) if effort.smoke else SMALL_CHAMBERS, effort, effort.deadline_s)
 
 
 def units_large(effort):

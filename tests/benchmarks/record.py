@@ -32,7 +32,7 @@ LENGTHS_H = 10, 115, 460, 1000
 CHARTS = {"the chamber": {}, "one unit": {"slot": "7"}}
 POINTS = 700
 SPIKE_V = 9.0
-BLOCKS_WEIGHED, SCANS_A_COMMIT = 64, 16
+BLOCKS_WEIGHED, COMMITS_A_BLOCK = 64, 2
 MOST_BYTES = 0.6
 
 
@@ -141,8 +141,8 @@ def _bytes_a_sample(factory, begun, seed, blocks):
         scans = min(writer.SEAL_SCANS, writer.SEAL_SAMPLES / len(run.saved.header.series))
         with closing(run.database):
             before = stored_bytes(folder)
-            for _ in range(blocks * int(np.ceil(scans / SCANS_A_COMMIT))):
-                run.commit(run.next_block(SCANS_A_COMMIT))
+            for _ in range(blocks * COMMITS_A_BLOCK):
+                run.commit(run.next_block(int(np.ceil(scans / COMMITS_A_BLOCK))))
             return (stored_bytes(folder) - before) / run.scans / factory.samples_a_scan
 
 

@@ -1,8 +1,11 @@
 """The rows of the table that `make bench` prints, and how much is measured for them."""
 
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, field
 from statistics import median
 from typing import NamedTuple
+
+MOST_MINUTES = 25
 
 
 @dataclass(frozen=True)
@@ -12,6 +15,7 @@ class Effort:
     runs: int = 5
     window_s: float = 60.0
     smoke: bool = False
+    deadline_s: float = field(default_factory=lambda: time.monotonic() + MOST_MINUTES * 60)
 
 
 SMOKE = Effort(1, 14.0, smoke=True)
