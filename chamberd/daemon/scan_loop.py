@@ -3,8 +3,7 @@
 import asyncio
 import logging
 import math
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -17,6 +16,7 @@ from chamberd.daemon.instruments.standby import Standby
 from chamberd.daemon.record.log_entries import LogEntries, Origin
 from chamberd.daemon.record.recorder import Recorder
 from chamberd.daemon.record.samples import Sampler
+from chamberd.daemon.record.telling import Telling
 from chamberd.daemon.runs.delayed_start import DelayedStart
 from chamberd.daemon.runs.functional_tests import Tester
 from chamberd.daemon.runs.lock_outs import LockOuts
@@ -27,13 +27,14 @@ from chamberd.daemon.status.view import ChamberView
 from chamberd.engine.chamber import Engine
 from chamberd.engine.events import EventLog
 from chamberd.engine.outcomes import Status
+from chamberd.engine.protect.alarms import Alarm
 from chamberd.engine.protect.rules import Condition
 from chamberd.engine.sense.temperatures import Climate
 from chamberd.engine.signals import Commands
 from chamberd.engine.state import RunState
 from chamberd.engine.wiring import Wiring
 from chamberd.store.blocks import Frame
-from chamberd.store.records import AlarmRecord, EventRecord
+from chamberd.store.records import AlarmRecord, EventRecord, ObservationRecord
 from chamberd.store.roster import Departure
 from chamberd.store.snapshot import RunHeader, Snapshot
 
@@ -87,12 +88,14 @@ class ScanLoop:
         """Whether the time to confirm the safe state has passed without that."""
         self._told_safe_s = -math.inf
         self._identities: dict[str, str | None] = {}
-        self._ticket = 0
         self._departures: list[Departure] = []
-        self._untold: deque[tuple[int, ChamberView, list[EventRecord]]] = deque()
         self.engine.log.now = clock.now()
-        self.view = self._view()
-        recorder.on_commit.append(self._tell)
+        self._telling = Telling(recorder, self._view(), self.listeners)
+
+    @property
+    def view(self) -> ChamberView:
+        """Other threads may read it."""
+        return self._telling.view
 
     @property
     def unconfirmed(self) -> list[str]:
@@ -107,7 +110,7 @@ class ScanLoop:
 
     def retire(self) -> None:
         """A reload has replaced or removed it."""
-        self._recorder.on_commit.remove(self._tell)
+        self._telling.close()
         if self.going_safe:
             self.going_safe.cancel()
 
@@ -255,16 +258,10 @@ class ScanLoop:
         recorder.note_losses(engine.log, self.name, self.header.id if self.header else "")
         self.delayed.note_trip(engine.alarms.trip)
         state, header = (engine.state, self.header) if engine.state and self.header else (None, None)
-        origin = Origin(self.name, self.simulated, None, None, actor)
         if state and header:
             self.header = header = with_finishes(header, state, engine.log.now.utc_s)
-            origin = Origin.of_run(header, state.elapsed_s, actor)
-        records, observations = self._log_entries.transcribe(engine.log, origin)
-        if records:
-            self._told_safe_s = engine.log.now.clock_s if records[-1].kind == "safe_state" else -math.inf
-        alarms = [
-            AlarmRecord.of_alarm(a, self.name, self.simulated, origin.run_id) for a in engine.alarms.drain_changed()
-        ]
+        records, observations = self._transcribe(header, actor) if engine.log.has_news else ([], [])
+        alarms = self._alarm_records(engine.alarms.drain_changed())
         urgent, changed, before = bool(records or observations or alarms), None, self.snapshot
         if state and header:
             # An interrupted or ended run keeps the moment at which it stopped.
@@ -273,12 +270,24 @@ class ScanLoop:
             changed = self.snapshot if state.status.active or urgent else None
         departures, self._departures = self._departures, []
         recorder.add(changed, frame, records, alarms, observations, departures)
-        if urgent:
-            self._ticket = recorder.added
-        elif self._untold and not self._untold[-1][2]:
-            self._untold.pop()
-        self._untold.append((self._ticket, self._view(), records))
-        self._tell()
+        self._telling.add(self._view(), records, urgent=urgent)
+        self._telling.tell()
+
+    def _transcribe(
+        self, header: RunHeader | None, actor: str | None
+    ) -> tuple[list[EventRecord], list[ObservationRecord]]:
+        state, log = self.engine.state, self.engine.log
+        origin = Origin(self.name, self.simulated, None, None, actor)
+        if state and header:
+            origin = Origin.of_run(header, state.elapsed_s, actor)
+        records, observations = self._log_entries.transcribe(log, origin)
+        if records:
+            self._told_safe_s = log.now.clock_s if records[-1].kind == "safe_state" else -math.inf
+        return records, observations
+
+    def _alarm_records(self, alarms: Iterable[Alarm]) -> list[AlarmRecord]:
+        run_id = self.header.id if self.engine.state and self.header else None
+        return [AlarmRecord.of_alarm(alarm, self.name, self.simulated, run_id) for alarm in alarms]
 
     def amend(self, saved: Snapshot, actor: str, change: Amendment) -> None:
         """Add to the record of any run of this chamber: one that is under way, interrupted or long ended."""
@@ -292,8 +301,7 @@ class ScanLoop:
         if latest:
             self.snapshot, self.header = saved, saved.header
             self.engine.state = self.engine.state and saved.state.copy()
-        self._ticket = self._recorder.added
-        self._untold.append((self._ticket, self._view(), records))
+        self._telling.add(self._view(), records, urgent=True)
 
     def _amend_under_way(self, change: Amendment, state: RunState, log: EventLog) -> None:
         assert self.header is not None
@@ -302,7 +310,6 @@ class ScanLoop:
 
     def _view(self) -> ChamberView:
         engine, sensed = self.engine, self.engine.sensed
-        run_id = self.header.id if engine.state and self.header else None
         return ChamberView(
             name=self.name,
             simulated=self.simulated,
@@ -314,16 +321,9 @@ class ScanLoop:
             powered=sensed.power.powered if sensed else self.wiring.nobody,
             all_off=sensed is not None and sensed.power.all_off,
             blocked=engine.protect.slots_of(engine.alarms.open.values()),
-            alarms=[AlarmRecord.of_alarm(a, self.name, self.simulated, run_id) for a in engine.alarms.open.values()],
+            alarms=self._alarm_records(engine.alarms.open.values()),
             run=self.snapshot,
             manual=manual_status(engine.manual, engine.log.now) if engine.manual else None,
             delayed_start=self.delayed.status(),
             locked_out=self.lock_outs.by_slot,
         )
-
-    def _tell(self) -> None:
-        while self._untold and (self._untold[0][0] <= self._recorder.saved or self._recorder.fault):
-            _, self.view, records = self._untold.popleft()
-            for record in records:
-                for listener in self.listeners:
-                    listener(record)

@@ -44,6 +44,10 @@ class EventLog:
     def add(self, kind: str, message: str, slot: str | None = None, /, **data: object) -> None:
         self._events.append(Event(kind, message, self.now.utc_s, slot, data))
 
+    @property
+    def has_news(self) -> bool:
+        return bool(self._events or self.observations)
+
     def drain(self) -> tuple[list[Event], list[Observation]]:
         gathered, self._events, self.observations = (self._events, self.observations), [], []
         return gathered

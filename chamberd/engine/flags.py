@@ -1,7 +1,7 @@
-"""Questions and sums about flags. In a healthy run most flags are all false, and then these cost almost nothing.
+"""Logic on arrays of flags. In a healthy run most of them are all false, and then these functions cost little.
 
 For a few hundred slots, the time of a numpy call goes into the call and not into the slots. A search in the bytes of an
-array takes a tenth of that time. Every array that is returned is a new one.
+array takes a fifth of that time. Every array that is returned is a new one.
 """
 
 import numpy as np

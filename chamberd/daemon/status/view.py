@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +30,7 @@ def _known(value: float) -> float | None:
     return None if math.isnan(value) else float(f"{value:.9g}")
 
 
-@dataclass(frozen=True)
-class ChamberView:
+class ChamberView(NamedTuple):
     name: str
     simulated: bool
     wiring: Wiring
@@ -45,9 +45,9 @@ class ChamberView:
     alarms: list[AlarmRecord]
     run: Snapshot | None
     """The present run, or else the last."""
-    manual: ManualStatus | None = None
-    delayed_start: DelayedStatus | None = None
-    locked_out: Mapping[str, LockOut] = field(default_factory=dict)
+    manual: ManualStatus | None
+    delayed_start: DelayedStatus | None
+    locked_out: Mapping[str, LockOut]
 
     def _reading(self, point: int) -> float | None:
         return _known(self.readings.values[point]) if self.readings and self.readings.good[point] else None
