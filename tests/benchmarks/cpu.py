@@ -80,8 +80,9 @@ def _rows(factory, found, aims):
 
 def many(effort):
     """The first window of chamberd is thrown away, because no block is sealed in it."""
-    found = contest([MANY], ["floor", "blocking", "pymeasure", "rows"], effort, effort.window_s)
-    yield from _rows(MANY, found[MANY], {"floor": 1.25, "pymeasure": 1})
+    factory = Factory(20) if effort.smoke else MANY
+    found = contest([factory], ["floor", "blocking", "pymeasure", "rows"], effort, effort.window_s)
+    yield from _rows(factory, found[factory], {"floor": 1.25, "pymeasure": 1})
 
 
 def large(effort):

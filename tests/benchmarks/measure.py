@@ -23,7 +23,7 @@ from tests.processes import eventually
 SCRATCH = Path(__file__).parents[2] / "build"  # on a real disk, where a commit costs what it does in use
 PEER_CORE, DAEMON_CORE = min(os.sched_getaffinity(0)), max(os.sched_getaffinity(0))
 """A contender has its core to itself, except for the light rack of the other."""
-STARTED_TOGETHER, STARTED_WITHIN_S = 4, 120
+STARTED_TOGETHER, STARTED_WITHIN_S, RETRY_S = 4, 120, 5
 _PAGES = ("page_count", "freelist_count", "page_size")
 
 
@@ -170,17 +170,27 @@ def serving(folder, seal_scans=10**6):
         yield process.pid, panel_url(process, log)
 
 
+def _start_run(client, factory, number, deadline_s):
+    """So many starts at once can make a commit late, and the daemon refuses the next start until it is done."""
+    while True:
+        assert time.monotonic() < deadline_s, f"only {number} runs started in {STARTED_WITHIN_S} s"
+        try:
+            client.start("soak.toml", factory.lot(number), chamber=f"c{number}")
+            return
+        except ClientError as error:
+            if "has taken effect" in str(error):
+                return
+            if error.status not in (409, 503):
+                raise
+            print(f"c{number}: {error}", file=sys.stderr)
+        time.sleep(RETRY_S)
+
+
 def start_runs(factory, url):
     def start(first):
         with Client(url) as client:
             for number in range(first, factory.chambers, STARTED_TOGETHER):
-                assert time.monotonic() < deadline_s, f"only {number} runs started in {STARTED_WITHIN_S} s"
-                try:
-                    client.start("soak.toml", factory.lot(number), chamber=f"c{number}")
-                except ClientError as error:
-                    if "has taken effect" not in str(error):  # so many starts at once can make a commit late
-                        raise
-                    eventually(lambda: not any(each["alarms"] for each in client.status()["chambers"]), "the commit")
+                _start_run(client, factory, number, deadline_s)
 
     deadline_s = time.monotonic() + STARTED_WITHIN_S
     with ThreadPoolExecutor(STARTED_TOGETHER) as pool:

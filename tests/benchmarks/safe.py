@@ -5,6 +5,7 @@ The time is taken where the command arrives at the simulated supply or relays, b
 
 import os
 import re
+import select
 import socket
 import subprocess
 import sys
@@ -50,18 +51,17 @@ class Tap:
     def _accept(self):
         with suppress(OSError):
             while True:
-                ends = self.server.accept()[0], socket.create_connection(("127.0.0.1", self._behind))
-                for source, sink in (ends, ends[::-1]):
-                    sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                    threading.Thread(target=self._pass, args=(source, sink), daemon=True).start()
+                threading.Thread(target=self._pass, args=(self.server.accept()[0],), daemon=True).start()
 
-    def _pass(self, source, sink):
-        with suppress(OSError), source:
-            while data := source.recv(4096):
-                if self._off.search(data):
+    def _pass(self, client):
+        with suppress(OSError), client, socket.create_connection(("127.0.0.1", self._behind)) as instrument:
+            other = {client: instrument, instrument: client}
+            for each in other:
+                each.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            while data := (source := select.select(list(other), [], [])[0][0]).recv(4096):
+                if source is client and self._off.search(data):
                     self.offs_s.append(time.monotonic())
-                sink.sendall(data)
-            sink.shutdown(socket.SHUT_WR)
+                other[source].sendall(data)
 
 
 class TappedBench:
@@ -117,9 +117,11 @@ def safe(effort):
     took_ms = defaultdict(list)
     with ExitStack() as stack:
         benches = {"now": TappedBench(stack, sys.executable)}
-        alone = TappedBench(stack, sys.executable)  # the supply accepts no second connection beside a daemon
+        alone = TappedBench(stack, sys.executable)  # so that the scripts do not disturb a daemon
         if EARLIER:
             benches["earlier"] = TappedBench(stack, EARLIER)
+        for script in SCRIPTS.values():
+            alone.script(script)
         for case, measure in (("no daemon", TappedBench.safe), ("a daemon", TappedBench.safe_during_a_run)):
             for bench in benches.values():
                 bench.safe()  # so that its modules are compiled
@@ -127,7 +129,6 @@ def safe(effort):
                     stack.enter_context(bench.daemon())
             for _ in range(effort.runs):
                 for name, script in SCRIPTS.items():
-                    alone.script(script)
                     took_ms[case, name].append(alone.script(script))
                 for name, bench in benches.items():
                     took_ms[case, name].append(measure(bench))
