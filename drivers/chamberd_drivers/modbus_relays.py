@@ -48,8 +48,9 @@ class ModbusRelays(SwitchBank):
         return await self._settings.check(self._device)
 
     async def read(self) -> Sequence[bool]:
-        coils = await self._device.read("coil", self._settings.start, self._settings.channels, MOST_BITS_READ)
-        return list(map(bool, coils))
+        coils = await self._device.read_array("coil", self._settings.start, self._settings.channels, MOST_BITS_READ)
+        closed: list[bool] = coils.tolist()
+        return closed
 
     async def switch(self, closed: Mapping[int, bool]) -> None:
         async def write(span: range) -> None:

@@ -1,6 +1,7 @@
 """The settings that Modbus drivers share, and numbers in registers as a site file describes them."""
 
 import re
+from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -122,7 +123,7 @@ class Codec:
             half = 2 ** (16 * self.words - 1)
             self._markers = [marker - 2 * half if marker >= half else marker for marker in self._markers]
 
-    @property
+    @cached_property
     def resolution(self) -> Resolution:
         if self._float:
             return Resolution(1e-4 if self._unit.dimension is Dimension.TEMPERATURE else 1e-6 * self._unit.scale)

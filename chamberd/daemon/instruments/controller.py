@@ -10,9 +10,10 @@ import numpy as np
 
 from chamberd.daemon.instruments.commands import CommandTracker
 from chamberd.daemon.instruments.instrument import Instrument
+from chamberd.daemon.instruments.latest_readings import INVALID
 from chamberd.daemon.instruments.standby import OwnStart
 from chamberd.engine.signals import Change, Outcome, Signal
-from chamberd.hardware.readings import ControllerReading, Indices, Quality
+from chamberd.hardware.readings import ControllerReading, Indices
 from chamberd.hardware.roles import RefusedError, TemperatureController
 
 SETPOINT_MATCH_K = 0.06
@@ -251,14 +252,14 @@ class ControllerInstrument(Instrument[TemperatureController]):
         bits = sum(on << index for index, on in enumerate(reading.events[:52]))
         outcome = Outcome.DISOBEYED if tracker.refused[SETPOINT] or tracker.refused[HUMIDITY] else Outcome.OBEYED
         running = reading.running or (tracker.open[START] and not self._safe)
-        values = reading.temperature_c, reading.setpoint_c, running, outcome, reading.humidity_pct, bits
+        values = reading.temperature_c, reading.setpoint_c, running, int(outcome), reading.humidity_pct, bits
         self._latest_readings.values[self._block] = *values, reading.other_temperature_c
-        finite = math.isfinite(reading.temperature_c)
-        self._quality[Signal.VALUE][0] = reading.quality or (Quality.GOOD if finite else Quality.INVALID)
+        if reading.quality or not math.isfinite(reading.temperature_c):
+            self._quality[Signal.VALUE][0] = reading.quality or INVALID
         if not math.isfinite(reading.humidity_pct):
-            self._quality[Signal.HUMIDITY][0] = Quality.INVALID
+            self._quality[Signal.HUMIDITY][0] = INVALID
         if not math.isfinite(reading.setpoint_c):
-            self._quality[Signal.SETPOINT][0] = Quality.INVALID
+            self._quality[Signal.SETPOINT][0] = INVALID
 
     @property
     def _slow_answers_s(self) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from chamberd.engine.signals import ABSENT, ABSENT_SINCE, ABSENT_ZERO, Point, Signal
 from chamberd.hardware.readings import Indices, Quality
 
-GOOD = int(Quality.GOOD)
+GOOD, INVALID = int(Quality.GOOD), int(Quality.INVALID)
 """numpy takes several times as long over an enum as over a plain number."""
 
 Row = Signal | tuple[Signal, str]
