@@ -137,7 +137,7 @@ def _planes(numbers: NDArray[np.int64], width: int) -> bytes:
 
 def _numbers(planes: NDArray[np.uint8]) -> NDArray[np.int64]:
     """The first axis is that of the planes."""
-    numbers = planes[-1].astype(np.int64)
+    numbers: NDArray[np.int64] = planes[-1].astype(np.int64)
     for plane in planes[-2::-1]:
         numbers <<= 8
         numbers |= plane

@@ -15,6 +15,7 @@ from typing import Self
 import numpy as np
 from sqlalchemy import Connection, and_, bindparam, func, inspect, select
 
+from chamberd.config.problems import InputError
 from chamberd.engine.signals import longest_interval_s
 from chamberd.hardware.readings import Floats, Indices
 from chamberd.store import schema
@@ -121,7 +122,7 @@ def add_outlines(connection: Connection, header: RunHeader) -> None:
             (first_s, last_s), data = outline.span_s, outline.rows.encode()
             row = {"level": level, "first_s": first_s, "last_s": last_s, "gaps_s": outline.gaps_s, "data": data}
             connection.execute(_OUTLINES.insert(), row | {"run_id": header.id})
-    except UNREADABLE as error:  # an old block that is damaged must not keep new ones from being recorded
+    except (*UNREADABLE, InputError) as error:  # damage to what is stored must not stop the recording
         log.warning("run %s: stored samples cannot be read (%s), so its long charts may fail", header.id, error)
 
 
