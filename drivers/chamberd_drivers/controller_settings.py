@@ -27,8 +27,9 @@ RampStep = Annotated[Difference, Field(le=10)]
 AutoStart = Annotated[
     bool,
     Field(
-        description="If true, chamberd starts a stopped chamber when a run starts or resumes. It stops that chamber "
-        "again after the run, when the chamber has cooled. The safe state never starts a chamber."
+        description="If true, chamberd starts a stopped chamber when a run starts or resumes, and when manual mode "
+        "begins. It stops that chamber again afterwards, when the chamber has cooled. The safe state never starts a "
+        "chamber."
     ),
 ]
 HasHumidity = Annotated[

@@ -47,7 +47,7 @@ class ReportSettings(InstrumentSettings):
         alias="silent_after",
         description="A powered unit fails if one of its values does not arrive for this long. Without this key, the "
         "time is 5 s or three of the value's usual intervals, whichever is longer. A console without `query` learns "
-        "the interval from the unit.",
+        "the interval from the unit, and allows five intervals.",
     )
 
     @property

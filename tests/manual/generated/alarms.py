@@ -29,6 +29,8 @@ ACTIONS
 A site cannot switch an alarm off or choose its action. Each entry names the keys that decide when the alarm is
 raised. Values in brackets are defaults. In a message, the words in *italics* are examples.
 
+Unless its entry says otherwise, an alarm is raised in the first measuring cycle that finds its cause.
+
 A [latched](../glossary.md#latched) alarm stays until a person clears it. Any other alarm ends by itself when its cause
 has been gone for {alarms.CLEAR_AFTER_SCANS} [measuring cycles](../glossary.md#measuring-cycle).
 
@@ -61,7 +63,7 @@ def _titles():
 
 def _delay(rule):
     if rule.scans == 1:
-        return "The alarm is raised in the first measuring cycle that finds this."
+        return ""
     lasting = f", and last for {format_duration(rule.lasting_s)}" if rule.lasting_s else ""
     return f"The cause must be seen in {rule.scans} measuring cycles in a row{lasting}."
 
@@ -87,7 +89,7 @@ def _entry(kind, title):
     action = f"{ACTIONS[rule.action].lower()}, {'latched' if _latches(rule) else 'not latched'}."
     facts = [
         f"**Title on the panel:** {title}.",
-        f"**Raised when:** {words['when']} {_delay(rule)} {recurs}",
+        " ".join(filter(None, ["**Raised when:**", words["when"], _delay(rule), recurs])),
         f"**Action:** {action} {words.get('except', '')}",
         f"**Keys that affect it:** {_keys(words)}.",
     ]
