@@ -17,10 +17,10 @@ from tests.benchmarks.results import SMOKE, Effort, Row
 PARTS = {
     "many": cpu.many,
     "large": cpu.large,
-    "units-large": capacity.units_large,
     "charts": record.charts,
     "bytes": record.sizes,
     "safe": safe.safe,
+    "units-large": capacity.units_large,
     "units": capacity.units,  # the last, because its search uses the time that is left
 }
 

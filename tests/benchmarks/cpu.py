@@ -82,6 +82,7 @@ def many(effort):
     """The first window of chamberd is thrown away, because no block is sealed in it."""
     factory = Factory(20) if effort.smoke else MANY
     found = contest([factory], ["floor", "blocking", "pymeasure", "rows"], effort, effort.window_s)
+    effort.cpu_ms_a_scan[factory] = median(each.cpu_ms_a_scan for each in found[factory]["chamberd"])
     yield from _rows(factory, found[factory], {"floor": 1.25, "pymeasure": 1})
 
 

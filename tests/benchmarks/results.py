@@ -16,6 +16,8 @@ class Effort:
     window_s: float = 60.0
     smoke: bool = False
     deadline_s: float = field(default_factory=lambda: time.monotonic() + MOST_MINUTES * 60)
+    cpu_ms_a_scan: dict = field(default_factory=dict)
+    """By factory: what earlier parts have found, from which a later one makes its first guess."""
 
 
 SMOKE = Effort(1, 14.0, smoke=True)
