@@ -169,6 +169,6 @@ def assumptions(evidence: Evidence, stored: StoredLife, confidence: float) -> tu
         model,
         "Future lots are like these. A weakness that this stress does not bring out in this time is not counted.",
         "The rate in FIT is that of units with no burn-in, and is far too high if their failures level off.",
-        f"The profile's acceleration model holds: hours are those of {stored.use}.",
+        f"The profile's acceleration model is right: hours are those of {stored.use}.",
         f"Bounds are two-sided at {percent(confidence)} confidence.",
     )

@@ -25,7 +25,7 @@ _NOTES = {
     "suspect": ("unit", "left out as suspect: {suspects}. Each may have failed. Test it, and import the result."),
     "no coverage": ("run", "left out for having no [coverage], and so no equivalent hours."),
     "other model": ("run", "left out for counting equivalent hours by another model than the newest run."),
-    "not relevant": ("failure", "classed as not relevant: each unit counts as a survivor up to its last good reading."),
+    "not relevant": ("failure", "marked as not relevant: each unit counts as a survivor up to its last good reading."),
     "dead on arrival": (
         "unit",
         "left out as dead on arrival, or failed before they had any hours: {dead} of all units.",
@@ -93,11 +93,11 @@ def pick_product(database: Database, product: str | None, *, simulated: bool) ->
     if product in known or (product is None and len(known) == 1):
         return product or str(known[0])
     if product is None and known:
-        raise refusal(database, f"holds several products; name one of {', '.join(map(quoted, known[:20]))}")
+        raise refusal(database, f"contains several products; name one of {', '.join(map(quoted, known[:20]))}")
     if any(product in (None, name) for name, _ in stored):
         raise _other_kind(database, f"every run of {quoted(product)}" if product else "every run", simulated)
     if product is None:
-        raise refusal(database, "holds no runs yet")
+        raise refusal(database, "contains no runs yet")
     raise refusal(database, f"has no product {quoted(product)}; {suggest(product, known)}")
 
 

@@ -176,7 +176,7 @@ def _bound(data: LifeData, question: Question, levels: tuple[Level, ...]) -> Stu
     mildest = {name: float(values.min()) for name, values in data.stresses.items()}
     if mildest:
         assumption += (
-            f" No acceleration can be estimated, so they hold at {describe_conditions(mildest)} or less, "
+            f" No acceleration can be estimated, so they apply at {describe_conditions(mildest)} or less, "
             "provided that stress never lengthens life."
         )
     return Study(

@@ -108,7 +108,7 @@ def test_a_failure_that_is_not_relevant_is_a_survivor_and_the_latest_class_count
     after = life(db)
     assert (after.data.units, after.data.failures) == (before.units, before.failures - 1)
     assert unit.failure.last_good_equivalent_hours in after.data.time[~after.data.failed]
-    assert after.notes[0].startswith("1 failure classed as not relevant")
+    assert after.notes[0].startswith("1 failure marked as not relevant")
     classify(db, records[0], unit.slot, relevant=True)
     assert life(db).data.failures == before.failures
     assert [sorted(set(life(db, by=key).data.mode)) for key in ("mode", "mechanism")] == [["", "open"], ["", "solder"]]

@@ -48,7 +48,7 @@ def refused(load, **files):
         ("tcp://127.0.0.1:15020", "127.0.0.1:15020", 'write "tcp://host:port"'),
         ('"Bench"', "“Bench”", "replace the curly quotes"),
         ('"80 °C"', '"60 °C"', "profile.toml: steps[1].ramp: 65 °C is not below chambers.oven1.max_temperature"),
-        ('SOCKET"', 'SOCKET"\nwatchdog = "1.5 s"', "psu would switch itself off between two scans"),
+        ('SOCKET"', 'SOCKET"\nwatchdog = "1.5 s"', "psu would switch itself off between two measuring cycles"),
         ('scan = "1 s"', 'events = { a = "oven:1" }', "oven has 0 event outputs"),
         ("invalid = [32767]", 'calibration = [{ offset = "30 K" }]', "beyond the limit of 20 K"),
         ("invalid = [32767]", 'calibration = [{ due = "01/02/2027" }]', "write year, month and day"),

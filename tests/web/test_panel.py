@@ -191,7 +191,7 @@ def test_an_engineer_on_a_tablet_classifies_a_failure_retests_stops_and_aborts(o
     user.sees("Run aborted. Wrong lot")
     user.inspect()
     page.goto(f"/#/runs/{shop.bench.run_id}/review")
-    user.sees("classed as not relevant")
+    user.sees("marked as not relevant")
     assert page.get_by_role("img", name="The share failed").is_visible()
     user.inspect()
     user.press("Log out")

@@ -134,7 +134,7 @@ def compare_lots(
 
 
 _TOO_FEW = f"Not compared, because fewer than {FEWEST_UNITS} units have a reading: {{}}."
-_FEW = f"With fewer than {ENOUGH_UNITS} units, a healthy one is marked more often; this holds for {{}}."
+_FEW = f"With fewer than {ENOUGH_UNITS} units, good units are marked more often; this applies to {{}}."
 _OUTSIDE = "Outside the specification, and so left out of the lot: {}."
 _NO_PAST = "The past lots give no static limits for {}."
 _THIN_PAST = f"Static limits should rest on {PAST_LOTS} past lots of {PAST_UNITS} units or more; those of {{}} do not."

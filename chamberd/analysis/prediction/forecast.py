@@ -181,7 +181,7 @@ def _given_fit(column: str, value: float, request: Request) -> float:
             raise ComponentError(column, "has no unit; add --rate-unit fit or --rate-unit per-million-hours")
         return value * request.rate_unit_fit
     if request.hours is None:
-        raise ComponentError(column, "holds for one length of time; give that with --time")
+        raise ComponentError(column, "is true for one length of time; give that with --time")
     return abs(math.log(value)) / request.hours * FIT_HOURS
 
 

@@ -30,7 +30,7 @@ def _daemon_s_file(site_path: Path, database: Path) -> Path:
         with suppress(OSError):
             if is_held(place, simulated_too=True):
                 return place
-    raise refusal(site_path, "no daemon is running with this site; `chamberd serve` takes the file as it is")
+    raise refusal(site_path, "no daemon is running with this site; `chamberd serve` reads the file as it is")
 
 
 def _ask(place: Path, site_path: Path) -> Answer:
@@ -43,7 +43,7 @@ def _ask(place: Path, site_path: Path) -> Answer:
         while (answer := sent.answer()) is None:
             if time.monotonic() - began_s > (ANSWERED_WITHIN_S if sent.heard else HEARD_WITHIN_S):
                 how = "has not finished; see its log" if sent.heard else "does not answer; only `serve` can reload"
-                raise refusal(site_path, f"the chamberd that holds this site {how}")
+                raise refusal(site_path, f"the chamberd that uses this site {how}")
             time.sleep(0.05)
         return answer
     finally:

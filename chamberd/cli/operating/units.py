@@ -63,7 +63,7 @@ def finish(run: Which = None, url: Url = DEFAULT_URL, token: Token = None, as_js
     with connected(url, token, as_json) as client:
         found = client.finish(under_way(client, run)["id"])
     if not as_json:
-        console().print("The run takes no more units, and completes when the last is done.")
+        console().print("The run accepts no more units, and completes when the last is done.")
     show_run(found, as_json)
 
 

@@ -34,4 +34,4 @@ def named_database(db: Path | None, site: Path | None, as_json: bool = False) ->
         try:
             yield Database(db, busy_timeout_s=10.0, read_only=True)
         except StoreError as error:
-            raise refusal("", f"{error}; name a sound chamberd database, or its backup") from None
+            raise refusal("", f"{error}; name an undamaged chamberd database, or its backup") from None

@@ -16,12 +16,18 @@ def analyze(
     stress: Annotated[
         list[str] | None,
         option(
-            "NAME", "arrhenius, eyring, power, exponential-voltage, peck, humidity or reciprocal-humidity. Repeatable."
+            "NAME",
+            "arrhenius, eyring, power, exponential-voltage, peck, humidity or reciprocal-humidity. "
+            "You can repeat this option.",
         ),
     ] = None,
-    use: Annotated[list[str] | None, option("VALUE", "A stress in normal use: 55C, 12V or 40%. Repeatable.")] = None,
+    use: Annotated[
+        list[str] | None, option("VALUE", "A stress in normal use: 55C, 12V or 40%. You can repeat this option.")
+    ] = None,
     factor: Factor = "1",
-    at: Annotated[list[str] | None, option("TIME", "Give the reliability at this time. Repeatable.")] = None,
+    at: Annotated[
+        list[str] | None, option("TIME", "Give the reliability at this time. You can repeat this option.")
+    ] = None,
     shape: Annotated[str | None, option("N", "Assume this Weibull shape instead of fitting it.")] = None,
     confidence: Confidence = "90%",
     time_column: Annotated[str | None, option("COLUMN", "The column of times: its heading or number.")] = None,
@@ -33,14 +39,20 @@ def analyze(
     temperature_column: Annotated[str | None, option("COLUMN", "The column of test temperatures.")] = None,
     voltage_column: Annotated[str | None, option("COLUMN", "The column of test voltages.")] = None,
     humidity_column: Annotated[str | None, option("COLUMN", "The column of test humidities.")] = None,
-    ignore_column: Annotated[list[str] | None, option("COLUMN", "Do not use this column. Repeatable.")] = None,
-    failure_code: Annotated[list[str] | None, option("CODE", "This status means failed. Repeatable.")] = None,
-    survivor_code: Annotated[list[str] | None, option("CODE", "This status means survived. Repeatable.")] = None,
+    ignore_column: Annotated[
+        list[str] | None, option("COLUMN", "Do not use this column. You can repeat this option.")
+    ] = None,
+    failure_code: Annotated[
+        list[str] | None, option("CODE", "This status means failed. You can repeat this option.")
+    ] = None,
+    survivor_code: Annotated[
+        list[str] | None, option("CODE", "This status means survived. You can repeat this option.")
+    ] = None,
     encoding: Encoding = None,
     db: Db = None,
     site: Site = None,
     product: Annotated[str | None, option("NAME", "Use the stored runs with this product name.")] = None,
-    run: Annotated[list[str] | None, option("ID", "Use this stored run. Repeatable.")] = None,
+    run: Annotated[list[str] | None, option("ID", "Use this stored run. You can repeat this option.")] = None,
     modes_by: Annotated[str | None, option("mode|mechanism", "Group stored failures by this field.")] = None,
     simulated: Simulated = False,
     plot: Plot = None,

@@ -94,7 +94,7 @@ def describe(study: Study, modes: Modes | None, loaded: Loaded) -> Iterator[str 
     if dead := loaded.dead_on_arrival:
         yield (
             f"Dead on arrival: {dead:,} of all {loaded.all_units:,} units, or {percent(dead / loaded.all_units)}. "
-            "They are left out of the other figures, which hold for units that work at the start."
+            "They are left out of the other figures, which apply to units that work at the start."
         )
     if fit:
         terms = "".join(f" + {stress}" for stress in study.question.stresses)

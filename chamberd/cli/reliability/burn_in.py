@@ -166,7 +166,7 @@ def _warnings(plan: BurnInPlan, schedule: Schedule) -> Iterator[str]:
         yield "No part has a max_temperature_c, so nothing shows that this temperature is safe."
     elif plan.test_temperature_c + TOLERANCE_K > plan.max_temperature_c:
         yield (
-            f"A chamber that holds ±{TOLERANCE_K:g} K can take {plan.limited_by} past its limit. "
+            f"A chamber that varies by ±{TOLERANCE_K:g} K can heat {plan.limited_by} past its limit. "
             f"For a margin, add --test {plan.max_temperature_c - TOLERANCE_K:g}C."
         )
     if not schedule.chosen.covers:

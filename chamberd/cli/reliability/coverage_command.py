@@ -17,9 +17,11 @@ def coverage(
     ea: Annotated[str | None, option("EV", "The activation energy, such as 0.6eV.")] = None,
     self_heating: Annotated[str | None, option("RISE", "How much warmer than the air a unit is.")] = None,
     target: Annotated[str | None, option("TIME", "The goal, in equivalent hours.")] = None,
-    column: Annotated[list[str] | None, option("NAME", "A column of temperatures. Repeatable.")] = None,
+    column: Annotated[list[str] | None, option("NAME", "A column of temperatures. You can repeat this option.")] = None,
     unit: Annotated[str | None, option("C|F|K", "The unit of measure, if the file names none.")] = None,
-    time_column: Annotated[list[str] | None, option("NAME", "A column of times or dates. Repeatable.")] = None,
+    time_column: Annotated[
+        list[str] | None, option("NAME", "A column of times or dates. You can repeat this option.")
+    ] = None,
     time_unit: Annotated[str | None, option("s|min|h|d", "The unit of measure of elapsed times.")] = None,
     date_order: Annotated[str | None, option("dmy|mdy|ymd", "How to read a date such as 01/02/2026.")] = None,
     humidity_column: Annotated[str | None, option("NAME", "The column of relative humidity.")] = None,

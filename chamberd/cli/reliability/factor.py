@@ -163,7 +163,7 @@ def show_factor(models: Sequence[str], given: Mapping[str, str], plot: Path | No
     document: dict[str, object] = {"factor": total, "per": unit}
     if highest != total:
         document["factor_at_highest_ea"] = highest
-        lines.append(f"That takes the lowest published Ea for {given['ea']}; the highest gives {number(highest, 5)}.")
+        lines.append(f"That uses the lowest published Ea for {given['ea']}; the highest gives {number(highest, 5)}.")
     if unit == "cycle" and "--use-cycle" in options:
         per_cycle_h = total * values.hours("--use-cycle", options.text("--use-cycle"))
         document["use_hours_per_test_cycle"] = per_cycle_h

@@ -64,7 +64,7 @@ def find_outliers(source: Source, choices: Choices, plot: Path | None, as_json: 
     with values.blaming("--past"):
         found = compare_lots(lots, past, notes)
     if choices.drift_limit and not found.projections:
-        found.notes.append("No drift was projected. That takes a steady drift over four readpoints with their hours.")
+        found.notes.append("No drift was projected. That needs a steady drift over four readpoints with their hours.")
     give(about | found.document(), _describe(found, about), lambda: outlier_figure(found), plot, as_json)
 
 

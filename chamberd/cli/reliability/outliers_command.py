@@ -21,8 +21,12 @@ def outliers(
     run: Annotated[
         str | None, option("ID", "The id of a stored run, or its first characters. The default is the latest run.")
     ] = None,
-    past: Annotated[list[str] | None, option("FILE|ID", "A past lot, for static limits. Repeatable.")] = None,
-    channel: Annotated[list[str] | None, option("NAME", "Compare only this measurement. Repeatable.")] = None,
+    past: Annotated[
+        list[str] | None, option("FILE|ID", "A past lot, for static limits. You can repeat this option.")
+    ] = None,
+    channel: Annotated[
+        list[str] | None, option("NAME", "Compare only this measurement. You can repeat this option.")
+    ] = None,
     low: Annotated[list[str] | None, option(_EACH, "The lower limit of the specification.", "--min")] = None,
     high: Annotated[list[str] | None, option(_EACH, "The upper limit of the specification.", "--max")] = None,
     resolution: Annotated[list[str] | None, option(_EACH, "The smallest step of the instrument.")] = None,

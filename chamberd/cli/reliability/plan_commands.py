@@ -37,7 +37,9 @@ def burn_in(
     soak: Annotated[str | None, option("TIME", "Use this soak time instead of whole shifts.")] = None,
     top: Annotated[int, typer.Option(metavar="N", min=1, help="Show this many of the parts that fail most.")] = 5,
     run: Annotated[str | None, option("ID", "Read temperatures of parts from this stored run.")] = None,
-    sensor: Annotated[list[str] | None, option("REF=SENSOR", "The run's thermocouple on a part. Repeatable.")] = None,
+    sensor: Annotated[
+        list[str] | None, option("REF=SENSOR", "The run's thermocouple on a part. You can repeat this option.")
+    ] = None,
     db: Db = None,
     site: Site = None,
     simulated: Simulated = False,
@@ -47,7 +49,10 @@ def burn_in(
     current_limit: Annotated[str | None, option("AMPS", "The current limit for the written profile.")] = None,
     limit: Annotated[
         list[str] | None,
-        option("NAME=MIN..MAX", "A pass range for the written profile, such as v5=4.75V..5.25V. Repeatable."),
+        option(
+            "NAME=MIN..MAX",
+            "A pass range for the written profile, such as v5=4.75V..5.25V. You can repeat this option.",
+        ),
     ] = None,
     encoding: Encoding = None,
     plot: Plot = None,
@@ -188,7 +193,8 @@ def fit(
     factor: Factor = "1",
     failures: Failures = 0,
     confidence: Annotated[
-        list[str] | None, option("PCT", "The confidence. Repeatable. The defaults are 50%, 60% and 90%.")
+        list[str] | None,
+        option("PCT", "The confidence. The defaults are 50%, 60% and 90%. You can repeat this option."),
     ] = None,
     encoding: Encoding = None,
     plot: Plot = None,

@@ -48,7 +48,9 @@ def predict_rates(path: Path, request: Request, target: Path | None, plot: Path 
     forecast, next_step = predict_file(path, request), ""
     if target:
         if (ambient_c := request.ambient_c) is None:
-            raise refusal("--write-parts", "needs --ambient, the air temperature at which the parts' temperatures hold")
+            raise refusal(
+                "--write-parts", "needs --ambient, the air temperature at which the parts' temperatures apply"
+            )
         write_new({target: format_parts(as_parts(forecast, ambient_c))})
         next_step = (
             f"Wrote {target}. Next: chamberd plan burn-in {shlex.quote(str(target))} "

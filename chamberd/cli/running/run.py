@@ -46,7 +46,7 @@ async def _begin(context: Host, inputs: Inputs, start: Start) -> None:
     pending = last if last and not last.state.status.ended else None
     same_lot = last is not None and _first_lot(last) in (lot, inputs.literal_lot)
     if pending and not (start.abort_pending or (start.resume and same_lot)):
-        fix = "give that run's lot" if start.resume else "go on with --resume"
+        fix = "give that run's lot" if start.resume else "continue with --resume"
         raise NotNowError(f"{_describe(pending)}; {fix}, or end it with --abort-pending")
     if not (start.resume and same_lot):  # before anything is aborted to make way for it
         if inputs.only_resumes:
@@ -177,7 +177,7 @@ def run_one(
     if junit and scan_loop.snapshot:
         _write(junit, junit_xml(scan_loop.snapshot.record()))
     if scan_loop.snapshot and scan_loop.snapshot.state.status is Status.INTERRUPTED:
-        print("To go on, run the same command with --resume.", file=sys.stderr)
+        print("To continue, run the same command with --resume.", file=sys.stderr)
     if fault := daemon.recorder.fault:
         print(f"error: this result is not on disk ({fault})", file=sys.stderr)
     return Exit.NOT_COMPLETED if report_doubts(daemon) or fault else status

@@ -48,7 +48,7 @@ def explain_coverage(
         )
         if soak.power.cycles and coverage.off_time == "none":
             claimed_h = equivalent_h / soak.power.duty
-            yield f"  OFF time earns nothing. Counting it as powered would claim {claimed_h:.1f} h."
+            yield f"  OFF time does not count. If it did, the result would be {claimed_h:.1f} h."
 
 
 def print_summary(
@@ -81,14 +81,14 @@ def print_summary(
     survivors = [unit for unit in run.units if not unit.failure]
     _print_reasons(out, survivors)
     if shaky := [f"{unit.slot} ({unit.intermittents})" for unit in survivors if unit.intermittents]:
-        out.print(f"Had dropouts too short to fail: {listed(shaky, 30)}.")
+        out.print(f"Intermittents, too short to fail the unit: {listed(shaky, 30)}.")
     _print_observations(out, observations)
     if survivors and run.mechanisms:
         least = min(survivors, key=lambda unit: unit.equivalent_hours or 0.0)
         hours = [each["equivalent_hours"] or 0.0 for each in run.mechanisms]
         whole = least.verdict is Verdict.PASSED and not remarks
         lines = explain_coverage(
-            profile, hours, least.powered_hours, "Coverage of the least covered survivor", advise=whole
+            profile, hours, least.powered_hours, "Lowest coverage of a unit that did not fail", advise=whole
         )
         out.print("", *lines, *remarks, sep="\n")
 

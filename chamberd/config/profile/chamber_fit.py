@@ -65,8 +65,8 @@ def check_fit(site: Site, name: str, profile: Profile, loaded: Collection[str] |
             problems.add(places[0], f"{chamber.controller or name} has no humidity loop; {fix}")
     for instrument in chamber.instruments:
         if (least_s := site.instruments[instrument].fed_within_s) < chamber.scan_s:
-            fix = f"scan at least every {least_s:g} s, or lengthen its own time"
-            problems.add("", f"{instrument} would switch itself off between two scans of {name}; {fix}")
+            fix = f"set scan to {least_s:g} s or less, or lengthen its own time"
+            problems.add("", f"{instrument} would switch itself off between two measuring cycles of {name}; {fix}")
     for where, bank in banks.items():
         _check_outputs(bank, where, site, profile, problems)
         _check_values(bank, where, site, profile, problems)
@@ -163,7 +163,9 @@ def _check_power(
                 f"use at most {hottest[0]:g} °C",
             )
     if power.cycles and min(power.on_s, power.off_s) < chamber.scan_s:
-        problems.add(f"{place}.power", f"a phase is shorter than the scan of {chamber.scan_s:g} s; lengthen it")
+        problems.add(
+            f"{place}.power", f"a phase is shorter than the measuring cycle of {chamber.scan_s:g} s; lengthen it"
+        )
     on_s = power.on_s if power.cycles else stage.duration_s if isinstance(stage, Soak) else float("inf")
     if profile.checks and not stage.task and on_s <= profile.detection.settle_s:
         problems.add(

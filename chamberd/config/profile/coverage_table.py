@@ -202,7 +202,7 @@ class Coverage(Section):
         if len(given & {"voltage_exponent", "voltage_gamma"}) != ("use_voltage" in given):
             raise ValueError("use_voltage and voltage_exponent go together, or use_voltage and voltage_gamma")
         if self.use_voltage_v and self.off_time != "none":
-            raise ValueError("unpowered time has no voltage to credit; remove off_time")
+            raise ValueError("unpowered time has no voltage that could count; remove off_time")
         if self.target_s and self.target_cycles:
             raise ValueError("give either target or target_cycles")
         return self

@@ -50,9 +50,9 @@ class ManualSetting(BaseModel):
 def manual_profile(site: Site, name: str, setting: ManualSetting) -> Profile:
     chamber = site.chambers[name]
     if chamber.controller is None:
-        raise refusal(_SOURCE, f"chambers.{name} has no controller that could hold a setpoint; use the room's own")
+        raise refusal(_SOURCE, f"chambers.{name} has no controller that could keep a setpoint; use the room's own")
     if setting.duration_s < (least_s := LEAST_SCANS * chamber.scan_s):
-        raise refusal(_SOURCE, f"is shorter than {LEAST_SCANS} scans; use {least_s:g} s or more", "duration")
+        raise refusal(_SOURCE, f"is shorter than {LEAST_SCANS} measuring cycles; use {least_s:g} s or more", "duration")
     lines = [
         "[[steps]]",
         f'soak = "{setting.duration_s:.6f} s"',

@@ -42,7 +42,9 @@ def check_chamber(
     if chamber.rack:
         chamber.rack.check(len(chamber.slots), f"{place}.rack", problems)
     if chamber.controller is None and not chamber.air:
-        problems.add(f"{place}.controller", "is missing; name one, or add air if something else holds the temperature")
+        problems.add(
+            f"{place}.controller", "is missing; name one, or add air if something else controls the temperature"
+        )
     for index, bank in enumerate(chamber.banks):
         _check_bank(bank, join(place, "banks", index), instruments, problems)
     _check_events(chamber, instruments.get(chamber.controller or ""), place, problems)
