@@ -8,14 +8,15 @@ from chamberd.config.lot import Lot
 from chamberd.config.lot.papers import NO_PAPERS, Papers
 from chamberd.config.profile import Profile
 from chamberd.config.profile.manual_mode import ManualSetting, manual_profile
+from chamberd.daemon import start
+from chamberd.daemon.between_runs.delayed_start import Booking
 from chamberd.daemon.chambers import SAFE_WAIT_S
 from chamberd.daemon.instruments.commands import SHOWS_WITHIN_S
-from chamberd.daemon.runs import rolling_units, start
+from chamberd.daemon.record.stored_runs import Amendment, becoming
+from chamberd.daemon.runs import rolling_units
 from chamberd.daemon.runs.admission import admit
-from chamberd.daemon.runs.delayed_start import Booking
 from chamberd.daemon.runs.entered_results import import_results
 from chamberd.daemon.runs.resume import resume_run
-from chamberd.daemon.runs.stored_runs import Amendment, becoming
 from chamberd.daemon.scan_loop import ScanLoop
 from chamberd.daemon.status.trend import TrendPoints
 from chamberd.daemon.stopping.trips import safe_within, trip

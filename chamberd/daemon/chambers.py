@@ -10,17 +10,17 @@ from typing import Any
 from chamberd.config.site import Site
 from chamberd.config.site.address import Address
 from chamberd.daemon import systemd
+from chamberd.daemon.between_runs import delayed_start, lock_outs
 from chamberd.daemon.clock import Clock
 from chamberd.daemon.instruments.commands import LOOK_AGAIN_S
 from chamberd.daemon.instruments.rig import releasable
 from chamberd.daemon.instruments.site_instruments import SiteInstruments
 from chamberd.daemon.instruments.standby import STARTED, STOPPED
 from chamberd.daemon.record.recorder import Recorder
-from chamberd.daemon.reload.site_changes import Changes, in_force, plan_changes
-from chamberd.daemon.runs import delayed_start, lock_outs
 from chamberd.daemon.runs.resume import recover_run
 from chamberd.daemon.scan_loop import ScanLoop
 from chamberd.daemon.simulation import Twin, twin_type
+from chamberd.daemon.site_changes import Changes, in_force, plan_changes
 from chamberd.daemon.status.trend import Trend
 from chamberd.daemon.stopping.trips import safe_within
 from chamberd.engine.events import NotNowError

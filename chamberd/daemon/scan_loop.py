@@ -9,18 +9,18 @@ from dataclasses import replace
 from functools import partial
 
 from chamberd.config.site import Site
+from chamberd.daemon.between_runs.delayed_start import DelayedStart
+from chamberd.daemon.between_runs.lock_outs import LockOuts
 from chamberd.daemon.clock import Clock
+from chamberd.daemon.functional_tests import Tester
 from chamberd.daemon.instruments.rig import Rig
 from chamberd.daemon.instruments.site_instruments import SiteInstruments
 from chamberd.daemon.instruments.standby import Standby
 from chamberd.daemon.record.log_entries import LogEntries, Origin
 from chamberd.daemon.record.recorder import Recorder
 from chamberd.daemon.record.samples import Sampler
+from chamberd.daemon.record.stored_runs import Amendment, amend_stored, with_amended, with_finishes
 from chamberd.daemon.record.telling import Telling
-from chamberd.daemon.runs.delayed_start import DelayedStart
-from chamberd.daemon.runs.functional_tests import Tester
-from chamberd.daemon.runs.lock_outs import LockOuts
-from chamberd.daemon.runs.stored_runs import Amendment, amend_stored, with_amended, with_finishes
 from chamberd.daemon.status.manual_mode import manual_status
 from chamberd.daemon.status.trend import Trend
 from chamberd.daemon.status.view import ChamberView

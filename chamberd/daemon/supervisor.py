@@ -14,13 +14,13 @@ from chamberd.daemon.chambers import SAFE_WAIT_S, Chambers, Memory
 from chamberd.daemon.lock import SiteLock
 from chamberd.daemon.record.log_entries import LogEntries, Origin
 from chamberd.daemon.record.recorder import FLUSH_S, RETRY_S, Recorder
-from chamberd.daemon.reload.site_changes import without_what_needs_a_restart
+from chamberd.daemon.record.stored_runs import Amendment, amend_stored, becoming, describe_stranded
 from chamberd.daemon.runs.fallout_watch import FalloutWatch
 from chamberd.daemon.runs.resume import resume_run
-from chamberd.daemon.runs.start import start_on_time
-from chamberd.daemon.runs.stored_runs import Amendment, amend_stored, becoming, describe_stranded
 from chamberd.daemon.scan_loop import ScanLoop
 from chamberd.daemon.simulation import Twin
+from chamberd.daemon.site_changes import without_what_needs_a_restart
+from chamberd.daemon.start import start_on_time
 from chamberd.daemon.stopping.trips import StopListener, renew_safe_state, safe_within
 from chamberd.engine.events import EventLog, NotNowError
 from chamberd.engine.outcomes import Status

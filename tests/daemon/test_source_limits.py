@@ -8,7 +8,7 @@ import pytest
 from chamberd.cli.inputs import load_inputs
 from chamberd.cli.setting_up.check import check_files
 from chamberd.config.problems import InputError
-from chamberd.daemon.runs import start
+from chamberd.daemon import start
 from chamberd.engine.events import NotNowError
 from chamberd_simulators.scpi import ignore
 from tests.sites import alarm_kinds, verdicts

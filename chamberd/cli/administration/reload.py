@@ -9,7 +9,7 @@ from chamberd.cli.inputs import read_site
 from chamberd.cli.output import Exit, print_json
 from chamberd.config.problems import InputError, Problem, refusal
 from chamberd.daemon.lock import is_held, lock_path
-from chamberd.daemon.reload.requests import fingerprint
+from chamberd.daemon.reload import fingerprint
 from chamberd.daemon.stopping.last_site import find_copies
 from chamberd.daemon.stopping.requests import RELOAD, Answer, Sent
 

@@ -15,7 +15,7 @@ from chamberd.cli.signals import SIGNALS
 from chamberd.config.site import Site
 from chamberd.daemon.actions import Daemon
 from chamberd.daemon.lock import SiteLock
-from chamberd.daemon.reload.requests import Reloader
+from chamberd.daemon.reload import Reloader
 from chamberd.daemon.simulation import Twin, twin_type
 from chamberd.daemon.stopping.last_site import KeptCopy, check_no_daemon, find_copies
 from chamberd.integrations.logs import JsonLog, json_wanted

@@ -11,7 +11,7 @@ import numpy as np
 from chamberd.daemon.instruments.commands import CommandTracker
 from chamberd.daemon.instruments.instrument import Instrument
 from chamberd.daemon.instruments.latest_readings import INVALID
-from chamberd.daemon.instruments.standby import OwnStart
+from chamberd.daemon.instruments.own_start import OwnStart
 from chamberd.engine.signals import Change, Outcome, Signal
 from chamberd.hardware.readings import ControllerReading, Indices
 from chamberd.hardware.roles import RefusedError, TemperatureController

@@ -1,45 +1,21 @@
 """A chamber that chamberd has started is stopped again. A stopped chamber does not cool, so that comes last."""
 
 import math
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:  # the controller imports this module, also in `chamberd safe`, which must not wait for the engine
-    from chamberd.daemon.instruments.controller import ControllerInstrument
-    from chamberd.engine.events import EventLog
-    from chamberd.engine.sense.temperatures import Climate
+from chamberd.daemon.instruments.controller import ControllerInstrument
+from chamberd.engine.events import EventLog
+from chamberd.engine.sense.temperatures import Climate
 
 STARTED, STOPPED = "chamber_started", "chamber_stopped"
 """The kinds of event. The latest of them tells a new daemon whether it has a chamber to stop."""
-STARTS_WITHIN_S = 60.0
-"""A chamber that is seen to run so soon after a start was started by it, also if the run is over by then."""
 NEAR_K = 5.0
 LEAST_PROGRESS_K = 1.0
 WAITED_FOR_S = 120.0
 """A command that is about to end waits for the chamber as long as it makes that progress in this time."""
 
 
-class OwnStart:
-    """Whether a chamber is running because chamberd started it. It lasts through a reload, with its controller."""
-
-    def __init__(self) -> None:
-        self.started, self._starting_until_s = False, -math.inf
-
-    def adopt(self) -> None:
-        """An earlier daemon started the chamber. The next reading shows whether it still runs."""
-        self.started = True
-
-    def note_start(self, now_s: float) -> None:
-        self._starting_until_s = now_s + STARTS_WITHIN_S
-
-    def note_stop(self) -> None:
-        self._starting_until_s = -math.inf
-
-    def note_reading(self, now_s: float, *, running: bool) -> None:
-        self.started = running and (self.started or now_s < self._starting_until_s)
-
-
 class Standby:
-    def __init__(self, controller: "ControllerInstrument", safe_c: float, patience_s: float, log: "EventLog") -> None:
+    def __init__(self, controller: ControllerInstrument, safe_c: float, patience_s: float, log: EventLog) -> None:
         """A chamber that comes no nearer for `patience_s` is stopped as it is: many ovens can only heat."""
         self._controller, self._safe_c, self._patience_s, self._log = controller, safe_c, patience_s, log
         self._recorded = controller.own_start.started
@@ -64,14 +40,14 @@ class Standby:
             self._controller.own_start.adopt()
             self._recorded = True
 
-    def follow(self, climate: "Climate | None", *, run_is_over: bool) -> None:
+    def follow(self, climate: Climate | None, *, run_is_over: bool) -> None:
         self._record()
         if not (self.due and self._controller.is_safe_wanted):
             self._nearest_k, self._nearer_s = math.inf, math.inf
         elif self._controller.refuses_setpoint or (run_is_over and self._has_settled(climate)):
             self._controller.want_stopped()
 
-    async def conclude(self, climate: "Climate | None") -> None:
+    async def conclude(self, climate: Climate | None) -> None:
         """The daemon is ending, so the chamber is stopped now or left running."""
         self.follow(climate, run_is_over=True)
         if self._controller.stop_pending:
@@ -84,7 +60,7 @@ class Standby:
             )
             self._log.add("chamber_left_running", message + refusal)
 
-    def _has_settled(self, climate: "Climate | None") -> bool:
+    def _has_settled(self, climate: Climate | None) -> bool:
         sensors_c = (climate.controller_c, climate.coldest_c, climate.hottest_c) if climate else ()
         away_k = max((abs(each - self._safe_c) for each in sensors_c if not math.isnan(each)), default=math.inf)
         if self._nearer_s == math.inf or away_k + LEAST_PROGRESS_K < self._nearest_k:

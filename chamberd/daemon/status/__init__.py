@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from chamberd.daemon.runs.delayed_start import DelayedStatus
-from chamberd.daemon.runs.lock_outs import LockOut
+from chamberd.daemon.between_runs.delayed_start import DelayedStatus
+from chamberd.daemon.between_runs.lock_outs import LockOut
 from chamberd.daemon.status.manual_mode import ManualStatus
 from chamberd.daemon.status.unit_progress import RollingStatus
 from chamberd.store.records import AlarmRecord, RunSummary, UnitRecord

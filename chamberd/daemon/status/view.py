@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from chamberd.config.profile.steps import ANY_TEMPERATURE, Readpoint, Soak, Stage
-from chamberd.daemon.runs.delayed_start import DelayedStatus
-from chamberd.daemon.runs.lock_outs import LockOut
+from chamberd.daemon.between_runs.delayed_start import DelayedStatus
+from chamberd.daemon.between_runs.lock_outs import LockOut
 from chamberd.daemon.status import Activity, ChamberStatus, LastRun, Question, RunStatus, SlotStatus
 from chamberd.daemon.status.manual_mode import ManualStatus
 from chamberd.daemon.status.unit_progress import rolling_status, unit_progress

@@ -11,7 +11,7 @@ from chamberd.config.document import Name
 from chamberd.config.problems import quoted, refusal, suggest
 from chamberd.config.profile.manual_mode import LONGEST_S, USUAL_S, ManualSetting, PlainDuration
 from chamberd.config.ranges import slot_key
-from chamberd.daemon.runs.lock_outs import RELEASED, LockOut
+from chamberd.daemon.between_runs.lock_outs import RELEASED, LockOut
 from chamberd.daemon.status import ChamberStatus
 from chamberd.daemon.status.trend import KEPT_HOURS, TrendPoints
 from chamberd.daemon.status.view import ChamberView

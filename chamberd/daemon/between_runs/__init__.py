@@ -1,0 +1,1 @@
+"""What a chamber keeps from one run to the next."""

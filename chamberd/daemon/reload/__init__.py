@@ -1,1 +1,0 @@
-"""Taking an edited site file while the daemon runs."""
