@@ -18,6 +18,9 @@ from chamberd.hardware.traffic import tap
 
 MOST_REPLY_BYTES = 2**20
 MOST_UNCONFIRMED = 1000
+TURNS_TO_CONNECT = 10
+"""asyncio needs several turns of the loop to hand over a connection that has been made. While a large site starts,
+those turns can take longer than the timeout, and that is no fault of the instrument."""
 _LINE_END = re.compile(rb"[\r\n]")
 
 T = TypeVar("T")
@@ -116,8 +119,18 @@ class SocketWire(ByteWire):
     _transport: asyncio.Transport | None = None
 
     async def open(self, timeout_s: float) -> None:
-        async with asyncio.timeout(timeout_s):
-            await self._loop.create_connection(lambda: self, self._address.host, self._address.port)
+        address = self._address
+        connecting = asyncio.create_task(self._loop.create_connection(lambda: self, address.host, address.port))
+        try:
+            await asyncio.wait([connecting], timeout=timeout_s)
+            for _ in range(TURNS_TO_CONNECT):
+                if connecting.done():
+                    connecting.result()
+                    return
+                await asyncio.sleep(0)
+            raise TimeoutError
+        finally:
+            connecting.cancel()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
