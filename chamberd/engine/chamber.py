@@ -196,7 +196,7 @@ class Engine:
         run, position = self.under_way(), self.wiring.slots.index(slot)
         run.rolling.check_open()
         if run.judge.findings.units.loaded[position]:
-            raise NotNowError(f"{slot} still holds a unit; take that one out first")
+            raise NotNowError(f"{slot} still contains a unit; take that one out first")
         self._renew(run, position, loaded=True)
 
     def vacate(self, slot: str) -> None:

@@ -57,7 +57,7 @@ class Manual:
     def __init__(self, wiring: Wiring) -> None:
         self._wiring = wiring
         self.demand: Demand
-        self.waits_for: str | None = "Its first scan has not come yet."
+        self.waits_for: str | None = "Its first measuring cycle has not come yet."
         """Why the chamber is in the safe state for now."""
         self._lowest_c, self._ceiling_pct = wiring.chamber.safe_temperature_c, DRYING_PCT
 
