@@ -1,7 +1,7 @@
 """Outlines of a run's samples, which are stored as the run goes, so that a chart of any length reads only a few.
 
 An envelope is the least and the greatest value of each series over some time. A stored outline has about 16 envelopes.
-At level 0 each is that of one sealed block, and each level above merges four outlines of the level below.
+At level 0 each is that of one sealed block, and each level above merges two outlines of the level below.
 """
 
 import logging
@@ -26,7 +26,7 @@ from chamberd.store.samples import fetch_blocks, list_blocks
 from chamberd.store.snapshot import RunHeader, chamber_of
 
 ENVELOPES = 16
-MERGED = 4
+MERGED = 2
 MOST_CUTS = 16
 """An envelope ends at a gap. Past this many gaps in one outline the shortest are only listed, which bounds its size."""
 MOST_OPENED_BLOCKS = 50
@@ -160,7 +160,10 @@ class OutlineReader:
     scan_s: float
 
     def read(self, from_s: float, to_s: float, most_envelopes: float) -> Iterator[Outline]:
-        """In order, from the finest level that has no more than about `most_envelopes` in the span."""
+        """In order, from the finest level that has no more than about `most_envelopes` in the span.
+
+        That level has at least half as many, so in a chart an envelope is never much wider than two points.
+        """
         with self.database.reading() as connection, unpacking(self.database):
             query = select(func.count()).where(_OVERLAPPING)
             wanted = {"run": self.run_id, "level": 0, "from_s": from_s, "to_s": to_s}

@@ -15,8 +15,6 @@ from chamberd.store.samples import POWERED, has_at_most, read_blocks
 
 MOST_DECODED_SAMPLES = 25_000_000
 MOST_DECODED_BLOCKS = 2000
-ENVELOPES_A_POINT = 2
-"""At most. The next level has a quarter of that, so an envelope is never much wider than two points."""
 _OUTLINES_AT_ONCE = 64
 
 
@@ -69,7 +67,7 @@ def read_trend(
         pieces = ((each, gaps_in(each.elapsed_s, scan_s)) for each in read_blocks(database, run_id, *span_s, columns))
     else:
         reader = OutlineReader(database, run_id, columns, scan_s)
-        pieces = _joined(reader.read(from_s, to_s, points * ENVELOPES_A_POINT), scan_s)
+        pieces = _joined(reader.read(from_s, to_s, points), scan_s)
 
     grid, bucket_s = grid_of([series[index] for index in columns]), max(to_s - span_s[0], 1e-3) / points
     low, high = np.full((2, points, len(picked) + 1), np.nan)

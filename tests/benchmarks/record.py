@@ -7,7 +7,9 @@ it from readings that have the rack's noise.
 import shutil
 import time
 from collections import defaultdict, deque
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
+from functools import partial
 from statistics import median
 
 import httpx
@@ -27,8 +29,8 @@ from tests.benchmarks.results import Row, aim, ratios, spread
 from tests.processes import eventually
 
 CHAMBER, LARGE = Factory(1), Factory(1, 1250, 4, 0.2)
-LENGTHS_H = 10, 115, 460, 1000
-"""At 115 h and 460 h a chart reads the most, just before it changes to a coarser level of outlines."""
+LENGTHS_H = 10, 58, 465, 1000
+"""At 58 h and 465 h a chart reads the most, just before it changes to a coarser level of outlines."""
 CHARTS = {"the chamber": {}, "one unit": {"slot": "7"}}
 POINTS = 700
 SPIKE_V = 9.0
@@ -133,7 +135,7 @@ def charts(effort):
             yield Row(f"… {length_h} h", spread(took_ms[name, length_h], "ms", 0), beside, aim("2", median(times) <= 2))
 
 
-def _bytes_a_sample(factory, begun, seed, blocks):
+def _bytes_a_sample(factory, begun, blocks, seed):
     """All that the database grows by, from one sealed block to a later one, over the measured values alone."""
     with scratch() as folder:
         shutil.copytree(begun, folder, dirs_exist_ok=True)
@@ -151,7 +153,8 @@ def sizes(effort):
         with scratch() as begun, rack_for(factory) as rack:
             _begin_run(rack, begun)
             blocks = 16 if effort.smoke else BLOCKS_WEIGHED
-            found = [_bytes_a_sample(factory, begun, seed, blocks) for seed in range(effort.runs)]
+            with ProcessPoolExecutor(2) as pool:  # nothing is timed here
+                found = list(pool.map(partial(_bytes_a_sample, factory, begun, blocks), range(effort.runs)))
         yield Row(
             f"Bytes a sample, {factory}", spread(found, digits=3), "", aim(MOST_BYTES, median(found) <= MOST_BYTES)
         )

@@ -108,7 +108,7 @@ def test_a_longer_run_needs_no_more_reading(record, monkeypatch):
     monkeypatch.setattr(Block, "decode", lambda *given: decoded.append(1) or decode(*given))
     for blocks in (64, 256, 1024):
         decoded.clear()
-        assert len(record.chart((0, scans.elapsed_s[blocks * SCANS - 1]), 32).elapsed_hours) > 28
+        assert len(record.chart((0, scans.elapsed_s[blocks * SCANS - 1]), 64).elapsed_hours) > 56
         assert len(decoded) <= 8
 
 
@@ -117,7 +117,7 @@ def test_with_a_gap_after_every_scan_all_are_listed_and_no_outline_grows(record)
     record.check(scans, (0, scans.elapsed_s[-1]), 12)
     with record.database.reading() as connection:
         sizes = [len(Block.decode(data).counts) for data in connection.scalars(select(schema.sample_outlines.c.data))]
-    assert len(sizes) == 16 + 4 + 1
+    assert len(sizes) == 16 + 8 + 4 + 2 + 1
     assert max(sizes) <= 64
 
 
@@ -125,7 +125,7 @@ def test_a_run_from_an_older_format_is_drawn_rightly_while_its_outlines_catch_up
     scans = record.scans(220, gaps=5)
     record.store(scans.take(np.arange(200 * SCANS)))
     record.execute(delete(schema.sample_outlines))
-    for start, end, stored in ((200, 205, 5 + 1), (205, 220, 13 + 3)):
+    for start, end, stored in ((200, 205, 5 + 2 + 1), (205, 220, 13 + 6 + 3 + 1)):
         record.store(scans.take(np.arange(start * SCANS, end * SCANS)))
         assert record.count(schema.sample_outlines) == stored
         record.check(scans, (0, scans.elapsed_s[end * SCANS - 1]), 12)
