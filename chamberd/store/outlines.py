@@ -183,7 +183,8 @@ class OutlineReader:
         rows = connection.execute(_READ, {"run": self.run_id, "level": level, "from_s": from_s, "to_s": to_s})
         parts = [_stored(data, gaps_s, self.series) for data, gaps_s in rows]
         if middle := Outline.joined(parts, self.scan_s).within(from_s, to_s) if parts else None:
-            yield from self._from_level(connection, level - 1, from_s, middle.span_s[0] - _BETWEEN_SCANS_S)
+            if parts[0].span_s[0] < from_s:  # each level covers the run from its start, so otherwise nothing is missing
+                yield from self._from_level(connection, level - 1, from_s, middle.span_s[0] - _BETWEEN_SCANS_S)
             yield middle
             from_s = middle.span_s[1] + _BETWEEN_SCANS_S
         yield from self._from_level(connection, level - 1, from_s, to_s)
