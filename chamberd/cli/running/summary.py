@@ -13,7 +13,7 @@ from chamberd.config.ranges import listed
 from chamberd.engine.credit.forecast import factors, main_soak, time_to_earn
 from chamberd.engine.outcomes import Verdict
 from chamberd.engine.state import PASSED
-from chamberd.reports.wording import describe_change, describe_failure
+from chamberd.reports.wording import describe_change, describe_failure, share
 from chamberd.store.records import ObservationRecord, RunRecord, UnitRecord
 
 
@@ -25,8 +25,8 @@ def explain_coverage(
         coverage, target_h = mechanism.table, mechanism.target_hours
         name = f", {mechanism.name}" * (len(hours) > 1)
         use = f" at {coverage.use_temperature_c:g} °C" * ("use_temperature_c" in coverage.model_fields_set)
-        share = f", {equivalent_h / target_h:.0%} of the {target_h:g} h target" if target_h else ""
-        yield f"{title}{name}: {equivalent_h:.1f} equivalent hours{use}{share}."
+        part = f", {share(equivalent_h / target_h).replace(' ', '')} of the {target_h:g} h target" if target_h else ""
+        yield f"{title}{name}: {equivalent_h:.1f} equivalent hours{use}{part}."
         model = mechanism.description
         if mechanism.cyclic:
             cycles = equivalent_h * 3600 / coverage.use_cycle_s
