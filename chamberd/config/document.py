@@ -181,4 +181,6 @@ def _explain(model: type[BaseModel], detail: ErrorDetails) -> str:
     if kind == "value_error":
         return str(detail["ctx"]["error"])
     wanted = _KINDS.get(kind) or re.sub(r"^\w+ should (be|have) ", "", detail["msg"])
+    if detail["loc"][-1:] == ("channels",) and kind == "less_than_equal":
+        wanted = f"at most {detail['ctx']['le']}; for more channels, add another instrument"
     return f"found {quoted(detail['input'])}; expected {wanted}"

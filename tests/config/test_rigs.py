@@ -93,6 +93,7 @@ CORE, MORE = 'rails.core = { voltage = "1.1 V", current_limit = "4 A" }', 'rails
         ("psu-rack", 'soak = "10 min"', 'readpoint = "end"', r"steps\[2\]: a rolling run has only soaks"),
         ("psu-rack", 'out5 = "load:1,3"', 'out5 = "load:1"', r"steps\[2\].loads.out5: .*share loads.out5"),
         ("psu-rack", 'loads.out5 = { current = "4 A" }', "", r"steps\[1\]: has no loads.out5"),
+        ("psu-rack", "channels = 2", "channels = 6", "source.channels: .*at most 4; .*add another instrument"),
         ("psu-rack", 'out5 = "load:1,3"', 'five = "load:1,3"', "loads.out5: .*has no such load"),
     ],
 )
@@ -115,3 +116,9 @@ def test_the_safe_state_knows_every_output(rig, expected):
         expected.split(),
         (),
     )
+
+
+def test_a_formula_is_not_told_to_use_its_own_value():
+    with pytest.raises(InputError, match="expected one of vin") as refused:
+        load("psu-rack", "v5 * i5", "power * i5")
+    assert "efficiency" not in str(refused.value).partition("expected one of")[2]

@@ -216,7 +216,8 @@ def _check_values(bank: Bank, where: str, site: Site, profile: Profile, problems
     def require(name: str, wanted: Dimension | None, place: str) -> None:
         if name not in known:
             what = "it" if place.endswith(name) else quoted(name)
-            problems.add(place, f"{where} does not measure {what}; {suggest(name, known)}")
+            usable = [each for each in known if place != f"derived.{each}.formula"]
+            problems.add(place, f"{where} does not measure {what}; {suggest(name, usable)}")
         gives = {str(each): site.instruments[each.instrument].measures(each) for each in bank.measure.get(name, ())}
         gives = {name: profile.derived[name].unit.dimension} if name in profile.derived else gives
         if wrong := next((source for source, unit in gives.items() if wanted not in (unit, None)), None):
