@@ -13,6 +13,7 @@ from chamberd.reports.documents import certificates_html, report_html
 from chamberd.store.queries import find_snapshot
 from tests import sites
 from tests.analysis.commands import refused, shown
+from tests.processes import eventually
 from tests.web.shop import SHORT
 
 NO_LIMITS = f'steps = [{SHORT}]\nsupply = {{ voltage = "24 V", current_limit = "5 A" }}\n'
@@ -144,3 +145,20 @@ def test_the_panel_says_what_taking_out_and_skipping_cost(open_shop, visit):
     user.press("Skip the step")
     user.sees("Passed: 7 units")
     assert ("engineer", "step_skipped") in shop.audit()
+
+
+def test_the_units_of_a_supply_that_has_gone_off_have_no_verdict_yet_and_pass_after_a_clear(open_shop, visit):
+    shop = open_shop()
+    shop.soak()
+    shop.inject("trip", "psu")
+    shop.until(lambda: shop.bench.status().alarms)
+    shop.advance(sites.MINUTE)
+
+    user = visit(shop.url)
+    user.page.goto("/#/chambers/oven")
+    user.sees("Supply has gone off")
+    notice = user.page.locator("p.notice", has_text="In doubt")
+    assert notice.locator(".tag").first.inner_text() == "No verdict yet"
+    user.press("Clear latched alarms")
+    eventually(lambda: not shop.bench.status().alarms)
+    assert sites.verdicts(shop.finish()) == "p" * 8

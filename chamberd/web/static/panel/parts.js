@@ -98,7 +98,8 @@ export function byReason(units) {
   return [...groups.values()];
 }
 
-export function reasonNotices(runId, units) {
+/** A unit that is `inTest` can still pass, so its reason is no verdict. */
+export function reasonNotices(runId, units, { inTest = false } = {}) {
   const link = ({ slot, turn, serial, unloaded_at: gone }, index) => [
     index > 0 && ", ",
     h("a", { href: links.unit(runId, slot, turn) }, gone ? serial : slot),
@@ -106,7 +107,8 @@ export function reasonNotices(runId, units) {
   return byReason(units).map((alike) => {
     const more = alike.length > MOST_NAMED && [" ", t("and {count} more", { count: alike.length - MOST_NAMED })];
     const slots = alike.slice(0, MOST_NAMED).map(link);
-    return h("p.notice.warn", verdictTag(alike[0]), " ", slots, more, ". ", alike[0].reason);
+    const label = inTest ? h("span.tag", t("No verdict yet")) : verdictTag(alike[0]);
+    return h("p.notice.warn", label, " ", slots, more, ". ", alike[0].reason);
   });
 }
 

@@ -199,8 +199,12 @@ export function chamberPage(page, name) {
       rack,
     );
     const { run } = page.statusOf(name);
-    const units = slots.map((each) => each.unit);
-    show(reasons, run && reasonNotices(run.id, units));
+    const units = (done) => slots.filter((each) => each.done === done).map((each) => each.unit);
+    show(
+      reasons,
+      run && reasonNotices(run.id, units(true)),
+      run && reasonNotices(run.id, units(false), { inTest: true }),
+    );
     drawFailures();
     drawTasks();
   });
