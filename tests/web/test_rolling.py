@@ -189,7 +189,9 @@ def test_the_commands_load_take_out_and_finish(open_shop):
     url = "--url", shop.url
     assert "SN-1 is loaded in A2" in chamberd("load", "a02", "SN-1", *url).stdout
     all_done(shop)
-    assert "0 in test, 1 done, 7 free" in chamberd("status", *url).stdout
+    status = chamberd("status", *url).stdout
+    assert "0 in test, 1 done, 7 free" in status
+    assert "Done     passed: A2" in status
     assert "SN-1 in A2 is out of the run" in chamberd("take-out", "a2", *url).stdout
     chamberd("finish", *url)
     run = shop.finish()

@@ -52,12 +52,28 @@ def _rows_between_runs(chamber: "ChamberStatus") -> Iterator[tuple[str, str]]:
         yield "Locked", f"{each.slot}: {each.reason}"
 
 
+def _show_done(slots: list[Document]) -> None:
+    """The slots of a rolling run whose units wait to be taken out, by verdict."""
+    from chamberd.config.ranges import listed
+
+    done: dict[str, list[str]] = {}
+    for each in slots:
+        if each["done"]:
+            unit = each["unit"]
+            outcome = "not tested" if unit["verdict"] == "passed" and not unit["tested"] else unit["verdict"]
+            done.setdefault(outcome, []).append(each["slot"])
+    for outcome, names in done.items():
+        console().print(f"  {'Done':<9}{outcome}: {listed(names, 30)}")
+
+
 def status(url: Url = DEFAULT_URL, token: Token = None, as_json: Json = False) -> None:
     """Show what each chamber is doing."""
     with connected(url, token, as_json) as client:
         document = client.status()
-    if as_json:
-        print_json(document)
-        return
-    for chamber in document["chambers"]:
-        show_chamber(chamber, as_json=False)
+        if as_json:
+            print_json(document)
+            return
+        for chamber in document["chambers"]:
+            show_chamber(chamber, as_json=False)
+            if (run := chamber["run"]) and run["rolling"] and run["rolling"]["units_done"]:
+                _show_done(client.slots(chamber["name"]))
