@@ -156,6 +156,8 @@ class Engine:
         self.under_way().hold(cool=cool)
 
     def resume(self) -> None:
+        if self.state and self.state.status is Status.RUNNING:
+            raise NotNowError("the run is running, and needs no resume; if an alarm keeps units off, clear that alarm")
         state = self._state_if(Status.HELD, Status.INTERRUPTED)
         self.check_untripped()
         if state.status is Status.HELD and (stop := self.alarms.stop):
