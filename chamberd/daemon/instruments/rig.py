@@ -95,8 +95,8 @@ class Rig:
         and load reads its settings back.
         """
         scan_s, latest = self.wiring.chamber.scan_s, self._latest_readings
-        for instrument, _, _ in self._supplies + self._loads if hurry or doubt_settings else ():
-            cast(SourceInstrument[Any], instrument).doubt_settings()
+        for source, _, _ in self._supplies + self._loads if hurry or doubt_settings else ():
+            cast(SourceInstrument[Any], source).doubt_settings()
         if polls := [
             poll for each in self.instruments.values() if (poll := each.refresh(now_s, scan_s / 2, hurry=hurry))
         ]:
