@@ -149,10 +149,12 @@ def test_the_panel_says_what_taking_out_and_skipping_cost(open_shop, visit):
 
 def test_the_units_of_a_supply_that_has_gone_off_have_no_verdict_yet_and_pass_after_a_clear(open_shop, visit):
     shop = open_shop()
-    shop.soak()
+    run_id = shop.soak()
     shop.inject("trip", "psu")
     shop.until(lambda: shop.bench.status().alarms)
     shop.advance(sites.MINUTE)
+    with Client(shop.url) as client, pytest.raises(ClientError, match=r"needs no resume; .*clear that alarm"):
+        client.resume(run_id)
 
     user = visit(shop.url)
     user.page.goto("/#/chambers/oven")
