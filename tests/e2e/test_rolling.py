@@ -89,7 +89,7 @@ def test_the_run_command_finishes_with_its_lot_also_after_a_sigkill(tmp_path):
         (tmp_path / name).write_text(text)
     command = "run", tmp_path / "site.toml", tmp_path / "profile.toml", "--lot", tmp_path / "lot.csv", "--simulate"
     with running(*command, "--speed", 1, "--listen", "127.0.0.1:0") as first, Client(first.url) as client:
-        first.says("takes no more units")
+        first.says("accepts no more units")
         run_id = client.take_out(client.runs()[0]["id"], "A2")["id"]
     done = chamberd(*command, "--speed", "max", "--resume", "--junit", tmp_path / "junit.xml", status=1)
     assert "3 units: 2 passed, 0 failed, 1 incomplete" in done.stdout

@@ -190,9 +190,9 @@ class Rolling(Sequencer):
 
     def check_open(self) -> None:
         if self._turns.closed:
-            raise NotNowError("the run is finishing, and takes no more units")
+            raise NotNowError("the run is finishing, and accepts no more units")
 
     def finish(self) -> None:
         if not self._turns.closed:
             self._turns.closed = True
-            self._log.add("run_finishing", "The run takes no more units, and completes when the last is done.")
+            self._log.add("run_finishing", "The run accepts no more units, and completes when the last is done.")

@@ -86,8 +86,8 @@ def load(call: Call, run_id: str, request: LoadRequest) -> RunRecord:
     run_id = call.known(run_id)
     slots = call.daemon.scan_loop_of(run_id).wiring.slots
     if not request.serial.strip():
-        raise refusal("unit", "is empty; scan or type the unit's serial", "serial")
-    [(slot, serial)] = make_lot([Row("", request.model_dump(exclude={"repaired"}), {})], slots, "unit").items()
+        raise refusal("the new unit", "is empty; scan or type the unit's serial", "serial")
+    [(slot, serial)] = make_lot([Row("", request.model_dump(exclude={"repaired"}), {})], slots, "the new unit").items()
     call.perform(call.daemon.load_unit(run_id, call.actor, slot, serial, repaired=request.repaired))
     return call.run(run_id)
 
