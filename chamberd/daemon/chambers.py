@@ -34,8 +34,8 @@ from chamberd.store.snapshot import Snapshot
 
 SAFE_WAIT_S = 2.0
 """How long the first scan, and the answer to a stop, wait for the safe state. It is sent again meanwhile."""
-SCANNED_TOGETHER = 5
-"""Waking for a few chambers at once costs much less than waking for each."""
+SCANNED_TOGETHER = 20
+"""Waking for many chambers at once keeps the code in the CPU's caches. A scan waits for this many others at most."""
 _LASTING = STARTED, STOPPED, manual.STARTED, manual.ENDED, *lock_outs.KINDS, *delayed_start.KINDS
 
 Spawn = Callable[[Coroutine[Any, Any, None]], "asyncio.Task[None]"]

@@ -16,7 +16,7 @@ from chamberd.engine.events import NotNowError
 from chamberd.hardware.registry import DRIVERS
 from chamberd.store.database import StoreError
 
-LOOK_EVERY_S = 0.25
+LOOK_EVERY_S = 1.0
 ACTOR = "chamberd reload"
 
 log = logging.getLogger(__name__)

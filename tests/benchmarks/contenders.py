@@ -12,7 +12,7 @@ from pymodbus.client import AsyncModbusTcpClient, ModbusTcpClient
 
 from tests.benchmarks.factory import ADC, AIR, CONTROLLER, Factory
 
-SCANNED_TOGETHER = 5  # as in chamberd, which is not imported so that it weighs nothing here
+SCANNED_TOGETHER = 20  # as in chamberd, which is not imported so that it weighs nothing here
 _CALLS = {1: "read_coils", 3: "read_holding_registers", 4: "read_input_registers"}
 
 

@@ -19,7 +19,7 @@ from chamberd.web.access.preconditions import cannot_listen, family_of, tls_file
 MOST_CONNECTIONS = 500
 REQUEST_WITHIN_S = 30.0
 STOP_WITHIN_S = 2
-_LOOK_EVERY_S = 0.1
+_LOOK_EVERY_S = STOP_WITHIN_S / 4
 
 log = logging.getLogger(__name__)
 

@@ -17,6 +17,7 @@ from chamberd.config.site.address import Address
 from chamberd.hardware.traffic import tap
 
 MOST_REPLY_BYTES = 2**20
+READ_BYTES = 4096
 MOST_UNCONFIRMED = 1000
 TURNS_TO_CONNECT = 10
 """asyncio needs several turns of the loop to hand over a connection that has been made. While a large site starts,
@@ -63,7 +64,7 @@ class Wire(ABC):
     def close(self) -> None: ...
 
 
-class ByteWire(Wire, asyncio.Protocol):
+class ByteWire(Wire):
     def __init__(self, address: Address) -> None:
         super().__init__(address)
         self.received = bytearray()
@@ -115,8 +116,20 @@ class ByteWire(Wire, asyncio.Protocol):
                 await self.more(deadline_s)
 
 
-class SocketWire(ByteWire):
+class SocketWire(ByteWire, asyncio.BufferedProtocol):
+    """It has a buffer of its own, because asyncio would otherwise allocate 256 kB for each reply."""
+
     _transport: asyncio.Transport | None = None
+
+    def __init__(self, address: Address) -> None:
+        super().__init__(address)
+        self._buffer = memoryview(bytearray(READ_BYTES))
+
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return self._buffer
+
+    def buffer_updated(self, nbytes: int) -> None:
+        self.data_received(self._buffer[:nbytes].tobytes())
 
     async def open(self, timeout_s: float) -> None:
         address = self._address
@@ -171,7 +184,7 @@ class SerialWire(ByteWire):
 
     def _readable(self, port: serial.Serial) -> None:
         try:
-            self.data_received(port.read(4096))
+            self.data_received(port.read(READ_BYTES))
         except OSError as error:
             self.close()  # at once: while the old handle is open, the adapter returns under another number
             self.connection_lost(error)
