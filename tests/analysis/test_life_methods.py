@@ -15,6 +15,8 @@ from tests.analysis.commands import EXAMPLES, PNG, answer, refused, saved, shown
 from tests.reliability.published import OUTSIDE
 from tests.sites import ROOT
 
+pytestmark = pytest.mark.long
+
 MODES, MOTOR = EXAMPLES / "two_modes.csv", EXAMPLES / "motor_insulation.csv"
 CLEAN = (ROOT / "tests" / "files" / "life-clean.csv").read_text()
 outside = pytest.mark.skipif(not OUTSIDE.is_dir(), reason="the outside life data is absent")

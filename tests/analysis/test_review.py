@@ -15,6 +15,8 @@ from tests.analysis.history import EARLY, History
 from tests.analysis.lots import change
 from tests.benchmarks import advice as study
 
+pytestmark = pytest.mark.long
+
 BAD = np.linspace(0.2, 17, 75)
 
 

@@ -57,6 +57,7 @@ def classify(db, record, slot, relevant):
     )
 
 
+@pytest.mark.long
 def test_analyze_recovers_the_simulated_population(db):
     found = answer("analyze --db {} --simulated --model weibull-lfp", db)
     for name, true in (("defective_fraction", SHARE), ("shape", SHAPE), ("scale", SCALE_H)):
@@ -65,6 +66,7 @@ def test_analyze_recovers_the_simulated_population(db):
     assert (len(found["runs"]), found["time_unit"]) == (3, "equivalent hours of use at 25 °C")
 
 
+@pytest.mark.long
 def test_the_review_finds_the_escapes_and_advises_a_longer_burn_in(db, records, tmp_path):
     before = db.read_bytes()
     found = answer("review --db {} --simulated --plot {}", db, tmp_path / "review.png")
@@ -79,6 +81,7 @@ def test_the_review_finds_the_escapes_and_advises_a_longer_burn_in(db, records, 
     assert db.read_bytes() == before
 
 
+@pytest.mark.long
 def test_a_loose_goal_allows_a_shorter_burn_in_but_only_from_three_lots_on(db, records):
     assert "Shorten the burn-in" in shown("review widget --db {} --simulated --goal 15%", db)
     change(db, "UPDATE runs SET product = 'other' WHERE id = ?", records[0].id)
@@ -86,6 +89,7 @@ def test_a_loose_goal_allows_a_shorter_burn_in_but_only_from_three_lots_on(db, r
     assert "name one of 'other', 'widget'" in refused("review --db {} --simulated", db)
 
 
+@pytest.mark.long
 def test_simulated_runs_are_used_only_when_asked_and_never_mixed_with_real_ones(db, records):
     for line in ("analyze", "review", "review widget", f"analyze --run {records[0].id}"):
         assert "add --simulated" in refused(line + " --db {}", db)
@@ -158,6 +162,7 @@ def test_a_product_with_no_runs_still_has_a_review_and_a_figure(db, tmp_path):
     assert (tmp_path / "empty.png").read_bytes().startswith(PNG)
 
 
+@pytest.mark.long
 def test_the_database_can_be_named_by_its_site(db, tmp_path):
     shutil.move(db, tmp_path / "chamberd.db")
     assert answer("review --simulated --site {}", saved(tmp_path, site(SLOTS, ""), "site.toml"))["product"] == "widget"
@@ -172,6 +177,7 @@ def test_bad_sources_are_refused(db, tmp_path):
     assert "--db FILE or --site FILE" in refused("review")
 
 
+@pytest.mark.long
 def test_part_temperatures_come_from_a_runs_thermocouples(tmp_path):
     async def script(bench):
         await bench.start(profile("30 min", 50))

@@ -8,6 +8,8 @@ from chamberd_simulators.population import Mode
 from tests.analysis.commands import answer, refused, saved
 from tests.analysis.lots import change, play, profile, site
 
+pytestmark = pytest.mark.long
+
 
 def test_the_classes_of_stored_failures_are_their_modes(tmp_path):
     async def script(bench):

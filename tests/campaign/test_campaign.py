@@ -5,6 +5,8 @@ from tests.campaign.play import play
 from tests.campaign.promises import BrokenPromiseError
 from tests.campaign.rigs import FIRST_RIG_SEED
 
+pytestmark = pytest.mark.long
+
 CAUGHT_BY = {
     "no_over_temperature": 74,
     "told_before_the_commit": 0,

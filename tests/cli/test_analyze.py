@@ -13,6 +13,7 @@ def close(expected):
     return pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("file", "model", "stresses", "expected"), published_fits())
 def test_published_fits_are_reproduced(file, model, stresses, expected):
     found = answer(f"analyze {{}} --model {model}" + "".join(f" --stress {name}" for name in stresses), OUTSIDE / file)
@@ -75,6 +76,7 @@ def test_an_assumed_shape_is_used_and_stated(tmp_path):
     assert "assumed to be 2" in found["assumption"]
 
 
+@pytest.mark.long
 def test_plots_are_drawn_for_a_fit_for_stress_levels_and_for_a_bound(tmp_path):
     none = saved(tmp_path, "time,count\n1000+,77", "$x^{$.csv")
     for path, options in ((HAST, ""), (MOTOR, "--stress arrhenius --use 130C"), (none, "")):
@@ -82,6 +84,7 @@ def test_plots_are_drawn_for_a_fit_for_stress_levels_and_for_a_bound(tmp_path):
         assert plot.read_bytes().startswith(PNG)
 
 
+@pytest.mark.long
 def test_small_awkward_samples_give_finite_answers_or_a_refusal(tmp_path):
     random, statuses = np.random.default_rng(1), []
     for index in range(24):
@@ -95,6 +98,7 @@ def test_small_awkward_samples_give_finite_answers_or_a_refusal(tmp_path):
     assert set(statuses) == {0, 2}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("rows", "options", "words"),
     [

@@ -141,6 +141,7 @@ def test_a_total_under_any_label_is_refused_but_a_part_with_such_a_name_counts(w
     assert answer("predict {}", write([*rows, ["SUM1", 3], ["Totalizer", 5]]))["fit"] == 48
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("heading", "fitted", "absent"),
     [
@@ -181,6 +182,7 @@ def test_the_mark_may_stand_in_any_cell_of_any_dialect(write):
     assert (found["fit"], [each["ref"] for each in found["left_out"]]) == (3.5, ["C2 (DNP)", "C3", "C4", "U5"])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("rows", "words"),
     [

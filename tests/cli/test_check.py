@@ -7,6 +7,8 @@ import pytest
 from tests.processes import chamberd, chamberd_json, copy_example
 from tests.sites import BENCH
 
+pytestmark = pytest.mark.long
+
 MQTT = '[mqtt]\nbroker = "mqtts://127.0.0.1:1"\nusername = "a"\n'
 REFUSED = {
     "tls_certificate: cannot be used": ("[http]\n", '[http]\ntls_certificate = "none.pem"\n'),

@@ -33,6 +33,7 @@ def check(folder, example, *options, site=(), profile=(), status=0):
     return chamberd("check", folder / "site.toml", folder / "profile.toml", *options, status=status)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("example", ["room", "rails", "psu-rack", "ecu"])
 def test_init_writes_an_example_that_its_schemas_and_its_next_command_accept(example, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -134,6 +135,7 @@ def test_bad_input_names_the_place_and_the_fix(tmp_path, example, change, place,
     assert fix in error["message"]
 
 
+@pytest.mark.long
 def test_a_missing_extra_names_the_instrument_and_what_to_install(tmp_path):
     (tmp_path / "sitecustomize.py").write_text("import sys\nsys.modules.update(can=None, cantools=None)")
     hidden = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])}

@@ -11,6 +11,8 @@ from chamberd.client import Client, ClientError
 from tests.processes import chamberd, chamberd_json, copy_example, eventually, running
 from tests.sites import BENCH, ROOT
 
+pytestmark = pytest.mark.long
+
 SIMULATED = "--lot", "lot.csv", "--simulate", "--speed", "max"
 
 

@@ -17,6 +17,8 @@ from tests.floor import SHARED, bench_profile, bench_site
 from tests.processes import chamberd, chamberd_json, copy_example, eventually, running
 from tests.sites import BENCH, ROOT, follow, is_safe
 
+pytestmark = pytest.mark.long
+
 QUICK = ', fall_within = "0.6 s"'
 PROFILE = bench_profile(detection=QUICK)
 TWO_VALUES = sites.profile()

@@ -42,6 +42,7 @@ def miswire(random, groups):
     return faults
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("groups", "wirings"), [(1, 10), (2, 40), (3, 40), (9, 60), (40, 40), (196, 25)])
 def test_random_miswirings_are_named_exactly(groups, wirings):
     for seed in range(wirings):

@@ -62,6 +62,7 @@ def test_the_text_and_the_plot_say_what_was_used_and_left_out(tmp_path):
     assert found["unused_columns"] == ["Rack 4", "Humidity(%rh)", "Dew Point(°C)", "Serial Number"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("header", "row"),
     [
@@ -224,6 +225,7 @@ def test_the_newest_reading_may_come_first_and_a_clock_may_be_corrected(tmp_path
     assert "not used: line 5" in covers(answer(COVERAGE, saved(tmp_path, text)), 0.1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("text", "words", "cure"),
     [
@@ -325,6 +327,7 @@ def test_bad_options_are_named(options, words):
     assert words in refused("coverage {} " + options, FILES / "log-gap.csv")
 
 
+@pytest.mark.long
 def test_any_healthy_log_gives_the_trapezoid_rule(tmp_path):
     chance = random.Random(16)
     forms = ["%Y-%m-%d %H:%M:%S", "%m/%d/%Y %I:%M:%S %p", "%d/%m/%y %H:%M:%S", "%d.%m.%Y %H:%M:%S", "%d %b %Y %H:%M:%S"]
@@ -342,6 +345,7 @@ def test_any_healthy_log_gives_the_trapezoid_rule(tmp_path):
         assert (found["equivalent_hours"], found["left_out"]) == (pytest.approx(expected, rel=1e-3), [])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("hour", [9, 21])
 @pytest.mark.parametrize(
     ("header", "row"),

@@ -1,6 +1,7 @@
 import json
 from importlib.metadata import EntryPoint
 
+import pytest
 from typer.testing import CliRunner
 
 from chamberd.cli.app import app
@@ -24,6 +25,7 @@ def test_every_driver_is_listed_with_its_role_and_has_a_simulator():
     assert "tested against simulators only" in drivers().stdout
 
 
+@pytest.mark.long
 def test_a_driver_s_settings_are_shown_as_a_site_file_has_them():
     settings = {each["key"]: each for each in json.loads(drivers("keysight-n6700", "--json").stdout)["settings"]}
     assert [key for key, each in settings.items() if each["required"]] == ["driver", "address"]

@@ -23,6 +23,7 @@ def test_the_commands_are_grouped_by_who_uses_them_and_stopping_comes_first():
     assert listed == sorted(typer.main.get_command(app).commands), "each command is in one group"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("words", [[], ["plan"], ["users"], ["tokens"]])
 @pytest.mark.parametrize("width", [50, 80])
 def test_no_summary_is_cut_off(words, width):

@@ -193,6 +193,7 @@ def test_sample_size_and_proved_rates():
     assert answer("plan fit {} --confidence 0.5", EXAMPLES / "led_tests.csv")["fit"] == close({"50": 121.36})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("line", "path", "words"),
     [
@@ -210,6 +211,7 @@ def test_every_plan_has_a_table_and_a_plot(tmp_path, monkeypatch, line, path, wo
     assert (tmp_path / "plot.png").read_bytes().startswith(PNG)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("line", "words"),
     [

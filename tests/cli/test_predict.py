@@ -69,6 +69,7 @@ def test_names_stay_text_in_the_table_and_the_plot(tmp_path):
     assert (tmp_path / "plot.png").read_bytes().startswith(PNG)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("rows", "options", "words"),
     [

@@ -59,6 +59,7 @@ def test_a_relay_wears_with_its_cycles(quality, cycles, pi_cyc):
     assert {each.name: each.value for each in parts_stress(relay, "GB", 25).factors}["pi_cyc"] == pytest.approx(pi_cyc)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("cells", "environment", "lambda_g", "pi_q"),
     [

@@ -4,9 +4,13 @@ import json
 import sqlite3
 from contextlib import closing
 
+import pytest
+
 from tests import sites
 from tests.processes import chamberd, chamberd_json
 from tests.web.test_traceability import command
+
+pytestmark = pytest.mark.long
 
 RUN = "run", "site.toml", "profile.toml", "--lot", "lot.csv", "--simulate", "--speed", "max"
 

@@ -166,6 +166,7 @@ def test_bad_parameter_values(load, values, message):
     assert message in refused(load, profile=WITH_PARAMETERS, values=values)[0]
 
 
+@pytest.mark.long
 def test_the_schemas_accept_every_file_that_we_ship_and_refuse_typing_errors():
     folders = ROOT / "examples", ROOT / "chamberd" / "cli", ROOT / "simulators"
     sites, profiles = (

@@ -23,6 +23,7 @@ def capped():
     resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 
 
+@pytest.mark.long
 def test_the_commands_refuse_within_their_memory_and_processor_time(tmp_path):
     (tmp_path / "deep.toml").write_text(f"{DEEP} = 1\n")
     (tmp_path / "wide.xlsx").write_bytes(with_rows([b"<row>%s</row>" % (CELL * 122)] * 120_000))
@@ -31,6 +32,7 @@ def test_the_commands_refuse_within_their_memory_and_processor_time(tmp_path):
     assert "limit of 2500000 cells" in chamberd("analyze", tmp_path / "wide.xlsx", status=2, preexec_fn=capped).stderr
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "parts", [DEEP, DEEP.replace("a", '"a.#"'), DEEP.replace("a", " '' \t"), DEEP.replace("a", "1")], ids=range(4)
 )

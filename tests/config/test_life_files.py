@@ -95,6 +95,7 @@ SAMPLES = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "expected", "stated"), SAMPLES)
 def test_a_sample_gives_the_clean_result_in_every_dialect(tmp_path, name, expected, stated):
     rows, copy = rows_of(FILES / name), tmp_path / "copy.csv"
@@ -315,6 +316,7 @@ def test_no_code_ever_inverts_the_data_in_silence(tmp_path):
         assert load(path, f"--status-column 2 --failure-code {failed}").data.failures == 4
 
 
+@pytest.mark.long
 def test_the_options_of_the_command_name_every_column(tmp_path):
     text = "a,b,c,d,e,f,g,h,n\n0,5,x,2,p,85,3,40,7\n5,9,y,1,q,85,3,40,7\n,9,z,4,,85,3,40,7"
     names = ("lower", "time", "status", "count", "mode", "temperature", "voltage", "humidity", "ignore")

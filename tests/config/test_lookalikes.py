@@ -22,6 +22,7 @@ def is_clean(found):
     return (found["units"], found["failures"], round(found["log_likelihood"], 2)) == (48, 6, -58.16)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("heading", ["Wt", "Samples", "Repeats"])
 def test_counts_under_an_unknown_heading_are_not_dropped(tmp_path, heading):
     path = life(tmp_path, f"time;status;{heading}")
@@ -30,6 +31,7 @@ def test_counts_under_an_unknown_heading_are_not_dropped(tmp_path, heading):
     assert answer(f"analyze {{}} --ignore-column {heading}", path)["units"] == 7
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("codes", [("ja", "nein"), ("0", "1"), ("broke", "still going")])
 def test_a_status_under_an_unknown_heading_is_not_dropped(tmp_path, codes):
     path = life(tmp_path, "time;Befund;count", *codes)

@@ -104,6 +104,7 @@ def test_a_unit_is_never_taken_for_an_empty_slot(save, text, words):
     assert words in refused(LOT, save(text))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("write", [delimited, lambda rows: delimited(rows, "\t", "utf-16"), workbook])
 def test_all_that_is_not_used_is_named(save, write):
     rows = [

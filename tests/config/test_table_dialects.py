@@ -72,6 +72,7 @@ def read(data):
     ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(4))
 def test_a_table_comes_back_equal_or_is_refused(seed):
     chance, tried, refused = random.Random(seed), rounds(150), 0

@@ -33,6 +33,7 @@ def test_a_file_gives_the_lot_that_the_first_release_stored(name, serials):
     assert [lot.get(slot) for slot in SLOTS] == serials
 
 
+@pytest.mark.long
 def test_only_the_run_s_own_lot_resumes_it(tmp_path):
     site, profile, lot = (tmp_path / name for name in ("site.toml", "profile.toml", "lot.csv"))
     site.write_text(f'{SITE}\n[site]\ndatabase = "old.db"\n')

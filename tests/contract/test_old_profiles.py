@@ -15,6 +15,8 @@ from tests.contract.test_old_runs import old_database
 from tests.processes import chamberd
 from tests.sites import ROOT
 
+pytestmark = pytest.mark.long
+
 RUN = "cool-down, stop"
 HEADINGS = "ref,temperature_c,ea_ev,failure_rate"
 STORED = {"ref": "C1", "temperature_c": 75.0, "ea_ev": 0.5, "failure_rate": 4.0, "quantity": 1.0}

@@ -71,6 +71,7 @@ def test_ended_runs_read_the_same_before_and_after_the_migration(tmp_path):
         assert plain.execute("SELECT count(*) FROM units WHERE suspect").fetchall() == [(6,)]
 
 
+@pytest.mark.long
 def test_commands_that_read_leave_it_alone_also_while_it_is_being_written(tmp_path):
     path = old_database(tmp_path / "old.db", *ENDED)
     with closing(sqlite3.connect(path, isolation_level=None)) as old_daemon:
@@ -98,6 +99,7 @@ def test_a_backup_is_restored_and_its_run_waits_for_a_person(tmp_path):
     assert [unit.slot for unit in saved.units() if unit.reason] == ["A2", "B1"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("how", ["stop", "crash"])
 @pytest.mark.parametrize("name", INTERRUPTED)
 async def test_an_interrupted_run_resumes_and_finishes(make_bench, name, how):

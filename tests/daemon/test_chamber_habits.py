@@ -24,6 +24,7 @@ async def make_safe(bench):
     return confirming.result()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("driver", ["despatch-protocol3", "watlow-f4t", THERMOTRON])
 async def test_a_controller_that_answers_slowly_gets_the_time_to_confirm(make_bench, driver):
     bench, device = await chamber(make_bench, driver)
@@ -33,6 +34,7 @@ async def test_a_controller_that_answers_slowly_gets_the_time_to_confirm(make_be
     assert (device.program_c, device.target_c) == (None, 25.0)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("driver", [THERMOTRON, EZT])
 async def test_product_control_is_turned_off_before_and_during_a_run(make_bench, driver):
     bench, device = await chamber(make_bench, driver)
@@ -71,6 +73,7 @@ async def test_a_thermotron_that_gives_no_mode_is_stopped_only_for_a_program(mak
     assert (await make_safe(bench), bench.plant.thermal.running, device.program_c) == ([], False, None)
 
 
+@pytest.mark.long
 async def test_a_paused_cts_is_resumed_for_a_run_and_stays_running(make_bench):
     bench, device = await chamber(make_bench, CTS)
     device.outputs = frozenset()

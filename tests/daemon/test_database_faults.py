@@ -21,6 +21,7 @@ def live_alarms(bench):
     return [alarm.kind for alarm in bench.status().alarms]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("fault", ["database_full", "database_locked", "database_damaged"])
 async def test_a_failing_database_is_an_alarm_and_nothing_buffered_is_lost(make_bench, fault):
     bench = await soaking(make_bench, profile_text=SHORT, commit_every_s=2)
@@ -50,6 +51,7 @@ async def test_interlocks_and_the_stop_need_no_database(make_bench):
         await bench.start(SHORT)
 
 
+@pytest.mark.long
 async def test_on_a_really_full_disk_the_buffer_is_bounded_and_the_gap_is_marked(make_bench, monkeypatch):
     monkeypatch.setattr("chamberd.daemon.record.recorder.MOST_BUFFERED_SAMPLES", 800)
     bench = await soaking(
@@ -89,6 +91,7 @@ async def test_a_daemon_whose_file_is_damaged_still_starts_safe_and_leaves_the_f
     assert bench.site.database.read_bytes() == b"not a database " * 500
 
 
+@pytest.mark.long
 async def test_a_stalled_reader_loses_no_sample_and_the_wal_shrinks_afterwards(make_bench, monkeypatch):
     monkeypatch.setattr("chamberd.store.database.WAL_LIMIT_BYTES", 2**20)
     bench = await soaking(

@@ -10,6 +10,8 @@ from chamberd.store.database import Database
 from tests import sites
 from tests.analysis.history import History
 
+pytestmark = pytest.mark.long
+
 STEPS = '{ ramp = "45 °C", rate = "5 K/min" }, { soak = "20 min", power = "on", max_wait = "20 min" }'
 PROFILE = sites.profile(STEPS, coverage='target = "0.5 h"')
 

@@ -35,6 +35,7 @@ def command(code, *arguments):
     return f"command = {json.dumps([sys.executable, '-S', '-c', code, *arguments])}"
 
 
+@pytest.mark.long
 async def test_a_function_passes_or_fails_a_unit_and_a_crash_blames_none(make_bench):
     bench = await make_bench(site(), commit_every_s=600)
     folder = bench.site.path.parent
@@ -61,6 +62,7 @@ async def test_a_serial_reaches_a_command_as_one_argument(make_bench):
     assert not (bench.site.path.parent / "x").exists()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("rule", "expected"), [("retry", "ip"), ("fail", "fp")])
 async def test_a_test_that_hangs_is_killed(make_bench, rule, expected):
     bench = await make_bench(site(), commit_every_s=600)
@@ -72,6 +74,7 @@ async def test_a_test_that_hangs_is_killed(make_bench, rule, expected):
         os.kill(int((bench.site.path.parent / "pid").read_text()), 0)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("program", ['["false"]', '["./missing"]'])
 async def test_a_broken_test_fails_no_unit(make_bench, program):
     bench = await make_bench(site(), attended=False, commit_every_s=600)
@@ -89,6 +92,7 @@ async def test_an_outcome_from_a_unit_that_lost_power_proves_nothing(make_bench)
     assert verdicts(await bench.finish()) == "p"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("failing", "fault"), [(8, None), (4, None), (3, "A1-A3")], ids=["all", "a bank", "fixture"])
 async def test_slow_tests_that_fail_together_blame_no_unit_however_often_they_are_tried(
     make_bench, monkeypatch, failing, fault

@@ -19,6 +19,7 @@ WEISS = 'driver = "weiss-ascii2"'
 CASCADE = 'driver = "watlow-f4t", cascade = true, start_key = 1, running_output = [1, 1]'
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("keys", "habits"),
     [(WEISS + ', pause = "5 s"', {}), (WEISS, {"acts_after_s": 8.0}), (CASCADE, {"key_acts_after_s": 3.0})],

@@ -8,6 +8,8 @@ from chamberd.hardware import RefusedError
 from tests.processes import chamberd, on_free_ports
 from tests.sites import HOUR, MINUTE, alarm_kinds
 
+pytestmark = pytest.mark.long
+
 SITE = """
 [simulation]
 weak_share = "0 %"

@@ -18,6 +18,7 @@ def is_safe(bench):
     return not any(cores[name].on.any() for name in OUTPUTS[1:]) and bench.plant.thermal.setpoint_c == 25
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("instrument", "habit"),
     [(name, habit) for name in OUTPUTS for habit in HABITS + LINK_HABITS] + [("adc", habit) for habit in LINK_HABITS],
@@ -45,6 +46,7 @@ async def test_such_a_supply_still_stays_off_when_it_goes_off_by_itself(make_ben
     assert (alarm_kinds(bench), bench.twin.cores["psu"].switch_ons[0]) == (["supply_tripped"], 1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("instrument", OUTPUTS)
 @pytest.mark.parametrize("at_s", [0, 4, 8])
 async def test_busy_means_try_again(make_bench, instrument, at_s):
@@ -53,6 +55,7 @@ async def test_busy_means_try_again(make_bench, instrument, at_s):
     assert await outcome(bench) == ("pppp", [])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("fault", ["busy", "panel_locked"])
 @pytest.mark.parametrize("steps", [STEPS[0].replace("4 s", "60 s"), soak()])
 async def test_a_controller_that_never_takes_its_setpoint_trips_within_15_s(make_bench, fault, steps):
@@ -62,6 +65,7 @@ async def test_a_controller_that_never_takes_its_setpoint_trips_within_15_s(make
     assert ("busy" in bench.record().reason) == (fault == "busy")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("instrument", [*OUTPUTS, "adc", "air"])
 @pytest.mark.parametrize("every", ["2", "5"])
 async def test_a_lossy_link_is_named_and_never_lets_a_dead_unit_pass(make_bench, instrument, every):
@@ -80,6 +84,7 @@ async def test_one_lost_reply_is_no_alarm(make_bench):
     assert await outcome(bench) == ("pppp", [])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("fault", "found", "setting"),
     [
@@ -123,6 +128,7 @@ async def test_a_relay_that_someone_closes_is_opened_again(make_bench):
     assert (bench.twin.cores["relays"].switch_ons[1], is_safe(bench)) == (1, True)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("fault", ["unplugged", "silent", "hangs_up", "busy"])
 @pytest.mark.parametrize("for_s", [4, 12])
 async def test_the_safe_state_is_sent_until_it_reads_back(make_bench, fault, for_s):
@@ -134,6 +140,7 @@ async def test_the_safe_state_is_sent_until_it_reads_back(make_bench, fault, for
     assert (is_safe(bench), bench.daemon.scan_loops["oven"].unconfirmed) == (True, [])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scan", [0.2, 60])
 async def test_the_daemon_goes_on_trying_and_the_alarm_stays(make_bench, scan):
     bench = await make_bench(bench_site(scan=scan, simulation='heating = "6 K/min"'))
@@ -206,6 +213,7 @@ async def test_the_safe_state_ends_a_stored_program(make_bench):
     assert (is_safe(bench), bench.daemon.scan_loops["oven"].unconfirmed) == (True, [])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("times", "alarms"), [(3, []), (6, ["settings_unsteady"])])
 async def test_relays_that_keep_opening_by_themselves_are_named(make_bench, times, alarms):
     bench = await powered(make_bench)
@@ -215,6 +223,7 @@ async def test_relays_that_keep_opening_by_themselves_are_named(make_bench, time
     assert "relays:1 was found off" in bench.events("setting_changed")[0].message
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("instrument", ["loads", "psu"])
 async def test_short_on_phases_wait_for_an_output_that_is_slow_to_set(make_bench, instrument):
     profile = bench_profile(soak("8 s", pattern(3, 1)), more='load = { current = "2 A" }')

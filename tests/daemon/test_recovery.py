@@ -30,6 +30,7 @@ async def crash(bench, outage_s):
     await bench.restart()
 
 
+@pytest.mark.long
 async def test_after_a_power_cut_the_run_goes_on_where_it_was(make_bench):
     bench = await soaking(make_bench, profile_text=profile(CYCLING), commit_every_s=2)
     bench.inject("unit_dies", "A1")
@@ -47,6 +48,7 @@ async def test_after_a_power_cut_the_run_goes_on_where_it_was(make_bench):
     assert not any(powered[0] for _, _, (_, powered) in seen)
 
 
+@pytest.mark.long
 async def test_units_left_on_by_a_crash_earn_nothing_and_are_made_safe_first(make_bench):
     bench = await soaking(make_bench, commit_every_s=2)
     await bench.advance(3)
@@ -65,6 +67,7 @@ async def test_units_left_on_by_a_crash_earn_nothing_and_are_made_safe_first(mak
     assert verdicts(await bench.finish()) == "pppppppp"
 
 
+@pytest.mark.long
 async def test_a_supplys_own_watchdog_switches_off_when_the_daemon_dies(make_bench):
     bench = await soaking(make_bench, site(psu='watchdog = "40 s"'), commit_every_s=2)
     await bench.crash()
@@ -82,6 +85,7 @@ async def test_a_held_run_is_not_resumed_by_a_restart(make_bench):
     assert (bench.record().state, is_safe(bench)) == ("interrupted", True)
 
 
+@pytest.mark.long
 async def test_a_stop_is_safe_first_and_loses_nothing(make_bench):
     bench = await soaking(make_bench)
     before = bench.status().run
@@ -90,6 +94,7 @@ async def test_a_stop_is_safe_first_and_loses_nothing(make_bench):
     assert bench.record().equivalent_hours == before.equivalent_hours
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("jump", ["1 h", "-1 h", "-400 d"])
 async def test_a_clock_jump_changes_no_duration(make_bench, jump):
     results = []
@@ -104,6 +109,7 @@ async def test_a_clock_jump_changes_no_duration(make_bench, jump):
     assert results[0] == results[1]
 
 
+@pytest.mark.long
 async def test_an_outage_that_the_clocks_cannot_measure_is_marked_unknown_and_waits_for_a_person(make_bench):
     bench = await soaking(make_bench, commit_every_s=2)
     await bench.crash()
@@ -131,6 +137,7 @@ async def test_a_bug_in_a_scan_leads_to_the_safe_state(make_bench, monkeypatch):
     assert (is_safe(bench), alarm_kinds(bench), bench.record().state) == (True, ["internal_error"], "held")
 
 
+@pytest.mark.long
 async def test_a_reader_that_hangs_goes_stale_and_leads_to_the_safe_state(make_bench, monkeypatch):
     bench = await soaking(make_bench)
     driver = bench.daemon.hardware.instruments["air"].driver
@@ -142,6 +149,7 @@ async def test_a_reader_that_hangs_goes_stale_and_leads_to_the_safe_state(make_b
     )
 
 
+@pytest.mark.long
 async def test_chambers_run_independently(make_bench):
     second = """
         [instruments.second]
@@ -166,6 +174,7 @@ async def test_chambers_run_independently(make_bench):
     assert (verdicts(await bench.finish()), bench.record(first).state) == ("pp", "held")
 
 
+@pytest.mark.long
 async def test_memory_tasks_and_descriptors_level_off_over_runs_and_reconnects(make_bench):
     bench = await make_bench(site(), commit_every_s=600)
 

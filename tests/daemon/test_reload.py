@@ -19,6 +19,8 @@ from chamberd.store import queries
 from chamberd_simulators.twin import Twin
 from tests.processes import chamberd, chamberd_json, eventually, on_free_ports, running
 
+pytestmark = pytest.mark.long
+
 HEAD = """
 simulation = { weak_share = "0 %", heating = "25 K/min", cooling = "25 K/min" }
 http.listen = "127.0.0.1:8080"

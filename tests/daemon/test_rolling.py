@@ -75,6 +75,7 @@ async def test_the_record_has_every_unit_in_the_order_of_loading(make_bench):
     assert find_snapshot(bench.daemon.database, run.id).record() == run
 
 
+@pytest.mark.long
 async def test_an_empty_run_stays_hot_and_waits(make_bench):
     bench = await rolling(make_bench, {})
     await bench.advance(3 * HOUR)
@@ -86,6 +87,7 @@ async def test_an_empty_run_stays_hot_and_waits(make_bench):
     assert verdicts(await bench.finish()) == "p"
 
 
+@pytest.mark.long
 async def test_a_crash_after_any_action_loses_and_doubles_nothing(make_bench):
     bench = await rolling(make_bench, {"A1": "0"})
     for number in range(1, 4):
@@ -143,6 +145,7 @@ async def test_what_is_refused_changes_nothing(make_bench, monkeypatch):
     assert [(unit.slot, unit.serial) for unit in bench.record().units] == [("A1", "one"), ("A2", "one"), ("A3", "two")]
 
 
+@pytest.mark.long
 async def test_results_reach_the_right_unit_while_the_run_goes_on(make_bench):
     bench = await shift(make_bench)
     await load(bench, "A2", "busy")
@@ -167,6 +170,7 @@ async def test_results_reach_the_right_unit_while_the_run_goes_on(make_bench):
     assert bench.record(second).units_failed == 0
 
 
+@pytest.mark.long
 async def test_a_commit_writes_no_row_of_a_unit_that_has_left(make_bench):
     bench = await shift(make_bench)
     with closing(sqlite3.connect(bench.site.database, isolation_level=None)) as other:

@@ -4,6 +4,8 @@ import pytest
 
 from tests.sites import MINUTE, profile, site, soaking
 
+pytestmark = pytest.mark.long
+
 
 @pytest.mark.parametrize(("idle_s", "entries"), [(0, 1), (MINUTE, 2)])
 async def test_a_daemon_that_stops_with_its_run_confirms_the_safe_state_once(make_bench, idle_s, entries):

@@ -8,6 +8,7 @@ from tests.sites import HOUR, MINUTE, SCAN, alarm_kinds, is_safe, profile, site,
 MINUTE_ON = '{ soak = "1 min", at = "24 °C", tolerance = "9 K", power = "on", max_wait = "1 min" }'
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("delay", ["0.45 s", "0.55 s", "0.7 s"])
 async def test_a_scanner_that_takes_about_a_scan_still_earns_credit(make_bench, delay):
     bench = await make_bench(site(scan=1), commit_every_s=600)
@@ -17,6 +18,7 @@ async def test_a_scanner_that_takes_about_a_scan_still_earns_credit(make_bench, 
     assert (verdicts(await bench.finish(80)), bench.alarms()) == ("pppppppp", [])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("delay", ["0.3 s", "0.5 s", "0.7 s"])
 async def test_a_slow_supply_is_switched_on_once_a_cycle(make_bench, delay):
     bench = await make_bench(site(scan=1, switches=False), commit_every_s=600)
@@ -27,6 +29,7 @@ async def test_a_slow_supply_is_switched_on_once_a_cycle(make_bench, delay):
     assert bench.twin.cores["psu"].switch_ons.tolist() == [2, 2]
 
 
+@pytest.mark.long
 async def test_an_off_is_sent_to_a_supply_whose_reads_fail(make_bench, monkeypatch):
     bench = await soaking(
         make_bench, site(scan=1, switches=False), profile(MINUTE_ON.replace('soak = "1', 'soak = "9'))
@@ -40,6 +43,7 @@ async def test_an_off_is_sent_to_a_supply_whose_reads_fail(make_bench, monkeypat
     assert (alarm_kinds(bench), bench.plant.powered.any()) == (["link_lost"], False)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("lasting", [False, True])
 async def test_a_hot_reading_of_a_rarely_read_scanner_is_checked_at_the_next_scan(make_bench, lasting):
     bench = await soaking(make_bench, site().replace("channels = 3, scale", 'channels = 3, period = "2 min", scale'))

@@ -70,6 +70,7 @@ async def running(make_bench, site_text, profile_text=None):
     return bench
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("keys", "fault", "said"),
     [
@@ -112,6 +113,7 @@ async def test_a_level_at_the_limit_a_glitch_and_a_brief_inrush_trip_nothing(mak
     assert (verdicts(await bench.finish(60)), bench.alarms()) == ("pp", [])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("psu", ["keysight-n6700", "scpi-supply", "scpi-supply, commands.identify = ''"])
 @pytest.mark.parametrize("from_s", [0, 10])
 async def test_an_unanswered_read_back_is_one_alarm_that_stands_and_names_it(make_bench, psu, from_s):
@@ -126,6 +128,7 @@ async def test_an_unanswered_read_back_is_one_alarm_that_stands_and_names_it(mak
     assert not bench.plant.powered.any()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("psu", "load"),
     [
@@ -165,6 +168,7 @@ async def test_a_refused_switch_on_is_told_with_its_reason(make_bench):
     assert "307,On During Fault" in bench.alarms()[0].message
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("query", ["SYST:ERR?", "CURR:PROT:STAT?", "CURR?"])
 async def test_an_off_does_not_wait_for_a_setting_that_gets_no_reply(make_bench, query):
     more = '{ soak = "1 min", power = "on", voltage = "20 V" }'
@@ -179,6 +183,7 @@ async def test_an_off_does_not_wait_for_a_setting_that_gets_no_reply(make_bench,
     assert (bench.twin.cores["psu"].on[0], await safe) == (False, [])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("setup", "alarms"), [("", []), ("CURR:PROT:DEL:STAR SCH", ["supply_tripped"])])
 async def test_the_inrush_through_a_closing_relay_does_not_trip_an_n6700(make_bench, setup, alarms):
     bench = await make_bench(site(f"keysight-n6700, commands.setup = '{setup}'") + STAGGER, commit_every_s=600)
@@ -209,6 +214,7 @@ async def test_an_ac_source_is_told_the_highest_voltage_of_the_profile(make_benc
     assert (verdicts(await bench.finish(120)), bench.twin.cores["psu"].switch_ons[0]) == ("pp", 1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("psu", ["ea-supply", "tdk-genesys-plus"])
 async def test_the_watchdog_acts_when_the_daemon_dies_and_the_run_resumes_after_it(make_bench, psu):
     bench = await running(make_bench, site(psu, "ea-load"))

@@ -26,6 +26,7 @@ def command(*arguments, status=0):
     return result.output
 
 
+@pytest.mark.long
 def test_a_backup_taken_during_a_run_restores_and_the_run_goes_on(tmp_path):
     path, backup = tmp_path / "site.toml", tmp_path / "backup.db"
     path.write_text(site(simulation=FRAIL))

@@ -120,6 +120,7 @@ def test_the_access_list_keeps_each_user_to_its_part(guarded):
         assert (heard("hub"), heard("reader"), heard("A")) == (receipts + event, event, receipts)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("user", "password", "trusted", "complaint"),
     [

@@ -108,6 +108,7 @@ def test_a_change_between_two_polls_has_its_time_and_a_quiet_bus_is_no_error(fol
     assert [reports[1, name].due_s - start_s - 3 for name in ("Counter", "Cell1")] == pytest.approx(patience_s)
 
 
+@pytest.mark.long
 def test_an_adapter_that_hangs_up_on_every_client_never_looks_like_a_quiet_bus(folder):
     async def test():
         async with peer("can-signals", SOCKET, *KEYS, folder=folder) as bus:

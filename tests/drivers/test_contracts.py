@@ -5,6 +5,8 @@ from importlib import import_module
 from pathlib import Path
 from types import MappingProxyType
 
+import pytest
+
 from chamberd.hardware.registry import DRIVERS
 from chamberd_simulators.contract import (
     ControllerContract,
@@ -54,6 +56,7 @@ class TestWatlowF4(ControllerContract):
     entry = entry("watlow-f4", RTU, "humidity = true", "events = [3, 8]", "run_event = 1", "humidity_event = 2", STARTS)
 
 
+@pytest.mark.long
 class TestWatlowF4t(ControllerContract):
     entry = entry("watlow-f4t", TCP, "humidity = true", "events = [2, 5]", "input_error = 27588", STARTS)
 
@@ -181,6 +184,7 @@ class TestSiglentSpd3303x(SupplyContract):
     reports_trips = False
 
 
+@pytest.mark.long
 class TestRsHmp4040(SupplyContract):
     entry = entry("rs-hmp4040", SERIAL + "?flow=rtscts")
 

@@ -198,5 +198,6 @@ class TestDescribedInFull(ControllerContract):
     entry = entry(*DESCRIBED, "auto_start = true", "ramp_step = '1 K'")
 
 
+@pytest.mark.long
 class TestEspecF4t(ControllerContract):
     entry = entry(*KEYED, "auto_start = true", "cascade = true", "humidity = true", "input_error = 27588")

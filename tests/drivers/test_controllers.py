@@ -119,6 +119,7 @@ async def test_ending_a_program_starts_no_chamber_that_has_stopped_meanwhile(mak
     assert not oven.core.thermal.running
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("driver", PROGRAMMABLE)
 async def test_a_program_that_cannot_be_ended_is_never_confirmed_as_safe(make_instrument, driver):
     oven = await connected(make_instrument, driver, TCP, end_program=lambda: None, set_running=lambda _: None)
@@ -159,6 +160,7 @@ async def test_a_pm_without_profiles_has_no_program(make_instrument):
     assert await confirms(await connected(make_instrument, "watlow-pm", RTU, has_programs=False), 25)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "keys",
     [*([driver, TCP] for driver in [*RAMPING, "omron-e5cc"]), PM_MAP_2],

@@ -19,6 +19,7 @@ async def test_a_load_s_protection_delays_are_written(make_instrument, driver):
     ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("driver", ["bk-8600", "rigol-dl3000", "siglent-sdl1000x", "ea-load"])
 async def test_no_limit_of_an_earlier_user_or_step_trips_a_load(make_instrument, driver):
     load = await left_over(make_instrument, driver, SOCKET)

@@ -1,23 +1,29 @@
 """Chambers with a controller of their maker's own, the LabJack T7 and the Yokogawa GM10, on each of their links."""
 
+import pytest
+
 from chamberd_simulators.contract import ControllerContract, InputsContract, SwitchContract
 from tests.drivers.entries import GATEWAY, RTU, SERIAL, TCP, entry
 
 STARTS, HUMID = "auto_start = true", "humidity = true"
 
 
+@pytest.mark.long
 class TestDespatchProtocol3(ControllerContract):
     entry = entry("despatch-protocol3", TCP, STARTS, "events = [1, 4]")
 
 
+@pytest.mark.long
 class TestDespatchProtocol3OnRs485(ControllerContract):
     entry = entry("despatch-protocol3", RTU, "unit = '°F'")
 
 
+@pytest.mark.long
 class TestThermotron8200(ControllerContract):
     entry = entry("thermotron-8200", TCP, STARTS, HUMID, "events = [2, 8, 9]")
 
 
+@pytest.mark.long
 class TestThermotron8200OnRs485(ControllerContract):
     entry = entry("thermotron-8200", SERIAL + "?echo=true", "device_id = 13", "unit = '°F'")  # 13 is also CR
 
@@ -38,6 +44,7 @@ class TestBinderMb1(ControllerContract):
     entry = entry("binder-mb1", GATEWAY, STARTS, HUMID, "events = [0, 7]")
 
 
+@pytest.mark.long
 class TestBinderMb2(ControllerContract):
     entry = entry("binder-mb2", RTU, STARTS, HUMID, "events = [2, 5]")
 

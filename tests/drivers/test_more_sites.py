@@ -7,6 +7,8 @@ from tests.drivers.peers import settings_of
 from tests.processes import chamberd, chamberd_json, on_free_ports, running
 from tests.sites import MINUTE, alarm_kinds, verdicts
 
+pytestmark = pytest.mark.long
+
 CHAMBERS = {
     "despatch-protocol3": (TCP,),
     "thermotron-8200": (TCP,),

@@ -102,6 +102,7 @@ async def test_a_declared_word_order_that_the_device_contradicts_is_an_error(mak
         await connected(make_instrument, "watlow-f4t", TCP, "word_order = 'low_first'", low_first=False)
 
 
+@pytest.mark.long
 async def test_a_unit_mismatch_blocks_the_start(make_bench):
     text = site()
     described = text[text.index('driver = "modbus-controller"') : text.index("[instruments.adc]")]

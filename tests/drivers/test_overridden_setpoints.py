@@ -55,6 +55,7 @@ async def test_an_e5cc_that_follows_gets_no_command_but_those_that_let_it_be_wri
     assert [write.hex() for write in writes(oven)] == ["0600000001", "0600000401", "0621030041", "0621030019"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("driver", ["eurotherm-2400", "eurotherm-3200"])
 @pytest.mark.parametrize("ramp_k_s", [0.0, 0.05])
 async def test_a_trim_is_named_and_never_passes_for_a_ramp(make_instrument, driver, ramp_k_s):

@@ -75,6 +75,7 @@ async def test_a_silent_device_is_recorded_too(make_instrument, tmp_path):
     await check(path)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("example", ["named-models", "ecu", "psu-rack"])
 async def test_a_whole_site_with_shared_lines_replays(make_instrument, tmp_path, example):
     for each in (ROOT / "examples" / example).glob("*.*"):

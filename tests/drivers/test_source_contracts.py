@@ -1,5 +1,7 @@
 """The conformance suite for EA, Genesys+ and the Chroma 6310 and 62000P, on each kind of link that they have."""
 
+import pytest
+
 from chamberd.config.quantities import Dimension
 from chamberd_simulators.contract import LoadContract, SupplyContract
 from tests.drivers.entries import SERIAL, SOCKET, TCP, entry
@@ -9,6 +11,7 @@ class TestEaSupply(SupplyContract):
     entry = entry("ea-supply", SOCKET)
 
 
+@pytest.mark.long
 class TestEaLoad(LoadContract):
     entry = entry("ea-load", SERIAL)
 

@@ -263,6 +263,7 @@ async def test_a_live_output_does_not_get_the_site_s_setup_again(make_instrument
         assert supply.device.requests.count("CURR:RANG 3") == sent
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("keys", [*PROTECTED[:-1], AC], ids=lambda keys: keys[0])
 async def test_repeating_gets_a_late_supply_to_its_levels_without_a_trip(make_instrument, keys):
     supply = await connected(make_instrument, *keys)

@@ -35,6 +35,7 @@ banks = [{{ slots = "A1-A2", supply = "psu:1-2", measure = {{ v5 = "bus:1-2.vout
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("site", "name", "fault"),
     [(ECU, "bus", "unplugged"), (ECU, "console1", "hangs_up"), (PMBUS, "bus", "silent")],
@@ -59,6 +60,7 @@ def test_the_probe_shows_the_voltages_that_a_site_takes_from_its_loads():
     ]
 
 
+@pytest.mark.long
 def test_the_probe_listens_to_a_console_and_explains_a_quiet_one(tmp_path, monkeypatch):
     monkeypatch.setattr("chamberd.cli.setting_up.probe.LISTEN_S", 0.5)
     value = r"values.core = { pattern = 'core (\d+)', unit = 'mV' }"

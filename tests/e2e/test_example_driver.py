@@ -9,6 +9,8 @@ import pytest
 from tests.processes import chamberd_json
 from tests.sites import BENCH, ROOT
 
+pytestmark = pytest.mark.long
+
 EXAMPLE = ROOT / "examples" / "driver"
 
 

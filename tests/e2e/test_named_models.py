@@ -7,6 +7,8 @@ import pytest
 from tests.processes import chamberd_json
 from tests.sites import MINUTE, ROOT, alarm_kinds, verdicts
 
+pytestmark = pytest.mark.long
+
 EXAMPLE = ROOT / "examples" / "named-models"
 
 

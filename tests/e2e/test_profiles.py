@@ -3,6 +3,8 @@ import pytest
 from chamberd.config.profile import shipped_profiles
 from tests.sites import HOUR, MINUTE, ROOT, verdicts
 
+pytestmark = pytest.mark.long
+
 CLIMATIC = (ROOT / "examples" / "climatic" / "site.toml").read_text().replace('scan = "30 s"', 'scan = "60 s"')
 SMALLER = {"cycles": 2, "hours": "1 h", "length": "3 h", "unpowered": "1 h", "powered": "1 h", "dwell": "2 min"}
 

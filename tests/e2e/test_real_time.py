@@ -16,6 +16,8 @@ from chamberd.client import Client
 from tests.processes import chamberd, chamberd_json, copy_example, eventually, running
 from tests.sites import BENCH
 
+pytestmark = pytest.mark.long
+
 LOT = {f"A{number}": f"SN-000{number}" for number in range(1, 5)}
 
 

@@ -9,6 +9,8 @@ from chamberd_simulators.twin import Twin
 from tests.sites import HOUR
 from tests.truth import Integral, supply_factor
 
+pytestmark = pytest.mark.long
+
 
 async def test_the_reference_run_tells_the_truth(make_bench):
     bench = await make_bench(Twin.demo_folder / "site.toml", seed=7, commit_every_s=900)

@@ -8,6 +8,8 @@ from collections import Counter
 from contextlib import closing
 from xml.etree import ElementTree
 
+import pytest
+
 from chamberd.client import Client
 from chamberd.store import queries
 from chamberd.store.database import Database
@@ -18,6 +20,8 @@ from tests.e2e import line
 from tests.processes import PATIENCE_S, chamberd, chamberd_json, eventually, running
 from tests.sites import HOUR, ROOT
 from tests.truth import one_part
+
+pytestmark = pytest.mark.long
 
 LOST_S = 5.0
 """What a crash may cost."""

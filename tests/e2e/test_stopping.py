@@ -16,6 +16,8 @@ from chamberd.client import Client
 from tests.e2e.pair import POWERED, SAFE, Pair
 from tests.processes import chamberd, chamberd_json, eventually, running
 
+pytestmark = pytest.mark.long
+
 NO_TOML = "[chambers.oven1]", "[chambers.oven1"
 OTHER_DATABASE = "pair.db", "other.db"
 

@@ -14,6 +14,8 @@ import pytest
 from tests.e2e.pair import POWERED, SAFE, Pair
 from tests.processes import COMMAND, PATIENCE_S, eventually, running
 
+pytestmark = pytest.mark.long
+
 CTRL_C, CTRL_S, CTRL_Z, CTRL_BACKSLASH = b"\x03", b"\x13", b"\x1a", b"\x1c"
 
 # As a shell does it. The kernel would never pause a job whose parent is outside its session.

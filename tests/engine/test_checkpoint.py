@@ -3,10 +3,13 @@
 from dataclasses import is_dataclass
 
 import numpy as np
+import pytest
 
 from chamberd.store.checkpoint import pack_state, unpack_state
 from chamberd.store.migrations.checkpoints import Surroundings
 from tests.floor import bench_profile, bench_site, powered
+
+pytestmark = pytest.mark.long
 
 
 def leaves(part, prefix=""):

@@ -2,6 +2,8 @@ import pytest
 
 from tests.sites import CYCLING, HOUR, MINUTE, SCAN, alarm_kinds, outputs_of, profile, site, soaking, verdicts
 
+pytestmark = pytest.mark.long
+
 
 @pytest.mark.parametrize("confirm", [1, 3])
 async def test_a_dead_unit_is_bracketed_and_switched_off_while_the_rest_go_on(make_bench, confirm):

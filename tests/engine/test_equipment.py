@@ -3,6 +3,8 @@ import pytest
 
 from tests.sites import CYCLING, HOUR, MINUTE, SCAN, alarm_kinds, is_safe, profile, site, soaking, verdicts
 
+pytestmark = pytest.mark.long
+
 WITH_LOADS = site(loads=True), profile(more='load = { power = "10 W" }')
 BANK_A = ["A1", "A2", "A3", "A4"]
 ALL = [*BANK_A, "B1", "B2", "B3", "B4"]

@@ -32,6 +32,7 @@ async def test_a_controller_reading_that_stands_still_on_a_ramp_is_stuck(make_be
     assert "oven:1 (stuck" in bench.alarms()[0].message
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("simulation", ['noise = "0 K"', 'noise = "0.4 K"', 'noise = "0 K"\nair_lag = "2 s"'])
 @pytest.mark.parametrize("scale", ["0.1", "1"])
 async def test_quiet_noisy_coarse_and_lagging_sensors_are_no_fault(make_bench, simulation, scale):
@@ -40,6 +41,7 @@ async def test_quiet_noisy_coarse_and_lagging_sensors_are_no_fault(make_bench, s
     assert await outcome(bench) == ("pppp", [])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("every", [2, 5, 15])
 @pytest.mark.parametrize("sensor", ["air:2", "oven"])
 async def test_readings_over_the_limit_that_keep_coming_back_trip(make_bench, sensor, every):
@@ -50,6 +52,7 @@ async def test_readings_over_the_limit_that_keep_coming_back_trip(make_bench, se
     assert (alarm_kinds(bench), is_safe(bench)) == (["over_temperature"], True)
 
 
+@pytest.mark.long
 async def test_rare_spikes_neither_trip_nor_alarm(make_bench):
     bench = await powered(make_bench, profile_text=bench_profile(soak("50 s")))
     for at_s in (0, 20, 40):
@@ -57,6 +60,7 @@ async def test_rare_spikes_neither_trip_nor_alarm(make_bench):
     assert await outcome(bench) == ("pppp", [])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("channel", ["air", "adc:2"])
 async def test_a_reading_that_is_lost_again_and_again_is_an_alarm(make_bench, channel):
     bench = await powered(make_bench, profile_text=LONG)
@@ -65,6 +69,7 @@ async def test_a_reading_that_is_lost_again_and_again_is_an_alarm(make_bench, ch
     assert await outcome(bench) == ("pppp", ["sensor_lost"])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("sensors", [["oven"], ["air:1"], ["oven", "air"]])
 @pytest.mark.parametrize("for_s", [1, 4])
 async def test_a_jump_that_no_chamber_can_make_is_a_lost_reading(make_bench, sensors, for_s):

@@ -25,6 +25,7 @@ TRIPS = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("fault", "kind", "within_s"), TRIPS, ids=lambda value: str(value))
 async def test_a_trip_acts_in_time_and_latches_until_a_person_clears_it(make_bench, fault, kind, within_s):
     bench = await soaking(make_bench, OWN_SENSORS, LONG)
@@ -61,6 +62,7 @@ async def test_with_nobody_attending_a_trip_ends_the_run(make_bench):
         await bench.start(profile())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "fault",
     [
@@ -94,6 +96,7 @@ async def test_a_sensor_that_reads_too_hot_and_then_dies_still_trips(make_bench)
     assert alarm_kinds(bench) == ["over_temperature"]
 
 
+@pytest.mark.long
 async def test_over_temperature_is_watched_between_runs_too(make_bench):
     bench = await make_bench(site())
     bench.inject("heater_stuck")
@@ -101,6 +104,7 @@ async def test_over_temperature_is_watched_between_runs_too(make_bench):
     assert alarm_kinds(bench) == ["over_temperature"]
 
 
+@pytest.mark.long
 async def test_one_lost_air_sensor_of_three_is_only_an_alarm(make_bench):
     bench = await soaking(make_bench)
     bench.inject("sensor_open", "air:2")
@@ -108,6 +112,7 @@ async def test_one_lost_air_sensor_of_three_is_only_an_alarm(make_bench):
     assert [(alarm.kind, alarm.action) for alarm in bench.alarms()] == [("sensor_lost", "alarm")]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("fault", "kind"), [(("door",), "door_open"), (("unplugged", "air"), "link_lost")])
 async def test_a_hold_ends_by_itself(make_bench, fault, kind):
     bench = await soaking(make_bench)
@@ -119,6 +124,7 @@ async def test_a_hold_ends_by_itself(make_bench, fault, kind):
     assert [(alarm.kind, alarm.action, bool(alarm.cleared_at)) for alarm in bench.alarms()] == [(kind, "hold", True)]
 
 
+@pytest.mark.long
 async def test_a_dead_heater_trips(make_bench):
     bench = await make_bench(site())
     bench.inject("heater_dead")
@@ -130,6 +136,7 @@ async def test_a_dead_heater_trips(make_bench):
     assert is_safe(bench)
 
 
+@pytest.mark.long
 async def test_a_stuck_heater_is_one_alarm_from_first_to_last(make_bench):
     bench = await soaking(make_bench, profile_text=profile('{ soak = "3 h", at = "35 °C", power = "on" }'))
     bench.inject("heater_stuck")
@@ -154,6 +161,7 @@ async def test_a_setpoint_changed_on_the_panel_is_put_back(make_bench):
     assert (bench.plant.thermal.setpoint_c, bench.alarms()) == (65.0, [])
 
 
+@pytest.mark.long
 async def test_a_chamber_that_never_reaches_the_band_does_not_wait_for_ever(make_bench):
     bench = await make_bench(site(), attended=False, commit_every_s=600)
     bench.inject("sensor_offset", "controller", "4 K")
@@ -164,6 +172,7 @@ async def test_a_chamber_that_never_reaches_the_band_does_not_wait_for_ever(make
     assert not bench.plant.units.powered_s.any()
 
 
+@pytest.mark.long
 async def test_a_door_left_open_has_a_deadline_too(make_bench):
     bench = await soaking(make_bench, attended=False)
     bench.inject("door")

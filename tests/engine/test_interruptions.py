@@ -2,6 +2,8 @@ import pytest
 
 from tests.sites import HOUR, MINUTE, SCAN, follow, profile, quick, site, soaking, verdicts
 
+pytestmark = pytest.mark.long
+
 SOAK = '{ soak = "30 min", at = "25 °C", power = "on" }'
 
 

@@ -67,6 +67,7 @@ def test_counting_as_it_happens_agrees_with_the_rainflow_library(seed):
     assert len(tallies[0].reversals) < 20
 
 
+@pytest.mark.long
 async def test_several_mechanisms_are_covered_at_once_and_the_status_names_the_one_that_lags(make_bench):
     text = profile(
         '{ soak = "30 min", at = "45 °C", humidity = "85 %", voltage = "30 V", power = "on" }',
@@ -96,6 +97,7 @@ CYCLES = """{ repeat = 4, steps = [{ ramp = "-20 °C", rate = "20 K/min" }, { ra
     { ramp = "68 °C", rate = "20 K/min" }, { ramp = "69 °C", over = "3 min" }] }"""
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("weakness", "swing_k"), [("", 90), ('coldest = "-5 °C"\nhottest = "55 °C"', 60)])
 async def test_a_weak_chamber_earns_less_and_says_so(make_bench, weakness, swing_k):
     bench = await make_bench(site(simulation=quick(f'gradient = "0 K"\n{weakness}')), commit_every_s=600)
@@ -109,6 +111,7 @@ async def test_a_weak_chamber_earns_less_and_says_so(make_bench, weakness, swing
     assert ["mean swing of 5" in remark for remark in remarks] == [True] * bool(weakness)
 
 
+@pytest.mark.long
 async def test_the_swing_from_power_cycling_counts(make_bench):
     bench = await make_bench(site(), commit_every_s=600)
     steps = '{ soak = "40 min", at = "23 °C", power = { on = "5 min", off = "5 min" } }'
@@ -119,6 +122,7 @@ async def test_the_swing_from_power_cycling_counts(make_bench):
     assert found["equivalent_hours"] == pytest.approx(4 * (15 / 30) ** 2 * 2, rel=0.05)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("most", "cycles", "verdict"), [(20, 3, "p"), (2, 2, "i")])
 async def test_a_repeat_can_wait_for_its_cycles(make_bench, most, cycles, verdict):
     bench = await make_bench(site(simulation=quick()), commit_every_s=600)
@@ -129,6 +133,7 @@ async def test_a_repeat_can_wait_for_its_cycles(make_bench, most, cycles, verdic
     assert (run.cycles_completed, verdicts(run)) == (cycles, verdict * 8)
 
 
+@pytest.mark.long
 async def test_a_chamber_that_is_3_k_cold_runs_longer_by_the_arrhenius_ratio(make_bench):
     steps = """{ soak = "10 min", at = "65 °C", tolerance = "5 K" },
         { soak = "5 h", tolerance = "5 K", power = "on", until = "coverage" }"""

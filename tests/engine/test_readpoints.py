@@ -19,6 +19,7 @@ async def at_step(bench, number):
     await bench.advance(1)
 
 
+@pytest.mark.long
 async def test_drift_is_judged_from_readpoint_to_readpoint(make_bench):
     bench = await make_bench(site(simulation=quick()), commit_every_s=600)
     (outputs := outputs_of(bench)).update({0: 5.0, 1: 5.0})
@@ -44,6 +45,7 @@ async def test_drift_is_judged_from_readpoint_to_readpoint(make_bench):
     assert all(abs(each.temperature_c - 25) < 2.1 for each in rows)
 
 
+@pytest.mark.long
 async def test_without_readpoints_drift_is_judged_always_and_from_the_same_start_after_a_crash(make_bench):
     bench = await make_bench(site(simulation=quick()))
     (outputs := outputs_of(bench))[0] = 5.0
@@ -64,6 +66,7 @@ async def test_a_wild_first_reading_is_no_baseline(make_bench):
     assert verdicts(await bench.finish()) == "pppppppp"
 
 
+@pytest.mark.long
 async def test_an_operator_enters_values_and_drift_fails_a_unit_over_the_interval(make_bench):
     bench = await make_bench(site(simulation=quick()), commit_every_s=600)
     text = profile(LIFE).replace("[limits]", '[limits]\nlight = { drift = { below = "30 %" }, entered = true }')

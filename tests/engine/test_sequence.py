@@ -4,6 +4,8 @@ import pytest
 from tests.sites import CYCLING, HOUR, MINUTE, SCAN, alarm_kinds, follow, is_safe, profile, site, soaking, verdicts
 from tests.truth import Integral, arrhenius, one_part
 
+pytestmark = pytest.mark.long
+
 
 async def test_a_ramp_moves_the_setpoint_at_its_rate_with_the_units_off(make_bench):
     bench = await make_bench(site())

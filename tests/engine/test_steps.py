@@ -31,6 +31,7 @@ async def test_a_product_sensor_trips_the_chamber_too(make_bench):
     assert alarm_kinds(bench) == ["over_temperature"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("guard", [True, False])
 async def test_the_dew_point_guard_keeps_a_lagging_product_dry(make_bench, guard):
     bench = await make_bench(HOT, commit_every_s=600)
@@ -43,6 +44,7 @@ async def test_the_dew_point_guard_keeps_a_lagging_product_dry(make_bench, guard
     assert bench.plant.thermal.humidity_setpoint_pct is None
 
 
+@pytest.mark.long
 async def test_units_are_switched_off_while_dew_can_form(make_bench):
     bench = await make_bench(HOT, commit_every_s=600)
     await bench.start(profile(DAMP))
@@ -68,6 +70,7 @@ async def test_voltage_and_load_follow_the_steps_without_a_break_in_power(make_b
     assert psu.switch_ons.tolist() == [1, 1]
 
 
+@pytest.mark.long
 async def test_power_cycling_runs_on_through_thermal_cycles(make_bench):
     bench = await make_bench(site(simulation=quick()), commit_every_s=600)
     seen = follow(bench.plant, lambda plant: bool(plant.powered[0]))
@@ -81,6 +84,7 @@ async def test_power_cycling_runs_on_through_thermal_cycles(make_bench):
     assert run.cycles_completed == 2
 
 
+@pytest.mark.long
 async def test_a_cool_down_keeps_its_bias_until_the_product_is_cool(make_bench):
     bench = await make_bench(HOT, commit_every_s=600)
     seen = follow(bench.plant, lambda plant: (plant.thermal.product_c, plant.powered.any()))
@@ -146,6 +150,7 @@ async def test_a_prompt_has_a_deadline(make_bench):
 FRAIL = 'cold_limit = "-12 °C"\nhot_limit = "60 °C"\nlimit_spread = "14 K"\nlowest_voltage = "20 V"\ngradient = "0 K"'
 
 
+@pytest.mark.long
 async def test_step_stress_finds_each_units_limits_and_cycles_between_the_lots(make_bench):
     bench = await make_bench(site(simulation=quick(FRAIL)).replace('"80 °C"', '"99 °C"'), seed=20, commit_every_s=600)
     steps = """{ step_stress = "-90 °C", from = "20 °C", dwell = "3 min" },
@@ -164,6 +169,7 @@ async def test_step_stress_finds_each_units_limits_and_cycles_between_the_lots(m
     assert asked == [f"{cold_c.max():zg}", f"{hot_c.min() - 3:g}"] * 2
 
 
+@pytest.mark.long
 async def test_a_unit_that_does_not_recover_has_failed(make_bench):
     bench = await make_bench(site(simulation=quick()), commit_every_s=600)
     await bench.start(profile('{ step_stress = "55 °C", dwell = "2 min" }'))
@@ -174,6 +180,7 @@ async def test_a_unit_that_does_not_recover_has_failed(make_bench):
     assert (found["A1"], found["B1"]) == ((55, "worked at every step"), (35, "stopped at 45 °C, did not recover"))
 
 
+@pytest.mark.long
 async def test_a_sweep_maps_where_each_unit_works_and_fails_none(make_bench):
     bench = await make_bench(site(simulation=quick(FRAIL)), seed=2, commit_every_s=600)
     await bench.start(profile('{ sweep = ["10 °C", "60 °C"], voltages = ["17 V", "20 V", "24 V"], dwell = "3 min" }'))
@@ -189,6 +196,7 @@ async def test_a_sweep_maps_where_each_unit_works_and_fails_none(make_bench):
     assert (verdicts(run), bench.alarms()) == ("pppppppp", [])
 
 
+@pytest.mark.long
 async def test_a_chamber_that_runs_away_gets_no_unit_blamed(make_bench):
     bench = await make_bench(site(simulation=quick('hot_limit = "66 °C"')), commit_every_s=600)
     await bench.start(profile('{ soak = "20 min", at = "50 °C", power = "on" }'))

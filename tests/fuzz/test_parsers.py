@@ -115,6 +115,7 @@ def _files(*patterns):
     return [path.read_bytes() for pattern in patterns for path in sorted(FILES.glob(pattern))]
 
 
+@pytest.mark.long
 def test_tables():
     fuzz(_files("lot-*.csv", "paste-*", "parts-*.csv"), _check_table, 600, InputError)
 

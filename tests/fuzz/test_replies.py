@@ -8,6 +8,8 @@ from chamberd.hardware import InstrumentError
 from tests.drivers import test_contracts
 from tests.fuzz.mutations import mutated, rounds
 
+pytestmark = pytest.mark.long
+
 # A VISA thread waits in real time, and what is not asked for has no reply to damage.
 _UNFIT = ("backend=", "ASRL", "can://", "i2c://", "text-console")
 ENTRIES = {

@@ -47,6 +47,7 @@ def hub(location):
         yield database
 
 
+@pytest.mark.long
 async def test_a_bad_page_is_refused_whole_and_a_good_one_is_stored_once(make_bench, hub, caplog):
     bench = await make_bench(site(simulation=FRAIL))
     await brief_run(bench)
@@ -82,6 +83,7 @@ def test_junk_is_logged_and_ignored(hub, caplog, monkeypatch):
     assert len(caplog.records) <= 60
 
 
+@pytest.mark.long
 async def test_text_and_numbers_that_postgresql_lacks_do_not_block_a_site(make_bench, hub):
     bench = await make_bench(site())
     run = await brief_run(bench)
@@ -91,6 +93,7 @@ async def test_text_and_numbers_that_postgresql_lacks_do_not_block_a_site(make_b
     assert (last.message, last.data) == ("a\ufffd'); --", {"value": [None]})
 
 
+@pytest.mark.long
 async def test_a_failure_outlasts_a_site_that_has_forgotten_it(make_bench, hub):
     bench = await make_bench(site(simulation=FRAIL))
     await bench.start(BRIEF)

@@ -41,6 +41,7 @@ def stored(database, *columns):
         return [tuple(row) for row in connection.execute(select(*schema.chamber_minutes.c[columns]).order_by("at"))]
 
 
+@pytest.mark.long
 def test_statuses_become_minutes_and_a_chart(hub, tmp_path):
     intake = Intake(hub)
     intake.take(HUB, [status(0, 60.0, 8), status(20, 61.0, 8), status(20, 61.0, 8)])
@@ -108,6 +109,7 @@ def test_a_backlog_is_bounded_and_goes_on_from_any_mark(monkeypatch):
     assert ([each.at // 60 for each in first + second], backlog.page_after(mark)) == ([3, 4, 5, 6, 7], ([], mark))
 
 
+@pytest.mark.long
 async def test_the_minutes_of_an_outage_arrive_afterwards(make_bench, broker, location, monkeypatch):
     bench, read = await make_bench(site(f'[mqtt]\nbroker = "{broker.url}"')), []
     add = backlogs.Backlog.add

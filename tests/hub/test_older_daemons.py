@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 from contextlib import closing
 
+import pytest
 from sqlalchemy import JSON, Boolean
 
 from chamberd.hub.intake import Intake
@@ -15,6 +16,8 @@ from tests.contract.test_old_runs import check_ended, old_database
 from tests.hub.test_intake import DAEMON, START, refusals
 from tests.sites import verdicts
 from tests.store.test_migration import fill
+
+pytestmark = pytest.mark.long
 
 
 def old_rows(path):

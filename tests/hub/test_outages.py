@@ -4,6 +4,7 @@ import signal
 from contextlib import ExitStack, closing
 
 import httpx
+import pytest
 from sqlalchemy import select
 
 from chamberd.client import Client
@@ -14,6 +15,8 @@ from tests.hub.plant import count, rows
 from tests.integrations.benches import FRAIL, site
 from tests.integrations.servers import Subscriber
 from tests.processes import eventually, running
+
+pytestmark = pytest.mark.long
 
 NAMES = ["North", "South/2", "#3 + more"]
 SLOTS = [f"{row}{number}" for row in "AB" for number in range(1, 5)]

@@ -4,6 +4,7 @@ import time
 from contextlib import closing
 from dataclasses import replace
 
+import pytest
 from prometheus_client import REGISTRY
 from sqlalchemy import delete
 
@@ -15,6 +16,8 @@ from chamberd.store.database import Database, StoreError
 from chamberd.store.restore import restore
 from tests.hub.plant import COMPARED, collecting, count, rows
 from tests.integrations.benches import BRIEF, FRAIL, brief_run, integrated, really, site, trip
+
+pytestmark = pytest.mark.long
 
 
 async def line(make_bench, broker, name="Line 1", **options):

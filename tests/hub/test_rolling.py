@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from chamberd.hub import app, fleet
 from chamberd.hub.intake import Intake
 from chamberd.store import feed, queries
@@ -11,6 +13,8 @@ from tests.hub.test_intake import DAEMON, START, hub, refusals, whole_record
 from tests.hub.test_server import serving
 from tests.reports import shift
 from tests.reports.test_report import words
+
+pytestmark = pytest.mark.long
 
 __all__ = ["hub"]
 

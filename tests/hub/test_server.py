@@ -37,6 +37,7 @@ def serving(database, folder):
             thread.join()
 
 
+@pytest.mark.long
 async def test_the_pages_show_a_run_as_text_and_only_to_those_who_may_see_it(make_bench, broker, tmp_path):
     bench = await make_bench(site(f'[mqtt]\nbroker = "{broker.url}"', MARKUP, simulation=FRAIL))
     run = await brief_run(bench, {f"A{number}": f"{MARKUP}{number}" for number in range(1, 5)})

@@ -16,6 +16,8 @@ from tests.reports.test_report import words
 from tests.sites import verdicts
 from tests.store.test_restore import restored
 
+pytestmark = pytest.mark.long
+
 __all__ = ["hub"]
 
 

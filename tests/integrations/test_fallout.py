@@ -4,6 +4,8 @@ from tests.daemon.test_fallout_warning import after, lose
 from tests.integrations.benches import integrated, really, site
 from tests.integrations.servers import Subscriber, webhook
 
+pytestmark = pytest.mark.long
+
 pytest.importorskip("apprise")
 
 

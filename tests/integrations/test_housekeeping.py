@@ -2,6 +2,7 @@ import shutil
 import time
 from types import SimpleNamespace
 
+import pytest
 from sqlalchemy import func, select
 
 from chamberd.integrations import housekeeper
@@ -17,6 +18,7 @@ def blocks(bench, run_id):
         return connection.scalar(select(func.count()).where(schema.sample_blocks.c.run_id == run_id))
 
 
+@pytest.mark.long
 async def test_only_the_samples_of_old_ended_runs_are_removed(make_bench):
     bench = await make_bench(site('[retention]\nsamples = "30 d"', simulation=FRAIL))
     bench.twin.clock.start_utc_s = time.time() - 31 * DAY

@@ -54,6 +54,7 @@ async def test_metrics_show_the_chamber_the_run_and_the_links(make_bench):
     assert [key[2] for key in found if key[0] == "alarm"] == ["link_lost", "safe_state_unconfirmed"]
 
 
+@pytest.mark.long
 async def test_promtool_accepts_the_exposition(make_bench):
     bench = await make_bench(site())
     await brief_run(bench)
@@ -86,6 +87,7 @@ async def test_health_fails_when_scans_or_the_record_do(make_bench):
     assert await health() == (503, ["healthy", "recording"])
 
 
+@pytest.mark.long
 async def test_the_status_and_health_call_a_chamber_stalled_at_the_same_moment(make_bench):
     async def stalled():
         status, health = Live(bench.daemon).status(), await monitoring.health(request(bench))

@@ -2,6 +2,7 @@ import json
 import signal
 from dataclasses import asdict
 
+import pytest
 from prometheus_client import REGISTRY
 
 from chamberd.integrations import services
@@ -17,6 +18,7 @@ def as_json(record):
     return json.loads(json.dumps(asdict(record)))
 
 
+@pytest.mark.long
 async def test_status_events_alarms_and_results_are_published(make_bench, broker):
     bench = await make_bench(site(mqtt(broker), name="Hall #2 / A+B", simulation=FRAIL))
     with Subscriber(broker.port) as heard:
@@ -45,6 +47,7 @@ async def test_status_events_alarms_and_results_are_published(make_bench, broker
         assert await really(lambda: late.on("oven/status")) == [as_json(bench.status())]
 
 
+@pytest.mark.long
 async def test_a_dead_broker_and_a_crash_lose_no_event(make_bench, broker):
     bench = await make_bench(site(mqtt(broker)))
     broker.kill()
@@ -77,6 +80,7 @@ async def test_a_mute_broker_delays_neither_a_run_nor_the_stop(make_bench, broke
         await really(lambda: not heard.on("online")[-1]["online"])
 
 
+@pytest.mark.long
 async def test_nothing_on_the_broker_commands_a_daemon(make_bench, broker, caplog):
     bench = await make_bench(site(mqtt(broker)))
     with Subscriber(broker.port) as heard, integrated(bench):

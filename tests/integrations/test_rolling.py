@@ -1,5 +1,7 @@
 """What other programs and people are told of a rolling run."""
 
+import pytest
+
 from chamberd.engine.judge.results import Result
 from chamberd.integrations.metrics import exposition
 from tests.daemon.test_rolling import done, load, results, rolling, take_out
@@ -8,6 +10,8 @@ from tests.integrations.servers import Subscriber
 from tests.integrations.test_mqtt import mqtt
 from tests.integrations.test_notifications import hook, receiver
 from tests.sites import quick
+
+pytestmark = pytest.mark.long
 
 __all__ = ["hook"]
 

@@ -47,6 +47,7 @@ async def test_a_trip_overtakes_a_send_under_way_and_nothing_is_told_twice(make_
     assert [title.split(": ")[1].split(",")[0] for title in dripping.titles] == ["run completed", "critical alarm"]
 
 
+@pytest.mark.long
 async def test_a_send_ends_at_its_deadline_and_a_trip_does_not_wait_for_the_next_try(
     make_bench, dripping, monkeypatch, caplog
 ):

@@ -26,6 +26,7 @@ def test_every_fault_has_a_description_and_a_row():
     assert [name for name in KINDS if f"\n| `{name}` | " not in PAGES["docs/reference/faults.md"]] == []
 
 
+@pytest.mark.long
 def test_the_command_shows_the_sentences_of_the_manual():
     manual = PAGES["docs/reference/driver-keys.md"] + table(InstrumentSettings)
     for name in OURS:

@@ -22,6 +22,7 @@ from tests.processes import copy_example, running
 from tests.sites import BENCH, ROOT
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("page", sorted({block.page for block in blocks("sh")}))
 def test_the_steps_of_a_page_work_and_print_what_it_shows(page, tmp_path, monkeypatch):
     for folder in ("examples", "profiles"):
@@ -32,6 +33,7 @@ def test_the_steps_of_a_page_work_and_print_what_it_shows(page, tmp_path, monkey
             reader.follow(block)
 
 
+@pytest.mark.long
 def test_every_command_that_the_manual_shows_exists_with_its_options():
     shown = [line for block in blocks("console") for line in block.lines]
     shown += [span for text in PAGES.values() for span in re.findall(r"`(chamberd [^`]+)`", text)]
@@ -65,6 +67,7 @@ def test_a_toml_example_loads(block, tmp_path):
         assert parse_site(f"{bench}\n{text}", tmp_path / "site.toml", DRIVERS)
 
 
+@pytest.mark.long
 def test_the_python_and_sql_examples_run(tmp_path):
     site = copy_example(BENCH, tmp_path)
     (tmp_path / "profile.toml").write_text('steps = [{ soak = "5 s", at = "23 °C" }]')

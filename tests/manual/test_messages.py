@@ -42,6 +42,7 @@ def test_troubleshooting_has_an_entry_with_the_words_of_each_alarm(kind):
     assert unquoted == []
 
 
+@pytest.mark.long
 def test_each_quoted_message_is_in_the_source():
     quoted = re.findall(r"^(?:###|>) (.+)", TROUBLESHOOTING, re.MULTILINE) + re.findall(
         r"^> (.+)", ALARMS, re.MULTILINE
@@ -55,12 +56,14 @@ def test_a_message_that_was_reworded_is_noticed():
     assert messages.not_in_the_source("*psu:1* does not turn off.") == ["does not turn off"]
 
 
+@pytest.mark.long
 def test_all_the_words_of_each_alarm_are_in_the_manual():
     said = messages.given_to("Condition", 2)
     assert {"does not switch off", "The door is open", "MB are free for the record"} <= said
     assert sorted(words for words in said if words not in ALARMS and words not in TROUBLESHOOTING) == []
 
 
+@pytest.mark.long
 def test_troubleshooting_has_each_reason_of_an_incomplete_verdict():
     said = {meaning.finding for meaning in MEANINGS.values()}
     said |= messages.written_in("explain") | messages.written_in("over_the_cap")

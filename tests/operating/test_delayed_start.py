@@ -84,6 +84,7 @@ async def test_a_cancelled_start_stays_cancelled_and_another_can_be_started_earl
     assert [actor for _, actor in stored(bench, "delayed%")] == ["ann", "bob", "ann", "cy"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("at_a_time", [False, True])
 @pytest.mark.parametrize(("outage_s", "expected_s"), [(3 * MINUTE, WAIT_S), (30 * MINUTE, 30 * MINUTE)])
 async def test_it_outlasts_a_restart(make_bench, at_a_time, outage_s, expected_s):
@@ -92,6 +93,7 @@ async def test_it_outlasts_a_restart(make_bench, at_a_time, outage_s, expected_s
     assert expected_s <= await started_after_s(bench) <= expected_s + 3 * SCAN
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("at_a_time", "step", "expected_s"),
     [(False, "3 h", WAIT_S), (False, "-3 h", WAIT_S), (True, "4 min", 6 * MINUTE), (True, "-4 min", 14 * MINUTE)],
@@ -104,6 +106,7 @@ async def test_only_a_start_at_a_time_follows_the_wall_clock(make_bench, at_a_ti
     assert expected_s <= await started_after_s(bench) <= expected_s + 3 * SCAN
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("fault", [["door"], ["silent", "adc"]], ids=["door", "silent"])
 async def test_it_waits_for_a_passing_obstacle(make_bench, fault):
     bench = await booked(make_bench, wait_s=MINUTE)
@@ -116,6 +119,7 @@ async def test_it_waits_for_a_passing_obstacle(make_bench, fault):
     assert (verdicts(run), run.units[0].interruptions, bench.events("run_held")) == ("pp", 0, [])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("cause", ["stop", "smoke", "outage", "clock", "reboot", "lock-out"])
 async def test_after_anything_graver_only_a_person_starts_it(make_bench, cause):
     bench = await booked(make_bench, at_a_time=cause == "clock", wait_s=2 * MINUTE)

@@ -69,6 +69,7 @@ def test_whole_lots_that_fail_and_one_unit_that_is_tried_again_blame_no_slot():
     assert slot_hints([each._replace(serial=each.slot) for each in fates([[0, 1, 0, 0]] * 6)], {}) == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("slots", "looks"), [(4, 200), (196, 25)])
 @pytest.mark.parametrize("fallout", [0.05, 0.3, 0.6])
 def test_chance_seldom_sets_it_off_and_a_dead_slot_does(slots, looks, fallout):

@@ -40,6 +40,7 @@ async def test_it_heats_without_unit_power_and_never_outlives_its_deadline(make_
     assert stored(bench, "manual%") == [("manual_started", "ann"), ("manual_ended", None)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("fault", "kind"),
     [
@@ -96,6 +97,7 @@ async def test_a_blind_chamber_is_not_heated_for_one_scan(make_bench):
     assert not any(heated for *_, heated in seen)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("how", ["end", "stop", "restart", "crash"])
 async def test_whatever_ends_it_ends_it_for_good(make_bench, how):
     bench = await preheated(make_bench)
@@ -116,6 +118,7 @@ async def test_whatever_ends_it_ends_it_for_good(make_bench, how):
     assert stored(bench, "manual_ended", "actor") == [("bob" if how in ("end", "stop") else None,)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("detection", ["", "start_check = true"])
 async def test_a_run_starts_from_a_preheat_without_cooling_and_earns_only_its_own_time(make_bench, detection):
     bench = await preheated(make_bench, chamber=HEATER)

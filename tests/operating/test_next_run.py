@@ -6,6 +6,8 @@ from chamberd.engine.events import NotNowError
 from tests.operating.rig import idle, open_alarms, restart
 from tests.sites import MINUTE, is_safe, profile, quick, site, verdicts
 
+pytestmark = pytest.mark.long
+
 SEATED = 'present = "seats:SPAN"\ntemperature = "cases:SPAN"'
 LONG = profile('{ soak = "1 h", at = "25 °C", power = "on" }', more='protection.max_unit_temperature = "45 °C"')
 STRICT = profile('{ soak = "SECONDS s", at = "25 °C", power = "on" }', more="interruptions.make_up = false")

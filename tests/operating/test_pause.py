@@ -15,6 +15,7 @@ async def soaking(make_bench, mode="batch"):
     return bench
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("mode", ["batch", "rolling"])
 async def test_it_cools_and_the_band_is_regained_before_time_counts(make_bench, mode):
     bench = await soaking(make_bench, mode)

@@ -45,6 +45,7 @@ def limits(found):
     return [each[end] for each in found["limits"] for end in ("low", "high")]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("header", "row"),
     [
@@ -171,6 +172,7 @@ def test_the_text_and_the_plot_name_the_units(tmp_path):
     assert "SN-11" in (tmp_path / "plot.svg").read_text()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("header", "row", "more", "options", "said"),
     [

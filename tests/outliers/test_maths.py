@@ -53,6 +53,7 @@ def marked_in_normal_lots(size, random):
     return sum(compare_values(lot, Rule()).unlike.sum() for lot in lots[doubtful])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("size", "rounds", "printed", "within", "precise"),
     [(10, 1, 2200, 0.05, 2273), (20, 4, 200, 0.12, 216.3), (30, 10, 60, 0.15, 53.4)],

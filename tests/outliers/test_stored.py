@@ -58,6 +58,7 @@ def command(played, *words):
     return CliRunner().invoke(app, [*words, "--db", str(played[0].site.database)])
 
 
+@pytest.mark.long
 def test_readpoints_and_monitored_channels_show_the_odd_unit_and_the_one_that_drifts(played):
     found = json.loads(command(played, "outliers", "--run", played[1][:8], "--json").stdout)
     seen = {(each["slot"], each["source"], each["compared"], each["at"]) for each in found["outliers"]}
@@ -83,6 +84,7 @@ def test_a_healthy_lot_has_no_mark_and_a_past_run_gives_static_limits(played):
     assert command(played, "outliers", "--past", "latest").exit_code == 2
 
 
+@pytest.mark.long
 def test_the_report_and_the_export_have_the_marks(played, tmp_path):
     command(played, "report", played[1], "-o", str(tmp_path / "report.html"))
     page = (tmp_path / "report.html").read_text()
@@ -95,6 +97,7 @@ def test_the_report_and_the_export_have_the_marks(played, tmp_path):
     assert all(f"{float(row['low']):.5g} to {float(row['high']):.5g} V" in page for row in rows)
 
 
+@pytest.mark.long
 async def test_the_report_gives_the_limits_that_failed_a_unit(make_bench):
     bench = await started(make_bench, lot_site(20), lot_profile())
     outputs = exact_outputs(bench, 4.9 + np.array(BEFORE) / 100)
@@ -110,6 +113,7 @@ async def test_the_report_gives_the_limits_that_failed_a_unit(make_bench):
     assert all(words in page for words in ("FAILED", "not a certificate", "drift of +0.025 V", "unlike its lot"))
 
 
+@pytest.mark.long
 async def test_only_readings_under_like_conditions_are_compared(make_bench):
     """The units are cycled, and A5 follows its input more than the others do."""
     cycled = soak("70 s", pattern(12, 4))
@@ -136,6 +140,7 @@ async def test_a_unit_that_left_early_is_not_held_against_a_lot_that_went_on_dri
     assert (marks(found), found.limits[-1].median, found.limits[-1].units) == (set(), pytest.approx(0.05), 11)
 
 
+@pytest.mark.long
 def test_the_api_gives_the_marks_while_the_run_is_under_way(tmp_path):
     with closing(Shop(tmp_path, site=lot_site(10), profile=lot_profile(None, [FIRST, soak("1 h")]))) as shop:
         shop.leap(_sag(shop.bench))
@@ -159,6 +164,7 @@ async def test_a_flicker_of_its_input_does_not_mark_a_derived_value(make_bench):
     assert [each.sigma for each in found.limits] == pytest.approx([0.001, 0.1])
 
 
+@pytest.mark.long
 async def test_a_limit_can_ask_to_be_ignored(make_bench):
     profile = lot_profile('"ignore"', [FIRST, soak()])
     bench = await started(make_bench, lot_site(12), profile, before=[("unit_sags", "A3", "3 %")])
@@ -166,6 +172,7 @@ async def test_a_limit_can_ask_to_be_ignored(make_bench):
     assert (compared(bench).limits, "Outliers" in report_html(bench.daemon.database, bench.run_id)) == ([], False)
 
 
+@pytest.mark.long
 async def test_the_finished_units_of_a_rolling_run_are_compared(make_bench):
     bench = await started(make_bench, lot_site(6), lot_profile(None, [soak("45 s")], 'mode = "rolling"'))
     await bench.until(lambda: bench.record().units_passed == 6, 200)

@@ -42,6 +42,7 @@ async def test_by_default_no_verdict_changes(make_bench):
     assert (not_passed(await bench.finish()), bench.events("lot_compared")) == ({}, [])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(2))
 async def test_a_healthy_lot_with_noise_and_wild_readings_passes(make_bench, seed):
     bench = await screening(make_bench, seed=seed)
@@ -80,6 +81,7 @@ async def test_equal_readings_are_judged_by_the_resolution_of_the_instrument(mak
     assert not_passed(await bench.finish()) == {"A24": "outlier", "A2": "outlier"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("after_s", [None, 3, 5, 7])
 async def test_a_crash_changes_no_verdict(make_bench, after_s):
     """The worked example, at 10 mV for each of its µA."""
@@ -161,6 +163,7 @@ async def test_an_abort_passes_no_unit_that_has_not_been_compared(make_bench):
     assert run.units_passed == 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("how", ["skip", "take out"])
 async def test_the_rest_are_compared_when_the_last_is_given_up(make_bench, how):
     bench = await waiting_for_one(make_bench)

@@ -4,6 +4,8 @@ import json
 from contextlib import closing
 from types import SimpleNamespace
 
+import pytest
+
 from chamberd.hub.intake import Intake
 from chamberd.store.database import Database
 from tests.analysis.commands import answer
@@ -11,6 +13,8 @@ from tests.hub.plant import rows
 from tests.hub.test_intake import refusals, whole_record
 from tests.outliers.lots import lot_profile, lot_site
 from tests.processes import chamberd_json
+
+pytestmark = pytest.mark.long
 
 
 def test_from_the_simulator_to_the_exit_status_junit_the_hub_and_the_life_data(tmp_path):

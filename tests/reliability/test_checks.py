@@ -29,6 +29,7 @@ def test_every_exported_name_loads():
         _ = reliability.arhenius
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("seed", range(3))
 def test_kaplan_meier_with_ties_agrees_with_lifelines(seed):
@@ -71,6 +72,7 @@ def test_the_likelihood_ratio_test_is_not_misled_by_survivors():
     assert not constant_rate_test(data).rejected
 
 
+@pytest.mark.long
 def test_the_common_shape_test_has_its_stated_error_rate_and_finds_a_real_difference():
     random, celsius = np.random.default_rng(3), np.repeat([85.0, 125.0], 50)
 

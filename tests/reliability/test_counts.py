@@ -33,6 +33,7 @@ def lot(units, failed, hours=100.0):
     return Lot(units, life(np.linspace(1, 9, failed), units - failed), hours)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("early", "late", "units", "bound_ppm", "advice", "needed"),
     [
@@ -137,6 +138,7 @@ def test_the_tail_falls_only_as_fast_as_the_counts_prove(earlier, later):
     assert counts.tail_share(data, 100, 0.95) == close(expected)
 
 
+@pytest.mark.long
 def test_no_upper_bound_is_below_what_was_seen_to_fail_later():
     random = np.random.default_rng(2)
     for _ in range(12):
@@ -149,6 +151,7 @@ def test_no_upper_bound_is_below_what_was_seen_to_fail_later():
             assert escapes.lower <= (escapes.value or escapes.lower) <= escapes.upper
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", study.KINDS, ids=lambda kind: kind.name)
 def test_a_slice_of_the_study(kind):
     """Five histories cannot show a rate of 5%, but they do show advice that is mostly wrong."""

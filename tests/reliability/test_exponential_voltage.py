@@ -62,6 +62,7 @@ def test_the_report_names_the_model_and_what_earns_the_hours():
     )
 
 
+@pytest.mark.long
 async def test_a_run_earns_by_the_measured_voltage_and_nothing_by_a_wild_reading(make_bench):
     soak = '{ soak = "60 min", at = "45 °C", power = "on" }'
     text = profile(soak, coverage='use_voltage = "22 V"\nvoltage_gamma = 0.25', more=OXIDE)

@@ -21,6 +21,7 @@ def lifelines():
         return pytest.importorskip("lifelines")
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("seed", range(4))
 def test_right_censored_fits_agree_with_lifelines(lifelines, seed):
@@ -35,6 +36,7 @@ def test_right_censored_fits_agree_with_lifelines(lifelines, seed):
     assert (ours.parameters["mu"], ours.parameters["sigma"]) == pytest.approx((theirs.mu_, theirs.sigma_), 2e-3)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("model", ["weibull", "lognormal"])
 @pytest.mark.parametrize("weak", [False, True])
@@ -141,6 +143,7 @@ def test_bounds_are_where_the_profile_likelihood_falls_by_the_chi_square_limit()
     assert falls == pytest.approx([2.7055] * 6, abs=2e-3)
 
 
+@pytest.mark.long
 def test_bounds_are_found_where_the_region_reaches_a_weak_share_of_one():
     random, reached = np.random.default_rng(9), 0
     for _ in range(12):
@@ -156,6 +159,7 @@ def held(estimate, truth):
     return estimate.lower <= truth <= estimate.upper
 
 
+@pytest.mark.long
 def test_90_percent_bounds_hold_the_truth_about_90_percent_of_the_time():
     """The limits are three standard errors of 300 samples either side of 90%."""
     random, hits = np.random.default_rng(11), []
@@ -166,6 +170,7 @@ def test_90_percent_bounds_hold_the_truth_about_90_percent_of_the_time():
     assert np.mean(hits, axis=0) == pytest.approx([0.9] * 3, abs=0.052)
 
 
+@pytest.mark.long
 def test_bounds_on_the_activation_energy_hold_too():
     random, hits = np.random.default_rng(12), []
     celsius = np.repeat([85.0, 105.0, 125.0], 25)

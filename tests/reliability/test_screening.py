@@ -27,6 +27,7 @@ def weibull_estimates(data):
     return fit.weak_share(), fit.caught(BURN_IN), fit.own_escapes(BURN_IN).mapped(lambda share: 1e6 * share)
 
 
+@pytest.mark.long
 def test_90_percent_bounds_hold_the_truth_about_90_percent_of_the_time():
     """The limit is about 2.7 standard errors of 100 samples."""
     random, hits = np.random.default_rng(1), []
@@ -38,6 +39,7 @@ def test_90_percent_bounds_hold_the_truth_about_90_percent_of_the_time():
     assert np.mean(hits, axis=0) == pytest.approx([0.9] * 3, abs=0.08)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("units", "scale"), [(400, 15), (300, 60), (300, 400)])
 def test_bounds_agree_with_a_search_of_the_whole_likelihood(units, scale):
     data = lot(np.random.default_rng(2), units, 0.08, 0.7, scale)
@@ -64,6 +66,7 @@ def test_a_burn_in_far_longer_than_needed_is_shortened_to_a_length_that_is_safe(
     assert (held.advice, held.finding, held.advised_length) == (Advice.KEEP, "goal_met", BURN_IN)
 
 
+@pytest.mark.long
 def test_a_burn_in_that_misses_the_goal_is_never_shortened_and_mostly_lengthened():
     random = np.random.default_rng(4)
     advice = [assess_screening(lot(random, 2000, 0.05, 0.6, 80), BURN_IN).advice for _ in range(8)]

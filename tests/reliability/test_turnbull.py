@@ -57,6 +57,7 @@ def best_by_a_general_optimiser(data, time=None, reliability=None):
     return -found.fun
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(8))
 def test_each_bound_lies_where_the_likelihood_has_fallen_by_half_of_chi_square(seed):
     random = np.random.default_rng(seed)
@@ -94,6 +95,7 @@ def as_if_seen(data):
     return kaplan_meier(two_readpoints(failures.get(24, 0), failures[168], 0, data.units - data.failures))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("curve_of", "tests", "printed"), [(kaplan_meier, 256, 0.87), (as_if_seen, 1024, 0.22)])
 def test_how_often_each_kind_of_bound_contains_the_truth(curve_of, tests, printed):
     """The printed shares are rounded from 2,000 simulated tests, so they agree only within three standard errors.
@@ -110,6 +112,7 @@ def test_how_often_each_kind_of_bound_contains_the_truth(curve_of, tests, printe
     assert contained / tests == pytest.approx(printed, abs=0.005 + 3 * np.sqrt(printed * (1 - printed) / 2000))
 
 
+@pytest.mark.long
 def test_many_times_get_some_bounds_and_the_last_is_one_of_them():
     life = np.random.default_rng(1).weibull(0.6, 3000) * 9000
     seen_late = np.arange(3000) % 3 == 0

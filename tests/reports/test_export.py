@@ -11,6 +11,7 @@ from chamberd.store.blocks import Block, grid_of
 from chamberd.store.samples import read_blocks, series_of
 
 
+@pytest.mark.long
 def test_units_are_the_stored_ones_with_their_latest_class(played, command):
     _, run, lot = played
     document = json.loads(command("export", "latest", "--format", "json"))
@@ -23,6 +24,7 @@ def test_units_are_the_stored_ones_with_their_latest_class(played, command):
     assert [each["slot"] for each in csv.DictReader(io.StringIO(command("export", "latest")))] == list(lot)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("what", ["units", "events", "observations", "alarms"])
 def test_no_cell_is_a_formula(played, command, what):
     text = command("export", "latest", "--what", what)

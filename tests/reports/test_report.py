@@ -39,6 +39,7 @@ def test_time_in_band_matches_the_faults_that_were_played(played):
     assert soak.approach_s + soak.inside_s + soak.outside_s + soak.unknown_s == pytest.approx(ended - began)
 
 
+@pytest.mark.long
 def test_the_report_is_one_file_with_the_whole_record(played, command):
     _, run, lot = played
     page = Path(command("report", run.id[:6]).strip()).read_text()
@@ -77,6 +78,7 @@ def test_only_a_unit_that_passed_gets_a_certificate(played, command):
     assert (every.count("Test certificate"), every.count("SIMULATED RUN")) == (7, 8)
 
 
+@pytest.mark.long
 async def test_a_run_with_no_power_limits_or_model_has_a_provisional_report_from_its_first_moment(make_bench, tmp_path):
     bench = await make_bench(sites.site())
     run_id = await bench.start('steps = [{ soak = "1 h", at = "30 °C" }]\n')

@@ -54,6 +54,7 @@ async def test_a_certificate_states_the_test_as_the_profile_has_it(make_bench, t
     assert [part for part in parts if part not in text] == []
 
 
+@pytest.mark.long
 async def test_a_room_has_no_setpoint_anywhere(make_bench, tmp_path):
     bench = await started(make_bench, tmp_path, "room", scan="15 s")
     bench.inject("sensor_offset", "thermocouples:1", "2 K")
@@ -67,6 +68,7 @@ async def test_a_room_has_no_setpoint_anywhere(make_bench, tmp_path):
     assert measure_rises(database, bench.run_id, ["air 1"])["air 1"] == pytest.approx(1, abs=0.6)
 
 
+@pytest.mark.long
 async def test_a_failures_console_lines_are_shown_as_text(make_bench):
     bench = await sites.soaking(make_bench)
     lines = ("boot <b>ok</b>", "<script>alert(1)</script>")

@@ -52,6 +52,7 @@ def hottest_c(text):
     return float(re.search(r"unit temperature: [\d.]+ °C \([\d.]+ to ([\d.]+) °C", text)[1])
 
 
+@pytest.mark.long
 def test_a_certificate_is_final_at_the_verdict_and_has_only_that_units_time(rolled, page):
     hot, calm, unit = page("--serial", "hot"), page("--slot", "A1", "--turn", 2), rolled.units["A1", 2]
     assert "Test certificate calm PASSED" in calm
@@ -65,6 +66,7 @@ def test_a_certificate_is_final_at_the_verdict_and_has_only_that_units_time(roll
     assert re.search(r"v5: (5|4\.9|5\.0)\d* V; v12: 1[12]", calm)
 
 
+@pytest.mark.long
 def test_each_failure_class_and_result_stays_with_its_own_unit(page):
     returned, dead = page("--serial", "returned"), page("--serial", "DEAD")
     assert "functional test: It hums" in returned
@@ -86,6 +88,7 @@ def test_a_unit_in_test_is_provisional_and_one_taken_out_is_not(page):
     assert page("--certificates").count("Test certificate") == 3
 
 
+@pytest.mark.long
 def test_the_report_has_every_unit_and_judges_coverage_by_those_that_passed(rolled, page):
     text = page()
     least_h = min(unit.equivalent_hours for unit in rolled.run.units if unit.verdict == "passed")
@@ -123,6 +126,7 @@ def test_the_exports_tie_each_row_to_its_unit(rolled, command):
     assert sum(float(row["A1 unit powered"]) for row in own) * SCAN == pytest.approx(600, abs=3 * SCAN)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("asked", "answer"),
     [
@@ -159,6 +163,7 @@ def test_life_data_count_each_turn_once_with_its_own_hours(rolled, monkeypatch):
     assert [(lot.units, lot.failures, lot.completed) for lot in lots] == [(2, 0, True), (4, 1, True)]
 
 
+@pytest.mark.long
 async def test_a_sensor_of_the_chamber_has_a_rise_although_slots_are_empty(make_bench):
     bench = await rolling(make_bench, {"A1": "only"}, shift.PROFILE.replace("10 min", "15 min"))
     bench.inject("sensor_offset", "air:1", "1 K")
@@ -167,6 +172,7 @@ async def test_a_sensor_of_the_chamber_has_a_rise_although_slots_are_empty(make_
     assert rises == pytest.approx({"air 1": 1, "air 2": 0}, abs=0.6)
 
 
+@pytest.mark.long
 async def test_a_run_that_has_had_no_unit_has_a_report_and_empty_exports(make_bench, command):
     bench = await make_bench(shift.site())
     await bench.daemon.start_run("oven", bench.read_profile(shift.PROFILE), {}, "someone")

@@ -30,6 +30,7 @@ def path(request, monkeypatch):
     return request.param
 
 
+@pytest.mark.long
 def test_each_reading_is_a_row_with_its_value_in_its_unit(played, command, path, tmp_path):
     _, run, lot = played
     command("export", "latest", "--what", "samples", "-o", path)
@@ -52,6 +53,7 @@ def test_each_reading_is_a_row_with_its_value_in_its_unit(played, command, path,
     assert [each.name for each in tmp_path.iterdir()] == [path]
 
 
+@pytest.mark.long
 async def test_in_a_rolling_run_a_reading_belongs_to_the_unit_that_was_there(make_bench, command, path):
     bench = await shift(make_bench)
     await bench.stop()
@@ -62,6 +64,7 @@ async def test_in_a_rolling_run_a_reading_belongs_to_the_unit_that_was_there(mak
     assert {row["serial"] for row in read(path, "samples") if row["slot"]} == {"two"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("what", [each for each in Content if each != "samples"])
 def test_the_other_tables_hold_what_their_json_holds(command, path, what):
     command("export", "latest", "--what", what, "-o", path)

@@ -14,6 +14,7 @@ def test_an_outage_is_a_gap(played):
     assert not [hours for hours in trend.elapsed_hours if from_h < hours < to_h]
 
 
+@pytest.mark.long
 def test_a_single_scan_shows_at_every_zoom_of_1000_hours_and_the_work_is_bounded(played, tmp_path, monkeypatch):
     played[0].daemon.database.back_up(tmp_path / "long.db")
     database, run_id = Database(tmp_path / "long.db"), played[1].id

@@ -6,6 +6,8 @@ from tests.processes import chamberd_json, copy_example, on_free_ports, running
 from tests.rigs.samples import RUGGED, texts
 from tests.sites import HOUR, ROOT
 
+pytestmark = pytest.mark.long
+
 BRIEF = {
     "room": {'"40 s"': '"10 s"'},
     "rails": {'"30 s"': '"8 s"', '"10 s"': '"4 s"'} | RUGGED,

@@ -6,6 +6,8 @@ from tests.rigs.samples import RUGGED, all_off, outcome, powered, started
 from tests.sites import HOUR, follow
 from tests.truth import K_EV
 
+pytestmark = pytest.mark.long
+
 CYCLING = {'tolerance = "3 K"\npower = "on"': 'tolerance = "3 K"\npower = { on = "10 s", off = "5 s" }'}
 SLOW = {'delay = "1 s"': 'delay = "4 s"'}
 SHARED = """

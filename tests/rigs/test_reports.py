@@ -6,6 +6,8 @@ from tests.floor import stretches
 from tests.rigs.samples import outcome, powered, started
 from tests.sites import HOUR
 
+pytestmark = pytest.mark.long
+
 NO_HEARTBEAT = {'limits.alive = { changes_within = "2 s" }': ""}
 ONLY_TEMPERATURE = NO_HEARTBEAT | {
     'limits.v5 = { min = "4.75 V", max = "5.25 V" }': "",

@@ -5,6 +5,8 @@ import pytest
 from tests.rigs.samples import all_off, door, outcome, powered, started
 from tests.sites import HOUR, follow
 
+pytestmark = pytest.mark.long
+
 FIRST = {"A1": "first"}
 
 

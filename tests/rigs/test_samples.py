@@ -5,6 +5,8 @@ import pytest
 from tests.rigs.samples import POWERED_S, RUGGED, all_off, outcome, powered, started
 from tests.sites import HOUR
 
+pytestmark = pytest.mark.long
+
 
 @pytest.mark.parametrize("rig", POWERED_S)
 async def test_good_units_pass_with_their_true_hours_and_no_alarm(make_bench, rig):

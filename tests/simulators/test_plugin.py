@@ -50,6 +50,7 @@ def run_pytest(folder, tests, *options):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=600).stdout
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("mark", "mode"), [("", "auto"), ("@pytest.mark.asyncio", "strict"), ("@pytest.mark.anyio", "strict")]
 )
@@ -59,6 +60,7 @@ def test_only_tests_with_our_fixtures_run_on_simulated_time_beside_another_plug_
     assert "1 failed, 4 passed" in said
 
 
+@pytest.mark.long
 def test_a_bench_on_another_loop_fails_at_once_and_names_the_clash(tmp_path):
     tests = f"""
         import asyncio, pytest
@@ -79,6 +81,7 @@ def test_a_bench_on_another_loop_fails_at_once_and_names_the_clash(tmp_path):
         assert f"{fixture} was awaited on a loop that runs in real time, such as that of pytest-asyncio" in said
 
 
+@pytest.mark.long
 def test_a_project_that_does_not_use_it_is_left_alone(tmp_path):
     tests = """
         import asyncio, sys, pytest
@@ -116,6 +119,7 @@ async def test_it_takes_a_profile_as_an_object_or_as_one_line(make_bench, given)
     assert (await bench.finish()).state == "completed"
 
 
+@pytest.mark.long
 async def test_finish_waits_for_a_long_profile_and_says_how_to_wait_longer(make_bench):
     bench = await make_bench(site(scan=60), commit_every_s=HOUR)
     await bench.start(profile('{ soak = "9 h", at = "30 °C" }'))

@@ -131,6 +131,7 @@ async def test_an_output_that_is_off_its_value_counts_only_beyond_the_limits(tmp
         assert world.plant.out_of_limits_s.tolist() == pytest.approx([outside_s] + [0] * 7)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["unit_drifts", "unit_intermittent"])
 @world_test
 async def test_the_time_that_wear_spends_outside_the_limits_is_what_a_close_watch_sees(tmp_path, kind):

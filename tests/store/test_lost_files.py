@@ -31,6 +31,7 @@ def lose(path, suffixes, *, replaced=False):
             Path(f"{path}{suffix}").write_bytes(b"other" * 999)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("suffixes", "replaced"), [(["-wal"], False), (["-shm"], False), (["-wal", "-shm"], False), (["-wal"], True)]
 )
@@ -48,6 +49,7 @@ async def test_earlier_runs_and_new_failures_are_on_disk(make_bench, suffixes, r
     assert (alarm_kinds(bench), bench.status().alarms) == (["record_failed"], [])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("suffix", "data"), [("-wal", b""), ("-wal", b"other" * 200_000), ("", None)], ids=range(3))
 async def test_what_cannot_be_rescued_is_rebuilt_from_the_run(make_bench, suffix, data):
     bench = await soaking(make_bench, site(scan=1), SHORT, commit_every_s=2)

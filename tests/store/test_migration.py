@@ -17,6 +17,8 @@ from chamberd.store.run_list import RunFilter, find_runs
 from tests.integrations import servers
 from tests.sites import ROOT
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module")
 def server():

@@ -89,6 +89,7 @@ def record(tmp_path, monkeypatch):
         yield made
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("gaps", "outlined"), [(0, True), (25, True), (25, False)])
 def test_any_span_shows_its_own_spikes_and_gaps_and_no_others(record, gaps, outlined):
     record.store(scans := record.scans(331, gaps, gaps))
@@ -102,6 +103,7 @@ def test_any_span_shows_its_own_spikes_and_gaps_and_no_others(record, gaps, outl
         record.check(scans, (from_s, to_s), random.choice([2, 10, 40, 200]))
 
 
+@pytest.mark.long
 def test_a_longer_run_needs_no_more_reading(record, monkeypatch):
     record.store(scans := record.scans(16 * 64))
     decoded, decode = [], Block.decode
@@ -175,6 +177,7 @@ def check_death_and_outage(path, outage_s):
     assert (to_h - from_h) * 3600 == pytest.approx(outage_s, abs=60)
 
 
+@pytest.mark.long
 async def test_a_daemon_stores_outlines_that_show_a_death_and_an_outage(make_bench, monkeypatch):
     monkeypatch.setattr(writer, "SEAL_SCANS", 2)
     monkeypatch.setattr(trends, "has_at_most", lambda *_, **__: False)

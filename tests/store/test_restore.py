@@ -56,6 +56,7 @@ def installed(folder, text, database=None):
     return folder / "site.toml"
 
 
+@pytest.mark.long
 async def test_a_failure_that_does_not_come_back_is_carried_over(make_bench, tmp_path):
     first = await backed_up_and_failed(make_bench, tmp_path / "backup.db")
     failure, bench = first.record().units[1].failure, await make_bench(site(), commit_every_s=600)
@@ -125,6 +126,7 @@ async def test_a_restore_does_not_launder_an_edited_backup(make_bench, tmp_path)
     assert bench.run_id in command("verify", "--site", path, status=1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("runs", [True, False], ids=["with runs", "without runs"])
 async def test_another_sites_backup_is_refused_and_a_renamed_site_can_go_ahead(make_bench, tmp_path, runs):
     benches = [await make_bench(site(name=name)) for name in ("Line 1", "Line 2")]
@@ -151,6 +153,7 @@ async def test_another_sites_backup_is_refused_and_a_renamed_site_can_go_ahead(m
     command("restore", two, tmp_path / "renamed.db")
 
 
+@pytest.mark.long
 async def test_two_sites_with_one_name_are_told_apart_by_their_records(make_bench, tmp_path):
     ours, theirs = [await make_bench(site()) for _ in range(2)]
     await ours.start(BRIEF)

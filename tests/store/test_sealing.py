@@ -5,12 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 from sqlalchemy import select
 
 from chamberd.engine.outcomes import Status
 from chamberd.store import queries, schema, writer
 from chamberd.store.blocks import Frame
 from chamberd.store.database import Database
+
+pytestmark = pytest.mark.long
 
 
 def test_runs_that_start_together_are_sealed_a_few_at_a_time_and_none_falls_behind(tmp_path, monkeypatch):

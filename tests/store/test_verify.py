@@ -90,6 +90,7 @@ def test_every_table_is_covered_or_known_to_show_no_verdict():
     assert set(schema.metadata.tables) - {table.name for table in chain.COVERED} == others | at_a_hub
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("table", chain.COVERED, ids=lambda table: table.name)
 def test_an_edit_of_any_column_a_deleted_row_and_an_added_row_name_the_run(record, table, tmp_path):
     path, *runs = record
@@ -119,6 +120,7 @@ LAST_EVENTS = "(SELECT max(seq) - 2 FROM events)"
 FIRST_OF_THEM = f"(SELECT id FROM events WHERE seq = {LAST_EVENTS} + 1)"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "script",
     [
@@ -189,6 +191,7 @@ def test_a_head_that_was_kept_elsewhere_exposes_a_forger_who_recomputes_the_hash
     assert "does not hold the given head" in command("verify", "--db", path, "--head", head, status=1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("revision", ["0001", "0002", "0003"])
 def test_an_older_record_is_covered_from_its_migration_on(tmp_path, revision):
     path = shutil.copy(ROOT / f"tests/contract/format-{revision}.sqlite", tmp_path)
@@ -201,6 +204,7 @@ def test_an_older_record_is_covered_from_its_migration_on(tmp_path, revision):
     assert "of failures was deleted" in command("verify", "--db", path, status=1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("stopped", [True, False], ids=["stopped", "running"])
 @pytest.mark.parametrize(
     "script",
@@ -228,6 +232,7 @@ async def test_no_later_write_launders_an_edit(make_bench, script, stopped):
     assert altered(bench.site.database) == [bench.run_id]
 
 
+@pytest.mark.long
 async def test_every_commit_of_an_honest_history_verifies(make_bench):
     """A kill leaves the database as one of its commits left it."""
     bench = await with_a_failure(make_bench, commit_every_s=20)
@@ -261,6 +266,7 @@ async def test_every_commit_of_an_honest_history_verifies(make_bench):
     assert findings(bench.site.database) == []
 
 
+@pytest.mark.long
 async def test_a_rolling_run_verifies_and_its_departed_units_are_covered(make_bench):
     bench = await shift(make_bench)
     await results(bench, "after", {"one": Result(False)})

@@ -10,6 +10,7 @@ LOADED = bench_site(bank=SHARED + 'load = "loads:SPAN"')
 SCPI_METER = 'driver = "scpi-inputs"\naddress = "TCPIP::127.0.0.1::8::SOCKET"\nunit = "V"'
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("power", [pattern(4, 1), '"on"'])
 @pytest.mark.parametrize(("switches", "expected"), [(SHARED, "fffppp"), ('supply = "psu:1"', "fffppp")])
 async def test_units_that_start_slowly_together_do_not_pass(make_bench, power, switches, expected):
@@ -29,6 +30,7 @@ async def test_a_lot_that_starts_slowly_as_a_whole_is_neither_passed_nor_blamed(
     assert "settle" in reason(bench, 0)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("slots", "expected"), [("A2", "pfpppp"), ("A1-A3", "iiippp")])
 async def test_hiccups_are_capped_by_default(make_bench, slots, expected):
     bench = await powered(make_bench, bench_site(6, scan=0.1), bench_profile(soak("10 s")))
@@ -43,6 +45,7 @@ async def test_a_unit_with_a_single_glitch_passes(make_bench):
     assert [unit.intermittents for unit in bench.record().units] == [0, 1, 0, 0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("load", ['current = "2 A"', 'power = "10 W"', 'resistance = "2.5 Ω"'])
 @pytest.mark.parametrize(
     ("fault", "expected"),
@@ -56,6 +59,7 @@ async def test_time_counts_only_while_the_load_draws(make_bench, load, fault, ex
     assert bench.record().units[slot].powered_hours == 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("load", ['current = "2 A"', 'power = "10 W"', 'resistance = "2.5 Ω"'])
 async def test_a_load_that_draws_a_little_less_is_no_fault(make_bench, load):
     faults = [("load_fades", "loads", "95 %")]
@@ -69,6 +73,7 @@ async def test_a_dead_unit_has_failed_although_its_load_draws_nothing(make_bench
     assert await outcome(bench) == ("pfpp", [])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("steps", [soak("18 s", pattern(3, 3)), soak("8 s", pattern(2, 2)), soak()])
 @pytest.mark.parametrize(("channels", "expected"), [("adc:2", "pipp"), ("adc", "iiii")])
 async def test_a_frozen_channel_is_no_evidence(make_bench, steps, channels, expected):
@@ -81,6 +86,7 @@ async def test_a_frozen_channel_is_no_evidence(make_bench, steps, channels, expe
     assert bench.record().units[1].powered_hours * HOUR <= alive_s
 
 
+@pytest.mark.long
 async def test_the_time_of_a_channel_that_thaws_is_made_up(make_bench):
     bench = await powered(make_bench, profile_text=CYCLING)
     bench.inject("sensor_frozen", "adc:2", for_s=12)
@@ -89,6 +95,7 @@ async def test_the_time_of_a_channel_that_thaws_is_made_up(make_bench):
     assert bench.plant.units.powered_s[1] >= 9 + unwatched_s
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("decay", ["0.5 s", "10 s", "100 s"])
 @pytest.mark.parametrize("steps", [soak("18 s", pattern(3, 3)), soak()])
 async def test_an_output_may_take_its_time_to_fall(make_bench, decay, steps):
@@ -129,6 +136,7 @@ async def test_an_overload_of_the_whole_meter_fails_nobody(make_bench):
 SWINGS = '{ repeat = 2, tolerance = "5 K", steps = [{ soak = "2 s", at = "-40 °C" }, { soak = "2 s", at = "70 °C" }] }'
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "last", [SWINGS, '{ soak = "3 s", at = "-40 °C" }', SWINGS + ', { ramp = "25 °C", over = "5 s" }']
 )
@@ -144,6 +152,7 @@ async def test_units_are_read_once_more_after_stress_without_power(make_bench, l
     assert 0 < min(powered_c) <= max(powered_c) < 75
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("limits", "words"), [("", "nothing was measured"), (None, "seen good")])
 async def test_a_verdict_says_whether_anything_was_measured(make_bench, limits, words):
     bench = await started(make_bench, profile_text=bench_profile(**{} if limits is None else {"limits": limits}))
@@ -151,6 +160,7 @@ async def test_a_verdict_says_whether_anything_was_measured(make_bench, limits, 
     assert words in reason(bench, 1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "sensor", [{"chamber": 'product = "cases:1"'}, {"bank": SHARED + 'temperature = "cases:SPAN"'}]
 )
@@ -170,6 +180,7 @@ async def test_cycles_are_counted_on_the_product(make_bench, sensor, lag):
 BAKE = '{ readpoint = "0 h", at = "25 °C" }, { soak = "4 s", at = "75 °C" }, { readpoint = "1 h", at = "25 °C" }'
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("dead", "expected"), [("A1,A3,A6,A8", "fpfppfpf"), ("A1-A4", "iiiipppp"), ("", "pppppppp")])
 async def test_units_found_dead_together_after_a_bake_are_never_survivors(make_bench, dead, expected):
     """A row of dead channels may be a connector, and is left in doubt."""

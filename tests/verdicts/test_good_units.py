@@ -23,6 +23,7 @@ DOOR = bench_site(chamber='door = "contacts:1"')
 SEATS = bench_site(bank=SHARED + 'present = "seats:SPAN"')
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("fault", "at_s", "expected"), [("unit_pulled", 1, "pipp"), ("unit_dies", 12, "pfpp"), (None, 0, "pppp")]
 )
@@ -36,6 +37,7 @@ async def test_a_unit_that_is_dead_after_an_open_door_is_in_doubt(make_bench, fa
     assert ("socket" in reason(bench, 1)) == (fault == "unit_pulled")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("period", ["", 'period = "1 s", '])
 @pytest.mark.parametrize(("fault", "expected"), [("unit_pulled", "pipp"), ("unit_dies", "pfpp")])
 async def test_a_reading_of_an_empty_slot_counts_against_no_unit(make_bench, period, fault, expected):
@@ -44,6 +46,7 @@ async def test_a_reading_of_an_empty_slot_counts_against_no_unit(make_bench, per
     assert (await outcome(bench))[0] == expected
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("slots", ["A1-A13", "A26-A28", "A1,A5,A9,A20"])
 @pytest.mark.parametrize("for_s", [0.3, 1.6, 7])
 async def test_a_connector_that_opens_for_a_while_fails_nobody(make_bench, slots, for_s):
@@ -68,6 +71,7 @@ async def test_banks_of_one_slot_are_not_blamed_for_the_scanner_that_they_share(
     assert await outcome(bench) == ("ppp", ["shared_fault"])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("on_s", "off_s"), [(3.5, 1), (3, 1)])
 async def test_on_phases_keep_their_length_under_a_slow_scanner(make_bench, on_s, off_s):
     steps = soak(f"{5 * (on_s + off_s)} s", pattern(on_s, off_s))
@@ -77,6 +81,7 @@ async def test_on_phases_keep_their_length_under_a_slow_scanner(make_bench, on_s
     assert phases_s[:4] == pytest.approx([on_s] * 4, abs=SCAN)
 
 
+@pytest.mark.long
 async def test_a_slow_scanner_still_finds_a_dead_unit(make_bench):
     bench = await powered(make_bench, bench_site(adc='period = "4 s"'), bench_profile(soak("27 s", pattern(3.5, 1))))
     bench.inject("unit_dies", "A2", at_s=5)
@@ -86,6 +91,7 @@ async def test_a_slow_scanner_still_finds_a_dead_unit(make_bench):
 COOLED = '{ soak = "20 min", at = "65 °C", power = "on" }, { ramp = "30 °C", rate = "2 K/min", tolerance = "5 K" }'
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("cooling", "alarms"), [("0.01", ["cool_down_slow"]), ("5", [])])
 async def test_a_slow_cool_down_changes_no_verdict(make_bench, cooling, alarms):
     bench = await make_bench(
@@ -96,6 +102,7 @@ async def test_a_slow_cool_down_changes_no_verdict(make_bench, cooling, alarms):
     assert (run.state, verdicts(run), alarm_kinds(bench)) == ("completed", "pppppppp", alarms)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("ending", ["smoke", "abort", "crash"])
 async def test_units_keep_their_pass_whatever_happens_in_the_cool_down(make_bench, ending):
     bench = await make_bench(site(scan=60), attended=False)
@@ -112,6 +119,7 @@ async def test_units_keep_their_pass_whatever_happens_in_the_cool_down(make_benc
     assert (run.state != "completed", verdicts(run), run.units_passed) == (True, "pppppppp", 8)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("fault", "ending"), [(None, ("completed", [])), ("heater_dead", ("faulted", ["not_heating"]))]
 )
@@ -139,6 +147,7 @@ async def test_a_sensor_that_is_out_at_a_steady_setpoint_still_trips(make_bench)
     assert await outcome(bench, 12) == ("iiii", ["sensors_disagree"])
 
 
+@pytest.mark.long
 async def test_in_a_two_zone_chamber_only_the_basket_moves(make_bench):
     chamber = 'product = "cases:1"\nevents = { basket = "relays:5" }'
     text = bench_site(chamber=chamber, simulation='basket = "basket"\nproduct_lag = "1 s"').replace(
@@ -178,6 +187,7 @@ async def test_a_unit_without_its_own_switch_is_taken_out_only_while_its_bank_is
 STEPS = '{ ramp = "65 °C", over = "9 s" }', soak("9 s"), soak("3 s"), '{ ramp = "30 °C", over = "9 s" }'
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("step", "expected"), [(1, "pppp"), (2, "iiii"), (3, "iiii"), (4, "pppp")])
 async def test_a_skipped_step_marks_the_units_that_lost_stress(make_bench, step, expected):
     bench = await started(make_bench, profile_text=bench_profile(*STEPS))

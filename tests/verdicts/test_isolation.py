@@ -27,6 +27,7 @@ def feeding(bench):
     return stretches(bench.plant, lambda plant: (plant.fed & plant.shorted).any())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("slots", "short"), [(4, 1), (4, 0), (4, 3), (28, 17)])
 async def test_a_short_on_a_shared_supply_is_found_in_seconds(make_bench, slots, short):
     bench = await powered(make_bench, bench_site(slots), bench_profile(soak("4 s")))
@@ -45,6 +46,7 @@ async def test_a_short_from_the_start_and_two_at_once_are_found(make_bench):
     assert await outcome(bench) == ("pfppppfp", [])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("flag", ["", FLAG])
 async def test_a_short_that_trips_the_supply_is_found_after_one_clearing(make_bench, flag):
     bench = await powered(make_bench, bench_site(**TRIPPING, psu=flag), attended=True)
@@ -65,6 +67,7 @@ async def test_a_site_may_let_chamberd_clear_the_trip_itself(make_bench):
     assert await outcome(bench) == ("pppf", [])
 
 
+@pytest.mark.long
 async def test_the_search_for_a_short_survives_a_crash(make_bench):
     bench = await powered(make_bench, attended=True)
     bench.inject("unit_shorts", "A3")
@@ -83,6 +86,7 @@ async def test_a_short_that_has_gone_is_named_in_the_verdicts(make_bench):
     assert "no unit was found to be the cause" in reason(bench, 3)
 
 
+@pytest.mark.long
 async def test_a_limit_that_is_too_low_for_the_lot_blames_nobody(make_bench):
     text = bench_profile(more='load = { current = "8 A" }')
     bench = await started(make_bench, bench_site(bank=SHARED + 'load = "loads:SPAN"'), text)
@@ -90,6 +94,7 @@ async def test_a_limit_that_is_too_low_for_the_lot_blames_nobody(make_bench):
     assert "current limit" in reason(bench, 0)
 
 
+@pytest.mark.long
 async def test_a_short_in_a_bank_without_switches_is_not_fed_on(make_bench):
     bench = await powered(make_bench, bench_site(bank='supply = "psu:1"'))
     fed_s = feeding(bench)
@@ -105,6 +110,7 @@ async def test_a_short_on_its_own_channel_fails_its_unit(make_bench):
     assert bench.twin.cores["psu"].switch_ons.tolist() == [1, 2, 1, 1]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("for_s", "expected"), [(None, "pipp"), (6, "pppp")])
 async def test_a_channel_that_sags_with_little_current_is_the_supplys_fault(make_bench, for_s, expected):
     bench = await powered(make_bench, bench_site(**OWN_CHANNELS))
@@ -127,12 +133,14 @@ async def test_units_that_rise_together_are_switched_off_and_tried_only_briefly(
     assert (len(high_s), max(high_s) <= 1.2) == (3, True)
 
 
+@pytest.mark.long
 async def test_a_scanner_that_reads_high_on_a_board_blames_nobody(make_bench):
     bench = await powered(make_bench, bench_site(6))
     bench.inject("sensor_offset", "adc:1-3", "1.5 K", for_s=9)
     assert await outcome(bench) == ("pppppp", ["shared_fault"])
 
 
+@pytest.mark.long
 async def test_an_on_phase_ends_on_time_in_an_oven_without_cooling(make_bench):
     oven = 'heating = "6 K/s"\ncooling = "0 K/s"\nloss_time = "21 s"\nunit_heat = "3 K/s"'
     bench = await started(make_bench, bench_site(simulation=oven), bench_profile(soak("21 s", pattern(4, 3))))
@@ -143,6 +151,7 @@ async def test_an_on_phase_ends_on_time_in_an_oven_without_cooling(make_bench):
     assert sum(phases_s) - sum(too_hot_s) >= 12
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("rise", "expected"), [("25 K", ("pfpp", ["unit_too_hot"])), ("10 K", ("pppp", []))])
 async def test_a_unit_that_overheats_is_switched_off_alone(make_bench, rise, expected):
     bench = await started(make_bench, bench_site(bank=OWN_SENSORS), before=[("unit_overheats", "A2", rise)])
@@ -163,6 +172,7 @@ async def test_a_hot_unit_without_its_own_switch_takes_its_bank_off_for_good(mak
     assert ((await outcome(bench))[0], bench.twin.cores["psu"].switch_ons[0]) == ("ifii", 1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("slots", "expected"), [("A1,A3,A5", "ipipip"), ("A1-A6", "iiiiii")])
 @pytest.mark.parametrize("length", ["4 s", "10 s"])
 async def test_units_that_go_bad_together_only_when_warm_do_not_pass(make_bench, slots, expected, length):
@@ -171,6 +181,7 @@ async def test_units_that_go_bad_together_only_when_warm_do_not_pass(make_bench,
     assert ((await outcome(bench))[0], "when it is warm" in reason(bench, 0)) == (expected, True)
 
 
+@pytest.mark.long
 async def test_a_connector_that_opens_twice_by_chance_costs_no_pass(make_bench):
     bench = await powered(make_bench, bench_site(6), bench_profile(soak("15 s")))
     for at_s in (0, 9):
@@ -178,6 +189,7 @@ async def test_a_connector_that_opens_twice_by_chance_costs_no_pass(make_bench):
     assert (await outcome(bench))[0] == "pppppp"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("site", [{}, OWN_CHANNELS])
 @pytest.mark.parametrize("length", ["3 s", "10 s"])
 async def test_a_unit_that_shorts_only_when_warm_is_found_by_longer_trials(make_bench, length, site):
@@ -186,6 +198,7 @@ async def test_a_unit_that_shorts_only_when_warm_is_found_by_longer_trials(make_
     assert await outcome(bench) == ("pfpp", [])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("site", [{}, OWN_CHANNELS])
 async def test_a_short_that_comes_and_goes_is_found_by_longer_trials(make_bench, site):
     bench = await powered(make_bench, bench_site(**site), bench_profile(soak("12 s")))
@@ -194,6 +207,7 @@ async def test_a_short_that_comes_and_goes_is_found_by_longer_trials(make_bench,
     assert (await outcome(bench), bench.record().units[1].failure.kind) == (("pfpp", []), "short")
 
 
+@pytest.mark.long
 async def test_inrush_at_every_power_up_is_no_short(make_bench):
     bench = await started(make_bench, profile_text=bench_profile(soak("24 s", pattern(2, 1))))
     for _ in range(8):
@@ -211,6 +225,7 @@ async def test_a_short_on_a_supply_that_folds_back_is_found_too(make_bench):
     assert (await outcome(bench), max(fed_s) <= 3.5) == (("pfpp", ["supply_low"]), True)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("slots", "greedy"), [(4, 1), (16, 10)])
 async def test_a_unit_that_overloads_the_supply_only_with_its_neighbours_is_taken_out(make_bench, slots, greedy):
     bench = await powered(make_bench, bench_site(slots))
@@ -219,6 +234,7 @@ async def test_a_unit_that_overloads_the_supply_only_with_its_neighbours_is_take
     assert ("far more than the others" in reason(bench, greedy), bench.record().units[greedy].suspect) == (True, True)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("more", "expected"), [("3.3 A", "pfpp"), ("2.95 A", "pppp")])
 async def test_a_unit_that_holds_its_channel_in_current_limit_fails_even_if_it_works(make_bench, more, expected):
     bench = await powered(make_bench, bench_site(**OWN_CHANNELS))
@@ -233,6 +249,7 @@ async def test_a_short_behind_switches_whose_supply_is_not_read_is_found(make_be
     assert await outcome(bench) == ("pfpp", ["shared_fault"])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("for_s", "expected"), [(None, "pipp"), (5, "pppp")])
 async def test_a_load_that_takes_too_much_does_not_fail_its_unit(make_bench, for_s, expected):
     site, profile = bench_site(bank=SHARED + 'load = "loads:SPAN"'), bench_profile(more='load = { current = "1 A" }')
@@ -242,12 +259,14 @@ async def test_a_load_that_takes_too_much_does_not_fail_its_unit(make_bench, for
     assert (verdicts, alarms[0]) == (expected, "load_idle")
 
 
+@pytest.mark.long
 async def test_the_search_is_waited_for_on_a_supply_that_is_read_rarely(make_bench):
     bench = await powered(make_bench, bench_site(8, psu='period = "4 s"'))
     bench.inject("unit_shorts", "A2")
     assert await outcome(bench, 200) == ("pfpppppp", [])
 
 
+@pytest.mark.long
 async def test_a_unit_whose_own_channel_tripped_and_was_never_cleared_is_no_survivor(make_bench):
     profile = bench_profile(soak(more=', max_wait = "30 s"'))
     bench = await powered(make_bench, bench_site(**OWN_CHANNELS, **TRIPPING), profile)
@@ -255,6 +274,7 @@ async def test_a_unit_whose_own_channel_tripped_and_was_never_cleared_is_no_surv
     assert ((await outcome(bench))[0], bench.record().units[1].suspect) == ("pipp", True)
 
 
+@pytest.mark.long
 async def test_units_that_trip_their_supply_only_by_starting_together_are_started_one_at_a_time(make_bench):
     site = bench_site(simulation="inrush_units = 2", chamber="interlocks = { clear_trips = true }")
     bench = await started(make_bench, site, bench_profile(soak("12 s", pattern(4, 2))))
@@ -262,6 +282,7 @@ async def test_units_that_trip_their_supply_only_by_starting_together_are_starte
     assert len(bench.events("short_search_started")) == 1
 
 
+@pytest.mark.long
 async def test_a_unit_that_trips_its_own_supply_does_not_keep_the_chamber_hot(make_bench):
     bench = await powered(make_bench, bench_site(**OWN_CHANNELS, **TRIPPING))
     bench.inject("unit_shorts", "A2")

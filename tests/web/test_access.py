@@ -56,6 +56,7 @@ def test_listen_addresses():
             parse_listen(written)
 
 
+@pytest.mark.long
 def test_the_record_names_who_acted_and_holds_no_secret(open_shop):
     shop = open_shop(users=True)
     client = shop.client()
@@ -120,6 +121,7 @@ def test_a_stranger_cannot_lock_out_an_operator_elsewhere(monkeypatch):
     assert made.admit("name 1", "one") == 0
 
 
+@pytest.mark.long
 def test_an_operator_logs_in_and_stops_the_chamber_while_the_database_is_locked(open_shop):
     shop = open_shop(users=True)
     run_id = shop.soak()
@@ -138,6 +140,7 @@ def test_an_operator_logs_in_and_stops_the_chamber_while_the_database_is_locked(
     assert ("operator", "note") not in shop.audit()
 
 
+@pytest.mark.long
 def test_foreign_hosts_other_sites_and_large_bodies_are_refused(open_shop):
     shop = open_shop(users=True, site=sites.site(more='[http]\nhosts = ["Oven.example"]'))
     client = shop.client("operator")

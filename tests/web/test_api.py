@@ -41,6 +41,7 @@ def test_a_bad_list_is_refused_with_its_line(text, problem):
         read_list(text.encode(), SLOTS)
 
 
+@pytest.mark.long
 def test_a_workbook_is_read_and_a_damaged_one_refused(open_shop):
     client, book, file = open_shop().client(), openpyxl.Workbook(), io.BytesIO()
     for row in (("Slot", "Serial"), ("B1", 1234)):
@@ -75,6 +76,7 @@ def test_only_profiles_and_tables_of_the_site_folder_can_be_named(open_shop):
     assert (ran.exists(), shop.rows("SELECT * FROM runs")) == (False, [])
 
 
+@pytest.mark.long
 def test_a_chamber_may_be_opened_only_on_evidence(open_shop):
     shop = open_shop(profile=sites.profile())
     client = shop.client()
@@ -100,6 +102,7 @@ def test_a_chamber_may_be_opened_only_on_evidence(open_shop):
     assert verdict() == "There is no temperature reading."
 
 
+@pytest.mark.long
 def test_notes_and_classes_only_add_to_the_record_and_serials_are_found_again(open_shop):
     shop = open_shop()
     client, odd = shop.client(), "Ü'; DROP TABLE units; --%"

@@ -3,11 +3,15 @@
 import itertools
 import json
 
+import pytest
+
 from chamberd.config.quantities import Dimension
 from tests import sites
 from tests.processes import eventually
 from tests.web.browser import BUZZ_HZ
 from tests.web.test_rolling import TWO_STEPS
+
+pytestmark = pytest.mark.long
 
 
 def site(slots=48, chamber="", more=""):

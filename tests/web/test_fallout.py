@@ -1,4 +1,8 @@
+import pytest
+
 from tests.daemon.test_fallout_warning import PROFILE, past
+
+pytestmark = pytest.mark.long
 
 
 def test_the_panel_shows_the_warning_and_the_chart_of_lots(open_shop, visit, tmp_path):

@@ -51,6 +51,7 @@ def test_a_rack_that_cannot_be_is_refused(keys, message):
         rack_of(keys)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("soak_c", "chamber", "paused", "ended"),
     [
@@ -73,6 +74,7 @@ def test_nobody_is_asked_to_wait_for_a_temperature_that_will_not_come(open_shop,
         assert (opening["kind"], "Wait" in opening["reason"]) == (kind, kind in ("cooling", "warming"))
 
 
+@pytest.mark.long
 def test_an_alarm_rings_until_it_is_silenced_and_the_map_is_the_rack(open_shop, visit):
     rack = 'rack = { columns = 2, sides = ["Front", "Back"], start = "bottom left" }'
     shop = open_shop(site=sites.site(chamber=rack))
@@ -109,6 +111,7 @@ def test_an_alarm_rings_until_it_is_silenced_and_the_map_is_the_rack(open_shop, 
     eventually(lambda: user.heard(RING_HZ) > rung)
 
 
+@pytest.mark.long
 def test_the_report_of_a_short_run_counts_in_minutes(open_shop):
     shop = open_shop()
     run_id = shop.soak()
@@ -120,6 +123,7 @@ def test_the_report_of_a_short_run_counts_in_minutes(open_shop):
     assert ">powered minutes<" in figures
 
 
+@pytest.mark.long
 def test_a_chamber_comes_and_goes_without_a_page_reload_and_its_stranded_run_can_be_aborted(open_shop, visit):
     shop = open_shop()
     run_id = shop.soak()

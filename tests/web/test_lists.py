@@ -18,6 +18,7 @@ def entries(data, slots=SLOTS):
     return [(each.slot, each.serial) for each in found.lot]
 
 
+@pytest.mark.long
 def test_the_api_reads_a_list_or_names_the_cause(open_shop):
     shop = open_shop()
     client = shop.client()
@@ -113,6 +114,7 @@ def test_where_slots_are_numbers_a_column_of_numbers_needs_its_heading():
         entries("No.\tSerial\n4\tS1\n", slots)
 
 
+@pytest.mark.long
 def test_readings_are_recorded_as_they_were_meant_or_not_at_all(open_shop):
     shop = open_shop(profile=(FILES / "readings-profile.toml").read_text())
     path, url = shop.folder / "table.csv", f" --url {shop.url}"
@@ -147,6 +149,7 @@ def test_readings_are_recorded_as_they_were_meant_or_not_at_all(open_shop):
     assert (found["units_failed"], "'Tester'" in found["notes"][0]) == (1, True)
 
 
+@pytest.mark.long
 def test_the_loading_page_shows_what_was_not_used(open_shop, visit):
     user = visit(open_shop().url)
     user.page.goto("/")

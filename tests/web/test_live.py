@@ -12,6 +12,7 @@ from urllib.parse import urlsplit
 
 import httpx
 import numpy as np
+import pytest
 
 from chamberd.daemon.status.view import ChamberView
 from chamberd.store import queries
@@ -25,6 +26,8 @@ from tests import sites
 from tests.e2e.test_real_time import LONG, POWERED, SAFE, RealBench
 from tests.processes import PATIENCE_S, eventually, running
 from tests.reports.records import pad_samples
+
+pytestmark = pytest.mark.long
 
 
 def events(response):

@@ -53,6 +53,7 @@ def test_every_alarm_state_and_verdict_has_a_name():
     assert {f"{kind}.{code}" for kind in codes for code in codes[kind]} - set(catalogue("en")) == set()
 
 
+@pytest.mark.long
 def test_the_language_follows_the_browser_and_can_be_chosen(open_shop, visit):
     shop = open_shop()
     shop.soak()

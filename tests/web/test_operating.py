@@ -3,6 +3,7 @@
 import json
 from contextlib import closing
 
+import pytest
 from typer.testing import CliRunner
 
 from chamberd.cli.app import app
@@ -11,6 +12,8 @@ from tests import sites
 from tests.processes import chamberd
 from tests.sites import MINUTE, is_safe
 from tests.web.shop import Shop
+
+pytestmark = pytest.mark.long
 
 SITE = sites.site(
     simulation=sites.quick(),

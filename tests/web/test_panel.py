@@ -3,11 +3,15 @@
 import json
 import shutil
 
+import pytest
+
 from chamberd.web import live_status
 from tests import sites
 from tests.processes import eventually
 from tests.web.browser import TABLET
 from tests.web.shop import LOT
+
+pytestmark = pytest.mark.long
 
 MARKUP = "<img src=x onerror=alert(1)>&amp;"
 CLIMATIC = """

@@ -12,6 +12,8 @@ from chamberd.store.database import Database
 from tests.hub.test_server import serving
 from tests.web.shop import PASSWORD, add_people
 
+pytestmark = pytest.mark.long
+
 PREFIX = "/plant/ovens"
 
 

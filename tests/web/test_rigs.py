@@ -8,6 +8,8 @@ import pytest
 from tests import sites
 from tests.sites import MINUTE
 
+pytestmark = pytest.mark.long
+
 EXAMPLES = sites.ROOT / "examples"
 
 

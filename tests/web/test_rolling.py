@@ -13,6 +13,8 @@ from tests.e2e.pair import PROFILE, SITE
 from tests.processes import chamberd
 from tests.sites import MINUTE, SCAN
 
+pytestmark = pytest.mark.long
+
 TWO_STEPS = sites.profile(
     '{ soak = "6 min", at = "40 °C", power = "on" }, { soak = "3 min", power = "on", limits.v5.min = "4.5 V" }',
     more='mode = "rolling"',

@@ -1,8 +1,12 @@
 """A rolling shift in a real browser. What it did is checked in the database and on the simulated hardware."""
 
+import pytest
+
 from tests import sites
 from tests.sites import MINUTE
 from tests.web.test_rolling import TWO_STEPS, all_done
+
+pytestmark = pytest.mark.long
 
 
 def test_a_rolling_shift(open_shop, visit):

@@ -3,6 +3,7 @@
 import itertools
 import re
 
+import pytest
 import schemathesis
 from hypothesis import HealthCheck, Phase, given, settings
 from schemathesis.checks import not_a_server_error
@@ -10,6 +11,8 @@ from schemathesis.specs.openapi.checks import response_schema_conformance
 
 from chamberd.web.access import attempts
 from tests.web.roles import LEAST_ROLE
+
+pytestmark = pytest.mark.long
 
 ROLES = ["anyone", "viewer", "operator", "engineer"]
 PAGES = {

@@ -10,6 +10,8 @@ from chamberd.web.access import attempts, sessions
 from tests import sites
 from tests.web.test_access import SESSION, STATUS, STOP, log_in
 
+pytestmark = pytest.mark.long
+
 CLEAR, SAFE_STATE = "/api/v1/chambers/oven/clear", "/api/v1/chambers/oven/safe-state"
 NOT_CONFIRMED = "The stop of oven is not confirmed. Its units may still be on."
 

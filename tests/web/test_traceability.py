@@ -27,6 +27,8 @@ from chamberd.store.database import Database
 from chamberd.store.run_list import RunFilter, find_runs
 from tests import sites
 
+pytestmark = pytest.mark.long
+
 LOT_NUMBER, WORK_ORDER = "=L<b>1</b>%", "007"
 PROFILE = sites.profile(
     """{ soak = "{hours}", at = "30 °C", power = "on" },

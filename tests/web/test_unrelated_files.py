@@ -39,6 +39,7 @@ def start(api, name):
     return api.post("/api/v1/runs", json={"profile": "profile.toml", "lot": "lot.csv", key: name})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", UNRELATED)
 def test_an_unrelated_file_is_refused_unquoted(api, name):
     for answer in (start(api, name), api.post("/api/v1/chambers/oven1/preview", json={"profile": name})):

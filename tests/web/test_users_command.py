@@ -1,10 +1,13 @@
 import json
 
+import pytest
 from typer.testing import CliRunner
 
 from chamberd.cli.app import app
 from chamberd.web.access.users import password_fits, read_accounts
 from tests import sites
+
+pytestmark = pytest.mark.long
 
 
 def test_users_and_tokens_are_kept_beside_the_database(tmp_path):

@@ -16,6 +16,8 @@ from tests.analysis.commands import refused, shown
 from tests.processes import eventually
 from tests.web.shop import SHORT
 
+pytestmark = pytest.mark.long
+
 NO_LIMITS = f'steps = [{SHORT}]\nsupply = {{ voltage = "24 V", current_limit = "5 A" }}\n'
 COOLED = sites.profile(SHORT + ', { ramp = "25 °C", rate = "1 K/min" }')
 
