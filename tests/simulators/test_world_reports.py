@@ -65,7 +65,10 @@ async def test_a_unit_can_print_errors():
 
 @world_test
 async def test_a_reported_air_temperature_needs_no_unit():
-    as_air = {"channels = 2\n# The first unit": "channels = 3\n# The first unit", 'scan = "1 s"': 'air = "bus:3.BoardTemp"'}
+    as_air = {
+        "channels = 2\n# The first unit": "channels = 3\n# The first unit",
+        'scan = "1 s"': 'air = "bus:3.BoardTemp"',
+    }
     async with example("ecu", in_site=as_air) as world:
         assert (await heard(world))[3, "BoardTemp"] == pytest.approx(23, abs=1)
 
