@@ -98,6 +98,7 @@ def test_simulated_runs_are_used_only_when_asked_and_never_mixed_with_real_ones(
     assert answer("analyze --db {} --simulated", db)["runs"] == [record.id for record in records[1:]]
 
 
+@pytest.mark.long
 def test_each_unit_counts_with_its_own_equivalent_hours(db, records):
     change(db, "UPDATE units SET equivalent_hours = 1000 + position WHERE verdict != 'failed'")
     data = life(db, run_ids=[records[0].id]).data

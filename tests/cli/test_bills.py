@@ -49,6 +49,7 @@ def clean_parts(*headings, cells=lambda ref, quantity, temperature, limit: (temp
     return [["Ref", "Ea", "FIT", *headings], *rows]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name", ["clean.csv", "big5.csv", "qnty.csv", "rated-temp.csv", "fahrenheit.csv", "units-row.csv", "merged.xlsx"]
 )

@@ -48,6 +48,7 @@ def test_init_writes_an_example_that_its_schemas_and_its_next_command_accept(exa
         jsonschema.Draft202012Validator(json.loads(schema.read_text())).validate(tomllib.loads(table.read_text()))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("example", "old", "new"),
     [

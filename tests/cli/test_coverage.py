@@ -201,6 +201,7 @@ def test_an_ambiguous_date_is_settled_by_the_log_and_stated(tmp_path, form, star
     assert found["start"] == f"{start:%F %T}"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("step", [1, 10, 30])
 @pytest.mark.parametrize(("day", "words"), [((3, 28), "start of summer time"), ((10, 24), "end of summer time")])
 def test_a_change_of_the_clock_is_taken_out_and_stated(tmp_path, day, words, step):

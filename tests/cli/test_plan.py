@@ -96,6 +96,7 @@ def test_the_design_life_is_covered_by_half_a_percent():
     assert answer(BURN_IN.replace("--cover 220h", "--design-life 43200h"), PARTS)["cover_hours"] == close(216)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("how", ["--supply 24V --current-limit 5A --limit v5=4.75V..5.25V", "--like {}"])
 def test_the_written_profile_fits_the_bench_and_earns_what_was_planned(tmp_path, how):
     paths = (PARTS, target := tmp_path / "next.toml", BENCH / "profile.toml")

@@ -18,6 +18,7 @@ def listed(tmp_path, cells):
     return saved(tmp_path, f"{','.join(row)}\n{','.join(row.values())}\n")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("cells", "factors", "per_million_hours"),
     [

@@ -64,6 +64,7 @@ def _part(name, chunks):
     return repacked(workbook([["x"]]), {name: lambda _: (b"<a>", *chunks, b"</a>")})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("make", "words"),
     [

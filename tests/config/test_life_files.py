@@ -126,6 +126,7 @@ LISTS = [f"{failure},{survivor}" for failure, survivor in zip(
 )]  # fmt: skip
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("text", "options", "stated"),
     [
@@ -304,6 +305,7 @@ def test_a_clean_file_gets_no_note():
     assert "Note:" not in shown("analyze {}", FILES / "life-clean.csv")
 
 
+@pytest.mark.long
 def test_no_code_ever_inverts_the_data_in_silence(tmp_path):
     rng = random.Random(3)
     for _ in range(60):

@@ -39,6 +39,7 @@ def test_a_status_under_an_unknown_heading_is_not_dropped(tmp_path, codes):
     assert is_clean(answer(f"analyze {{}} --status-column Befund --failure-code {codes[0]}", path))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("heading", "cells"), [("unit", "1 2 3 4"), ("lot", "1 1 2 3"), ("slot", "7 1 4 12"), ("unit", "h h hours h")]
 )

@@ -51,6 +51,7 @@ def test_a_lot_is_read_as_its_writer_sees_it(name, options, lot):
     assert "CHAMBERD_ENCODING" not in os.environ
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "words"),
     [

@@ -32,6 +32,7 @@ async def test_an_awkward_instrument_changes_no_verdict_and_raises_no_alarm(make
     assert bench.events("setting_changed") == []
 
 
+@pytest.mark.long
 async def test_a_rarely_read_supply_that_closes_idle_connections_breaks_no_evidence(make_bench):
     bench = await powered(make_bench, bench_site(psu='period = "1 s"'), before=[("closes_idle", "psu", "0.6 s")])
     bench.inject("unit_dies", "A2")

@@ -120,6 +120,7 @@ async def test_an_outage_that_the_clocks_cannot_measure_is_marked_unknown_and_wa
     assert bench.events("outage")[0].data == {"seconds": None}
 
 
+@pytest.mark.long
 async def test_a_run_is_not_resumed_on_a_chamber_that_was_rewired(make_bench):
     bench = await soaking(make_bench)
     await bench.stop()
@@ -216,6 +217,7 @@ async def test_calibration_corrects_readings_and_its_due_date_is_recorded(make_b
     )
 
 
+@pytest.mark.long
 async def test_a_ramp_is_written_in_the_steps_that_a_driver_asks_for(make_bench):
     bench = await make_bench(site(), commit_every_s=600)
     bench.daemon.hardware.instruments["controller"].driver.ramp_step_k = 3.0

@@ -55,6 +55,7 @@ async def results(bench, when, by_serial):
     await bench.daemon.import_results(saved, "someone", when, {keys[each]: by_serial[each] for each in by_serial})
 
 
+@pytest.mark.long
 async def test_the_record_has_every_unit_in_the_order_of_loading(make_bench):
     bench = await shift(make_bench)
     await bench.daemon.finish(bench.run_id, "someone")
@@ -122,6 +123,7 @@ async def test_units_that_leave_while_the_database_is_locked_reach_it_later(make
     ]
 
 
+@pytest.mark.long
 async def test_what_is_refused_changes_nothing(make_bench, monkeypatch):
     monkeypatch.setattr(rolling_units, "MOST_UNITS", 3)
     bench = await rolling(make_bench, {"A1": "one"})

@@ -55,6 +55,7 @@ async def test_a_hot_reading_of_a_rarely_read_scanner_is_checked_at_the_next_sca
     assert (is_safe(bench), alarm_kinds(bench)) == (lasting, ["over_temperature"] * lasting)
 
 
+@pytest.mark.long
 async def test_a_rarely_read_supply_earns_nothing_after_it_trips(make_bench):
     bench = await make_bench(site(scan=1, psu='period = "30 s"'), commit_every_s=2)
     await bench.start(f'steps = [{MINUTE_ON}]\nsupply = {{ voltage = "24 V", current_limit = "5 A" }}')

@@ -159,6 +159,7 @@ async def test_a_refusal_s_alarm_has_the_command_the_error_and_the_value(make_be
     )
 
 
+@pytest.mark.long
 async def test_a_refused_switch_on_is_told_with_its_reason(make_bench):
     bench = await make_bench(site("tdk-genesys-plus"), commit_every_s=600)
     device = bench.twin.devices["psu"]

@@ -91,6 +91,7 @@ def test_frames_that_do_not_fit_are_no_reports_and_spoil_no_others(folder):
     simulated(test())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("keys", "patience_s"),
     [([], (5, 12)), (["silent_after = '1 s'"], (1, 1)), (["silent_after = 'never'"], (math.inf, math.inf))],

@@ -61,10 +61,12 @@ class TestWatlowF4t(ControllerContract):
     entry = entry("watlow-f4t", TCP, "humidity = true", "events = [2, 5]", "input_error = 27588", STARTS)
 
 
+@pytest.mark.long
 class TestWatlowF4tCascade(ControllerContract):
     entry = entry("watlow-f4t", GATEWAY, "cascade = true", "word_order = 'high_first'", "input_error = 27588", STARTS)
 
 
+@pytest.mark.long
 class TestWatlowPm(ControllerContract):
     entry = entry("watlow-pm", RTU, "humidity = true", "port = 2", STARTS)
 
@@ -73,10 +75,12 @@ class TestWatlowPmMap2(ControllerContract):
     entry = entry("watlow-pm", TCP, "map = 2", "unit = '°F'", "address_offset = 5000")
 
 
+@pytest.mark.long
 class TestEurotherm2400(ControllerContract):
     entry = entry("eurotherm-2400", RTU, STARTS)
 
 
+@pytest.mark.long
 class TestEurotherm3200(ControllerContract):
     entry = entry("eurotherm-3200", RTU, STARTS)
 
@@ -218,6 +222,7 @@ class TestChroma63600(LoadContract):
     entry = entry("chroma-63600", SOCKET, "channels = 3", "channel_numbers = [1, 3, 4]")
 
 
+@pytest.mark.long
 class TestCanSignals(ReportsContract):
     entry = entry("can-signals", CAN, f"database = '{ROOT}/examples/ecu/unit.dbc'", "channels = 3", "id_step = 16")
     values = MappingProxyType({"Counter": (1, 250), "Rail5V": (4.75, 5.125), "Health.BoardTemp": (-40.5, 125.0)})
@@ -239,6 +244,7 @@ class TestTextConsoleWithAQuery(ReportsContract):
     values = MappingProxyType({"t": (-12.5, 85.0)})
 
 
+@pytest.mark.long
 class TestPmbus(ReportsContract):
     entry = entry(
         "pmbus",

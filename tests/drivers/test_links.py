@@ -222,6 +222,7 @@ async def test_genesys_units_share_a_line_and_only_the_addressed_one_obeys(make_
     assert [(each.on, each.voltage_v) for each in await second.driver.read()] == [(True, 48)]
 
 
+@pytest.mark.long
 async def test_a_flood_of_bytes_is_an_error(make_instrument):
     supply = await connected(make_instrument, "scpi-supply", SOCKET)
     for flood in ("9" * 3_000_000, "\n" * 100):

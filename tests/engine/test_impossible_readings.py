@@ -25,6 +25,7 @@ async def test_air_sensors_that_stand_still_while_the_chamber_sags_are_stuck(mak
     assert (bench.status().run.remaining_hours, is_safe(bench)) == (left_h, True)
 
 
+@pytest.mark.long
 async def test_a_controller_reading_that_stands_still_on_a_ramp_is_stuck(make_bench):
     bench = await started(make_bench, profile_text=bench_profile('{ ramp = "65 °C", rate = "1 K/s" }'))
     bench.inject("sensor_frozen", "oven", at_s=5)
@@ -79,6 +80,7 @@ async def test_a_jump_that_no_chamber_can_make_is_a_lost_reading(make_bench, sen
     assert await outcome(bench) == ("pppp", [])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scan", [0.2, 1])
 async def test_if_every_sensor_stays_at_zero_the_chamber_goes_safe_within_10_s(make_bench, scan):
     bench = await powered(make_bench, bench_site(scan=scan), LONG)

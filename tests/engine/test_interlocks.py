@@ -46,6 +46,7 @@ async def test_a_trip_acts_in_time_and_latches_until_a_person_clears_it(make_ben
     assert bench.record().units_failed == 0
 
 
+@pytest.mark.long
 async def test_with_nobody_attending_a_trip_ends_the_run(make_bench):
     bench = await soaking(make_bench, attended=False)
     bench.inject("heater_stuck")
@@ -179,6 +180,7 @@ async def test_a_door_left_open_has_a_deadline_too(make_bench):
     assert (await bench.finish(22 * MINUTE)).state == "faulted"
 
 
+@pytest.mark.long
 async def test_alarms_and_their_acknowledgement_survive_a_crash(make_bench):
     bench = await soaking(make_bench)
     bench.inject("smoke", for_s=SCAN)

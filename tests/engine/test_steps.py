@@ -24,6 +24,7 @@ async def test_a_dwell_judged_on_the_product_waits_for_it(make_bench):
     assert 54.9 < min(product_c for _, _, (product_c, powered) in seen if powered) < 56.5
 
 
+@pytest.mark.long
 async def test_a_product_sensor_trips_the_chamber_too(make_bench):
     bench = await make_bench(HOT)
     bench.inject("sensor_reads", "cases:1", "96 °C")
@@ -121,6 +122,7 @@ async def test_an_event_output_that_does_not_switch_trips(make_bench):
 PAUSE = '{ soak = "1 min", at = "25 °C", power = "on" }, { prompt = "Solder them.", max_wait = "30 min" }'
 
 
+@pytest.mark.long
 async def test_a_prompt_waits_through_an_open_door_and_a_crash(make_bench):
     bench = await make_bench(site())
     await bench.start(profile(PAUSE, more="interruptions.make_up = false"))
@@ -140,6 +142,7 @@ async def test_a_prompt_waits_through_an_open_door_and_a_crash(make_bench):
     ]
 
 
+@pytest.mark.long
 async def test_a_prompt_has_a_deadline(make_bench):
     bench = await make_bench(site(), attended=False, commit_every_s=600)
     await bench.start(profile(PAUSE))

@@ -120,6 +120,7 @@ def test_tables():
     fuzz(_files("lot-*.csv", "paste-*", "parts-*.csv"), _check_table, 600, InputError)
 
 
+@pytest.mark.long
 def test_workbooks():
     def damaged(chance, data):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:

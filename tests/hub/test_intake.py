@@ -71,6 +71,7 @@ async def test_a_bad_page_is_refused_whole_and_a_good_one_is_stored_once(make_be
     assert not any(record.exc_info for record in caplog.records)
 
 
+@pytest.mark.long
 def test_junk_is_logged_and_ignored(hub, caplog, monkeypatch):
     monkeypatch.setattr(messages, "MOST_MESSAGE_BYTES", 2**20)
     junk = [b"\xff\xfe", b"null", b"{}", b"[" * 10**5, b'"\\ud800"', b'{"number": 1e999}', bytes(2**20 + 1)]

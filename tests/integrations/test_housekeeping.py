@@ -38,6 +38,7 @@ async def test_only_the_samples_of_old_ended_runs_are_removed(make_bench):
     assert bench.events()[:-1] == events
 
 
+@pytest.mark.long
 async def test_removed_samples_give_their_space_back(make_bench):
     bench = await make_bench(site())
     run = await brief_run(bench)
@@ -55,6 +56,7 @@ async def test_removed_samples_give_their_space_back(make_bench):
     assert database.path.stat().st_size <= before
 
 
+@pytest.mark.long
 async def test_a_filling_disk_is_an_alarm_that_stops_nothing(make_bench, monkeypatch):
     disk = SimpleNamespace(free=1.9e9)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: disk)

@@ -31,6 +31,7 @@ def scrape(bench):
     }
 
 
+@pytest.mark.long
 async def test_metrics_show_the_chamber_the_run_and_the_links(make_bench):
     profile = sites.profile(coverage='target = "10 h"')
     bench = await sites.soaking(make_bench, site(name='A \\"quoted\\" \\\\ name', simulation=FRAIL), profile)

@@ -67,6 +67,7 @@ async def test_a_dead_broker_and_a_crash_lose_no_event(make_bench, broker):
     assert [event["id"] for event in heard.on("events") if event["run_id"]] == [event.id for event in bench.events()]
 
 
+@pytest.mark.long
 async def test_a_mute_broker_delays_neither_a_run_nor_the_stop(make_bench, broker, monkeypatch):
     bench = await make_bench(site(mqtt(broker)))
     monkeypatch.setattr(services, "STOP_WITHIN_S", 0.1)

@@ -6,6 +6,8 @@ from chamberd.store.writer import Writer
 from tests.integrations.benches import BRIEF, FRAIL, brief_run, integrated, really, site, trip
 from tests.integrations.servers import webhook
 
+pytestmark = pytest.mark.long
+
 pytest.importorskip("apprise")
 
 

@@ -35,6 +35,7 @@ def dripping(monkeypatch):
         server.shutdown()
 
 
+@pytest.mark.long
 async def test_a_trip_overtakes_a_send_under_way_and_nothing_is_told_twice(make_bench, dripping, monkeypatch):
     monkeypatch.setattr(sending, "SEND_WITHIN_S", 3600.0)
     bench = await make_bench(dripping.site)

@@ -51,6 +51,7 @@ def test_each_quoted_message_is_in_the_source():
     assert [words for each in quoted for words in messages.not_in_the_source(each)] == []
 
 
+@pytest.mark.long
 def test_a_message_that_was_reworded_is_noticed():
     assert messages.not_in_the_source("*psu:1* does not switch off.") == []
     assert messages.not_in_the_source("*psu:1* does not turn off.") == ["does not turn off"]

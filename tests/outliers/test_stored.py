@@ -76,6 +76,7 @@ def test_readpoints_and_monitored_channels_show_the_odd_unit_and_the_one_that_dr
     )
 
 
+@pytest.mark.long
 def test_a_healthy_lot_has_no_mark_and_a_past_run_gives_static_limits(played):
     result = command(played, "outliers", "--past", played[1])
     assert "No outlier was found among 24 units." in result.stdout
@@ -154,6 +155,7 @@ async def _sag(bench):
     bench.inject("unit_sags", "A3", "3 %")
 
 
+@pytest.mark.long
 async def test_a_flicker_of_its_input_does_not_mark_a_derived_value(make_bench):
     more = 'derived.small.formula = "(v5 - 4.99) * 100"\nlimits.small = { min = -30, max = 30 }'
     bench = await started(make_bench, lot_site(12), lot_profile(None, [soak("20 s")], more))

@@ -20,6 +20,7 @@ async def screening(make_bench, profile=None, site=None, **options):
     return await started(make_bench, site or lot_site(), profile or lot_profile(), **options)
 
 
+@pytest.mark.long
 async def test_a_unit_that_is_unlike_its_lot_fails_and_so_does_one_that_drifts(make_bench):
     bench = await screening(make_bench, before=[("unit_sags", "A3", "3 %")])
     await in_step(bench, 2)
@@ -100,6 +101,7 @@ async def test_a_crash_changes_no_verdict(make_bench, after_s):
     assert len(bench.events("unit_failed")) == 2
 
 
+@pytest.mark.long
 async def test_drift_is_taken_between_readpoints_at_the_same_temperature(make_bench):
     bench = await screening(make_bench, lot_profile(steps=(FIRST, HOT, soak("9 s"), HOT, soak("9 s"), LAST)))
     cold = 5 + np.linspace(-0.02, 0.02, 24)
@@ -120,6 +122,7 @@ async def test_with_too_few_units_none_fails_and_each_verdict_says_so(make_bench
     assert all("not compared with its lot" in unit.reason and "20 units" in unit.reason for unit in run.units)
 
 
+@pytest.mark.long
 async def test_a_profile_can_allow_a_smaller_lot_and_judge_only_drift(make_bench):
     profile = lot_profile('{ action = "fail", min_units = 10, compare = "drift" }')
     bench = await screening(make_bench, profile, lot_site(12), before=[("unit_sags", "A3", "3 %")])
@@ -129,6 +132,7 @@ async def test_a_profile_can_allow_a_smaller_lot_and_judge_only_drift(make_bench
     assert not_passed(await bench.finish()) == {"A5": "outlier", "A7": "limit"}
 
 
+@pytest.mark.long
 async def test_neighbours_that_are_unlike_the_lot_together_are_not_blamed(make_bench):
     bench = await screening(make_bench, before=[("unit_sags", "A3-A6", "2 %"), ("unit_sags", "A12", "2 %")])
     run = await bench.finish()
@@ -149,6 +153,7 @@ async def waiting_for_one(make_bench):
     return bench
 
 
+@pytest.mark.long
 async def test_no_unit_passes_before_the_last_has_been_read_even_across_a_crash(make_bench):
     bench = await waiting_for_one(make_bench)
     await bench.crash()

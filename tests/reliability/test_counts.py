@@ -72,6 +72,7 @@ def test_the_fewest_units_that_can_show_a_goal(confidence, goal, least):
     assert found == least
 
 
+@pytest.mark.long
 def test_the_early_life_failure_rate_of_the_standards_annex(tmp_path):
     factors = arrhenius(0.65, 70, 130), exponential_voltage(5.5, 1.2, 1.6)
     assert (*factors, math.prod(factors), 2 * most_failures(2, 0.6)) == close((26.350, 9.0250, 237.81, 6.2108))

@@ -42,6 +42,7 @@ def test_no_cell_is_a_formula(played, command, what):
         assert [row[0].value for row in sheet] == list(played[2].values())
 
 
+@pytest.mark.long
 def test_samples_come_out_whole_with_the_reason_for_each_hole(played, command):
     database, run_id = played[0].daemon.database, played[1].id
     stored = Block.joined(list(read_blocks(database, run_id)))

@@ -67,6 +67,7 @@ def test_the_report_is_one_file_with_the_whole_record(played, command):
     assert (len(figures), sum("$end$" in each for each in figures)) == (5, 2)
 
 
+@pytest.mark.long
 def test_only_a_unit_that_passed_gets_a_certificate(played, command):
     passed = words(command("report", "latest", "--serial", "007", "-o", "-"))
     assert "Test certificate 007 PASSED" in passed

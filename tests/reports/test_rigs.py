@@ -24,6 +24,7 @@ async def started(make_bench, tmp_path, name, scan="1 s"):
     return bench
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "parts"),
     [

@@ -80,6 +80,7 @@ def test_each_failure_class_and_result_stays_with_its_own_unit(page):
     assert "dead PASSED" in page("--slot", "B1")
 
 
+@pytest.mark.long
 def test_a_unit_in_test_is_provisional_and_one_taken_out_is_not(page):
     assert re.search("Provisional.* busy IN TEST", page("--serial", "busy"))
     early = page("--serial", "early")

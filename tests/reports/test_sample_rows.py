@@ -76,11 +76,13 @@ def test_the_other_tables_hold_what_their_json_holds(command, path, what):
         assert row | times | nested == wanted
 
 
+@pytest.mark.long
 def test_a_span_without_scans_gives_an_empty_table(command, path):
     command("export", "latest", "--what", "samples", "--from-hours", 999, "-o", path)
     assert read(path, "samples") == []
 
 
+@pytest.mark.long
 def test_without_pyarrow_the_extra_is_named_and_no_file_is_left(command, monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     assert "chamberd[parquet]" in command("export", "latest", "-o", "out.parquet", status=2)

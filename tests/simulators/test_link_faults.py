@@ -106,6 +106,7 @@ DEVICES = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("keys", DEVICES, ids=lambda keys: keys[0])
 @pytest.mark.parametrize(
     ("kind", "value", "at_first", "later"),

@@ -102,6 +102,7 @@ def test_a_project_that_does_not_use_it_is_left_alone(tmp_path):
 SCRIPT = "from chamberd.script import *\nprofile = Profile(steps=[Soak('20 s', at='25 °C')])"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", [str, lambda path: path], ids=["str", "Path"])
 async def test_it_takes_the_files_that_the_commands_take(make_bench, tmp_path, kind):
     (tmp_path / "profile.py").write_text(SCRIPT, "utf-8")

@@ -118,6 +118,7 @@ async def test_a_34970a_left_at_its_defaults_misreads_credibly(make_instrument):
 ENTRIES = {suite.entry.split("'")[1]: suite.entry for name, suite in vars(test_contracts).items() if name[:4] == "Test"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("driver", ENTRIES)
 async def test_mangled_requests_crash_no_simulator(make_instrument, driver):
     hookup = await make_instrument(

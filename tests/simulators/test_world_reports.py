@@ -21,6 +21,7 @@ async def heard(world, name="bus"):
     return {key: each.value for key, each in (await world.drivers[name].read()).items() if each.heard_s > since_s}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("told", [True, False])
 @world_test
 async def test_a_unit_reports_only_while_it_runs(told):

@@ -63,6 +63,7 @@ async def test_what_cannot_be_rescued_is_rebuilt_from_the_run(make_bench, suffix
     assert alarm_kinds(bench) == ["record_failed"]
 
 
+@pytest.mark.long
 async def test_an_idle_daemon_notices_too(make_bench):
     bench = await soaking(make_bench, profile_text=SHORT, commit_every_s=2)
     await bench.finish()

@@ -114,6 +114,7 @@ def test_a_longer_run_needs_no_more_reading(record, monkeypatch):
         assert len(decoded) <= 8
 
 
+@pytest.mark.long
 def test_with_a_gap_after_every_scan_all_are_listed_and_no_outline_grows(record):
     record.store(scans := record.scans(256, gaps=256 * SCANS))
     record.check(scans, (0, scans.elapsed_s[-1]), 12)

@@ -71,6 +71,7 @@ async def test_a_failure_that_does_not_come_back_is_carried_over(make_bench, tmp
     assert ([each.slot for each in bench.events("unit_failed")], findings(bench.site.database)) == (["A2"], [])
 
 
+@pytest.mark.long
 async def test_units_of_a_rolling_run_are_matched_by_their_stay(make_bench, tmp_path):
     bench = await rolling(make_bench, {"A1": "left", "A2": "stays"})
     await done(bench)
@@ -92,6 +93,7 @@ async def test_units_of_a_rolling_run_are_matched_by_their_stay(make_bench, tmp_
     )
 
 
+@pytest.mark.long
 async def test_the_command_names_what_it_carries_and_what_it_cannot(make_bench, tmp_path):
     bench = await make_bench(site(), commit_every_s=600)
     ended = await brief_run(bench)

@@ -146,6 +146,7 @@ def test_other_ways_to_alter_the_record(record, script):
     assert run in command("verify", "--db", path, status=1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "script", ["DROP TABLE chain", "DROP TABLE failures", "DELETE FROM chain_end", "DELETE FROM events WHERE seq = 1"]
 )
@@ -276,6 +277,7 @@ async def test_a_rolling_run_verifies_and_its_departed_units_are_covered(make_be
     assert [each.row for each in findings(bench.site.database)] == [f"{bench.run_id}/A1/2"]
 
 
+@pytest.mark.long
 async def test_a_new_file_after_the_old_one_was_deleted_verifies(make_bench):
     bench = await with_a_failure(make_bench, commit_every_s=2)
     bench.site.database.unlink()
@@ -283,6 +285,7 @@ async def test_a_new_file_after_the_old_one_was_deleted_verifies(make_bench):
     assert (verdicts(await bench.finish()), findings(bench.site.database)) == ("fppppppp", [])
 
 
+@pytest.mark.long
 async def test_a_quiet_soak_adds_no_link(make_bench):
     bench = await soaking(make_bench, commit_every_s=60)
     before = verify_record(bench.daemon.database)
@@ -290,6 +293,7 @@ async def test_a_quiet_soak_adds_no_link(make_bench):
     assert (verify_record(bench.daemon.database), before.intact) == (before, True)
 
 
+@pytest.mark.long
 async def test_aborting_the_run_of_a_renamed_chamber_verifies(make_bench, tmp_path):
     async with serving(tmp_path, 1) as floor:
         run = await floor.start("oven1")

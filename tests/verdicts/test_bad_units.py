@@ -24,6 +24,7 @@ async def test_units_that_start_within_settle_pass(make_bench):
     assert await outcome(await started(make_bench, bench_site(6), CYCLING, before=faults)) == ("pppppp", [])
 
 
+@pytest.mark.long
 async def test_a_lot_that_starts_slowly_as_a_whole_is_neither_passed_nor_blamed(make_bench):
     bench = await started(make_bench, profile_text=CYCLING, before=[("unit_starts_slowly", "A1-A4", "2 s")])
     assert (await outcome(bench))[0] == "iiii"
@@ -121,6 +122,7 @@ async def test_an_overload_on_one_channel_is_evidence(make_bench):
     assert bench.record().units[1].failure.detail == "beyond the meter's range"
 
 
+@pytest.mark.long
 async def test_a_channel_that_stays_over_range_without_power_blames_nobody(make_bench):
     bench = await powered(make_bench, bench_site(adc=SCPI_METER))
     bench.inject("sensor_overload", "adc:2")
@@ -194,6 +196,7 @@ async def test_units_found_dead_together_after_a_bake_are_never_survivors(make_b
     assert [state.is_suspect(slot) for slot in range(8)] == [each == "i" for each in expected]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("limit", "named"), [('max = "5.25 V"', True), ('min = "4.75 V"', False)])
 async def test_a_verdict_says_so_if_its_limits_could_not_have_shown_a_dead_unit(make_bench, limit, named):
     bench = await started(make_bench, profile_text=bench_profile(soak("2 s"), limits=f"limits.v5 = {{ {limit} }}"))

@@ -55,6 +55,7 @@ async def test_a_connector_that_opens_for_a_while_fails_nobody(make_bench, slots
     assert await outcome(bench) == ("p" * 28, ["shared_fault"] * (for_s > 1))
 
 
+@pytest.mark.long
 async def test_a_unit_that_dies_alone_fails_also_while_a_connector_is_open(make_bench):
     bench = await powered(make_bench, bench_site(28), bench_profile(soak("6 s")))
     bench.inject("connector_open", "A1-A13", for_s=5)

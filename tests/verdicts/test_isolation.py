@@ -41,6 +41,7 @@ async def test_a_short_on_a_shared_supply_is_found_in_seconds(make_bench, slots,
     assert all(each.powered_hours * HOUR <= 4 + 2 * SCAN for each in bench.record().units)  # no credit for trials
 
 
+@pytest.mark.long
 async def test_a_short_from_the_start_and_two_at_once_are_found(make_bench):
     bench = await started(make_bench, bench_site(8), before=[("unit_shorts", "A2,A7")])
     assert await outcome(bench) == ("pfppppfp", [])
@@ -61,6 +62,7 @@ async def test_a_short_that_trips_the_supply_is_found_after_one_clearing(make_be
     assert await outcome(bench) == ("pfpp", ["supply_tripped"])
 
 
+@pytest.mark.long
 async def test_a_site_may_let_chamberd_clear_the_trip_itself(make_bench):
     bench = await powered(make_bench, bench_site(**TRIPPING, psu=FLAG, chamber="interlocks.clear_trips = true"))
     bench.inject("unit_shorts", "A4")
@@ -159,6 +161,7 @@ async def test_a_unit_that_overheats_is_switched_off_alone(make_bench, rise, exp
     assert bench.twin.cores["relays"].switch_ons[:4].tolist() == [1] * 4
 
 
+@pytest.mark.long
 async def test_a_unit_that_stays_hot_without_power_trips_the_chamber(make_bench):
     bench = await powered(make_bench, bench_site(bank=OWN_SENSORS), bench_profile(soak("60 s")))
     bench.inject("unit_stays_hot", "A2", "25 K")
@@ -218,6 +221,7 @@ async def test_inrush_at_every_power_up_is_no_short(make_bench):
     assert (await outcome(bench), bench.events("short_search_started")) == (("pppp", []), [])
 
 
+@pytest.mark.long
 async def test_a_short_on_a_supply_that_folds_back_is_found_too(make_bench):
     bench = await powered(make_bench, bench_site(simulation="supply_folds_back = true"))
     bench.inject("unit_shorts", "A2")

@@ -27,6 +27,7 @@ def log_in(client, name, password=PASSWORD):
     return client.post(SESSION, json={"name": name, "password": password})
 
 
+@pytest.mark.long
 def test_loopback_needs_no_set_up_until_there_is_a_user(open_shop):
     shop = open_shop()
     client = shop.client()
@@ -83,6 +84,7 @@ def test_the_record_names_who_acted_and_holds_no_secret(open_shop):
     assert {stat.S_IMODE(path.stat().st_mode) for path in shop.folder.glob("*.users*")} == {0o600}
 
 
+@pytest.mark.long
 def test_a_session_outlasts_a_restart_but_not_a_shift_or_its_password(open_shop, monkeypatch):
     shop = open_shop(users=True)
     operator, viewer = shop.client(), shop.client()

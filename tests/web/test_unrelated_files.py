@@ -47,6 +47,7 @@ def test_an_unrelated_file_is_refused_unquoted(api, name):
     assert name not in api.get("/api/v1/profiles").text
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", MISTAKEN)
 def test_the_mistakes_of_a_real_profile_or_lot_are_explained(api, name):
     assert MISTAKEN[name][1] in start(api, name).text
